@@ -1,0 +1,172 @@
+from collections.abc import Sequence
+from typing import Any, Literal, final
+
+from numpy.typing import NDArray
+
+from hetfast._typing import FloatArray, IndexArray
+
+build: str
+"""The module in use: "baseline" or "x86-64-v3"."""
+
+def instruction_set() -> str: ...
+def eigen_version() -> str: ...
+def get_num_threads() -> int: ...
+def set_num_threads(count: int) -> None: ...
+
+class NonFiniteError(ValueError):
+    """A pass met NaN or infinity, or its sums left the range of float64."""
+
+@final
+class Columns:
+    """Equally long columns: views of the caller's memory, or values derived from such views.
+
+    A derived column is computed inside each tile of a pass and never stored.
+    """
+
+    def __init__(self, arrays: Sequence[NDArray[Any]], rows: IndexArray | None = None) -> None:
+        """View 1-D and 2-D arrays side by side, keeping them alive.
+
+        Takes any strides, and native-endian bool, integer, float32 and float64 values.
+        `rows` selects and orders the rows without a copy.
+        """
+
+    @staticmethod
+    def stack(shards: Sequence[Columns]) -> Columns:
+        """Viewed columns end to end: each shard is summarised apart, and the summaries added."""
+
+    @property
+    def nrows(self) -> int: ...
+    @property
+    def width(self) -> int: ...
+    def __add__(self, right: Columns, /) -> Columns:
+        """The columns of both, side by side."""
+
+    def take(self, positions: Sequence[int]) -> Columns: ...
+    def constant(self, value: float = 1.0) -> Columns:
+        """One column of `value`, as long as these."""
+
+    def minus(self, shifts: FloatArray | Sequence[float]) -> Columns:
+        """Each column less its shift."""
+
+    def combine(self, coefficients: FloatArray | Sequence[float]) -> Columns:
+        """One column: the linear combination."""
+
+    def times(self, factor: Columns) -> Columns:
+        """Each column times the one column of `factor`."""
+
+    def apply(
+        self,
+        function: Literal[
+            "square", "abs", "sqrt", "inverse", "log", "exp", "log_square", "exceeds"
+        ],
+        floor: float = 0.0,
+    ) -> Columns:
+        """Elementwise. "log_square" is 2 ln max(|x|, floor); "exceeds" is 1 where |x| > floor."""
+
+    def to_numpy(self) -> FloatArray:
+        """A new (nrows, width) array in Fortran order."""
+
+    def fingerprint(self) -> int:
+        """A hash of up to 64 evenly spread rows: a cheap sign that a buffer was overwritten."""
+
+@final
+class ColumnScan:
+    """Per column: the extremes and sum of its finite values, and counts of the others."""
+
+    @property
+    def minimum(self) -> FloatArray: ...
+    @property
+    def maximum(self) -> FloatArray: ...
+    @property
+    def total(self) -> FloatArray: ...
+    @property
+    def nan_count(self) -> FloatArray: ...
+    @property
+    def inf_count(self) -> FloatArray: ...
+
+def scan(columns: Columns) -> ColumnScan: ...
+def cross_products(columns: Columns, weights: Columns | None = None) -> FloatArray:
+    """A'WA, for weights that are not negative."""
+
+def lag_products(series: FloatArray, centre: float, max_lag: int) -> FloatArray:
+    """The sums of (x[t] - centre)(x[t - lag] - centre), for lag 0 to `max_lag`."""
+
+@final
+class LeastSquares:
+    """A weighted least-squares fit, with one rank decision that does not depend on units."""
+
+    @property
+    def params(self) -> FloatArray:
+        """The coefficients; those of minimum norm if the rank is short."""
+
+    @property
+    def bread_root(self) -> FloatArray:
+        """B, (k, rank): BB' is the pseudo-inverse of X'WX, and XB is orthonormal under W."""
+
+    @property
+    def r_factor(self) -> FloatArray:
+        """R, (rank, k), with R'R = X'WX."""
+
+    @property
+    def null_space(self) -> FloatArray:
+        """(k, k - rank): a column per dependency, exactly zero for regressors outside it."""
+
+    @property
+    def rank(self) -> int: ...
+    @property
+    def constant(self) -> int:
+        """The position of the first constant, non-zero regressor, or -1."""
+
+    @property
+    def weight_sum(self) -> float: ...
+    @property
+    def ssr(self) -> float: ...
+    @property
+    def ess(self) -> float:
+        """The explained sum of squares: about the mean if `constant` >= 0, else about zero."""
+
+    @property
+    def uncentered_tss(self) -> float: ...
+    @property
+    def exact_fit(self) -> bool:
+        """Whether the residuals are rounding noise. If so they, and `ssr`, are exactly zero."""
+
+    @property
+    def path(self) -> Literal["cholesky", "refined", "double-double"]: ...
+    def residuals(self) -> Columns:
+        """y - Xb, not weighted."""
+
+    def fitted(self) -> Columns: ...
+    def orthonormal(self) -> Columns:
+        """XB, not weighted. With a constant it comes first, so the others are centred."""
+
+    def leverage(self, frequency: bool = False) -> Columns:
+        """The hat diagonal; under frequency weights, that of one copy of the row."""
+
+    def products(self) -> Columns:
+        """The rank (rank + 1) / 2 columns that span all squares and products of the regressors."""
+
+def least_squares(exog: Columns, endog: Columns, weights: Columns | None = None) -> LeastSquares:
+    """Fit, in one pass unless accuracy needs more. Weights must not be negative."""
+
+@final
+class HcMeat:
+    @property
+    def root(self) -> FloatArray:
+        """M, (rank, rank): the covariance is (BM)(BM)' with B the fit's `bread_root`."""
+
+    @property
+    def saturated_rows(self) -> int:
+        """Rows of leverage one, which HC2 to HC5 must leave out."""
+
+    @property
+    def saturated(self) -> FloatArray:
+        """(rank, rank): the projector on those rows. With g = B'c, the variance of c'b rests
+        on them, and is undefined, when g'Pg is more than a rounding share of g'g."""
+
+def hc_meat(
+    fit: LeastSquares,
+    kind: Literal["HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"],
+    frequency: bool = False,
+) -> HcMeat:
+    """The meat with its small-sample factor; `frequency` reads the weights as counts of rows."""

@@ -1,0 +1,28 @@
+"""Checks on option names and values, with errors that name the nearest valid one."""
+
+from collections.abc import Collection, Mapping
+
+
+def suggestion(given: object, valid: Collection[str]) -> str:
+    """A sentence that offers the nearest valid option and lists them all."""
+    import difflib
+
+    if not valid:
+        return "It takes none."
+    by_lower_case = {option.lower(): option for option in valid}
+    nearest = difflib.get_close_matches(str(given).lower(), by_lower_case, n=1, cutoff=0.5)
+    guess = f"Did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
+    return f"{guess}Valid options: {', '.join(map(repr, valid))}."
+
+
+def choose(argument: str, given: object, valid: Collection[str]) -> str:
+    """Return `given` if it is one of `valid`; otherwise raise ValueError."""
+    if isinstance(given, str) and given in valid:
+        return given
+    raise ValueError(f"{argument}={given!r} is not recognised. {suggestion(given, valid)}")
+
+
+def reject_keywords(where: str, unknown: Mapping[str, object], valid: Collection[str]) -> None:
+    """Raise TypeError if `unknown` holds any keyword."""
+    for keyword in unknown:
+        raise TypeError(f"{where} got an unknown keyword {keyword!r}. {suggestion(keyword, valid)}")

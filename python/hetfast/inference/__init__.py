@@ -1,0 +1,1 @@
+"""Covariances, tests and intervals that every model shares. Private."""

@@ -1,0 +1,1 @@
+"""Least-squares models and their results. Private."""
