@@ -1,0 +1,49 @@
+#pragma once
+
+#include <pybind11/eigen.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+
+#include "engine/columns.hpp"
+
+PYBIND11_MAKE_OPAQUE(hetfast::Columns)
+
+namespace hetfast {
+
+namespace py = pybind11;
+using namespace py::literals;
+
+// Releases the GIL, and lets `check_interrupt` take it back to run Python's signal handlers.
+class ReleasedGil {
+ public:
+  ReleasedGil();
+  ~ReleasedGil();
+  ReleasedGil(const ReleasedGil&) = delete;
+  ReleasedGil& operator=(const ReleasedGil&) = delete;
+
+  static void run_signal_handlers();
+};
+
+using WithoutGil = py::call_guard<ReleasedGil>;
+
+inline const Column& only_column(const Columns& columns) {
+  require(columns.size() == 1, "exactly one column is needed");
+  return columns[0];
+}
+
+// Python names the members of an enumeration by strings, given here in the enumeration's order.
+template <class Enum>
+Enum enum_from_name(const std::string& name, std::initializer_list<const char*> names) {
+  const auto found = std::find(names.begin(), names.end(), name);
+  if (found == names.end()) throw std::invalid_argument("unknown option: " + name);
+  return static_cast<Enum>(found - names.begin());
+}
+
+void register_engine(py::module_& module);
+void register_linear(py::module_& module);
+void register_sandwich(py::module_& module);
+void register_scedastic(py::module_& module);
+
+}  // namespace hetfast

@@ -1,0 +1,160 @@
+#include "bindings/bindings.hpp"
+#include "engine/cross_products.hpp"
+#include "engine/derived.hpp"
+#include "engine/inspect.hpp"
+
+namespace hetfast {
+namespace {
+
+using RowSelection = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
+
+ValueType value_type(const py::dtype& dtype) {
+  const int size = static_cast<int>(dtype.itemsize());
+  const auto integer = [size](ValueType widest) {
+    const int halvings = size == 8 ? 0 : size == 4 ? 1 : size == 2 ? 2 : 3;
+    return static_cast<ValueType>(static_cast<int>(widest) + halvings);
+  };
+  require(dtype.byteorder() != (PY_LITTLE_ENDIAN ? '>' : '<'), "arrays must be native-endian");
+  if (dtype.kind() == 'i') return integer(ValueType::i64);
+  if (dtype.kind() == 'u') return integer(ValueType::u64);
+  if (dtype.kind() == 'b') return ValueType::boolean;
+  require(dtype.kind() == 'f' && (size == 8 || size == 4),
+          "arrays must be bool, integer, float32 or float64");
+  return size == 8 ? ValueType::f64 : ValueType::f32;
+}
+
+Columns view_arrays(std::vector<py::array> arrays, const std::optional<RowSelection>& rows) {
+  require(!arrays.empty(), "there must be at least one array");
+  for (const py::array& array : arrays) {
+    require(array.ndim() == 1 || array.ndim() == 2, "arrays must have one or two dimensions");
+    require(array.shape(0) == arrays[0].shape(0), "arrays must have the same number of rows");
+  }
+  const Index length = arrays[0].shape(0);
+  const std::int64_t* selection = rows ? rows->data() : nullptr;
+  if (rows) {
+    const auto is_valid = [length](std::int64_t row) { return row >= 0 && row < length; };
+    require(std::all_of(selection, selection + rows->size(), is_valid), "a row is out of range");
+  }
+  const auto extent = std::make_shared<std::vector<Index>>(1, rows ? rows->size() : length);
+
+  using Held = std::pair<std::vector<py::array>, std::optional<RowSelection>>;
+  const std::shared_ptr<Held> owner(new Held(std::move(arrays), rows), [](Held* held) {
+    const py::gil_scoped_acquire gil;
+    delete held;
+  });
+  Columns columns;
+  for (const py::array& array : owner->first) {
+    View view{static_cast<const char*>(array.data()), array.strides(0), value_type(array.dtype()),
+              selection};
+    const bool is_matrix = array.ndim() == 2;
+    for (Index j = 0; j < (is_matrix ? array.shape(1) : 1); ++j) {
+      if (j > 0) view.data += array.strides(1);
+      columns.push_back(stored(extent, {view}, owner));
+    }
+  }
+  return columns;
+}
+
+Column apply_function(const Column& x, const std::string& name, double floor) {
+  if (name == "square") return rowwise([](Lanes v) { return v * v; }, x);
+  if (name == "abs") return rowwise([](Lanes v) { return abs(v); }, x);
+  if (name == "sqrt") return square_root({x})[0];
+  if (name == "inverse") return rowwise([](Lanes v) { return 1.0 / v; }, x);
+  if (name == "log") return rowwise([](Lanes v) { return log(v); }, x);
+  if (name == "exp") return rowwise([](Lanes v) { return exp(v); }, x);
+  if (name == "log_square") return log_square(x, floor);
+  require(name == "exceeds", "unknown function");
+  return exceeds(x, floor);
+}
+
+py::array to_numpy(const Columns& columns) {
+  py::array_t<double, py::array::f_style> values({row_count(columns), width(columns)});
+  double* const out = values.mutable_data();
+  {
+    const ReleasedGil released;
+    materialise(columns, out);
+  }
+  return values;
+}
+
+void register_columns(py::module_& module) {
+  py::class_<Columns>(module, "Columns", py::module_local(), py::is_final())
+      .def(py::init(&view_arrays), "arrays"_a, "rows"_a = py::none())
+      .def_static("stack", stack, "shards"_a)
+      .def_property_readonly("nrows", row_count)
+      .def_property_readonly("width", width)
+      .def("__add__", [](const Columns& left, const Columns& right) { return left + right; })
+      .def(
+          "take",
+          [](const Columns& self, const std::vector<std::size_t>& positions) {
+            Columns taken;
+            for (const std::size_t position : positions) taken.push_back(self.at(position));
+            return taken;
+          },
+          "positions"_a)
+      .def(
+          "constant",
+          [](const Columns& self, double value) {
+            return Columns{constant_like(self.at(0), value)};
+          },
+          "value"_a = 1.0)
+      .def(
+          "minus",
+          [](const Columns& self, const Vector& shifts) {
+            return shift_and_scale(self, shifts, {});
+          },
+          "shifts"_a)
+      .def(
+          "combine",
+          [](const Columns& self, const Vector& coefficients) {
+            return transform(self, coefficients);
+          },
+          "coefficients"_a)
+      .def(
+          "times",
+          [](const Columns& self, const Columns& factor) {
+            return shift_and_scale(self, {}, factor);
+          },
+          "factor"_a)
+      .def(
+          "apply",
+          [](Columns self, const std::string& function, double floor) {
+            for (Column& column : self) column = apply_function(column, function, floor);
+            return self;
+          },
+          "function"_a, "floor"_a = 0.0)
+      .def("to_numpy", to_numpy)
+      .def("fingerprint", fingerprint);
+}
+
+}  // namespace
+
+void register_engine(py::module_& module) {
+  register_columns(module);
+
+  py::class_<ColumnScan>(module, "ColumnScan", py::module_local(), py::is_final())
+      .def_readonly("minimum", &ColumnScan::minimum)
+      .def_readonly("maximum", &ColumnScan::maximum)
+      .def_readonly("total", &ColumnScan::total)
+      .def_readonly("nan_count", &ColumnScan::nan_count)
+      .def_readonly("inf_count", &ColumnScan::inf_count);
+  module.def("scan", scan, "columns"_a, WithoutGil());
+
+  module.def(
+      "cross_products",
+      [](const Columns& columns, const std::optional<Columns>& weights) {
+        const Columns root_weights = square_root(weights.value_or(Columns()));
+        Matrix products = cross_products(shift_and_scale(columns, {}, root_weights));
+        if (!products.allFinite()) throw NonFiniteError();
+        return products;
+      },
+      "columns"_a, "weights"_a = py::none(), WithoutGil());
+  module.def(
+      "lag_products",
+      [](const Eigen::Ref<const Vector>& series, double centre, Index max_lag) {
+        return lag_products(series.data(), series.size(), centre, max_lag);
+      },
+      "series"_a, "centre"_a, "max_lag"_a, WithoutGil());
+}
+
+}  // namespace hetfast

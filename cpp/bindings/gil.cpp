@@ -1,0 +1,41 @@
+#include <chrono>
+#include <thread>
+#include <utility>
+
+#include "bindings/bindings.hpp"
+
+namespace hetfast {
+namespace {
+
+// Null while this thread holds the GIL, and always on the pool's threads.
+thread_local PyThreadState* released_state = nullptr;
+
+void take_gil() {
+  // At exit, Python before 3.14 ends a daemon thread here by unwinding its stack, which would
+  // abort the process. Such a thread waits for the end instead, as it does from 3.14 on.
+  struct WaitIfUnwound {
+    bool unwound = true;
+    ~WaitIfUnwound() {
+      while (unwound) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  } guard;
+  PyEval_RestoreThread(std::exchange(released_state, nullptr));
+  guard.unwound = false;
+}
+
+}  // namespace
+
+ReleasedGil::ReleasedGil() { released_state = PyEval_SaveThread(); }
+
+ReleasedGil::~ReleasedGil() { take_gil(); }
+
+void ReleasedGil::run_signal_handlers() {
+  if (!released_state) return;
+  take_gil();
+  std::optional<py::error_already_set> raised;
+  if (PyErr_CheckSignals() != 0) raised.emplace();
+  released_state = PyEval_SaveThread();
+  if (raised) throw *raised;
+}
+
+}  // namespace hetfast

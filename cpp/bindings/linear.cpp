@@ -1,0 +1,44 @@
+#include "bindings/bindings.hpp"
+#include "linear/least_squares.hpp"
+
+namespace hetfast {
+
+void register_linear(py::module_& module) {
+  using Fit = LeastSquares;
+  // Copies, so that a caller who writes to a result cannot change the fit.
+  constexpr auto copy = py::return_value_policy::copy;
+  py::class_<Fit>(module, "LeastSquares", py::module_local(), py::is_final())
+      .def_property_readonly("params", &Fit::params, copy)
+      .def_property_readonly("bread_root", &Fit::bread_root, copy)
+      .def_property_readonly("null_space", &Fit::null_space, copy)
+      .def_property_readonly("r_factor", &Fit::r_factor)
+      .def_property_readonly("rank", &Fit::rank)
+      .def_property_readonly("constant", &Fit::constant)
+      .def_property_readonly("weight_sum", &Fit::weight_sum)
+      .def_property_readonly("ssr", &Fit::ssr)
+      .def_property_readonly("ess", &Fit::ess)
+      .def_property_readonly("uncentered_tss", &Fit::uncentered_tss)
+      .def_property_readonly("exact_fit", &Fit::exact_fit)
+      .def_property_readonly("path",
+                             [](const Fit& fit) {
+                               const char* const names[] = {"cholesky", "refined", "double-double"};
+                               return names[static_cast<int>(fit.path())];
+                             })
+      .def("residuals", [](const Fit& fit) { return Columns{fit.residuals()}; })
+      .def("fitted", [](const Fit& fit) { return Columns{fit.fitted()}; })
+      .def("orthonormal", &Fit::orthonormal)
+      .def(
+          "leverage",
+          [](const Fit& fit, bool frequency) { return Columns{fit.leverage(frequency)}; },
+          "frequency"_a = false)
+      .def("products", &Fit::products);
+
+  module.def(
+      "least_squares",
+      [](const Columns& exog, const Columns& endog, const std::optional<Columns>& weights) {
+        return Fit(exog, only_column(endog), weights.value_or(Columns()));
+      },
+      "exog"_a, "endog"_a, "weights"_a = py::none(), WithoutGil());
+}
+
+}  // namespace hetfast

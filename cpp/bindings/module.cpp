@@ -1,0 +1,25 @@
+#include "bindings/bindings.hpp"
+#include "engine/pool.hpp"
+
+PYBIND11_MODULE(HETFAST_MODULE, module) {
+  using namespace hetfast;
+  set_interrupt_hook(ReleasedGil::run_signal_handlers);
+  py::register_local_exception<NonFiniteError>(module, "NonFiniteError", PyExc_ValueError);
+
+  module.def("instruction_set", [] {
+    return std::string(Eigen::SimdInstructionSetsInUse()).find("AVX") != std::string::npos
+               ? "AVX2, FMA"
+               : Eigen::SimdInstructionSetsInUse();
+  });
+  module.def("eigen_version", [] {
+    return py::str("{}.{}.{}")
+        .format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
+  });
+  module.def("get_num_threads", thread_count);
+  module.def("set_num_threads", set_thread_count, "count"_a);
+
+  register_engine(module);
+  register_linear(module);
+  register_sandwich(module);
+  register_scedastic(module);
+}

@@ -1,0 +1,22 @@
+// Says which builds of the core this CPU can run, without loading any of them.
+#include <Python.h>
+
+namespace {
+
+PyObject* runnable_builds(PyObject*, PyObject*) {
+#ifdef HETFAST_HAS_V3
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+      __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2")) {
+    return Py_BuildValue("(ss)", "baseline", "x86-64-v3");
+  }
+#endif
+  return Py_BuildValue("(s)", "baseline");
+}
+
+PyMethodDef methods[] = {{"runnable_builds", runnable_builds, METH_NOARGS, "Slowest first."}, {}};
+PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, "_cpu", nullptr, 0, methods, nullptr, nullptr, nullptr, nullptr};
+
+}  // namespace
+
+PyMODINIT_FUNC PyInit__cpu() { return PyModule_Create(&definition); }

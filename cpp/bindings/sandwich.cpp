@@ -1,0 +1,22 @@
+#include "bindings/bindings.hpp"
+#include "sandwich/hc.hpp"
+
+namespace hetfast {
+
+void register_sandwich(py::module_& module) {
+  py::class_<HcMeat>(module, "HcMeat", py::module_local(), py::is_final())
+      .def_readonly("root", &HcMeat::root)
+      .def_readonly("saturated_rows", &HcMeat::saturated_rows)
+      .def_readonly("saturated", &HcMeat::saturated);
+
+  module.def(
+      "hc_meat",
+      [](const LeastSquares& fit, const std::string& kind, bool frequency) {
+        const auto type =
+            enum_from_name<HcType>(kind, {"HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"});
+        return hc_meat(fit, type, frequency);
+      },
+      "fit"_a, "kind"_a, "frequency"_a = false, WithoutGil());
+}
+
+}  // namespace hetfast

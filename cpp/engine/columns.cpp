@@ -1,0 +1,70 @@
+#include "engine/columns.hpp"
+
+#include <numeric>
+
+namespace hetfast {
+
+Column stored(Extent extent, std::vector<View> views, std::shared_ptr<const void> owner) {
+  auto node = std::make_shared<Node>();
+  node->extent = std::move(extent);
+  node->views = std::move(views);
+  node->owner = std::move(owner);
+  return {std::move(node), 0};
+}
+
+Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes) {
+  if (width == 0) return {};
+  auto node = std::make_shared<Node>();
+  node->extent = common_extent(inputs);
+  node->width = width;
+  node->inputs = std::move(inputs);
+  node->rule = std::move(rule);
+  node->magnitudes = std::move(magnitudes);
+  Columns outputs(width);
+  for (Index j = 0; j < width; ++j) outputs[j] = {node, j};
+  return outputs;
+}
+
+Column constant_like(const Column& other, double value) {
+  const auto cell = std::make_shared<double>(value);
+  const View view{reinterpret_cast<const char*>(cell.get())};
+  const Extent& extent = other.node->extent;
+  return stored(extent, std::vector<View>(extent->size(), view), cell);
+}
+
+Columns stack(const std::vector<Columns>& shards) {
+  require(!shards.empty(), "there must be at least one shard");
+  const auto extent = std::make_shared<std::vector<Index>>();
+  std::vector<std::vector<View>> views(shards[0].size());
+  for (const Columns& shard : shards) {
+    require(shard.size() == views.size(), "shards must have the same number of columns");
+    const auto& rows = *common_extent(shard);
+    extent->insert(extent->end(), rows.begin(), rows.end());
+    for (std::size_t j = 0; j < views.size(); ++j) {
+      const auto& own = shard[j].node->views;
+      require(!own.empty(), "only stored columns can be stacked");
+      views[j].insert(views[j].end(), own.begin(), own.end());
+    }
+  }
+  const auto owner = std::make_shared<std::vector<Columns>>(shards);
+  Columns stacked;
+  for (auto& column : views) stacked.push_back(stored(extent, std::move(column), owner));
+  return stacked;
+}
+
+const Extent& common_extent(const Columns& columns) {
+  require(!columns.empty(), "there must be at least one column");
+  const Extent& extent = columns[0].node->extent;
+  for (const Column& column : columns) {
+    require(column.node->extent == extent || *column.node->extent == *extent,
+            "columns must have the same number of rows");
+  }
+  return extent;
+}
+
+Index row_count(const Columns& columns) {
+  const auto& rows = *common_extent(columns);
+  return std::accumulate(rows.begin(), rows.end(), Index{0});
+}
+
+}  // namespace hetfast

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "engine/pass.hpp"
+
+namespace hetfast {
+
+// Adds the lower triangle of A'A to `lower`, a column-major square of side `columns`.
+void add_cross_products(Inputs a, Index columns, Index count, Lookahead& lookahead, double* lower);
+
+// What one pass is to gather.
+struct MomentRequest {
+  std::vector<Columns> blocks;  // A'A of each
+  Columns summed = {};
+  Columns maximised = {};
+};
+
+struct Moments {
+  std::vector<Matrix> products;
+  Vector sums;
+  Vector maxima;
+};
+
+Moments moments(const MomentRequest& request);
+
+// A'A.
+Matrix cross_products(const Columns& columns);
+
+// Sums over t of (x[t] - centre)(x[t - lag] - centre), for lag 0 to max_lag.
+Vector lag_products(const double* series, Index length, double centre, Index max_lag);
+
+}  // namespace hetfast

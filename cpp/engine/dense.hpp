@@ -1,0 +1,28 @@
+// The small dense solves between passes. Eigen's decompositions are compiled here alone.
+#pragma once
+
+#include <optional>
+
+#include "engine/types.hpp"
+
+namespace hetfast {
+
+// F with FF' = A, for positive semi-definite A.
+Matrix semidefinite_root(const Matrix& a);
+
+// F with FF' = inverse(A), or nothing if A is not safely positive definite in any units.
+std::optional<Matrix> inverse_root(const Matrix& a);
+
+// Orthonormal columns with the span of the independent columns of A. A row of zeros stays zero.
+Matrix orthonormalise(Matrix a);
+
+// AB and A'B, out of line so that Eigen's product kernels are compiled once.
+Matrix product(const Matrix& a, const Matrix& b);
+Matrix transposed_product(const Matrix& a, const Matrix& b);
+
+// T'AT.
+inline Matrix congruence(const Matrix& a, const Matrix& t) {
+  return transposed_product(t, product(a, t));
+}
+
+}  // namespace hetfast

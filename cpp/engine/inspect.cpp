@@ -1,0 +1,92 @@
+#include "engine/inspect.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <numeric>
+
+#include "engine/pass.hpp"
+
+namespace hetfast {
+
+ColumnScan scan(const Columns& columns) {
+  const Index k = width(columns);
+  Pass pass;
+  pass.columns = columns;
+  pass.sum_count = 3 * k;
+  pass.maximum_count = 2 * k;
+  pass.accumulate = [k](Tile& tile, Summary& summary) {
+    for (Index j = 0; j < k; ++j) {
+      const auto add_finite = [&](double total, double lowest, double highest) {
+        summary.add(j, total);
+        summary.maxima[j] = std::max(summary.maxima[j], -lowest);
+        summary.maxima[k + j] = std::max(summary.maxima[k + j], highest);
+      };
+      const Eigen::Map<const Vector> values(tile.columns()[j], tile.count());
+      // An expression, unlike a map, is summed in an order that does not depend on its address.
+      const double total = (values.array() + 0.0).sum();
+      if (std::isfinite(total)) {
+        add_finite(total, values.minCoeff(), values.maxCoeff());
+        continue;
+      }
+      for (const double value : values) {
+        if (std::isfinite(value)) {
+          add_finite(value, value, value);
+        } else {
+          summary.sums[(std::isnan(value) ? k : 2 * k) + j] += 1.0;
+        }
+      }
+    }
+  };
+  const Summary total = run(pass);
+  return {-total.maxima.head(k), total.maxima.tail(k), total.sums.head(k), total.sums.segment(k, k),
+          total.sums.tail(k)};
+}
+
+Matrix sample(const Columns& columns, Index pieces) {
+  const auto& extent = *common_extent(columns);
+  const auto shard = std::find_if(extent.begin(), extent.end(), [](Index n) { return n > 0; });
+  if (shard == extent.end()) return Matrix(0, width(columns));
+  const Index rows = *shard;
+  const Index count = std::min(rows, kRowStep);
+  pieces = std::min(pieces, (rows + kRowStep - 1) / kRowStep);
+
+  const Plan plan(columns);
+  Tile tile(plan, shard - extent.begin(), kRowStep);
+  Matrix values(pieces * count, width(columns));
+  for (Index piece = 0; piece < pieces; ++piece) {
+    tile.load((rows - count) * piece / std::max<Index>(pieces - 1, 1), count);
+    for (Index j = 0; j < values.cols(); ++j) {
+      std::copy_n(tile.columns()[j], count, &values(piece * count, j));
+    }
+  }
+  return values;
+}
+
+std::uint64_t fingerprint(const Columns& columns) {
+  const Matrix values = sample(columns, 8);
+  std::uint64_t hash = 0;
+  for (Index i = 0; i < values.size(); ++i) {
+    std::uint64_t bits;
+    std::memcpy(&bits, values.data() + i, sizeof bits);
+    // The rotation lets a change of sign or exponent reach the low bits.
+    hash = ((hash << 23 | hash >> 41) ^ bits) * 0x9E3779B97F4A7C15u;
+  }
+  return hash;
+}
+
+void materialise(const Columns& columns, double* out) {
+  const auto& extent = *common_extent(columns);
+  std::vector<Index> offsets(extent.size() + 1);
+  std::partial_sum(extent.begin(), extent.end(), offsets.begin() + 1);
+  Pass pass;
+  pass.columns = columns;
+  pass.accumulate = [&](Tile& tile, Summary&) {
+    double* const first = out + offsets[tile.shard()] + tile.start();
+    for (Index j = 0; j < width(columns); ++j) {
+      std::copy_n(tile.columns()[j], tile.count(), first + j * offsets.back());
+    }
+  };
+  run(pass);
+}
+
+}  // namespace hetfast

@@ -1,0 +1,23 @@
+// Looking at the values of columns: their range, a sample, or all of them.
+#pragma once
+
+#include "engine/columns.hpp"
+
+namespace hetfast {
+
+// Per column: the extremes and sum of its finite values, and counts of the others.
+struct ColumnScan {
+  Vector minimum, maximum, total, nan_count, inf_count;
+};
+
+ColumnScan scan(const Columns& columns);
+
+// Up to `pieces` evenly spread runs of up to kRowStep rows, from the first shard that has rows.
+Matrix sample(const Columns& columns, Index pieces);
+
+std::uint64_t fingerprint(const Columns& columns);
+
+// Writes every row to `out`, in column-major order.
+void materialise(const Columns& columns, double* out);
+
+}  // namespace hetfast

@@ -1,0 +1,104 @@
+#include "engine/pass.hpp"
+
+#include <algorithm>
+#include <map>
+#include <mutex>
+
+#include "engine/pool.hpp"
+
+namespace hetfast {
+namespace {
+
+// Work is counted in multiply-adds. A chunk is long enough to hide the cost of handing it out and
+// adding it up, and short enough to balance the threads and to answer Ctrl-C.
+constexpr Index kChunkWork = 2'000'000;
+constexpr Index kWorkPerColumn = 12;
+
+Index rows_per_tile(Index columns) {
+  static const Index forced = std::getenv("TR") ? std::atol(std::getenv("TR")) : 0;
+  if (forced) return forced;
+  return columns <= 16 ? 128 : 256;
+}
+
+Index rows_per_chunk(const Pass& pass, Index tile_rows) {
+  const Index row_work = pass.sum_count / 2 + kWorkPerColumn * (width(pass.columns) + 2);
+  const Index fewest_tiles = pass.sum_count > 1'000'000 ? 2 : 8;
+  return tile_rows * std::max(fewest_tiles, kChunkWork / (row_work * tile_rows));
+}
+
+// Adds chunks in order, whatever order they arrive in.
+class OrderedTotal {
+ public:
+  void add(Index chunk, Summary summary) {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    early_.emplace(chunk, std::move(summary));
+    for (auto next = early_.begin(); next != early_.end() && next->first == added_; ++added_) {
+      if (added_ == 0) {
+        total_ = std::move(next->second);
+      } else {
+        total_.add(next->second);
+      }
+      next = early_.erase(next);
+    }
+  }
+
+  Summary take() { return std::move(total_); }
+
+ private:
+  std::mutex mutex_;
+  std::map<Index, Summary> early_;
+  Index added_ = 0;
+  Summary total_;
+};
+
+}  // namespace
+
+Summary::Summary(Index sum_count, Index maximum_count)
+    : sums(Vector::Zero(sum_count)),
+      remainders(Vector::Zero(sum_count)),
+      maxima(Vector::Constant(maximum_count, -kInfinity)) {}
+
+void Summary::add(const Summary& other) {
+  for (Index i = 0; i < sums.size(); ++i) {
+    const auto sum = exact_sum(sums[i], other.sums[i]);
+    const auto total = exact_sum(sum.high, sum.low + (remainders[i] + other.remainders[i]));
+    sums[i] = total.high;
+    remainders[i] = total.low;
+  }
+  maxima = maxima.cwiseMax(other.maxima);
+}
+
+Summary run_shard(const Pass& pass, Index shard) {
+  const Index rows = common_extent(pass.columns)->at(shard);
+  if (rows == 0) return {pass.sum_count, pass.maximum_count};
+
+  const Plan plan(pass.columns);
+  const Index tile_rows = rows_per_tile(width(pass.columns));
+  const Index chunk_rows = rows_per_chunk(pass, tile_rows);
+  const Index chunks = (rows + chunk_rows - 1) / chunk_rows;
+  const int workers = static_cast<int>(std::min<Index>(thread_count(), chunks));
+
+  std::vector<std::unique_ptr<Tile>> tiles(workers);
+  OrderedTotal total;
+  parallel_for(chunks, workers, [&](int worker, Index chunk) {
+    auto& tile = tiles[worker];
+    if (!tile) tile = std::make_unique<Tile>(plan, shard, tile_rows, pass.scratch_columns);
+    Summary summary(pass.sum_count, pass.maximum_count);
+    const Index stop = std::min(rows, (chunk + 1) * chunk_rows);
+    for (Index start = chunk * chunk_rows; start < stop; start += tile_rows) {
+      tile->load(start, std::min(tile_rows, stop - start), start + 2 * tile_rows <= stop);
+      pass.accumulate(*tile, summary);
+    }
+    total.add(chunk, std::move(summary));
+  });
+  return total.take();
+}
+
+Summary run(const Pass& pass) {
+  const auto shards = static_cast<Index>(common_extent(pass.columns)->size());
+  Summary total = run_shard(pass, 0);
+  for (Index shard = 1; shard < shards; ++shard) total.add(run_shard(pass, shard));
+  return total;
+}
+
+}  // namespace hetfast

@@ -1,0 +1,40 @@
+// A pass reads the rows once, tile by tile, and returns a small summary that can be added to
+// another. Estimators see the data only through passes.
+#pragma once
+
+#include "engine/double_double.hpp"
+#include "engine/tile.hpp"
+
+namespace hetfast {
+
+struct Summary {
+  Vector sums;
+  Vector remainders;  // what rounding took from each sum
+  Vector maxima;
+
+  Summary() = default;
+  Summary(Index sum_count, Index maximum_count);
+
+  void add(Index position, DoubleDouble value) {
+    const DoubleDouble total = DoubleDouble(sums[position], remainders[position]) + value;
+    sums[position] = total.high;
+    remainders[position] = total.low;
+  }
+  void add(const Summary& other);
+};
+
+struct Pass {
+  Columns columns;
+  std::function<void(Tile&, Summary&)> accumulate;
+  Index sum_count = 0;
+  Index maximum_count = 0;
+  Index scratch_columns = 0;
+};
+
+// Chunks depend on the shape alone and are added in order, so any thread count gives the same bits.
+Summary run_shard(const Pass& pass, Index shard);
+
+// The sum of the shards' summaries. Data in memory is the case of one shard.
+Summary run(const Pass& pass);
+
+}  // namespace hetfast

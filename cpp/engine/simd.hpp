@@ -1,0 +1,111 @@
+// A thin value type over Eigen's packets: SSE2, AVX2 with FMA, or NEON.
+#pragma once
+
+#include "engine/types.hpp"
+
+#if defined(__GNUC__)
+#define HETFAST_INLINE inline __attribute__((always_inline))
+#define HETFAST_UNROLL _Pragma("GCC unroll 16")
+#else
+#define HETFAST_INLINE __forceinline
+#define HETFAST_UNROLL
+#endif
+
+namespace hetfast {
+
+struct Lanes {
+  using Packet = Eigen::internal::packet_traits<double>::type;
+  static constexpr int kCount = Eigen::internal::packet_traits<double>::size;
+
+  Packet packet;
+
+  Lanes() = default;
+  HETFAST_INLINE Lanes(Packet value) : packet(value) {}
+  HETFAST_INLINE Lanes(double value) : packet(Eigen::internal::pset1<Packet>(value)) {}
+
+  static HETFAST_INLINE Lanes load(const double* from) {
+    return Eigen::internal::ploadu<Packet>(from);
+  }
+  HETFAST_INLINE void store(double* to) const { Eigen::internal::pstoreu(to, packet); }
+  HETFAST_INLINE double sum() const { return Eigen::internal::predux(packet); }
+};
+
+#define HETFAST_BINARY(name, packet_function)                    \
+  HETFAST_INLINE Lanes name(Lanes a, Lanes b) {                  \
+    return Eigen::internal::packet_function(a.packet, b.packet); \
+  }
+HETFAST_BINARY(operator+, padd)
+HETFAST_BINARY(operator-, psub)
+HETFAST_BINARY(operator*, pmul)
+HETFAST_BINARY(operator/, pdiv)
+HETFAST_BINARY(min, pmin)
+HETFAST_BINARY(max, pmax)
+// Comparisons give masks for `select`.
+HETFAST_BINARY(operator<, pcmp_lt)
+HETFAST_BINARY(operator<=, pcmp_le)
+#undef HETFAST_BINARY
+
+HETFAST_INLINE Lanes operator-(Lanes a) { return Eigen::internal::pnegate(a.packet); }
+HETFAST_INLINE Lanes abs(Lanes a) { return Eigen::internal::pabs(a.packet); }
+HETFAST_INLINE Lanes sqrt(Lanes a) { return Eigen::internal::psqrt(a.packet); }
+HETFAST_INLINE Lanes exp(Lanes a) { return Eigen::internal::pexp(a.packet); }
+HETFAST_INLINE Lanes log(Lanes a) { return Eigen::internal::plog(a.packet); }
+HETFAST_INLINE Lanes select(Lanes mask, Lanes yes, Lanes no) {
+  return Eigen::internal::pselect(mask.packet, yes.packet, no.packet);
+}
+
+#if defined(EIGEN_VECTORIZE_FMA) || (EIGEN_ARCH_ARM64 && defined(__ARM_FEATURE_FMA))
+inline constexpr bool kHasFma = true;
+#else
+inline constexpr bool kHasFma = false;
+#endif
+
+// a * b + c, rounded once where the instruction set can.
+HETFAST_INLINE Lanes multiply_add(Lanes a, Lanes b, Lanes c) {
+  return Eigen::internal::pmadd(a.packet, b.packet, c.packet);
+}
+
+// Adds the total of each of four packets to four adjacent doubles.
+HETFAST_INLINE void add_four_sums(Lanes a, Lanes b, Lanes c, Lanes d, double* to) {
+#ifdef EIGEN_VECTORIZE_AVX
+  const __m256d ab = _mm256_hadd_pd(a.packet, b.packet);
+  const __m256d cd = _mm256_hadd_pd(c.packet, d.packet);
+  const Lanes sums =
+      Lanes(_mm256_permute2f128_pd(ab, cd, 0x21)) + Lanes(_mm256_blend_pd(ab, cd, 0xC));
+  (Lanes::load(to) + sums).store(to);
+#else
+  to[0] += a.sum();
+  to[1] += b.sum();
+  to[2] += c.sum();
+  to[3] += d.sum();
+#endif
+}
+
+// Reads two adjacent doubles from each of Lanes::kCount rows, and stores them as two columns.
+HETFAST_INLINE void transpose_pair(const char* row, Index stride, double* first, double* second) {
+  const auto at = [&](int i) { return reinterpret_cast<const double*>(row + i * stride); };
+#ifdef EIGEN_VECTORIZE_AVX
+  const auto join = [&](int low, int high) {
+    return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(at(low))),
+                                _mm_loadu_pd(at(high)), 1);
+  };
+  const __m256d even = join(0, 2), odd = join(1, 3);
+  _mm256_storeu_pd(first, _mm256_unpacklo_pd(even, odd));
+  _mm256_storeu_pd(second, _mm256_unpackhi_pd(even, odd));
+#else
+  static_assert(Lanes::kCount == 2, "hetfast needs SSE2, AVX2 or 64-bit NEON");
+  Eigen::internal::PacketBlock<Lanes::Packet, 2> block{
+      {Lanes::load(at(0)).packet, Lanes::load(at(1)).packet}};
+  Eigen::internal::ptranspose(block);
+  Lanes(block.packet[0]).store(first);
+  Lanes(block.packet[1]).store(second);
+#endif
+}
+
+HETFAST_INLINE void prefetch([[maybe_unused]] const char* address) {
+#if defined(__GNUC__)
+  __builtin_prefetch(address, 0, 2);
+#endif
+}
+
+}  // namespace hetfast

@@ -1,0 +1,64 @@
+// A few hundred rows of the columns that a pass asks for, held in cache.
+#pragma once
+
+#include <optional>
+#include <unordered_map>
+
+#include "engine/loader.hpp"
+
+namespace hetfast {
+
+// The order in which to load and derive some columns. Threads share it.
+class Plan {
+ public:
+  explicit Plan(const Columns& wanted);
+  Index slot_count() const { return slot_count_; }
+
+ private:
+  friend class Tile;
+
+  struct Step {
+    const Node* node;
+    std::vector<Index> input_slots;
+    Index first_output;
+  };
+
+  void find_stored(const Node* node);
+  Index slot_of(const Column& column);
+
+  std::unordered_map<const Node*, Index> first_slot_;
+  std::vector<const Node*> stored_;  // these take the first slots
+  std::vector<Step> steps_;
+  std::vector<Index> wanted_;
+  Index slot_count_ = 0;
+};
+
+class Tile {
+ public:
+  // `capacity` is a multiple of kRowStep.
+  Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns = 0);
+  Tile(const Tile&) = delete;
+  Tile& operator=(const Tile&) = delete;
+
+  // Rows are visited in rising order. `more_follows` promises a full tile after this one.
+  void load(Index start, Index count, bool more_follows = false);
+
+  Inputs columns() const { return wanted_.data(); }
+  Outputs scratch() const { return buffers_.data() + plan_.slot_count_; }
+  Index shard() const { return shard_; }
+  Index start() const { return start_; }
+  Index count() const { return count_; }
+  Index padded_count() const { return (count_ + kRowStep - 1) / kRowStep * kRowStep; }
+  Lookahead& lookahead() { return lookahead_; }
+
+ private:
+  const Plan& plan_;
+  Vector memory_;
+  std::vector<double*> buffers_;
+  std::vector<const double*> values_, wanted_, inputs_;
+  std::optional<Loader> loader_;
+  Lookahead lookahead_;
+  Index shard_, start_ = 0, count_ = 0;
+};
+
+}  // namespace hetfast

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <limits>
+#include <stdexcept>
+
+namespace hetfast {
+
+using Index = Eigen::Index;
+using Matrix = Eigen::MatrixXd;
+using Vector = Eigen::VectorXd;
+
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double kLogTwoPi = 1.8378770664093454836;
+
+// A pass met NaN or infinity, or its sums left the range of a double.
+struct NonFiniteError : std::runtime_error {
+  NonFiniteError() : std::runtime_error("a value is NaN, infinite, or out of range once squared") {}
+};
+
+inline void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+}  // namespace hetfast

@@ -1,0 +1,70 @@
+#include "linear/factorisation.hpp"
+
+#include <vector>
+
+#include "engine/pool.hpp"
+
+namespace hetfast {
+namespace {
+
+double dot(const double* a, const double* b, Index count) {
+  return Eigen::Map<const Vector>(a, count).dot(Eigen::Map<const Vector>(b, count));
+}
+
+DoubleDouble dot(const DoubleDouble* a, const DoubleDouble* b, Index count) {
+  DoubleDouble total;
+  for (Index i = 0; i < count; ++i) total = total + a[i] * b[i];
+  return total;
+}
+
+// Eigen's own factorisations cannot skip a dependent column and keep the order of the others.
+template <class Real>
+Factorisation factorise_in(const SplitMatrix& gram, const KeepColumn& keep) {
+  constexpr bool kPrecise = std::is_same_v<Real, DoubleDouble>;
+  const Index k = gram.high.rows();
+  const auto entry = [&](Index i, Index j) -> Real {
+    if constexpr (kPrecise) {
+      return {gram.high(i, j), gram.low(i, j)};
+    } else {
+      return gram.high(i, j);
+    }
+  };
+
+  Factorisation result{{Matrix::Identity(k, k), kPrecise ? Matrix::Zero(k, k) : Matrix()},
+                       Matrix::Identity(k, k),
+                       Vector::Zero(k)};
+  std::vector<Real> loadings(k * k), steps(k * k), pivots(k), products(k);
+  Vector own_steps;
+  for (Index j = 0; j < k; ++j) {
+    Real* const loading = &loadings[j * k];
+    Real* const step = &steps[j * k];
+    step[j] = 1.0;
+    for (Index l = 0; l < j; ++l) {
+      if (result.pivots[l] == 0.0) continue;
+      products[l] = entry(l, j) - dot(&loadings[l * k], products.data(), l);
+      const Real share = loading[l] = products[l] / pivots[l];
+      for (Index i = 0; i <= l; ++i) step[i] = step[i] - share * steps[l * k + i];
+    }
+    pivots[j] = entry(j, j) - dot(loading, products.data(), j);
+
+    for (Index l = 0; l < j; ++l) {
+      result.loadings(l, j) = static_cast<double>(loading[l]);
+      result.steps.high(l, j) = static_cast<double>(step[l]);
+      if constexpr (kPrecise) result.steps.low(l, j) = step[l].low;
+    }
+    own_steps = result.steps.high.col(j).head(j + 1);
+    const auto pivot = static_cast<double>(pivots[j]);
+    if (keep(own_steps, pivot) && pivot > 0.0) result.pivots[j] = pivot;
+    if (j > 64) check_interrupt();
+  }
+  return result;
+}
+
+}  // namespace
+
+Factorisation factorise(const SplitMatrix& gram, const KeepColumn& keep) {
+  return gram.low.size() ? factorise_in<DoubleDouble>(gram, keep)
+                         : factorise_in<double>(gram, keep);
+}
+
+}  // namespace hetfast

@@ -1,0 +1,179 @@
+#include "linear/least_squares.hpp"
+
+#include "engine/cross_products.hpp"
+#include "engine/dense.hpp"
+#include "engine/derived.hpp"
+#include "engine/precise_products.hpp"
+
+namespace hetfast {
+
+LeastSquares::LeastSquares(const Columns& exog, const Column& endog, const Columns& weights)
+    : d_(decompose(exog, endog, weights)) {
+  const Index k = regressors();
+  for (Index j = 0; j < k; ++j) {
+    if (d_.factors.pivots[j] > 0.0) kept_.push_back(j);
+  }
+  const Matrix steps = unshifted(d_.factors.steps.high);
+  bread_root_ = in_callers_order(steps(Eigen::all, kept_) * inverse_lengths().asDiagonal());
+  params_ = in_callers_order(-steps.col(k));
+  if (d_.path == Path::refined) params_ += refinement(steps.col(k));
+  null_space_.resize(k, k - rank());
+  if (rank() < k) take_minimum_norm(steps);
+}
+
+Columns LeastSquares::shifted_regressors() const {
+  return shift_and_scale({d_.columns.begin(), d_.columns.end() - 1}, d_.shifts.head(regressors()),
+                         {});
+}
+
+Vector LeastSquares::inverse_lengths() const {
+  return d_.factors.pivots(kept_).cwiseSqrt().cwiseInverse();
+}
+
+Matrix LeastSquares::orthonormal_steps() const {
+  return d_.factors.steps.high(Eigen::seqN(0, regressors()), kept_) *
+         inverse_lengths().asDiagonal();
+}
+
+// Coefficients of the shifted columns, as coefficients of the columns themselves.
+Matrix LeastSquares::unshifted(Matrix steps) const {
+  if (d_.constant == 0.0) return steps;
+  for (Index j = 0; j < steps.cols(); ++j) {
+    steps(0, j) -= d_.shifts.head(steps.rows()).dot(steps.col(j)) / d_.constant;
+  }
+  return steps;
+}
+
+Matrix LeastSquares::unshifted_loadings() const {
+  Matrix loadings = d_.factors.loadings;
+  if (d_.constant != 0.0) loadings.row(0) += d_.shifts.transpose() / d_.constant;
+  return d_.factors.pivots(kept_).cwiseSqrt().asDiagonal() * loadings(kept_, Eigen::all);
+}
+
+Matrix LeastSquares::in_callers_order(const Matrix& rows) const {
+  Matrix ordered(regressors(), rows.cols());
+  for (Index j = 0; j < regressors(); ++j) ordered.row(d_.order[j]) = rows.row(j);
+  return ordered;
+}
+
+// One step of iterative refinement with X'We in double-double. Without it, large residuals cost
+// a coefficient as many digits as they do under QR.
+Vector LeastSquares::refinement(const Vector& residual_steps) const {
+  const SplitMatrix gradient = precise_gradient(d_.columns, residual_steps, d_.weights);
+  const auto at = [&](Index j) { return DoubleDouble(gradient.high(j, 0), gradient.low(j, 0)); };
+  const DoubleDouble weighted_sum = d_.constant != 0.0 ? at(0) / d_.constant : 0.0;
+  Vector shifted(regressors());
+  for (Index j = 0; j < regressors(); ++j) shifted[j] = (at(j) - weighted_sum * d_.shifts[j]).high;
+  return product(bread_root_, transposed_product(orthonormal_steps(), shifted));
+}
+
+void LeastSquares::take_minimum_norm(const Matrix& steps) {
+  const Vector sensitivity = bread_root_.rowwise().norm();
+  Index found = 0;
+  for (Index j = 0; j < regressors(); ++j) {
+    if (d_.factors.pivots[j] > 0.0) continue;
+    // Entries that rounding alone explains would drag regressors of other units into the answer.
+    const double noise = kRankTolerance * steps.col(j).cwiseProduct(d_.magnitudes).norm();
+    const Vector direction = in_callers_order(steps.col(j));
+    null_space_.col(found) =
+        (direction.array().abs() > noise * sensitivity.array()).select(direction, 0.0);
+    null_space_(d_.order[j], found++) = 1.0;
+  }
+  const Matrix null_basis = orthonormalise(null_space_);
+  params_ -= product(null_basis, transposed_product(null_basis, params_));
+  bread_root_ -= product(null_basis, transposed_product(null_basis, bread_root_));
+}
+
+Matrix LeastSquares::r_factor() const {
+  return in_callers_order(unshifted_loadings().transpose()).transpose();
+}
+
+double LeastSquares::weight_sum() const {
+  return d_.weights.empty() ? static_cast<double>(rows()) : moments({{}, d_.weights}).sums[0];
+}
+
+double LeastSquares::ess() const {
+  const Index first = d_.constant != 0.0 ? 1 : 0, count = regressors() - first;
+  const double explained = d_.factors.loadings.col(regressors())
+                               .segment(first, count)
+                               .cwiseProduct(d_.factors.pivots.segment(first, count).cwiseSqrt())
+                               .squaredNorm();
+  const double noise = kRankTolerance * d_.magnitudes[regressors()];
+  return exact_fit() && explained <= noise * noise ? 0.0 : explained;
+}
+
+double LeastSquares::uncentered_tss() const {
+  return unshifted_loadings().col(regressors()).squaredNorm() + ssr();
+}
+
+Column LeastSquares::residuals() const {
+  if (exact_fit()) return constant_like(d_.columns[0], 0.0);
+  const SplitMatrix& steps = d_.factors.steps;
+  if (d_.path == Path::double_double) {
+    return precise_transform(d_.columns, {steps.high.rightCols(1), steps.low.rightCols(1)})[0];
+  }
+  return transform(shift_and_scale(d_.columns, d_.shifts, {}), steps.high.rightCols(1))[0];
+}
+
+Column LeastSquares::fitted() const {
+  return rowwise([](Lanes y, Lanes e) { return y - e; }, d_.columns.back(), residuals());
+}
+
+Columns LeastSquares::orthonormal() const {
+  if (d_.path != Path::double_double) return transform(shifted_regressors(), orthonormal_steps());
+  const Vector scales = inverse_lengths();
+  SplitMatrix steps{Matrix(regressors(), rank()), Matrix(regressors(), rank())};
+  for (Index j = 0; j < rank(); ++j) {
+    for (Index l = 0; l < regressors(); ++l) {
+      const SplitMatrix& all = d_.factors.steps;
+      const DoubleDouble step =
+          DoubleDouble(all.high(l, kept_[j]), all.low(l, kept_[j])) * scales[j];
+      steps.high(l, j) = step.high;
+      steps.low(l, j) = step.low;
+    }
+  }
+  return precise_transform({d_.columns.begin(), d_.columns.end() - 1}, std::move(steps));
+}
+
+WorkingBasis LeastSquares::working_basis() const {
+  if (d_.path != Path::cholesky || rank() < regressors()) {
+    return {orthonormal(), Vector::Zero(rank()), Matrix::Identity(rank(), rank())};
+  }
+  return {{d_.columns.begin(), d_.columns.end() - 1},
+          d_.shifts.head(regressors()),
+          orthonormal_steps()};
+}
+
+Column LeastSquares::leverage(bool frequency) const {
+  if (rank() == 0) return constant_like(d_.columns[0], 0.0);
+  const Column norms = d_.path == Path::double_double
+                           ? squared_row_norms(orthonormal(), Matrix::Identity(rank(), rank()))
+                           : squared_row_norms(shifted_regressors(), orthonormal_steps());
+  return frequency ? norms : shift_and_scale({norms}, {}, d_.weights)[0];
+}
+
+Columns LeastSquares::products() const {
+  const Index r = rank();
+  // Rounding in the data reaches an orthonormal column magnified by this much.
+  const Vector magnified =
+      (d_.magnitudes.head(regressors()).asDiagonal() * orthonormal_steps()).colwise().norm();
+  Vector magnitudes(r * (r + 1) / 2);
+  for (Index i = 0, pair = 0; i < r; ++i) {
+    for (Index j = i; j < r; ++j) magnitudes[pair++] = magnified[i] + magnified[j];
+  }
+  const auto rule = [r, scale = weight_sum()](Inputs in, Outputs out, Index count) {
+    for (Index i = 0; i < r; ++i) {
+      for (Index j = i; j < r; ++j) {
+        const double* const left = in[i];
+        const double* const right = in[j];
+        double* const to = *out++;
+        for (Index row = 0; row < count; row += Lanes::kCount) {
+          (Lanes::load(left + row) * scale * Lanes::load(right + row)).store(to + row);
+        }
+      }
+    }
+  };
+  return derive(orthonormal(), r * (r + 1) / 2, rule, std::move(magnitudes));
+}
+
+}  // namespace hetfast

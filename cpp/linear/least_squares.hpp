@@ -1,0 +1,67 @@
+#pragma once
+
+#include "linear/decomposition.hpp"
+
+namespace hetfast {
+
+// Columns that span the regressors and are safe to form cross-products of, in doubles.
+struct WorkingBasis {
+  Columns columns;
+  Vector shifts;          // to be taken from `columns`; may be empty
+  Matrix to_orthonormal;  // (columns - shifts) times this is LeastSquares::orthonormal()
+};
+
+class LeastSquares {
+ public:
+  // `weights` is one column that is nowhere negative, or none.
+  LeastSquares(const Columns& exog, const Column& endog, const Columns& weights = {});
+
+  // Of minimum norm if the rank is short.
+  const Vector& params() const { return params_; }
+  // B, with BB' the pseudo-inverse of X'WX.
+  const Matrix& bread_root() const { return bread_root_; }
+  const Matrix& null_space() const { return null_space_; }
+  // R with R'R = X'WX: it turns coefficients of X into coefficients of orthonormal().
+  Matrix r_factor() const;
+
+  Index rank() const { return static_cast<Index>(kept_.size()); }
+  Index rows() const { return row_count(d_.columns); }
+  Index constant() const { return d_.constant != 0.0 ? d_.order[0] : -1; }
+  Path path() const { return d_.path; }
+  const Columns& weights() const { return d_.weights; }
+
+  double weight_sum() const;
+  double ssr() const { return d_.factors.pivots[regressors()]; }
+  // About the mean if there is a constant, else about zero.
+  double ess() const;
+  double uncentered_tss() const;
+  bool exact_fit() const { return ssr() == 0.0; }
+
+  Column residuals() const;
+  Column fitted() const;
+  // XB, which is orthonormal under the weights.
+  Columns orthonormal() const;
+  WorkingBasis working_basis() const;
+  // Under frequency weights, that of one copy of the row.
+  Column leverage(bool frequency) const;
+  // Columns that span all squares and products of the regressors, whatever their origin and units.
+  Columns products() const;
+
+ private:
+  Index regressors() const { return static_cast<Index>(d_.order.size()); }
+  Columns shifted_regressors() const;
+  Vector inverse_lengths() const;
+  Matrix orthonormal_steps() const;
+  Matrix unshifted(Matrix steps) const;
+  Matrix unshifted_loadings() const;
+  Matrix in_callers_order(const Matrix& rows) const;
+  Vector refinement(const Vector& residual_steps) const;
+  void take_minimum_norm(const Matrix& steps);
+
+  Decomposition d_;
+  std::vector<Index> kept_;  // the independent regressors
+  Vector params_;
+  Matrix bread_root_, null_space_;
+};
+
+}  // namespace hetfast

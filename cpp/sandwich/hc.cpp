@@ -1,0 +1,86 @@
+#include "sandwich/hc.hpp"
+
+#include "engine/cross_products.hpp"
+#include "engine/dense.hpp"
+#include "engine/derived.hpp"
+
+namespace hetfast {
+namespace {
+
+// Leverage is good to about 1e-12 at worst, so a smaller 1 - h cannot be told from zero.
+constexpr double kSaturated = 1e-10;
+
+// The score divided by (1 - h)^(power(h) / 2), or zero where h is one.
+template <class Inflation>
+Column inflate(const Column& score, const Column& leverage, Inflation inflation) {
+  return rowwise(
+      [inflation](Lanes e, Lanes h) {
+        const Lanes gap = 1.0 - h;
+        return select(gap < kSaturated, 0.0, e * inflation(h, max(gap, kSaturated)));
+      },
+      score, leverage);
+}
+
+// MacKinnon and White (1985); Cribari-Neto (2004); Cribari-Neto and da Silva (2011);
+// Cribari-Neto, Souza and Vasconcellos (2007).
+Column leverage_adjusted(const Column& score, const Column& leverage, HcType type,
+                         double mean_leverage) {
+  const double per_mean = 1.0 / mean_leverage;
+  const auto with_power = [&](auto power) {
+    return inflate(score, leverage,
+                   [=](Lanes h, Lanes gap) { return exp(-0.5 * power(h * per_mean) * log(gap)); });
+  };
+  switch (type) {
+    case HcType::hc2:
+      return inflate(score, leverage, [](Lanes, Lanes gap) { return 1.0 / sqrt(gap); });
+    case HcType::hc3:
+      return inflate(score, leverage, [](Lanes, Lanes gap) { return 1.0 / gap; });
+    case HcType::hc4:
+      return with_power([](Lanes ratio) { return min(ratio, 4.0); });
+    case HcType::hc4m:
+      return with_power([](Lanes ratio) { return min(ratio, 1.0) + min(ratio, 1.5); });
+    default:
+      const double largest = moments({{}, {}, {leverage}}).maxima[0];
+      const double cap = std::max(4.0, 0.7 * largest * per_mean);
+      return with_power([cap](Lanes ratio) { return 0.5 * min(ratio, cap); });
+  }
+}
+
+}  // namespace
+
+HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency) {
+  const Index rank = fit.rank();
+  HcMeat meat{Matrix::Zero(rank, rank), 0, Matrix::Zero(rank, rank)};
+  if (rank == 0) return meat;
+  const double nobs = frequency ? fit.weight_sum() : static_cast<double>(fit.rows());
+  const WorkingBasis basis = fit.working_basis();
+  const Columns root_weights = square_root(fit.weights());
+
+  // Residuals of unit size keep the fourth powers of the data within range.
+  const double scale = fit.exact_fit() ? 1.0 : std::sqrt(fit.ssr() / nobs);
+  Column score =
+      rowwise([per_scale = 1.0 / scale](Lanes e) { return e * per_scale; }, fit.residuals());
+  score = shift_and_scale({score}, {}, frequency ? root_weights : fit.weights())[0];
+
+  MomentRequest request;
+  if (type != HcType::hc0 && type != HcType::hc1) {
+    const Column leverage = fit.leverage(frequency);
+    score = leverage_adjusted(score, leverage, type, rank / nobs);
+    request.summed = {
+        rowwise([](Lanes h) { return select(1.0 - h < kSaturated, 1.0, 0.0); }, leverage)};
+  }
+  request.blocks = {shift_and_scale(basis.columns, basis.shifts, {score})};
+  const Moments sums = moments(request);
+  if (!sums.products[0].allFinite()) throw NonFiniteError();
+
+  meat.root = scale * semidefinite_root(congruence(sums.products[0], basis.to_orthonormal));
+  if (type == HcType::hc1) meat.root *= std::sqrt(nobs / (nobs - rank));
+  meat.saturated_rows = static_cast<Index>(sums.sums.sum());
+  if (meat.saturated_rows > 0) {
+    const Columns picked = shift_and_scale(request.summed, {}, root_weights);
+    meat.saturated = cross_products(shift_and_scale(fit.orthonormal(), {}, picked));
+  }
+  return meat;
+}
+
+}  // namespace hetfast

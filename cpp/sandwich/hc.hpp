@@ -1,0 +1,20 @@
+// Heteroscedasticity-consistent meats. Each type is a weight on the squared residual.
+#pragma once
+
+#include "linear/least_squares.hpp"
+
+namespace hetfast {
+
+enum class HcType { hc0, hc1, hc2, hc3, hc4, hc4m, hc5 };
+
+// In the fit's orthonormal basis, where the bread is the identity.
+struct HcMeat {
+  Matrix root;
+  Index saturated_rows = 0;  // rows of leverage one, which HC2 to HC5 must leave out
+  Matrix saturated;          // the projector on those rows
+};
+
+// `frequency` reads the fit's weights as counts of rows.
+HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency);
+
+}  // namespace hetfast
