@@ -1,0 +1,162 @@
+"""The covariance of a vector of estimates, held in factors."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hetfast._typing import FloatArray
+
+# Relative sizes below which a length is taken for rounding noise. A meat is a sum of squares,
+# so its root keeps only half the digits.
+_NOISE = 1e-13
+_ROOT_NOISE = 1e-7
+
+
+class QuadraticForm(NamedTuple):
+    """A Wald statistic and its number of independent restrictions; `reason` explains a NaN."""
+
+    value: float
+    rank: int
+    reason: str = ""
+
+
+class Covariance:
+    """FF', with the root F = `basis` @ `meat_root`.
+
+    Variances of linear combinations come from RF rather than from R(FF')R', which would square
+    the condition number.
+
+    Parameters
+    ----------
+    basis : (k, m) array
+        Carries the units and the conditioning. Without `meat_root` it is the root itself.
+    meat_root : (m, m) array, optional
+        The root of the covariance in the coordinates of `basis`.
+    undefined : (m, m) array, optional
+        In those coordinates, the projector on the directions whose variance is unknown.
+    """
+
+    __slots__ = ("_basis", "_meat_root", "_root", "_undefined")
+
+    def __init__(
+        self,
+        basis: FloatArray,
+        meat_root: FloatArray | None = None,
+        undefined: FloatArray | None = None,
+    ) -> None:
+        self._basis = basis
+        self._meat_root = meat_root
+        self._undefined = undefined
+        self._root = basis if meat_root is None else basis @ meat_root
+
+    @classmethod
+    def from_matrix(cls, matrix: ArrayLike, size: int, argument: str = "cov_p") -> Covariance:
+        """Factor a symmetric matrix that has no negative eigenvalue."""
+        values = square_matrix(matrix, size, argument)
+        scales = np.sqrt(np.abs(np.diag(values)))
+        divisors = np.where(scales > 0, scales, 1.0)
+        correlation = values / divisors / divisors[:, None]
+        eigenvalues, vectors = np.linalg.eigh(correlation)
+        if eigenvalues[0] < -_ROOT_NOISE or np.abs(correlation - correlation.T).max() > _ROOT_NOISE:
+            raise ValueError(f"{argument} must be symmetric, with no negative eigenvalue.")
+        return cls(np.diag(scales), vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))
+
+    @classmethod
+    def unknown(cls, size: int) -> Covariance:
+        """A covariance that is undefined in every direction."""
+        return cls(np.eye(size), undefined=np.eye(size))
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether no combination varies at all, as after an exact fit."""
+        return self._undefined is None and not self._root.any()
+
+    @property
+    def is_partly_undefined(self) -> bool:
+        return self._undefined is not None
+
+    def undefined(self, rows: FloatArray | None = None) -> NDArray[np.bool_]:
+        """For each combination in `rows` (by default each estimate): is its variance unknown?"""
+        coordinates = self._basis if rows is None else rows @ self._basis
+        if self._undefined is None:
+            return np.zeros(len(coordinates), dtype=bool)
+        share = _squared_lengths(coordinates @ self._undefined)
+        return share > _ROOT_NOISE**2 * _squared_lengths(coordinates)
+
+    def variances(self, rows: FloatArray | None = None) -> FloatArray:
+        """The variance of each combination in `rows`; by default, of each estimate."""
+        variances = _squared_lengths(self._root if rows is None else rows @ self._root)
+        if self._undefined is not None:
+            variances[self.undefined(rows)] = np.nan
+        return variances
+
+    def matrix(self, left: FloatArray | None = None, right: FloatArray | None = None) -> FloatArray:
+        """The covariances between two sets of combinations; None stands for the estimates."""
+        first, second = (self._root if r is None else r @ self._root for r in (left, right))
+        product = first @ second.T
+        if self._undefined is not None:
+            product[np.outer(self.undefined(left), self.undefined(right))] = np.nan
+        return product
+
+    def wald(self, rows: FloatArray, params: FloatArray, values: FloatArray) -> QuadraticForm:
+        """d'(RVR')^-1 d for d = R `params` - `values`, with a rank that ignores units."""
+        count = len(rows)
+        if self.is_zero:
+            return QuadraticForm(np.nan, count, "the fit is exact")
+        if self.undefined(rows).any():
+            return QuadraticForm(np.nan, count, "it involves a standard error that is undefined")
+
+        coordinates = rows @ self._basis
+        lengths = np.sqrt(_squared_lengths(coordinates))
+        lengths[lengths == 0] = 1.0
+        distance = (rows @ params - values) / lengths
+        magnitude = np.linalg.norm((np.abs(rows) @ np.abs(params) + np.abs(values)) / lengths)
+        scores, directions, left_over = _solve(coordinates / lengths[:, None], distance, _NOISE)
+        if left_over > _ROOT_NOISE * magnitude or not len(scores):
+            reason = "its restrictions contradict each other or the data do not identify them"
+            return QuadraticForm(np.nan, count, reason)
+
+        if self._meat_root is not None:
+            floor = _ROOT_NOISE * float(np.linalg.norm(self._meat_root, 2))
+            magnitude = np.linalg.norm(scores)
+            scores, _, left_over = _solve(directions @ self._meat_root, scores, floor)
+            if left_over > _ROOT_NOISE * magnitude or not len(scores):
+                reason = "a combination of its restrictions has an estimated variance of zero"
+                return QuadraticForm(np.nan, count, reason)
+        return QuadraticForm(float(scores @ scores), len(scores))
+
+
+def square_matrix(matrix: ArrayLike, size: int, argument: str) -> FloatArray:
+    """`matrix` as float64, checked to be finite and `size` by `size`."""
+    values = np.atleast_2d(np.asarray(matrix, dtype=np.float64))
+    if values.shape != (size, size):
+        raise ValueError(f"{argument} has shape {values.shape}, but must be {size} by {size}.")
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise ValueError(
+            f"{argument} must be finite, but has {values[row, column]} "
+            f"in row {row}, column {column}."
+        )
+    return values
+
+
+def _squared_lengths(rows: FloatArray) -> FloatArray:
+    squares: FloatArray = np.vecdot(rows, rows)
+    return squares
+
+
+def _solve(
+    root: FloatArray, target: FloatArray, floor: float
+) -> tuple[FloatArray, FloatArray, float]:
+    """Solve root @ x = target within the singular values above `floor`.
+
+    Returns x in the right singular vectors, those vectors, and the length of `target` left over.
+    """
+    left, singular_values, right = np.linalg.svd(root, full_matrices=False)
+    kept = singular_values > floor
+    projection = target @ left[:, kept]
+    left_over = float(np.linalg.norm(target - left[:, kept] @ projection))
+    return projection / singular_values[kept], right[kept], left_over

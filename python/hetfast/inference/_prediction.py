@@ -1,0 +1,76 @@
+"""Predictions with their standard errors and intervals."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetfast._typing import FloatArray
+from hetfast.inference._distributions import interval
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class PredictionResults:
+    """Predicted means, with intervals for the mean and for a new observation.
+
+    Attributes
+    ----------
+    predicted_mean, predicted : ndarray
+    var_pred_mean, var_pred : ndarray
+        The variance of each predicted mean.
+    var_resid : float or ndarray
+        The variance of an observation about its mean: one for all rows, or one for each.
+    df : float
+    row_labels : Index or None
+    """
+
+    def __init__(
+        self,
+        predicted_mean: FloatArray,
+        var_pred_mean: FloatArray,
+        var_resid: float | FloatArray,
+        *,
+        df: float,
+        use_t: bool,
+        row_labels: Any = None,
+    ) -> None:
+        if row_labels is not None and len(row_labels) != len(predicted_mean):
+            raise ValueError(
+                f"row_labels has {len(row_labels)} labels for {len(predicted_mean)} predictions."
+            )
+        self.predicted_mean = self.predicted = predicted_mean
+        self.var_pred_mean = self.var_pred = var_pred_mean
+        self.var_resid = var_resid
+        self.df = df
+        self.row_labels = row_labels
+        self._df = df if use_t else None
+
+    @property
+    def se_mean(self) -> FloatArray:
+        """The standard error of each predicted mean."""
+        return np.sqrt(self.var_pred_mean)
+
+    se = se_mean
+
+    @property
+    def se_obs(self) -> FloatArray:
+        """The standard error of each prediction of a new observation."""
+        return np.sqrt(self.var_pred_mean + self.var_resid)
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Any:
+        """The limits, covering 1 - `alpha`, for each mean or (`obs`) for a new observation."""
+        return interval(self.predicted_mean, self.se_obs if obs else self.se_mean, alpha, self._df)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row per prediction: the mean, its standard error and both intervals."""
+        import pandas as pd
+
+        columns = {"mean": self.predicted_mean, "mean_se": self.se_mean}
+        for prefix, obs in (("mean", False), ("obs", True)):
+            columns[f"{prefix}_ci_lower"], columns[f"{prefix}_ci_upper"] = self.conf_int(
+                obs, alpha
+            ).T
+        return pd.DataFrame(columns, index=self.row_labels)

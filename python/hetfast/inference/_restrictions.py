@@ -1,0 +1,139 @@
+"""Linear hypotheses R b = q, from matrices, tuples, mappings and strings."""
+
+import ast
+import re
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hetfast._options import suggestion
+from hetfast._typing import FloatArray
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_PLACEHOLDER = "_coefficient_"
+
+
+def read_restrictions(hypothesis: Any, names: Sequence[str]) -> tuple[FloatArray, FloatArray]:
+    """R, with a column per name, and q."""
+    if isinstance(hypothesis, str):
+        hypothesis = [hypothesis]
+    if isinstance(hypothesis, Mapping):
+        identity = np.eye(len(names))
+        rows = [identity[_position(key, names)] for key in hypothesis]
+        hypothesis = (rows, list(hypothesis.values()))
+    elif isinstance(hypothesis, list | tuple) and {type(item) for item in hypothesis} == {str}:
+        equations = _equations(",".join(hypothesis), names)
+        hypothesis = (equations[:, :-1], -equations[:, -1])
+
+    has_values = isinstance(hypothesis, tuple) and len(hypothesis) == 2
+    matrix = read_combinations(hypothesis[0] if has_values else hypothesis, names, "r_matrix")
+    values = _numbers(hypothesis[1] if has_values else 0.0, "the values of r_matrix").ravel()
+    if len(values) not in (1, len(matrix)):
+        raise ValueError(
+            f"r_matrix has {len(matrix)} restrictions but {len(values)} values: give one for each."
+        )
+    for row in np.flatnonzero(~matrix.any(axis=1)):
+        raise ValueError(f"Restriction {row} of r_matrix involves no coefficient.")
+    return matrix, np.broadcast_to(values, len(matrix))
+
+
+def read_combinations(given: Any, names: Sequence[str], argument: str) -> FloatArray:
+    """A matrix with a column per name. pandas labels that are those names decide the order."""
+    labels = list(given.axes[-1]) if hasattr(given, "axes") else []
+    if labels != list(names) and len(labels) == len(names) and set(labels) == set(names):
+        given = given[list(names)]
+    matrix = np.atleast_2d(_numbers(given, argument))
+    if matrix.ndim != 2 or matrix.shape[1] != len(names) or not len(matrix):
+        raise ValueError(
+            f"{argument} has shape {matrix.shape}, but needs at least one row, and a column "
+            f"for each of the {len(names)} coefficients."
+        )
+    return matrix
+
+
+def _numbers(given: Any, argument: str) -> FloatArray:
+    try:
+        values = np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"Cannot read {argument} as an array of numbers: {error}") from None
+    if not np.isfinite(values).all():
+        raise ValueError(f"Found NaN or infinity in {argument}.")
+    return values
+
+
+def _position(key: object, names: Sequence[str]) -> int:
+    if isinstance(key, int | np.integer) and 0 <= key < len(names):
+        return int(key)
+    if key not in names:
+        raise ValueError(f"There is no coefficient {key!r}. {suggestion(key, names)}")
+    if names.count(key) > 1:
+        raise ValueError(f"Several coefficients are named {key!r}: give r_matrix as a matrix.")
+    return names.index(key)
+
+
+def _equations(text: str, names: Sequence[str]) -> FloatArray:
+    """A row [r, c] for each equation r'b + c = 0 in `text`.
+
+    Python's parser does the work: formulaic's reads neither "a = b = 0" nor "1e-3".
+    """
+    equations: list[FloatArray] = []
+    try:
+        for statement in _with_placeholders(text, names).split(","):
+            sides = [ast.parse(side.strip(), mode="eval").body for side in statement.split("=")]
+            forms = [_linear_form(side, names) for side in sides]
+            equations += [left - right for left, right in pairwise(forms)] or forms
+    except SyntaxError:
+        raise ValueError(
+            f"Cannot read the hypothesis {text!r}. Write linear equations such as "
+            f"'a = 2 * b, c = 0' in the names {', '.join(map(repr, names))}."
+        ) from None
+    return np.array(equations)
+
+
+def _with_placeholders(text: str, names: Sequence[str]) -> str:
+    """Swap each name, which may hold any character, for an identifier. Spacing is free."""
+    by_letters = {"".join(name.split()): name for name in names}
+    patterns = [
+        r"\s*".join(map(re.escape, re.findall(r"\w+|\S", name)))
+        for name in sorted(names, key=len, reverse=True)
+        if name.strip() and not _NUMBER.fullmatch(name)
+    ]
+
+    def placeholder(match: re.Match[str]) -> str:
+        name = match[0] if match[0] in names else by_letters["".join(match[0].split())]
+        return f"{_PLACEHOLDER}{_position(name, names)}"
+
+    if not patterns:
+        return text
+    return re.sub(rf"(?<![\w.])(?:{'|'.join(patterns)})(?![\w.])", placeholder, text)
+
+
+def _linear_form(node: ast.expr, names: Sequence[str]) -> FloatArray:
+    """The multiplier of each coefficient, then the constant term."""
+    form = np.zeros(len(names) + 1)
+    match node:
+        case ast.Constant(value=int(number) | float(number)):
+            form[-1] = number
+            return form
+        case ast.Name(id=word):
+            index = word.removeprefix(_PLACEHOLDER)
+            form[_position(int(index) if index.isdigit() else word, names)] = 1.0
+            return form
+        case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
+            return _linear_form(operand, names) * (-1.0 if isinstance(sign, ast.USub) else 1.0)
+        case ast.BinOp():
+            left, right = _linear_form(node.left, names), _linear_form(node.right, names)
+            match node.op:
+                case ast.Add():
+                    return left + right
+                case ast.Sub():
+                    return left - right
+                case ast.Mult() if not left[:-1].any():
+                    return right * float(left[-1])
+                case ast.Mult() if not right[:-1].any():
+                    return left * float(right[-1])
+                case ast.Div() if right[-1] and not right[:-1].any():
+                    return left / float(right[-1])
+    raise SyntaxError
