@@ -49,6 +49,6 @@ def load(name: str) -> pd.DataFrame:
 
     choose("name", name, _CREDITS)
     with files("hetfast.datasets").joinpath(f"{name}.csv").open("rb") as stream:
-        frame = pd.read_csv(stream, float_precision="round_trip")
+        frame = pd.read_csv(stream)
     frame.attrs["credit"] = _CREDITS[name]
     return frame
