@@ -1,0 +1,52 @@
+"""Numbers and names as the text of a table's cells."""
+
+import math
+import unicodedata
+
+_LATEX_ESCAPES = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    # At the start of a row, LaTeX would read these as an argument of the line break before it.
+    | {character: f"{{{character}}}" for character in "[*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def format_number(value: float, decimals: int = 4) -> str:
+    """Fixed point where that is short and keeps its digits; otherwise scientific notation."""
+    if value == 0 or not math.isfinite(value) or 0.01 <= abs(value) < 1e6:
+        return f"{value + 0.0:.{decimals}f}"  # Adding zero clears the sign of -0.0.
+    return f"{value:.3e}"
+
+
+def format_count(value: float) -> str:
+    """Rows or degrees of freedom: whole as a rule, but not always."""
+    return (
+        f"{value:.0f}" if float(value).is_integer() and abs(value) < 1e15 else format_number(value)
+    )
+
+
+def format_pvalue(value: float) -> str:
+    """Three decimals, or the order of magnitude where those would all be zero."""
+    return f"{value:.1e}" if 0 < value < 0.001 else f"{value:.3f}"
+
+
+def one_line(name: object) -> str:
+    """`name` as text, with line breaks, tabs and terminal escapes spelt out."""
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+        else character
+        for character in str(name)
+    )
+
+
+def escape_latex(text: str) -> str:
+    """LaTeX that typesets as `text`."""
+    return text.translate(_LATEX_ESCAPES)

@@ -1,0 +1,101 @@
+"""The summary of a least-squares fit, and the parts of it that other regressions share."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hetfast.report._format import format_count, format_number, format_pvalue
+from hetfast.report._summary import Summary, Table, coefficient_table, facts_table
+
+
+def summarize(
+    results: Any,
+    yname: str | None = None,
+    xname: Iterable[str] | None = None,
+    title: str | None = None,
+    alpha: float = 0.05,
+    slim: bool = False,
+) -> Summary:
+    """Facts, coefficients and, unless `slim`, the shape of the residuals."""
+    coefficients = params_table(results, xname, alpha)
+    model_name = type(results.model).__name__
+    centring = "" if results.k_constant else " (uncentered)"
+    left = {
+        "Dep. Variable": results.model.endog_names if yname is None else yname,
+        "Model": model_name,
+        "No. Observations": format_count(results.nobs),
+        "Covariance Type": results.cov_type,
+        "Convention": results.convention,
+    }
+    right = {
+        f"R-squared{centring}": f"{results.rsquared:.3f}",
+        f"Adj. R-squared{centring}": f"{results.rsquared_adj:.3f}",
+        "F-statistic": format_number(results.fvalue, 3),
+        "Prob (F-statistic)": format_pvalue(results.f_pvalue),
+    }
+    if not slim:
+        left["Df Residuals"] = format_count(results.df_resid)
+        left["Df Model"] = format_count(results.df_model)
+        right |= likelihood_facts(results)
+    tables = [facts_table(left, right), coefficients]
+    if not slim:
+        tables.append(_residual_table(results))
+
+    notes = [results.cov_kwds["description"], *results._notes]
+    if not results.k_constant:
+        notes.append("The model has no constant, so R-squared is measured about zero.")
+    return Summary(f"{model_name} Regression Results" if title is None else title, tables, notes)
+
+
+def params_table(results: Any, xname: Iterable[str] | None, alpha: float, title: str = "") -> Table:
+    """The table of `results.params`, after checking the user's `xname` and `alpha`."""
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95% intervals), not {alpha!r}.")
+    names = results.model.exog_names if xname is None else xname
+    names = [names] if isinstance(names, str) else list(names)
+    if len(names) != len(results.params):
+        raise ValueError(
+            f"xname has {len(names)} names for {len(results.params)} coefficients. "
+            "Give one for each, the constant included."
+        )
+    return coefficient_table(
+        names,
+        results.params,
+        results.bse,
+        results.tvalues,
+        results.pvalues,
+        results.conf_int(alpha),
+        alpha=alpha,
+        use_t=results.use_t,
+        title=title,
+    )
+
+
+def likelihood_facts(results: Any) -> dict[str, str]:
+    """The log likelihood and the information criteria."""
+    # Only differences between fits mean anything, so these keep their decimals at any size.
+    facts = {"Log-Likelihood": results.llf, "AIC": results.aic, "BIC": results.bic}
+    return {label: f"{value:.2f}" for label, value in facts.items()}
+
+
+def _residual_table(results: Any) -> Table:
+    from hetfast.stats import durbin_watson, jarque_bera
+
+    statistic = pvalue = skew = kurtosis = serial = np.nan
+    # Neither test is defined after an exact fit, nor where a row stands for several or for none.
+    if results.ssr > 0 and len(results.wresid) == results.nobs:
+        statistic, pvalue, skew, kurtosis = jarque_bera(results.wresid)
+        serial = float(durbin_watson(results.wresid))
+    left = {
+        "Skew": f"{skew:.3f}",
+        "Kurtosis": f"{kurtosis:.3f}",
+        "Durbin-Watson": f"{serial:.3f}",
+    }
+    right = {
+        "Jarque-Bera (JB)": format_number(statistic, 3),
+        "Prob(JB)": format_pvalue(pvalue),
+        "Cond. No.": format_number(results.condition_number, 1),
+    }
+    return facts_table(left, right)

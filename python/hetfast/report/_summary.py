@@ -1,0 +1,192 @@
+"""Tables of text, and the summary of a fit that is made of them. Knows no model."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetfast.report._format import (
+    escape_latex,
+    format_count,
+    format_number,
+    format_pvalue,
+    one_line,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+_PAGE_WIDTH = 78
+_MIN_GAP = 2
+
+
+class _Printable:
+    def as_text(self) -> str:
+        raise NotImplementedError
+
+    def as_html(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        # The classes keep a notebook from typesetting what lies between two dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore">\n{self.as_html()}\n</div>'
+
+
+class Table(_Printable):
+    """Cells that are text already, so that a name such as ``1e5`` is never read as a number."""
+
+    def __init__(
+        self,
+        rows: Iterable[Sequence[object]],
+        align: Sequence[str],
+        header: Sequence[object] = (),
+        title: str = "",
+    ) -> None:
+        self._rows = [[one_line(cell) for cell in row] for row in rows]
+        self._align = align
+        self._header = [one_line(cell) for cell in header]
+        self._title = one_line(title)
+
+    def as_text(self) -> str:
+        """The table as plain text."""
+        return "\n".join(self._lines())
+
+    def as_html(self) -> str:
+        """The table as an HTML element."""
+        table = self._tabulate("html", self._rows, self._header)
+        caption = f"\n<caption>{html.escape(self._title)}</caption>" if self._title else ""
+        return table.replace("<table>", f"<table>{caption}", 1)
+
+    def as_latex(self) -> str:
+        """The table as a LaTeX ``tabular``."""
+        header, *rows = [list(map(escape_latex, row)) for row in (self._header, *self._rows)]
+        title = f"{escape_latex(self._title)}\\par\\smallskip\n" if self._title else ""
+        return title + self._tabulate("latex_raw", rows, header)
+
+    def _lines(self, width: int = 0) -> list[str]:
+        """The lines of text, with the columns spread out to fill `width`."""
+        # Tab-separated output is padded to align, and no cell holds a tab.
+        padded = self._tabulate("tsv", self._rows, self._header).split("\n")
+        gap_count = len(self._align) - 1
+        cell_width = max(map(len, padded)) - gap_count
+        space = max(width - cell_width, _MIN_GAP * gap_count)
+        gaps = ["", *(" " * ((space + i) // gap_count) for i in range(gap_count))]
+        lines = [
+            "".join(gap + cell for gap, cell in zip(gaps, line.split("\t"), strict=False))
+            for line in padded
+        ]
+        if self._header:
+            lines.insert(1, "-" * (cell_width + space))
+        return [self._title, *lines] if self._title else lines
+
+    def _tabulate(self, style: str, rows: list[list[str]], header: list[str]) -> str:
+        from tabulate import tabulate
+
+        # tabulate cannot align the columns of a table without rows.
+        rows = rows or [[""] * len(self._align)]
+        return str(tabulate(rows, header, style, disable_numparse=True, colalign=self._align))
+
+
+class Summary(_Printable):
+    """The printed account of a fit.
+
+    Attributes
+    ----------
+    tables : list
+        The tables in order, each with ``as_text``, ``as_html`` and ``as_latex``.
+    """
+
+    def __init__(self, title: str, tables: Iterable[Table], notes: Iterable[str] = ()) -> None:
+        self.tables = list(tables)
+        self._title = one_line(title)
+        self._notes = [
+            f"[{number}] {one_line(' '.join(note.split()))}" for number, note in enumerate(notes, 1)
+        ]
+
+    def as_text(self) -> str:
+        """The summary as plain text."""
+        width = max([_PAGE_WIDTH, *(len(line) for t in self.tables for line in t._lines())])
+        lines = [self._title.center(width).rstrip(), "=" * width]
+        for table in self.tables:
+            lines += [*table._lines(width), "=" * width]
+        if self._notes:
+            lines.append("Notes:")
+        for note in self._notes:
+            lines += textwrap.wrap(note, width, subsequent_indent="    ", break_on_hyphens=False)
+        return "\n".join(lines)
+
+    def as_html(self) -> str:
+        """The summary as an HTML fragment."""
+        return "\n".join(
+            [
+                f"<p><strong>{html.escape(self._title)}</strong></p>",
+                *(table.as_html() for table in self.tables),
+                *(f"<p>{html.escape(note)}</p>" for note in self._notes),
+            ]
+        )
+
+    def as_latex(self) -> str:
+        """The summary as a LaTeX fragment that needs no package."""
+        title = f"\\textbf{{{escape_latex(self._title)}}}"
+        body = "\n\\par\\medskip\n".join([title, *(table.as_latex() for table in self.tables)])
+        centred = f"\\begin{{center}}\n{body}\n\\end{{center}}"
+        return "\n\n".join([centred, *(f"\\noindent {escape_latex(n)}" for n in self._notes)])
+
+
+def facts_table(left: dict[str, str], right: dict[str, str], title: str = "") -> Table:
+    """Two blocks of labelled values, side by side."""
+    blocks = ([(f"{label}:", value) for label, value in block.items()] for block in (left, right))
+    rows = [(*first, *second) for first, second in zip_longest(*blocks, fillvalue=("", ""))]
+    return Table(rows, ["left", "right"] * 2, title=title)
+
+
+def coefficient_table(
+    names: Sequence[object],
+    params: ArrayLike,
+    bse: ArrayLike,
+    tvalues: ArrayLike,
+    pvalues: ArrayLike,
+    conf_int: ArrayLike,
+    *,
+    alpha: float,
+    use_t: bool,
+    title: str = "",
+) -> Table:
+    """A row per coefficient. `conf_int` has two columns and covers 1 - `alpha`."""
+    letter = "t" if use_t else "z"
+    lower, upper = np.asarray(conf_int).T
+    columns = {
+        "": list(names),
+        "coef": [format_number(value) for value in np.asarray(params)],
+        "std err": [format_number(value) for value in np.asarray(bse)],
+        letter: [format_number(value, 3) for value in np.asarray(tvalues)],
+        f"P>|{letter}|": [format_pvalue(value) for value in np.asarray(pvalues)],
+        f"[{alpha / 2:.10g}": [format_number(value) for value in lower],
+        f"{1 - alpha / 2:.10g}]": [format_number(value) for value in upper],
+    }
+    rows = zip(*columns.values(), strict=True)
+    return Table(rows, ["left"] + ["right"] * 6, list(columns), title)
+
+
+def text_table(frame: pd.DataFrame) -> str:
+    """`frame` with its index as plain text, with numbers written as in a summary."""
+    columns = [_column_text(column.tolist()) for _, column in frame.items()]
+    corner = "" if frame.index.name is None else frame.index.name
+    align = ["left"] + ["right"] * len(columns)
+    return Table(zip(frame.index, *columns, strict=True), align, [corner, *frame.columns]).as_text()
+
+
+def _column_text(values: list[Any]) -> list[object]:
+    numbers = [v for v in values if isinstance(v, Real) and np.isfinite(float(v))]
+    write = format_count if all(float(v).is_integer() for v in numbers) else format_number
+    return [write(value) if isinstance(value, float) else value for value in values]
