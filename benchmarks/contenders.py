@@ -1,0 +1,73 @@
+"""The calls that are measured, each from the user's data to its final numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from statsmodels.stats.diagnostic import het_white
+
+import hetfast
+from benchmarks import numpy_peers
+
+
+@dataclass(frozen=True)
+class Contender:
+    """`run(*prepare(*data))` gives the numbers to compare. Only `run` is measured."""
+
+    name: str
+    run: Callable
+    prepare: Callable = lambda *data: data
+
+
+def robust_errors(library, cov_type):
+    return Contender(library.__package__, lambda y, x: library.OLS(y, x).fit(cov_type=cov_type).bse)
+
+
+def _with_residuals(y, x):
+    return y - x @ np.linalg.solve(x.T @ x, y @ x), x
+
+
+def _with_variance_regressors(y, x):
+    return y, x, x[:, :4]
+
+
+def _in_fortran_order(y, x):
+    return y, np.asfortranarray(x)
+
+
+def _as_pandas(y, x):
+    return pd.Series(y, name="y"), pd.DataFrame(x).add_prefix("x")
+
+
+def _as_formula(y, x):
+    series, frame = _as_pandas(y, x)
+    return "y ~ " + " + ".join(frame.columns[1:]), frame.assign(y=series)
+
+
+def _formula_hc1(formula, data):
+    return hetfast.ols(formula, data).fit(cov_type="HC1").bse
+
+
+def _harvey_ml(y, x, z):
+    results = hetfast.HetReg(y, x, z).fit()
+    assert results.converged
+    return np.concatenate([results.params, results.bse, results.var_params])
+
+
+HC1 = robust_errors(hetfast, "HC1")
+HC3 = robust_errors(hetfast, "HC3")
+WHITE = Contender("hetfast", lambda *data: hetfast.het_white(*data)[0], _with_residuals)
+HARVEY = Contender("hetfast", _harvey_ml, _with_variance_regressors)
+
+C_ORDER = Contender("C order", HC1.run)
+FORTRAN_ORDER = Contender("Fortran order", HC1.run, _in_fortran_order)
+DATAFRAME = Contender("DataFrame", HC1.run, _as_pandas)
+FORMULA = Contender("formula", _formula_hc1, _as_formula)
+
+STATSMODELS_HC1 = robust_errors(sm, "HC1")
+STATSMODELS_HC3 = robust_errors(sm, "HC3")
+STATSMODELS_WHITE = Contender("statsmodels", lambda *data: het_white(*data)[0], _with_residuals)
+NUMPY_HC1 = Contender("NumPy", numpy_peers.hc1_errors)
+NUMPY_HARVEY = Contender("NumPy", numpy_peers.harvey_scoring, _with_variance_regressors)

@@ -1,0 +1,66 @@
+"""Every goal, a row each. To add one, write its contenders and list it here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from benchmarks import contenders as c
+from benchmarks.contenders import Contender
+from benchmarks.workloads import regression
+
+MIN_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The data `generate(n, *args)`."""
+
+    generate: Callable
+    n: int
+    args: tuple
+    label: str
+
+    def make(self, scale):
+        return self.generate(max(int(self.n * scale), min(self.n, MIN_ROWS)), *self.args)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`ours` should be `faster` times as fast as `peer`, or take `within` times its time."""
+
+    name: str
+    workload: Workload
+    ours: Contender
+    peer: Contender
+    faster: float | None = None
+    within: float | None = None
+    rtol: float = 1e-9
+
+
+TALL = Workload(regression, 2_000_000, (10,), "n=2M, k=10")
+WIDE = Workload(regression, 500_000, (50,), "n=500k, k=50")
+MEDIUM = Workload(regression, 500_000, (10,), "n=500k, k=10")
+SMALL = Workload(regression, 100, (5,), "n=100, k=5")
+
+SPEED = [
+    Comparison("hc1_tall_statsmodels", TALL, c.HC1, c.STATSMODELS_HC1, faster=35),
+    Comparison("hc1_tall_numpy", TALL, c.HC1, c.NUMPY_HC1, faster=4),
+    Comparison("hc3_wide_statsmodels", WIDE, c.HC3, c.STATSMODELS_HC3, faster=30),
+    Comparison("hc1_wide_numpy", WIDE, c.HC1, c.NUMPY_HC1, faster=2.5),
+    Comparison("hc3_small_statsmodels", SMALL, c.HC3, c.STATSMODELS_HC3, faster=3),
+    Comparison("white_statsmodels", MEDIUM, c.WHITE, c.STATSMODELS_WHITE, faster=60),
+    # Each side stops at its own tolerance, so they agree less closely than direct solves do.
+    Comparison("harvey_numpy", TALL, c.HARVEY, c.NUMPY_HARVEY, faster=3, rtol=1e-7),
+    Comparison("layout_fortran", TALL, c.FORTRAN_ORDER, c.C_ORDER, within=1.5),
+    Comparison("layout_dataframe", TALL, c.DATAFRAME, c.C_ORDER, within=1.5),
+    Comparison("layout_formula", TALL, c.FORMULA, c.C_ORDER, within=1.5),
+]
+
+# Extra peak memory as a share of the workload's largest array. A peer has no goal.
+MEMORY = {
+    "hc3": (TALL, c.HC3, 0.15),
+    "hc3_statsmodels": (TALL, c.STATSMODELS_HC3, None),
+    "harvey": (TALL, c.HARVEY, 0.15),
+}
+
+# The time of `import hetfast` over that of `import numpy`.
+IMPORT_WITHIN = 1.5

@@ -1,0 +1,43 @@
+"""Collects measurements and sets them beside their goals."""
+
+from tabulate import tabulate
+
+HEADER = ["benchmark", "workload", "time", "peer", "peer's time", "result", "goal", ""]
+
+
+def _duration(seconds):
+    if seconds >= 1:
+        return f"{seconds:.2f} s"
+    return f"{seconds * 1e3:.1f} ms" if seconds >= 1e-3 else f"{seconds * 1e6:.0f} us"
+
+
+def _verdict(met):
+    return "met" if met else "MISSED"
+
+
+class Scoreboard:
+    def __init__(self):
+        self.rows = []
+
+    def add_times(self, name, workload, ours, peer_name, peer, *, faster=None, within=None):
+        if faster is not None:
+            outcome = (
+                f"{peer / ours:.1f}x as fast",
+                f">= {faster}x",
+                _verdict(peer / ours >= faster),
+            )
+        else:
+            outcome = (
+                f"{ours / peer:.2f}x the time",
+                f"<= {within}x",
+                _verdict(ours / peer <= within),
+            )
+        self.rows.append([name, workload, _duration(ours), peer_name, _duration(peer), *outcome])
+
+    def add_memory(self, name, workload, share, limit):
+        goal = ("", "") if limit is None else (f"<= {limit:.0%}", _verdict(share <= limit))
+        self.rows.append([name, workload, "", "", "", f"{share:.1%} of X", *goal])
+
+    def __str__(self):
+        align = ["left", "left", "right", "left", "right", "right", "right", "left"]
+        return tabulate(self.rows, HEADER, "github", disable_numparse=True, colalign=align)
