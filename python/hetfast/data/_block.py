@@ -1,0 +1,94 @@
+"""One argument's numeric columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetfast import _core
+from hetfast._typing import FloatArray, IndexArray
+
+# Every thread of a pass holds a k x k matrix: 200 MB at this width.
+MAX_COLUMNS = 5000
+
+
+class Block:
+    """One argument's named numeric columns, viewed without a copy, on the rows kept.
+
+    Parameters
+    ----------
+    argument : str
+        "exog", "weights", ...: for messages.
+    parts : sequence of ndarray
+        1-D and 2-D arrays that the core can view, side by side.
+    labels : list, optional
+        The caller's column labels, which need not be strings. None for bare arrays.
+    owner : object, optional
+        The pandas objects behind `parts`. While they live, pandas copies before it writes.
+    rows : ndarray, optional
+        The rows of `parts` to use, in order.
+    """
+
+    __slots__ = ("_owner", "_parts", "_rows", "argument", "columns", "labels", "named")
+
+    def __init__(
+        self,
+        argument: str,
+        parts: Sequence[NDArray[Any]],
+        labels: list[Any] | None = None,
+        owner: object = None,
+        rows: IndexArray | None = None,
+    ) -> None:
+        self.argument = argument
+        self.labels = labels
+        self.named = labels is not None
+        self.columns = _core.Columns(parts, rows)
+        self._parts = parts
+        self._owner = owner
+        self._rows = rows
+
+    @property
+    def names(self) -> list[str]:
+        """statsmodels' labels, as strings; "y" or x1, x2, ... when not `named`."""
+        if self.labels is not None:
+            return [str(label) for label in self.labels]
+        if self.argument == "endog":
+            return ["y"]
+        return [f"x{number}" for number in range(1, self.columns.width + 1)]
+
+    def names_with_constant(self, position: int) -> list[str]:
+        """`names`, where bare columns call the one at `position` "const" (-1 for none)."""
+        names = self.names
+        if not self.named and position >= 0:
+            names.pop()
+            names.insert(position, "const")
+        return names
+
+    def to_numpy(self) -> FloatArray:
+        """(rows, width) float64: a view of the caller's array if possible, else a copy."""
+        if self._rows is None and len(self._parts) == 1 and self._parts[0].dtype == np.float64:
+            array = self._parts[0]
+            return array if array.ndim == 2 else array[:, None]
+        return self.columns.to_numpy()
+
+    def take(self, positions: IndexArray) -> "Block":
+        """The block on these of its rows, without a copy of the data."""
+        rows = positions if self._rows is None else self._rows[positions]
+        return Block(self.argument, self._parts, self.labels, self._owner, rows)
+
+    def describe_column(self, position: int) -> str:
+        """For messages: the argument, and the column if that says more."""
+        if self.labels is not None:
+            return f"{self.argument} column {self.labels[position]!r}"
+        return f"{self.argument} column {position}" if self.columns.width > 1 else self.argument
+
+
+def check_width(argument: str, width: int, remedy: str) -> None:
+    """Refuse a block that has no columns, or too many for the k x k algebra."""
+    if width == 0:
+        raise ValueError(f"{argument} has no columns. It needs at least one, such as a constant.")
+    if width > MAX_COLUMNS:
+        raise ValueError(
+            f"{argument} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. {remedy}"
+        )
