@@ -1,0 +1,73 @@
+"""Residuals in units of their own size, so that no power of them overflows."""
+
+import math
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+
+EXACT_FIT = "the fit is exact (the residuals are zero, or rounding noise)"
+
+# The difference of two floats that agree but for rounding is tiny and has few significant bits.
+_NOISE_SIZE = 1e-8
+_NOISE_BITS = 16
+_NOISE_SHARE = 0.9
+_CONSTANT_SPREAD = 1e-14
+
+
+class Residuals:
+    """One column of residuals, rescaled without rounding.
+
+    Attributes
+    ----------
+    column : Columns
+        Below one half in size; exactly zero if `vanish`.
+    counts : Columns or None
+        How many observations each row stands for.
+    vanish : bool
+        Whether they come from an exact fit.
+    """
+
+    def __init__(self, column: _core.Columns, counts: _core.Columns | None = None) -> None:
+        lowest, highest = extremes(column)
+        peak = max(-lowest, highest)
+        self.vanish = peak == 0 or (peak < _NOISE_SIZE and _is_rounding_noise(column))
+        self.column = column.constant(0.0) if self.vanish else unit_sized(column, peak)
+        self.counts = counts
+        self._constant = highest - lowest <= _CONSTANT_SPREAD * peak
+
+    def why_constant(self) -> str:
+        """Why a test that divides by their variance is undefined; empty if it is not."""
+        if self.vanish:
+            return EXACT_FIT
+        return "the values are all equal" if self._constant else ""
+
+    def moments(self) -> tuple[float, float, float]:
+        """The number of observations, their mean and their mean square."""
+        sums = _core.cross_products(self.column.constant() + self.column, self.counts)
+        return sums[0, 0], sums[0, 1] / sums[0, 0], sums[1, 1] / sums[0, 0]
+
+    def to_numpy(self) -> FloatArray:
+        return self.column.to_numpy()[:, 0]
+
+
+def extremes(column: _core.Columns) -> tuple[float, float]:
+    """The least and the greatest value of one column, which must be finite."""
+    scan = _core.scan(column)
+    if scan.nan_count[0] or scan.inf_count[0]:
+        raise _core.NonFiniteError
+    return float(scan.minimum[0]), float(scan.maximum[0])
+
+
+def unit_sized(column: _core.Columns, peak: float) -> _core.Columns:
+    """`column` times the power of two that brings `peak` between 1/4 and 1/2."""
+    # Staying clear of one keeps the logarithm of equal sizes from being pure rounding noise.
+    exponent = max(math.frexp(peak)[1], -1000)
+    return column.combine([math.ldexp(0.5, -exponent)])
+
+
+def _is_rounding_noise(column: _core.Columns) -> bool:
+    values = column.to_numpy()
+    mantissas = np.ldexp(np.frexp(values[values != 0])[0], _NOISE_BITS)
+    return bool(np.mean(mantissas == np.rint(mantissas)) >= _NOISE_SHARE)
