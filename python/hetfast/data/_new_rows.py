@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetfast._typing import FloatArray
 from hetfast.data._block import Block
@@ -48,7 +49,7 @@ class Layout:
                 f"{block.columns.width}. Give the same columns, the constant included: "
                 'add_constant(..., has_constant="add") adds it even to a single row.'
             )
-        refuse_infinity([block])
+        refuse_infinity(block)
         return block.to_numpy(), index
 
     def _as_frame(self, data: Any) -> Any:
@@ -75,6 +76,8 @@ class Layout:
         )
 
 
-def refuse_infinity(blocks: list[Block]) -> None:
-    """Raise ValueError at an infinite value in new data."""
-    missing_rows((block for block in blocks if block.columns.nrows), "row {}".format, allowed=True)
+def refuse_infinity(block: Block) -> NDArray[np.bool_] | None:
+    """Raise ValueError at an infinite value in new data; return the mask of rows with NaN."""
+    if block.columns.nrows == 0:
+        return None
+    return missing_rows([block], "row {} of the new data".format, allowed=True)

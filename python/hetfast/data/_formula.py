@@ -1,0 +1,68 @@
+"""A design from a formula."""
+
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any
+
+from hetfast._options import choose
+from hetfast.data._design import MISSING_OPTIONS, Design
+
+
+def from_formula(
+    formula: str,
+    data: Any,
+    *,
+    vectors: Mapping[str, Any] | None = None,
+    sides: Mapping[str, str] | None = None,
+    subset: Any = None,
+    drop_cols: Any = None,
+    missing: str = "drop",
+    namespace: Mapping[str, Any] | None = None,
+) -> Design:
+    """Blocks "endog" and "exog", and one for each key of `vectors` and `sides`.
+
+    Parameters
+    ----------
+    formula, data, subset, drop_cols, missing
+        As in statsmodels' ``from_formula``.
+    vectors : mapping, optional
+        Per-row arguments, each a column's name or values. None values are left out.
+    sides : mapping, optional
+        Further right-hand sides, such as ``{"exog_var": "z1 + z2"}``.
+    namespace : mapping, optional
+        From `caller_namespace`.
+    """
+    from hetfast.data._terms._build import build_design  # loads pandas and formulaic
+
+    choose("missing", missing, MISSING_OPTIONS)
+    given = {name: value for name, value in (vectors or {}).items() if value is not None}
+    return build_design(
+        formula, data, given, sides or {}, subset, drop_cols, missing, namespace or {}
+    )
+
+
+def caller_namespace(eval_env: Any = None) -> Mapping[str, Any]:
+    """The variables of the first frame outside hetfast.
+
+    As in statsmodels, `eval_env` may be a number of frames further out, -1 for no variables, a
+    mapping, or a patsy EvalEnvironment.
+    """
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    if hasattr(eval_env, "namespace"):
+        return ChainMap(eval_env.namespace)
+    depth = 0 if eval_env is None else eval_env
+    if not isinstance(depth, int) or depth < -1:
+        raise ValueError(
+            f"eval_env={eval_env!r} must be a mapping, a number of frames, or -1 for no variables."
+        )
+    if depth == -1:
+        return {}
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "hetfast":
+        frame = frame.f_back
+    # Counting as statsmodels does, 1 is the caller too.
+    for _ in range(depth - 1):
+        frame = frame.f_back or frame
+    return ChainMap(frame.f_locals, frame.f_globals)

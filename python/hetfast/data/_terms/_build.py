@@ -1,0 +1,75 @@
+"""Putting the response, the sides and the per-row arguments of a formula together."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from hetfast._options import choose
+from hetfast.data._block import Block
+from hetfast.data._design import Design
+from hetfast.data._read import read_block, require_one_column
+from hetfast.data._terms._encoder import SideEncoder
+from hetfast.data._terms._expression import Expression
+from hetfast.data._terms._factors import read_numbers
+from hetfast.data._terms._parse import parse_formula, parse_side
+from hetfast.data._terms._source import Source
+
+
+def build_design(
+    formula: str,
+    data: Any,
+    vectors: Mapping[str, Any],
+    sides: Mapping[str, str],
+    subset: Any,
+    drop_cols: Any,
+    missing: str,
+    namespace: Mapping[str, Any],
+) -> Design:
+    """The body of `from_formula`."""
+    response_code, terms = parse_formula(formula)
+    response = Expression(response_code)
+    encoders = {"exog": SideEncoder("exog", terms)}
+    encoders |= {name: SideEncoder(name, parse_side(side, name)) for name, side in sides.items()}
+    mentioned = response.names() + [name for side in encoders.values() for name in side.names()]
+    mentioned += [value for value in vectors.values() if isinstance(value, str)]
+    source = Source(data, mentioned, namespace)
+    if subset is not None:
+        source.select(subset)
+    nrows = len(source.index)
+    if nrows == 0 and source.names:
+        raise ValueError("data has no rows. Check subset, and any filter applied to the data.")
+
+    blocks = {"endog": _response_block(response, source, namespace)}
+    values = {name: side.evaluate(source, namespace) for name, side in encoders.items()}
+    blocks |= {name: _vector_block(name, value, source) for name, value in vectors.items()}
+    design = partial(
+        Design, missing=missing, labelled=True, index=source.labels, kept_rows=source.rows
+    )
+    dropped = None
+    # Plain columns are not scanned: the first pass of the fit finds their gaps for nothing.
+    if any(side.hides_gaps(values[name]) for name, side in encoders.items()):
+        factors = {name: side.factor_block(values[name], nrows) for name, side in encoders.items()}
+        dropped = design(blocks | factors).missing_rows()
+    for name, side in encoders.items():
+        blocks[name] = side.learn(
+            values[name], dropped, nrows, drop_cols if name == "exog" else None
+        )
+    whole = design(blocks, formula=formula, encoders=encoders)
+    return whole if dropped is None else whole.keep(~dropped)
+
+
+def _response_block(response: Expression, source: Source, namespace: Mapping[str, Any]) -> Block:
+    numbers = read_numbers(response.evaluate(source, namespace), f"endog column {response.label!r}")
+    block = Block("endog", numbers.columns, [response.label], numbers.owner)
+    require_one_column(block)
+    return block
+
+
+def _vector_block(argument: str, value: Any, source: Source) -> Block:
+    if isinstance(value, str):
+        value = source[choose(argument, value, [n for n in source.names if isinstance(n, str)])]
+    else:
+        value = source.admit(value, argument)
+    block, _ = read_block(argument, value)
+    require_one_column(block)
+    return block

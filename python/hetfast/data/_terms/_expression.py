@@ -1,0 +1,251 @@
+"""Evaluating the Python code of one factor, on the training data and then on new data."""
+
+import ast
+import builtins
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from itertools import count
+from types import CodeType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hetfast._options import suggestion
+from hetfast.data._frames import is_pandas, numeric_column
+from hetfast.data._numeric import as_array, is_number, numeric_array
+from hetfast.data._terms._factors import Marked, refuse_numbers_as_text
+from hetfast.data._terms._parse import QUOTED
+from hetfast.data._terms._source import Source
+from hetfast.data._terms._transforms import BUILT_IN, with_state
+
+_CALLED = "__called_"  # so that a column named C does not hide C(...)
+_MAY_OVERFLOW = re.compile(r"\*|pow|square|prod|multiply")
+_OTHER_ENGINES = ("patsy", "formulaic")
+
+
+class _Code(NamedTuple):
+    compiled: CodeType
+    variables: dict[str, str]  # by identifier; Python normalises those, so µ becomes another µ
+    functions: frozenset[str]
+    quoted: tuple[str, ...]
+
+
+class _UnknownNameError(ValueError):
+    pass
+
+
+class Expression:
+    """A factor's code, with what it learned in training: no rows, only constants and state."""
+
+    def __init__(self, code: str) -> None:
+        self._code = code
+        quoted = re.fullmatch(r"""`([^`]+)`|Q\("([^"\\]*)"\)|Q\('([^'\\]*)'\)""", code)
+        self._column = next(filter(None, quoted.groups()), "") if quoted else code
+        self._is_name = bool(quoted) or code.isidentifier()
+        self.label = self._column if quoted and code[0] == "`" else code
+        self._constants: dict[str, Any] = {}
+        self._functions: dict[str, Any] = {}
+        self._per_row: set[str] = set()
+        self._states: dict[int, dict[str, Any]] = {}
+
+    def names(self) -> list[str]:
+        """The variables that it may read."""
+        if self._is_name:
+            return [self._column]
+        if re.fullmatch(r"[\w.]+", self._code):  # a column such as Sepal.Length, or an attribute
+            return [self._code, self._code.partition(".")[0]]
+        code = _compile(self._code)
+        return [*code.quoted, *code.variables.values()]
+
+    def evaluate(self, source: Source, namespace: Mapping[str, Any] | None = None) -> Any:
+        """A Series, frame, array or Marked on the source's rows. Training gives a `namespace`."""
+        if self._is_name or self._column in source.names:
+            self._is_name = True
+            value = self._variable(self._column, source, namespace)
+        else:
+            value = self._compute(source, namespace)
+        if isinstance(value, Marked):
+            return Marked(self._on_rows(value.data, source), value.contrast, value.levels)
+        return self._on_rows(value, source)
+
+    def _on_rows(self, value: Any, source: Source) -> Any:
+        if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
+            value = pd.Series(value, index=source.index[: len(value)])
+        elif not is_pandas(value) and not isinstance(value, np.ndarray):
+            value = as_array(value, self.label)
+        if value.ndim == 0:
+            raise ValueError(
+                f"{self.label} in the formula is a single value, {value.item()!r}. "
+                "It must be a column of data, or have a value for each row."
+            )
+        return source.conform(value, self.label)
+
+    def _compute(self, source: Source, namespace: Mapping[str, Any] | None) -> Any:
+        code = _compile(self._code)
+        read: dict[str, Any] = {}
+
+        def run(widen: Callable[[Any], Any]) -> Any:
+            def variable(name: str) -> Any:
+                read[name] = self._variable(name, source, namespace)
+                return widen(read[name]) if name in self._per_row else read[name]
+
+            calls = count()
+            scope = {alias: variable(name) for alias, name in code.variables.items()}
+            for name in code.functions:
+                function = variable if name == "Q" else self._function(name, namespace)
+                if name != "Q" and hasattr(function, "__is_stateful_transform__"):
+                    function = with_state(
+                        function, lambda: self._states.setdefault(next(calls), {})
+                    )
+                scope[_CALLED + name] = function
+            # An infinite result is reported later, with its row.
+            with np.errstate(divide="ignore", over="ignore"):
+                return eval(code.compiled, scope)
+
+        try:
+            return self._run_without_overflow(run)
+        except (_UnknownNameError, NotImplementedError, MemoryError):
+            raise
+        except Exception as error:
+            for name, value in read.items():
+                if name in self._per_row and value.ndim == 1 and value.dtype.kind in "OUT":
+                    refuse_numbers_as_text(value.tolist(), f"Column {name!r}")
+            raise ValueError(f"Cannot evaluate {self.label} in the formula: {error}") from error
+
+    def _run_without_overflow(self, run: Callable[[Callable[[Any], Any]], Any]) -> Any:
+        """Integers wrap round in silence, so products use floats unless they need integers."""
+        if self._code.startswith("C("):
+            return run(_as_labels)
+        if _MAY_OVERFLOW.search(self._code):
+            try:
+                return run(_as_floats)
+            except (TypeError, IndexError):
+                pass
+        return run(_widened)
+
+    def _variable(self, name: str, source: Source, namespace: Mapping[str, Any] | None) -> Any:
+        if name in self._constants:
+            return self._constants[name]
+        if name in source.names and (namespace is not None or name in self._per_row):
+            value = source[name]
+            if not is_pandas(value) and np.ndim(value) == 0:
+                if namespace is not None:
+                    return self._constants.setdefault(name, value)
+                value = np.full(len(source.index), value)
+        elif namespace is not None and name in namespace and _is_callers(name, namespace[name]):
+            value = namespace[name]
+            if not source.is_per_row(value):
+                return self._constants.setdefault(name, value)
+            value = source.admit(value, f"The variable {name!r}")
+        elif name not in self._per_row and not self._is_name and _built_in(name) is not None:
+            return _built_in(name)
+        else:
+            where = (
+                "data, nor a variable of the caller" if namespace is not None else "the new data"
+            )
+            nearest = suggestion(name, [str(column) for column in source.names])
+            raise _UnknownNameError(
+                f"{name!r} in the formula is not a column of {where}. "
+                + (nearest if 0 < len(source.names) <= 30 else nearest.partition("Valid")[0])
+            )
+        self._per_row.add(name)
+        return value
+
+    def _function(self, name: str, namespace: Mapping[str, Any] | None) -> Any:
+        own = None if namespace is None else namespace.get(name)
+        if callable(own) and _is_callers(name, own):
+            self._functions[name] = own
+        function = self._functions.get(name) or _built_in(name)
+        if function is None and name == "te":
+            raise NotImplementedError("patsy's tensor-product splines, te(), are not available.")
+        if function is None:
+            advice = f"Did you mean np.{name}?" if hasattr(np, name) else "Define or import it."
+            raise _UnknownNameError(f"The formula calls {name}(), which is not defined. {advice}")
+        return function
+
+
+def _built_in(name: str) -> Any:
+    return BUILT_IN.get(name, getattr(builtins, name, None))
+
+
+def _is_callers(name: str, value: Any) -> bool:
+    """False for an import of patsy's C, center, ..., whose twins here are to be used."""
+    is_module = isinstance(value, ModuleType)
+    home = str(value.__name__ if is_module else getattr(value, "__module__", ""))
+    foreign = home.partition(".")[0] in _OTHER_ENGINES
+    if foreign and name in BUILT_IN:
+        return False
+    # Called as plain functions, these would forget their state before a prediction.
+    if (foreign and is_module) or hasattr(value, "__patsy_stateful_transform__"):
+        raise NotImplementedError(
+            f"{name!r} belongs to another formula engine, whose transforms are not available. "
+            f"These need no import: {', '.join(BUILT_IN)}."
+        )
+    return True
+
+
+@lru_cache(maxsize=1024)
+def _compile(code: str) -> _Code:
+    python = re.sub(QUOTED, lambda s: f"Q({s[0][1:-1]!r})" if s[0][0] == "`" else s[0], code)
+    try:
+        tree = ast.parse(python, mode="eval")
+    except SyntaxError as error:
+        raise ValueError(
+            f"{code} in the formula is neither a column nor valid Python: {error.msg}."
+        ) from None
+    functions, quoted, local = set(), [], set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            if node.func.id == "Q":
+                quoted += [str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)]
+            functions.add(node.func.id)
+            node.func.id = _CALLED + node.func.id
+        elif isinstance(node, ast.arg):
+            local.add(node.arg)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            local.add(node.id)
+    spelling = {unicodedata.normalize("NFKC", word): word for word in re.findall(r"\w+", python)}
+    variables = {
+        node.id: spelling.get(node.id, node.id)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Name) and not node.id.startswith(_CALLED) and node.id not in local
+    }
+    return _Code(compile(tree, "<formula>", "eval"), variables, frozenset(functions), tuple(quoted))
+
+
+def _as_labels(column: Any) -> Any:
+    """As `_widened`, but gaps do not turn the labels 1, 2 into 1.0, 2.0."""
+    if isinstance(column, pd.DataFrame | np.ma.MaskedArray) or column.dtype.kind == "O":
+        return column
+    if column.dtype.kind in "iu" and not isinstance(column.dtype, np.dtype):
+        return column if column.dtype.itemsize == 8 else column.astype("Int64")
+    return _widened(column)
+
+
+def _as_floats(column: Any) -> Any:
+    column = _widened(column)
+    is_integer = not isinstance(column, pd.DataFrame) and column.dtype.kind in "iu"
+    return column.astype(np.float64) if is_integer else column
+
+
+def _widened(column: Any) -> Any:
+    """Numbers of any storage as int64 or float64, so that arithmetic does not depend on it."""
+    if isinstance(column, pd.DataFrame) or not _holds_numbers(column):
+        return column
+    is_series = isinstance(column, pd.Series)
+    values = (numeric_column if is_series else numeric_array)(column, "a column")
+    whole = values.dtype.kind in "iu" and values.max(initial=0) < 2**63
+    values = values.astype(np.int64 if whole else np.float64, copy=False)
+    return (
+        pd.Series(values, index=column.index, name=column.name, copy=False) if is_series else values
+    )
+
+
+def _holds_numbers(column: Any) -> bool:
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+        return bool(column.dtype.kind in "iuf")
+    present = np.asarray(column)[np.asarray(pd.notna(column))]
+    return all(is_number(value) and not isinstance(value, bool | np.bool_) for value in present)

@@ -1,0 +1,183 @@
+"""The terms of a formula. formulaic does the algebra; the labels are spelt as patsy spells them."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+from formulaic.parser.types import Operator, OrderedSet
+
+from hetfast._warnings import warn
+
+QUOTED = r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]+`)"""
+_NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\w*"
+_TOKEN = re.compile(rf"[rbfu]?{QUOTED}|{_NUMBER}|\w+|\*\*|//|<<|>>|[<>=!]=|\S")
+_BINARY = frozenset("+ - * / % & ^ | < > == != <= >= << >> ** //".split())  # noqa: SIM905
+_OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
+
+Term = tuple[str, ...]  # the code of each factor; the intercept has none
+
+
+@dataclass(frozen=True)
+class _Parsed:
+    response: str | None
+    terms: tuple[Term, ...]
+    idle_powers: tuple[tuple[str, str], ...]
+
+
+def parse_formula(formula: Any) -> tuple[str, tuple[Term, ...]]:
+    """The code of the response, and the terms on the right."""
+    parsed = _parse_and_warn(formula, "formula")
+    if parsed.response is None:
+        raise ValueError(f"The formula {formula!r} has no response. Write it as 'y ~ x'.")
+    return parsed.response, parsed.terms
+
+
+def parse_side(side: Any, argument: str) -> tuple[Term, ...]:
+    """The terms of a right-hand side, which may start with a tilde."""
+    parsed = _parse_and_warn(side, argument)
+    if parsed.response is not None:
+        raise ValueError(f"The formula for {argument}, {side!r}, must have nothing left of '~'.")
+    return parsed.terms
+
+
+def _parse_and_warn(formula: Any, argument: str) -> _Parsed:
+    if not isinstance(formula, str):
+        raise ValueError(f"{argument} must be a string, not a {type(formula).__name__}.")
+    parsed = _parse(formula)
+    for base, power in parsed.idle_powers:
+        warn(f"In a formula {base}**{power} is just {base}. For a power, write I({base}**{power}).")
+    return parsed
+
+
+@lru_cache(maxsize=256)
+def _parse(formula: str) -> _Parsed:
+    pieces, codes = _mask_code(formula)
+    bar = pieces.index("|") if "|" in pieces else len(pieces)
+    idle_powers = []
+    for place, piece in enumerate(pieces[:bar]):
+        base = codes.get(pieces[place - 1]) if place else None
+        power = pieces[place + 1] if place + 1 < len(pieces) else "2"
+        if piece == "^":
+            raise ValueError(
+                f"'^' is not a power in the formula {formula!r}. Write I({base or 'x'}**"
+                f"{codes.get(power, power)}) for a power, or (a + b)**2 for interactions."
+            )
+        if piece == "**" and base:
+            idle_powers.append((base, power))
+        if not (piece in codes or piece.isdigit() or piece in {*"+-*/:()~", "**"}):
+            raise _unreadable(formula, f"{piece!r} has no meaning outside I(...)")
+    if bar < len(pieces):
+        raise NotImplementedError(
+            "Absorbed effects, after '|' in a formula, are not available. Add them as C(name)."
+        )
+    if pieces.count("~") > 1:
+        raise _unreadable(formula, "it has more than one '~'")
+    left, _, right = " ".join(pieces).rpartition("~")
+    response = None
+    if left.strip():
+        response = codes.get(left.replace("(", "").replace(")", "").strip())
+        if response is None:
+            raise _unreadable(formula, "the response must be one variable, or I(an expression)")
+    return _Parsed(response, _expand(right, codes, formula), tuple(idle_powers))
+
+
+def _mask_code(formula: str) -> tuple[list[str], dict[str, str]]:
+    """The tokens, with a placeholder for each piece of Python; and the code behind each.
+
+    formulaic would rewrite that code's quotes and brackets, which patsy's labels keep.
+    """
+    tokens = _TOKEN.findall(formula)
+    pieces: list[str] = []
+    placeholders: dict[str, str] = {}
+    start = 0
+    while start < len(tokens):
+        end = start + 1
+        if tokens[start].isidentifier() or re.fullmatch("`.+`", tokens[start]):
+            end = _end_of_code(tokens, end, formula)
+            code = _spaced(tokens[start:end])
+            pieces.append(placeholders.setdefault(code, f"v{len(placeholders)}"))
+        else:
+            pieces.append(tokens[start])
+        start = end
+    return pieces, {placeholder: code for code, placeholder in placeholders.items()}
+
+
+def _end_of_code(tokens: list[str], start: int, formula: str) -> int:
+    depth = 0
+    for place, token in enumerate(tokens[start:], start):
+        continues = token in _OPENERS or token[0] == "." or tokens[place - 1] == "."
+        if depth == 0 and not continues:
+            return place
+        depth += (token in _OPENERS) - (token in _CLOSERS)
+    if depth:
+        raise _unreadable(formula, "a bracket is not closed")
+    return len(tokens)
+
+
+def _spaced(tokens: list[str]) -> str:
+    """The tokens with patsy's spacing: around binary operators, and after commas."""
+    text, previous = "", ""
+    brackets: list[str] = []
+    space_owed = False
+    for token in tokens:
+        if token in _OPENERS:
+            brackets.append(token)
+        elif token in _CLOSERS:
+            brackets.pop()
+        is_sign = token in ("+", "-") and not (_is_word(previous) or previous == ")")
+        unpacks = token in ("*", "**") and previous in ("(", ",")
+        binary = token in _BINARY and not (is_sign or unpacks)
+        two_words = bool(brackets) and _is_word(token) and _is_word(previous)
+        text += " " * (space_owed or binary or two_words or token == "~") + token
+        space_owed = binary or token == "," or (token == ":" and brackets[-1:] != ["["])
+        previous = token
+    return text
+
+
+def _is_word(token: str) -> bool:
+    return re.match(r"""\.?[\w"'`]""", token) is not None
+
+
+class _PatsyOperators(DefaultOperatorResolver):
+    """formulaic's operators, but (a + b)**2 lists its terms in patsy's order."""
+
+    @property
+    def operators(self) -> list[Operator]:
+        power = Operator("**", arity=2, precedence=500, associativity="left", to_terms=_power)
+        return [power if known.symbol == "**" else known for known in super().operators]
+
+
+def _power(terms: Any, exponent: Any) -> Any:
+    degree = "".join(map(str, exponent))
+    if not degree.isdigit():
+        raise ValueError("the power must be a positive whole number")
+    products = terms
+    every = list(terms)
+    for _ in range(1, min(int(degree), len(terms))):
+        products = OrderedSet(left * right for left in terms for right in products)
+        every += products
+    return OrderedSet(every)
+
+
+def _expand(side: str, codes: dict[str, str], formula: str) -> tuple[Term, ...]:
+    if not side.strip():
+        raise _unreadable(formula, "its right-hand side is empty (write 1 for a constant alone)")
+    try:
+        terms: Any = DefaultFormulaParser(_PatsyOperators()).get_terms(side).root
+    except (FormulaicError, ValueError, TypeError) as error:
+        reason = re.sub(r"\bv\d+\b", lambda found: codes[found[0]], str(error).partition("\n")[0])
+        raise _unreadable(formula, reason.rstrip(".")) from None
+    expanded = [[factor.expr for factor in term.factors if factor.expr != "1"] for term in terms]
+    if any(name not in codes for term in expanded for name in term):
+        raise _unreadable(formula, "arithmetic with numbers belongs inside I(...)")
+    return tuple(tuple(codes[name] for name in term) for term in expanded)
+
+
+def _unreadable(formula: str, reason: str) -> ValueError:
+    return ValueError(
+        f"Cannot read the formula {formula!r}: {reason}. A column whose name has spaces or "
+        'symbols is written Q("name").'
+    )
