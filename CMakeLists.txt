@@ -39,9 +39,10 @@ function(add_core name)
   if(MSVC)
     target_compile_options(${name} PRIVATE /W3 /bigobj ${ARGN})
   else()
+    # The kernels are unrolled and vectorised by hand, so -O3 would add only build time.
     # Double-double arithmetic needs each rounding where it is written; FMA is explicit.
     target_compile_options(${name} PRIVATE -Wall -Wextra -Wshadow -Wno-ignored-attributes
-                                           -ffp-contract=off -fno-math-errno ${ARGN})
+                                           $<$<CONFIG:Release>:-O2> -ffp-contract=off -fno-math-errno ${ARGN})
   endif()
   if(HETFAST_WERROR)
     target_compile_options(${name} PRIVATE $<IF:$<BOOL:${MSVC}>,/WX,-Werror>)

@@ -1,5 +1,7 @@
 #include "bindings/bindings.hpp"
+#include "engine/convergence.hpp"
 #include "engine/cross_products.hpp"
+#include "engine/dense.hpp"
 #include "engine/derived.hpp"
 #include "engine/inspect.hpp"
 
@@ -124,6 +126,7 @@ void register_columns(py::module_& module) {
           },
           "function"_a, "floor"_a = 0.0)
       .def("to_numpy", to_numpy)
+      .def("sample", [](const Columns& self) { return sample(self, 4); })
       .def("fingerprint", fingerprint);
 }
 
@@ -138,6 +141,15 @@ void register_engine(py::module_& module) {
       .def_readonly("total", &ColumnScan::total)
       .def_readonly("nan_count", &ColumnScan::nan_count)
       .def_readonly("inf_count", &ColumnScan::inf_count);
+  py::class_<Convergence>(module, "Convergence", py::module_local(), py::is_final())
+      .def_readonly("iterations", &Convergence::iterations)
+      .def_readonly("gradient", &Convergence::gradient)
+      .def_property_readonly("outcome", [](const Convergence& report) {
+        const char* const names[] = {"converged", "iteration_limit", "no_progress", "singular",
+                                     "collapse"};
+        return names[static_cast<int>(report.outcome)];
+      });
+
   module.def("scan", scan, "columns"_a, WithoutGil());
 
   module.def(
@@ -145,7 +157,7 @@ void register_engine(py::module_& module) {
       [](const Columns& columns, const std::optional<Columns>& weights) {
         const Columns root_weights = square_root(weights.value_or(Columns()));
         Matrix products = cross_products(shift_and_scale(columns, {}, root_weights));
-        if (!products.allFinite()) throw NonFiniteError();
+        if (!all_finite(products)) throw NonFiniteError();
         return products;
       },
       "columns"_a, "weights"_a = py::none(), WithoutGil());

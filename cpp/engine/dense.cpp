@@ -1,6 +1,7 @@
 #include "engine/dense.hpp"
 
 #include <Eigen/Cholesky>
+#include <algorithm>
 
 namespace hetfast {
 namespace {
@@ -28,7 +29,7 @@ Matrix semidefinite_root(const Matrix& a) {
 }
 
 std::optional<Matrix> inverse_root(const Matrix& a) {
-  if (!a.allFinite() || !(a.diagonal().array() > 0.0).all()) return std::nullopt;
+  if (!all_finite(a) || !(a.diagonal().array() > 0.0).all()) return std::nullopt;
   const Vector scale = a.diagonal().cwiseSqrt().cwiseInverse();
   const Eigen::LLT<Matrix> factor(scale.asDiagonal() * a * scale.asDiagonal());
   if (factor.info() != Eigen::Success ||
@@ -38,6 +39,33 @@ std::optional<Matrix> inverse_root(const Matrix& a) {
   Matrix root = Matrix::Identity(a.rows(), a.rows());
   factor.matrixU().solveInPlace(root);
   return scale.asDiagonal() * root;
+}
+
+std::optional<Vector> solve_positive(const Matrix& a, const Vector& b) {
+  const auto root = inverse_root(a);
+  if (!root) return std::nullopt;
+  return product(*root, transposed_product(*root, b));
+}
+
+double condition(const Matrix& a) {
+  const auto root = inverse_root(a);
+  if (!root) return kInfinity;
+  double largest = 0.0;
+  for (Index j = 0; j < a.rows(); ++j) {
+    largest = std::max(largest, a(j, j) * root->row(j).squaredNorm());
+  }
+  return largest;
+}
+
+Matrix block_diagonal(const Matrix& first, const Matrix& second) {
+  Matrix both = Matrix::Zero(first.rows() + second.rows(), first.cols() + second.cols());
+  both.topLeftCorner(first.rows(), first.cols()) = first;
+  both.bottomRightCorner(second.rows(), second.cols()) = second;
+  return both;
+}
+
+bool all_finite(const Matrix& a) {
+  return std::all_of(a.data(), a.data() + a.size(), [](double x) { return std::isfinite(x); });
 }
 
 Matrix orthonormalise(Matrix a) {

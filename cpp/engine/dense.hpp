@@ -13,6 +13,17 @@ Matrix semidefinite_root(const Matrix& a);
 // F with FF' = inverse(A), or nothing if A is not safely positive definite in any units.
 std::optional<Matrix> inverse_root(const Matrix& a);
 
+// inverse(A) b, or nothing under the same condition.
+std::optional<Vector> solve_positive(const Matrix& a, const Vector& b);
+
+// An estimate of the condition number of A scaled to a unit diagonal; infinite under that
+// condition.
+double condition(const Matrix& a);
+
+Matrix block_diagonal(const Matrix& first, const Matrix& second);
+
+bool all_finite(const Matrix& a);
+
 // Orthonormal columns with the span of the independent columns of A. A row of zeros stays zero.
 Matrix orthonormalise(Matrix a);
 

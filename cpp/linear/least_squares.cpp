@@ -21,6 +21,12 @@ LeastSquares::LeastSquares(const Columns& exog, const Column& endog, const Colum
   if (rank() < k) take_minimum_norm(steps);
 }
 
+LeastSquares LeastSquares::reweighted(const Columns& weights) const {
+  Columns exog(regressors());
+  for (Index j = 0; j < regressors(); ++j) exog[d_.order[j]] = d_.columns[j];
+  return {exog, d_.columns.back(), weights};
+}
+
 Columns LeastSquares::shifted_regressors() const {
   return shift_and_scale({d_.columns.begin(), d_.columns.end() - 1}, d_.shifts.head(regressors()),
                          {});
@@ -88,6 +94,8 @@ Matrix LeastSquares::r_factor() const {
   return in_callers_order(unshifted_loadings().transpose()).transpose();
 }
 
+Vector LeastSquares::orthonormal_params() const { return unshifted_loadings().col(regressors()); }
+
 double LeastSquares::weight_sum() const {
   return d_.weights.empty() ? static_cast<double>(rows()) : moments({{}, d_.weights}).sums[0];
 }
@@ -113,6 +121,16 @@ Column LeastSquares::residuals() const {
     return precise_transform(d_.columns, {steps.high.rightCols(1), steps.low.rightCols(1)})[0];
   }
   return transform(shift_and_scale(d_.columns, d_.shifts, {}), steps.high.rightCols(1))[0];
+}
+
+Column LeastSquares::residuals_after(const Vector& move) const {
+  if (d_.path == Path::cholesky) {
+    Vector steps = d_.factors.steps.high.col(regressors());
+    steps.head(regressors()) -= product(orthonormal_steps(), move).col(0);
+    return transform(shift_and_scale(d_.columns, d_.shifts, {}), steps)[0];
+  }
+  return rowwise([](Lanes e, Lanes change) { return e - change; }, residuals(),
+                 transform(orthonormal(), move)[0]);
 }
 
 Column LeastSquares::fitted() const {

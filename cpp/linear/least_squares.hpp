@@ -16,6 +16,9 @@ class LeastSquares {
   // `weights` is one column that is nowhere negative, or none.
   LeastSquares(const Columns& exog, const Column& endog, const Columns& weights = {});
 
+  // The same regression under other weights.
+  LeastSquares reweighted(const Columns& weights) const;
+
   // Of minimum norm if the rank is short.
   const Vector& params() const { return params_; }
   // B, with BB' the pseudo-inverse of X'WX.
@@ -23,10 +26,12 @@ class LeastSquares {
   const Matrix& null_space() const { return null_space_; }
   // R with R'R = X'WX: it turns coefficients of X into coefficients of orthonormal().
   Matrix r_factor() const;
+  Vector orthonormal_params() const;
 
   Index rank() const { return static_cast<Index>(kept_.size()); }
   Index rows() const { return row_count(d_.columns); }
   Index constant() const { return d_.constant != 0.0 ? d_.order[0] : -1; }
+  double constant_value() const { return d_.constant; }
   Path path() const { return d_.path; }
   const Columns& weights() const { return d_.weights; }
 
@@ -38,6 +43,8 @@ class LeastSquares {
   bool exact_fit() const { return ssr() == 0.0; }
 
   Column residuals() const;
+  // The residuals once `move` is added to orthonormal_params().
+  Column residuals_after(const Vector& move) const;
   Column fitted() const;
   // XB, which is orthonormal under the weights.
   Columns orthonormal() const;

@@ -71,7 +71,7 @@ HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency) {
   }
   request.blocks = {shift_and_scale(basis.columns, basis.shifts, {score})};
   const Moments sums = moments(request);
-  if (!sums.products[0].allFinite()) throw NonFiniteError();
+  if (!all_finite(sums.products[0])) throw NonFiniteError();
 
   meat.root = scale * semidefinite_root(congruence(sums.products[0], basis.to_orthonormal));
   if (type == HcType::hc1) meat.root *= std::sqrt(nobs / (nobs - rank));

@@ -66,8 +66,11 @@ class Columns:
     def to_numpy(self) -> FloatArray:
         """A new (nrows, width) array in Fortran order."""
 
+    def sample(self) -> FloatArray:
+        """Up to 64 rows, in evenly spread runs."""
+
     def fingerprint(self) -> int:
-        """A hash of up to 64 evenly spread rows: a cheap sign that a buffer was overwritten."""
+        """A hash of up to 128 evenly spread rows: a cheap sign that a buffer was overwritten."""
 
 @final
 class ColumnScan:
@@ -170,3 +173,40 @@ def hc_meat(
     frequency: bool = False,
 ) -> HcMeat:
     """The meat with its small-sample factor; `frequency` reads the weights as counts of rows."""
+
+@final
+class Convergence:
+    @property
+    def outcome(
+        self,
+    ) -> Literal["converged", "iteration_limit", "no_progress", "singular", "collapse"]: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def gradient(self) -> float: ...
+
+@final
+class VarianceEstimate:
+    @property
+    def params(self) -> FloatArray: ...
+    @property
+    def var_params(self) -> FloatArray: ...
+    @property
+    def loglike(self) -> float: ...
+    @property
+    def convergence(self) -> Convergence: ...
+    def covariance_root(self) -> FloatArray:
+        """F, with FF' the covariance of (params, var_params); NaN where that does not exist."""
+
+@final
+class VarianceModel:
+    @property
+    def auxiliary(self) -> LeastSquares:
+        """The form's function of the OLS residuals, regressed on z."""
+
+    @property
+    def homoscedastic_loglike(self) -> float: ...
+    def fit(self, start: FloatArray | None, maxiter: int, tol: float) -> VarianceEstimate: ...
+
+def variance_model(ols: LeastSquares, exog_var: Columns, form: str) -> VarianceModel:
+    """The first column of `exog_var` must be a constant."""

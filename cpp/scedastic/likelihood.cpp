@@ -1,0 +1,60 @@
+#include "scedastic/likelihood.hpp"
+
+#include "engine/cross_products.hpp"
+#include "engine/dense.hpp"
+#include "engine/derived.hpp"
+
+namespace hetfast {
+
+// With u = e / sqrt(v) and d = v' / v, a row's log likelihood is -(ln 2 pi + ln v + u^2) / 2. Its
+// derivatives are all cross-products of the columns [x / sqrt(v), u d z, u] and of [d z, 1].
+Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at) {
+  const VarianceForm& form = model.form();
+  const WorkingBasis x = at.base->working_basis();
+  const WorkingBasis& z = model.z();
+  const Index k = width(x.columns), p = width(z.columns);
+
+  const Column index = model.index(at.variance);
+  const Columns root = {form.precision_root(index)};
+  const Columns u = shift_and_scale({at.residuals()}, {}, root);
+  const Columns d = form.slope ? Columns{form.slope(index)} : Columns{};
+  MomentRequest request{{shift_and_scale(x.columns, x.shifts, root) +
+                         shift_and_scale(z.columns, z.shifts, shift_and_scale(u, {}, d)) + u},
+                        {form.log_variance(index)},
+                        root};
+  if (form.slope) {
+    request.blocks.push_back(shift_and_scale(z.columns, z.shifts, d) +
+                             Columns{constant_like(index, 1.0)});
+  }
+  const Moments sums = moments(request);
+
+  const Matrix one = Matrix::Ones(1, 1);
+  const Matrix z_and_one = block_diagonal(z.to_orthonormal, one);
+  const Matrix joint = congruence(sums.products[0], block_diagonal(x.to_orthonormal, z_and_one));
+  Matrix z_squares = Matrix::Identity(p, p);
+  Vector z_sums = model.constant_index(1.0);
+  if (form.slope) {
+    const Matrix slopes = congruence(sums.products[1], z_and_one);
+    z_squares = slopes.topLeftCorner(p, p);
+    z_sums = slopes.col(p).head(p);
+  }
+
+  Likelihood result;
+  const double value = -0.5 * (model.rows() * kLogTwoPi + sums.sums[0] + joint(k + p, k + p));
+  if (!std::isfinite(value) || !all_finite(joint) || !all_finite(z_squares)) return result;
+  result.value = value;
+  result.smallest_variance = 1.0 / (sums.maxima[0] * sums.maxima[0]);
+  result.score = joint.col(k + p).head(k + p);
+  result.information = block_diagonal(joint.topLeftCorner(k, k), 0.5 * z_squares);
+  result.negative_hessian = joint.topLeftCorner(k + p, k + p);
+  for (Index j = 0; j < p; ++j) {
+    result.score[k + j] = 0.5 * (result.score[k + j] - z_sums[j]);
+    for (Index l = 0; l < p; ++l) {
+      double& entry = result.negative_hessian(k + l, k + j);
+      entry = (1.0 - 0.5 * form.curvature) * entry - 0.5 * (1.0 - form.curvature) * z_squares(l, j);
+    }
+  }
+  return result;
+}
+
+}  // namespace hetfast
