@@ -87,3 +87,19 @@ def test_too_few_names_are_refused(results):
 def test_an_alpha_that_is_no_probability_is_refused(results, alpha):
     with pytest.raises(ValueError, match="alpha must lie between 0 and 1"):
         results.summary(alpha=alpha)
+
+
+def test_an_exact_fit_shows_no_test_of_its_residuals():
+    x = np.linspace(0.1, 1, 10)
+    exact = hetfast.OLS(0.3 + 0.7 * x, np.column_stack([np.ones(10), x])).fit()
+    with pytest.warns(hetfast.HetfastWarning, match="exact"):
+        text = str(exact.summary())
+    assert "The fit is exact" in text
+    assert "Jarque-Bera" not in text
+
+
+def test_rows_that_stand_for_several_are_not_tested_as_single_rows(data):
+    counts = np.tile([0, 2, 1], 24)  # These sum to the number of rows, as in a bootstrap.
+    summary = hetfast.wls(FORMULA, data, weights=counts, weight_type="frequency").fit().summary()
+    assert fact(summary, "No. Observations") == "72"
+    assert "Jarque-Bera" not in str(summary)

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from hetfast.report._format import format_count, format_number, format_pvalue
 from hetfast.report._summary import Summary, Table, coefficient_table, facts_table
 
@@ -83,19 +81,15 @@ def likelihood_facts(results: Any) -> dict[str, str]:
 def _residual_table(results: Any) -> Table:
     from hetfast.stats import durbin_watson, jarque_bera
 
-    statistic = pvalue = skew = kurtosis = serial = np.nan
-    # Neither test is defined after an exact fit, nor where a row stands for several or for none.
-    if results.ssr > 0 and len(results.wresid) == results.nobs:
-        statistic, pvalue, skew, kurtosis = jarque_bera(results.wresid)
-        serial = float(durbin_watson(results.wresid))
+    condition = {"Cond. No.": format_number(results.condition_number, 1)}
+    # The tests are undefined after an exact fit, and wrong where a row stands for several.
+    if results.ssr == 0 or len(results.wresid) != results.nobs:
+        return facts_table(condition, {})
+    statistic, pvalue, skew, kurtosis = jarque_bera(results.wresid)
     left = {
         "Skew": f"{skew:.3f}",
         "Kurtosis": f"{kurtosis:.3f}",
-        "Durbin-Watson": f"{serial:.3f}",
+        "Durbin-Watson": f"{durbin_watson(results.wresid):.3f}",
     }
-    right = {
-        "Jarque-Bera (JB)": format_number(statistic, 3),
-        "Prob(JB)": format_pvalue(pvalue),
-        "Cond. No.": format_number(results.condition_number, 1),
-    }
-    return facts_table(left, right)
+    right = {"Jarque-Bera (JB)": format_number(statistic, 3), "Prob(JB)": format_pvalue(pvalue)}
+    return facts_table(left, right | condition)
