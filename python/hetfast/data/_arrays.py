@@ -7,9 +7,10 @@ import numpy as np
 
 from hetfast._options import choose
 from hetfast.data._align import ambiguous_order, check_length, row_order
-from hetfast.data._block import Block
+from hetfast.data._block import MAX_COLUMNS, Block
 from hetfast.data._design import MISSING_OPTIONS, Design
 from hetfast.data._frames import is_columnar
+from hetfast.data._numeric import VIEWABLE
 from hetfast.data._read import read_block, require_one_column
 
 
@@ -22,6 +23,8 @@ def from_arrays(
     argument or a matrix is; labelled weights alone do not make it so.
     """
     choose("missing", missing, MISSING_OPTIONS)
+    if (plain := _plain_blocks(vectors, matrices)) is not None:
+        return Design(plain, missing)
     blocks: dict[str, Block] = {}
     indexes: dict[str, Any] = {}
     labelled = False
@@ -37,15 +40,35 @@ def from_arrays(
                 first, nobs = argument, block.columns.nrows
             else:
                 check_length(argument, block.columns.nrows, first, nobs)
-            if type(value) is not np.ndarray:
-                if index is not None:
-                    indexes[argument] = index
-                if not blocks or arguments is matrices:
-                    labelled |= index is not None or _is_labelled_columnar(value, block)
+            if index is not None:
+                indexes[argument] = index
+            if not blocks or arguments is matrices:
+                labelled |= index is not None or _is_labelled_columnar(value, block)
             blocks[argument] = block
     if not blocks:
         raise ValueError(f"{next(iter({**vectors, **matrices}))} is None. Pass the data.")
     return Design(blocks, missing, labelled=labelled, index=_align(blocks, indexes))
+
+
+def _plain_blocks(
+    vectors: Mapping[str, Any], matrices: Mapping[str, Any]
+) -> dict[str, Block] | None:
+    """The blocks if all are well-shaped ndarrays, else None: small fits notice every call."""
+    blocks: dict[str, Block] = {}
+    nobs = -1
+    for arguments, ndim in ((vectors, 1), (matrices, 2)):
+        for argument, value in arguments.items():
+            if value is None:
+                continue
+            if type(value) is not np.ndarray or value.ndim != ndim or value.dtype not in VIEWABLE:
+                return None
+            if not value.flags.aligned or (blocks and len(value) != nobs):
+                return None
+            if ndim == 2 and not 0 < value.shape[1] <= MAX_COLUMNS:
+                return None
+            nobs = len(value)
+            blocks[argument] = Block(argument, (value,))
+    return blocks or None
 
 
 def _is_labelled_columnar(value: Any, block: Block) -> bool:

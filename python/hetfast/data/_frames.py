@@ -62,7 +62,7 @@ def pandas_column(column: Any) -> Any:
     elif dtype == nw.Enum:
         values = pd.Categorical(column.to_numpy(), categories=dtype.categories)
     elif dtype == nw.Categorical and column.implementation.is_pyarrow():
-        values = column.to_pandas().array
+        values = column.to_native().to_pandas().array  # to_numpy() would fill in the nulls
     elif dtype == nw.Categorical:
         values = pd.Categorical(column.to_numpy())
     elif dtype.is_integer() and column.null_count():

@@ -1,5 +1,8 @@
 """How the levels of a category become columns, under patsy's names and labels."""
 
+# formulaic has no py.typed marker.
+# mypy: disable-error-code="import-untyped"
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

@@ -67,6 +67,8 @@ class Expression:
             value = self._variable(self._column, source, namespace)
         else:
             value = self._compute(source, namespace)
+            if is_pandas(value):  # it may be the caller's own, which they could write to
+                value = value.copy(deep=False)
         if isinstance(value, Marked):
             return Marked(self._on_rows(value.data, source), value.contrast, value.levels)
         return self._on_rows(value, source)
@@ -172,7 +174,9 @@ def _built_in(name: str) -> Any:
 
 
 def _is_callers(name: str, value: Any) -> bool:
-    """False for an import of patsy's C, center, ..., whose twins here are to be used."""
+    """False for the caller's np, or their import of patsy's C, center, ...: ours serve."""
+    if name in BUILT_IN and value is BUILT_IN[name]:
+        return False
     is_module = isinstance(value, ModuleType)
     home = str(value.__name__ if is_module else getattr(value, "__module__", ""))
     foreign = home.partition(".")[0] in _OTHER_ENGINES

@@ -86,7 +86,7 @@ def read_numbers(value: Any, what: str) -> Numbers:
     if isinstance(value, Marked):
         raise ValueError(f"{what} must be numeric, so it cannot be wrapped in C(...).")
     if is_pandas(value):
-        series = [value.copy(deep=False)] if value.ndim == 1 else [c for _, c in value.items()]
+        series = [value] if value.ndim == 1 else [c for _, c in value.items()]
         return Numbers([numeric_column(column, what) for column in series], series)
     array = numeric_array(value, what)
     if array.ndim > 2:

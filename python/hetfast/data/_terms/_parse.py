@@ -1,5 +1,8 @@
 """The terms of a formula. formulaic does the algebra; the labels are spelt as patsy spells them."""
 
+# formulaic has no py.typed marker.
+# mypy: disable-error-code="import-untyped"
+
 import re
 from dataclasses import dataclass
 from functools import lru_cache
@@ -141,7 +144,7 @@ def _is_word(token: str) -> bool:
     return re.match(r"""\.?[\w"'`]""", token) is not None
 
 
-class _PatsyOperators(DefaultOperatorResolver):
+class _PatsyOperators(DefaultOperatorResolver):  # type: ignore[misc]
     """formulaic's operators, but (a + b)**2 lists its terms in patsy's order."""
 
     @property

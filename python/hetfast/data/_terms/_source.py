@@ -95,11 +95,13 @@ class Source:
         """A column on the rows in use, or the scalar that a dict has under that name."""
         if self.names.count(name) > 1:
             refuse_duplicates([name, name], "data")
-        value = self._data[name]
-        if isinstance(self._data, Mapping):
+        if isinstance(self._data, pd.DataFrame):
+            value = self._data[name]
+        elif isinstance(self._data, Mapping):
+            value = self._data[name]
             return self.admit(value, f"data[{name!r}]") if _has_rows(value) else value
-        if not is_pandas(value):
-            value = pandas_column(value)
+        else:
+            value = pandas_column(self._data.get_column(name))
         return value if self.rows is None else value.iloc[self.rows]
 
     def is_per_row(self, value: Any) -> bool:

@@ -1,5 +1,8 @@
 """The functions that a formula may call without importing them."""
 
+# formulaic has no py.typed marker.
+# mypy: disable-error-code="import-untyped"
+
 from collections.abc import Callable
 from typing import Any
 
