@@ -1,15 +1,47 @@
 """Regression when the error variance is not constant: detect it, correct for it, model it."""
 
-from hetfast import datasets
+from hetfast import datasets, stats
 from hetfast._config import get_num_threads, set_num_threads, show_config
 from hetfast._warnings import HetfastWarning
+from hetfast.linear._models import GLS, OLS, WLS, gls, ols, wls
+from hetfast.stats import (
+    acorr_ljungbox,
+    durbin_watson,
+    het_arch,
+    het_breuschpagan,
+    het_glejser,
+    het_goldfeldquandt,
+    het_harvey,
+    het_park,
+    het_white,
+    jarque_bera,
+    spec_white,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "GLS",
+    "OLS",
+    "WLS",
     "HetfastWarning",
+    "acorr_ljungbox",
     "datasets",
+    "durbin_watson",
     "get_num_threads",
+    "gls",
+    "het_arch",
+    "het_breuschpagan",
+    "het_glejser",
+    "het_goldfeldquandt",
+    "het_harvey",
+    "het_park",
+    "het_white",
+    "jarque_bera",
+    "ols",
     "set_num_threads",
     "show_config",
+    "spec_white",
+    "stats",
+    "wls",
 ]

@@ -90,9 +90,17 @@ class CovarianceChoice(NamedTuple):
         return _ESTIMATORS[self.cov_type].build(fit, df_resid, frequency, **self.keywords)
 
 
+_DEFAULT_CHOICES = {
+    spelling: CovarianceChoice(name, _ESTIMATORS[name].defaults)
+    for spelling, name in _SPELLINGS.items()
+}
+
+
 def choose_covariance(cov_type: str, cov_kwds: Mapping[str, Any]) -> CovarianceChoice:
     """Check `cov_type` and the names in `cov_kwds`."""
     spelling = str(cov_type).lower()
+    if not cov_kwds and spelling in _DEFAULT_CHOICES:
+        return _DEFAULT_CHOICES[spelling]
     if spelling not in _SPELLINGS:
         refuse_planned(cov_type, cov_kwds)
     name = _SPELLINGS.get(spelling) or choose("cov_type", cov_type, _ESTIMATORS)

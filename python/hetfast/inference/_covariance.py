@@ -50,7 +50,7 @@ class Covariance:
         self._basis = basis
         self._meat_root = meat_root
         self._undefined = undefined
-        self._root = basis if meat_root is None else basis @ meat_root
+        self._root = basis if meat_root is None else basis.dot(meat_root)
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike, size: int, argument: str = "cov_p") -> Covariance:
@@ -80,7 +80,7 @@ class Covariance:
 
     def undefined(self, rows: FloatArray | None = None) -> NDArray[np.bool_]:
         """For each combination in `rows` (by default each estimate): is its variance unknown?"""
-        coordinates = self._basis if rows is None else rows @ self._basis
+        coordinates = _combine(rows, self._basis)
         if self._undefined is None:
             return np.zeros(len(coordinates), dtype=bool)
         share = _squared_lengths(coordinates @ self._undefined)
@@ -88,15 +88,15 @@ class Covariance:
 
     def variances(self, rows: FloatArray | None = None) -> FloatArray:
         """The variance of each combination in `rows`; by default, of each estimate."""
-        variances = _squared_lengths(self._root if rows is None else rows @ self._root)
+        variances = _squared_lengths(_combine(rows, self._root))
         if self._undefined is not None:
             variances[self.undefined(rows)] = np.nan
         return variances
 
     def matrix(self, left: FloatArray | None = None, right: FloatArray | None = None) -> FloatArray:
         """The covariances between two sets of combinations; None stands for the estimates."""
-        first, second = (self._root if r is None else r @ self._root for r in (left, right))
-        product = first @ second.T
+        first = _combine(left, self._root)
+        product = first @ (first if right is left else _combine(right, self._root)).T
         if self._undefined is not None:
             product[np.outer(self.undefined(left), self.undefined(right))] = np.nan
         return product
@@ -109,7 +109,8 @@ class Covariance:
         if self.undefined(rows).any():
             return QuadraticForm(np.nan, count, "it involves a standard error that is undefined")
 
-        coordinates = rows @ self._basis
+        rows, values = _eliminate(rows, values, np.sqrt(_squared_lengths(self._basis)))
+        coordinates = _combine(rows, self._basis)
         lengths = np.sqrt(_squared_lengths(coordinates))
         lengths[lengths == 0] = 1.0
         distance = (rows @ params - values) / lengths
@@ -146,6 +147,40 @@ def square_matrix(matrix: ArrayLike, size: int, argument: str) -> FloatArray:
 def _squared_lengths(rows: FloatArray) -> FloatArray:
     squares: FloatArray = np.vecdot(rows, rows)
     return squares
+
+
+def _combine(rows: FloatArray | None, factor: FloatArray) -> FloatArray:
+    """rows @ factor, and exactly zero for a row that a factor of short rank cancels."""
+    if rows is None:
+        return factor
+    product = rows @ factor
+    if factor.shape[1] < len(factor):
+        terms = np.abs(rows) @ np.sqrt(_squared_lengths(factor))
+        product[np.sqrt(_squared_lengths(product)) < _NOISE * terms] = 0.0
+    return product
+
+
+def _eliminate(
+    rows: FloatArray, values: FloatArray, scales: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The same hypothesis after Gaussian elimination, pivoting on the terms of largest scale.
+
+    In "a = b, b = 0" both rows would be b alone, to rounding, if a were in far smaller units.
+    """
+    system = np.column_stack([rows, values])
+    sizes = np.abs(system)
+    waiting = np.ones(len(system), dtype=bool)
+    while (np.count_nonzero(system[waiting, :-1], axis=0) > 1).any():
+        terms = np.abs(system[:, :-1]) * scales * waiting[:, None]
+        if not terms.any():
+            break
+        row, column = np.unravel_index(terms.argmax(), terms.shape)
+        waiting[row] = False
+        factors = system[:, column] / system[row, column] * waiting
+        system -= np.outer(factors, system[row])
+        sizes = np.maximum(sizes, np.abs(np.outer(factors, system[row])))
+        system[np.abs(system) < _NOISE * sizes] = 0.0
+    return system[:, :-1], system[:, -1]
 
 
 def _solve(

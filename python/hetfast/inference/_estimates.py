@@ -28,7 +28,7 @@ class Estimates:
     def __init__(
         self,
         params: FloatArray,
-        names: Sequence[str],
+        names: Sequence[Any],
         covariance: Covariance,
         *,
         labelled: bool,
@@ -130,6 +130,8 @@ class Estimates:
         covariance = self._given_or_own(cov_p)
         _warn_if_exact(covariance)
         errors = np.sqrt(covariance.variances(rows))
+        if not errors.all() and not covariance.is_zero:
+            warn("A restriction with an estimated variance of zero has no test (NaN).")
         use_t = read_flag("use_t", use_t, self.use_t)
         return SeparateTests(rows @ self._params, errors, values, self._df_inference, use_t)
 

@@ -74,3 +74,22 @@ class PredictionResults:
                 obs, alpha
             ).T
         return pd.DataFrame(columns, index=self.row_labels)
+
+
+def prediction_weights(weights: Any, count: int, index: Any) -> float | FloatArray:
+    """One positive weight, or one for each of `count` rows. A Series is aligned with `index`."""
+    if weights is None:
+        return 1.0
+    if index is not None and hasattr(weights, "reindex") and not weights.index.equals(index):
+        if not weights.index.is_unique or not index.isin(weights.index).all():
+            raise ValueError(
+                "The index of weights does not match the rows to predict. "
+                "Give it their index, or pass an array."
+            )
+        weights = weights.reindex(index)
+    values = np.asarray(weights, dtype=np.float64)
+    if values.shape not in ((), (1,), (count,)):
+        raise ValueError(f"weights has shape {values.shape}: give one number, or {count}.")
+    for row in np.flatnonzero(values <= 0):
+        raise ValueError(f"weights must be positive, but has {values.flat[row]:g} in row {row}.")
+    return values

@@ -15,7 +15,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _PLACEHOLDER = "_coefficient_"
 
 
-def read_restrictions(hypothesis: Any, names: Sequence[str]) -> tuple[FloatArray, FloatArray]:
+def read_restrictions(hypothesis: Any, names: Sequence[Any]) -> tuple[FloatArray, FloatArray]:
     """R, with a column per name, and q."""
     if isinstance(hypothesis, str):
         hypothesis = [hypothesis]
@@ -23,8 +23,12 @@ def read_restrictions(hypothesis: Any, names: Sequence[str]) -> tuple[FloatArray
         identity = np.eye(len(names))
         rows = [identity[_position(key, names)] for key in hypothesis]
         hypothesis = (rows, list(hypothesis.values()))
-    elif isinstance(hypothesis, list | tuple) and {type(item) for item in hypothesis} == {str}:
-        equations = _equations(",".join(hypothesis), names)
+    elif (
+        isinstance(hypothesis, list | tuple)
+        and hypothesis
+        and all(isinstance(item, str) for item in hypothesis)
+    ):
+        equations = _equations(",".join(hypothesis), [str(name) for name in names])
         hypothesis = (equations[:, :-1], -equations[:, -1])
 
     has_values = isinstance(hypothesis, tuple) and len(hypothesis) == 2
@@ -39,7 +43,7 @@ def read_restrictions(hypothesis: Any, names: Sequence[str]) -> tuple[FloatArray
     return matrix, np.broadcast_to(values, len(matrix))
 
 
-def read_combinations(given: Any, names: Sequence[str], argument: str) -> FloatArray:
+def read_combinations(given: Any, names: Sequence[Any], argument: str) -> FloatArray:
     """A matrix with a column per name. pandas labels that are those names decide the order."""
     labels = list(given.axes[-1]) if hasattr(given, "axes") else []
     if labels != list(names) and len(labels) == len(names) and set(labels) == set(names):
@@ -67,7 +71,9 @@ def _position(key: object, names: Sequence[str]) -> int:
     if isinstance(key, int | np.integer) and 0 <= key < len(names):
         return int(key)
     if key not in names:
-        raise ValueError(f"There is no coefficient {key!r}. {suggestion(key, names)}")
+        raise ValueError(
+            f"There is no coefficient {key!r}. {suggestion(key, list(map(str, names)))}"
+        )
     if names.count(key) > 1:
         raise ValueError(f"Several coefficients are named {key!r}: give r_matrix as a matrix.")
     return names.index(key)
@@ -76,7 +82,8 @@ def _position(key: object, names: Sequence[str]) -> int:
 def _equations(text: str, names: Sequence[str]) -> FloatArray:
     """A row [r, c] for each equation r'b + c = 0 in `text`.
 
-    Python's parser does the work: formulaic's reads neither "a = b = 0" nor "1e-3".
+    Python's parser does the work: formulaic's fails on "a = -1" and "1e-3", and drops the
+    second equation of "a = b = 0".
     """
     equations: list[FloatArray] = []
     try:

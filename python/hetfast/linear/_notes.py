@@ -1,0 +1,62 @@
+"""What a reader of a least-squares fit must be told: as warnings, and under the summary."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hetfast.inference._covariance import Covariance
+from hetfast.linear._influence import SATURATED
+from hetfast.linear._solution import Solution
+
+_MOST_LISTED = 12
+
+
+def design_warnings(solution: Solution) -> list[str]:
+    notes = []
+    names = solution.names
+    if solution.rank < len(names):
+        involved = np.flatnonzero(solution.fit.null_space.any(axis=1))
+        notes.append(
+            f"The regressors are collinear (rank {solution.rank} for {len(names)} columns), so the "
+            f"coefficients of {_quoted(names, involved)} are not identified: these are the ones of "
+            "minimum norm. Leave out the redundant columns."
+        )
+    if solution.df_resid <= 0:
+        notes.append(
+            "There are as many parameters as rows, so the error variance cannot be estimated."
+        )
+    return notes
+
+
+def leverage_warnings(solution: Solution, cov_type: str, covariance: Covariance) -> list[str]:
+    if not covariance.is_partly_undefined or solution.df_resid <= 0:
+        return []
+    leverage = solution.leverage()
+    rows = np.flatnonzero(leverage >= min(SATURATED, leverage.max()))
+    place = solution.design.describe_row(int(rows[0]))
+    others = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+    affected = _quoted(solution.names, np.flatnonzero(covariance.undefined()))
+    return [
+        f"The leverage is one in {place}{others}, as under a dummy for a single row. "
+        f"{cov_type} cannot estimate the variance there, so the standard error is NaN for "
+        f"{affected}. Any other errors are valid."
+    ]
+
+
+def remarks(solution: Solution) -> list[str]:
+    notes = []
+    if solution.fit.exact_fit:
+        notes.append("The fit is exact, so tests that rest on its residuals are undefined.")
+    if solution.frequency:
+        notes.append("The weights are frequency weights: each counts copies of its row.")
+    elif solution.weighted:
+        notes.append("The weights are analytic: inversely proportional to the error variance.")
+    return notes
+
+
+def _quoted(names: Sequence[str], positions: Iterable[int]) -> str:
+    quoted = [repr(names[position]) for position in positions]
+    hidden = len(quoted) - _MOST_LISTED
+    if hidden > 1:
+        quoted[_MOST_LISTED - 1 : -1] = [f"{hidden} more"]
+    return ", ".join(quoted)

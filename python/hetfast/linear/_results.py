@@ -1,0 +1,326 @@
+"""The results of OLS, WLS and GLS."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetfast._options import reject_keywords
+from hetfast._typing import FloatArray
+from hetfast._warnings import warn
+from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
+from hetfast.inference._covariance import Covariance
+from hetfast.inference._distributions import chi2_pvalue, f_pvalue
+from hetfast.inference._estimates import read_flag
+from hetfast.inference._prediction import PredictionResults, prediction_weights
+from hetfast.linear._comparison import (
+    Comparison,
+    is_undefined,
+    restriction_count,
+    score_statistic,
+)
+from hetfast.linear._influence import OLSInfluence
+from hetfast.linear._notes import design_warnings, leverage_warnings, remarks
+from hetfast.linear._solution import Solution
+from hetfast.linear._statistics import FitStatistics
+from hetfast.linear._unsupported import lacking
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hetfast.linear._base import LinearModel
+    from hetfast.report._summary import Summary
+
+
+def _hc_covariance(kind: str) -> property:
+    def covariance(results: RegressionResults) -> FloatArray:
+        return results._sandwich(kind).matrix()
+
+    return property(covariance, doc=f"The {kind} covariance matrix, whatever `cov_type` is.")
+
+
+def _hc_errors(kind: str) -> property:
+    def errors(results: RegressionResults) -> Any:
+        return results._label(np.sqrt(results._sandwich(kind).variances()))
+
+    return property(errors, doc=f"The {kind} standard errors, whatever `cov_type` is.")
+
+
+class RegressionResults(FitStatistics):
+    """A fitted linear model, with the attributes and methods of statsmodels' results.
+
+    Values with an entry per row are computed on first use, from the caller's own arrays.
+
+    Attributes
+    ----------
+    model : OLS, WLS or GLS
+    convention : str
+        Whose small-sample factors and degrees of freedom apply.
+    """
+
+    def __init__(
+        self,
+        model: LinearModel,
+        solution: Solution,
+        choice: CovarianceChoice,
+        *,
+        labelled: bool,
+        use_t: bool,
+        convention: str,
+    ) -> None:
+        self.model = model
+        self.convention = convention
+        self._solution = solution
+        covariance, self._leverage_notes = self._estimate(choice)
+        self._covariances = {choice.cov_type: covariance}
+        super().__init__(solution, choice, covariance, labelled=labelled, use_t=use_t)
+
+    cov_HC0, HC0_se = _hc_covariance("HC0"), _hc_errors("HC0")
+    cov_HC1, HC1_se = _hc_covariance("HC1"), _hc_errors("HC1")
+    cov_HC2, HC2_se = _hc_covariance("HC2"), _hc_errors("HC2")
+    cov_HC3, HC3_se = _hc_covariance("HC3"), _hc_errors("HC3")
+    cov_HC4, HC4_se = _hc_covariance("HC4"), _hc_errors("HC4")
+    cov_HC4m, HC4m_se = _hc_covariance("HC4m"), _hc_errors("HC4m")
+    cov_HC5, HC5_se = _hc_covariance("HC5"), _hc_errors("HC5")
+
+    @cached_property
+    def fittedvalues(self) -> Any:
+        """The fitted mean of each row."""
+        return self._label_rows(self._solution.fitted())
+
+    @cached_property
+    def resid(self) -> Any:
+        """The response less `fittedvalues`."""
+        return self._label_rows(self._solution.residuals(whitened=False))
+
+    @cached_property
+    def wresid(self) -> Any:
+        """The whitened residuals, which have equal variance if the weights are right."""
+        return self._label_rows(self._solution.residuals(whitened=True))
+
+    @cached_property
+    def resid_pearson(self) -> FloatArray:
+        """`wresid` over the square root of `scale`."""
+        residuals = self._solution.residuals(whitened=True)
+        if not self.scale > 0:
+            warn("The fit is exact, so the residuals cannot be scaled: they are all zero.")
+            return residuals
+        return residuals / float(np.sqrt(self.scale))
+
+    def predict(self, exog: Any = None, transform: bool = True, **kwargs: Any) -> Any:
+        """The predicted mean for each row of `exog`; by default, for the rows fitted.
+
+        Parameters
+        ----------
+        exog : array_like or frame, optional
+            The regressors or, after a formula, the variables that it names.
+        transform : bool
+            If false, `exog` holds the columns that the formula would make.
+        """
+        reject_keywords("predict()", kwargs, ["exog", "transform"])
+        if exog is None:
+            return self._solution.fitted()
+        rows, index = self._solution.design.new_rows("exog", exog, transform)
+        if index is None:
+            return rows @ self._params
+        import pandas as pd
+
+        return pd.Series(rows @ self._params, index=index)
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        weights: Any = None,
+        row_labels: Any = None,
+        **kwargs: Any,
+    ) -> PredictionResults:
+        """Predictions with standard errors and intervals.
+
+        Parameters
+        ----------
+        exog, transform
+            As for `predict`.
+        weights : float or array_like, optional
+            A new observation has the variance `scale` / `weights`. The default is one, or the
+            analytic weights of WLS when predicting the rows fitted.
+        row_labels : sequence, optional
+            The index of ``summary_frame()``; by default, that of `exog`.
+        """
+        reject_keywords("get_prediction()", kwargs, ["exog", "transform", "weights", "row_labels"])
+        design = self._solution.design
+        if exog is None:
+            mean, rows, index = self.predict(), design["exog"].to_numpy(), design.row_labels
+            weights = self.model._prediction_weights(self._solution) if weights is None else weights
+        else:
+            rows, index = design.new_rows("exog", exog, transform)
+            mean = rows @ self._params
+        return PredictionResults(
+            mean,
+            self._covariance.variances(rows),
+            self.scale / prediction_weights(weights, len(rows), index),
+            df=self._df_inference,
+            use_t=self.use_t,
+            row_labels=index if row_labels is None else row_labels,
+        )
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **kwargs: Any
+    ) -> RegressionResults:
+        """The same fit under another covariance, whose options are the keywords.
+
+        As in statsmodels, `use_t` defaults to this fit's, and the values come without labels.
+        """
+        choice = choose_covariance(cov_type, kwargs)
+        if choice.reads_rows:
+            self._solution.rows()
+        return RegressionResults(
+            self.model,
+            self._solution,
+            choice,
+            labelled=False,
+            use_t=read_flag("use_t", use_t, self.use_t),
+            convention=self.convention,
+        )
+
+    def get_influence(self) -> OLSInfluence:
+        """Leverage, studentised residuals, Cook's distance and their kin."""
+        if self._solution.whitened:
+            raise NotImplementedError(
+                "get_influence() is not implemented for a full matrix sigma, "
+                "whose whitening mixes the rows."
+            )
+        return OLSInfluence(self._solution, self.mse_resid)
+
+    def compare_f_test(self, restricted: RegressionResults) -> Comparison:
+        """The F test of a nested fit against this one, for errors of equal variance."""
+        df = self._restrictions_under_equal_variance(restricted, "F")
+        gain = (restricted.ssr - self.ssr) / df
+        statistic = np.nan if is_undefined(self._solution) else gain / self.mse_resid
+        return Comparison(statistic, f_pvalue(statistic, df, self.df_resid), df)
+
+    def compare_lr_test(
+        self, restricted: RegressionResults, large_sample: bool = False
+    ) -> Comparison:
+        """The likelihood ratio test of a nested fit against this one.
+
+        With `large_sample`, ``compare_lm_test(restricted, use_lr=True)`` instead.
+        """
+        if large_sample:
+            return self.compare_lm_test(restricted, use_lr=True)
+        df = self._restrictions_under_equal_variance(restricted, "likelihood ratio")
+        statistic = np.nan if is_undefined(self._solution) else 2 * (self.llf - restricted.llf)
+        return Comparison(statistic, chi2_pvalue(statistic, df), df)
+
+    def compare_lm_test(
+        self, restricted: RegressionResults, demean: bool = True, use_lr: bool = False
+    ) -> Comparison:
+        """The Lagrange multiplier test of a nested fit, robust if `cov_type` is an HC type.
+
+        Parameters
+        ----------
+        restricted : RegressionResults
+        demean : bool
+            Whether the robust test centres the scores when estimating their covariance.
+        use_lr : bool
+            Whether it estimates that covariance from this fit's residuals.
+        """
+        df = self._restrictions(restricted)
+        if self._is_scale_fixed:
+            raise ValueError("compare_lm_test() needs cov_type 'nonrobust' or an HC type.")
+        statistic = score_statistic(
+            self._solution,
+            restricted._solution,
+            robust=self.cov_type != "nonrobust",
+            demean=demean,
+            own_residuals=use_lr,
+        )
+        return Comparison(np.float64(statistic), chi2_pvalue(statistic, df), df)
+
+    def diagnose(self) -> pd.DataFrame:
+        """Tests on the whitened residuals: a row for each, with statistic, df and pvalue."""
+        from hetfast.stats._diagnose import diagnose
+
+        solution = self._solution
+        sample = solution.rows()
+        return diagnose(
+            solution.fit,
+            sample.design["exog"].columns,
+            sample.weights,
+            frequency=solution.frequency,
+            whitened=solution.whitened,
+        )
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        slim: bool = False,
+    ) -> Summary:
+        """A printable account of the fit.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the response, the coefficients and the whole.
+        alpha : float
+            The intervals cover 1 - `alpha`.
+        slim : bool
+            Whether to leave out the likelihood and the tests on the residuals.
+        """
+        from hetfast.report._linear import summarize
+
+        return summarize(self, yname, xname, title, alpha, slim)
+
+    summary2 = lacking("summary2", "Use summary().")
+    wald_test_terms = lacking("wald_test_terms", "Use wald_test() for each term.")
+    t_test_pairwise = lacking("t_test_pairwise", "Use t_test() for each pair.")
+    outlier_test = lacking("outlier_test", "See get_influence().resid_studentized_external.")
+    el_test = lacking("el_test")
+    conf_int_el = lacking("conf_int_el")
+    remove_data = lacking("remove_data")
+    save = lacking("save", "Use pickle.")
+    load = lacking("load", "Use pickle.")
+
+    @property
+    def _notes(self) -> list[str]:
+        notes = [*design_warnings(self._solution), *self._leverage_notes, *remarks(self._solution)]
+        if self.cov_type != "nonrobust" and self._overall_test.reason:
+            notes.append(f"The F statistic is undefined: {self._overall_test.reason}.")
+        return notes
+
+    def _estimate(self, choice: CovarianceChoice) -> tuple[Covariance, list[str]]:
+        solution = self._solution
+        covariance = choice.estimate(solution.fit, solution.df_resid, solution.frequency)
+        notes = leverage_warnings(solution, choice.cov_type, covariance)
+        for note in notes:
+            warn(note)
+        return covariance, notes
+
+    def _sandwich(self, kind: str) -> Covariance:
+        if kind not in self._covariances:
+            self._solution.rows()
+            self._covariances[kind], _ = self._estimate(choose_covariance(kind, {}))
+        return self._covariances[kind]
+
+    def _label_rows(self, values: FloatArray) -> Any:
+        return self._solution.design.label_rows(values) if self._labelled else values
+
+    def _restrictions(self, restricted: RegressionResults) -> float:
+        if not isinstance(restricted, RegressionResults):
+            raise TypeError("restricted must be the results of hetfast's OLS, WLS or GLS.")
+        return restriction_count(self._solution, restricted._solution)
+
+    def _restrictions_under_equal_variance(self, restricted: RegressionResults, test: str) -> float:
+        count = self._restrictions(restricted)
+        if {self.cov_type, restricted.cov_type} != {"nonrobust"}:
+            warn(
+                f"The {test} test ignores cov_type and assumes errors of equal variance. "
+                "For a robust test use wald_test() or compare_lm_test()."
+            )
+        return count

@@ -1,0 +1,140 @@
+"""One least-squares solution, tied to the rows that it was computed from."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast.data._design import Design
+from hetfast.linear._weighting import Sample, Weighting, decorrelate
+
+
+class Solution:
+    """The cross-product pass and the further totals, each computed when first needed.
+
+    The core views the caller's memory, so whatever reads the rows again goes through `rows`.
+    """
+
+    def __init__(self, given: Design, weighting: Weighting, hasconst: bool | None) -> None:
+        self._arguments = (given, weighting, hasconst)
+        self._fingerprint = given.fingerprint()
+        self._hasconst = hasconst
+        self.frequency = weighting.frequency
+
+        def first_pass(design: Design) -> tuple[Sample, _core.LeastSquares]:
+            sample = weighting.sample(design)
+            if sample.nobs < sample.exog.width:
+                raise ValueError(
+                    f"There are fewer rows ({sample.nobs:g}) than parameters "
+                    f"({sample.exog.width}). Use fewer regressors, or more rows."
+                )
+            return sample, _core.least_squares(sample.exog, sample.endog, sample.weights)
+
+        _, (self._sample, self.fit) = given.checked(first_pass)
+        self.design = self._sample.design
+        self.nobs = self._sample.nobs
+        self.weighted = self._sample.weights is not None
+        self.whitened = self._sample.sigma_root is not None
+        self.rank = self.fit.rank
+        if self.rank == 0:
+            raise ValueError("exog is zero in every row, which leaves nothing to estimate.")
+        self.df_resid = self.nobs - self.rank
+        self.constant = self._find_constant() if self.whitened else self.fit.constant
+        exog = self.design["exog"]
+        # The caller's own labels need not be strings.
+        self.names: list[Any] = list(exog.labels or exog.names_with_constant(self.constant))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The core's objects do not pickle, so loading repeats the pass.
+        self.rows()
+        return Solution, self._arguments
+
+    def is_current(self) -> bool:
+        """Whether the caller's buffers still hold the data that were fitted."""
+        return self._arguments[0].fingerprint() == self._fingerprint
+
+    def redone(self) -> Solution:
+        """The solution for what those buffers hold now."""
+        return Solution(*self._arguments)
+
+    def rows(self) -> Sample:
+        """The sample, provided that it has not changed since the fit."""
+        if not self.is_current():
+            raise ValueError(
+                "The data were changed in place after this fit, and this value needs the rows as "
+                "they were. Call fit() again, or give the model a copy of the data."
+            )
+        return self._sample
+
+    def whiten(self, values: FloatArray) -> FloatArray:
+        """Rows scaled to errors of equal variance. Counts leave each row as it is."""
+        sample = self.rows()
+        if sample.sigma_root is not None:
+            return decorrelate(sample.sigma_root, values)
+        if sample.weights is None or self.frequency:
+            return values
+        roots = sample.weights.apply("sqrt").to_numpy()
+        return values * (roots if values.ndim == 2 else roots[:, 0])
+
+    def fitted(self) -> FloatArray:
+        sample = self.rows()
+        if self.whitened:
+            return sample.design["exog"].to_numpy() @ self.fit.params
+        return self.fit.fitted().to_numpy()[:, 0]
+
+    def residuals(self, whitened: bool) -> FloatArray:
+        sample = self.rows()
+        residuals = self.fit.residuals().to_numpy()[:, 0]
+        if sample.sigma_root is not None:
+            return residuals if whitened else sample.sigma_root @ residuals
+        return self.whiten(residuals) if whitened else residuals
+
+    def leverage(self) -> FloatArray:
+        self.rows()
+        return self.fit.leverage(self.frequency).to_numpy()[:, 0]
+
+    @cached_property
+    def k_constant(self) -> int:
+        if self._hasconst is not None:
+            return int(self._hasconst)
+        if self.constant >= 0:
+            return 1
+        exog = self.rows().design["exog"].columns
+        return int(_core.least_squares(exog, exog.constant()).exact_fit)
+
+    @cached_property
+    def centered_tss(self) -> float:
+        if self.fit.constant >= 0 and not self.whitened:
+            return self.fit.ess + self.fit.ssr
+        sample = self.rows()
+        ones = sample.endog.constant()
+        if self.whitened:
+            ones = _core.Columns([self.whiten(ones.to_numpy())])
+        return _core.least_squares(ones, sample.endog, sample.weights).ssr
+
+    @cached_property
+    def ess(self) -> float:
+        about_mean = self.fit.constant >= 0
+        if about_mean == self.k_constant and not (about_mean and self.whitened):
+            return self.fit.ess
+        return (self.centered_tss if self.k_constant else self.fit.uncentered_tss) - self.fit.ssr
+
+    @cached_property
+    def log_jacobian(self) -> float:
+        """The log determinant of the whitening, which the likelihood gains."""
+        if self._sample.sigma_root is not None:
+            return -float(np.log(np.diag(self._sample.sigma_root)).sum())
+        if self.frequency or not self.weighted:
+            return 0.0
+        weights = self.rows().weights
+        assert weights is not None
+        return 0.5 * float(_core.scan(weights.apply("log")).total[0])
+
+    def _find_constant(self) -> int:
+        scan = _core.scan(self.design["exog"].columns)
+        constant = (scan.minimum == scan.maximum) & (scan.minimum != 0)
+        return int(np.argmax(constant)) if constant.any() else -1
