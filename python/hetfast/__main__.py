@@ -27,8 +27,9 @@ def _main() -> None:
     harvey = hetfast.hetreg(_MEAN, data, variance=_VARIANCE).fit()
     mean = pd.DataFrame({"coef": harvey.params, "std err": harvey.bse})
     variance = pd.DataFrame({"log-variance coef": harvey.var_params, "std err": harvey.var_bse})
+    variance = variance.astype(object).reindex(mean.index, fill_value="")
     print(f"\n3. Model: Harvey's maximum likelihood, with log variance ~ {_VARIANCE}")
-    print(text_table(pd.concat([mean, variance.reindex(mean.index, fill_value="")], axis=1)))
+    print(text_table(pd.concat([mean, variance], axis=1)))
     test = harvey.homoscedasticity_test("lr")
     print(f"Log likelihood {harvey.llf:.2f} (OLS: {ols.llf:.2f}); converged: {harvey.converged}")
     print(
