@@ -29,8 +29,11 @@ def demo():
     ],
 )
 def test_the_demo_prints_greenes_figures(demo, what, published):
-    printed = re.findall(r"-?\d+\.(\d{2,})", demo)
-    assert any(f"{published:.{len(decimals)}f}" in demo.split() for decimals in printed), what
+    # Both figures are rounded: the printed one to its last digit, the published one at the sixth.
+    assert any(
+        abs(float(number) - published) <= 0.5 * 10.0 ** -len(decimals) + 0.5e-6
+        for number, decimals in re.findall(r"(-?\d+\.(\d{2,}))", demo)
+    ), what
 
 
 def test_the_demo_reports_convergence_and_the_build_in_use(demo):
