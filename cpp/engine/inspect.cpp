@@ -63,13 +63,27 @@ Matrix sample(const Columns& columns, Index pieces) {
 }
 
 std::uint64_t fingerprint(const Columns& columns) {
-  const Matrix values = sample(columns, 8);
+  constexpr Index kRowsSeen = 64;
   std::uint64_t hash = 0;
-  for (Index i = 0; i < values.size(); ++i) {
-    std::uint64_t bits;
-    std::memcpy(&bits, values.data() + i, sizeof bits);
-    // The rotation lets a change of sign or exponent reach the low bits.
-    hash = ((hash << 23 | hash >> 41) ^ bits) * 0x9E3779B97F4A7C15u;
+  for (const Column& column : columns) {
+    for (std::size_t shard = 0; shard < column.node->views.size(); ++shard) {
+      const Index rows = (*column.node->extent)[shard], count = std::min(rows, kRowsSeen);
+      View spread = column.node->views[shard];
+      const Index step = count > 1 ? (rows - 1) / (count - 1) : 1;
+      double values[kRowsSeen];
+      if (spread.rows) {
+        for (Index i = 0; i < count; ++i) convert(spread, i * step, 1, values + i);
+      } else {
+        spread.stride *= step;
+        convert(spread, 0, count, values);
+      }
+      for (Index i = 0; i < count; ++i) {
+        std::uint64_t bits;
+        std::memcpy(&bits, values + i, sizeof bits);
+        // The rotation lets a change of sign or exponent reach the low bits.
+        hash = ((hash << 23 | hash >> 41) ^ bits) * 0x9E3779B97F4A7C15u;
+      }
+    }
   }
   return hash;
 }

@@ -15,6 +15,7 @@ ColumnScan scan(const Columns& columns);
 // Up to `pieces` evenly spread runs of up to kRowStep rows, from the first shard that has rows.
 Matrix sample(const Columns& columns, Index pieces);
 
+// A hash of up to 64 evenly spread rows of each stored column.
 std::uint64_t fingerprint(const Columns& columns);
 
 // Writes every row to `out`, in column-major order.

@@ -31,23 +31,6 @@ void convert_as(const View& view, Index start, Index count, double* out) {
   }
 }
 
-void convert(const View& view, Index start, Index count, double* out) {
-  using Converter = void (*)(const View&, Index, Index, double*);
-  // In the order of ValueType.
-  static constexpr Converter kConverters[] = {convert_as<double>,
-                                              convert_as<float>,
-                                              convert_as<std::int64_t>,
-                                              convert_as<std::int32_t>,
-                                              convert_as<std::int16_t>,
-                                              convert_as<std::int8_t>,
-                                              convert_as<std::uint64_t>,
-                                              convert_as<std::uint32_t>,
-                                              convert_as<std::uint16_t>,
-                                              convert_as<std::uint8_t>,
-                                              convert_as<std::uint8_t, bool>};
-  kConverters[static_cast<int>(view.type)](view, start, count, out);
-}
-
 bool is_plain(const View& view) {
   return view.type == ValueType::f64 && !view.rows && view.stride % kDouble == 0 &&
          reinterpret_cast<std::uintptr_t>(view.data) % kDouble == 0;
@@ -76,6 +59,23 @@ auto sort_key(const View& view) {
 }
 
 }  // namespace
+
+void convert(const View& view, Index start, Index count, double* out) {
+  using Converter = void (*)(const View&, Index, Index, double*);
+  // In the order of ValueType.
+  static constexpr Converter kConverters[] = {convert_as<double>,
+                                              convert_as<float>,
+                                              convert_as<std::int64_t>,
+                                              convert_as<std::int32_t>,
+                                              convert_as<std::int16_t>,
+                                              convert_as<std::int8_t>,
+                                              convert_as<std::uint64_t>,
+                                              convert_as<std::uint32_t>,
+                                              convert_as<std::uint16_t>,
+                                              convert_as<std::uint8_t>,
+                                              convert_as<std::uint8_t, bool>};
+  kConverters[static_cast<int>(view.type)](view, start, count, out);
+}
 
 Loader::Loader(const std::vector<View>& views, Outputs buffers, const double** values,
                Index capacity)

@@ -23,6 +23,9 @@ class Lookahead {
   const char* fallback_ = nullptr;  // already in cache, so that kernels need no branch
 };
 
+// Writes `count` values of a view, from row `start` on, as doubles.
+void convert(const View& view, Index start, Index count, double* out);
+
 class Loader {
  public:
   // Column j is converted into buffers[j] unless it can be read in place; values[j] says where.

@@ -3,7 +3,9 @@
 from hetfast import datasets, stats
 from hetfast._config import get_num_threads, set_num_threads, show_config
 from hetfast._warnings import HetfastWarning
+from hetfast.data._constant import add_constant
 from hetfast.linear._models import GLS, OLS, WLS, gls, ols, wls
+from hetfast.scedastic._hetreg import HetReg, hetreg
 from hetfast.stats import (
     acorr_ljungbox,
     durbin_watson,
@@ -24,8 +26,10 @@ __all__ = [
     "GLS",
     "OLS",
     "WLS",
+    "HetReg",
     "HetfastWarning",
     "acorr_ljungbox",
+    "add_constant",
     "datasets",
     "durbin_watson",
     "get_num_threads",
@@ -37,6 +41,7 @@ __all__ = [
     "het_harvey",
     "het_park",
     "het_white",
+    "hetreg",
     "jarque_bera",
     "ols",
     "set_num_threads",

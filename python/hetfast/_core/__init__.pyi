@@ -70,7 +70,7 @@ class Columns:
         """Up to 64 rows, in evenly spread runs."""
 
     def fingerprint(self) -> int:
-        """A hash of up to 128 evenly spread rows: a cheap sign that a buffer was overwritten."""
+        """A hash of up to 64 evenly spread rows: a cheap sign that a buffer was overwritten."""
 
 @final
 class ColumnScan:

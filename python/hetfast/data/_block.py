@@ -48,6 +48,9 @@ class Block:
         self._owner = owner
         self._rows = rows
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Block, (self.argument, self._parts, self.labels, None, self._rows)
+
     @property
     def names(self) -> list[str]:
         """statsmodels' labels, as strings; "y" or x1, x2, ... when not `named`."""

@@ -93,3 +93,12 @@ def prediction_weights(weights: Any, count: int, index: Any) -> float | FloatArr
     for row in np.flatnonzero(values <= 0):
         raise ValueError(f"weights must be positive, but has {values.flat[row]:g} in row {row}.")
     return values
+
+
+def with_index(values: FloatArray, index: Any) -> Any:
+    """Predictions as a Series if the new data had an index."""
+    if index is None:
+        return values
+    import pandas as pd
+
+    return pd.Series(values, index=index)

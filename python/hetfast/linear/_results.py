@@ -15,7 +15,7 @@ from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._distributions import chi2_pvalue, f_pvalue
 from hetfast.inference._estimates import read_flag
-from hetfast.inference._prediction import PredictionResults, prediction_weights
+from hetfast.inference._prediction import PredictionResults, prediction_weights, with_index
 from hetfast.linear._comparison import (
     Comparison,
     is_undefined,
@@ -124,11 +124,7 @@ class RegressionResults(FitStatistics):
         if exog is None:
             return self._solution.fitted()
         rows, index = self._solution.design.new_rows("exog", exog, transform)
-        if index is None:
-            return rows @ self._params
-        import pandas as pd
-
-        return pd.Series(rows @ self._params, index=index)
+        return with_index(rows @ self._params, index)
 
     def get_prediction(
         self,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,8 +20,7 @@ class Solution:
     """
 
     def __init__(self, given: Design, weighting: Weighting, hasconst: bool | None) -> None:
-        self._arguments = (given, weighting, hasconst)
-        self._fingerprint = given.fingerprint()
+        self._watch(given, weighting, hasconst)
         self._hasconst = hasconst
         self.frequency = weighting.frequency
 
@@ -51,15 +50,15 @@ class Solution:
     def __reduce__(self) -> tuple[Any, ...]:
         # The core's objects do not pickle, so loading repeats the pass.
         self.rows()
-        return Solution, self._arguments
+        return type(self), self._arguments
 
     def is_current(self) -> bool:
         """Whether the caller's buffers still hold the data that were fitted."""
-        return self._arguments[0].fingerprint() == self._fingerprint
+        return self._given.fingerprint() == self._fingerprint
 
-    def redone(self) -> Solution:
+    def redone(self) -> Self:
         """The solution for what those buffers hold now."""
-        return Solution(*self._arguments)
+        return type(self)(*self._arguments)
 
     def rows(self) -> Sample:
         """The sample, provided that it has not changed since the fit."""
@@ -133,6 +132,12 @@ class Solution:
         weights = self.rows().weights
         assert weights is not None
         return 0.5 * float(_core.scan(weights.apply("log")).total[0])
+
+    def _watch(self, given: Design, *options: Any) -> None:
+        """Remember the constructor's arguments, and the state of the data."""
+        self._given = given
+        self._arguments: tuple[Any, ...] = (given, *options)
+        self._fingerprint = given.fingerprint()
 
     def _find_constant(self) -> int:
         scan = _core.scan(self.design["exog"].columns)

@@ -1,0 +1,154 @@
+"""What every regression model shares: reading arrays or a formula, and describing the data."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+from hetfast._options import reject_keywords
+from hetfast.data._arrays import from_arrays
+from hetfast.data._design import Design
+from hetfast.linear._solution import Solution
+
+S = TypeVar("S", bound=Solution)
+
+
+class _Formula(NamedTuple):
+    """Stands in for `endog`, so that a formula goes through the model's own constructor."""
+
+    formula: str
+    data: Any
+    options: Mapping[str, Any]
+
+
+class RegressionModel(Generic[S]):
+    """A model of a response and its regressors. Building it reads and checks the data."""
+
+    def __init__(self, solution: S) -> None:
+        self._solution = solution
+        self._arrays: dict[str, Any] = {}
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Any = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Self:
+        """The model for a formula such as ``"y ~ x1 + np.log(x2) + C(region)"``.
+
+        Parameters
+        ----------
+        formula : str
+        data : frame or mapping
+            pandas, Polars or PyArrow data, or a dict of columns.
+        subset : array_like, optional
+            The rows to use: a mask, or index labels.
+        drop_cols : sequence of str, optional
+            Regressors to leave out.
+        *args, **kwargs
+            The model's other arguments, and `eval_env`. A per-row argument may be a column's
+            name. Rows with missing values are dropped unless `missing` says otherwise.
+        """
+        from hetfast.data._formula import caller_namespace
+
+        namespace = caller_namespace(kwargs.pop("eval_env", None))
+        options = {"subset": subset, "drop_cols": drop_cols, "namespace": namespace}
+        kwargs.setdefault("missing", "drop")
+        build: Callable[..., Self] = cls  # a model's constructor starts with endog and exog
+        return build(_Formula(formula, data, options), None, *args, **kwargs)
+
+    @property
+    def endog(self) -> Any:
+        """The response, on the rows used."""
+        return self._array("endog", lambda s: s.design["endog"].to_numpy()[:, 0])
+
+    @property
+    def exog(self) -> Any:
+        """The regressors, on the rows used."""
+        return self._array("exog", lambda s: s.design["exog"].to_numpy())
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        block = self._solution.design["endog"]
+        return block.names[0] if block.named else "y"
+
+    @property
+    def exog_names(self) -> list[Any]:
+        """The names of the regressors."""
+        return self._solution.names
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows used; under frequency weights, the sum of the weights."""
+        return self._solution.nobs
+
+    @property
+    def rank(self) -> int:
+        """The rank of the regressors."""
+        return self._solution.rank
+
+    @property
+    def k_constant(self) -> int:
+        """1 if the regressors span a constant, else 0."""
+        return self._current().k_constant
+
+    @property
+    def df_model(self) -> float:
+        """`rank` less `k_constant`."""
+        return float(self.rank - self.k_constant)
+
+    @property
+    def df_resid(self) -> float:
+        """`nobs` less `rank`."""
+        return self._solution.df_resid
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._current()
+        return {**vars(self), "_arrays": {}}
+
+    def _current(self) -> S:
+        """The solution, redone if the caller has overwritten the data since."""
+        if not self._solution.is_current():
+            self._solution, self._arrays = self._solution.redone(), {}
+        return self._solution
+
+    def _array(self, name: str, compute: Callable[[S], Any]) -> Any:
+        solution = self._current()
+        if name not in self._arrays:
+            self._arrays[name] = compute(solution)
+        return self._arrays[name]
+
+    def _read(
+        self,
+        endog: Any,
+        exog: Any,
+        missing: str,
+        vectors: Mapping[str, Any],
+        matrices: Mapping[str, Any],
+    ) -> Design:
+        """After a formula, each of `matrices` is a right-hand side."""
+        if isinstance(endog, _Formula):
+            from hetfast.data._formula import from_formula
+
+            self.formula, data, options = endog
+            return from_formula(
+                self.formula, data, vectors=vectors, sides=matrices, missing=missing, **options
+            )
+        if endog is None or exog is None:
+            raise ValueError("Both endog and exog are needed. For a mean alone, give exog of ones.")
+        return from_arrays({"endog": endog, **vectors}, {"exog": exog, **matrices}, missing)
+
+    def _reject(self, unknown: Mapping[str, Any]) -> None:
+        valid = [key for key in inspect.signature(type(self)).parameters if key != "kwargs"]
+        reject_keywords(type(self).__name__, unknown, valid)
+
+
+def refuse_absorb(absorb: object) -> None:
+    if absorb is not None:
+        raise NotImplementedError("absorb= is not implemented. Add dummies for the effects.")
