@@ -36,18 +36,19 @@ bool is_plain(const View& view) {
          reinterpret_cast<std::uintptr_t>(view.data) % kDouble == 0;
 }
 
-// Eight rows a step, so that each column gets a whole cache line at once.
+// A pair of columns at a time over a strip of rows that stays in the first-level cache.
 void transpose(const View& view, Index columns, Index start, Index count, Outputs out) {
   const Index stride = view.stride;
-  for (Index i = 0; i < count; i += 8) {
-    const char* row = view.data + (start + i) * stride;
+  constexpr Index kRowsAtOnce = 32;
+  for (Index top = 0; top < count; top += kRowsAtOnce) {
+    const Index bottom = std::min(top + kRowsAtOnce, count);
     for (Index pair = 0; pair < columns; pair += 2) {
       const Index j = std::min(pair, columns - 2);
-      double* const first = out[j] + i;
-      double* const second = out[j + 1] + i;
-      HETFAST_UNROLL
-      for (Index lane = 0; lane < 8; lane += Lanes::kCount) {
-        transpose_pair(row + lane * stride + j * kDouble, stride, first + lane, second + lane);
+      double* const first = out[j];
+      double* const second = out[j + 1];
+      const char* row = view.data + (start + top) * stride + j * kDouble;
+      for (Index i = top; i < bottom; i += Lanes::kCount, row += Lanes::kCount * stride) {
+        transpose_pair(row, stride, first + i, second + i);
       }
     }
   }
@@ -117,7 +118,7 @@ void Loader::load(Index start, Index count) {
     // A constant column was filled once, and only a shard's last tile is padded.
     Index done = view.stride == 0 ? count : 0;
     if (columns > 1) {
-      done = count / 8 * 8;
+      done = count - count % Lanes::kCount;
       transpose(view, columns, start, done, run.buffers.data());
     }
     for (Index j = 0; j < columns; ++j) {

@@ -9,21 +9,17 @@
 namespace hetfast {
 namespace {
 
+constexpr Index kTileRows = 256;
+
 // Work is counted in multiply-adds. A chunk is long enough to hide the cost of handing it out and
 // adding it up, and short enough to balance the threads and to answer Ctrl-C.
 constexpr Index kChunkWork = 2'000'000;
 constexpr Index kWorkPerColumn = 12;
 
-Index rows_per_tile(Index columns) {
-  static const Index forced = std::getenv("TR") ? std::atol(std::getenv("TR")) : 0;
-  if (forced) return forced;
-  return columns <= 16 ? 128 : 256;
-}
-
-Index rows_per_chunk(const Pass& pass, Index tile_rows) {
+Index rows_per_chunk(const Pass& pass) {
   const Index row_work = pass.sum_count / 2 + kWorkPerColumn * (width(pass.columns) + 2);
   const Index fewest_tiles = pass.sum_count > 1'000'000 ? 2 : 8;
-  return tile_rows * std::max(fewest_tiles, kChunkWork / (row_work * tile_rows));
+  return kTileRows * std::max(fewest_tiles, kChunkWork / (row_work * kTileRows));
 }
 
 // Adds chunks in order, whatever order they arrive in.
@@ -73,8 +69,7 @@ Summary run_shard(const Pass& pass, Index shard) {
   if (rows == 0) return {pass.sum_count, pass.maximum_count};
 
   const Plan plan(pass.columns);
-  const Index tile_rows = rows_per_tile(width(pass.columns));
-  const Index chunk_rows = rows_per_chunk(pass, tile_rows);
+  const Index chunk_rows = rows_per_chunk(pass);
   const Index chunks = (rows + chunk_rows - 1) / chunk_rows;
   const int workers = static_cast<int>(std::min<Index>(thread_count(), chunks));
 
@@ -82,11 +77,11 @@ Summary run_shard(const Pass& pass, Index shard) {
   OrderedTotal total;
   parallel_for(chunks, workers, [&](int worker, Index chunk) {
     auto& tile = tiles[worker];
-    if (!tile) tile = std::make_unique<Tile>(plan, shard, tile_rows, pass.scratch_columns);
+    if (!tile) tile = std::make_unique<Tile>(plan, shard, kTileRows, pass.scratch_columns);
     Summary summary(pass.sum_count, pass.maximum_count);
     const Index stop = std::min(rows, (chunk + 1) * chunk_rows);
-    for (Index start = chunk * chunk_rows; start < stop; start += tile_rows) {
-      tile->load(start, std::min(tile_rows, stop - start), start + 2 * tile_rows <= stop);
+    for (Index start = chunk * chunk_rows; start < stop; start += kTileRows) {
+      tile->load(start, std::min(kTileRows, stop - start), start + 2 * kTileRows <= stop);
       pass.accumulate(*tile, summary);
     }
     total.add(chunk, std::move(summary));

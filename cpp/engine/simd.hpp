@@ -68,8 +68,10 @@ HETFAST_INLINE Lanes multiply_add(Lanes a, Lanes b, Lanes c) {
 // Adds the total of each of four packets to four adjacent doubles.
 HETFAST_INLINE void add_four_sums(Lanes a, Lanes b, Lanes c, Lanes d, double* to) {
 #ifdef EIGEN_VECTORIZE_AVX
-  const __m256d ab = _mm256_hadd_pd(a.packet, b.packet);
-  const __m256d cd = _mm256_hadd_pd(c.packet, d.packet);
+  const auto pair_sums = [](__m256d x, __m256d y) {
+    return _mm256_add_pd(_mm256_unpacklo_pd(x, y), _mm256_unpackhi_pd(x, y));
+  };
+  const __m256d ab = pair_sums(a.packet, b.packet), cd = pair_sums(c.packet, d.packet);
   const Lanes sums =
       Lanes(_mm256_permute2f128_pd(ab, cd, 0x21)) + Lanes(_mm256_blend_pd(ab, cd, 0xC));
   (Lanes::load(to) + sums).store(to);

@@ -12,8 +12,8 @@ constexpr int kMaxHalvings = 60;
 // a failure to converge is put down to the variance that is vanishing.
 constexpr double kVanishedVariance = 1e-26;
 constexpr double kVanishingVariance = 1e-8;
-// Past this condition number of X'WX the basis of the mean is renewed, to keep ten digits.
-constexpr double kStaleBasis = 1e5;
+// Past this condition number of X'WX the basis of the mean is renewed, to keep eleven digits.
+constexpr double kStaleBasis = 1e3;
 
 class Climb {
  public:
