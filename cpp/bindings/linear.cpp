@@ -5,12 +5,10 @@ namespace hetfast {
 
 void register_linear(py::module_& module) {
   using Fit = LeastSquares;
-  // Copies, so that a caller who writes to a result cannot change the fit.
-  constexpr auto copy = py::return_value_policy::copy;
   py::class_<Fit>(module, "LeastSquares", py::module_local(), py::is_final())
-      .def_property_readonly("params", &Fit::params, copy)
-      .def_property_readonly("bread_root", &Fit::bread_root, copy)
-      .def_property_readonly("null_space", &Fit::null_space, copy)
+      .def_property_readonly("params", &Fit::params)
+      .def_property_readonly("bread_root", &Fit::bread_root)
+      .def_property_readonly("null_space", &Fit::null_space)
       .def_property_readonly("r_factor", &Fit::r_factor)
       .def_property_readonly("rank", &Fit::rank)
       .def_property_readonly("constant", &Fit::constant)

@@ -1,4 +1,5 @@
 #include "bindings/bindings.hpp"
+#include "engine/dense.hpp"
 #include "sandwich/hc.hpp"
 
 namespace hetfast {
@@ -8,6 +9,15 @@ void register_sandwich(py::module_& module) {
       .def_readonly("root", &HcMeat::root)
       .def_readonly("saturated_rows", &HcMeat::saturated_rows)
       .def_readonly("saturated", &HcMeat::saturated);
+
+  using MatrixView = Eigen::Ref<const Matrix>;
+  module.def(
+      "sandwich_errors",
+      [](const MatrixView& basis, const MatrixView& meat_root) -> Vector {
+        require(basis.cols() == meat_root.rows(), "the basis and the meat must conform");
+        return product(basis, meat_root).rowwise().norm();
+      },
+      "basis"_a, "meat_root"_a);
 
   module.def(
       "hc_meat",

@@ -13,6 +13,8 @@ namespace hetfast {
 // Every column in a tile is padded with zeros to a multiple of this, so kernels have no tails.
 inline constexpr Index kRowStep = 16;
 
+inline Index padded(Index rows) { return (rows + kRowStep - 1) / kRowStep * kRowStep; }
+
 enum class ValueType { f64, f32, i64, i32, i16, i8, u64, u32, u16, u8, boolean };
 
 struct View {

@@ -13,6 +13,7 @@ static_assert(kRowStep % kStripRows == 0);
 class PackedCoefficients {
  public:
   explicit PackedCoefficients(const Matrix& c) {
+    values_.reserve(c.size());
     for (Index first = 0, span = (c.cols() - 1) % 3 + 1; first < c.cols();
          first += span, span = 3) {
       const auto group = c.middleCols(first, span);
@@ -108,9 +109,13 @@ Column exceeds(const Column& x, double floor) {
 Columns shift_and_scale(const Columns& columns, const Vector& shifts, const Columns& factor) {
   require(shifts.size() == 0 || shifts.size() == width(columns), "one shift a column is needed");
   require(factor.size() <= 1, "the factor must be one column");
+  if (factor.empty() && (shifts.array() == 0.0).all()) return columns;
   std::vector<Index> positions;
   std::vector<double> amounts;
   Columns changing;
+  positions.reserve(columns.size());
+  amounts.reserve(columns.size());
+  changing.reserve(columns.size() + 1);
   for (Index j = 0; j < width(columns); ++j) {
     const double shift = shifts.size() ? shifts[j] : 0.0;
     if (shift == 0.0 && factor.empty()) continue;

@@ -50,11 +50,25 @@ Matrix sample(const Columns& columns, Index pieces) {
   const Index count = std::min(rows, kRowStep);
   pieces = std::min(pieces, (rows + kRowStep - 1) / kRowStep);
 
+  const auto start = [&](Index piece) {
+    return (rows - count) * piece / std::max<Index>(pieces - 1, 1);
+  };
+
+  Matrix values(pieces * count, width(columns));
+  const auto is_derived = [](const Column& column) { return column.node->views.empty(); };
+  if (std::none_of(columns.begin(), columns.end(), is_derived)) {
+    for (Index j = 0; j < values.cols(); ++j) {
+      const View& view = columns[j].node->views[shard - extent.begin()];
+      for (Index piece = 0; piece < pieces; ++piece) {
+        convert(view, start(piece), count, &values(piece * count, j));
+      }
+    }
+    return values;
+  }
   const Plan plan(columns);
   Tile tile(plan, shard - extent.begin(), kRowStep);
-  Matrix values(pieces * count, width(columns));
   for (Index piece = 0; piece < pieces; ++piece) {
-    tile.load((rows - count) * piece / std::max<Index>(pieces - 1, 1), count);
+    tile.load(start(piece), count);
     for (Index j = 0; j < values.cols(); ++j) {
       std::copy_n(tile.columns()[j], count, &values(piece * count, j));
     }

@@ -107,7 +107,7 @@ Loader::Loader(const std::vector<View>& views, Outputs buffers, const double** v
 }
 
 void Loader::load(Index start, Index count) {
-  const Index padding = -count & (kRowStep - 1);
+  const Index padding = padded(count) - count;
   for (const Run& run : runs_) {
     const View& view = run.view;
     const Index columns = static_cast<Index>(run.slots.size());

@@ -71,20 +71,27 @@ Summary run_shard(const Pass& pass, Index shard) {
   const Plan plan(pass.columns);
   const Index chunk_rows = rows_per_chunk(pass);
   const Index chunks = (rows + chunk_rows - 1) / chunk_rows;
-  const int workers = static_cast<int>(std::min<Index>(thread_count(), chunks));
+  const auto summarise = [&](Tile& tile, Index chunk) {
+    Summary summary(pass.sum_count, pass.maximum_count);
+    const Index stop = std::min(rows, (chunk + 1) * chunk_rows);
+    for (Index start = chunk * chunk_rows; start < stop; start += kTileRows) {
+      tile.load(start, std::min(kTileRows, stop - start), start + 2 * kTileRows <= stop);
+      pass.accumulate(tile, summary);
+    }
+    return summary;
+  };
+  if (chunks == 1) {
+    Tile tile(plan, shard, padded(std::min(rows, kTileRows)), pass.scratch_columns);
+    return summarise(tile, 0);
+  }
 
+  const int workers = static_cast<int>(std::min<Index>(thread_count(), chunks));
   std::vector<std::unique_ptr<Tile>> tiles(workers);
   OrderedTotal total;
   parallel_for(chunks, workers, [&](int worker, Index chunk) {
     auto& tile = tiles[worker];
     if (!tile) tile = std::make_unique<Tile>(plan, shard, kTileRows, pass.scratch_columns);
-    Summary summary(pass.sum_count, pass.maximum_count);
-    const Index stop = std::min(rows, (chunk + 1) * chunk_rows);
-    for (Index start = chunk * chunk_rows; start < stop; start += kTileRows) {
-      tile->load(start, std::min(kTileRows, stop - start), start + 2 * kTileRows <= stop);
-      pass.accumulate(*tile, summary);
-    }
-    total.add(chunk, std::move(summary));
+    total.add(chunk, summarise(*tile, chunk));
   });
   return total.take();
 }

@@ -4,37 +4,38 @@
 
 namespace hetfast {
 namespace {
-constexpr Index kUnplaced = -1;
 constexpr Index kDoublesPerLine = 8;
 }  // namespace
 
 Plan::Plan(const Columns& wanted) {
-  first_slot_.reserve(2 * wanted.size());
+  stored_.reserve(wanted.size() + 8);
+  derived_.reserve(16);
   for (const Column& column : wanted) find_stored(column.node.get());
+  slot_count_ = static_cast<Index>(stored_.size());
+  steps_.reserve(derived_.size());
+  wanted_.reserve(wanted.size());
   for (const Column& column : wanted) wanted_.push_back(slot_of(column));
 }
 
 void Plan::find_stored(const Node* node) {
-  const auto [entry, is_new] = first_slot_.try_emplace(node, kUnplaced);
-  if (!is_new) return;
-  if (!node->rule) {
-    entry->second = slot_count_++;
-    stored_.push_back(node);
-  }
+  auto& seen = node->rule ? derived_ : stored_;
+  if (std::find(seen.begin(), seen.end(), node) != seen.end()) return;
+  seen.push_back(node);
   for (const Column& input : node->inputs) find_stored(input.node.get());
 }
 
 Index Plan::slot_of(const Column& column) {
   const Node* node = column.node.get();
-  Index& first = first_slot_.at(node);
-  if (first == kUnplaced) {
-    std::vector<Index> input_slots;
-    for (const Column& input : node->inputs) input_slots.push_back(slot_of(input));
-    first = slot_count_;
-    slot_count_ += node->width;
-    steps_.push_back({node, std::move(input_slots), first});
+  if (!node->rule) return std::find(stored_.begin(), stored_.end(), node) - stored_.begin();
+  for (const Step& step : steps_) {
+    if (step.node == node) return step.first_output + column.output;
   }
-  return first + column.output;
+  std::vector<Index> input_slots;
+  input_slots.reserve(node->inputs.size());
+  for (const Column& input : node->inputs) input_slots.push_back(slot_of(input));
+  steps_.push_back({node, std::move(input_slots), slot_count_});
+  slot_count_ += node->width;
+  return steps_.back().first_output + column.output;
 }
 
 Tile::Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns)
@@ -63,7 +64,7 @@ Tile::Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns)
 void Tile::load(Index start, Index count, bool more_follows) {
   start_ = start;
   count_ = count;
-  const Index padded = padded_count();
+  const Index length = padded_count();
   loader_->load(start, count);
   lookahead_.clear(values_[0]);
   if (more_follows) loader_->look_ahead(start + count, count, lookahead_);
@@ -72,10 +73,10 @@ void Tile::load(Index start, Index count, bool more_follows) {
     inputs_.resize(step.input_slots.size());
     for (std::size_t j = 0; j < inputs_.size(); ++j) inputs_[j] = values_[step.input_slots[j]];
     const Outputs outputs = buffers_.data() + step.first_output;
-    step.node->rule(inputs_.data(), outputs, padded);
-    if (padded == count) continue;
+    step.node->rule(inputs_.data(), outputs, length);
+    if (length == count) continue;
     for (Index j = 0; j < step.node->width; ++j) {
-      std::fill(outputs[j] + count, outputs[j] + padded, 0.0);
+      std::fill(outputs[j] + count, outputs[j] + length, 0.0);
     }
   }
   for (std::size_t j = 0; j < wanted_.size(); ++j) wanted_[j] = values_[plan_.wanted_[j]];

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <optional>
-#include <unordered_map>
 
 #include "engine/loader.hpp"
 
@@ -26,8 +25,9 @@ class Plan {
   void find_stored(const Node* node);
   Index slot_of(const Column& column);
 
-  std::unordered_map<const Node*, Index> first_slot_;
+  // Searched in turn: the cost is that of one row of the cross-products, and it allocates little.
   std::vector<const Node*> stored_;  // these take the first slots
+  std::vector<const Node*> derived_;
   std::vector<Step> steps_;
   std::vector<Index> wanted_;
   Index slot_count_ = 0;
@@ -48,7 +48,7 @@ class Tile {
   Index shard() const { return shard_; }
   Index start() const { return start_; }
   Index count() const { return count_; }
-  Index padded_count() const { return (count_ + kRowStep - 1) / kRowStep * kRowStep; }
+  Index padded_count() const { return padded(count_); }
   Lookahead& lookahead() { return lookahead_; }
 
  private:

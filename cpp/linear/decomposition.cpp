@@ -46,6 +46,7 @@ Decomposition arrange(const Columns& data, const Columns& weights, const Matrix&
   const Index k = width(data) - 1;
   Decomposition d;
   d.weights = weights;
+  d.columns.reserve(k + 1);
   d.order.resize(k);
   std::iota(d.order.begin(), d.order.end(), Index{0});
   d.shifts = Vector::Zero(k + 1);

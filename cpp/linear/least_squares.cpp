@@ -10,11 +10,12 @@ namespace hetfast {
 LeastSquares::LeastSquares(const Columns& exog, const Column& endog, const Columns& weights)
     : d_(decompose(exog, endog, weights)) {
   const Index k = regressors();
+  kept_.reserve(k);
   for (Index j = 0; j < k; ++j) {
     if (d_.factors.pivots[j] > 0.0) kept_.push_back(j);
   }
   const Matrix steps = unshifted(d_.factors.steps.high);
-  bread_root_ = in_callers_order(steps(Eigen::all, kept_) * inverse_lengths().asDiagonal());
+  bread_root_ = in_callers_order(normalised(steps));
   params_ = in_callers_order(-steps.col(k));
   if (d_.path == Path::refined) params_ += refinement(steps.col(k));
   null_space_.resize(k, k - rank());
@@ -32,13 +33,13 @@ Columns LeastSquares::shifted_regressors() const {
                          {});
 }
 
-Vector LeastSquares::inverse_lengths() const {
-  return d_.factors.pivots(kept_).cwiseSqrt().cwiseInverse();
-}
-
-Matrix LeastSquares::orthonormal_steps() const {
-  return d_.factors.steps.high(Eigen::seqN(0, regressors()), kept_) *
-         inverse_lengths().asDiagonal();
+// The steps of the independent regressors, scaled to give columns of length one.
+Matrix LeastSquares::normalised(const Matrix& steps) const {
+  Matrix scaled(regressors(), rank());
+  for (Index j = 0; j < rank(); ++j) {
+    for (Index l = 0; l < regressors(); ++l) scaled(l, j) = steps(l, kept_[j]) / length(j);
+  }
+  return scaled;
 }
 
 // Coefficients of the shifted columns, as coefficients of the columns themselves.
@@ -51,9 +52,14 @@ Matrix LeastSquares::unshifted(Matrix steps) const {
 }
 
 Matrix LeastSquares::unshifted_loadings() const {
-  Matrix loadings = d_.factors.loadings;
-  if (d_.constant != 0.0) loadings.row(0) += d_.shifts.transpose() / d_.constant;
-  return d_.factors.pivots(kept_).cwiseSqrt().asDiagonal() * loadings(kept_, Eigen::all);
+  Matrix loadings(rank(), regressors() + 1);
+  for (Index j = 0; j < loadings.cols(); ++j) {
+    for (Index l = 0; l < rank(); ++l) {
+      const double shift = l == 0 && d_.constant != 0.0 ? d_.shifts[j] / d_.constant : 0.0;
+      loadings(l, j) = (d_.factors.loadings(kept_[l], j) + shift) * length(l);
+    }
+  }
+  return loadings;
 }
 
 Matrix LeastSquares::in_callers_order(const Matrix& rows) const {
@@ -139,13 +145,12 @@ Column LeastSquares::fitted() const {
 
 Columns LeastSquares::orthonormal() const {
   if (d_.path != Path::double_double) return transform(shifted_regressors(), orthonormal_steps());
-  const Vector scales = inverse_lengths();
   SplitMatrix steps{Matrix(regressors(), rank()), Matrix(regressors(), rank())};
   for (Index j = 0; j < rank(); ++j) {
     for (Index l = 0; l < regressors(); ++l) {
       const SplitMatrix& all = d_.factors.steps;
       const DoubleDouble step =
-          DoubleDouble(all.high(l, kept_[j]), all.low(l, kept_[j])) * scales[j];
+          DoubleDouble(all.high(l, kept_[j]), all.low(l, kept_[j])) / length(j);
       steps.high(l, j) = step.high;
       steps.low(l, j) = step.low;
     }

@@ -57,8 +57,9 @@ class LeastSquares {
  private:
   Index regressors() const { return static_cast<Index>(d_.order.size()); }
   Columns shifted_regressors() const;
-  Vector inverse_lengths() const;
-  Matrix orthonormal_steps() const;
+  double length(Index j) const { return std::sqrt(d_.factors.pivots[kept_[j]]); }
+  Matrix normalised(const Matrix& steps) const;
+  Matrix orthonormal_steps() const { return normalised(d_.factors.steps.high); }
   Matrix unshifted(Matrix steps) const;
   Matrix unshifted_loadings() const;
   Matrix in_callers_order(const Matrix& rows) const;

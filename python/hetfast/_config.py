@@ -27,9 +27,7 @@ def set_num_threads(n: int) -> None:
     except TypeError:
         count = 0
     if not 1 <= count <= _MAX_THREADS:
-        raise ValueError(
-            f"n must be a whole number of threads, 1 to {_MAX_THREADS}, not {n!r}."
-        )
+        raise ValueError(f"n must be a whole number of threads, 1 to {_MAX_THREADS}, not {n!r}.")
     _core.set_num_threads(count)
 
 

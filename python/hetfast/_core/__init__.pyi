@@ -167,6 +167,9 @@ class HcMeat:
         """(rank, rank): the projector on those rows. With g = B'c, the variance of c'b rests
         on them, and is undefined, when g'Pg is more than a rounding share of g'g."""
 
+def sandwich_errors(basis: FloatArray, meat_root: FloatArray) -> FloatArray:
+    """The length of each row of the product."""
+
 def hc_meat(
     fit: LeastSquares,
     kind: Literal["HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"],

@@ -1,6 +1,7 @@
 """One argument's numeric columns."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ class Block:
             return [str(label) for label in self.labels]
         if self.argument == "endog":
             return ["y"]
-        return [f"x{number}" for number in range(1, self.columns.width + 1)]
+        return list(_numbered_names(self.columns.width))
 
     def names_with_constant(self, position: int) -> list[str]:
         """`names`, where bare columns call the one at `position` "const" (-1 for none)."""
@@ -85,6 +86,11 @@ class Block:
         if self.labels is not None:
             return f"{self.argument} column {self.labels[position]!r}"
         return f"{self.argument} column {position}" if self.columns.width > 1 else self.argument
+
+
+@lru_cache(maxsize=64)
+def _numbered_names(count: int) -> tuple[str, ...]:
+    return tuple(f"x{number}" for number in range(1, count + 1))
 
 
 def check_width(argument: str, width: int, remedy: str) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hetfast import _core
 from hetfast._typing import FloatArray
 
 # Relative sizes below which a length is taken for rounding noise. A meat is a sum of squares,
@@ -39,7 +40,7 @@ class Covariance:
         In those coordinates, the projector on the directions whose variance is unknown.
     """
 
-    __slots__ = ("_basis", "_meat_root", "_root", "_undefined")
+    __slots__ = ("_basis", "_meat_root", "_product", "_undefined")
 
     def __init__(
         self,
@@ -50,7 +51,14 @@ class Covariance:
         self._basis = basis
         self._meat_root = meat_root
         self._undefined = undefined
-        self._root = basis if meat_root is None else basis.dot(meat_root)
+        self._product: FloatArray | None = None
+
+    @property
+    def _root(self) -> FloatArray:
+        if self._product is None:
+            basis, meat_root = self._basis, self._meat_root
+            self._product = basis if meat_root is None else basis @ meat_root
+        return self._product
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike, size: int, argument: str = "cov_p") -> Covariance:
@@ -85,6 +93,13 @@ class Covariance:
             return np.zeros(len(coordinates), dtype=bool)
         share = _squared_lengths(coordinates @ self._undefined)
         return share > _ROOT_NOISE**2 * _squared_lengths(coordinates)
+
+    def errors(self) -> FloatArray:
+        """The standard error of each estimate."""
+        if self._meat_root is None or self._undefined is not None:
+            return np.sqrt(self.variances())
+        # One call, where NumPy's three would be a fifth of a small fit's time.
+        return _core.sandwich_errors(self._basis, self._meat_root)
 
     def variances(self, rows: FloatArray | None = None) -> FloatArray:
         """The variance of each combination in `rows`; by default, of each estimate."""

@@ -50,13 +50,13 @@ class Estimates:
     @cached_property
     def bse(self) -> Any:
         """The standard errors of the coefficients."""
-        return self._label(self._errors())
+        return self._label(self._covariance.errors())
 
     @cached_property
     def tvalues(self) -> Any:
         """Each coefficient over its standard error; NaN where that is zero or undefined."""
         _warn_if_exact(self._covariance)
-        return self._label(studentize(self._params, self._errors()))
+        return self._label(studentize(self._params, self._covariance.errors()))
 
     @property
     def pvalues(self) -> Any:
@@ -65,7 +65,7 @@ class Estimates:
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """The lower and upper limits for each coefficient, covering 1 - `alpha`."""
-        limits = interval(self._params, self._errors(), alpha, self._t_df)
+        limits = interval(self._params, self._covariance.errors(), alpha, self._t_df)
         if not self._labelled:
             return limits
         import pandas as pd
@@ -184,9 +184,6 @@ class Estimates:
     @property
     def _t_df(self) -> float | None:
         return self._df_inference if self.use_t else None
-
-    def _errors(self) -> FloatArray:
-        return np.sqrt(self._covariance.variances())
 
     def _given_or_own(self, cov_p: Any) -> Covariance:
         if cov_p is None:

@@ -44,7 +44,7 @@ def _hc_covariance(kind: str) -> property:
 
 def _hc_errors(kind: str) -> property:
     def errors(results: RegressionResults) -> Any:
-        return results._label(np.sqrt(results._sandwich(kind).variances()))
+        return results._label(results._sandwich(kind).errors())
 
     return property(errors, doc=f"The {kind} standard errors, whatever `cov_type` is.")
 

@@ -104,7 +104,7 @@ class HetRegResults(Estimates):
     def sigma2_se(self) -> float:
         """The standard error of `sigma2`, by the delta method."""
         slope = self.sigma2 * abs(self._problem.layout.constant_value)
-        return slope * float(self._variance._errors()[0])
+        return slope * float(self._variance._covariance.errors()[0])
 
     @property
     def aic(self) -> float:
