@@ -57,7 +57,8 @@ class VarianceProblem(Solution):
         if not self.layout.constant_added or not len(spanning) or self.var_rank == 1:
             return identity
         direction = null_space[:, spanning[0]] / null_space[0, spanning[0]]
-        return identity[1:] - np.outer(direction[1:], identity[0])
+        reported: FloatArray = identity[1:] - np.outer(direction[1:], identity[0])
+        return reported
 
     def padded(self, var_params: FloatArray) -> FloatArray:
         """Reported variance parameters as coefficients of z."""
