@@ -13,6 +13,7 @@ Matrix semidefinite_root(const Matrix& a) {
   // Cholesky with complete pivoting. Eigen's LDLT picks its pivots from the diagonal before it is
   // updated, which is not stable when the matrix is singular.
   const Index k = a.rows();
+  if (!all_finite(a)) return Matrix::Constant(k, k, kNaN);
   Matrix root = Matrix::Zero(k, k);
   Vector remaining = a.diagonal();
   for (Index j = 0; j < k; ++j) {
@@ -39,6 +40,11 @@ std::optional<Matrix> inverse_root(const Matrix& a) {
   Matrix root = Matrix::Identity(a.rows(), a.rows());
   factor.matrixU().solveInPlace(root);
   return scale.asDiagonal() * root;
+}
+
+Matrix inverse_root_or_nan(const Matrix& a) {
+  auto root = inverse_root(a);
+  return root ? *std::move(root) : Matrix::Constant(a.rows(), a.cols(), kNaN);
 }
 
 std::optional<Vector> solve_positive(const Matrix& a, const Vector& b) {
@@ -76,6 +82,17 @@ Matrix orthonormalise(Matrix a) {
     }
   }
   return a;
+}
+
+Matrix orthogonal_complement(const Vector& direction) {
+  // The axes but the one nearest to `direction` are safely independent of it.
+  const Index k = direction.size();
+  Index nearest = 0;
+  direction.cwiseAbs().maxCoeff(&nearest);
+  Matrix spanning = Matrix::Identity(k, k);
+  spanning.col(nearest) = spanning.col(0).eval();
+  spanning.col(0) = direction;
+  return orthonormalise(std::move(spanning)).rightCols(k - 1);
 }
 
 Matrix product(const Matrix& a, const Matrix& b) { return a * b; }

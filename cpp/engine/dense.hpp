@@ -7,11 +7,14 @@
 
 namespace hetfast {
 
-// F with FF' = A, for positive semi-definite A.
+// F with FF' = A, for positive semi-definite A. NaN if A is not finite.
 Matrix semidefinite_root(const Matrix& a);
 
-// F with FF' = inverse(A), or nothing if A is not safely positive definite in any units.
+// Upper triangular F with FF' = inverse(A), or nothing if A is not safely positive definite in any
+// units.
 std::optional<Matrix> inverse_root(const Matrix& a);
+
+Matrix inverse_root_or_nan(const Matrix& a);
 
 // inverse(A) b, or nothing under the same condition.
 std::optional<Vector> solve_positive(const Matrix& a, const Vector& b);
@@ -26,6 +29,9 @@ bool all_finite(const Matrix& a);
 
 // Orthonormal columns with the span of the independent columns of A. A row of zeros stays zero.
 Matrix orthonormalise(Matrix a);
+
+// Orthonormal columns that span all that is orthogonal to `direction`.
+Matrix orthogonal_complement(const Vector& direction);
 
 // AB and A'B, out of line so that Eigen's product kernels are compiled once.
 Matrix product(const Matrix& a, const Matrix& b);

@@ -103,7 +103,15 @@ Matrix LeastSquares::r_factor() const {
 Vector LeastSquares::orthonormal_params() const { return unshifted_loadings().col(regressors()); }
 
 double LeastSquares::weight_sum() const {
-  return d_.weights.empty() ? static_cast<double>(rows()) : moments({{}, d_.weights}).sums[0];
+  if (d_.weights.empty()) return static_cast<double>(rows());
+  if (d_.constant != 0.0) return d_.factors.pivots[0] / d_.constant / d_.constant;
+  return moments({{}, d_.weights}).sums[0];
+}
+
+double LeastSquares::log_determinant() const {
+  double total = 0.0;
+  for (const Index j : kept_) total += std::log(d_.factors.pivots[j]);
+  return total;
 }
 
 double LeastSquares::ess() const {

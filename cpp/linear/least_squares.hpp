@@ -36,6 +36,8 @@ class LeastSquares {
   const Columns& weights() const { return d_.weights; }
 
   double weight_sum() const;
+  // ln |X'WX|, of the independent regressors.
+  double log_determinant() const;
   double ssr() const { return d_.factors.pivots[regressors()]; }
   // About the mean if there is a constant, else about zero.
   double ess() const;

@@ -1,36 +1,107 @@
 #include "scedastic/estimate.hpp"
 
+#include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
+#include "engine/derived.hpp"
+#include "sandwich/hc.hpp"
+#include "scedastic/restricted.hpp"
 
 namespace hetfast {
-namespace {
 
-std::optional<Parameters> from_callers_units(const VarianceModel& model,
-                                             const std::optional<Vector>& start) {
-  if (!start) return std::nullopt;
-  const Index k = model.ols().params().size(), p = model.auxiliary().params().size();
-  require(start->size() == p || start->size() == k + p, "start_params has the wrong length");
-  Parameters at = model.at_ols(product(model.auxiliary().r_factor(), start->tail(p)));
-  if (start->size() > p) {
-    at.move = product(model.ols().r_factor(), start->head(k) - model.ols().params());
+Parameters from_callers_units(const VarianceModel& model, const Vector& values) {
+  const Index k = model.ols().params().size(), p = model.z_fit().params().size();
+  require(values.size() == p || values.size() == k + p, "the parameters have the wrong length");
+  Parameters at = model.at_ols(product(model.z_fit().r_factor(), values.tail(p)));
+  if (values.size() > p) {
+    at.move = product(model.ols().r_factor(), values.head(k) - model.ols().params());
   }
   return at;
 }
 
-}  // namespace
+VarianceEstimate::VarianceEstimate(VarianceModel model, Method method,
+                                   const std::optional<Vector>& start, StoppingRule rule)
+    : model_(std::move(model)), method_(method) {
+  std::optional<Parameters> from;
+  if (start) from = from_callers_units(model_, *start);
+  if (maximises()) {
+    Maximum found = maximise_likelihood(model_, method == Method::reml, from, rule);
+    at_ = std::move(found.at);
+    likelihood_ = std::move(found.likelihood);
+    convergence_ = found.convergence;
+    return;
+  }
+  FeasibleFit fit = method == Method::twostep     ? two_step_fit(model_)
+                    : method == Method::threestep ? three_step_fit(model_)
+                                                  : iterated_fit(model_, from, rule);
+  at_ = std::move(fit.at);
+  regression_ = std::move(fit.regression);
+  convergence_ = fit.convergence;
+}
 
-VarianceEstimate::VarianceEstimate(VarianceModel model, const std::optional<Vector>& start,
-                                   StoppingRule rule)
-    : model_(std::move(model)),
-      found_(maximise_likelihood(model_, from_callers_units(model_, start), rule)) {}
+double VarianceEstimate::loglike() const {
+  if (maximises()) return likelihood_.value;
+  const VarianceForm& form = model_.form();
+  const double log_variances =
+      form.is_logarithmic()
+          ? model_.constant_index(1.0).dot(at_.variance)
+          : moments({{}, {form.log_variance(model_.index(at_.variance))}}).sums[0];
+  return -0.5 * (model_.rows() * kLogTwoPi + log_variances + at_.base->ssr());
+}
 
-Matrix VarianceEstimate::covariance_root() const {
-  const Matrix to_callers_units =
-      block_diagonal(found_.at.base->bread_root(), model_.auxiliary().bread_root());
-  const Index size = to_callers_units.cols();
-  return product(
-      to_callers_units,
-      inverse_root(found_.likelihood.information).value_or(Matrix::Constant(size, size, kNaN)));
+LeastSquares VarianceEstimate::weighted_fit() const {
+  return maximises() ? *model_.at_wls(at_.variance).base : *at_.base;
+}
+
+Matrix VarianceEstimate::covariance_root(CovarianceType type) const {
+  const Matrix& z_root = model_.z_fit().bread_root();
+  if (!maximises()) return product(z_root, regression_root(type == CovarianceType::robust));
+  return product(block_diagonal(at_.base->bread_root(), z_root), likelihood_root(type));
+}
+
+Matrix VarianceEstimate::likelihood_root(CovarianceType type) const {
+  Likelihood here = likelihood_;
+  if (method_ == Method::reml) here = evaluate_restricted(model_, at_, true);
+  if (type == CovarianceType::information) return inverse_root_or_nan(here.information);
+  if (type == CovarianceType::opg) return inverse_root_or_nan(score_products(here.information));
+  const Matrix root = inverse_root_or_nan(here.negative_hessian);
+  if (type == CovarianceType::hessian) return root;
+  return product(root, semidefinite_root(congruence(score_products(here.information), root)));
+}
+
+Matrix VarianceEstimate::regression_root(bool robust) const {
+  const VarianceForm& form = model_.form();
+  const Index p = at_.variance.size();
+  if (method_ == Method::threestep) {
+    // It shares the limit of maximum likelihood, whose information in these coordinates is I / 2.
+    if (!robust) return std::sqrt(2.0) * Matrix::Identity(p, p);
+    return 2.0 * semidefinite_root(score_products({}).bottomRightCorner(p, p));
+  }
+  const Matrix& bread = regression_.bread_root;
+  if (robust) return product(bread, hc_meat(*regression_.fit, HcType::hc0, false).root);
+  if (form.is_logarithmic()) return std::sqrt(form.response_variance) * bread;
+  const Column spread =
+      rowwise([](Lanes d) { return 1.0 / d; }, form.slope(model_.index(at_.variance)));
+  const Matrix meat =
+      congruence(cross_products(model_.z_times({spread})), model_.z().to_orthonormal);
+  return std::sqrt(form.response_variance) * semidefinite_root(meat);
+}
+
+// The outer product of the rows' scores, which are x e / v and (u^2 - 1) d z / 2. REML adds the
+// leverage to u^2.
+Matrix VarianceEstimate::score_products(const Matrix& information) const {
+  const VarianceForm& form = model_.form();
+  const WorkingBasis x = at_.base->working_basis();
+  const Column index = model_.index(at_.variance);
+  const Columns root = {form.precision_root(index)};
+  const Columns u = shift_and_scale({at_.residuals()}, {}, root);
+  const Column leverage = method_ == Method::reml ? weighted_leverage(model_, at_, information)
+                                                  : constant_like(index, 0.0);
+  const Column excess =
+      rowwise([](Lanes e, Lanes h) { return 0.5 * (e * e - 1.0 + h); }, u[0], leverage);
+  const Columns scores = shift_and_scale(x.columns, x.shifts, shift_and_scale(u, {}, root)) +
+                         model_.z_times(shift_and_scale({excess}, {}, form.slopes(index)));
+  return congruence(cross_products(scores),
+                    block_diagonal(x.to_orthonormal, model_.z().to_orthonormal));
 }
 
 }  // namespace hetfast

@@ -1,29 +1,46 @@
 // A fitted variance model, in the caller's units.
 #pragma once
 
+#include "scedastic/feasible.hpp"
 #include "scedastic/maximise.hpp"
 
 namespace hetfast {
 
+enum class Method { ml, reml, twostep, threestep, iterated };
+enum class CovarianceType { information, hessian, opg, robust };
+
+// `values` holds the mean's coefficients and then the variance's, or the latter alone.
+Parameters from_callers_units(const VarianceModel& model, const Vector& values);
+
 class VarianceEstimate {
  public:
-  // `start` holds the mean's coefficients and then the variance's, or the latter alone.
-  VarianceEstimate(VarianceModel model, const std::optional<Vector>& start, StoppingRule rule);
+  VarianceEstimate(VarianceModel model, Method method, const std::optional<Vector>& start,
+                   StoppingRule rule);
 
-  Vector params() const { return found_.at.mean_params(); }
-  Vector var_params() const { return model_.var_params(found_.at.variance); }
-  double loglike() const { return found_.likelihood.value; }
-  const Convergence& convergence() const { return found_.convergence; }
+  Vector params() const { return at_.mean_params(); }
+  Vector var_params() const { return model_.var_params(at_.variance); }
+  const Convergence& convergence() const { return convergence_; }
+  // The restricted one under REML.
+  double loglike() const;
+  // The regression of the mean, weighted by the fitted variances.
+  LeastSquares weighted_fit() const;
 
-  // F with FF' the covariance of (params, var_params); NaN if the information is singular.
-  Matrix covariance_root() const;
-
-  Column residuals() const { return found_.at.residuals(); }
-  Column precisions() const { return model_.precisions(found_.at.variance); }
+  // F with FF' the covariance of (params, var_params), or of var_params alone for a method based on
+  // regressions, which has only `information` and `robust`. NaN where it does not exist.
+  Matrix covariance_root(CovarianceType type) const;
 
  private:
+  bool maximises() const { return method_ == Method::ml || method_ == Method::reml; }
+  Matrix likelihood_root(CovarianceType type) const;
+  Matrix regression_root(bool robust) const;
+  Matrix score_products(const Matrix& information) const;
+
   VarianceModel model_;
-  Maximum found_;
+  Method method_;
+  Parameters at_;
+  Convergence convergence_;
+  Likelihood likelihood_;          // if it was maximised
+  ResidualRegression regression_;  // if it was not
 };
 
 }  // namespace hetfast

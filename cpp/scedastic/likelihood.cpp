@@ -17,14 +17,13 @@ Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at)
   const Column index = model.index(at.variance);
   const Columns root = {form.precision_root(index)};
   const Columns u = shift_and_scale({at.residuals()}, {}, root);
-  const Columns d = form.slope ? Columns{form.slope(index)} : Columns{};
-  MomentRequest request{{shift_and_scale(x.columns, x.shifts, root) +
-                         shift_and_scale(z.columns, z.shifts, shift_and_scale(u, {}, d)) + u},
-                        {form.log_variance(index)},
-                        root};
+  const Columns d = form.slopes(index);
+  MomentRequest request{
+      {shift_and_scale(x.columns, x.shifts, root) + model.z_times(shift_and_scale(u, {}, d)) + u},
+      {form.log_variance(index)},
+      root};
   if (form.slope) {
-    request.blocks.push_back(shift_and_scale(z.columns, z.shifts, d) +
-                             Columns{constant_like(index, 1.0)});
+    request.blocks.push_back(model.z_times(d) + Columns{constant_like(index, 1.0)});
   }
   const Moments sums = moments(request);
 

@@ -2,29 +2,39 @@
 
 #include "engine/dense.hpp"
 #include "engine/pool.hpp"
+#include "scedastic/restricted.hpp"
 
 namespace hetfast {
 namespace {
 
 constexpr double kNewtonRange = 0.3;  // of the gradient
 constexpr int kMaxHalvings = 60;
-// Shares of the OLS variance. The first is a residual at the level of rounding. Below the second,
-// a failure to converge is put down to the variance that is vanishing.
+// As a share of the OLS variance: a residual at the level of rounding.
 constexpr double kVanishedVariance = 1e-26;
-constexpr double kVanishingVariance = 1e-8;
 // Past this condition number of X'WX the basis of the mean is renewed, to keep eleven digits.
 constexpr double kStaleBasis = 1e3;
+// With more rows than this for each regressor, REML's cheap Hessian converges about as fast.
+constexpr double kManyRowsEach = 1000;
 
 class Climb {
  public:
-  Climb(const VarianceModel& model, Parameters start) : model_(model) { move_to(std::move(start)); }
+  // If `held` is not empty, held'g stays as it is at the start.
+  Climb(const VarianceModel& model, bool restricted, Parameters start, const Vector& held = {})
+      : model_(&model), restricted_(restricted) {
+    if (held.size()) {
+      const Index k = start.move.size();
+      free_ = block_diagonal(Matrix::Identity(k, k), orthogonal_complement(held));
+    }
+    move_to(std::move(start));
+  }
 
   double value() const { return state_.likelihood.value; }
 
   Maximum run(StoppingRule rule) {
     Outcome& outcome = state_.convergence.outcome;
     outcome = iterate(rule);
-    if (outcome != Outcome::converged && has_variance_below(kVanishingVariance)) {
+    if (outcome != Outcome::converged && outcome != Outcome::iteration_limit &&
+        has_variance_below(model_->form().vanishing_share)) {
       outcome = Outcome::collapse;
     }
     return state_;
@@ -33,38 +43,54 @@ class Climb {
  private:
   Outcome iterate(StoppingRule rule) {
     Convergence& report = state_.convergence;
+    const Likelihood& here = state_.likelihood;
     for (;; ++report.iterations) {
       check_interrupt();
       report.gradient = kNaN;
       if (has_variance_below(kVanishedVariance)) return Outcome::collapse;
       if (!renew_stale_basis()) return Outcome::singular;
-      const auto scoring = solve_positive(state_.likelihood.information, state_.likelihood.score);
+      const auto scoring = step_under(here.information);
       if (!scoring) return Outcome::singular;
-      report.gradient = std::sqrt(std::abs(scoring->dot(state_.likelihood.score)) / model_.rows());
+      report.gradient = std::sqrt(std::abs(scoring->dot(here.score)) / model_->rows());
       if (report.gradient <= rule.tolerance) return Outcome::converged;
       if (report.iterations == rule.max_iterations) return Outcome::iteration_limit;
 
       if (report.gradient < kNewtonRange) {
-        const auto newton =
-            solve_positive(state_.likelihood.negative_hessian, state_.likelihood.score);
+        const auto newton = step_under(here.negative_hessian);
         if (newton && try_step(*newton, 3)) continue;
       }
       if (!try_step(*scoring, kMaxHalvings)) return Outcome::no_progress;
     }
   }
 
+  std::optional<Vector> step_under(const Matrix& curvature) const {
+    const Vector& score = state_.likelihood.score;
+    if (!free_.size()) return solve_positive(curvature, score);
+    const auto step =
+        solve_positive(congruence(curvature, free_), transposed_product(free_, score));
+    if (!step) return std::nullopt;
+    return product(free_, *step);
+  }
+
   bool try_step(Vector step, int halvings) {
     // Close to the optimum the gain is smaller than the rounding of the sum.
-    const double lowest = value() - 1e-13 * (model_.rows() + std::abs(value()));
-    for (int attempt = 0; attempt <= halvings; ++attempt, step *= 0.5) {
+    const double lowest = value() - 1e-13 * (model_->rows() + std::abs(value()));
+    const Index k = state_.at.move.size(), p = state_.at.variance.size();
+    for (int attempt = 0; attempt <= halvings; ++attempt) {
       Parameters trial = state_.at;
-      trial.move += step.head(trial.move.size());
-      trial.variance += step.tail(trial.variance.size());
-      Likelihood likelihood = evaluate_likelihood(model_, trial);
-      if (likelihood.value < lowest) continue;
-      state_.at = std::move(trial);
-      state_.likelihood = std::move(likelihood);
-      return true;
+      trial.move += step.head(k);
+      trial.variance += step.tail(p);
+      Likelihood likelihood = evaluate(trial);
+      if (likelihood.value >= lowest) {
+        state_.at = std::move(trial);
+        state_.likelihood = std::move(likelihood);
+        return true;
+      }
+      double share = 1.0;
+      if (!std::isfinite(likelihood.value)) {
+        share = model_->valid_share(state_.at.variance, trial.variance);
+      }
+      step *= share < 1.0 ? share : 0.5;
     }
     return false;
   }
@@ -73,46 +99,95 @@ class Climb {
   bool renew_stale_basis() {
     const Index k = state_.at.move.size();
     if (condition(state_.likelihood.information.topLeftCorner(k, k)) < kStaleBasis) return true;
-    Parameters renewed = model_.at_wls(state_.at.variance);
-    if (renewed.base->rank() != k || renewed.base->exact_fit()) return false;
-    move_to(std::move(renewed));
-    return std::isfinite(value());
+    try {
+      Parameters renewed = model_->at_wls(state_.at.variance);
+      if (renewed.base->rank() != k || renewed.base->exact_fit()) return false;
+      Likelihood likelihood = evaluate(renewed);
+      if (!std::isfinite(likelihood.value)) return false;
+      state_.at = std::move(renewed);
+      state_.likelihood = std::move(likelihood);
+      return true;
+    } catch (const NonFiniteError&) {
+      return false;
+    }
+  }
+
+  Likelihood evaluate(const Parameters& at) const {
+    if (!restricted_) return evaluate_likelihood(*model_, at);
+    return evaluate_restricted(*model_, at, model_->rows() < kManyRowsEach * at.move.size());
   }
 
   void move_to(Parameters at) {
-    state_.likelihood = evaluate_likelihood(model_, at);
+    state_.likelihood = evaluate(at);
     state_.at = std::move(at);
   }
 
   bool has_variance_below(double share) const {
-    return state_.likelihood.smallest_variance < share * model_.ols().ssr() / model_.rows();
+    return state_.likelihood.smallest_variance < share * model_->ols_variance();
   }
 
-  const VarianceModel& model_;
+  const VarianceModel* model_;
+  bool restricted_;
+  Matrix free_;  // the directions in which the parameters may move; empty for all
   Maximum state_;
 };
 
+// Points where held'g is `value`, from the nearest to the estimate to the safest.
+std::vector<Vector> profile_starts(const VarianceModel& model, const Vector& estimate,
+                                   const Vector& held, double value) {
+  const auto moved = [&](const Vector& from) -> Vector {
+    return from + held * ((value - held.dot(from)) / held.squaredNorm());
+  };
+  const Vector constant = model.homoscedastic().variance;
+  std::vector<Vector> starts = {moved(estimate), moved(constant)};
+  if (model.form().is_logarithmic()) return starts;
+  // If the constant is held, it alone keeps the index positive; if not, enough of it does.
+  const double through_constant = held.dot(constant);
+  if (std::abs(through_constant) > 1e-9 * held.norm() * constant.norm()) {
+    starts.emplace_back(constant * (value / through_constant));
+  }
+  for (double times = 4.0; times < 1e9; times *= 4.0) starts.push_back(moved(times * constant));
+  return starts;
+}
+
 }  // namespace
 
-Maximum maximise_likelihood(const VarianceModel& model, const std::optional<Parameters>& start,
-                            StoppingRule rule) {
+Maximum maximise_likelihood(const VarianceModel& model, bool restricted,
+                            const std::optional<Parameters>& start, StoppingRule rule) {
   if (start) {
-    Climb climb(model, *start);
+    Climb climb(model, restricted, *start);
     require(std::isfinite(climb.value()),
             "start_params gives a variance that is not positive, or a likelihood that is not "
             "finite. Choose other values, or leave start_params out.");
     return climb.run(rule);
   }
-  Climb from_two_step(model, model.at_ols(model.auxiliary().orthonormal_params()));
+  Climb from_two_step(model, restricted, model.at_ols(model.two_step().variance));
   // Starting no lower than constant variance keeps the likelihood ratio from being negative.
-  if (from_two_step.value() >= model.homoscedastic_loglike()) {
+  if (from_two_step.value() >= model.homoscedastic_loglike(restricted)) {
     Maximum found = from_two_step.run(rule);
     const Outcome outcome = found.convergence.outcome;
     if (outcome == Outcome::converged || outcome == Outcome::iteration_limit) return found;
   }
-  Climb from_constant(model, model.homoscedastic());
+  Climb from_constant(model, restricted, model.homoscedastic());
   if (!std::isfinite(from_constant.value())) throw NonFiniteError();
   return from_constant.run(rule);
+}
+
+Vector profile_likelihood(const VarianceModel& model, bool restricted, const Parameters& estimate,
+                          const Vector& c, const Vector& grid, StoppingRule rule) {
+  const Vector held = transposed_product(model.z_fit().bread_root(), c);
+  Vector values = Vector::Constant(grid.size(), kNaN);
+  for (Index i = 0; i < grid.size(); ++i) {
+    for (Vector& start : profile_starts(model, estimate.variance, held, grid[i])) {
+      Climb climb(model, restricted, {estimate.base, estimate.move, std::move(start)}, held);
+      if (!std::isfinite(climb.value())) continue;
+      const Maximum found = climb.run(rule);
+      if (found.convergence.outcome != Outcome::converged) continue;
+      values[i] = found.likelihood.value;
+      break;
+    }
+  }
+  return values;
 }
 
 }  // namespace hetfast

@@ -1,9 +1,16 @@
 #include "scedastic/model.hpp"
 
+#include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
 
 namespace hetfast {
+namespace {
+// A residual below this share of the root mean square is zero but for rounding.
+constexpr double kZeroResidual = 1e-10;
+// A step that would leave the form's range goes this share of the way to its edge.
+constexpr double kShareToEdge = 0.8;
+}  // namespace
 
 Vector Parameters::mean_params() const {
   return base->params() + product(base->bread_root(), move);
@@ -12,17 +19,41 @@ Vector Parameters::mean_params() const {
 Column Parameters::residuals() const { return base->residuals_after(move); }
 
 VarianceModel::VarianceModel(const LeastSquares& ols, const Columns& exog_var, FormName form)
-    : form_(&variance_form(form)),
-      ols_(std::make_shared<LeastSquares>(ols)),
-      auxiliary_(exog_var,
-                 form_->response(ols.residuals(), kZeroResidual * std::sqrt(ols.ssr() / rows()))),
-      z_(auxiliary_.working_basis()) {
+    : form_(&variance_form(form)), ols_(std::make_shared<LeastSquares>(ols)) {
   require(ols.rank() > 0 && !ols.exact_fit(), "the mean must have regressors, and not fit exactly");
+  two_step_ = regress_on(exog_var, ols.residuals());
+  const bool uses_all_rows = two_step_.zero_residuals == 0;
+  z_fit_ = uses_all_rows ? two_step_.fit
+                         : std::make_shared<LeastSquares>(exog_var, response(ols.residuals()));
+  z_ = z_fit_->working_basis();
+  if (uses_all_rows) {
+    two_step_.variance = z_fit_->orthonormal_params();
+    two_step_.bread_root = Matrix::Identity(z_fit_->rank(), z_fit_->rank());
+  } else {
+    two_step_ = regress_residuals(ols.residuals());
+  }
+}
+
+double VarianceModel::zero_residual() const { return kZeroResidual * std::sqrt(ols_variance()); }
+
+Column VarianceModel::response(const Column& residuals) const {
+  return form_->response(residuals, zero_residual());
+}
+
+ResidualRegression VarianceModel::regress_on(const Columns& z, const Column& residuals) const {
+  Columns usable;
+  if (form_->is_logarithmic()) usable = {exceeds(residuals, zero_residual())};
+  const auto fit = std::make_shared<LeastSquares>(z, response(residuals), usable);
+  return {fit, fit->params(), fit->bread_root(), ols_->rows() - std::llround(fit->weight_sum())};
+}
+
+ResidualRegression VarianceModel::regress_residuals(const Column& residuals) const {
+  return regress_on(z_fit_->orthonormal(), residuals);
 }
 
 Vector VarianceModel::constant_index(double index) const {
-  Vector variance = Vector::Zero(auxiliary_.rank());
-  variance[0] = index * std::copysign(std::sqrt(rows()), auxiliary_.constant_value());
+  Vector variance = Vector::Zero(z_fit_->rank());
+  variance[0] = index * std::copysign(std::sqrt(rows()), z_fit_->constant_value());
   return variance;
 }
 
@@ -37,24 +68,44 @@ Parameters VarianceModel::at_wls(Vector variance) const {
 }
 
 Parameters VarianceModel::homoscedastic() const {
-  return at_ols(constant_index(form_->index_of(ols_->ssr() / rows())));
+  return at_ols(constant_index(form_->index_of(ols_variance())));
 }
 
-double VarianceModel::homoscedastic_loglike() const {
-  return -0.5 * rows() * (kLogTwoPi + std::log(ols_->ssr() / rows()) + 1.0);
+double VarianceModel::homoscedastic_loglike(bool restricted) const {
+  const double df = rows() - (restricted ? ols_->rank() : 0);
+  return -0.5 * (df * (kLogTwoPi + std::log(ols_->ssr() / df) + 1.0) +
+                 (restricted ? ols_->log_determinant() : 0.0));
 }
 
 Column VarianceModel::index(const Vector& variance) const {
-  return transform(shift_and_scale(z_.columns, z_.shifts, {}),
-                   product(z_.to_orthonormal, variance))[0];
+  return transform(z_times({}), product(z_.to_orthonormal, variance))[0];
 }
 
 Column VarianceModel::precisions(const Vector& variance) const {
   return rowwise([](Lanes root) { return root * root; }, form_->precision_root(index(variance)));
 }
 
+Columns VarianceModel::z_times(const Columns& factor) const {
+  return shift_and_scale(z_.columns, z_.shifts, factor);
+}
+
+Index VarianceModel::invalid_rows(const Vector& variance) const {
+  if (form_->is_logarithmic()) return 0;
+  const Column invalid =
+      rowwise([](Lanes i) { return select(0.0 < i, 0.0, 1.0); }, index(variance));
+  return std::llround(moments({{}, {invalid}}).sums[0]);
+}
+
+double VarianceModel::valid_share(const Vector& valid, const Vector& wanted) const {
+  if (form_->is_logarithmic()) return 1.0;
+  const Column falls =
+      rowwise([](Lanes from, Lanes to) { return 1.0 - to / from; }, index(valid), index(wanted));
+  const double largest_fall = moments({{}, {}, {falls}}).maxima[0];
+  return largest_fall < 1.0 ? 1.0 : kShareToEdge / largest_fall;
+}
+
 Vector VarianceModel::var_params(const Vector& variance) const {
-  return product(auxiliary_.bread_root(), variance);
+  return product(z_fit_->bread_root(), variance);
 }
 
 }  // namespace hetfast

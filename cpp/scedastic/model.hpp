@@ -17,17 +17,29 @@ struct Parameters {
   Column residuals() const;
 };
 
+// The form's response to some residuals, regressed on z.
+struct ResidualRegression {
+  std::shared_ptr<const LeastSquares> fit;
+  Vector variance;
+  Matrix bread_root;         // in the coordinates of `variance`
+  Index zero_residuals = 0;  // left out, because their log is infinite
+};
+
 class VarianceModel {
  public:
-  // The first of `exog_var` is a constant.
+  // The first of `exog_var` must be a constant: see whether z_fit() agrees before going on.
   VarianceModel(const LeastSquares& ols, const Columns& exog_var, FormName form);
 
   const VarianceForm& form() const { return *form_; }
   const LeastSquares& ols() const { return *ols_; }
-  // The form's response to the OLS residuals, regressed on z.
-  const LeastSquares& auxiliary() const { return auxiliary_; }
+  // An unweighted regression on z, whose orthonormal columns define the coordinates of g.
+  const LeastSquares& z_fit() const { return *z_fit_; }
   const WorkingBasis& z() const { return z_; }
+  const ResidualRegression& two_step() const { return two_step_; }
   double rows() const { return static_cast<double>(ols_->rows()); }
+  double ols_variance() const { return ols_->ssr() / rows(); }
+
+  ResidualRegression regress_residuals(const Column& residuals) const;
 
   // The coefficients that give the same index in every row.
   Vector constant_index(double index) const;
@@ -35,20 +47,27 @@ class VarianceModel {
   // The mean refitted by weighted least squares under these variances.
   Parameters at_wls(Vector variance) const;
   Parameters homoscedastic() const;
-  double homoscedastic_loglike() const;
+  double homoscedastic_loglike(bool restricted) const;
 
   Column index(const Vector& variance) const;
   Column precisions(const Vector& variance) const;
+  // Each working column of z times `factor`, which is one column or none.
+  Columns z_times(const Columns& factor) const;
+  // The number of rows where the index is outside the form's range.
+  Index invalid_rows(const Vector& variance) const;
+  // The share of the step from `valid` to `wanted` that stays within that range: one if all does.
+  double valid_share(const Vector& valid, const Vector& wanted) const;
   Vector var_params(const Vector& variance) const;
 
  private:
-  const VarianceForm* form_;
-  std::shared_ptr<const LeastSquares> ols_;
-  LeastSquares auxiliary_;
-  WorkingBasis z_;
-};
+  ResidualRegression regress_on(const Columns& z, const Column& residuals) const;
+  Column response(const Column& residuals) const;
+  double zero_residual() const;
 
-// A residual below this share of the root mean square is zero but for rounding.
-inline constexpr double kZeroResidual = 1e-10;
+  const VarianceForm* form_;
+  std::shared_ptr<const LeastSquares> ols_, z_fit_;
+  WorkingBasis z_;
+  ResidualRegression two_step_;
+};
 
 }  // namespace hetfast

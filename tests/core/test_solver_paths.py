@@ -89,7 +89,9 @@ def test_shards_add_up_to_the_whole(degree):
     for columns in (_core.Columns([data]), _core.Columns.stack(pieces)):
         found = _core.least_squares(columns.take(range(degree + 1)), columns.take([degree + 1]))
         root = found.bread_root @ _core.hc_meat(found, "HC5").root
-        harvey = _core.variance_model(found, columns.take([0, 1]), "exp").fit(None, 100, 1e-11)
+        harvey = _core.variance_model(found, columns.take([0, 1]), "exp").fit(
+            "ml", None, 100, 1e-11
+        )
         residuals = found.residuals().to_numpy()[:, 0]
         answers.append(np.r_[found.params, (root**2).sum(axis=1), harvey.var_params, residuals])
     assert_allclose(*answers, rtol=1e-9)

@@ -1,4 +1,4 @@
-"""Results from R (sandwich 3.0-2). Each case in r_cases.json holds the R call that made it."""
+"""Results from R (sandwich 3.0-2, nlme 3.1-162). Each case holds the R call that made it."""
 
 import json
 from pathlib import Path

@@ -195,21 +195,42 @@ class VarianceEstimate:
     @property
     def var_params(self) -> FloatArray: ...
     @property
-    def loglike(self) -> float: ...
-    @property
     def convergence(self) -> Convergence: ...
-    def covariance_root(self) -> FloatArray:
-        """F, with FF' the covariance of (params, var_params); NaN where that does not exist."""
+    def loglike(self) -> float: ...
+    def weighted_fit(self) -> LeastSquares:
+        """The regression of the mean, weighted by the fitted variances."""
+
+    def covariance_root(self, kind: str) -> FloatArray:
+        """F, with FF' the covariance of (params, var_params), or of the latter alone after a
+        method based on regressions. NaN where it does not exist."""
 
 @final
 class VarianceModel:
     @property
-    def auxiliary(self) -> LeastSquares:
-        """The form's function of the OLS residuals, regressed on z."""
+    def z_fit(self) -> LeastSquares:
+        """An unweighted regression on z."""
 
     @property
-    def homoscedastic_loglike(self) -> float: ...
-    def fit(self, start: FloatArray | None, maxiter: int, tol: float) -> VarianceEstimate: ...
+    def zero_residuals(self) -> int:
+        """The rows that the two-step regression leaves out."""
+
+    @property
+    def two_step_rank(self) -> int: ...
+    def two_step_invalid_rows(self) -> int: ...
+    def homoscedastic_loglike(self, restricted: bool) -> float: ...
+    def fit(
+        self, method: str, start: FloatArray | None, maxiter: int, tol: float
+    ) -> VarianceEstimate: ...
+    def profile(
+        self,
+        restricted: bool,
+        estimate: FloatArray,
+        held: FloatArray,
+        grid: FloatArray,
+        maxiter: int,
+        tol: float,
+    ) -> FloatArray:
+        """The highest likelihood where held'g is each value of `grid`; NaN where none is found."""
 
 def variance_model(ols: LeastSquares, exog_var: Columns, form: str) -> VarianceModel:
-    """The first column of `exog_var` must be a constant."""
+    """The model can be used only if its `z_fit.constant` is 0."""

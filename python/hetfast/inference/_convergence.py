@@ -5,12 +5,14 @@ from numbers import Integral, Real
 
 from hetfast import _core
 
+DEFAULT_RULE = (500, 1e-10)  # maxiter and tol
+
 _REASONS = {
     "converged": "The gradient test passed.",
     "iteration_limit": "The limit on iterations was reached. Raise maxiter.",
     "no_progress": "No step improved the fit, yet the gradient test had not passed.",
     "singular": "The information matrix became singular: the data do not identify the model.",
-    "collapse": "A variance is collapsing to zero, where the likelihood has no maximum.",
+    "collapse": "A variance is collapsing to zero, so the estimates mean nothing.",
 }
 
 
@@ -42,6 +44,9 @@ class Convergence:
         steps = "1 iteration" if self.iterations == 1 else f"{self.iterations} iterations"
         bounds = f" Active bounds: {', '.join(self.active_bounds)}." if self.active_bounds else ""
         return f"{verdict} in {steps} (gradient {self.gradient_norm:.1e}). {self.reason}{bounds}"
+
+
+NO_ITERATION = Convergence(True, 0, 0.0, (), "The method does not iterate.")
 
 
 def describe(

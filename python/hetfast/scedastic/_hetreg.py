@@ -7,15 +7,22 @@ from typing import Any, Self
 
 import numpy as np
 
+from hetfast import _core
 from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.inference._convergence import describe, read_stopping_rule
+from hetfast.inference._convergence import DEFAULT_RULE, NO_ITERATION, describe, read_stopping_rule
+from hetfast.inference._covariance import Covariance
 from hetfast.linear._regression import RegressionModel, refuse_absorb
-from hetfast.scedastic._notes import collapse_detail, local_maximum_warnings, rank_warnings
+from hetfast.scedastic._choices import Choice, read_choice, refuse_iteration_options
+from hetfast.scedastic._forms import FORMS
+from hetfast.scedastic._hetreg_results import HetRegResults
+from hetfast.scedastic._notes import check_two_step, collapse_detail, fit_warnings
 from hetfast.scedastic._problem import VarianceProblem
-from hetfast.scedastic._results import HetRegResults
+from hetfast.scedastic._results import Fitted
+from hetfast.scedastic._start import read_start
 
+_METHODS = ("ml", "reml", "twostep", "threestep", "iterated")
 _FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "maxiter", "tol", "start_params")
 
 
@@ -30,8 +37,8 @@ class HetReg(RegressionModel[VarianceProblem]):
         The regressors of the mean, x. No constant is added: see `add_constant`.
     exog_var : array_like or frame
         The regressors of the variance, z. A constant is added if they have none.
-    form : {"exp"}
-        The variance is exp(z'g), as in Harvey (1976).
+    form : {"exp", "power", "linear", "squared"}
+        The variance is exp(z'g), as in Harvey (1976); the same on the logs of z; z'g; or (z'g)^2.
     missing : {"none", "raise", "drop"}
         "drop" leaves out the rows with a missing value; the others refuse them.
     absorb : None
@@ -59,7 +66,7 @@ class HetReg(RegressionModel[VarianceProblem]):
         if kwargs:
             self._reject(kwargs)
         refuse_absorb(absorb)
-        self.form = choose("form", form, ("exp",))
+        self.form = choose("form", form, FORMS)
         if exog_var is None:
             raise ValueError(
                 "The regressors of the variance are missing. Give exog_var, or with a formula, "
@@ -93,8 +100,8 @@ class HetReg(RegressionModel[VarianceProblem]):
         method: str = "ml",
         cov_type: str = "information",
         cov_kwds: Mapping[str, Any] | None = None,
-        maxiter: int = 500,
-        tol: float = 1e-10,
+        maxiter: int = DEFAULT_RULE[0],
+        tol: float = DEFAULT_RULE[1],
         start_params: Any = None,
         **kwargs: Any,
     ) -> HetRegResults:
@@ -102,65 +109,77 @@ class HetReg(RegressionModel[VarianceProblem]):
 
         Parameters
         ----------
-        method : {"ml"}
-            Maximum likelihood under normal errors.
-        cov_type : {"information"}
-            The inverse of the expected information.
+        method : {"ml", "reml", "twostep", "threestep", "iterated"}
+            Maximum likelihood under normal errors, or its restricted kind; a regression on the
+            OLS residuals and then WLS; that, with one scoring step between; or its fixed point.
+        cov_type : str
+            "information", "hessian" (or "classic"), "opg", "robust", or an HC type for the mean.
         cov_kwds : dict, optional
-            This covariance takes no options.
+            These covariances take no options.
         maxiter : int
         tol : float
-            The bound on sqrt(s'I^-1 s / n), for the score s and the information I.
+            The bound on a gradient that does not depend on units: see `convergence`.
         start_params : array_like, optional
             The coefficients of the mean and then of the variance, or the latter alone.
         """
         reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
-        choose("method", method, ("ml",))
-        choose("cov_type", cov_type, ("information",))
-        reject_keywords("cov_kwds", cov_kwds or {}, ())
+        choice = read_choice(method, _METHODS, cov_type, cov_kwds)
+        rule = read_stopping_rule(maxiter, tol)
         problem = self._current()
-        start = None if start_params is None else _read_start(problem, start_params)
-        estimate = problem.core.fit(start, *read_stopping_rule(maxiter, tol))
+        if method in ("twostep", "threestep"):
+            refuse_iteration_options(method, rule, start_params)
+        if not choice.maximises:
+            check_two_step(problem, method)
+        start = None if start_params is None else read_start(problem, start_params)
+        try:
+            estimate = problem.core.fit(method, start, *rule)
+        except _core.NonFiniteError:
+            raise ValueError(
+                "The fitted variances are too large or too small to compute with. Rescale endog, "
+                "or look for outliers in exog_var."
+            ) from None
 
         var_params = problem.reported @ estimate.var_params
         collapsed = estimate.convergence.outcome == "collapse"
         detail = collapse_detail(problem, var_params) if collapsed else ""
         convergence = describe(estimate.convergence, detail)
-        notes = rank_warnings(problem)
-        notes += local_maximum_warnings(problem) if convergence.converged else [str(convergence)]
+        if method in ("twostep", "threestep"):
+            convergence = NO_ITERATION
+        mean, variance = _covariances(problem, estimate, choice)
+        notes = fit_warnings(problem, choice, convergence, mean, variance)
         for note in notes:
             warn(note)
-        return HetRegResults(self, problem, estimate, convergence, notes)
-
-
-def _read_start(problem: VarianceProblem, given: Any) -> FloatArray:
-    """The mean's coefficients, if given, and then those of z."""
-    names, var_names = problem.names, problem.var_names
-    if hasattr(given, "reindex") and given.index.inferred_type == "string":
-        given = _in_order(given, names, var_names)
-    try:
-        start = np.asarray(given, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise ValueError("start_params must be a vector of numbers.") from None
-    count = len(var_names)
-    if start.shape not in ((count,), (len(names) + count,)) or not np.isfinite(start).all():
-        raise ValueError(
-            f"start_params must hold {len(names) + count} finite numbers (the mean's coefficients, "
-            f"then the variance's), or the last {count} alone; it has shape {start.shape}."
+        fitted = Fitted(
+            choice,
+            estimate.params,
+            mean,
+            var_params,
+            variance.errors(),
+            problem.design.original_labels(problem.var_names),
+            problem.var_rank,
+            estimate.loglike(),
+            convergence,
+            notes,
         )
-    return np.concatenate([start[:-count], problem.padded(start[-count:])])
+        return HetRegResults(self, problem, fitted, variance)
 
 
-def _in_order(given: Any, names: list[str], var_names: list[str]) -> FloatArray:
-    """A Series matched by name. The two blocks can share names, so each is matched apart."""
-    count = len(var_names)
-    blocks = [(given.iloc[-count:], var_names)]
-    if len(given) > count:
-        blocks.insert(0, (given.iloc[:-count], names))
-    for block, wanted in blocks:
-        if sorted(block.index) != sorted(wanted):
-            raise ValueError(f"start_params is labelled {list(block.index)}, but needs {wanted}.")
-    return np.concatenate([block[wanted].to_numpy() for block, wanted in blocks])
+def _covariances(
+    problem: VarianceProblem, estimate: _core.VarianceEstimate, choice: Choice
+) -> tuple[Covariance, Covariance]:
+    """Those of the mean's coefficients and of the variance's."""
+    k, unknown = len(problem.names), Covariance.unknown
+    if estimate.convergence.outcome == "collapse":
+        return unknown(k), unknown(len(problem.var_names))
+
+    def from_root(root: FloatArray) -> Covariance:
+        return Covariance(root) if np.isfinite(root).all() else unknown(len(root))
+
+    root = estimate.covariance_root(choice.variance_cov_type)
+    variance = from_root(problem.reported @ root[-problem.z.width :])
+    if choice.mean_is_from_wls:
+        return choice.wls_covariance(estimate.weighted_fit(), problem.df_resid), variance
+    return from_root(root[:k]), variance
 
 
 hetreg = HetReg.from_formula

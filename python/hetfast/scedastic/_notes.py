@@ -4,17 +4,65 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray, IndexArray
+from hetfast.inference._convergence import Convergence
+from hetfast.inference._covariance import Covariance
 from hetfast.linear._notes import design_warnings
+from hetfast.scedastic._choices import Choice
 from hetfast.scedastic._problem import VarianceProblem
 
 _MOST_ROWS_TRIED = 50
 
 
-def rank_warnings(problem: VarianceProblem) -> list[str]:
+def check_two_step(problem: VarianceProblem, method: str) -> None:
+    """Raise if the regression on the OLS residuals cannot serve `method`."""
+    form, core = problem.form, problem.core
+    if method == "threestep" and not form.is_logarithmic:
+        raise ValueError(
+            f"method='threestep' has no meaning with form={form.name!r}: it is Harvey's correction "
+            "to a regression of log residuals. Use 'iterated' or 'ml', or form='exp'."
+        )
+    if core.two_step_rank < problem.var_rank:
+        raise ValueError(
+            f"method={method!r} cannot estimate the variance of rows that exog_var singles out and "
+            f"OLS fits exactly ({core.zero_residuals} have a residual of zero). Drop those rows."
+        )
+    if method == "twostep" and (count := core.two_step_invalid_rows()):
+        raise ValueError(
+            f"{count} fitted {form.index_name.lower()}s are not positive, of {problem.nobs:g}, "
+            f"under form={form.name!r}. Use form='exp', which is positive everywhere."
+        )
+
+
+def fit_warnings(
+    problem: VarianceProblem,
+    choice: Choice,
+    convergence: Convergence,
+    mean: Covariance,
+    variance: Covariance,
+) -> list[str]:
+    notes = _rank_warnings(problem)
+    if not choice.maximises and (count := problem.core.zero_residuals):
+        notes.append(
+            f"The OLS residual is zero in {count} of {problem.nobs:g} rows. Zero has no log, so "
+            "the regression for the variance leaves such rows out."
+        )
+    if not convergence.converged:
+        return [*notes, str(convergence)]
+    if choice.method == "ml":
+        notes += _local_maximum_warnings(problem)
+    if mean.is_partly_undefined or variance.is_partly_undefined:
+        notes.append(
+            f"Some standard errors are undefined (NaN) under cov_type={choice.cov_type!r}: a "
+            "matrix is singular, or a leverage is one. Look for dummies that mark very few rows."
+        )
+    return notes
+
+
+def _rank_warnings(problem: VarianceProblem) -> list[str]:
     notes = design_warnings(problem)
     count = len(problem.var_names)
     if problem.var_rank < count:
-        dependencies = np.abs(problem.reported @ problem.core.auxiliary.null_space)
+        dependencies = np.abs(problem.reported @ problem.core.z_fit.null_space)
         involved = [n for n, row in zip(problem.var_names, dependencies, strict=True) if row.any()]
         notes.append(
             f"The columns of exog_var are collinear (rank {problem.var_rank} for {count} columns), "
@@ -28,27 +76,26 @@ def collapse_detail(problem: VarianceProblem, var_params: FloatArray) -> str:
     """Where the variance is smallest."""
     variances = problem.variances(var_params).to_numpy()[:, 0]
     rows = np.flatnonzero(variances <= variances.min() + 1e-6 * abs(variances.min()))
-    return (
-        f"The mean fits {_describe_rows(problem, rows)} exactly. "
-        "Use fewer variance regressors, or merge small groups."
-    )
+    remedy = "merge small groups" if problem.form.is_logarithmic else "form='exp'"
+    place = _describe_rows(problem, rows)
+    return f"It is that of {place}. Use fewer variance regressors, or {remedy}."
 
 
-def local_maximum_warnings(problem: VarianceProblem) -> list[str]:
+def _local_maximum_warnings(problem: VarianceProblem) -> list[str]:
     """Warn if z singles out so few rows that the mean could fit them exactly.
 
     Moving the index along minus a column of z's hat matrix lowers the sum of log variances. If it
     lowers the variance of no more rows than the mean has coefficients, the likelihood is unbounded.
     """
-    auxiliary = problem.core.auxiliary
+    z_fit = problem.core.z_fit
     threshold = 1 / problem.rank - 1e-9
-    if _core.scan(auxiliary.leverage()).maximum[0] < threshold:
+    if _core.scan(z_fit.leverage()).maximum[0] < threshold:
         return []
-    leverage = auxiliary.leverage().to_numpy()[:, 0]
+    leverage = z_fit.leverage().to_numpy()[:, 0]
     candidates = np.flatnonzero(leverage >= threshold)
     for row in candidates[np.argsort(-leverage[candidates], kind="stable")][:_MOST_ROWS_TRIED]:
-        root = auxiliary.bread_root
-        hat = auxiliary.orthonormal().combine(_z_row(problem, row) @ root).to_numpy()[:, 0]
+        root = z_fit.bread_root
+        hat = z_fit.orthonormal().combine(_z_row(problem, row) @ root).to_numpy()[:, 0]
         rows = np.flatnonzero(hat > 1e-8 * leverage[row])
         if len(rows) <= problem.rank:
             return [

@@ -9,7 +9,8 @@ from hetfast._typing import FloatArray
 from hetfast.data._design import Design
 from hetfast.linear._solution import Solution
 from hetfast.linear._weighting import Weighting
-from hetfast.scedastic._regressors import VarianceLayout
+from hetfast.scedastic._forms import FORMS, Form
+from hetfast.scedastic._regressors import VarianceLayout, constant_candidates
 
 
 class VarianceProblem(Solution):
@@ -24,34 +25,51 @@ class VarianceProblem(Solution):
     """
 
     def __init__(self, given: Design, form: str) -> None:
-        self.form = form
+        self._form_name = form
         given.checked(self._first_passes)
         self._watch(given, form)
-        self.var_rank = self.core.auxiliary.rank
+        self.var_rank = self.core.z_fit.rank
         self.reported = self._drop_redundant_constant()
         self.var_names = self.layout.names[-len(self.reported) :]
 
+    @property
+    def form(self) -> Form:
+        return FORMS[self._form_name]
+
     def _first_passes(self, design: Design) -> None:
         super().__init__(design, Weighting(), None)
-        self.layout = VarianceLayout(self.design)
-        self.z = self.layout.columns(self.design["exog_var"].columns)
+        if self.fit.exact_fit:
+            raise ValueError(
+                "exog fits endog exactly, so there is no error variance to model. "
+                "Check that endog is not constant, and not among the regressors."
+            )
+        # The regression on z confirms a constant, which saves a pass to look for one.
+        for position, value in constant_candidates(self.design["exog_var"].columns):
+            self.layout = VarianceLayout(self.design, position, value, self.form.name == "power")
+            self._regress_on_z()
+            if self.core.z_fit.constant == 0:
+                break
+
+    def _regress_on_z(self) -> None:
+        given = self.design["exog_var"].columns
+        self.z = self.layout.columns(given)
         count = len(self.names) + self.z.width
         if self.nobs < count:
             raise ValueError(
                 f"There are fewer rows ({self.nobs:g}) than parameters ({count}, mean and variance "
                 "together). Use fewer regressors, or more rows."
             )
-        if self.fit.exact_fit:
-            raise ValueError(
-                "exog fits endog exactly, so there is no error variance to model. "
-                "Check that endog is not constant, and not among the regressors."
-            )
-        self.core = _core.variance_model(self.fit, self.z, self.form)
+        try:
+            self.core = _core.variance_model(self.fit, self.z, self.form.core_name)
+        except _core.NonFiniteError:
+            if self.design.complete() is self.design:
+                self.layout.require_positive(given, self.design.describe_row)
+            raise
 
     def _drop_redundant_constant(self) -> FloatArray:
         """Where the caller's columns span a constant, as a full set of dummies does, they take
         over the coefficient of the one that was added."""
-        null_space = self.core.auxiliary.null_space
+        null_space = self.core.z_fit.null_space
         identity = np.eye(self.z.width)
         spanning = np.flatnonzero(null_space[0])
         if not self.layout.constant_added or not len(spanning) or self.var_rank == 1:
@@ -66,9 +84,4 @@ class VarianceProblem(Solution):
 
     def variances(self, var_params: FloatArray) -> _core.Columns:
         self.rows()
-        return self.z.combine(self.padded(var_params)).apply("exp")
-
-    def residuals_at(self, params: FloatArray) -> _core.Columns:
-        # Starting from the OLS residuals avoids cancellation where the mean is large.
-        columns = self.fit.residuals() + self.rows().exog
-        return columns.combine(np.concatenate([[1.0], self.fit.params - params]))
+        return self.z.combine(self.padded(var_params)).apply(self.form.function)

@@ -1,5 +1,6 @@
 """The regressors of the variance, with a constant first."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,24 @@ from hetfast.data._design import Design
 class VarianceLayout:
     """How the caller's `exog_var` becomes the columns z. It holds no rows.
 
-    Attributes
+    Parameters
     ----------
-    names : list of str
-        One for each column of z.
+    position : int
+        That of the caller's constant, or -1 to add one.
     constant_value : float
-        The value of the first column of z.
+    in_logs : bool
+        Whether z holds the logs of the other columns.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, position: int, constant_value: float, in_logs: bool) -> None:
         block = design["exog_var"]
-        position, self.constant_value = _find_constant(block.columns)
+        self.constant_added = position < 0
+        self._position = position
+        self.constant_value = constant_value
         self._layout = design.layout("exog_var")
         self._varying = [j for j in range(block.columns.width) if j != position]
-        self.constant_added = position < 0
+        self._in_logs = in_logs
+        self._places = [block.describe_column(j) for j in self._varying]
 
         if block.named:
             names = [block.names[j] for j in self._varying]
@@ -38,23 +43,40 @@ class VarianceLayout:
         self.names = [constant, *names]
 
     def columns(self, given: _core.Columns) -> _core.Columns:
-        """z, from columns laid out as the caller's."""
-        return given.constant(self.constant_value) + given.take(self._varying)
+        """z, from columns laid out as the caller's. Their constant is the one that is read."""
+        varying = given.take(self._varying)
+        if self.constant_added:
+            constant = given.constant(self.constant_value)
+        else:
+            constant = given.take([self._position])
+        return constant + (varying.apply("log") if self._in_logs else varying)
 
     def new_rows(self, data: Any, transform: bool) -> tuple[FloatArray, Any]:
         """z for new data, and its index or None."""
         rows, index = self._layout.read(data, transform)
-        return self.columns(_core.Columns([rows])).to_numpy(), index
+        given = _core.Columns([rows])
+        self.require_positive(given, "new row {}".format)
+        return self.columns(given).to_numpy(), index
+
+    def require_positive(self, given: _core.Columns, describe_row: Callable[[int], str]) -> None:
+        """Raise ValueError if a log is wanted of a value that is not positive."""
+        if not self._in_logs or not self._varying:
+            return
+        varying = given.take(self._varying)
+        for column in np.flatnonzero(_core.scan(varying).minimum <= 0).tolist():
+            values = varying.take([column]).to_numpy()[:, 0]
+            row = int(np.argmax(values <= 0))
+            raise ValueError(
+                f"form='power' takes logs, but {self._places[column]} is {values[row]:g} in "
+                f"{describe_row(row)}. Use form='exp', with logs of the positive columns alone."
+            )
 
 
-def _find_constant(columns: _core.Columns) -> tuple[int, float]:
-    """The position and value of the first constant that is not zero; or -1, and one."""
+def constant_candidates(columns: _core.Columns) -> list[tuple[int, float]]:
+    """The position and value of each column that is constant in a sample; last, (-1, 1.0)."""
     sample = columns.sample()
-    candidates = np.flatnonzero((sample == sample[0]).all(axis=0) & (sample[0] != 0))
-    if len(candidates):
-        scan = _core.scan(columns.take(candidates.tolist()))
-        if scan.nan_count.any() or scan.inf_count.any():
-            raise _core.NonFiniteError
-        for position in candidates[scan.minimum == scan.maximum]:
-            return int(position), float(sample[0, position])
-    return -1, 1.0
+    positions = np.flatnonzero((sample == sample[0]).all(axis=0) & (sample[0] != 0))
+    if len(positions) > 1:
+        scan = _core.scan(columns.take(positions.tolist()))
+        positions = positions[scan.minimum == scan.maximum][:1]
+    return [*((int(j), float(sample[0, j])) for j in positions), (-1, 1.0)]

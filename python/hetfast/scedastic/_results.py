@@ -1,11 +1,12 @@
-"""The results of a variance model."""
+"""What the results of every variance model share."""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,105 +17,104 @@ from hetfast._warnings import warn
 from hetfast.inference._convergence import Convergence
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._estimates import Estimates
-from hetfast.inference._prediction import with_index
-from hetfast.scedastic._problem import VarianceProblem
-from hetfast.stats._result import HypothesisTest, chi2_result
+from hetfast.inference._prediction import PredictionResults, with_index
+from hetfast.linear._solution import Solution
+from hetfast.scedastic._choices import Choice
+from hetfast.stats._result import HypothesisTest, chi2_result, reported
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from hetfast.report._summary import Summary
-    from hetfast.scedastic._hetreg import HetReg
+
+P = TypeVar("P", bound=Solution)
+
+_TEST_NAMES = {"lr": "Likelihood ratio", "wald": "Wald", "lm": "Lagrange multiplier"}
 
 
-class HetRegResults(Estimates):
+class Fitted(NamedTuple):
+    """The numbers that a fit leaves behind. None grows with the number of rows."""
+
+    choice: Choice
+    params: FloatArray
+    covariance: Covariance
+    var_params: FloatArray
+    var_errors: FloatArray
+    var_names: Sequence[Any]
+    var_rank: int
+    llf: float
+    convergence: Convergence
+    notes: list[str]
+
+
+class VarianceResults(Estimates, ABC, Generic[P]):
     """A fitted variance model. `params` and the tests on it concern the mean.
 
     Attributes
     ----------
-    model : HetReg
+    model : HetReg or Groupwise
     method, cov_type : str
     nobs, df_resid : float
     llf : float
-        The normal log likelihood at the estimates.
+        The normal log likelihood at the estimates; under "reml", the restricted one.
     converged : bool
     convergence : Convergence
         The number of iterations, the size of the gradient, and why the iteration stopped.
     """
 
-    def __init__(
-        self,
-        model: HetReg,
-        problem: VarianceProblem,
-        estimate: _core.VarianceEstimate,
-        convergence: Convergence,
-        notes: list[str],
-    ) -> None:
+    # For the summary.
+    _form: str
+    _variance_title: str
+
+    def __init__(self, model: Any, problem: P, fitted: Fitted) -> None:
         self.model = model
-        self.method = "ml"
-        self.cov_type = "information"
+        self.method, self.cov_type = fitted.choice
         self.nobs = problem.nobs
         self.df_resid = problem.df_resid
-        self.llf = estimate.loglike
-        self.convergence = convergence
-        self.converged = convergence.converged
+        self.llf = fitted.llf
+        self.convergence = fitted.convergence
+        self.converged = fitted.convergence.converged
         self._problem = problem
-        self._notes = notes
-
-        k, root = len(problem.names), estimate.covariance_root()
-        usable = estimate.convergence.outcome != "collapse" and np.isfinite(root).all()
-
-        def covariance(rows: FloatArray) -> Covariance:
-            return Covariance(rows) if usable else Covariance.unknown(len(rows))
-
-        labels = problem.design.original_labels
-        options: dict[str, Any] = {
-            "labelled": problem.design.labelled,
-            "use_t": False,
-            "df_inference": self.df_resid,
-        }
-        super().__init__(estimate.params, labels(problem.names), covariance(root[:k]), **options)
-        self._variance = Estimates(
-            problem.reported @ estimate.var_params,
-            labels(problem.var_names),
-            covariance(problem.reported @ root[k:]),
-            **options,
+        self._fitted = fitted
+        super().__init__(
+            fitted.params,
+            problem.design.original_labels(problem.names),
+            fitted.covariance,
+            labelled=problem.design.labelled,
+            use_t=fitted.choice.use_t,
+            df_inference=self.df_resid,
         )
 
-    @property
+    @cached_property
     def var_params(self) -> Any:
-        """The coefficients of the log variance, the constant first."""
-        return self._variance.params
+        """The coefficients of the variance, the constant first."""
+        return self._label_variance(self._fitted.var_params)
 
-    @property
+    @cached_property
     def var_bse(self) -> Any:
         """The standard errors of `var_params`."""
-        return self._variance.bse
+        return self._label_variance(self._fitted.var_errors)
 
     @property
     def sigma2(self) -> float:
-        """The variance where the other variance regressors are zero; NaN without a constant."""
-        problem = self._problem
-        if len(problem.var_names) < problem.z.width:
-            return math.nan
-        with np.errstate(over="ignore"):
-            return float(np.exp(problem.layout.constant_value * self._variance._params[0]))
+        """The variance where the other variance regressors are zero (one, under "power")."""
+        return self._base_variance()[0]
 
     @property
     def sigma2_se(self) -> float:
         """The standard error of `sigma2`, by the delta method."""
-        slope = self.sigma2 * abs(self._problem.layout.constant_value)
-        return slope * float(self._variance._covariance.errors()[0])
+        return abs(self._base_variance()[1]) * float(self._fitted.var_errors[0])
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, counting the parameters of the mean and of the variance."""
-        return 2 * (self._problem.rank + self._problem.var_rank - self.llf)
+        return 2 * (self._problem.rank + self._fitted.var_rank - self.llf)
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, counting the parameters of the mean and of the variance."""
-        return (self._problem.rank + self._problem.var_rank) * math.log(self.nobs) - 2 * self.llf
+        """Schwarz's criterion. Under "reml" it counts `df_resid` observations, as nlme does."""
+        count = self.df_resid if self.method == "reml" else self.nobs
+        return (self._problem.rank + self._fitted.var_rank) * math.log(count) - 2 * self.llf
 
     @cached_property
     def fittedvalues(self) -> Any:
@@ -124,13 +124,13 @@ class HetRegResults(Estimates):
     @cached_property
     def resid(self) -> Any:
         """The response less `fittedvalues`."""
-        return self._per_row(self._problem.residuals_at(self._params))
+        return self._per_row(self._residuals())
 
     @cached_property
     def wresid(self) -> Any:
         """`resid` over the fitted standard deviation."""
         roots = self._variances().apply("inverse").apply("sqrt")
-        return self._per_row(self._problem.residuals_at(self._params).times(roots))
+        return self._per_row(self._residuals().times(roots))
 
     @cached_property
     def fitted_variance(self) -> Any:
@@ -151,19 +151,43 @@ class HetRegResults(Estimates):
         ----------
         kind : {"lr", "wald", "lm"}
             The likelihood ratio, the Wald test of `var_params`, or Breusch and Pagan's Lagrange
-            multiplier. The first two are NaN if the fit did not converge.
+            multiplier. After a method based on regressions, "lr" maximises the likelihood first.
         """
-        names = {"lr": "Likelihood ratio", "wald": "Wald", "lm": "Lagrange multiplier"}
-        choose("kind", kind, names)
-        df = self._problem.var_rank - 1
+        choose("kind", kind, _TEST_NAMES)
+        df = self._fitted.var_rank - 1
         if df == 0:
-            raise ValueError("exog_var holds only a constant, so there is nothing to test.")
-        if kind != "lm" and not self.converged:
-            warn(f"The {kind!r} test is undefined (NaN), because the fit did not converge.")
-            statistic = math.nan
-        else:
+            raise ValueError("The model's variance is constant, so there is nothing to test.")
+        statistic, reason = math.nan, "the fit did not converge"
+        if self.converged or kind == "lm":
             statistic = {"lr": self._lr, "wald": self._wald, "lm": self._lm}[kind]()
-        return chi2_result(f"{names[kind]} test of constant variance", statistic, df)
+            reason = "the likelihood has no maximum" if kind == "lr" else "a variance is undefined"
+        name = f"{_TEST_NAMES[kind]} test of constant variance"
+        return reported(
+            chi2_result(name, statistic, df, undefined=reason if math.isnan(statistic) else "")
+        )
+
+    def profile_loglike(self, name: Any, grid: Any) -> Any:
+        """The highest log likelihood with one variance parameter held at each value in turn.
+
+        Parameters
+        ----------
+        name : str
+            A label of `var_params`; with bare arrays, "const", "z1", "z2" and so on.
+        grid : array_like
+            The values. The result is NaN, with a warning, where no maximum is found.
+        """
+        labels = [str(label) for label in self._fitted.var_names]
+        position = labels.index(choose("name", str(name), labels))
+        try:
+            values = np.atleast_1d(np.asarray(grid, dtype=np.float64))
+        except (TypeError, ValueError):
+            values = np.array([np.nan])
+        if values.ndim != 1 or not np.isfinite(values).all():
+            raise ValueError("grid must be a vector of finite numbers.")
+        profile = self._profile(position, values)
+        if failures := int(np.isnan(profile).sum()):
+            warn(f"No maximum was found at {failures} of the {len(values)} values in grid: NaN.")
+        return with_index(profile, values if self._labelled else None)
 
     def diagnose(self) -> pd.DataFrame:
         """Tests on the whitened residuals: a row for each, with statistic, df and pvalue."""
@@ -185,23 +209,63 @@ class HetRegResults(Estimates):
 
         return summarize(self, yname, xname, title, alpha)
 
-    def _lr(self) -> float:
-        return max(2 * (self.llf - self._problem.core.homoscedastic_loglike), 0.0)
-
-    def _wald(self) -> float:
-        # The first orthonormal column of z is the constant; the others' coefficients are tested.
-        variance = self._variance
-        rows = self._problem.core.auxiliary.r_factor[1:, -len(variance._params) :]
-        return variance._covariance.wald(rows, variance._params, np.zeros(len(rows))).value
-
-    def _lm(self) -> float:
-        problem = self._problem
-        problem.rows()
-        standardised = problem.fit.residuals().combine([math.sqrt(self.nobs / problem.fit.ssr)])
-        return _core.least_squares(problem.z, standardised.apply("square")).ess / 2
-
+    @abstractmethod
     def _variances(self) -> _core.Columns:
-        return self._problem.variances(self._variance._params)
+        """The fitted variance of each row."""
+
+    @abstractmethod
+    def _base_variance(self) -> tuple[float, float]:
+        """`sigma2`, and its derivative by the first variance parameter."""
+
+    @abstractmethod
+    def _profile(self, position: int, grid: FloatArray) -> FloatArray: ...
+
+    # Each statistic is NaN where it is undefined.
+    @abstractmethod
+    def _lr(self) -> float: ...
+
+    @abstractmethod
+    def _wald(self) -> float: ...
+
+    @abstractmethod
+    def _lm(self) -> float: ...
+
+    def _prediction(
+        self, exog: Any, transform: bool, variances: Any, row_labels: Any
+    ) -> PredictionResults:
+        """Predictions whose new observations have `variances`, aligned with them if labelled."""
+        design = self._problem.design
+        if exog is None:
+            mean, rows, index = self.predict(), design["exog"].to_numpy(), design.row_labels
+        else:
+            rows, index = design.new_rows("exog", exog, transform)
+            mean = rows @ self._params
+        if len(variances) != len(rows):
+            raise ValueError(
+                f"There are {len(rows)} rows to predict, but {len(variances)} variances."
+            )
+        if index is not None and hasattr(variances, "reindex"):
+            from hetfast.data._align import row_order
+
+            order = row_order("the variance's data", variances.index, "exog", index)
+            variances = variances if order is None else variances.iloc[order]
+        return PredictionResults(
+            mean,
+            self._covariance.variances(rows),
+            np.asarray(variances),
+            df=self._df_inference,
+            use_t=self.use_t,
+            row_labels=index if row_labels is None else row_labels,
+        )
+
+    def _residuals(self) -> _core.Columns:
+        # Starting from the OLS residuals avoids cancellation where the mean is large.
+        ols = self._problem.fit
+        columns = ols.residuals() + self._problem.rows().exog
+        return columns.combine(np.concatenate([[1.0], ols.params - self._params]))
+
+    def _label_variance(self, values: FloatArray) -> Any:
+        return with_index(values.copy(), self._fitted.var_names if self._labelled else None)
 
     def _per_row(self, column: _core.Columns) -> Any:
         return self._problem.design.label_rows(column.to_numpy()[:, 0])

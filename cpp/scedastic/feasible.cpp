@@ -1,0 +1,93 @@
+#include "scedastic/feasible.hpp"
+
+#include <utility>
+
+#include "engine/dense.hpp"
+#include "engine/pool.hpp"
+#include "scedastic/likelihood.hpp"
+
+namespace hetfast {
+namespace {
+
+// Undamped, the iteration wanders round any fixed point where the map's slope is below -1.
+// Half damping reaches those down to -3. It is halved again after each long spell of reversals.
+constexpr double kFirstDamping = 0.5;
+constexpr int kSpell = 100;
+
+// Nothing if the weights are so extreme that they leave the mean undetermined.
+std::optional<Parameters> try_wls(const VarianceModel& model, Vector variance) {
+  try {
+    Parameters at = model.at_wls(std::move(variance));
+    if (at.base->rank() == model.ols().rank() && !at.base->exact_fit()) return at;
+  } catch (const NonFiniteError&) {
+  }
+  return std::nullopt;
+}
+
+Parameters checked_wls(const VarianceModel& model, Vector variance) {
+  auto at = try_wls(model, std::move(variance));
+  require(at.has_value(),
+          "The fitted variances span so many orders of magnitude that weighted least squares is "
+          "undefined. Look for outliers in exog_var, or use method='ml'.");
+  return *std::move(at);
+}
+
+Vector valid_towards(const VarianceModel& model, const Vector& valid, const Vector& wanted) {
+  return valid + model.valid_share(valid, wanted) * (wanted - valid);
+}
+
+}  // namespace
+
+FeasibleFit two_step_fit(const VarianceModel& model) {
+  return {checked_wls(model, model.two_step().variance), model.two_step(), {}};
+}
+
+FeasibleFit three_step_fit(const VarianceModel& model) {
+  const Vector& start = model.two_step().variance;
+  const Likelihood likelihood = evaluate_likelihood(model, model.at_ols(start));
+  if (!std::isfinite(likelihood.value)) throw NonFiniteError();
+  const Index p = start.size();
+  const Matrix root = inverse_root_or_nan(likelihood.information.bottomRightCorner(p, p));
+  const Vector step = product(root, transposed_product(root, likelihood.score.tail(p)));
+  return {checked_wls(model, start + step), model.two_step(), {}};
+}
+
+FeasibleFit iterated_fit(const VarianceModel& model, const std::optional<Parameters>& start,
+                         StoppingRule rule) {
+  const Vector constant = model.homoscedastic().variance;
+  const double unit = model.form().is_logarithmic() ? std::sqrt(model.rows()) : constant.norm();
+  const Vector& wanted = start ? start->variance : model.two_step().variance;
+  FeasibleFit fit{checked_wls(model, valid_towards(model, constant, wanted)), {}, {}};
+  Convergence& report = fit.convergence;
+  const auto stop = [&](Outcome outcome) {
+    report.outcome = outcome;
+    return fit;
+  };
+  double damping = kFirstDamping;
+  int reversals = 0;
+  Vector last_change = Vector::Zero(constant.size());
+  for (;; ++report.iterations) {
+    check_interrupt();
+    fit.regression = model.regress_residuals(fit.at.residuals());
+    const Vector& current = fit.at.variance;
+    const Vector change = fit.regression.variance - current;
+    report.gradient = change.norm() / unit;
+    if (fit.regression.fit->rank() < current.size()) return stop(Outcome::collapse);
+    if (report.gradient <= rule.tolerance) {
+      // A residual that the weights have forced to zero is a collapse, not a row to leave out.
+      const bool forced = fit.regression.zero_residuals > model.two_step().zero_residuals;
+      return stop(forced ? Outcome::collapse : Outcome::converged);
+    }
+    if (report.iterations == rule.max_iterations) return stop(Outcome::iteration_limit);
+    reversals += change.dot(last_change) < 0.0;
+    last_change = change;
+    if ((report.iterations + 1) % kSpell == 0 && std::exchange(reversals, 0) > kSpell / 5) {
+      damping /= 2.0;
+    }
+    auto next = try_wls(model, valid_towards(model, current, current + damping * change));
+    if (!next) return stop(Outcome::collapse);
+    fit.at = *std::move(next);
+  }
+}
+
+}  // namespace hetfast

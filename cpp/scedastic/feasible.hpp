@@ -1,0 +1,29 @@
+// Feasible GLS: the variance from a regression on residuals, then the mean by weighted least
+// squares.
+#pragma once
+
+#include <optional>
+
+#include "engine/convergence.hpp"
+#include "scedastic/model.hpp"
+
+namespace hetfast {
+
+struct FeasibleFit {
+  Parameters at;
+  ResidualRegression regression;  // the last one
+  Convergence convergence;
+};
+
+// The first two need a two-step estimate that is within the form's range.
+FeasibleFit two_step_fit(const VarianceModel& model);
+
+// One scoring step from the two-step estimate (Harvey 1976, eq. 15).
+FeasibleFit three_step_fit(const VarianceModel& model);
+
+// The fixed point of the two steps. The gradient is the root mean square change that one more step
+// would make to the index, as a share of the index for constant variance unless that is a log.
+FeasibleFit iterated_fit(const VarianceModel& model, const std::optional<Parameters>& start,
+                         StoppingRule rule);
+
+}  // namespace hetfast

@@ -1,0 +1,78 @@
+#include "scedastic/restricted.hpp"
+
+#include "engine/cross_products.hpp"
+#include "engine/dense.hpp"
+#include "engine/derived.hpp"
+
+namespace hetfast {
+namespace {
+
+// The sum over pairs of rows of H_ij^2 a_i a_j', where H = QQ'. It is tr(A_l A_m), with
+// A_l = Q' diag(a_l) Q, so no n x n matrix is needed.
+Matrix squared_hat_products(const Columns& q, const Columns& a) {
+  const Index k = width(q);
+  Matrix flattened(k * k, width(a));
+  for (Index l = 0; l < width(a); ++l) {
+    const auto part = [&](double sign) {
+      const Column root = rowwise([sign](Lanes v) { return sqrt(max(sign * v, 0.0)); }, a[l]);
+      return shift_and_scale(q, {}, {root});
+    };
+    const Moments parts = moments({{part(1.0), part(-1.0)}});
+    for (Index i = 0; i < k * k; ++i) flattened(i, l) = parts.products[0](i) - parts.products[1](i);
+  }
+  return transposed_product(flattened, flattened);
+}
+
+Columns whitened_orthonormal(const VarianceModel& model, const Parameters& at, const Matrix& root) {
+  const WorkingBasis x = at.base->working_basis();
+  const Column precision_root = model.form().precision_root(model.index(at.variance));
+  return transform(shift_and_scale(x.columns, x.shifts, {precision_root}),
+                   product(x.to_orthonormal, root));
+}
+
+Column leverage_of(const Columns& q) {
+  return squared_row_norms(q, Matrix::Identity(width(q), width(q)));
+}
+
+}  // namespace
+
+Column weighted_leverage(const VarianceModel& model, const Parameters& at,
+                         const Matrix& information) {
+  const Index k = at.move.size();
+  const Matrix root = inverse_root_or_nan(information.topLeftCorner(k, k));
+  return leverage_of(whitened_orthonormal(model, at, root));
+}
+
+// With d = v' / v and leverage h, the term has the gradient sum(h d z) / 2 (Verbyla 1993).
+Likelihood evaluate_restricted(const VarianceModel& model, const Parameters& at, bool exact) {
+  Likelihood result = evaluate_likelihood(model, at);
+  if (!std::isfinite(result.value)) return result;
+  const Index k = at.move.size(), p = at.variance.size();
+  const auto root = inverse_root(result.information.topLeftCorner(k, k));
+  if (!root) return {};
+
+  const Columns q = whitened_orthonormal(model, at, *root);
+  const Columns dz = model.z_times(model.form().slopes(model.index(at.variance)));
+  const Columns root_leverage = square_root({leverage_of(q)});
+  const Matrix& to_orthonormal = model.z().to_orthonormal;
+  const Matrix sums =
+      congruence(cross_products(shift_and_scale(dz, {}, root_leverage) + root_leverage),
+                 block_diagonal(to_orthonormal, Matrix::Ones(1, 1)));
+
+  result.value += 0.5 * (k * kLogTwoPi - at.base->log_determinant());
+  for (Index j = 0; j < k; ++j) result.value += std::log((*root)(j, j));
+  for (Index j = 0; j < p; ++j) result.score[k + j] += 0.5 * sums(j, p);
+  if (!exact) return result;
+
+  const Matrix pairs = congruence(squared_hat_products(q, dz), to_orthonormal);
+  for (Index j = 0; j < p; ++j) {
+    for (Index l = 0; l < p; ++l) {
+      result.information(k + l, k + j) += 0.5 * pairs(l, j) - sums(l, j);
+      result.negative_hessian(k + l, k + j) +=
+          (1.0 - 0.5 * model.form().curvature) * sums(l, j) - 0.5 * pairs(l, j);
+    }
+  }
+  return result;
+}
+
+}  // namespace hetfast
