@@ -56,6 +56,15 @@ def _harvey_ml(y, x, z):
     return np.concatenate([results.params, results.bse, results.var_params])
 
 
+def variance_fit(form, method):
+    def run(y, x, z):
+        results = hetfast.HetReg(y, x, z, form=form).fit(method)
+        assert results.converged
+        return np.concatenate([results.params, results.bse, results.var_params])
+
+    return Contender("hetfast", run)
+
+
 HC1 = robust_errors(hetfast, "HC1")
 HC3 = robust_errors(hetfast, "HC3")
 WHITE = Contender("hetfast", lambda *data: hetfast.het_white(*data)[0], _with_residuals)

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "engine/columns.hpp"
-#include "engine/simd.hpp"
+#include "engine/exp_log.hpp"
 
 namespace hetfast {
 

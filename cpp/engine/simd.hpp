@@ -48,10 +48,19 @@ HETFAST_BINARY(operator<=, pcmp_le)
 HETFAST_INLINE Lanes operator-(Lanes a) { return Eigen::internal::pnegate(a.packet); }
 HETFAST_INLINE Lanes abs(Lanes a) { return Eigen::internal::pabs(a.packet); }
 HETFAST_INLINE Lanes sqrt(Lanes a) { return Eigen::internal::psqrt(a.packet); }
-HETFAST_INLINE Lanes exp(Lanes a) { return Eigen::internal::pexp(a.packet); }
-HETFAST_INLINE Lanes log(Lanes a) { return Eigen::internal::plog(a.packet); }
 HETFAST_INLINE Lanes select(Lanes mask, Lanes yes, Lanes no) {
   return Eigen::internal::pselect(mask.packet, yes.packet, no.packet);
+}
+
+// Whether a mask holds in every lane.
+HETFAST_INLINE bool all(Lanes mask) {
+#if defined(EIGEN_VECTORIZE_AVX)
+  return _mm256_movemask_pd(mask.packet) == 0xF;
+#elif defined(EIGEN_VECTORIZE_SSE2)
+  return _mm_movemask_pd(mask.packet) == 0x3;
+#else
+  return select(mask, 0.0, 1.0).sum() == 0.0;
+#endif
 }
 
 #if defined(EIGEN_VECTORIZE_FMA) || (EIGEN_ARCH_ARM64 && defined(__ARM_FEATURE_FMA))

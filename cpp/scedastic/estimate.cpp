@@ -36,16 +36,21 @@ VarianceEstimate::VarianceEstimate(VarianceModel model, Method method,
   at_ = std::move(fit.at);
   regression_ = std::move(fit.regression);
   convergence_ = fit.convergence;
+  finish_regressions();
 }
 
-double VarianceEstimate::loglike() const {
-  if (maximises()) return likelihood_.value;
+// One pass gives both of what a form that is not logarithmic still needs.
+void VarianceEstimate::finish_regressions() {
   const VarianceForm& form = model_.form();
-  const double log_variances =
-      form.is_logarithmic()
-          ? model_.constant_index(1.0).dot(at_.variance)
-          : moments({{}, {form.log_variance(model_.index(at_.variance))}}).sums[0];
-  return -0.5 * (model_.rows() * kLogTwoPi + log_variances + at_.base->ssr());
+  double log_variances = model_.constant_index(1.0).dot(at_.variance);
+  if (!form.is_logarithmic()) {
+    const Column index = model_.index(at_.variance);
+    const Column spread = rowwise([](Lanes d) { return 1.0 / d; }, form.slope(index));
+    const Moments sums = moments({{model_.z_times({spread})}, {form.log_variance(index)}});
+    response_meat_ = congruence(sums.products[0], model_.z().to_orthonormal);
+    log_variances = sums.sums[0];
+  }
+  likelihood_.value = -0.5 * (model_.rows() * kLogTwoPi + log_variances + at_.base->ssr());
 }
 
 LeastSquares VarianceEstimate::weighted_fit() const {
@@ -79,11 +84,7 @@ Matrix VarianceEstimate::regression_root(bool robust) const {
   const Matrix& bread = regression_.bread_root;
   if (robust) return product(bread, hc_meat(*regression_.fit, HcType::hc0, false).root);
   if (form.is_logarithmic()) return std::sqrt(form.response_variance) * bread;
-  const Column spread =
-      rowwise([](Lanes d) { return 1.0 / d; }, form.slope(model_.index(at_.variance)));
-  const Matrix meat =
-      congruence(cross_products(model_.z_times({spread})), model_.z().to_orthonormal);
-  return std::sqrt(form.response_variance) * semidefinite_root(meat);
+  return std::sqrt(form.response_variance) * semidefinite_root(response_meat_);
 }
 
 // The outer product of the rows' scores, which are x e / v and (u^2 - 1) d z / 2. REML adds the

@@ -21,7 +21,7 @@ class VarianceEstimate {
   Vector var_params() const { return model_.var_params(at_.variance); }
   const Convergence& convergence() const { return convergence_; }
   // The restricted one under REML.
-  double loglike() const;
+  double loglike() const { return likelihood_.value; }
   // The regression of the mean, weighted by the fitted variances.
   LeastSquares weighted_fit() const;
 
@@ -31,6 +31,7 @@ class VarianceEstimate {
 
  private:
   bool maximises() const { return method_ == Method::ml || method_ == Method::reml; }
+  void finish_regressions();
   Matrix likelihood_root(CovarianceType type) const;
   Matrix regression_root(bool robust) const;
   Matrix score_products(const Matrix& information) const;
@@ -39,8 +40,9 @@ class VarianceEstimate {
   Method method_;
   Parameters at_;
   Convergence convergence_;
-  Likelihood likelihood_;          // if it was maximised
-  ResidualRegression regression_;  // if it was not
+  Likelihood likelihood_;  // only its value, unless it was maximised
+  ResidualRegression regression_;
+  Matrix response_meat_;
 };
 
 }  // namespace hetfast

@@ -26,9 +26,7 @@ std::optional<Parameters> try_wls(const VarianceModel& model, Vector variance) {
 
 Parameters checked_wls(const VarianceModel& model, Vector variance) {
   auto at = try_wls(model, std::move(variance));
-  require(at.has_value(),
-          "The fitted variances span so many orders of magnitude that weighted least squares is "
-          "undefined. Look for outliers in exog_var, or use method='ml'.");
+  if (!at) throw NonFiniteError();
   return *std::move(at);
 }
 

@@ -15,7 +15,7 @@ struct FeasibleFit {
   Convergence convergence;
 };
 
-// The first two need a two-step estimate that is within the form's range.
+// These throw NonFiniteError if the variances that they find cannot serve as weights.
 FeasibleFit two_step_fit(const VarianceModel& model);
 
 // One scoring step from the two-step estimate (Harvey 1976, eq. 15).

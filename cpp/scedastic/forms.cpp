@@ -34,7 +34,9 @@ const VarianceForm kLinear{
     1e-5};
 
 const VarianceForm kSquared{
-    kLinear.slope,
+    [](const Column& index) {
+      return rowwise([](Lanes i) { return select(0.0 < i, 1.0 / i, kNaN); }, index);
+    },
     [](const Column& index) { return rowwise([](Lanes i) { return 2.0 * log(i); }, index); },
     [](const Column& index) { return rowwise([](Lanes i) { return 2.0 / i; }, index); },
     0.5,

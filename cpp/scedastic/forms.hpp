@@ -9,7 +9,7 @@ namespace hetfast {
 enum class FormName { exp, linear, squared };
 
 struct VarianceForm {
-  // 1 / sqrt(v) and ln v. The log is not finite where the index is outside the form's range.
+  // 1 / sqrt(v) and ln v. Neither is finite where the index is outside the form's range.
   Column (*precision_root)(const Column& index);
   Column (*log_variance)(const Column& index);
   // v' / v. Null where it is one: then the information about g is the same everywhere.

@@ -75,6 +75,18 @@ def test_derived_columns():
     assert_allclose(combined.to_numpy()[:, 0], (x - [1, 0, 2]) @ [1, -2, 3] * x[:, 1], rtol=1e-12)
 
 
+def test_exp_and_log_over_their_whole_range():
+    rng = np.random.default_rng(6)
+    rare = [0.0, -0.0, -1.0, 1.0, np.inf, -np.inf, np.nan, -np.nan, 705.0, 710.0, -750.0, 1.7e308]
+    x = np.r_[rng.uniform(-700, 700, 50_000), rng.normal(size=50_000), rare]
+    x = rng.permutation(np.r_[x, np.exp(x[:100_000]), 1 + 1e-9 * x[:100]])
+    for name in ("exp", "log"):
+        with np.errstate(all="ignore"):
+            expected = getattr(np, name)(x)
+        found = _core.Columns([x]).apply(name).to_numpy()[:, 0]
+        assert_allclose(found, expected, rtol=4.5e-16, atol=1e-307)
+
+
 def test_scan_sets_aside_what_is_not_finite():
     x = np.random.default_rng(4).normal(size=(5000, 2))
     x[[3, 4999], 0], x[77, 1] = np.nan, -np.inf

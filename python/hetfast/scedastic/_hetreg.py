@@ -17,7 +17,12 @@ from hetfast.linear._regression import RegressionModel, refuse_absorb
 from hetfast.scedastic._choices import Choice, read_choice, refuse_iteration_options
 from hetfast.scedastic._forms import FORMS
 from hetfast.scedastic._hetreg_results import HetRegResults
-from hetfast.scedastic._notes import check_two_step, collapse_detail, fit_warnings
+from hetfast.scedastic._notes import (
+    check_two_step,
+    collapse_detail,
+    fit_warnings,
+    unusable_variances,
+)
 from hetfast.scedastic._problem import VarianceProblem
 from hetfast.scedastic._results import Fitted
 from hetfast.scedastic._start import read_start
@@ -134,10 +139,7 @@ class HetReg(RegressionModel[VarianceProblem]):
         try:
             estimate = problem.core.fit(method, start, *rule)
         except _core.NonFiniteError:
-            raise ValueError(
-                "The fitted variances are too large or too small to compute with. Rescale endog, "
-                "or look for outliers in exog_var."
-            ) from None
+            raise unusable_variances(problem, method) from None
 
         var_params = problem.reported @ estimate.var_params
         collapsed = estimate.convergence.outcome == "collapse"

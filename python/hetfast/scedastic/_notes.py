@@ -26,11 +26,20 @@ def check_two_step(problem: VarianceProblem, method: str) -> None:
             f"method={method!r} cannot estimate the variance of rows that exog_var singles out and "
             f"OLS fits exactly ({core.zero_residuals} have a residual of zero). Drop those rows."
         )
-    if method == "twostep" and (count := core.two_step_invalid_rows()):
-        raise ValueError(
+
+
+def unusable_variances(problem: VarianceProblem, method: str) -> ValueError:
+    """The error for fitted variances that cannot serve as weights."""
+    form = problem.form
+    if method == "twostep" and (count := problem.core.two_step_invalid_rows()):
+        return ValueError(
             f"{count} fitted {form.index_name.lower()}s are not positive, of {problem.nobs:g}, "
             f"under form={form.name!r}. Use form='exp', which is positive everywhere."
         )
+    return ValueError(
+        "The fitted variances are too large, too small or too far apart to compute with. "
+        "Rescale endog, or look for outliers in exog_var."
+    )
 
 
 def fit_warnings(
