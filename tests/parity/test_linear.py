@@ -159,6 +159,8 @@ HYPOTHESES = [
     "a",
     "a = -1e-1, 2 * np.log(b) - Intercept / 4 = (a + 1) * 3",
     "C(g)[T.q] = C(g)[T.r] = 0",
+    "(a = np.log(b)), (C(g)[T.q] = 2), (Intercept / 1829 = 1)",
+    "((a + 1) * 2 = 0, (np.log(b) = 1)),\n Intercept",
     ["a = 1", "C(g)[T.q]"],
     {"a": 1, 0: 2},
     [0, 1, -1, 0, 0],

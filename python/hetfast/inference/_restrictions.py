@@ -85,18 +85,25 @@ def _equations(text: str, names: Sequence[str]) -> FloatArray:
     Python's parser does the work: formulaic's fails on "a = -1" and "1e-3", and drops the
     second equation of "a = b = 0".
     """
-    equations: list[FloatArray] = []
+    source = " ".join(_with_placeholders(text, names).replace("=", "==").split())
     try:
-        for statement in _with_placeholders(text, names).split(","):
-            sides = [ast.parse(side.strip(), mode="eval").body for side in statement.split("=")]
-            forms = [_linear_form(side, names) for side in sides]
-            equations += [left - right for left, right in pairwise(forms)] or forms
+        return np.array(_rows(ast.parse(source, mode="eval").body, names))
     except SyntaxError:
         raise ValueError(
             f"Cannot read the hypothesis {text!r}. Write linear equations such as "
             f"'a = 2 * b, c = 0' in the names {', '.join(map(repr, names))}."
         ) from None
-    return np.array(equations)
+
+
+def _rows(node: ast.expr, names: Sequence[str]) -> list[FloatArray]:
+    """The equations of a list, of a chain "a = b = c", or of a form that is to equal zero."""
+    match node:
+        case ast.Tuple(elts=items) if items:
+            return [row for item in items for row in _rows(item, names)]
+        case ast.Compare(ops=signs) if all(isinstance(sign, ast.Eq) for sign in signs):
+            sides = [_linear_form(side, names) for side in (node.left, *node.comparators)]
+            return [left - right for left, right in pairwise(sides)]
+    return [_linear_form(node, names)]
 
 
 def _with_placeholders(text: str, names: Sequence[str]) -> str:
