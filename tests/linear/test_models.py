@@ -144,3 +144,9 @@ def test_the_main_path_imports_only_numpy():
         "print([name for name in ('scipy', 'pandas', 'formulaic') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_a_level_is_not_taken_for_the_kind_of_interval():
+    prediction = OLS([1.0, 3, 2, 5], [1.0, 2, 3, 4]).fit().get_prediction()
+    with pytest.raises(ValueError, match=r"obs=0\.1 must be True"):
+        prediction.conf_int(0.1)

@@ -64,3 +64,10 @@ def test_the_credit_card_model_keeps_its_redundant_terms(position, factor, shift
     x[:, position] = x[:, position] * factor + shift
     test = hetfast.het_white(results.resid * 1e-8, x)
     assert (round(test.statistic, 5), test.df) == (14.32895, 12)
+
+
+def test_data_or_text_is_not_taken_for_a_flag(sample):
+    with pytest.raises(ValueError, match="interaction_terms=<ndarray> must be True"):
+        hetfast.het_white(sample.resid, sample.x, sample.fitted)
+    with pytest.raises(ValueError, match="robust='False' must be True"):
+        hetfast.het_breuschpagan(sample.resid, sample.x, robust="False")

@@ -217,8 +217,10 @@ def read_flag(argument: str, given: object, default: bool) -> bool:
     """An option that is true or false, or None for `default`."""
     if given is None:
         return default
-    if given not in (True, False):
-        raise ValueError(f"{argument}={given!r} must be True, False or None.")
+    is_array = bool(getattr(given, "shape", ()))
+    if is_array or given not in (True, False):
+        shown = f"<{type(given).__name__}>" if is_array else repr(given)
+        raise ValueError(f"{argument}={shown} must be True, False or None.")
     return bool(given)
 
 

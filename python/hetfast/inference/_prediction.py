@@ -8,6 +8,7 @@ import numpy as np
 
 from hetfast._typing import FloatArray
 from hetfast.inference._distributions import interval
+from hetfast.inference._estimates import read_flag
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,7 +63,8 @@ class PredictionResults:
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Any:
         """The limits, covering 1 - `alpha`, for each mean or (`obs`) for a new observation."""
-        return interval(self.predicted_mean, self.se_obs if obs else self.se_mean, alpha, self._df)
+        errors = self.se_obs if read_flag("obs", obs, False) else self.se_mean
+        return interval(self.predicted_mean, errors, alpha, self._df)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row per prediction: the mean, its standard error and both intervals."""

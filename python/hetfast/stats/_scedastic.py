@@ -10,6 +10,7 @@ from hetfast import _core
 from hetfast._warnings import warn
 from hetfast.data._design import Design
 from hetfast.inference._distributions import two_sided_pvalue
+from hetfast.inference._estimates import read_flag
 from hetfast.stats._arguments import read, run
 from hetfast.stats._auxiliary import Auxiliary, fit_with_constant
 from hetfast.stats._residuals import Residuals, extremes
@@ -37,6 +38,7 @@ def het_breuschpagan(resid: Any, exog_het: Any, robust: bool = True) -> Hypothes
     tuple
         ``(lm, lm_pvalue, fvalue, f_pvalue)``, with attributes `statistic`, `pvalue` and `df`.
     """
+    robust = read_flag("robust", robust, False)
     return _on_variables(koenker if robust else breusch_pagan, resid, exog_het)
 
 

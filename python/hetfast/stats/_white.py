@@ -9,6 +9,7 @@ import numpy as np
 from hetfast import _core
 from hetfast.data._design import Design
 from hetfast.inference._distributions import chi2_pvalue
+from hetfast.inference._estimates import read_flag
 from hetfast.stats._arguments import read, run
 from hetfast.stats._auxiliary import MAX_TERMS, Auxiliary, UntestableError, fit_with_constant
 from hetfast.stats._residuals import Residuals, extremes, unit_sized
@@ -40,6 +41,7 @@ def het_white(
     tuple
         ``(lm, lm_pvalue, fvalue, f_pvalue)``, with attributes `statistic`, `pvalue` and `df`.
     """
+    interaction_terms = read_flag("interaction_terms", interaction_terms, False)
     if fitted is None:
         design = read({"resid": resid}, {"exog": exog})
     elif interaction_terms:
