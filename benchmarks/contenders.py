@@ -10,6 +10,7 @@ from statsmodels.stats.diagnostic import het_white
 
 import hetfast
 from benchmarks import numpy_peers
+from benchmarks.workloads import VARIANCE_PARAMS
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def variance_fit(form, method):
     def run(y, x, z):
         results = hetfast.HetReg(y, x, z, form=form).fit(method)
         assert results.converged
-        return np.concatenate([results.params, results.bse, results.var_params])
+        assert (np.abs(results.var_params - VARIANCE_PARAMS) < 6 * results.var_bse).all()
+        return results.bse
 
     return Contender("hetfast", run)
 
@@ -70,6 +72,7 @@ HC3 = robust_errors(hetfast, "HC3")
 WHITE = Contender("hetfast", lambda *data: hetfast.het_white(*data)[0], _with_residuals)
 HARVEY = Contender("hetfast", _harvey_ml, _with_variance_regressors)
 
+OWN_HC1 = Contender("our OLS, HC1", HC1.run, lambda y, x, *_: (y, x))
 C_ORDER = Contender("C order", HC1.run)
 FORTRAN_ORDER = Contender("Fortran order", HC1.run, _in_fortran_order)
 DATAFRAME = Contender("DataFrame", HC1.run, _as_pandas)

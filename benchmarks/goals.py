@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from benchmarks import contenders as c
 from benchmarks.contenders import Contender
-from benchmarks.workloads import regression
+from benchmarks.workloads import regression, variance_model
 
 MIN_ROWS = 1000
 
@@ -33,13 +33,17 @@ class Comparison:
     peer: Contender
     faster: float | None = None
     within: float | None = None
-    rtol: float = 1e-9
+    rtol: float | None = 1e-9  # None where they are different estimators, which check themselves
 
 
 TALL = Workload(regression, 2_000_000, (10,), "n=2M, k=10")
 WIDE = Workload(regression, 500_000, (50,), "n=500k, k=50")
 MEDIUM = Workload(regression, 500_000, (10,), "n=500k, k=10")
 SMALL = Workload(regression, 100, (5,), "n=100, k=5")
+FORMS = {
+    form: Workload(variance_model, 2_000_000, (10, form), "n=2M, k=10")
+    for form in ("exp", "power", "linear", "squared")
+}
 
 SPEED = [
     Comparison("hc1_tall_statsmodels", TALL, c.HC1, c.STATSMODELS_HC1, faster=35),
@@ -53,6 +57,18 @@ SPEED = [
     Comparison("layout_fortran", TALL, c.FORTRAN_ORDER, c.C_ORDER, within=1.5),
     Comparison("layout_dataframe", TALL, c.DATAFRAME, c.C_ORDER, within=1.5),
     Comparison("layout_formula", TALL, c.FORMULA, c.C_ORDER, within=1.5),
+    *(
+        Comparison(
+            f"{method}_{form}",
+            data,
+            c.variance_fit(form, method),
+            c.OWN_HC1,
+            within=cost,
+            rtol=None,
+        )
+        for form, data in FORMS.items()
+        for method, cost in (("ml", 10), ("twostep", 3))
+    ),
 ]
 
 # Extra peak memory as a share of the workload's largest array. A peer has no goal.
@@ -60,6 +76,8 @@ MEMORY = {
     "hc3": (TALL, c.HC3, 0.15),
     "hc3_statsmodels": (TALL, c.STATSMODELS_HC3, None),
     "harvey": (TALL, c.HARVEY, 0.15),
+    "ml_power": (FORMS["power"], c.variance_fit("power", "ml"), 0.25),
+    "twostep_linear": (FORMS["linear"], c.variance_fit("linear", "twostep"), 0.25),
 }
 
 # The time of `import hetfast` over that of `import numpy`.

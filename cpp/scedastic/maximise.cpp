@@ -9,10 +9,12 @@ namespace {
 
 constexpr double kNewtonRange = 0.3;  // of the gradient
 constexpr int kMaxHalvings = 60;
-// As a share of the OLS variance: a residual at the level of rounding.
-constexpr double kVanishedVariance = 1e-26;
-// Past this condition number of X'WX the basis of the mean is renewed, to keep eleven digits.
-constexpr double kStaleBasis = 1e3;
+// As a share of the OLS variance. Most collapses end sooner, when the weighted fit becomes exact.
+constexpr double kVanishedVariance = 1e-80;
+// To keep eleven digits, the basis of the mean is renewed once X'WX has this condition number, or
+// once the smallest variance has fallen so far that rounding in the residuals would show.
+constexpr double kStaleCondition = 1e3;
+constexpr double kStaleFall = 1e-6;
 // With more rows than this for each regressor, REML's cheap Hessian converges about as fast.
 constexpr double kManyRowsEach = 1000;
 
@@ -98,7 +100,10 @@ class Climb {
   // Returns false if the weights leave the mean undetermined.
   bool renew_stale_basis() {
     const Index k = state_.at.move.size();
-    if (condition(state_.likelihood.information.topLeftCorner(k, k)) < kStaleBasis) return true;
+    if (condition(state_.likelihood.information.topLeftCorner(k, k)) < kStaleCondition &&
+        !has_variance_below(kStaleFall * share_at_renewal_))
+      return true;
+    share_at_renewal_ = state_.likelihood.smallest_variance / model_->ols_variance();
     try {
       Parameters renewed = model_->at_wls(state_.at.variance);
       if (renewed.base->rank() != k || renewed.base->exact_fit()) return false;
@@ -129,6 +134,7 @@ class Climb {
   const VarianceModel* model_;
   bool restricted_;
   Matrix free_;  // the directions in which the parameters may move; empty for all
+  double share_at_renewal_ = 1.0;
   Maximum state_;
 };
 

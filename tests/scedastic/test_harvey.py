@@ -88,6 +88,21 @@ def test_variances_sixteen_orders_of_magnitude_apart():
     assert_allclose(fit.bse[0], y[:100].std() / 10, rtol=1e-7)
 
 
+@pytest.mark.parametrize("span", [45, 80])
+def test_a_vast_range_of_variances_is_no_collapse(span):
+    rng = np.random.default_rng(span)
+    z, x = rng.random(1000), hetfast.add_constant(rng.normal(size=1000))
+    fit = HetReg(x @ [1, 2] + np.exp(span * z / 2) * rng.normal(size=1000), x, z).fit()
+    assert fit.converged
+    assert (np.abs(fit.var_params - [0, span]) < 4 * fit.var_bse).all()
+
+
+def test_sigma2_out_of_range_is_not_reported_as_zero(sample):
+    y, x, z = sample
+    with pytest.warns(HetfastWarning, match="Centre the columns"):
+        assert np.isnan(HetReg(y, x, z + 2000).fit().sigma2)
+
+
 def test_the_constant_comes_first_and_is_never_doubled(sample):
     y, x, z = sample
     base = HetReg(y, x, z).fit()

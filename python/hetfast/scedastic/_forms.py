@@ -22,16 +22,11 @@ class Form(NamedTuple):
             return getattr(np, self.function)(index)
 
 
-def _exp(index: Any) -> Any:
-    with np.errstate(over="ignore"):
-        return np.exp(index)
-
-
 FORMS = {
     form.name: form
     for form in (
-        Form("exp", "exp", "Log variance", "exp", _exp),
-        Form("power", "exp", "Log variance, on the logs of the regressors", "exp", _exp),
+        Form("exp", "exp", "Log variance", "exp", np.exp),
+        Form("power", "exp", "Log variance, on the logs of the regressors", "exp", np.exp),
         Form("linear", "linear", "Variance", "abs", np.ones_like),
         Form("squared", "squared", "Standard deviation", "square", lambda index: 2 * index),
     )

@@ -88,6 +88,12 @@ class HetRegResults(VarianceResults[VarianceProblem]):
             problem.form.is_logarithmic or index > 0
         ):
             return math.nan, math.nan
+        if problem.form.is_logarithmic and abs(index) > 700:
+            warn(
+                f"sigma2 is exp({index:.6g}), which is out of range (NaN): it is the variance far "
+                "from the data. Centre the columns of exog_var."
+            )
+            return math.nan, math.nan
         return float(problem.form.variance(index)), value * float(problem.form.slope(index))
 
     def _profile(self, position: int, grid: FloatArray) -> FloatArray:
