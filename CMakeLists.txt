@@ -20,7 +20,7 @@ if(NOT Eigen3_DIR)
 endif()
 find_package(Eigen3 CONFIG REQUIRED PATHS "${eigen_prefix}" NO_DEFAULT_PATH NO_CMAKE_FIND_ROOT_PATH)
 
-set(topics engine linear sandwich scedastic bindings)
+set(topics engine linear sandwich scedastic volatility bindings)
 foreach(topic IN LISTS topics)
   file(GLOB topic_sources CONFIGURE_DEPENDS "cpp/${topic}/*.cpp")
   # One translation unit a folder: parsing Eigen and pybind11 is most of the build's time.

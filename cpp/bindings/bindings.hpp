@@ -45,5 +45,6 @@ void register_engine(py::module_& module);
 void register_linear(py::module_& module);
 void register_sandwich(py::module_& module);
 void register_scedastic(py::module_& module);
+void register_volatility(py::module_& module);
 
 }  // namespace hetfast

@@ -52,6 +52,11 @@ HETFAST_INLINE Lanes select(Lanes mask, Lanes yes, Lanes no) {
   return Eigen::internal::pselect(mask.packet, yes.packet, no.packet);
 }
 
+// `value` where the mask holds, else zero.
+HETFAST_INLINE Lanes masked(Lanes mask, Lanes value) {
+  return Eigen::internal::pand(mask.packet, value.packet);
+}
+
 // Whether a mask holds in every lane.
 HETFAST_INLINE bool all(Lanes mask) {
 #if defined(EIGEN_VECTORIZE_AVX)

@@ -234,3 +234,126 @@ class VarianceModel:
 
 def variance_model(ols: LeastSquares, exog_var: Columns, form: str) -> VarianceModel:
     """The model can be used only if its `z_fit.constant` is 0."""
+
+@final
+class VolatilityData:
+    def __init__(self, y: Columns, x: Columns | None = None, x_var: Columns | None = None) -> None:
+        """The dates to fit. `x` is every regressor of the mean: constant, lags and all."""
+
+@final
+class Backcast:
+    def __init__(self, value: float | None = None, from_sample: bool = False) -> None:
+        """The variance before the sample: `value`, the mean squared residual, or else arch's."""
+
+@final
+class FitOptions:
+    def __init__(
+        self, backcast: Backcast, cov_type: str, maxiter: int, tol: float, start: FloatArray | None
+    ) -> None:
+        """`cov_type` is "robust", "classic", "opg", "information" or "bw"."""
+
+@final
+class Constraint:
+    """The sum of coefficient * parameter over `entries` is at least `bound`."""
+
+    @property
+    def kind(self) -> Literal["lower", "upper", "stationarity"]: ...
+    @property
+    def entries(self) -> list[tuple[int, float]]: ...
+    @property
+    def bound(self) -> float:
+        """For omega, in standardised units."""
+
+@final
+class VolatilityFit:
+    @property
+    def error(self) -> str:
+        """Why `fit_many` could not fit this series; then nothing else is set."""
+
+    @property
+    def params(self) -> FloatArray: ...
+    @property
+    def covariance(self) -> FloatArray:
+        """NaN for the parameters that had to be held fixed to invert the matrix."""
+
+    @property
+    def loglike(self) -> float: ...
+    @property
+    def backcast(self) -> float:
+        """The variance before the sample, as used."""
+
+    @property
+    def convergence(self) -> Convergence: ...
+    @property
+    def active(self) -> list[Constraint]: ...
+    @property
+    def start_was_used(self) -> bool:
+        """False if none was given, or if it broke a constraint."""
+
+@final
+class FilteredSeries:
+    @property
+    def shocks(self) -> FloatArray: ...
+    @property
+    def variances(self) -> FloatArray: ...
+    @property
+    def states(self) -> FloatArray:
+        """The recursion's state at each date; then, for each lag, the part known of the next."""
+
+    @property
+    def backcast(self) -> float: ...
+    @property
+    def loglike(self) -> float:
+        """Minus infinity if a variance is not positive."""
+
+@final
+class Evaluation:
+    @property
+    def value(self) -> float: ...
+    @property
+    def score(self) -> FloatArray: ...
+    @property
+    def negative_hessian(self) -> FloatArray: ...
+    @property
+    def outer(self) -> FloatArray: ...
+    @property
+    def information(self) -> FloatArray: ...
+
+@final
+class VolatilityModel:
+    """Parameters are in the order: mean, in-mean, process (as in arch), x_var, density."""
+
+    def __init__(
+        self,
+        process: str,
+        p: int,
+        o: int,
+        q: int,
+        power: float,
+        lag_weights: Sequence[Sequence[float]],
+        density: str,
+        in_mean: str,
+        mean_regressors: int,
+        variance_regressors: int,
+    ) -> None:
+        """`process` is "garch" (of no orders for a constant), "egarch" or "aparch". `lag_weights`,
+        unless empty, replaces p and o: each ARCH coefficient's weights on lags 1, 2, ... `density`
+        is "normal", "t", "skewt" or "ged", and `in_mean` "", "var", "vol" or "log"."""
+
+    def fit(self, data: VolatilityData, options: FitOptions) -> VolatilityFit:
+        """Raises NonFiniteError, or ValueError in words for the user."""
+
+    def fit_many(
+        self, series: Sequence[VolatilityData], options: FitOptions, chained: bool
+    ) -> list[VolatilityFit]:
+        """On all threads. If `chained`, a fit starts from the one before it, in runs of 16."""
+
+    def filter(self, data: VolatilityData, params: FloatArray, backcast: Backcast) -> FilteredSeries: ...
+    def evaluate(
+        self,
+        data: VolatilityData,
+        params: FloatArray,
+        backcast: Backcast,
+        first_order: bool = False,
+    ) -> Evaluation:
+        """`first_order` uses the specialised GARCH(1,1) kernel, which gives no information."""

@@ -1,0 +1,131 @@
+#include "bindings/bindings.hpp"
+#include "engine/inspect.hpp"
+#include "volatility/covariance.hpp"
+
+namespace hetfast {
+namespace {
+
+using Weights = std::vector<std::vector<double>>;
+
+VolatilityModel make_model(const std::string& process, Index p, Index o, Index q, double power,
+                           const Weights& lag_weights, const std::string& density,
+                           const std::string& in_mean, Index mean_regressors,
+                           Index variance_regressors) {
+  require(std::min({p, o, q, mean_regressors, variance_regressors}) >= 0 && power > 0.0,
+          "orders must not be negative, and the power must be positive");
+  const Orders orders{p, o, q};
+  require(process == "garch" || process == "egarch" || process == "aparch", "unknown process");
+  return {process == "egarch"    ? make_egarch(orders)
+          : process == "aparch"  ? make_aparch(orders)
+          : !lag_weights.empty() ? make_weighted_arch(lag_weights, q)
+                                 : make_garch(orders, power),
+          enum_from_name<DensityName>(density, {"normal", "t", "skewt", "ged"}),
+          enum_from_name<InMean>(in_mean, {"", "var", "vol", "log"}), mean_regressors,
+          variance_regressors};
+}
+
+VolatilityData make_data(const Columns& y, const std::optional<Columns>& x,
+                         const std::optional<Columns>& x_var) {
+  VolatilityData data{only_column(y), x.value_or(Columns()), x_var.value_or(Columns())};
+  const auto& shards = *common_extent(y + data.x + data.x_var);
+  require(shards.size() == 1 && shards[0] > 0, "a series must be in one piece, and not empty");
+  return data;
+}
+
+Backcast make_backcast(std::optional<double> value, bool from_sample) {
+  if (from_sample) return {Backcast::Kind::sample};
+  return value ? Backcast{Backcast::Kind::given, *value} : Backcast{};
+}
+
+FitOptions make_options(Backcast backcast, const std::string& cov_type, int maxiter, double tol,
+                        std::optional<Vector> start) {
+  const auto names = {"robust", "classic", "opg", "information", "bw"};
+  return {backcast,
+          enum_from_name<VolatilityCovariance>(cov_type, names),
+          {maxiter, tol},
+          std::move(start)};
+}
+
+struct FilteredSeries : Filtered {
+  Vector variances;
+  double loglike;
+};
+
+FilteredSeries filter_series(const VolatilityModel& model, const VolatilityData& data,
+                             const Vector& params, Backcast backcast) {
+  GeneralLikelihood likelihood(model, data, resolve_backcast(*model.process, data, backcast));
+  const double loglike = likelihood.value(params);
+  FilteredSeries series{likelihood.path(), likelihood.path().shocks, loglike};
+  const Recursion recursion(model, params);
+  for (Index t = 0; t < series.shocks.size(); ++t)
+    series.variances[t] = recursion.variance(series.states[t]);
+  return series;
+}
+
+Evaluation evaluate_series(const VolatilityModel& model, const VolatilityData& data,
+                           const Vector& params, Backcast given, bool first_order) {
+  const Backcast backcast = resolve_backcast(*model.process, data, given);
+  if (!first_order) {
+    Evaluation result = GeneralLikelihood(model, data, backcast).evaluate(params, {}, true);
+    separate_blocks(model, result.information);
+    return result;
+  }
+  require(is_first_order(model, backcast, !data.x.empty()) && params.size() == model.size(),
+          "the first-order kernel does not fit this model");
+  Vector series(row_count({data.y}));
+  materialise({data.y}, series.data());
+  return SplitSeries(model, series, backcast.value).evaluate(params, true);
+}
+
+void register_volatility_results(py::module_& module) {
+  py::class_<Constraint>(module, "Constraint", py::module_local(), py::is_final())
+      .def_readonly("entries", &Constraint::entries)
+      .def_readonly("bound", &Constraint::bound)
+      .def_property_readonly("kind", [](const Constraint& constraint) {
+        const char* const names[] = {"lower", "upper", "stationarity"};
+        return names[static_cast<int>(constraint.kind)];
+      });
+  py::class_<VolatilityFit>(module, "VolatilityFit", py::module_local(), py::is_final())
+      .def_readonly("error", &VolatilityFit::error)
+      .def_readonly("params", &VolatilityFit::params)
+      .def_readonly("covariance", &VolatilityFit::covariance)
+      .def_readonly("loglike", &VolatilityFit::loglike)
+      .def_readonly("backcast", &VolatilityFit::backcast)
+      .def_readonly("convergence", &VolatilityFit::convergence)
+      .def_readonly("active", &VolatilityFit::active)
+      .def_readonly("start_was_used", &VolatilityFit::start_was_used);
+  py::class_<FilteredSeries>(module, "FilteredSeries", py::module_local(), py::is_final())
+      .def_readonly("shocks", &FilteredSeries::shocks)
+      .def_readonly("states", &FilteredSeries::states)
+      .def_readonly("variances", &FilteredSeries::variances)
+      .def_readonly("backcast", &FilteredSeries::backcast)
+      .def_readonly("loglike", &FilteredSeries::loglike);
+  py::class_<Evaluation>(module, "Evaluation", py::module_local(), py::is_final())
+      .def_readonly("value", &Evaluation::value)
+      .def_readonly("score", &Evaluation::score)
+      .def_readonly("negative_hessian", &Evaluation::negative_hessian)
+      .def_readonly("outer", &Evaluation::outer)
+      .def_readonly("information", &Evaluation::information);
+}
+
+}  // namespace
+
+void register_volatility(py::module_& module) {
+  register_volatility_results(module);
+  py::class_<VolatilityData>(module, "VolatilityData", py::module_local(), py::is_final())
+      .def(py::init(&make_data), "y"_a, "x"_a = py::none(), "x_var"_a = py::none());
+  py::class_<Backcast>(module, "Backcast", py::module_local(), py::is_final())
+      .def(py::init(&make_backcast), "value"_a = py::none(), "from_sample"_a = false);
+  py::class_<FitOptions>(module, "FitOptions", py::module_local(), py::is_final())
+      .def(py::init(&make_options), "backcast"_a, "cov_type"_a, "maxiter"_a, "tol"_a, "start"_a);
+  py::class_<VolatilityModel>(module, "VolatilityModel", py::module_local(), py::is_final())
+      .def(py::init(&make_model), "process"_a, "p"_a, "o"_a, "q"_a, "power"_a, "lag_weights"_a,
+           "density"_a, "in_mean"_a, "mean_regressors"_a, "variance_regressors"_a)
+      .def("fit", fit_volatility, "data"_a, "options"_a, WithoutGil())
+      .def("fit_many", fit_volatilities, "series"_a, "options"_a, "chained"_a, WithoutGil())
+      .def("filter", filter_series, "data"_a, "params"_a, "backcast"_a, WithoutGil())
+      .def("evaluate", evaluate_series, "data"_a, "params"_a, "backcast"_a, "first_order"_a = false,
+           WithoutGil());
+}
+
+}  // namespace hetfast

@@ -1,0 +1,191 @@
+#include "volatility/ascent.hpp"
+
+#include <algorithm>
+
+namespace hetfast {
+namespace {
+
+constexpr double kSufficientGain = 1e-4;  // of what the slope promises
+constexpr int kNewtonRejections = 8, kMostRejections = 50;
+constexpr double kRidge = 1e-12;  // a flat direction has no score, and so gets no step
+constexpr std::size_t kFewCrossings = 4;
+constexpr double kProbeShock = 100.0 * kZeroShock;
+
+double quadratic_form(const Matrix& a, const Vector& x) {
+  double total = 0.0;
+  for (Index j = 0; j < x.size(); ++j) {
+    for (Index i = 0; i < x.size(); ++i) total += x[i] * a(i, j) * x[j];
+  }
+  return std::abs(total);
+}
+
+}  // namespace
+
+Ascent::Ascent(const Constraints& constraints, Vector start, double dates, StoppingRule rule)
+    : constraints_(&constraints),
+      dates_(dates),
+      rule_(rule),
+      params_(start),
+      trial_(std::move(start)) {
+  report_.gradient = kNaN;
+}
+
+void Ascent::tell(Evaluation evaluation) {
+  const bool usable = std::isfinite(evaluation.value);
+  if (phase_ == Phase::start)
+    return usable ? accept(std::move(evaluation)) : finish(Outcome::no_progress);
+
+  if (phase_ == Phase::probe) {
+    // The one-sided test: the likelihood must fall on each side of a kink.
+    const double length = std::sqrt(quadratic_form(here_.outer, move_) * dates_);
+    if (!usable || evaluation.score.dot(move_) <= rule_.tolerance * length) return probe_next();
+  } else {
+    // Close to the optimum the gain is smaller than the rounding of the sum.
+    const double rounding = 2e-14 * (dates_ + std::abs(here_.value));
+    const double wanted = kSufficientGain * share_ * here_.score.dot(move_) - rounding;
+    if (!(evaluation.value - here_.value >= wanted)) return step_back(evaluation);
+  }
+  ++report_.iterations;
+  accept(std::move(evaluation));
+}
+
+void Ascent::accept(Evaluation evaluation) {
+  params_ = trial_;
+  kinks_ = trial_kinks_;
+  here_ = std::move(evaluation);
+  plan();
+}
+
+StepProblem Ascent::step_problem() const {
+  StepProblem problem{*constraints_,         params_,
+                      here_.score,           Vector(params_.size()),
+                      here_.shock_gradients, Vector(kinks_.size())};
+  for (Index i = 0; i < params_.size(); ++i) {
+    problem.scales[i] = 1.0 / std::sqrt(std::max(here_.outer(i, i), 1e-14 * dates_));
+  }
+  for (std::size_t j = 0; j < kinks_.size(); ++j) problem.changes[j] = -here_.shocks[kinks_[j]];
+  return problem;
+}
+
+Matrix Ascent::scoring_matrix() const {
+  Matrix matrix = here_.outer;
+  for (Index i = 0; i < matrix.rows(); ++i) matrix(i, i) += kRidge * matrix(i, i) + 1e-14 * dates_;
+  return matrix;
+}
+
+void Ascent::plan() {
+  const StepProblem problem = step_problem();
+  auto scoring = best_step(problem, scoring_matrix(), {});
+  if (!scoring) return finish(Outcome::singular);
+  report_.gradient = std::sqrt(quadratic_form(here_.outer, scoring->move) / dates_);
+  const bool on_kinks = std::all_of(problem.changes.begin(), problem.changes.end(),
+                                    [](double change) { return change == 0.0; });
+  if (report_.gradient <= rule_.tolerance && on_kinks) {
+    probes_ = 0;
+    return probe_next();
+  }
+  if (report_.iterations >= rule_.max_iterations) return finish(Outcome::iteration_limit);
+
+  auto newton = newton_step(problem, *scoring);
+  fallback_ = newton ? scoring->move : Vector();
+  set_out(std::move(newton ? newton->move : scoring->move));
+}
+
+// Where the likelihood is not concave, enough of the scoring matrix is added to make it so.
+std::optional<Step> Ascent::newton_step(const StepProblem& problem, const Step& scoring) const {
+  std::vector<Index> held;
+  for (const Index c : scoring.active) {
+    if ((*constraints_)[c].slack(params_) <= kActiveSlack) held.push_back(c);
+  }
+  const auto damped = [&](double damping) {
+    Matrix curvature = here_.negative_hessian;
+    for (Index j = 0; j < curvature.cols(); ++j) {
+      for (Index i = 0; i < curvature.rows(); ++i) curvature(i, j) += damping * here_.outer(i, j);
+      curvature(j, j) += kRidge * here_.outer(j, j) + 1e-14 * dates_;
+    }
+    return best_step(problem, curvature, held);
+  };
+  if (auto step = damped(0.0)) return step;
+  for (double damping = 0.01; damping < 100.0; damping *= 3.0) {
+    if (damped(damping)) return damped(2.0 * damping);
+  }
+  return std::nullopt;
+}
+
+void Ascent::set_out(Vector move) {
+  phase_ = Phase::step;
+  move_ = std::move(move);
+  rejections_ = 0;
+  propose(1.0);
+}
+
+void Ascent::propose(double share) {
+  share_ = share;
+  trial_ = params_;
+  for (Index i = 0; i < trial_.size(); ++i) trial_[i] += share * move_[i];
+  settle(*constraints_, trial_);
+  trial_kinks_ = kinks_;
+}
+
+void Ascent::step_back(const Evaluation& rejected) {
+  ++rejections_;
+  if (fallback_.size() && rejections_ > kNewtonRejections)
+    return set_out(std::exchange(fallback_, {}));
+  if (rejections_ > kMostRejections) return finish(Outcome::no_progress);
+  if (try_nearest_kink(rejected.shocks)) return;
+  // The peak of the parabola through the two values and the slope.
+  const double promised = share_ * here_.score.dot(move_);
+  const double peak = 0.5 * promised / (promised - (rejected.value - here_.value));
+  propose(share_ * (peak > 0.2 ? std::min(peak, 0.5) : 0.2));
+}
+
+// A step that fails across a few kinks may have passed a peak on one: it stops there instead.
+bool Ascent::try_nearest_kink(const Vector& rejected_shocks) {
+  std::vector<std::pair<double, Index>> crossings;
+  for (Index t = 0; t < rejected_shocks.size(); ++t) {
+    const double from = here_.shocks[t], to = rejected_shocks[t];
+    if (!(from * to < 0.0) || std::count(trial_kinks_.begin(), trial_kinks_.end(), t)) continue;
+    const double share = from / (from - to);
+    // Equal returns cross together.
+    const auto is_same = [share](const auto& c) { return std::abs(c.first - share) < 1e-9; };
+    if (share < 1.0 - 1e-9 && std::none_of(crossings.begin(), crossings.end(), is_same)) {
+      crossings.emplace_back(share, t);
+    }
+    if (crossings.size() > kFewCrossings) return false;
+  }
+  if (crossings.empty()) return false;
+  std::sort(crossings.begin(), crossings.end());
+  const auto [share, date] = crossings[(crossings.size() - 1) / 2];
+  propose(share_ * share);
+  trial_kinks_.push_back(date);
+  return true;
+}
+
+// Steps just off each kink in turn, to either side. If none is left, the climb has converged.
+void Ascent::probe_next() {
+  const auto kink = static_cast<std::size_t>(probes_ / 2);
+  if (kink == kinks_.size()) return finish(Outcome::converged);
+  StepProblem problem = step_problem();
+  problem.changes[kink] = probes_++ % 2 ? kProbeShock : -kProbeShock;
+  // The shortest such move that leaves the active constraints as they are.
+  std::vector<Index> held;
+  for (std::size_t c = 0; c < constraints_->size(); ++c) {
+    if ((*constraints_)[c].slack(params_) <= kActiveSlack) held.push_back(c);
+  }
+  const Vector flat = Vector::Zero(params_.size());
+  auto step =
+      best_step({*constraints_, params_, flat, problem.scales, problem.equalities, problem.changes},
+                scoring_matrix(), held);
+  if (!step) return finish(Outcome::singular);
+  phase_ = Phase::probe;
+  move_ = std::move(step->move);
+  propose(1.0);
+  trial_kinks_.erase(trial_kinks_.begin() + kink);
+}
+
+void Ascent::finish(Outcome outcome) {
+  report_.outcome = outcome;
+  phase_ = Phase::done;
+}
+
+}  // namespace hetfast

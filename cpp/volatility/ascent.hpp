@@ -1,0 +1,59 @@
+// Climbs a likelihood within linear constraints: Newton steps where the Hessian allows, and scoring
+// steps (Berndt, Hall, Hall and Hausman 1974) where it does not. It is told each evaluation and
+// answers with the next point, so that one sweep can serve several climbs.
+#pragma once
+
+#include "engine/convergence.hpp"
+#include "volatility/model.hpp"
+#include "volatility/quadratic.hpp"
+
+namespace hetfast {
+
+// In standardised data, a shock this small counts as zero.
+inline constexpr double kZeroShock = 1e-11;
+
+class Ascent {
+ public:
+  Ascent(const Constraints& constraints, Vector start, double dates, StoppingRule rule);
+
+  bool is_done() const { return phase_ == Phase::done; }
+  // The point to evaluate next, and the dates whose shocks are held at zero there.
+  const Vector& trial() const { return trial_; }
+  const std::vector<Index>& trial_kinks() const { return trial_kinks_; }
+  void tell(Evaluation evaluation);
+
+  const Vector& params() const { return params_; }
+  const Evaluation& here() const { return here_; }
+  // The gradient is the length of the best feasible scoring step, in standard errors, over sqrt(T).
+  const Convergence& convergence() const { return report_; }
+  bool converged() const { return is_done() && report_.outcome == Outcome::converged; }
+
+ private:
+  enum class Phase { start, step, probe, done };
+
+  void accept(Evaluation evaluation);
+  void plan();
+  StepProblem step_problem() const;
+  Matrix scoring_matrix() const;
+  std::optional<Step> newton_step(const StepProblem& problem, const Step& scoring) const;
+  void set_out(Vector move);
+  void propose(double share);
+  void step_back(const Evaluation& rejected);
+  bool try_nearest_kink(const Vector& rejected_shocks);
+  void probe_next();
+  void finish(Outcome outcome);
+
+  const Constraints* constraints_;
+  double dates_;
+  StoppingRule rule_;
+  Phase phase_ = Phase::start;
+  Convergence report_;
+
+  Vector params_, trial_, move_, fallback_;
+  Evaluation here_;
+  std::vector<Index> kinks_, trial_kinks_;
+  double share_ = 1.0;
+  int rejections_ = 0, probes_ = 0;
+};
+
+}  // namespace hetfast

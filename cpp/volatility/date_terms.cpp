@@ -1,0 +1,61 @@
+#include "volatility/date_terms.hpp"
+
+#include <algorithm>
+
+namespace hetfast {
+
+DateTerms::DateTerms(const VolatilityModel& model, const Vector& params, double log_unit,
+                     Workspace& space, int order)
+    : channels(model.process->channels), model_(model), space_(space), log_unit_(log_unit) {
+  space.rewind();
+  space.order = order;
+  space.variables = kFirstOwnVariable;
+  const auto variable = [&](Index position) {
+    require(space.variables < kMaxVariables, "the model has too many shape parameters");
+    positions.push_back(position);
+    return Jet::variable(space, space.filled(params[position]), space.variables++);
+  };
+  if (model.is_in_mean()) kappa_ = variable(model.mean_regressors);
+  for (const Index own : model.process->shape)
+    shape_.push_back(variable(model.process_start() + own));
+  std::vector<Jet> density_shape;
+  for (Index i = model.density_start(); i < model.size(); ++i) density_shape.push_back(variable(i));
+  constants_ = model.density().prepare(density_shape.data());
+  mark_ = space.mark();
+}
+
+void DateTerms::compute(const Filtered& path, Index start, bool with_news) {
+  space_.rewind(mark_);
+  count = std::min(kJetRows, path.shocks.size() - start);
+  const auto tile_of = [&](const Vector& all) -> Values {
+    if (count == kJetRows) return all.data() + start;
+    double* const column = space_.fresh();
+    std::fill(std::copy_n(all.data() + start, count, column), column + kJetRows, all[start]);
+    return column;
+  };
+
+  const Jet state = Jet::variable(space_, tile_of(path.states), kStateVariable);
+  log_variance = model_.process->log_variance(state, shape_.data());
+  const Values shocks = tile_of(path.shocks);
+  shock = Jet::constant(space_, shocks);
+  if (model_.mean_regressors > 0) shock = Jet::variable(space_, shocks, kResidualVariable);
+  if (model_.is_in_mean()) {
+    shock = shock - kappa_ * model_.premium(log_variance + log_unit_);
+    shock.value = shocks;  // the recursion has taken the premium out already
+  }
+
+  const Jet log_root = -0.5 * log_variance, root = exp(log_root);
+  precision_root = root.value;
+  log_likelihood = model_.density().log_density(shock * root, constants_) + log_root;
+  if (!with_news) return;
+  channels[0] = state;
+  model_.process->news(shock, state, shape_.data(), channels.data() + 1);
+}
+
+void DateTerms::compute_presample(double backcast) {
+  space_.rewind(mark_);
+  const Jet variable = Jet::variable(space_, space_.filled(backcast), kResidualVariable);
+  model_.process->presample(variable, shape_.data(), channels.data());
+}
+
+}  // namespace hetfast

@@ -1,0 +1,39 @@
+// A date's log likelihood and news, as jets in the few variables that they depend on directly: the
+// state, the residual y - x'b, and the in-mean, shape and density parameters.
+#pragma once
+
+#include "volatility/recursion.hpp"
+
+namespace hetfast {
+
+inline constexpr int kStateVariable = 0;
+inline constexpr int kResidualVariable = 1;
+inline constexpr int kFirstOwnVariable = 2;
+
+class DateTerms {
+ public:
+  DateTerms(const VolatilityModel& model, const Vector& params, double log_unit, Workspace& space,
+            int order);
+
+  // Of the tile of dates from `start` on. Jets of an earlier tile are no longer valid.
+  void compute(const Filtered& path, Index start, bool with_news);
+  // The channels before the sample. The backcast takes the place of the residual.
+  void compute_presample(double backcast);
+
+  Index count = 0;  // of the dates in the tile
+  Jet shock, log_variance, log_likelihood;
+  Values precision_root = nullptr;
+  std::vector<Jet> channels;
+  std::vector<Index> positions;  // of the parameters that are variables, from kFirstOwnVariable on
+
+ private:
+  const VolatilityModel& model_;
+  Workspace& space_;
+  double log_unit_;
+  Jet kappa_;
+  std::vector<Jet> shape_;
+  Density::Constants constants_;
+  std::size_t mark_;
+};
+
+}  // namespace hetfast

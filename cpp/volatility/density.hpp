@@ -1,0 +1,33 @@
+// The density of the standardised shocks, which have mean zero and variance one.
+#pragma once
+
+#include <vector>
+
+#include "volatility/constraints.hpp"
+#include "volatility/jet.hpp"
+
+namespace hetfast {
+
+enum class DensityName { normal, student, skewed_student, ged };
+
+struct Density {
+  // Whatever depends on the shape parameters alone.
+  using Constants = std::vector<Jet>;
+
+  std::vector<double> start, lower, upper;  // one for each shape parameter
+  bool is_symmetric;
+  bool has_kink;  // at zero
+  Constants (*prepare)(const Jet* shape);
+  Jet (*log_density)(const Jet& z, const Constants& constants);
+  double (*mode)(const Constants& constants);
+
+  Index size() const { return static_cast<Index>(start.size()); }
+};
+
+const Density& density_of(DensityName name);
+
+// E[ss'] for s = the derivatives of a date's log likelihood by the shock (in units of the
+// volatility), by the log variance, and by each shape parameter.
+Matrix score_moments(const Density& density, const double* shape);
+
+}  // namespace hetfast

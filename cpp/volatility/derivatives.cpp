@@ -1,0 +1,275 @@
+#include "volatility/derivatives.hpp"
+
+#include "engine/cross_products.hpp"
+#include "engine/derived.hpp"
+#include "engine/pool.hpp"
+#include "volatility/column_kernels.hpp"
+
+namespace hetfast {
+namespace {
+
+class Sweep {
+ public:
+  Sweep(const SweepInputs& inputs, DateTerms& terms, Workspace& space)
+      : in_(inputs),
+        model_(inputs.model),
+        terms_(terms),
+        space_(space),
+        recursion_(model_, inputs.params),
+        size_(model_.size()),
+        reach_(model_.process->longest_lag()),
+        slopes_(Matrix::Zero(kJetRows + reach_, model_.density_start())),
+        variable_of_(size_, -1),
+        half_(Matrix::Zero(size_, size_)) {
+    for (std::size_t i = 0; i < terms.positions.size(); ++i) {
+      variable_of_[terms.positions[i]] = kFirstOwnVariable + static_cast<int>(i);
+    }
+    for (Index j = 0; j < model_.mean_regressors; ++j) variable_of_[j] = kResidualVariable;
+    out_.score = Vector::Zero(size_);
+    out_.outer = Matrix::Zero(size_, size_);
+    out_.shock_gradients = Matrix::Zero(size_, static_cast<Index>(inputs.kinks.size()));
+    if (inputs.with_information) {
+      out_.information = Matrix::Zero(size_, size_);
+      moments_ = score_moments(model_.density(), inputs.params.data() + model_.density_start());
+    }
+  }
+
+  Evaluation run() {
+    add_presample();
+    const Column minus_one = constant_like(in_.data.y, -1.0);
+    const Plan plan(shift_and_scale(in_.data.x, {}, {minus_one}) + in_.data.x_var +
+                    Columns{minus_one});
+    Tile tile(plan, 0, kJetRows);
+    for (Index start = 0; start < in_.path.shocks.size(); start += kJetRows) {
+      terms_.compute(in_.path, start, true);
+      tile.load(start, terms_.count);
+      regressors_ = tile.columns();
+      propagate();
+      add_scores(start);
+      add_curvature(start);
+      if (in_.with_information) add_information();
+      carry_over();
+      check_interrupt();
+    }
+    out_.negative_hessian = half_;
+    for (Index j = 0; j < size_; ++j) {
+      for (Index i = 0; i < size_; ++i) {
+        out_.negative_hessian(i, j) = -(half_(i, j) + half_(j, i));
+        if (i < j) out_.outer(i, j) = out_.outer(j, i);
+      }
+    }
+    return std::move(out_);
+  }
+
+ private:
+  // The derivative of the state by a parameter, and of the one other variable that it moves.
+  Values state_slope(Index j) const { return j < slopes_.cols() ? &slopes_(0, j) : nullptr; }
+  Values own_slope(Index j) const {
+    return j < model_.mean_regressors ? regressors_[j] : space_.ones();
+  }
+
+  // The derivative by parameter j of a function whose derivative by variable i is partial(i).
+  template <class Partial>
+  Values total_slope(Index j, Partial partial) {
+    const Values own = variable_of_[j] < 0 ? nullptr : partial(variable_of_[j]);
+    return space_.sum_of_products({{partial(kStateVariable), state_slope(j)}, {own, own_slope(j)}});
+  }
+  Values gradient(const Jet& jet, Index j) {
+    return total_slope(j, [&jet](int i) { return jet.first[i]; });
+  }
+
+  double dot(Values a, Values b) const { return dot_columns(a, b, terms_.count); }
+
+  // Fills `slopes_` for this tile, and adds its news to the slopes of the dates after it.
+  void propagate() {
+    const Index count = terms_.count, omega = model_.process_start();
+    add_multiple(&slopes_(0, omega), 1.0, space_.ones(), count);
+    for (Index j = 0; j < model_.variance_regressors; ++j) {
+      add_multiple(&slopes_(0, model_.x_var_start() + j), 1.0,
+                   regressors_[model_.mean_regressors + j], count);
+    }
+    for (const Term& term : model_.process->terms) {
+      add_multiple(&slopes_(term.lag, omega + term.coefficient), term.weight,
+                   terms_.channels[term.channel].value, count);
+    }
+    for (Index j = 0; j < slopes_.cols(); ++j) {
+      for (Index c = 1; c < model_.process->channels && variable_of_[j] >= 0; ++c) {
+        const Values direct =
+            space_.sum_of_products({{terms_.channels[c].first[variable_of_[j]], own_slope(j)}});
+        for (const auto& link : recursion_.links()) {
+          if (link.channel == c)
+            add_multiple(&slopes_(link.lag, j), link.coefficient, direct, count);
+        }
+      }
+    }
+    // Dates outermost, so that the parameters' chains of dependence overlap.
+    const auto feedback = feedback_of(recursion_, terms_.channels, kStateVariable, space_);
+    const Index pitch = slopes_.rows();
+    double* const end = slopes_.data() + slopes_.size();
+    for (Index t = 0; t < count; ++t) {
+      for (const auto& [lag, shares] : feedback) {
+        const double share = shares[t];
+        for (double* at = slopes_.data() + t; at < end; at += pitch) at[lag] += share * *at;
+      }
+    }
+  }
+
+  void carry_over() {
+    for (Index j = 0; j < slopes_.cols(); ++j) {
+      double* const column = &slopes_(0, j);
+      std::copy(column + kJetRows, column + kJetRows + reach_, column);
+      std::fill(column + reach_, column + reach_ + kJetRows, 0.0);
+    }
+  }
+
+  void add_scores(Index start) {
+    std::vector<Values> scores(size_);
+    for (Index j = 0; j < size_; ++j) {
+      scores[j] = gradient(terms_.log_likelihood, j);
+      out_.score[j] += dot(scores[j], space_.ones());
+      for (Index i = 0; i <= j; ++i) out_.outer(j, i) += dot(scores[i], scores[j]);
+    }
+    for (Index kink = 0; kink < out_.shock_gradients.cols(); ++kink) {
+      const Index t = in_.kinks[kink] - start;
+      for (Index j = 0; j < size_ && t >= 0 && t < terms_.count; ++j) {
+        if (const Values slope = gradient(terms_.shock, j))
+          out_.shock_gradients(j, kink) = slope[t];
+      }
+    }
+  }
+
+  // The Hessian is half_ plus its transpose.
+  void add_curvature(Index start) {
+    const Values adjoints = in_.adjoints.data() + start;
+    Jet weighted = terms_.log_likelihood;
+    for (Index c = 1; c < model_.process->channels; ++c) {
+      double* const worth = zeros();
+      for (const auto& link : recursion_.links()) {
+        if (link.channel == c) add_multiple(worth, link.coefficient, adjoints + link.lag, kJetRows);
+      }
+      for (int i = 0; i < space_.variables * (space_.variables + 1) / 2; ++i) {
+        weighted.pairs[i] = space_.sum_of_products(
+            {{weighted.pairs[i], space_.ones()}, {terms_.channels[c].pairs[i], worth}});
+      }
+    }
+    for (Index j = 0; j < size_; ++j) {
+      std::array<Values, kMaxVariables> bent;
+      for (int u = 0; u < space_.variables; ++u) {
+        bent[u] = total_slope(j, [&](int v) { return std::as_const(weighted).second(u, v); });
+      }
+      for (Index i = 0; i <= j; ++i) {
+        double sum = dot(bent[kStateVariable], state_slope(i));
+        if (variable_of_[i] >= 0) sum += dot(bent[variable_of_[i]], own_slope(i));
+        half_(i, j) += i == j ? 0.5 * sum : sum;
+      }
+    }
+
+    // A coefficient multiplies a channel, which depends on the parameters too.
+    const auto& all = model_.process->terms;
+    for (auto term = all.begin(); term != all.end();) {
+      const Term& first = *term;
+      double* const worth = zeros();
+      for (; term != all.end() && term->coefficient == first.coefficient; ++term) {
+        add_multiple(worth, term->weight, adjoints + term->lag, kJetRows);
+      }
+      const Jet& channel = terms_.channels[first.channel];
+      const Values through_state = space_.sum_of_products({{worth, channel.first[kStateVariable]}});
+      for (Index j = 0; j < slopes_.cols(); ++j) {
+        double sum = dot(through_state, state_slope(j));
+        if (variable_of_[j] >= 0) {
+          sum +=
+              dot(space_.sum_of_products({{worth, own_slope(j)}}), channel.first[variable_of_[j]]);
+        }
+        half_(model_.process_start() + first.coefficient, j) += sum;
+      }
+    }
+  }
+
+  // The channels before the sample depend on the shape, and through a "sample" backcast on the
+  // mean.
+  void add_presample() {
+    const Index k = model_.mean_regressors, omega = model_.process_start();
+    Vector moves = Vector::Ones(size_);  // of each parameter's own variable
+    Matrix bends = Matrix::Zero(k, k);
+    for (Index j = 0; j < k; ++j) moves[j] = 0.0;
+    if (in_.sample_backcast && k > 0) {
+      const Matrix sums = cross_products(in_.data.x + Columns{in_.data.y});
+      const double scale = 2.0 / static_cast<double>(in_.path.shocks.size());
+      for (Index j = 0; j < k; ++j) {
+        moves[j] = -scale * sums(j, k);
+        for (Index i = 0; i < k; ++i)
+          moves[j] += (bends(i, j) = scale * sums(i, j)) * in_.params[i];
+      }
+    }
+    terms_.compute_presample(in_.path.backcast);
+    const auto first_of = [](Values values) { return values ? values[0] : 0.0; };
+    for (const Term& term : model_.process->terms) {
+      const Jet& channel = terms_.channels[term.channel];
+      const Index own = omega + term.coefficient;
+      double worth = 0.0;
+      for (Index t = 0; t < term.lag; ++t) {
+        worth += term.weight * in_.adjoints[t];
+        slopes_(t, own) += term.weight * channel.value[0];
+      }
+      for (Index j = 0; j < slopes_.cols(); ++j) {
+        if (variable_of_[j] < 0) continue;
+        const double slope = first_of(channel.first[variable_of_[j]]) * moves[j];
+        for (Index t = 0; t < term.lag; ++t) slopes_(t, j) += in_.params[own] * term.weight * slope;
+        half_(own, j) += worth * slope;
+        for (Index i = 0; i < slopes_.cols(); ++i) {
+          if (variable_of_[i] < 0) continue;
+          double bend =
+              first_of(channel.second(variable_of_[i], variable_of_[j])) * moves[i] * moves[j];
+          if (i < k && j < k) bend += first_of(channel.first[kResidualVariable]) * bends(i, j);
+          half_(i, j) += 0.5 * worth * in_.params[own] * bend;
+        }
+      }
+    }
+  }
+
+  // The expectation, given the past, of the outer product of a date's score.
+  void add_information() {
+    const Index own = model_.density_start();
+    std::vector<std::array<Values, 4>> loadings(size_, {nullptr, nullptr, nullptr, nullptr});
+    for (Index j = 0; j < size_; ++j) {
+      loadings[j][0] = space_.sum_of_products({{gradient(terms_.shock, j), terms_.precision_root}});
+      loadings[j][1] = gradient(terms_.log_variance, j);
+      if (j >= own) loadings[j][2 + j - own] = space_.ones();
+    }
+    for (Index a = 0; a < moments_.rows(); ++a) {
+      for (Index b = 0; b < moments_.rows(); ++b) {
+        for (Index j = 0; j < size_; ++j) {
+          for (Index i = 0; i < size_; ++i) {
+            out_.information(i, j) += moments_(a, b) * dot(loadings[i][a], loadings[j][b]);
+          }
+        }
+      }
+    }
+  }
+
+  double* zeros() {
+    double* const column = space_.fresh();
+    std::fill_n(column, kJetRows, 0.0);
+    return column;
+  }
+
+  const SweepInputs& in_;
+  const VolatilityModel& model_;
+  DateTerms& terms_;
+  Workspace& space_;
+  const Recursion recursion_;
+  const Index size_, reach_;
+  Matrix slopes_;                 // of the state, in this tile and `reach_` dates on
+  std::vector<int> variable_of_;  // for each parameter; -1 if it acts through the state alone
+  Matrix half_, moments_;
+  Inputs regressors_ = nullptr;  // -x, then x_var
+  Evaluation out_;
+};
+
+}  // namespace
+
+Evaluation sum_derivatives(const SweepInputs& inputs, DateTerms& terms, Workspace& space) {
+  return Sweep(inputs, terms, space).run();
+}
+
+}  // namespace hetfast

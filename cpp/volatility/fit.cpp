@@ -1,0 +1,150 @@
+#include "volatility/fit.hpp"
+
+#include "engine/pool.hpp"
+#include "volatility/covariance.hpp"
+
+namespace hetfast {
+namespace {
+
+// Fixed, so that results do not depend on the number of threads.
+constexpr Index kSeriesPerTask = 16;
+// Longer series spread over the threads by themselves, and would keep a task from ending soon.
+constexpr Index kLongSeries = 30000;
+
+class Fitting {
+ public:
+  Fitting(const VolatilityModel& model, const VolatilityData& data, const FitOptions& options,
+          const std::optional<Vector>& start)
+      : options_(options),
+        problem(model, data, options.backcast),
+        climb(problem.constraints(), choose_start(start), problem.dates(), options.rule) {}
+
+  VolatilityFit finish() {
+    const Ascent found = search(problem, std::move(climb), options_.rule);
+    require(std::isfinite(found.here().value),
+            "The likelihood is not finite at any starting value. Look for extreme outliers in y.");
+    VolatilityFit fit;
+    Matrix jacobian;
+    fit.params = problem.to_callers_units(found.params(), &jacobian);
+    fit.loglike = problem.callers_loglike(found.here().value);
+    fit.backcast = problem.callers_backcast(found.params());
+    fit.convergence = found.convergence();
+    fit.start_was_used = start_was_used_;
+    for (const Constraint& constraint : problem.constraints()) {
+      if (constraint.slack(found.params()) <= kActiveSlack) fit.active.push_back(constraint);
+    }
+    fit.covariance = covariance_of(problem, found, fit.active, options_.covariance, jacobian);
+    return fit;
+  }
+
+ private:
+  Vector choose_start(const std::optional<Vector>& given) {
+    if (!given) return first_start(problem);
+    Vector start = problem.from_callers_units(*given);
+    const auto& all = problem.constraints();
+    start_was_used_ = std::all_of(all.begin(), all.end(),
+                                  [&](const Constraint& c) { return c.slack(start) > -1e-7; });
+    settle(all, start);
+    start_was_used_ = start_was_used_ && std::isfinite(problem.value(start));
+    return start_was_used_ ? start : first_start(problem);
+  }
+
+  const FitOptions& options_;
+  bool start_was_used_ = false;
+
+ public:
+  VolatilityProblem problem;
+  Ascent climb;
+};
+
+// Runs `work`, and turns a fault of the series into the fit's message.
+template <class Work>
+void guarded(VolatilityFit& fit, Work work) {
+  try {
+    work();
+  } catch (const std::invalid_argument& error) {
+    fit.error = error.what();
+  } catch (const NonFiniteError&) {
+    fit.error = "The data have a value that is missing, infinite, or too large or small to square.";
+  }
+}
+
+struct Batch {
+  const VolatilityModel& model;
+  const std::vector<VolatilityData>& series;
+  const FitOptions& options;
+  std::vector<VolatilityFit>& fits;
+
+  void fit_chained(Index first, Index stop) const {
+    std::optional<Vector> start = options.start;
+    for (Index i = first; i < stop; ++i) {
+      guarded(fits[i], [&] { fits[i] = Fitting(model, series[i], options, start).finish(); });
+      const bool usable =
+          fits[i].error.empty() && fits[i].convergence.outcome == Outcome::converged;
+      start = usable ? fits[i].params : options.start;
+    }
+  }
+
+  // A lane takes the next series as soon as its own first climb is over.
+  void fit_in_lanes(Index next, Index stop) const {
+    Index longest = 0;
+    for (Index i = next; i < stop; ++i) longest = std::max(longest, row_count({series[i].y}));
+    std::optional<SeriesLanes> lanes;
+    std::unique_ptr<Fitting> running[Lanes::kCount];
+    Index owner[Lanes::kCount] = {};
+    for (std::vector<const Vector*> trials(Lanes::kCount);; check_interrupt()) {
+      for (int lane = 0; lane < Lanes::kCount; ++lane) {
+        auto& fitting = running[lane];
+        while (fitting ? fitting->climb.is_done() || !fitting->problem.suits_first_order_kernel()
+                       : next < stop) {
+          if (fitting) {
+            guarded(fits[owner[lane]], [&] { fits[owner[lane]] = fitting->finish(); });
+            fitting.reset();
+            continue;
+          }
+          const Index i = owner[lane] = next++;
+          guarded(fits[i], [&] {
+            fitting = std::make_unique<Fitting>(model, series[i], options, options.start);
+          });
+          if (!fitting || !fitting->problem.suits_first_order_kernel()) continue;
+          if (!lanes) lanes.emplace(model, longest);
+          lanes->assign(lane, fitting->problem.residuals(), fitting->problem.backcast());
+        }
+        trials[lane] = fitting ? &fitting->climb.trial() : nullptr;
+      }
+      if (std::none_of(trials.begin(), trials.end(), [](auto trial) { return trial; })) return;
+      std::vector<Evaluation> results = lanes->evaluate(trials);
+      for (int lane = 0; lane < Lanes::kCount; ++lane) {
+        if (running[lane]) running[lane]->climb.tell(std::move(results[lane]));
+      }
+    }
+  }
+};
+
+}  // namespace
+
+VolatilityFit fit_volatility(const VolatilityModel& model, const VolatilityData& data,
+                             const FitOptions& options) {
+  return Fitting(model, data, options, options.start).finish();
+}
+
+std::vector<VolatilityFit> fit_volatilities(const VolatilityModel& model,
+                                            const std::vector<VolatilityData>& series,
+                                            const FitOptions& options, bool chained) {
+  const auto count = static_cast<Index>(series.size());
+  std::vector<VolatilityFit> fits(count);
+  const Batch batch{model, series, options, fits};
+  const bool is_quick = is_first_order(model, options.backcast, model.mean_regressors > 0) &&
+                        std::all_of(series.begin(), series.end(), [](const VolatilityData& data) {
+                          return row_count({data.y}) < kLongSeries;
+                        });
+  const Index per_task = chained || is_quick ? kSeriesPerTask : 1;
+  parallel_for((count + per_task - 1) / per_task, thread_count(), [&](int, Index task) {
+    const Index first = task * per_task, stop = std::min(count, first + per_task);
+    if (is_quick && !chained) return batch.fit_in_lanes(first, stop);
+    batch.fit_chained(first, stop);
+  });
+  return fits;
+}
+
+}  // namespace hetfast

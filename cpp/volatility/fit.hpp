@@ -1,0 +1,42 @@
+// Fitting one series, or many.
+#pragma once
+
+#include <string>
+
+#include "volatility/search.hpp"
+
+namespace hetfast {
+
+enum class VolatilityCovariance { robust, hessian, opg, information, bw };
+
+struct FitOptions {
+  Backcast backcast;
+  VolatilityCovariance covariance = VolatilityCovariance::robust;
+  StoppingRule rule{200, 1e-8};
+  std::optional<Vector> start;
+};
+
+// In the caller's units.
+struct VolatilityFit {
+  std::string error;  // why the series could not be fitted; then nothing else is set
+  Vector params;
+  // Where the matrix to invert is not positive definite, as is usual on a bound, the parameters in
+  // doubt are held fixed and get NaN.
+  Matrix covariance;
+  double loglike = kNaN;
+  double backcast = kNaN;  // the variance before the sample
+  Convergence convergence;
+  Constraints active;  // the bounds of omega are in standardised units
+  bool start_was_used = false;
+};
+
+VolatilityFit fit_volatility(const VolatilityModel& model, const VolatilityData& data,
+                             const FitOptions& options);
+
+// Spreads the series over the threads, and first-order models over the SIMD lanes too. If
+// `chained`, a fit starts where the one before it ended, within fixed runs of series.
+std::vector<VolatilityFit> fit_volatilities(const VolatilityModel& model,
+                                            const std::vector<VolatilityData>& series,
+                                            const FitOptions& options, bool chained);
+
+}  // namespace hetfast

@@ -1,0 +1,70 @@
+#include "volatility/likelihood.hpp"
+
+#include "engine/dense.hpp"
+#include "engine/double_double.hpp"
+#include "engine/pool.hpp"
+#include "volatility/column_kernels.hpp"
+#include "volatility/derivatives.hpp"
+
+namespace hetfast {
+
+GeneralLikelihood::GeneralLikelihood(VolatilityModel model, VolatilityData data, Backcast backcast,
+                                     double log_unit, double zero)
+    : model_(std::move(model)),
+      data_(std::move(data)),
+      backcast_(backcast),
+      log_unit_(log_unit),
+      zero_(zero) {}
+
+bool GeneralLikelihood::has_kinks() const {
+  return model_.process_start() > 0 && (model_.process->has_kink || model_.density().has_kink);
+}
+
+double GeneralLikelihood::value(const Vector& params) {
+  filter(model_, data_, params, backcast_, path_, log_unit_, zero_);
+  DateTerms terms(model_, params, log_unit_, space_, 0);
+  DoubleDouble total;
+  for (Index start = 0; start < path_.shocks.size(); start += kJetRows) {
+    terms.compute(path_, start, false);
+    total = total + dot_columns(terms.log_likelihood.value, space_.ones(), terms.count);
+    check_interrupt();
+  }
+  return std::isfinite(total.high) ? total.high : -kInfinity;
+}
+
+// Backwards in time: a state matters to its own date, and through the states that it feeds.
+void GeneralLikelihood::find_adjoints(const Vector& params) {
+  const Recursion recursion(model_, params);
+  DateTerms terms(model_, params, log_unit_, space_, 1);
+  adjoints_.setZero(path_.states.size() + kJetRows);
+  for (Index start = (path_.shocks.size() - 1) / kJetRows * kJetRows; start >= 0;
+       start -= kJetRows) {
+    terms.compute(path_, start, true);
+    const auto feedback = feedback_of(recursion, terms.channels, kStateVariable, space_);
+    const Values own = terms.log_likelihood.first[kStateVariable];
+    double* const adjoint = adjoints_.data() + start;
+    for (Index t = terms.count - 1; t >= 0; --t) {
+      double total = own[t];
+      for (const auto& [lag, shares] : feedback) total += shares[t] * adjoint[t + lag];
+      adjoint[t] = total;
+    }
+    check_interrupt();
+  }
+}
+
+Evaluation GeneralLikelihood::evaluate(const Vector& params, const std::vector<Index>& kinks,
+                                       bool with_information) {
+  const double total = value(params);
+  if (!std::isfinite(total)) return {};
+  find_adjoints(params);
+  DateTerms terms(model_, params, log_unit_, space_, 2);
+  Evaluation result = sum_derivatives({model_, data_, params, path_, adjoints_, kinks,
+                                       backcast_.kind == Backcast::Kind::sample, with_information},
+                                      terms, space_);
+  if (!all_finite(result.negative_hessian) || !all_finite(result.outer)) return {};
+  result.value = total;
+  if (has_kinks()) result.shocks = path_.shocks;
+  return result;
+}
+
+}  // namespace hetfast

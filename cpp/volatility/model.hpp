@@ -1,0 +1,73 @@
+// mean x volatility x density. The parameters are in the order: the mean's regressors, the in-mean
+// coefficient, the process's, the variance's regressors, the density's.
+#pragma once
+
+#include "engine/columns.hpp"
+#include "volatility/density.hpp"
+#include "volatility/process.hpp"
+
+namespace hetfast {
+
+enum class InMean { none, variance, volatility, log_variance };
+
+struct VolatilityModel {
+  std::shared_ptr<const Process> process;
+  DensityName density_name = DensityName::normal;
+  InMean in_mean = InMean::none;
+  Index mean_regressors = 0;
+  Index variance_regressors = 0;
+
+  const Density& density() const { return density_of(density_name); }
+  bool is_in_mean() const { return in_mean != InMean::none; }
+  Index process_start() const { return mean_regressors + is_in_mean(); }
+  Index x_var_start() const { return process_start() + process->size; }
+  Index density_start() const { return x_var_start() + variance_regressors; }
+  Index size() const { return density_start() + density().size(); }
+
+  // The values of the process's shape parameters.
+  std::vector<double> shape_of(const Vector& params) const {
+    std::vector<double> values;
+    for (const Index position : process->shape)
+      values.push_back(params[process_start() + position]);
+    return values;
+  }
+
+  // What the in-mean coefficient multiplies. T is double or Jet.
+  template <class T>
+  T premium(const T& log_variance) const {
+    if (in_mean == InMean::log_variance) return log_variance;
+    return exp(in_mean == InMean::variance ? log_variance : 0.5 * log_variance);
+  }
+};
+
+struct VolatilityData {
+  Column y;
+  Columns x;
+  Columns x_var;
+};
+
+// The variance before the sample.
+struct Backcast {
+  enum class Kind {
+    smoothed,  // arch's: an exponentially weighted mean over the first OLS residuals
+    given,
+    sample  // the mean square of y - x'b, at the current b
+  };
+  Kind kind = Kind::smoothed;
+  double value = 0.0;
+};
+
+// The likelihood and its derivatives at a point.
+struct Evaluation {
+  double value = -kInfinity;  // also where a variance is not positive
+  Vector score;
+  Matrix negative_hessian;
+  Matrix outer;        // of the dates' scores
+  Matrix information;  // on request
+
+  // Where the likelihood has kinks: every shock, and the gradients of those that were asked for.
+  Vector shocks;
+  Matrix shock_gradients;
+};
+
+}  // namespace hetfast

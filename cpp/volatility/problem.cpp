@@ -1,0 +1,208 @@
+#include "volatility/problem.hpp"
+
+#include "engine/dense.hpp"
+#include "engine/derived.hpp"
+#include "engine/inspect.hpp"
+#include "volatility/ascent.hpp"
+
+namespace hetfast {
+namespace {
+
+Vector values_of(const Column& column) {
+  Vector values(row_count({column}));
+  materialise({column}, values.data());
+  return values;
+}
+
+Columns scaled_by(const Columns& columns, double factor) {
+  return columns.empty() ? columns
+                         : shift_and_scale(columns, {}, {constant_like(columns[0], factor)});
+}
+
+}  // namespace
+
+VolatilityProblem::VolatilityProblem(VolatilityModel model, const VolatilityData& data,
+                                     Backcast backcast)
+    : model_(std::move(model)), backcast_(backcast) {
+  require(
+      width(data.x) == model_.mean_regressors && width(data.x_var) == model_.variance_regressors,
+      "the data and the model have different regressors");
+  require(row_count(Columns{data.y} + data.x + data.x_var) >= model_.size(),
+          "There are fewer observations than parameters. Use a longer series or a smaller model.");
+  standardise(data);
+
+  const Process& process = *model_.process;
+  backcast_.value = backcast.kind == Backcast::Kind::given ? backcast.value / scale_ / scale_
+                                                           : smoothed_backcast(process, residuals_);
+  first_order_ = is_first_order(model_, backcast, ols_ && ols_->constant_value() > 0.0);
+
+  double level = 1.0;
+  if (const double power = process.backcast_power(); power != 2.0) {
+    level = 0.0;
+    for (const double residual : residuals_) level += abs_power(residual, power) / dates();
+  }
+  constraints_ = process.constraints(level);
+  for (Constraint& constraint : constraints_) {
+    for (auto& entry : constraint.entries) entry.first += model_.process_start();
+  }
+  const Density& density = model_.density();
+  for (Index i = 0; i < density.size(); ++i) {
+    constraints_.push_back(at_least(model_.density_start() + i, density.lower[i]));
+    constraints_.push_back(at_most(model_.density_start() + i, density.upper[i]));
+  }
+}
+
+void VolatilityProblem::standardise(const VolatilityData& data) {
+  if (!data.x.empty()) {
+    ols_.emplace(data.x, data.y);
+    require(!ols_->exact_fit(),
+            "y is constant, or the mean fits it exactly, so there is no variance to model.");
+    require(ols_->rank() == width(data.x),
+            "The regressors of the mean are collinear. Leave out the redundant ones; the model "
+            "adds its own constant.");
+  }
+  residuals_ = values_of(ols_ ? ols_->residuals() : data.y);
+  const double first = residuals_[0];
+  require(
+      std::any_of(residuals_.begin(), residuals_.end(), [first](double e) { return e != first; }),
+      "y is constant, so there is no variance to model.");
+  scale_ = std::sqrt((ols_ ? ols_->ssr() : residuals_.squaredNorm()) / dates());
+  if (!(scale_ > 1e-70 && scale_ < 1e70)) throw NonFiniteError();
+  residuals_ *= 1.0 / scale_;
+
+  if (data.x_var.empty()) return;
+  const LeastSquares beside_omega(Columns{constant_like(data.y, 1.0)} + data.x_var, data.y);
+  require(beside_omega.rank() == 1 + width(data.x_var),
+          "The columns of x_var are collinear, or one is constant. Leave out the redundant ones; "
+          "omega is the constant.");
+  const Matrix factor = beside_omega.r_factor();
+  x_var_scales_.resize(width(data.x_var));
+  for (Index j = 0; j < x_var_scales_.size(); ++j) {
+    x_var_scales_[j] = factor.col(1 + j).norm() / std::sqrt(dates());
+    x_var_.push_back(scaled_by({data.x_var[j]}, 1.0 / x_var_scales_[j])[0]);
+  }
+}
+
+GeneralLikelihood& VolatilityProblem::general() {
+  if (!general_) {
+    const auto extent = std::make_shared<std::vector<Index>>(1, residuals_.size());
+    const View view{reinterpret_cast<const char*>(residuals_.data()), sizeof(double)};
+    const Columns x = ols_ ? scaled_by(ols_->orthonormal(), std::sqrt(dates())) : Columns{};
+    // The log variance in the mean stays in the caller's units: without a constant it must.
+    const double log_unit = model_.in_mean == InMean::log_variance ? 2.0 * std::log(scale_) : 0.0;
+    general_.emplace(model_, VolatilityData{stored(extent, {view}, nullptr), x, x_var_}, backcast_,
+                     log_unit, kZeroShock);
+  }
+  return *general_;
+}
+
+const SplitSeries& VolatilityProblem::split() {
+  if (!split_) split_.emplace(model_, residuals_, backcast_.value);
+  return *split_;
+}
+
+double VolatilityProblem::value(const Vector& params) {
+  return first_order_ ? split().evaluate(params, false).value : general().value(params);
+}
+
+Evaluation VolatilityProblem::evaluate(const Vector& params, const std::vector<Index>& kinks) {
+  return first_order_ ? split().evaluate(params, true) : general().evaluate(params, kinks);
+}
+
+Matrix VolatilityProblem::information(const Vector& params) {
+  return general().evaluate(params, {}, true).information;
+}
+
+Vector VolatilityProblem::start(const Guess& guess) const {
+  Vector params = Vector::Zero(model_.size());
+  const Vector own = model_.process->start(guess);
+  std::copy(own.begin(), own.end(), params.begin() + model_.process_start());
+  const auto& shape = model_.density().start;
+  std::copy(shape.begin(), shape.end(), params.begin() + model_.density_start());
+  return params;
+}
+
+// The parameters of the variance, and the in-mean coefficient, once y is multiplied by `scale`.
+void VolatilityProblem::rescale_variance(double scale, Vector& params, Matrix* jacobian) const {
+  const Process& process = *model_.process;
+  const Index omega = model_.process_start();
+  const auto multiply = [&](Index position, double factor) {
+    params[position] *= factor;
+    if (jacobian) (*jacobian)(position, position) *= factor;
+  };
+  if (model_.in_mean == InMean::variance) multiply(omega - 1, 1.0 / scale);
+  if (model_.in_mean == InMean::log_variance) multiply(omega - 1, scale);
+
+  if (process.is_logarithmic) {
+    const double shift = 2.0 * std::log(scale);
+    params[omega] += shift;
+    for (const Term& term : process.terms) {
+      if (term.channel != 0) continue;
+      params[omega] -= shift * params[omega + term.coefficient];
+      if (jacobian) (*jacobian)(omega, omega + term.coefficient) = -shift;
+    }
+    return;
+  }
+  const double factor = std::pow(scale, process.power(model_.shape_of(params).data()));
+  for (Index position = omega; position < model_.density_start(); ++position) {
+    if (position != omega && position < model_.x_var_start()) continue;
+    multiply(position, factor);
+    if (jacobian && process.power_position() >= 0) {
+      (*jacobian)(position, omega + process.power_position()) = params[position] * std::log(scale);
+    }
+  }
+}
+
+Vector VolatilityProblem::to_callers_units(const Vector& inner, Matrix* jacobian) const {
+  Vector params = inner;
+  if (jacobian) jacobian->setIdentity(params.size(), params.size());
+  const Index k = model_.mean_regressors;
+  for (Index i = 0; i < k; ++i) {
+    params[i] = ols_->params()[i];
+    for (Index j = 0; j < k; ++j) {
+      const double slope = ols_->bread_root()(i, j) * scale_ * std::sqrt(dates());
+      params[i] += slope * inner[j];
+      if (jacobian) (*jacobian)(i, j) = slope;
+    }
+  }
+  for (Index j = 0; j < x_var_scales_.size(); ++j) {
+    const Index position = model_.x_var_start() + j;
+    params[position] /= x_var_scales_[j];
+    if (jacobian) (*jacobian)(position, position) /= x_var_scales_[j];
+  }
+  rescale_variance(scale_, params, jacobian);
+  return params;
+}
+
+Vector VolatilityProblem::from_callers_units(const Vector& outer) const {
+  require(outer.size() == model_.size(), "the parameters have the wrong length");
+  Vector params = outer;
+  rescale_variance(1.0 / scale_, params, nullptr);
+  for (Index j = 0; j < x_var_scales_.size(); ++j)
+    params[model_.x_var_start() + j] *= x_var_scales_[j];
+  const Index k = model_.mean_regressors;
+  const Matrix factor = ols_ ? ols_->r_factor() : Matrix();
+  for (Index i = 0; i < k; ++i) {
+    params[i] = 0.0;
+    for (Index j = 0; j < k; ++j) {
+      params[i] += factor(i, j) * (outer[j] - ols_->params()[j]) / (scale_ * std::sqrt(dates()));
+    }
+  }
+  return params;
+}
+
+double VolatilityProblem::callers_backcast(const Vector& params) const {
+  // The regressors are orthogonal to the OLS residuals, and each has a mean square of one.
+  const bool moves = backcast_.kind == Backcast::Kind::sample;
+  const double inner =
+      moves ? 1.0 + params.head(model_.mean_regressors).squaredNorm() : backcast_.value;
+  return inner * scale_ * scale_;
+}
+
+Backcast resolve_backcast(const Process& process, const VolatilityData& data, Backcast backcast) {
+  if (backcast.kind != Backcast::Kind::smoothed) return backcast;
+  const Column residuals = data.x.empty() ? data.y : LeastSquares(data.x, data.y).residuals();
+  return {Backcast::Kind::given, smoothed_backcast(process, values_of(residuals))};
+}
+
+}  // namespace hetfast

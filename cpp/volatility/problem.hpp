@@ -1,0 +1,60 @@
+// One series made ready for fitting. Inside, the OLS residuals have a mean square of one and the
+// mean's regressors are orthogonal, so the search is the same in any units.
+#pragma once
+
+#include <optional>
+
+#include "linear/least_squares.hpp"
+#include "volatility/first_order.hpp"
+#include "volatility/likelihood.hpp"
+
+namespace hetfast {
+
+class VolatilityProblem {
+ public:
+  // Throws std::invalid_argument, in words for the user, if the series cannot be fitted.
+  VolatilityProblem(VolatilityModel model, const VolatilityData& data, Backcast backcast);
+  VolatilityProblem(const VolatilityProblem&) = delete;
+  VolatilityProblem& operator=(const VolatilityProblem&) = delete;
+
+  const VolatilityModel& model() const { return model_; }
+  const Constraints& constraints() const { return constraints_; }
+  double dates() const { return static_cast<double>(residuals_.size()); }
+  const Vector& residuals() const { return residuals_; }
+  double backcast() const { return backcast_.value; }
+  bool suits_first_order_kernel() const { return first_order_; }
+  bool has_kinks() { return !first_order_ && general().has_kinks(); }
+
+  double value(const Vector& params);
+  Evaluation evaluate(const Vector& params, const std::vector<Index>& kinks = {});
+  Matrix information(const Vector& params);
+  Vector start(const Guess& guess) const;
+
+  Vector from_callers_units(const Vector& params) const;
+  // `jacobian` gets the derivative of the result by `params`.
+  Vector to_callers_units(const Vector& params, Matrix* jacobian = nullptr) const;
+  double callers_loglike(double value) const { return value - dates() * std::log(scale_); }
+  double callers_backcast(const Vector& params) const;
+
+ private:
+  void standardise(const VolatilityData& data);
+  void rescale_variance(double scale, Vector& params, Matrix* jacobian) const;
+  GeneralLikelihood& general();
+  const SplitSeries& split();
+
+  VolatilityModel model_;
+  Backcast backcast_;
+  std::optional<LeastSquares> ols_;
+  Columns x_var_;
+  Vector residuals_, x_var_scales_;
+  double scale_ = 1.0;
+  bool first_order_ = false;
+  Constraints constraints_;
+  std::optional<GeneralLikelihood> general_;
+  std::optional<SplitSeries> split_;
+};
+
+// The variance before the sample, for a model that is applied rather than fitted.
+Backcast resolve_backcast(const Process& process, const VolatilityData& data, Backcast backcast);
+
+}  // namespace hetfast

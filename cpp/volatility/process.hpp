@@ -1,0 +1,112 @@
+// A volatility process. Its state h (a power of the volatility, or the log variance) follows
+//   h[t] = omega + the sum over terms of coefficient * weight * channel[t - lag],
+// where a channel is a function of that date's shock and state. Channel 0 is the state itself.
+// Positions count from omega, the first of the process's own parameters.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "volatility/constraints.hpp"
+#include "volatility/jet.hpp"
+
+namespace hetfast {
+
+struct Term {
+  Index coefficient;
+  Index channel;
+  Index lag;
+  double weight = 1.0;
+};
+
+// A guess at the dynamics, from which a process makes its starting values.
+struct Guess {
+  double news;
+  double persistence;
+  double asymmetry = 0.0;  // from -1 to 1
+  double power = 1.5;      // where it is estimated
+  int emphasis = 0;        // 0 spreads a weight over its lags; 1 and -1 favour the first and last
+};
+
+struct Orders {
+  Index p = 0, o = 0, q = 0;
+};
+
+class Process {
+ public:
+  virtual ~Process() = default;
+
+  Orders orders;
+  Index size = 1;
+  Index channels = 1;
+  std::vector<Term> terms;
+  std::vector<Index> shape;  // the parameters that the channels depend on
+  bool is_logarithmic = false;
+  bool is_symmetric = true;
+  bool has_kink = false;  // at a shock of zero
+
+  Index longest_lag() const;
+
+  // `out` gets the channels from 1 on.
+  virtual void news(double shock, double state, const double* shape, double* out) const = 0;
+  virtual void news(const Jet& shock, const Jet& state, const Jet* shape, Jet* out) const = 0;
+  // `out` gets every channel's value before the sample, when the variance there is `backcast`.
+  virtual void presample(double backcast, const double* shape, double* out) const = 0;
+  virtual void presample(const Jet& backcast, const Jet* shape, Jet* out) const = 0;
+  virtual double log_variance(double state, const double* shape) const = 0;
+  virtual Jet log_variance(const Jet& state, const Jet* shape) const = 0;
+
+  double variance(double state, const double* own_shape) const {
+    return !is_logarithmic && power(own_shape) == 2.0 ? state : exp(log_variance(state, own_shape));
+  }
+  // The state is the volatility to this power, unless it is logarithmic.
+  virtual double power(const double*) const { return 2.0; }
+  // The position of that power, if it is estimated.
+  virtual Index power_position() const { return -1; }
+  // The default backcast averages this power of the first shocks.
+  virtual double backcast_power() const { return 2.0; }
+
+  // For shocks with a mean square of one. `level` is their mean absolute `backcast_power`.
+  virtual Constraints constraints(double level) const = 0;
+  virtual Vector start(const Guess& guess) const = 0;
+};
+
+// Supplies both kinds of each function from the templates of `Part`.
+template <class Part>
+class ProcessOf : public Process {
+ public:
+  void news(double shock, double state, const double* own, double* out) const final {
+    part().channels_at(shock, state, own, out);
+  }
+  void news(const Jet& shock, const Jet& state, const Jet* own, Jet* out) const final {
+    part().channels_at(shock, state, own, out);
+  }
+  void presample(double backcast, const double* own, double* out) const final {
+    part().channels_before(backcast, own, out);
+  }
+  void presample(const Jet& backcast, const Jet* own, Jet* out) const final {
+    part().channels_before(backcast, own, out);
+  }
+  double log_variance(double state, const double* own) const final {
+    return part().log_variance_of(state, own);
+  }
+  Jet log_variance(const Jet& state, const Jet* own) const final {
+    return part().log_variance_of(state, own);
+  }
+
+ private:
+  const Part& part() const { return static_cast<const Part&>(*this); }
+};
+
+// Spreads `total` over `count` parameters from `first` on.
+void spread(double total, int emphasis, Index first, Index count, Vector& params);
+
+std::shared_ptr<const Process> make_garch(Orders orders, double power);
+// ARCH terms that are each a weighted sum of past squared shocks, a weight for lags 1, 2, ...;
+// HARCH and Engle and Kraft's model are of this kind. `q` lags of the variance may follow.
+std::shared_ptr<const Process> make_weighted_arch(const std::vector<std::vector<double>>& weights,
+                                                  Index q);
+std::shared_ptr<const Process> make_egarch(Orders orders);
+std::shared_ptr<const Process> make_aparch(Orders orders);
+
+}  // namespace hetfast

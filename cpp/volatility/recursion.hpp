@@ -1,0 +1,53 @@
+// The values of a model's recursion, with no derivatives.
+#pragma once
+
+#include "volatility/model.hpp"
+
+namespace hetfast {
+
+// A model at fixed parameters. It works forward: each date adds its news to the states to come.
+class Recursion {
+ public:
+  // `log_unit` is added to the log variance inside the mean, where the data have been rescaled.
+  Recursion(const VolatilityModel& model, const Vector& params, double log_unit = 0.0);
+
+  // A channel's total coefficient at a lag.
+  struct Link {
+    Index channel, lag;
+    double coefficient;
+  };
+
+  const std::vector<Link>& links() const { return links_; }
+  double omega() const { return omega_; }
+  const double* shape() const { return shape_.data(); }
+  double variance(double state) const { return model_->process->variance(state, shape()); }
+  // The in-mean term; zero if there is none.
+  double premium(double state) const;
+
+  // Adds what comes from before the sample to the first `longest_lag` states.
+  void add_presample(double backcast, double* states);
+  // Adds the news of the date at `state` to the `longest_lag` states after it.
+  void add_news(double shock, double* state);
+
+ private:
+  const VolatilityModel* model_;
+  double omega_, kappa_, log_unit_;
+  std::vector<double> shape_, channels_;
+  std::vector<Link> links_;
+};
+
+struct Filtered {
+  Vector shocks;
+  // One for each date; then, for `longest_lag` more, omega plus what the sample has added so far.
+  Vector states;
+  double backcast = 0.0;
+};
+
+// `backcast` is given or "sample". A shock smaller than `zero` is set to zero.
+void filter(const VolatilityModel& model, const VolatilityData& data, const Vector& params,
+            Backcast backcast, Filtered& out, double log_unit = 0.0, double zero = 0.0);
+
+// arch's default, as a variance.
+double smoothed_backcast(const Process& process, const Vector& residuals);
+
+}  // namespace hetfast
