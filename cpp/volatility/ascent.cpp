@@ -1,6 +1,7 @@
 #include "volatility/ascent.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace hetfast {
 namespace {

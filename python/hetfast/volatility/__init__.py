@@ -1,0 +1,1 @@
+"""ARCH and GARCH models and their results. Private."""
