@@ -155,7 +155,7 @@ class Sweep {
     for (Index j = 0; j < size_; ++j) {
       std::array<Values, kMaxVariables> bent;
       for (int u = 0; u < space_.variables; ++u) {
-        bent[u] = total_slope(j, [&](int v) { return std::as_const(weighted).second(u, v); });
+        bent[u] = total_slope(j, [&](int v) { return weighted.second(u, v); });
       }
       for (Index i = 0; i <= j; ++i) {
         double sum = dot(bent[kStateVariable], state_slope(i));

@@ -50,9 +50,12 @@ struct Jet {
   static Jet constant(Workspace& space, Values value) { return {&space, value}; }
   static Jet variable(Workspace& space, Values value, int position);
 
-  Values& second(int i, int j) { return pairs[i * (i + 1) / 2 + j]; }  // j <= i
-  Values second(int i, int j) const {
-    return i < j ? pairs[j * (j + 1) / 2 + i] : pairs[i * (i + 1) / 2 + j];
+  Values& second(int i, int j) { return pairs[pair_of(i, j)]; }
+  Values second(int i, int j) const { return pairs[pair_of(i, j)]; }
+
+ private:
+  static unsigned pair_of(unsigned i, unsigned j) {
+    return i < j ? j * (j + 1) / 2 + i : i * (i + 1) / 2 + j;
   }
 };
 
