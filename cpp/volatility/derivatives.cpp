@@ -37,8 +37,9 @@ class Sweep {
   Evaluation run() {
     add_presample();
     const Column minus_one = constant_like(in_.data.y, -1.0);
-    const Plan plan(shift_and_scale(in_.data.x, {}, {minus_one}) + in_.data.x_var +
-                    Columns{minus_one});
+    const Columns regressors =
+        shift_and_scale(in_.data.x, {}, {minus_one}) + in_.data.x_var + Columns{minus_one};
+    const Plan plan(regressors);
     Tile tile(plan, 0, kJetRows);
     for (Index start = 0; start < in_.path.shocks.size(); start += kJetRows) {
       terms_.compute(in_.path, start, true);
