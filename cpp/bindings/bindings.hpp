@@ -41,6 +41,7 @@ Enum enum_from_name(const std::string& name, std::initializer_list<const char*> 
   return static_cast<Enum>(found - names.begin());
 }
 
+void register_autoregression(py::module_& module);
 void register_engine(py::module_& module);
 void register_linear(py::module_& module);
 void register_sandwich(py::module_& module);

@@ -20,6 +20,7 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
 
   register_engine(module);
   register_linear(module);
+  register_autoregression(module);
   register_sandwich(module);
   register_scedastic(module);
 }

@@ -95,7 +95,9 @@ void reject_underflow(const Decomposition& d, const Matrix& gram) {
 
 Vector magnitudes_of(const Decomposition& d, const Matrix& gram) {
   Vector magnitudes = gram.diagonal().cwiseSqrt();
-  const double root_weight = d.constant != 0.0 ? magnitudes[0] / std::abs(d.constant) : 0.0;
+  const double rows = d.weights.empty() ? static_cast<double>(row_count(d.columns)) : 0.0;
+  const double root_weight =
+      d.constant != 0.0 ? magnitudes[0] / std::abs(d.constant) : std::sqrt(rows);
   for (Index j = 0; j < magnitudes.size(); ++j) {
     const Column& column = d.columns[j];
     const double hint = column.node->magnitudes.size() ? column.node->magnitudes[column.output] : 0;

@@ -4,6 +4,8 @@ from hetfast import datasets, stats
 from hetfast._config import get_num_threads, set_num_threads, show_config
 from hetfast._warnings import HetfastWarning
 from hetfast.data._constant import add_constant
+from hetfast.linear._glsar import GLSAR, glsar
+from hetfast.linear._gmm import HetGMM, hetgmm
 from hetfast.linear._models import GLS, OLS, WLS, gls, ols, wls
 from hetfast.scedastic._hetreg import HetReg, hetreg
 from hetfast.stats import (
@@ -24,8 +26,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "GLS",
+    "GLSAR",
     "OLS",
     "WLS",
+    "HetGMM",
     "HetReg",
     "HetfastWarning",
     "acorr_ljungbox",
@@ -34,6 +38,7 @@ __all__ = [
     "durbin_watson",
     "get_num_threads",
     "gls",
+    "glsar",
     "het_arch",
     "het_breuschpagan",
     "het_glejser",
@@ -41,6 +46,7 @@ __all__ = [
     "het_harvey",
     "het_park",
     "het_white",
+    "hetgmm",
     "hetreg",
     "jarque_bera",
     "ols",

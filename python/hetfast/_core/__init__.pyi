@@ -152,6 +152,28 @@ class LeastSquares:
 def least_squares(exog: Columns, endog: Columns, weights: Columns | None = None) -> LeastSquares:
     """Fit, in one pass unless accuracy needs more. Weights must not be negative."""
 
+def ar_whiten(columns: Columns, rho: FloatArray, keep_first: bool) -> Columns:
+    """x[t] - rho[0] x[t-1] - ... of viewed columns. A kept first row comes last."""
+
+@final
+class AutoregressionPath:
+    @property
+    def params(self) -> list[FloatArray]:
+        """The coefficients of each fit."""
+
+    @property
+    def rho(self) -> list[FloatArray]:
+        """The start, then each update."""
+
+    @property
+    def outcome(self) -> Literal["converged", "iteration_limit", "unidentified", "explosive"]:
+        """Only `keep_first` stops at an explosive rho."""
+
+def ar_iterate(
+    exog: Columns, endog: Columns, rho: FloatArray, keep_first: bool, updates: int, rtol: float
+) -> AutoregressionPath:
+    """Alternate least squares on the whitened data with Yule-Walker estimates of rho."""
+
 @final
 class HcMeat:
     @property

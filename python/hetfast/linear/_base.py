@@ -27,6 +27,9 @@ _FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention")
 class LinearModel(RegressionModel[Solution]):
     """A linear model. Building it reads and checks the data; `fit` adds the covariance."""
 
+    _solution_type: type[Solution] = Solution
+    _results_type: type[RegressionResults] = RegressionResults
+
     def __init__(
         self,
         endog: Any,
@@ -44,7 +47,7 @@ class LinearModel(RegressionModel[Solution]):
             hasconst = read_flag("hasconst", hasconst, False)
         design = self._read(endog, exog, missing, weighting.per_row(), {})
         self._weighting = weighting
-        super().__init__(Solution(design, weighting, hasconst))
+        super().__init__(self._solution_type(design, weighting, hasconst))
 
     def fit(
         self,
@@ -84,7 +87,7 @@ class LinearModel(RegressionModel[Solution]):
         for note in design_warnings(solution):
             warn(note)
         labelled = solution.design.labelled
-        return RegressionResults(
+        return self._results_type(
             self, solution, choice, labelled=labelled, use_t=use_t, convention=convention
         )
 

@@ -173,7 +173,7 @@ class RegressionResults(FitStatistics):
         choice = choose_covariance(cov_type, kwargs)
         if choice.reads_rows:
             self._solution.rows()
-        return RegressionResults(
+        return type(self)(
             self.model,
             self._solution,
             choice,
@@ -186,7 +186,7 @@ class RegressionResults(FitStatistics):
         """Leverage, studentised residuals, Cook's distance and their kin."""
         if self._solution.whitened:
             raise NotImplementedError(
-                "get_influence() is not implemented for a full matrix sigma, "
+                "get_influence() is not implemented for GLSAR or a full matrix sigma, "
                 "whose whitening mixes the rows."
             )
         return OLSInfluence(self._solution, self.mse_resid)

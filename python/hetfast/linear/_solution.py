@@ -37,7 +37,7 @@ class Solution:
         self.design = self._sample.design
         self.nobs = self._sample.nobs
         self.weighted = self._sample.weights is not None
-        self.whitened = self._sample.sigma_root is not None
+        self.whitened = weighting.mixes_rows
         self.rank = self.fit.rank
         if self.rank == 0:
             raise ValueError("exog is zero in every row, which leaves nothing to estimate.")

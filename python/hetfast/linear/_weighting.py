@@ -29,6 +29,7 @@ class Weighting:
     """No weights; the base of the other kinds."""
 
     frequency = False
+    mixes_rows = False
 
     def per_row(self) -> dict[str, Any]:
         """Hand over the arguments that the design must align with the rows."""
@@ -88,6 +89,8 @@ class RowWeighting(Weighting):
 
 class MatrixWeighting(Weighting):
     """The full covariance matrix of the errors."""
+
+    mixes_rows = True
 
     def __init__(self, sigma: Any) -> None:
         self._labels = sigma.index if hasattr(sigma, "axes") else None
