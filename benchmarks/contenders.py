@@ -56,10 +56,18 @@ def _harvey_ml(y, x, z):
     return np.concatenate([results.params, results.bse, results.var_params])
 
 
+def _groupwise_ml(y, x, labels):
+    results = hetfast.Groupwise(y, x, labels).fit()
+    assert results.converged
+    return np.concatenate([results.params, results.bse])
+
+
 HC1 = robust_errors(hetfast, "HC1")
 HC3 = robust_errors(hetfast, "HC3")
 WHITE = Contender("hetfast", lambda *data: hetfast.het_white(*data)[0], _with_residuals)
 HARVEY = Contender("hetfast", _harvey_ml, _with_variance_regressors)
+GROUPWISE = Contender("hetfast", _groupwise_ml)
+OWN_HC1 = Contender("our OLS, HC1", HC1.run, lambda y, x, _: (y, x))
 
 C_ORDER = Contender("C order", HC1.run)
 FORTRAN_ORDER = Contender("Fortran order", HC1.run, _in_fortran_order)
@@ -71,3 +79,4 @@ STATSMODELS_HC3 = robust_errors(sm, "HC3")
 STATSMODELS_WHITE = Contender("statsmodels", lambda *data: het_white(*data)[0], _with_residuals)
 NUMPY_HC1 = Contender("NumPy", numpy_peers.hc1_errors)
 NUMPY_HARVEY = Contender("NumPy", numpy_peers.harvey_scoring, _with_variance_regressors)
+NUMPY_GROUPWISE = Contender("NumPy", numpy_peers.groupwise_zigzag)

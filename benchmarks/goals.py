@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from benchmarks import contenders as c
 from benchmarks.contenders import Contender
-from benchmarks.workloads import regression
+from benchmarks.workloads import grouped, regression
 
 MIN_ROWS = 1000
 
@@ -33,13 +33,15 @@ class Comparison:
     peer: Contender
     faster: float | None = None
     within: float | None = None
-    rtol: float = 1e-9
+    rtol: float | None = 1e-9  # None where the peer is only a yardstick, with other numbers
 
 
 TALL = Workload(regression, 2_000_000, (10,), "n=2M, k=10")
 WIDE = Workload(regression, 500_000, (50,), "n=500k, k=50")
 MEDIUM = Workload(regression, 500_000, (10,), "n=500k, k=10")
 SMALL = Workload(regression, 100, (5,), "n=100, k=5")
+SORTED_GROUPS = Workload(grouped, 2_000_000, (10, False), "n=2M, k=10, G=100k")
+SHUFFLED_GROUPS = Workload(grouped, 2_000_000, (10, True), "n=2M, k=10, G=100k")
 
 SPEED = [
     Comparison("hc1_tall_statsmodels", TALL, c.HC1, c.STATSMODELS_HC1, faster=35),
@@ -50,6 +52,11 @@ SPEED = [
     Comparison("white_statsmodels", MEDIUM, c.WHITE, c.STATSMODELS_WHITE, faster=60),
     # Each side stops at its own tolerance, so they agree less closely than direct solves do.
     Comparison("harvey_numpy", TALL, c.HARVEY, c.NUMPY_HARVEY, faster=3, rtol=1e-7),
+    Comparison("groupwise_sorted", SORTED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
+    Comparison("groupwise_shuffled", SHUFFLED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
+    Comparison(
+        "groupwise_numpy", SHUFFLED_GROUPS, c.GROUPWISE, c.NUMPY_GROUPWISE, faster=3, rtol=1e-7
+    ),
     Comparison("layout_fortran", TALL, c.FORTRAN_ORDER, c.C_ORDER, within=1.5),
     Comparison("layout_dataframe", TALL, c.DATAFRAME, c.C_ORDER, within=1.5),
     Comparison("layout_formula", TALL, c.FORMULA, c.C_ORDER, within=1.5),
@@ -60,6 +67,7 @@ MEMORY = {
     "hc3": (TALL, c.HC3, 0.15),
     "hc3_statsmodels": (TALL, c.STATSMODELS_HC3, None),
     "harvey": (TALL, c.HARVEY, 0.15),
+    "groupwise": (SHUFFLED_GROUPS, c.GROUPWISE, 0.25),
 }
 
 # The time of `import hetfast` over that of `import numpy`.

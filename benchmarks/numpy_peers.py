@@ -37,3 +37,20 @@ def harvey_scoring(y, x, z, tol=1e-8, maxiter=100):
         if np.abs(step).max() < tol:
             return np.concatenate([beta, np.sqrt(np.diag(bread)), gamma])
     raise RuntimeError(f"Scoring did not converge in {maxiter} steps.")
+
+
+def groupwise_zigzag(y, x, codes, tol=1e-9, maxiter=100):
+    """Coefficients and their errors, by Oberhofer and Kmenta's iteration from OLS."""
+    counts = np.bincount(codes)
+    beta = np.linalg.solve(x.T @ x, y @ x)
+    white_x = np.empty_like(x)
+    for _ in range(maxiter):
+        resid = y - x @ beta
+        root_weights = np.sqrt(counts / np.bincount(codes, resid * resid))[codes]
+        np.multiply(x, root_weights[:, None], out=white_x)
+        bread = np.linalg.inv(white_x.T @ white_x)
+        step = bread @ ((resid * root_weights) @ white_x)
+        beta += step
+        if np.abs(step).max() < tol:
+            return np.concatenate([beta, np.sqrt(np.diag(bread))])
+    raise RuntimeError(f"The iteration did not converge in {maxiter} steps.")

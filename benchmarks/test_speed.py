@@ -47,7 +47,8 @@ def test_speed(comparison, side, benchmark, measured, scale, scoreboard):
     sides[side] = benchmark.stats["median"], answer
     if len(sides) == 2:
         (our_time, our_answer), (peer_time, peer_answer) = sides["ours"], sides["peer"]
-        assert_allclose(our_answer, peer_answer, rtol=comparison.rtol, equal_nan=False)
+        if comparison.rtol is not None:
+            assert_allclose(our_answer, peer_answer, rtol=comparison.rtol, equal_nan=False)
         scoreboard.add_times(
             comparison.name,
             comparison.workload.label,

@@ -22,4 +22,5 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_linear(module);
   register_sandwich(module);
   register_scedastic(module);
+  register_groups(module);
 }

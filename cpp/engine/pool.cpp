@@ -51,7 +51,8 @@ class Job {
 
   void work(int worker) {
     try {
-      for (Index i = next_++; i < tasks_ && !failed_; i = next_++) {
+      // A task that is taken is always run, so it is safe for a later one to wait for it.
+      for (Index i; !failed_ && (i = next_++) < tasks_;) {
         task_(worker, i);
         if (worker == 0) check_interrupt();
       }

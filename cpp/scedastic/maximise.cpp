@@ -2,17 +2,12 @@
 
 #include "engine/dense.hpp"
 #include "engine/pool.hpp"
+#include "scedastic/limits.hpp"
 #include "scedastic/restricted.hpp"
 
 namespace hetfast {
 namespace {
 
-constexpr double kNewtonRange = 0.3;  // of the gradient
-constexpr int kMaxHalvings = 60;
-// As a share of the OLS variance: a residual at the level of rounding.
-constexpr double kVanishedVariance = 1e-26;
-// Past this condition number of X'WX the basis of the mean is renewed, to keep eleven digits.
-constexpr double kStaleBasis = 1e3;
 // With more rows than this for each regressor, REML's cheap Hessian converges about as fast.
 constexpr double kManyRowsEach = 1000;
 
@@ -73,8 +68,7 @@ class Climb {
   }
 
   bool try_step(Vector step, int halvings) {
-    // Close to the optimum the gain is smaller than the rounding of the sum.
-    const double lowest = value() - 1e-13 * (model_->rows() + std::abs(value()));
+    const double lowest = lowest_acceptable(value(), model_->rows());
     const Index k = state_.at.move.size(), p = state_.at.variance.size();
     for (int attempt = 0; attempt <= halvings; ++attempt) {
       Parameters trial = state_.at;

@@ -3,11 +3,10 @@
 #include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
+#include "scedastic/limits.hpp"
 
 namespace hetfast {
 namespace {
-// A residual below this share of the root mean square is zero but for rounding.
-constexpr double kZeroResidual = 1e-10;
 // A step that would leave the form's range goes this share of the way to its edge.
 constexpr double kShareToEdge = 0.8;
 }  // namespace

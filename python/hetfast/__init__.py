@@ -5,6 +5,7 @@ from hetfast._config import get_num_threads, set_num_threads, show_config
 from hetfast._warnings import HetfastWarning
 from hetfast.data._constant import add_constant
 from hetfast.linear._models import GLS, OLS, WLS, gls, ols, wls
+from hetfast.scedastic._groupwise import Groupwise, groupwise
 from hetfast.scedastic._hetreg import HetReg, hetreg
 from hetfast.stats import (
     acorr_ljungbox,
@@ -13,6 +14,7 @@ from hetfast.stats import (
     het_breuschpagan,
     het_glejser,
     het_goldfeldquandt,
+    het_groupwise,
     het_harvey,
     het_park,
     het_white,
@@ -26,6 +28,7 @@ __all__ = [
     "GLS",
     "OLS",
     "WLS",
+    "Groupwise",
     "HetReg",
     "HetfastWarning",
     "acorr_ljungbox",
@@ -34,10 +37,12 @@ __all__ = [
     "durbin_watson",
     "get_num_threads",
     "gls",
+    "groupwise",
     "het_arch",
     "het_breuschpagan",
     "het_glejser",
     "het_goldfeldquandt",
+    "het_groupwise",
     "het_harvey",
     "het_park",
     "het_white",

@@ -5,9 +5,9 @@ Each bound is about 3.5 standard errors of the simulation.
 
 import numpy as np
 import pytest
-from support import variance as plain
 
 from hetfast import HetReg
+from support import variance as plain
 
 REPLICATIONS = 1000
 SLACK = 3.5 * np.sqrt(0.05 * 0.95 / REPLICATIONS)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import variance as plain
 
 from hetfast import HetfastWarning, HetReg, hetreg
+from support import variance as plain
 
 
 @pytest.mark.parametrize("form", plain.VARIANCE)

@@ -1,6 +1,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal, final
 
+import numpy as np
 from numpy.typing import NDArray
 
 from hetfast._typing import FloatArray, IndexArray
@@ -234,3 +235,46 @@ class VarianceModel:
 
 def variance_model(ols: LeastSquares, exog_var: Columns, form: str) -> VarianceModel:
     """The model can be used only if its `z_fit.constant` is 0."""
+
+def encode_labels(labels: IndexArray) -> tuple[NDArray[np.int32], IndexArray, IndexArray]:
+    """Each label's position among the distinct ones; those, in rising order; and their counts."""
+
+def group_sums(columns: Columns, codes: Columns, groups: int) -> FloatArray:
+    """(groups, width): each column summed over the rows that have each code."""
+
+def group_medians(column: Columns, codes: Columns, groups: int) -> FloatArray: ...
+def rows_of_group(codes: Columns, code: int) -> IndexArray: ...
+def look_up(values: FloatArray, codes: Columns) -> Columns:
+    """One column: values[code] in each row."""
+
+@final
+class GroupwiseFit:
+    @property
+    def params(self) -> FloatArray: ...
+    @property
+    def variances(self) -> FloatArray: ...
+    @property
+    def convergence(self) -> Convergence: ...
+    @property
+    def base(self) -> LeastSquares:
+        """After the two-step method, its weighted regression."""
+
+    @property
+    def loglike(self) -> float: ...
+    def residuals(self) -> Columns: ...
+    def covariance_root(self) -> FloatArray:
+        """F, with FF' the inverse of X'WX. NaN where that does not exist."""
+
+@final
+class GroupwiseModel:
+    def __init__(self, ols: LeastSquares, codes: Columns, counts: FloatArray) -> None:
+        """`counts` are observations. Fewer rows with the same cross-products may stand for them."""
+
+    def two_step(self) -> GroupwiseFit:
+        """The outcome is "collapse" if a variance is zero."""
+
+    def maximise(self, start: FloatArray | None, maxiter: int, tol: float) -> GroupwiseFit: ...
+    def profile(
+        self, start: FloatArray, group: int, grid: FloatArray, maxiter: int, tol: float
+    ) -> FloatArray:
+        """The highest likelihood where ln v_0 (group 0) or ln v_group - ln v_0 is each value."""

@@ -9,6 +9,8 @@ from hetfast.inference._convergence import DEFAULT_RULE
 from hetfast.inference._cov_types import choose_covariance, refuse_planned
 from hetfast.inference._covariance import Covariance
 
+FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "maxiter", "tol", "start_params")
+
 _HC_TYPES = ("HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")
 _COV_TYPES = ("information", "hessian", "classic", "opg", "robust", *_HC_TYPES)
 _SPELLINGS = {name.lower(): name for name in _COV_TYPES} | {"classic": "hessian"}

@@ -14,7 +14,7 @@ from hetfast._warnings import warn
 from hetfast.inference._convergence import DEFAULT_RULE, NO_ITERATION, describe, read_stopping_rule
 from hetfast.inference._covariance import Covariance
 from hetfast.linear._regression import RegressionModel, refuse_absorb
-from hetfast.scedastic._choices import Choice, read_choice, refuse_iteration_options
+from hetfast.scedastic._choices import FIT_KEYWORDS, Choice, read_choice, refuse_iteration_options
 from hetfast.scedastic._forms import FORMS
 from hetfast.scedastic._hetreg_results import HetRegResults
 from hetfast.scedastic._notes import check_two_step, collapse_detail, fit_warnings
@@ -23,7 +23,6 @@ from hetfast.scedastic._results import Fitted
 from hetfast.scedastic._start import read_start
 
 _METHODS = ("ml", "reml", "twostep", "threestep", "iterated")
-_FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "maxiter", "tol", "start_params")
 
 
 class HetReg(RegressionModel[VarianceProblem]):
@@ -122,7 +121,7 @@ class HetReg(RegressionModel[VarianceProblem]):
         start_params : array_like, optional
             The coefficients of the mean and then of the variance, or the latter alone.
         """
-        reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
+        reject_keywords("fit()", kwargs, FIT_KEYWORDS)
         choice = read_choice(method, _METHODS, cov_type, cov_kwds)
         rule = read_stopping_rule(maxiter, tol)
         problem = self._current()

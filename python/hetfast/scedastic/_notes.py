@@ -51,11 +51,22 @@ def fit_warnings(
     if choice.method == "ml":
         notes += _local_maximum_warnings(problem)
     if mean.is_partly_undefined or variance.is_partly_undefined:
-        notes.append(
-            f"Some standard errors are undefined (NaN) under cov_type={choice.cov_type!r}: a "
-            "matrix is singular, or a leverage is one. Look for dummies that mark very few rows."
-        )
+        notes.append(undefined_errors(choice, "dummies that mark very few rows"))
     return notes
+
+
+def undefined_errors(choice: Choice, suspects: str) -> str:
+    return (
+        f"Some standard errors are undefined (NaN) under cov_type={choice.cov_type!r}: a "
+        f"matrix is singular, or a leverage is one. Look for {suspects}."
+    )
+
+
+def only_local(place: str) -> str:
+    return (
+        f"The maximum is only local: the mean could fit {place} "
+        "exactly, and the likelihood grows without bound as that variance falls to zero."
+    )
 
 
 def _rank_warnings(problem: VarianceProblem) -> list[str]:
@@ -98,10 +109,7 @@ def _local_maximum_warnings(problem: VarianceProblem) -> list[str]:
         hat = z_fit.orthonormal().combine(_z_row(problem, row) @ root).to_numpy()[:, 0]
         rows = np.flatnonzero(hat > 1e-8 * leverage[row])
         if len(rows) <= problem.rank:
-            return [
-                f"The maximum is only local: the mean could fit {_describe_rows(problem, rows)} "
-                "exactly, and the likelihood grows without bound as that variance falls to zero."
-            ]
+            return [only_local(_describe_rows(problem, rows))]
     return []
 
 

@@ -38,11 +38,7 @@ class VarianceProblem(Solution):
 
     def _first_passes(self, design: Design) -> None:
         super().__init__(design, Weighting(), None)
-        if self.fit.exact_fit:
-            raise ValueError(
-                "exog fits endog exactly, so there is no error variance to model. "
-                "Check that endog is not constant, and not among the regressors."
-            )
+        refuse_exact_fit(self.fit)
         # The regression on z confirms a constant, which saves a pass to look for one.
         for position, value in constant_candidates(self.design["exog_var"].columns):
             self.layout = VarianceLayout(self.design, position, value, self.form.name == "power")
@@ -53,12 +49,7 @@ class VarianceProblem(Solution):
     def _regress_on_z(self) -> None:
         given = self.design["exog_var"].columns
         self.z = self.layout.columns(given)
-        count = len(self.names) + self.z.width
-        if self.nobs < count:
-            raise ValueError(
-                f"There are fewer rows ({self.nobs:g}) than parameters ({count}, mean and variance "
-                "together). Use fewer regressors, or more rows."
-            )
+        require_rows(self.nobs, len(self.names) + self.z.width, "regressors")
         try:
             self.core = _core.variance_model(self.fit, self.z, self.form.core_name)
         except _core.NonFiniteError:
@@ -85,3 +76,19 @@ class VarianceProblem(Solution):
     def variances(self, var_params: FloatArray) -> _core.Columns:
         self.rows()
         return self.z.combine(self.padded(var_params)).apply(self.form.function)
+
+
+def refuse_exact_fit(ols: _core.LeastSquares) -> None:
+    if ols.exact_fit:
+        raise ValueError(
+            "exog fits endog exactly, so there is no error variance to model. "
+            "Check that endog is not constant, and not among the regressors."
+        )
+
+
+def require_rows(nobs: float, parameters: int, too_many: str) -> None:
+    if nobs < parameters:
+        raise ValueError(
+            f"There are fewer rows ({nobs:g}) than parameters ({parameters}, mean and variance "
+            f"together). Use fewer {too_many}, or more rows."
+        )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetfast._typing import FloatArray
+from hetfast.inference._restrictions import read_combinations
 from hetfast.scedastic._problem import VarianceProblem
 
 
@@ -24,6 +25,14 @@ def read_start(problem: VarianceProblem, given: Any) -> FloatArray:
             f"then the variance's), or the last {count} alone; it has shape {start.shape}."
         )
     return np.concatenate([start[:-count], problem.padded(start[-count:])])
+
+
+def read_mean_start(names: list[Any], given: Any) -> FloatArray:
+    """The mean's coefficients, for a model whose variances follow from them."""
+    rows = read_combinations(given, names, "start_params")
+    if len(rows) > 1:
+        raise ValueError(f"start_params has shape {rows.shape}, but must be one vector.")
+    return rows.ravel()
 
 
 def _in_order(given: Any, names: list[str], var_names: list[str]) -> FloatArray:

@@ -7,6 +7,7 @@ from typing import Any
 from hetfast._options import choose
 from hetfast.data._block import Block
 from hetfast.data._design import Design
+from hetfast.data._labels import AsLabels
 from hetfast.data._read import read_block, require_one_column
 from hetfast.data._terms._encoder import SideEncoder
 from hetfast.data._terms._expression import Expression
@@ -31,7 +32,8 @@ def build_design(
     encoders = {"exog": SideEncoder("exog", terms)}
     encoders |= {name: SideEncoder(name, parse_side(side, name)) for name, side in sides.items()}
     mentioned = response.names() + [name for side in encoders.values() for name in side.names()]
-    mentioned += [value for value in vectors.values() if isinstance(value, str)]
+    given = [value.values if isinstance(value, AsLabels) else value for value in vectors.values()]
+    mentioned += [value for value in given if isinstance(value, str)]
     source = Source(data, mentioned, namespace)
     if subset is not None:
         source.select(subset)
@@ -66,10 +68,16 @@ def _response_block(response: Expression, source: Source, namespace: Mapping[str
 
 
 def _vector_block(argument: str, value: Any, source: Source) -> Block:
-    if isinstance(value, str):
-        value = source[choose(argument, value, [n for n in source.names if isinstance(n, str)])]
+    if isinstance(value, AsLabels):
+        value = AsLabels(argument, _per_row(argument, value.values, source))
     else:
-        value = source.admit(value, argument)
+        value = _per_row(argument, value, source)
     block, _ = read_block(argument, value)
     require_one_column(block)
     return block
+
+
+def _per_row(argument: str, value: Any, source: Source) -> Any:
+    if isinstance(value, str):
+        return source[choose(argument, value, [n for n in source.names if isinstance(n, str)])]
+    return source.admit(value, argument)

@@ -1,0 +1,216 @@
+"""Per-row labels of any type, such as groups or clusters, as compact codes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetfast import _core
+from hetfast._typing import IndexArray
+from hetfast.data._block import Block
+from hetfast.data._frames import is_columnar, is_pandas, to_pandas
+from hetfast.data._numeric import as_array
+
+
+class AsLabels:
+    """Marks a per-row argument of a design as labels, to be read into a `LabelBlock`."""
+
+    def __init__(self, argument: str, values: Any) -> None:
+        # A formula would turn a list into an array with less care.
+        self.values = _exact(argument, values) if isinstance(values, list | tuple) else values
+
+
+class Grouping(NamedTuple):
+    """The groups among the rows in use.
+
+    Attributes
+    ----------
+    codes : Columns
+        Each row's position in `levels`.
+    levels : ndarray or pandas.Index
+        The labels that occur, sorted; those of a categorical, in its own order.
+    counts : ndarray
+        The rows in each group.
+    name : object
+        That of the caller's column, or None.
+    """
+
+    codes: _core.Columns
+    levels: Any
+    counts: IndexArray
+    name: Any
+
+    def sums(self, columns: _core.Columns) -> NDArray[np.float64]:
+        """(groups, width): each column summed within each group."""
+        return _core.group_sums(columns, self.codes, len(self.counts))
+
+    def spread(self, values: NDArray[np.float64]) -> _core.Columns:
+        """One column that gives each row the value of its group."""
+        return _core.look_up(values, self.codes)
+
+    def describe(self, code: int) -> str:
+        """For messages."""
+        return f"the group {describe_label(self.levels, code)}"
+
+
+class LabelBlock(Block):
+    """One column of codes, NaN where the label is missing, so that the row mask treats it alike.
+
+    `counts` is None unless it is known that no label is missing and that every level occurs.
+    """
+
+    __slots__ = ("_counts", "levels")
+
+    def __init__(
+        self,
+        argument: str,
+        codes: NDArray[Any],
+        levels: Any,
+        labels: list[Any] | None = None,
+        counts: IndexArray | None = None,
+        rows: IndexArray | None = None,
+    ) -> None:
+        super().__init__(argument, (codes,), labels, None, rows)
+        self.levels = levels
+        self._counts = counts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        codes = self._parts[0]
+        return LabelBlock, (
+            self.argument,
+            codes,
+            self.levels,
+            self.labels,
+            self._counts,
+            self._rows,
+        )
+
+    def take(self, positions: IndexArray) -> LabelBlock:
+        rows = positions if self._rows is None else self._rows[positions]
+        return LabelBlock(self.argument, self._parts[0], self.levels, self.labels, None, rows)
+
+    def grouping(self) -> Grouping:
+        """The groups left in these rows. A missing label raises _core.NonFiniteError."""
+        name = self.labels[0] if self.labels else None
+        if self._counts is not None:
+            return Grouping(self.columns, self.levels, self._counts, name)
+        if _core.scan(self.columns).nan_count[0]:
+            raise _core.NonFiniteError
+        counts = _core.group_sums(self.columns.constant(), self.columns, len(self.levels))[:, 0]
+        used = counts > 0
+        codes = self.columns
+        if not used.all():
+            codes = _core.look_up((np.cumsum(used) - 1).astype(np.float64), codes)
+        return Grouping(codes, self.levels[used], counts[used].astype(np.int64), name)
+
+
+def grouping_of(block: Block) -> Grouping:
+    """The groups of a design's block that was given `AsLabels`."""
+    assert isinstance(block, LabelBlock)
+    return block.grouping()
+
+
+def read_labels(argument: str, value: Any) -> tuple[LabelBlock, Any]:
+    """The block, and its pandas index if the caller gave one."""
+    index = value.index if is_pandas(value) else None
+    column = label_column(argument, value)
+    name = getattr(column, "name", None)
+    labels = None if name is None else [name]
+    if isinstance(column.dtype, np.dtype) and _fits_int64(column.dtype):
+        codes, levels, counts = _core.encode_labels(np.ascontiguousarray(column, dtype=np.int64))
+        return LabelBlock(argument, codes, levels.astype(column.dtype), labels, counts), index
+    return LabelBlock(argument, *_encode_by_pandas(argument, column), labels), index
+
+
+def label_column(argument: str, value: Any) -> Any:
+    """One-dimensional labels: a NumPy array, or a pandas Series, Index or array."""
+    if is_columnar(value):
+        value = to_pandas(value, argument)
+    elif isinstance(value, np.ndarray):
+        value = _unmasked(value) if hasattr(value, "mask") else np.asarray(value)
+    elif type(value).__module__.partition(".")[0] != "pandas":
+        value = _exact(argument, value)
+    if value.ndim == 2 and value.shape[1] == 1:
+        value = value.iloc[:, 0] if is_pandas(value) else value[:, 0]
+    if value.ndim != 1:
+        raise ValueError(
+            f"{argument} must have one label for each row, but has shape {value.shape}. "
+            "A column's name serves only with a formula."
+        )
+    return value
+
+
+def _exact(argument: str, values: Any) -> NDArray[Any]:
+    """A list as an array. Floats would merge large integers that stand beside a NaN."""
+    array = as_array(values, argument)
+    return np.asarray(values, dtype=object) if array.dtype.kind == "f" else array
+
+
+def new_labels(argument: str, value: Any, name: Any, *, by_name: bool = False) -> Any:
+    """Labels for prediction: a column of them, one alone, or the column `name` of a frame."""
+    if is_columnar(value):
+        value = to_pandas(value, argument)
+    fields = getattr(getattr(value, "dtype", None), "names", None)
+    columns = fields or getattr(value, "columns", value if isinstance(value, Mapping) else None)
+    if by_name and columns is None:
+        columns = value.index if is_pandas(value) else ()  # a Series is one row of a frame
+    if columns is not None and name in columns:
+        value = value[name]
+    elif columns is not None and (by_name or len(columns) != 1 or not is_pandas(value)):
+        raise ValueError(f"The new data have no column {name!r}. Give the labels as {argument}.")
+    is_one = isinstance(value, str | bytes) or not isinstance(value, Iterable)
+    return label_column(argument, [value] if is_one else value)
+
+
+def positions_among(levels: Any, labels: Any) -> tuple[IndexArray, NDArray[np.bool_]]:
+    """Each label's code, or -1; and the mask of those that are neither missing nor a level."""
+    import pandas as pd
+
+    wanted = pd.Index(labels, tupleize_cols=False)
+    codes = pd.Index(levels, tupleize_cols=False).get_indexer(wanted).astype(np.int64)
+    return codes, (codes < 0) & ~wanted.isna()
+
+
+def describe_label(labels: Any, position: int) -> str:
+    """A label as it reads in a message."""
+    label = labels[position]
+    return repr(str(label)) if isinstance(label, str) else str(label)
+
+
+def _unmasked(values: Any) -> NDArray[Any]:
+    labels: NDArray[Any] = values.data
+    if np.ma.is_masked(values):
+        labels = labels.astype(object)
+        labels[values.mask] = None
+    return labels
+
+
+def _fits_int64(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind in "biu" and np.can_cast(dtype, np.int64)
+
+
+def _encode_by_pandas(argument: str, column: Any) -> tuple[NDArray[Any], Any]:
+    import pandas as pd
+
+    if isinstance(column, np.ndarray) and not column.dtype.isnative:
+        column = column.astype(column.dtype.newbyteorder("="))
+    try:
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes, levels = pd.Categorical(column).codes.copy(), column.dtype.categories
+        else:
+            codes, levels = pd.factorize(column, sort=True)
+        levels = pd.Index(levels, tupleize_cols=False).infer_objects()
+    except (TypeError, NotImplementedError) as error:
+        raise ValueError(
+            f"{argument} holds labels that cannot be matched and sorted ({error}). "
+            "Convert them to one type, such as str."
+        ) from error
+    missing = codes < 0
+    if not missing.any():
+        return codes.astype(np.int32) if codes.itemsize > 4 else codes, levels
+    holed = codes.astype(np.float32 if len(levels) < 2**24 else np.float64)
+    holed[missing] = np.nan
+    return holed, levels

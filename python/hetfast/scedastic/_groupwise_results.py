@@ -1,0 +1,135 @@
+"""The results of Groupwise."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast._warnings import warn
+from hetfast.data._frames import is_pandas
+from hetfast.data._labels import describe_label, new_labels, positions_among
+from hetfast.inference._convergence import DEFAULT_RULE
+from hetfast.inference._prediction import PredictionResults, with_index
+from hetfast.linear._statistics import concentrated_loglike
+from hetfast.scedastic._group_covariance import LogVarianceCovariance
+from hetfast.scedastic._group_problem import GroupProblem
+from hetfast.scedastic._results import Fitted, VarianceResults
+from hetfast.stats import _groupwise as tests
+
+
+class GroupwiseResults(VarianceResults[GroupProblem]):
+    """A regression with a variance for each group. `params` and its tests concern the mean.
+
+    `var_params` are Harvey's: the first group's log variance, then each other's less that one.
+    """
+
+    _form = "groupwise"
+    _variance_title = "Log variance"
+
+    def __init__(
+        self,
+        model: Any,
+        problem: GroupProblem,
+        fitted: Fitted,
+        variances: FloatArray,
+        log_covariance: LogVarianceCovariance,
+    ) -> None:
+        super().__init__(model, problem, fitted)
+        self._group_variances = variances
+        self._log_covariance = log_covariance
+
+    @cached_property
+    def group_variances(self) -> Any:
+        """Each group's error variance, in the order of the sorted labels."""
+        variances, grouping = self._group_variances.copy(), self._problem.grouping
+        if not self._labelled:
+            return variances
+        return with_index(variances, grouping.levels).rename_axis(index=[grouping.name])
+
+    def predict_variance(self, groups: Any = None) -> Any:
+        """The error variance for each label in `groups`; by default, for the rows fitted.
+
+        Parameters
+        ----------
+        groups : array_like or frame, optional
+            Labels, or a frame with the model's column of them. The result is NaN for a missing
+            label and, with a warning, for a group that was not fitted.
+        """
+        if groups is None:
+            return np.array(self.fitted_variance)
+        grouping = self._problem.grouping
+        labels = new_labels("groups", groups, grouping.name)
+        codes, unseen = positions_among(grouping.levels, labels)
+        if unseen.any():
+            first = describe_label(getattr(labels, "array", labels), int(unseen.argmax()))
+            warn(
+                f"{unseen.sum()} of {len(codes)} rows are in groups that were not fitted, such as "
+                f"{first}, so their variance is NaN."
+            )
+        variances = np.where(codes < 0, np.nan, self._group_variances[codes])
+        return with_index(variances, labels.index if is_pandas(labels) else None)
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        groups: Any = None,
+        transform: bool = True,
+        row_labels: Any = None,
+    ) -> PredictionResults:
+        """Predictions, with intervals for new observations that follow each group's variance.
+
+        Parameters
+        ----------
+        exog, transform
+            As for `predict`.
+        groups : array_like or frame, optional
+            As for `predict_variance`. After a formula, `exog` serves if it has that column.
+        row_labels : sequence, optional
+            The index of ``summary_frame()``; by default, that of `exog`.
+        """
+        if exog is not None and groups is None:
+            problem = self._problem
+            if problem.design.formula is None or problem.grouping.name is None or not transform:
+                raise ValueError("The intervals need the variance of the new rows: give groups.")
+            groups = new_labels("groups", exog, problem.grouping.name, by_name=True)
+        return self._prediction(exog, transform, self.predict_variance(groups), row_labels)
+
+    def _variances(self) -> _core.Columns:
+        self._problem.rows()
+        return self._problem.grouping.spread(self._group_variances)
+
+    def _base_variance(self) -> tuple[float, float]:
+        first = float(self._group_variances[0])
+        return first, first
+
+    def _profile(self, position: int, grid: FloatArray) -> FloatArray:
+        self._problem.require_unchanged()
+        return self._problem.core.profile(self._params, position, grid, *DEFAULT_RULE)
+
+    def _lr(self) -> float:
+        problem, llf = self._problem, self.llf
+        if not self._fitted.choice.maximises:
+            problem.require_unchanged()
+            maximum = problem.core.maximise(None, *DEFAULT_RULE)
+            if maximum.convergence.outcome != "converged":
+                return math.nan
+            llf = maximum.loglike
+        counts = problem.grouping.counts
+        tests.warn_if_groups_are_short("The likelihood ratio test", tests.LR_BIAS, counts)
+        return max(2 * (llf - concentrated_loglike(problem.fit.ssr, self.nobs)), 0.0)
+
+    def _wald(self) -> float:
+        statistic = self._log_covariance.equality_wald(np.log(self._group_variances))
+        if not math.isnan(statistic):
+            bias = tests.ROBUST_LOG_WALD_BIAS if self.cov_type == "robust" else tests.LOG_WALD_BIAS
+            tests.warn_if_groups_are_short("The Wald test", bias, self._problem.grouping.counts)
+        return statistic
+
+    def _lm(self) -> float:
+        problem = self._problem
+        return tests.lagrange_multiplier(problem.ols_variances(), problem.grouping.counts)
