@@ -10,6 +10,7 @@ from statsmodels.stats.diagnostic import het_white
 
 import hetfast
 from benchmarks import numpy_peers
+from benchmarks.workloads import VARIANCE_PARAMS
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,21 @@ def _harvey_ml(y, x, z):
     return np.concatenate([results.params, results.bse, results.var_params])
 
 
+<<<<<<< HEAD
 def _groupwise_ml(y, x, labels):
     results = hetfast.Groupwise(y, x, labels).fit()
     assert results.converged
     return np.concatenate([results.params, results.bse])
+=======
+def variance_fit(form, method):
+    def run(y, x, z):
+        results = hetfast.HetReg(y, x, z, form=form).fit(method)
+        assert results.converged
+        assert (np.abs(results.var_params - VARIANCE_PARAMS) < 6 * results.var_bse).all()
+        return results.bse
+
+    return Contender("hetfast", run)
+>>>>>>> main
 
 
 HC1 = robust_errors(hetfast, "HC1")
@@ -69,6 +81,7 @@ HARVEY = Contender("hetfast", _harvey_ml, _with_variance_regressors)
 GROUPWISE = Contender("hetfast", _groupwise_ml)
 OWN_HC1 = Contender("our OLS, HC1", HC1.run, lambda y, x, _: (y, x))
 
+OWN_HC1 = Contender("our OLS, HC1", HC1.run, lambda y, x, *_: (y, x))
 C_ORDER = Contender("C order", HC1.run)
 FORTRAN_ORDER = Contender("Fortran order", HC1.run, _in_fortran_order)
 DATAFRAME = Contender("DataFrame", HC1.run, _as_pandas)
