@@ -57,12 +57,12 @@ def _harvey_ml(y, x, z):
     return np.concatenate([results.params, results.bse, results.var_params])
 
 
-<<<<<<< HEAD
 def _groupwise_ml(y, x, labels):
     results = hetfast.Groupwise(y, x, labels).fit()
     assert results.converged
     return np.concatenate([results.params, results.bse])
-=======
+
+
 def variance_fit(form, method):
     def run(y, x, z):
         results = hetfast.HetReg(y, x, z, form=form).fit(method)
@@ -71,7 +71,6 @@ def variance_fit(form, method):
         return results.bse
 
     return Contender("hetfast", run)
->>>>>>> main
 
 
 HC1 = robust_errors(hetfast, "HC1")
@@ -79,7 +78,6 @@ HC3 = robust_errors(hetfast, "HC3")
 WHITE = Contender("hetfast", lambda *data: hetfast.het_white(*data)[0], _with_residuals)
 HARVEY = Contender("hetfast", _harvey_ml, _with_variance_regressors)
 GROUPWISE = Contender("hetfast", _groupwise_ml)
-OWN_HC1 = Contender("our OLS, HC1", HC1.run, lambda y, x, _: (y, x))
 
 OWN_HC1 = Contender("our OLS, HC1", HC1.run, lambda y, x, *_: (y, x))
 C_ORDER = Contender("C order", HC1.run)

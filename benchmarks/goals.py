@@ -5,11 +5,7 @@ from dataclasses import dataclass
 
 from benchmarks import contenders as c
 from benchmarks.contenders import Contender
-<<<<<<< HEAD
-from benchmarks.workloads import grouped, regression
-=======
-from benchmarks.workloads import regression, variance_model
->>>>>>> main
+from benchmarks.workloads import grouped, regression, variance_model
 
 MIN_ROWS = 1000
 
@@ -37,26 +33,19 @@ class Comparison:
     peer: Contender
     faster: float | None = None
     within: float | None = None
-<<<<<<< HEAD
-    rtol: float | None = 1e-9  # None where the peer is only a yardstick, with other numbers
-=======
     rtol: float | None = 1e-9  # None where they are different estimators, which check themselves
->>>>>>> main
 
 
 TALL = Workload(regression, 2_000_000, (10,), "n=2M, k=10")
 WIDE = Workload(regression, 500_000, (50,), "n=500k, k=50")
 MEDIUM = Workload(regression, 500_000, (10,), "n=500k, k=10")
 SMALL = Workload(regression, 100, (5,), "n=100, k=5")
-<<<<<<< HEAD
 SORTED_GROUPS = Workload(grouped, 2_000_000, (10, False), "n=2M, k=10, G=100k")
 SHUFFLED_GROUPS = Workload(grouped, 2_000_000, (10, True), "n=2M, k=10, G=100k")
-=======
 FORMS = {
     form: Workload(variance_model, 2_000_000, (10, form), "n=2M, k=10")
     for form in ("exp", "power", "linear", "squared")
 }
->>>>>>> main
 
 SPEED = [
     Comparison("hc1_tall_statsmodels", TALL, c.HC1, c.STATSMODELS_HC1, faster=35),
@@ -94,12 +83,9 @@ MEMORY = {
     "hc3": (TALL, c.HC3, 0.15),
     "hc3_statsmodels": (TALL, c.STATSMODELS_HC3, None),
     "harvey": (TALL, c.HARVEY, 0.15),
-<<<<<<< HEAD
     "groupwise": (SHUFFLED_GROUPS, c.GROUPWISE, 0.25),
-=======
     "ml_power": (FORMS["power"], c.variance_fit("power", "ml"), 0.25),
     "twostep_linear": (FORMS["linear"], c.variance_fit("linear", "twostep"), 0.25),
->>>>>>> main
 }
 
 # The time of `import hetfast` over that of `import numpy`.

@@ -11,6 +11,8 @@
 namespace hetfast {
 namespace {
 
+// Of the pooled variance: a group whose residuals are at the level of rounding.
+constexpr double kRoundingShare = 1e-26;
 // Below this gradient the Hessian barely changes, so its costly part is kept for as long as each
 // step divides the gradient by kFastProgress.
 constexpr double kSettledGradient = 1e-4;
@@ -87,7 +89,7 @@ class GroupClimb {
     for (double previous = 0.0;; ++report.iterations, previous = report.gradient) {
       check_interrupt();
       report.gradient = kNaN;
-      if (has_variance_below(kVanishedVariance)) return Outcome::collapse;
+      if (has_variance_below(kRoundingShare)) return Outcome::collapse;
       if (!std::isfinite(here_.fit.loglike)) return Outcome::singular;
       add_derivatives();
       if (!renew_stale_basis()) return Outcome::singular;
@@ -121,11 +123,15 @@ class GroupClimb {
 
   // Returns false if the weights leave the mean undetermined.
   bool renew_stale_basis() {
-    if (condition(here_.fit.information) < kStaleBasis) return true;
+    if (condition(here_.fit.information) < kStaleCondition &&
+        !has_variance_below(kStaleFall * share_at_renewal_)) {
+      return true;
+    }
+    share_at_renewal_ = here_.fit.variances.minCoeff() / pooled_variance(model_);
     const auto wls = try_groupwise_wls(model_, here_.fit.variances);
     if (!wls) return false;
     here_ = evaluate(wls, Vector::Zero(wls->rank()), true);
-    if (!std::isfinite(here_.fit.loglike) || has_variance_below(kVanishedVariance)) return false;
+    if (!std::isfinite(here_.fit.loglike) || has_variance_below(kRoundingShare)) return false;
     add_derivatives();
     return true;
   }
@@ -199,6 +205,7 @@ class GroupClimb {
   const GroupwiseModel& model_;
   std::optional<HeldVariance> held_;
   double rows_;
+  double share_at_renewal_ = 1.0;
   Point here_;
 };
 

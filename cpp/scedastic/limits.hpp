@@ -9,10 +9,10 @@ inline constexpr double kNewtonRange = 0.3;  // of the gradient
 inline constexpr int kMaxHalvings = 60;
 // A residual below this share of the root mean square is zero but for rounding.
 inline constexpr double kZeroResidual = 1e-10;
-// As a share of the OLS variance: a residual at the level of rounding.
-inline constexpr double kVanishedVariance = 1e-26;
-// Past this condition number of X'WX the basis of the mean is renewed, to keep eleven digits.
-inline constexpr double kStaleBasis = 1e3;
+// To keep eleven digits, the basis of the mean is renewed once X'WX has this condition number, or
+// once the smallest variance has fallen so far that rounding in the residuals would show.
+inline constexpr double kStaleCondition = 1e3;
+inline constexpr double kStaleFall = 1e-6;
 
 // Close to the optimum a step's gain is smaller than the rounding of the sum.
 inline double lowest_acceptable(double loglike, double rows) {

@@ -8,17 +8,8 @@
 namespace hetfast {
 namespace {
 
-<<<<<<< HEAD
-=======
-constexpr double kNewtonRange = 0.3;  // of the gradient
-constexpr int kMaxHalvings = 60;
 // As a share of the OLS variance. Most collapses end sooner, when the weighted fit becomes exact.
 constexpr double kVanishedVariance = 1e-80;
-// To keep eleven digits, the basis of the mean is renewed once X'WX has this condition number, or
-// once the smallest variance has fallen so far that rounding in the residuals would show.
-constexpr double kStaleCondition = 1e3;
-constexpr double kStaleFall = 1e-6;
->>>>>>> main
 // With more rows than this for each regressor, REML's cheap Hessian converges about as fast.
 constexpr double kManyRowsEach = 1000;
 

@@ -109,6 +109,14 @@ def test_variances_far_apart():
     assert_same(fit, harvey, "params bse var_params var_bse llf", rtol=1e-6)
 
 
+def test_one_very_precise_group_is_no_collapse():
+    scales = np.where(CODES == 1, 1e-9, 1.0)
+    fit = Groupwise(X.sum(axis=1) + scales * (Y - X.sum(axis=1)), X, CODES).fit()
+    precise = sm.OLS(Y[CODES == 1], X[CODES == 1]).fit()
+    assert fit.converged
+    assert_allclose(fit.group_variances[1], 1e-18 * precise.ssr / precise.nobs, rtol=1e-6)
+
+
 def test_collinear_regressors_and_one_group():
     x = np.column_stack([X, X[:, 1] + X[:, 2]])
     with pytest.warns(HetfastWarning, match="collinear"):
