@@ -23,4 +23,5 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_autoregression(module);
   register_sandwich(module);
   register_scedastic(module);
+  register_groups(module);
 }

@@ -2,19 +2,14 @@
 
 #include "engine/dense.hpp"
 #include "engine/pool.hpp"
+#include "scedastic/limits.hpp"
 #include "scedastic/restricted.hpp"
 
 namespace hetfast {
 namespace {
 
-constexpr double kNewtonRange = 0.3;  // of the gradient
-constexpr int kMaxHalvings = 60;
 // As a share of the OLS variance. Most collapses end sooner, when the weighted fit becomes exact.
 constexpr double kVanishedVariance = 1e-80;
-// To keep eleven digits, the basis of the mean is renewed once X'WX has this condition number, or
-// once the smallest variance has fallen so far that rounding in the residuals would show.
-constexpr double kStaleCondition = 1e3;
-constexpr double kStaleFall = 1e-6;
 // With more rows than this for each regressor, REML's cheap Hessian converges about as fast.
 constexpr double kManyRowsEach = 1000;
 
@@ -75,8 +70,7 @@ class Climb {
   }
 
   bool try_step(Vector step, int halvings) {
-    // Close to the optimum the gain is smaller than the rounding of the sum.
-    const double lowest = value() - 1e-13 * (model_->rows() + std::abs(value()));
+    const double lowest = lowest_acceptable(value(), model_->rows());
     const Index k = state_.at.move.size(), p = state_.at.variance.size();
     for (int attempt = 0; attempt <= halvings; ++attempt) {
       Parameters trial = state_.at;

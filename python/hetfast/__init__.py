@@ -7,6 +7,7 @@ from hetfast.data._constant import add_constant
 from hetfast.linear._glsar import GLSAR, glsar
 from hetfast.linear._gmm import HetGMM, hetgmm
 from hetfast.linear._models import GLS, OLS, WLS, gls, ols, wls
+from hetfast.scedastic._groupwise import Groupwise, groupwise
 from hetfast.scedastic._hetreg import HetReg, hetreg
 from hetfast.stats import (
     acorr_ljungbox,
@@ -15,6 +16,7 @@ from hetfast.stats import (
     het_breuschpagan,
     het_glejser,
     het_goldfeldquandt,
+    het_groupwise,
     het_harvey,
     het_park,
     het_white,
@@ -29,6 +31,7 @@ __all__ = [
     "GLSAR",
     "OLS",
     "WLS",
+    "Groupwise",
     "HetGMM",
     "HetReg",
     "HetfastWarning",
@@ -39,10 +42,12 @@ __all__ = [
     "get_num_threads",
     "gls",
     "glsar",
+    "groupwise",
     "het_arch",
     "het_breuschpagan",
     "het_glejser",
     "het_goldfeldquandt",
+    "het_groupwise",
     "het_harvey",
     "het_park",
     "het_white",
