@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20...4.0)
 project(hetfast LANGUAGES CXX)
 
 option(HETFAST_WERROR "Treat compiler warnings as errors" OFF)
+option(HETFAST_UNIT_PER_FOLDER "Compile each folder apart, for quick rebuilds" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -20,33 +21,48 @@ if(NOT Eigen3_DIR)
 endif()
 find_package(Eigen3 CONFIG REQUIRED PATHS "${eigen_prefix}" NO_DEFAULT_PATH NO_CMAKE_FIND_ROOT_PATH)
 
-set(topics engine linear sandwich scedastic volatility bindings)
-foreach(topic IN LISTS topics)
-  file(GLOB topic_sources CONFIGURE_DEPENDS "cpp/${topic}/*.cpp")
-  # One translation unit a folder: parsing Eigen and pybind11 is most of the build's time.
-  set_source_files_properties(${topic_sources} PROPERTIES UNITY_GROUP ${topic})
-  list(APPEND core_sources ${topic_sources})
+file(GLOB engine_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+list(REMOVE_ITEM engine_sources ${binding_sources})
+
+# Instantiating Eigen and pybind11 is most of the build's time, so sources share translation units.
+foreach(source IN LISTS engine_sources binding_sources)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME unit)
+  if(NOT HETFAST_UNIT_PER_FOLDER AND NOT unit STREQUAL "bindings")
+    set(unit core)
+  endif()
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${unit})
 endforeach()
+
+function(configure_sources target module optimisation)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP
+                        POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+  target_include_directories(${target} PRIVATE cpp)
+  target_link_libraries(${target} PRIVATE Eigen3::Eigen Threads::Threads)
+  target_compile_definitions(${target} PRIVATE HETFAST_MODULE=${module} EIGEN_MPL2_ONLY
+                                               EIGEN_DONT_PARALLELIZE)
+  if(MSVC)
+    target_compile_options(${target} PRIVATE /W3 /bigobj)
+  else()
+    # Double-double arithmetic needs each rounding where it is written; FMA is explicit.
+    target_compile_options(
+      ${target} PRIVATE -Wall -Wextra -Wshadow -Wno-ignored-attributes -ffp-contract=off
+                        -fno-math-errno $<$<CONFIG:Release>:${optimisation}> ${ARGN})
+  endif()
+  if(HETFAST_WERROR)
+    target_compile_options(${target} PRIVATE $<IF:$<BOOL:${MSVC}>,/WX,-Werror>)
+  endif()
+endfunction()
 
 # Eigen compiled for two instruction sets cannot share one library, so each gets its own module.
 function(add_core name)
-  pybind11_add_module(${name} MODULE NO_EXTRAS ${core_sources})
-  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-  target_include_directories(${name} PRIVATE cpp)
-  target_link_libraries(${name} PRIVATE Eigen3::Eigen Threads::Threads)
-  target_compile_definitions(${name} PRIVATE HETFAST_MODULE=${name} EIGEN_MPL2_ONLY
-                                             EIGEN_DONT_PARALLELIZE)
-  if(MSVC)
-    target_compile_options(${name} PRIVATE /W3 /bigobj ${ARGN})
-  else()
-    # The kernels are unrolled and vectorised by hand, so -O3 would add only build time.
-    # Double-double arithmetic needs each rounding where it is written; FMA is explicit.
-    target_compile_options(${name} PRIVATE -Wall -Wextra -Wshadow -Wno-ignored-attributes
-                                           $<$<CONFIG:Release>:-O2> -ffp-contract=off -fno-math-errno ${ARGN})
-  endif()
-  if(HETFAST_WERROR)
-    target_compile_options(${name} PRIVATE $<IF:$<BOOL:${MSVC}>,/WX,-Werror>)
-  endif()
+  # The kernels are unrolled and vectorised by hand, so -O3 would add only build time; and the
+  # bindings do no arithmetic.
+  add_library(${name}_engine OBJECT ${engine_sources})
+  configure_sources(${name}_engine ${name} -O2 ${ARGN})
+  pybind11_add_module(${name} MODULE NO_EXTRAS $<TARGET_OBJECTS:${name}_engine> ${binding_sources})
+  configure_sources(${name} ${name} -O1 ${ARGN})
   install(TARGETS ${name} DESTINATION hetfast/_core)
 endfunction()
 

@@ -53,7 +53,10 @@ struct FilteredSeries : Filtered {
 
 FilteredSeries filter_series(const VolatilityModel& model, const VolatilityData& data,
                              const Vector& params, Backcast backcast) {
-  GeneralLikelihood likelihood(model, data, resolve_backcast(*model.process, data, backcast));
+  // A fit that ends on a cusp has a shock of exactly zero there, and so must this.
+  const Backcast resolved = resolve_backcast(*model.process, data, backcast);
+  GeneralLikelihood likelihood(model, data, resolved, 0.0,
+                               0.01 * kZeroShock * std::sqrt(resolved.value));
   const double loglike = likelihood.value(params);
   FilteredSeries series{likelihood.path(), likelihood.path().shocks, loglike};
   const Recursion recursion(model, params);

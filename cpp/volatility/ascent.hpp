@@ -26,6 +26,8 @@ class Ascent {
   const Evaluation& here() const { return here_; }
   // The gradient is the length of the best feasible scoring step, in standard errors, over sqrt(T).
   const Convergence& convergence() const { return report_; }
+  // By the slope, for the whole of the next step: twice what a parabola would give.
+  double promised_gain() const { return phase_ == Phase::step ? here_.score.dot(move_) : 0.0; }
   bool converged() const { return is_done() && report_.outcome == Outcome::converged; }
 
  private:

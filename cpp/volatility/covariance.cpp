@@ -3,9 +3,7 @@
 #include "engine/dense.hpp"
 
 namespace hetfast {
-namespace {
 
-// The inverse among the parameters that are not fixed, with zeros for those that are.
 std::optional<Matrix> inverse_among_free(Matrix a, const std::vector<bool>& fixed) {
   for (Index j = 0; j < a.cols(); ++j) {
     for (Index i = 0; i < a.rows(); ++i) {
@@ -19,8 +17,6 @@ std::optional<Matrix> inverse_among_free(Matrix a, const std::vector<bool>& fixe
   }
   return product(*root, root->transpose());
 }
-
-}  // namespace
 
 void separate_blocks(const VolatilityModel& model, Matrix& information) {
   if (model.is_in_mean() || !model.process->is_symmetric || !model.density().is_symmetric) return;

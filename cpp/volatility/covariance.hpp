@@ -4,6 +4,9 @@
 
 namespace hetfast {
 
+// The inverse among the parameters that are not fixed, with zeros for those that are.
+std::optional<Matrix> inverse_among_free(Matrix a, const std::vector<bool>& fixed);
+
 // See VolatilityFit::covariance. `jacobian` leads to the caller's units.
 Matrix covariance_of(VolatilityProblem& problem, const Ascent& found, const Constraints& active,
                      VolatilityCovariance type, const Matrix& jacobian);

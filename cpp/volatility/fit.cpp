@@ -30,9 +30,7 @@ class Fitting {
     fit.backcast = problem.callers_backcast(found.params());
     fit.convergence = found.convergence();
     fit.start_was_used = start_was_used_;
-    for (const Constraint& constraint : problem.constraints()) {
-      if (constraint.slack(found.params()) <= kActiveSlack) fit.active.push_back(constraint);
-    }
+    fit.active = problem.active_at(found.params());
     fit.covariance = covariance_of(problem, found, fit.active, options_.covariance, jacobian);
     return fit;
   }

@@ -47,6 +47,11 @@ struct Expansion {
 template <class Function>
 Jet apply(const Jet& x, Function function) {
   double* const value = x.space->fresh();
+  if (x.space->order == 0) {
+    for (Index i = 0; i < kJetRows; i += Lanes::kCount)
+      function(Lanes::load(x.value + i)).value.store(value + i);
+    return Jet::constant(*x.space, value);
+  }
   double* const slope = x.space->fresh();
   double* const curvature = x.space->fresh();
   for (Index i = 0; i < kJetRows; i += Lanes::kCount) {

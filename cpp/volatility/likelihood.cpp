@@ -33,13 +33,15 @@ double GeneralLikelihood::value(const Vector& params) {
 }
 
 // Backwards in time: a state matters to its own date, and through the states that it feeds.
-void GeneralLikelihood::find_adjoints(const Vector& params) {
+double GeneralLikelihood::find_adjoints(const Vector& params) {
+  DoubleDouble loglike;
   const Recursion recursion(model_, params);
   DateTerms terms(model_, params, log_unit_, space_, 1);
   adjoints_.setZero(path_.states.size() + kJetRows);
   for (Index start = (path_.shocks.size() - 1) / kJetRows * kJetRows; start >= 0;
        start -= kJetRows) {
     terms.compute(path_, start, true);
+    loglike = loglike + dot_columns(terms.log_likelihood.value, space_.ones(), terms.count);
     const auto feedback = feedback_of(recursion, terms.channels, kStateVariable, space_);
     const Values own = terms.log_likelihood.first[kStateVariable];
     double* const adjoint = adjoints_.data() + start;
@@ -50,13 +52,14 @@ void GeneralLikelihood::find_adjoints(const Vector& params) {
     }
     check_interrupt();
   }
+  return loglike.high;
 }
 
 Evaluation GeneralLikelihood::evaluate(const Vector& params, const std::vector<Index>& kinks,
                                        bool with_information) {
-  const double total = value(params);
+  filter(model_, data_, params, backcast_, path_, log_unit_, zero_);
+  const double total = find_adjoints(params);
   if (!std::isfinite(total)) return {};
-  find_adjoints(params);
   DateTerms terms(model_, params, log_unit_, space_, 2);
   Evaluation result = sum_derivatives({model_, data_, params, path_, adjoints_, kinks,
                                        backcast_.kind == Backcast::Kind::sample, with_information},

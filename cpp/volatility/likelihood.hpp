@@ -21,7 +21,8 @@ class GeneralLikelihood {
   bool has_kinks() const;
 
  private:
-  void find_adjoints(const Vector& params);
+  // Returns the log likelihood.
+  double find_adjoints(const Vector& params);
 
   VolatilityModel model_;
   VolatilityData data_;

@@ -83,6 +83,14 @@ void VolatilityProblem::standardise(const VolatilityData& data) {
   }
 }
 
+Constraints VolatilityProblem::active_at(const Vector& params) const {
+  Constraints active;
+  for (const Constraint& constraint : constraints_) {
+    if (constraint.slack(params) <= kActiveSlack) active.push_back(constraint);
+  }
+  return active;
+}
+
 GeneralLikelihood& VolatilityProblem::general() {
   if (!general_) {
     const auto extent = std::make_shared<std::vector<Index>>(1, residuals_.size());

@@ -19,6 +19,7 @@ class VolatilityProblem {
 
   const VolatilityModel& model() const { return model_; }
   const Constraints& constraints() const { return constraints_; }
+  Constraints active_at(const Vector& params) const;
   double dates() const { return static_cast<double>(residuals_.size()); }
   const Vector& residuals() const { return residuals_; }
   double backcast() const { return backcast_.value; }

@@ -2,6 +2,7 @@
 
 #include "engine/dense.hpp"
 #include "engine/pool.hpp"
+#include "volatility/covariance.hpp"
 
 namespace hetfast {
 namespace {
@@ -10,53 +11,66 @@ namespace {
 constexpr double kClearNews = 4.0;
 // A later climb replaces the best only if it is higher by this much.
 constexpr double kRealGain = 1e-7;
+// The peaks between kinks differ by about 1 / T, which is nothing past this length.
+constexpr double kKinksMatterBelow = 50000;
 
 // Whether a climb has come so close to a higher maximum that it will end there.
 bool is_merging(const Ascent& climb, const Ascent& best) {
   if (!best.converged() || !(climb.here().value < best.here().value)) return false;
   const Vector gap = climb.params() - best.params();
-  return congruence(best.here().outer, gap)(0) < 0.25 &&
-         congruence(climb.here().outer, gap)(0) < 0.25;
+  return congruence(best.here().outer, gap)(0) < 1.0 &&
+         congruence(climb.here().outer, gap)(0) < 1.0;
 }
 
-void climb_to_end(VolatilityProblem& problem, Ascent& climb, const Ascent* best = nullptr) {
+// Whether a climb from beside the best is back between the same kinks, or cannot hope to pass it.
+bool is_falling_back(const Ascent& climb, const Ascent& best) {
+  const Vector &own = climb.here().shocks, &other = best.here().shocks;
+  if (climb.here().value > best.here().value + kRealGain) return false;
+  return climb.here().value + climb.promised_gain() < best.here().value ||
+         std::equal(
+             own.begin(), own.end(), other.begin(),
+             [](double a, double b) { return a * b >= 0.0; });
+}
+
+template <class GiveUp>
+void climb_until(VolatilityProblem& problem, Ascent& climb, GiveUp give_up) {
   while (!climb.is_done()) {
     climb.tell(problem.evaluate(climb.trial(), climb.trial_kinks()));
-    if (best && is_merging(climb, *best)) return;
+    if (give_up()) return;
     check_interrupt();
   }
 }
 
-bool is_conclusive(const VolatilityProblem& problem, const Ascent& climb) {
+bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
   const VolatilityModel& model = problem.model();
-  const Process& process = *model.process;
-  if (!climb.converged()) return false;
-  if (process.terms.empty()) return true;
-  if (process.orders.q > 1 || (process.orders.q > 0 && process.longest_lag() > 1)) return false;
-  for (const Constraint& constraint : problem.constraints()) {
-    if (constraint.slack(climb.params()) <= kActiveSlack) return false;
+  const auto& terms = model.process->terms;
+  std::vector<bool> fixed(model.size(), false);
+  for (const Constraint& constraint : problem.active_at(climb.params())) {
+    if (constraint.entries.size() == 1) fixed[constraint.entries[0].first] = true;
   }
-  const auto root = inverse_root(climb.here().negative_hessian);
-  if (!root) return false;
-  const Matrix bread = product(*root, root->transpose());
-  const Matrix robust = congruence(climb.here().outer, bread);
-  return std::any_of(process.terms.begin(), process.terms.end(), [&](const Term& term) {
-    const Index j = model.process_start() + term.coefficient;
-    const double error = std::sqrt(std::max(bread(j, j), robust(j, j)));
-    return term.channel != 0 && std::abs(climb.params()[j]) > kClearNews * error;
-  });
+  const auto bread = inverse_among_free(climb.here().negative_hessian, fixed);
+  if (!bread) return false;
+  const Matrix robust = congruence(climb.here().outer, *bread);
+  return terms.empty() || std::any_of(terms.begin(), terms.end(), [&](const Term& term) {
+           const Index j = model.process_start() + term.coefficient;
+           const double error = std::sqrt(std::max((*bread)(j, j), robust(j, j)));
+           return term.channel != 0 && !fixed[j] &&
+                  std::abs(climb.params()[j]) > kClearNews * error;
+         });
 }
 
-std::vector<Guess> further_guesses(const Process& process) {
-  std::vector<Guess> guesses = {{0.02, 0.995, 0.3, 2.0},  {0.05, 0.9, 0.0, 1.0},
-                                {0.2, 0.98, 0.8, 1.2},    {0.1, 0.6, -0.7, 2.5},
-                                {0.05, 0.1, 0.3, 1.5},    {0.5, 0.8, 0.0, 0.7},
-                                {0.001, 0.9999, 0.0, 2.0}};
-  if (process.longest_lag() > 1) {
-    for (const int emphasis : {1, -1}) {
-      guesses.push_back({0.08, 0.98, 0.3, 1.5, emphasis});
+std::vector<Guess> further_guesses(const Process& process, bool is_doubtful) {
+  std::vector<Guess> guesses;
+  if (is_doubtful) {
+    guesses = {{0.02, 0.995, 0.3, 2.0},  {0.05, 0.9, 0.0, 1.0}, {0.2, 0.98, 0.8, 1.2},
+               {0.1, 0.6, -0.7, 2.5},    {0.05, 0.1, 0.3, 1.5}, {0.5, 0.8, 0.0, 0.7},
+               {0.001, 0.9999, 0.0, 2.0}};
+  }
+  // Several lags of the variance can share their weight in more than one way.
+  for (const int emphasis : {1, -1}) {
+    if (process.orders.q > 1) guesses.push_back({0.08, 0.98, 0.3, 1.5, emphasis});
+    if (is_doubtful && process.longest_lag() > 1)
       guesses.push_back({0.15, 0.7, 0.0, 1.5, emphasis});
-    }
   }
   return guesses;
 }
@@ -77,10 +91,11 @@ Vector first_start(VolatilityProblem& problem) {
 }
 
 Ascent search(VolatilityProblem& problem, Ascent best, StoppingRule rule) {
-  climb_to_end(problem, best);
-  const auto try_from = [&](Vector start, bool may_merge) {
+  climb_until(problem, best, [] { return false; });
+  if (rule.max_iterations == 0) return best;
+  const auto try_from = [&](Vector start, bool (*is_hopeless)(const Ascent&, const Ascent&)) {
     Ascent climb(problem.constraints(), std::move(start), problem.dates(), rule);
-    climb_to_end(problem, climb, may_merge ? &best : nullptr);
+    climb_until(problem, climb, [&] { return is_hopeless(climb, best); });
     const bool better = climb.converged() == best.converged()
                             ? climb.here().value > best.here().value + kRealGain
                             : climb.converged();
@@ -88,23 +103,21 @@ Ascent search(VolatilityProblem& problem, Ascent best, StoppingRule rule) {
     best = std::move(climb);
     return true;
   };
-  if (rule.max_iterations == 0) return best;
-  if (!is_conclusive(problem, best)) {
-    for (const Guess& guess : further_guesses(*problem.model().process)) {
-      try_from(problem.start(guess), true);
-    }
+  const bool is_doubtful = !best.converged() || !has_clear_news(problem, best);
+  for (const Guess& guess : further_guesses(*problem.model().process, is_doubtful)) {
+    try_from(problem.start(guess), is_merging);
   }
+
   // Between kinks lie many small peaks, a few shocks apart. The neighbours are tried until none is
   // higher.
-  const Index moving =
-      problem.has_kinks() ? std::min<Index>(problem.model().process_start(), 3) : 0;
+  if (!problem.has_kinks() || problem.dates() > kKinksMatterBelow) return best;
   for (int round = 0, gains = 1; round < 10 && gains > 0 && best.converged(); ++round) {
     gains = 0;
-    for (Index j = 0; j < moving; ++j) {
-      for (const double shocks : {3.0, -3.0, 12.0, -12.0}) {
+    for (Index j = 0; j < std::min<Index>(problem.model().process_start(), 3); ++j) {
+      for (const double shocks : {1.5, -1.5, 6.0, -6.0}) {
         Vector start = best.params();
         start[j] += shocks / problem.dates();
-        gains += try_from(std::move(start), false);
+        gains += try_from(std::move(start), is_falling_back);
       }
     }
   }

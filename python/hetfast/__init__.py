@@ -4,7 +4,10 @@ from hetfast import datasets, stats
 from hetfast._config import get_num_threads, set_num_threads, show_config
 from hetfast._warnings import HetfastWarning
 from hetfast.data._constant import add_constant
+from hetfast.linear._glsar import GLSAR, glsar
+from hetfast.linear._gmm import HetGMM, hetgmm
 from hetfast.linear._models import GLS, OLS, WLS, gls, ols, wls
+from hetfast.scedastic._groupwise import Groupwise, groupwise
 from hetfast.scedastic._hetreg import HetReg, hetreg
 from hetfast.stats import (
     acorr_ljungbox,
@@ -13,6 +16,7 @@ from hetfast.stats import (
     het_breuschpagan,
     het_glejser,
     het_goldfeldquandt,
+    het_groupwise,
     het_harvey,
     het_park,
     het_white,
@@ -24,8 +28,11 @@ __version__ = "0.1.0"
 
 __all__ = [
     "GLS",
+    "GLSAR",
     "OLS",
     "WLS",
+    "Groupwise",
+    "HetGMM",
     "HetReg",
     "HetfastWarning",
     "acorr_ljungbox",
@@ -34,13 +41,17 @@ __all__ = [
     "durbin_watson",
     "get_num_threads",
     "gls",
+    "glsar",
+    "groupwise",
     "het_arch",
     "het_breuschpagan",
     "het_glejser",
     "het_goldfeldquandt",
+    "het_groupwise",
     "het_harvey",
     "het_park",
     "het_white",
+    "hetgmm",
     "hetreg",
     "jarque_bera",
     "ols",
