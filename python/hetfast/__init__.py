@@ -19,6 +19,8 @@ from hetfast.stats import (
     jarque_bera,
     spec_white,
 )
+from hetfast.volatility._bollerslev_test import garch_lm_test
+from hetfast.volatility._model import arch_model
 
 __version__ = "0.1.0"
 
@@ -30,8 +32,10 @@ __all__ = [
     "HetfastWarning",
     "acorr_ljungbox",
     "add_constant",
+    "arch_model",
     "datasets",
     "durbin_watson",
+    "garch_lm_test",
     "get_num_threads",
     "gls",
     "het_arch",

@@ -1,0 +1,87 @@
+"""Bollerslev's test for lagged variances."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast.stats._result import reported
+from hetfast.volatility._engle_test import WaldTestStatistic, lm_result
+from hetfast.volatility._model import arch_model
+from hetfast.volatility._read_spec import read_order
+from hetfast.volatility._results import ARCHModelResult
+from hetfast.volatility._series import read_data
+
+
+def garch_lm_test(y: Any, x: Any = None, p: int = 1, q: int = 1) -> WaldTestStatistic:
+    """Bollerslev's LM test of ARCH(p) against GARCH(p, q).
+
+    With h the variance of the ARCH(p) fit, the statistic is T times the uncentred R2 of
+    e^2 / h - 1 on the derivatives of ln h with respect to the GARCH parameters.
+
+    Parameters
+    ----------
+    y : array_like
+        The series, in time order.
+    x : array_like, optional
+        Regressors in the mean, which has a constant whether or not `x` does.
+    p : int, default 1
+        The lagged squared shocks under the null.
+    q : int, default 1
+        The lagged variances under test.
+
+    Returns
+    -------
+    tuple
+        ``(statistic, pvalue)``, with those attributes and `df`, which is `q`.
+    """
+    p, q = read_order("p", p), read_order("q", q, 1)
+    if x is not None and y is not None:
+        y, x = _without_constant(y, x)
+    model = arch_model(y, x, "ls", vol="arch" if p else "constant", p=p)
+    restricted = model.fit(show_warning=False)
+    statistic, undefined = np.nan, f"the ARCH({p}) fit did not converge"
+    if restricted.converged:
+        try:
+            statistic, undefined = _statistic(restricted, q), ""
+        except np.linalg.LinAlgError:
+            undefined = f"the data cannot identify GARCH({p}, {q})"
+    null, alternative = f"ARCH({p})", f"GARCH({p}, {q})"
+    name = f"LM test of {null} against {alternative}"
+    test = lm_result(name, statistic, q, null, alternative, undefined)
+    reported(test)
+    return test
+
+
+def _without_constant(y: Any, x: Any) -> tuple[Any, Any]:
+    data = read_data(y, x, None)
+    assert data.x is not None
+    varies = (data.x != data.x[:1]).any(axis=0)
+    return (y, x) if varies.all() else (data.y, data.x[:, varies] if varies.any() else None)
+
+
+def _statistic(restricted: ARCHModelResult, q: int) -> float:
+    spec, series, params, backcast, start, stop = restricted._path()
+    # If the last alpha is zero, a lagged variance adds nothing to the lags already there. The
+    # test's limit as that alpha shrinks is the test against q more lagged shocks.
+    if spec.p and params[-1] > 1e-12:
+        wider = replace(spec, vol="garch", q=q)
+    else:
+        wider = replace(spec, vol="garch", p=spec.p + q)
+    at = wider.core.evaluate(
+        series.window(start, stop), np.append(params, np.zeros(q)), _core.Backcast(backcast)
+    )
+    # The score of the null's own parameters is zero unless one of them is on a bound.
+    gain = _score_form(at, wider.process_slice) - _score_form(at, spec.process_slice)
+    surprises = restricted._standardised() ** 2 - 1
+    return max(2 * gain / float(np.mean(surprises**2)), 0.0)
+
+
+def _score_form(at: _core.Evaluation, block: slice) -> float:
+    """s' I^-1 s, over one block of the parameters."""
+    whitened: FloatArray = np.linalg.solve(
+        np.linalg.cholesky(at.information[block, block]), at.score[block]
+    )
+    return float(whitened @ whitened)

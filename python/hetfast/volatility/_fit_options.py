@@ -1,0 +1,93 @@
+"""The options of a fit, in the core's terms."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._options import choose
+from hetfast._warnings import warn
+from hetfast.inference._convergence import read_stopping_rule
+from hetfast.volatility._parameters import read_parameters
+from hetfast.volatility._read_spec import choose_any_case
+from hetfast.volatility._spec import Specification
+
+_COV_TYPES = ("robust", "classic", "hessian", "opg", "information", "bw")
+_MAXITER, _TOL = 200, 1e-8
+_OPTIONS = ("maxiter", "ftol", "disp")
+_OPTIONS_OF_SLSQP_ALONE = ("eps", "finite_diff_rel_step", "iprint", "workers")
+
+
+def read_fit_options(
+    spec: Specification,
+    *,
+    cov_type: Any = "robust",
+    backcast: Any = None,
+    tol: Any = None,
+    options: Any = None,
+    starting_values: Any = None,
+) -> _core.FitOptions:
+    """Check the options that `fit` and the batch functions share."""
+    cov_type = choose_any_case("cov_type", cov_type, _COV_TYPES)
+    if cov_type == "hessian":
+        cov_type = "classic"
+    if backcast is None and tol is None and options is None and starting_values is None:
+        return _default_options(cov_type)
+    options = _read_options(options)
+    maxiter, tol = read_stopping_rule(
+        options.get("maxiter", _MAXITER), options.get("ftol", _TOL if tol is None else tol)
+    )
+    if starting_values is not None:
+        starting_values = read_parameters(spec, starting_values, "starting_values")
+    return _core.FitOptions(read_backcast(backcast), cov_type, maxiter, tol, starting_values)
+
+
+def read_backcast(backcast: Any) -> _core.Backcast:
+    """None for arch's rule, "sample", or a variance."""
+    if backcast is None:
+        return _core.Backcast()
+    if isinstance(backcast, str):
+        choose_any_case("backcast", backcast, ("sample",))
+        return _core.Backcast(from_sample=True)
+    if isinstance(backcast, np.ndarray) and backcast.size == 1:
+        backcast = backcast.item()
+    if isinstance(backcast, bool) or not (isinstance(backcast, Real) and 0 < float(backcast) < np.inf):
+        raise ValueError(f'backcast={backcast!r} must be a positive variance, "sample" or None.')
+    return _core.Backcast(float(backcast))
+
+
+def read_flag(argument: str, value: Any) -> bool:
+    """`value`, if it is True or False."""
+    if not isinstance(value, (bool, np.bool_)):
+        raise ValueError(f"{argument}={value!r} must be True or False.")
+    return bool(value)
+
+
+def wants_display(disp: Any, options: Any) -> bool:
+    """Whether the caller asked for the outcome to be printed."""
+    if isinstance(disp, str):
+        wanted = choose_any_case("disp", disp, ("off", "final")) == "final"
+    else:
+        wanted = disp == 1 if type(disp) is int and disp in (0, 1) else read_flag("disp", disp)
+    return wanted if options is None else bool(options.get("disp", wanted))
+
+
+@lru_cache(maxsize=len(_COV_TYPES))
+def _default_options(cov_type: str) -> _core.FitOptions:
+    return _core.FitOptions(_core.Backcast(), cov_type, _MAXITER, _TOL, None)
+
+
+def _read_options(options: Any) -> Mapping[str, Any]:
+    if options is None:
+        return {}
+    if not isinstance(options, Mapping):
+        raise ValueError(f'options={options!r} must be a dict, such as {{"maxiter": 500}}.')
+    for key in options:
+        if key in _OPTIONS_OF_SLSQP_ALONE:
+            warn(f"options[{key!r}] has no effect: it belongs to SciPy's SLSQP. Leave it out.")
+        else:
+            choose("A key of options", key, _OPTIONS)
+    return options

@@ -1,0 +1,371 @@
+"""arch_model, and the model that it returns."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast._warnings import warn
+from hetfast.stats._arguments import whole_number
+from hetfast.volatility._fit_options import read_fit_options, read_flag, wants_display
+from hetfast.volatility._fixed import ARCHModelFixedResult, fix
+from hetfast.volatility._lacking import lacking
+from hetfast.volatility._parts import Distribution, VolatilityProcess, mean_name
+from hetfast.volatility._read_spec import MEANS, MEANS_WITH_X, choose_any_case, read_specification
+from hetfast.volatility._results import ARCHModelResult
+from hetfast.volatility._sample import read_sample
+from hetfast.volatility._series import Series, read_data
+from hetfast.volatility._spec import Specification
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MEAN_THAT_TAKES_X = {"zero": "ls", "constant": "ls", "ar": "arx", "har": "harx"}
+_WELL_SCALED = (0.1, 10000.0)  # the variances that arch's rescale=True leaves alone
+
+
+def arch_model(
+    y: Any,
+    x: Any = None,
+    mean: str = "constant",
+    lags: Any = 0,
+    vol: str = "garch",
+    p: Any = 1,
+    o: int = 0,
+    q: int = 1,
+    power: float = 2.0,
+    dist: str = "normal",
+    hold_back: int | None = None,
+    rescale: bool | None = None,
+    *,
+    in_mean: str | None = None,
+    x_var: Any = None,
+    lag_weights: Any = None,
+) -> "ARCHModel":
+    """A model of a series whose variance depends on its past.
+
+    Parameters
+    ----------
+    y : array_like or None
+        The series, in time order and in any units. None makes a model that can only simulate.
+    x : array_like, optional
+        Regressors in the mean, without a constant, for the means "ls", "arx" and "harx".
+    mean : {"constant", "zero", "ls", "ar", "arx", "har", "harx"}
+    lags : int or array_like, default 0
+        The lags of y: all up to a number, or those listed. Under "har" each averages the dates
+        back to that lag, or from a first to a last lag if `lags` has two rows.
+    vol : {"garch", "arch", "egarch", "aparch", "harch", "constant"}
+    p, o, q : int
+        The numbers of lagged shocks, asymmetric terms and lagged variances. Under "harch", `p`
+        may be a list of lags.
+    power : float, default 2.0
+        The power of the volatility that follows the "garch" recursion; 1 gives TARCH.
+    dist : {"normal", "t", "skewt", "ged"}
+    hold_back : int, optional
+        The first observations to leave out of the likelihood; at least the longest of `lags`.
+    rescale : bool, optional
+        True multiplies y by a power of ten, `scale`, as arch does. No fit needs it.
+    in_mean : {"var", "vol", "log"}, optional
+        Adds kappa times the variance, the volatility or the log variance to the mean.
+    x_var : array_like, optional
+        Regressors in the variance equation. Row t enters the variance of date t.
+    lag_weights : array_like, optional
+        Fixed weights on the squared shocks at lags 1, 2, ..., under one ARCH coefficient.
+
+    Returns
+    -------
+    ARCHModel
+    """
+    mean = choose_any_case("mean", mean, MEANS)
+    if x is not None and mean not in MEANS_WITH_X:
+        warn(f'x is unused under mean="{mean}". Pass mean="{_MEAN_THAT_TAKES_X[mean]}" to use it.')
+        x = None
+    data = read_data(y, x, x_var)
+    names = data.y_name, data.x_names, data.x_var_names
+    spec = read_specification(mean, lags, vol, p, o, q, power, dist, in_mean, lag_weights, *names)
+    held = spec.longest_mean_lag
+    if hold_back is not None:
+        hold_back = whole_number("hold_back", hold_back, 0)
+        if hold_back < held:
+            warn(f"hold_back={hold_back} is raised to {held}, the longest lag. Leave it out.")
+        held = max(held, hold_back)
+    if rescale is not None:
+        rescale = read_flag("rescale", rescale)
+    series = Series(spec, data.y, data.x, data.x_var, data.index, held)
+    return ARCHModel(series, y, lags if spec.mean_lags else None, hold_back, rescale)
+
+
+class ARCHModel:
+    """A mean, a volatility process and a density, with their data. `arch_model` makes it.
+
+    Attributes
+    ----------
+    name : str
+        That of the mean.
+    num_params : int
+        The number of parameters in the mean.
+    y, lags, hold_back, rescale
+        As given.
+    x : ndarray or None
+    constant : bool
+        Whether the mean has one.
+    scale : float
+        What y was multiplied by in the latest fit; 1 unless ``rescale=True``.
+    volatility, distribution
+        Descriptions, each with `name`, `num_params` and ``parameter_names()``.
+    """
+
+    def __init__(
+        self, series: Series, y: Any, lags: Any, hold_back: int | None, rescale: bool | None
+    ) -> None:
+        self._spec = series.spec
+        self._series = self._unscaled = series
+        self._y = y
+        self._lags = lags
+        self._hold_back = hold_back
+        self._rescale = rescale
+        self._scale = 1.0
+        # first_obs, last_obs and backcast of the latest fit, which `forecast` follows.
+        self._latest: tuple[Any, Any, Any] = (None, None, None)
+
+    # Read-only, since an assignment could not change the fit.
+    y = property(lambda self: self._y)
+    lags = property(lambda self: self._lags)
+    hold_back = property(lambda self: self._hold_back)
+    rescale = property(lambda self: self._rescale)
+    scale = property(lambda self: self._scale)
+    constant = property(lambda self: self._spec.has_constant)
+    volatility = property(
+        lambda self: VolatilityProcess(self._spec),
+        lacking("assignment to volatility", "Pass vol= to arch_model."),
+    )
+    distribution = property(
+        lambda self: Distribution(self._spec),
+        lacking("assignment to distribution", "Pass dist= to arch_model."),
+    )
+
+    @property
+    def x(self) -> FloatArray | None:
+        return None if self._series.x is None else self._series.x.copy()
+
+    @property
+    def name(self) -> str:
+        return mean_name(self._spec)
+
+    @property
+    def num_params(self) -> int:
+        return int(self._spec.process_slice.start)
+
+    def parameter_names(self) -> list[str]:
+        """The names of the mean's parameters."""
+        return self._spec.names[: self.num_params]
+
+    def __repr__(self) -> str:
+        return f"{self.name}(volatility: {self.volatility}, distribution: {self.distribution})"
+
+    def fit(
+        self,
+        update_freq: int = 1,
+        disp: str | bool = "off",
+        starting_values: Any = None,
+        cov_type: str = "robust",
+        show_warning: bool = True,
+        first_obs: Any = None,
+        last_obs: Any = None,
+        tol: float | None = None,
+        options: dict[str, Any] | None = None,
+        backcast: float | str | None = None,
+    ) -> ARCHModelResult:
+        """Maximise the likelihood, under arch's positivity and stationarity constraints.
+
+        Parameters
+        ----------
+        update_freq : int, default 1
+            Checked, for arch's sake; single iterations are never printed.
+        disp : {"off", "final"} or bool
+            Whether to print how the fit ended.
+        starting_values : array_like, optional
+            A Series is matched by name.
+        cov_type : {"robust", "classic", "hessian", "opg", "information", "bw"}
+        show_warning : bool, default True
+            Whether to warn of a fit that did not converge or that lies on a bound.
+        first_obs, last_obs : int or date, optional
+            The sample, with `last_obs` left out.
+        tol : float, default 1e-8
+            The limit on the gradient, in a measure that does not depend on units.
+        options : dict, optional
+            "maxiter" (200), "ftol" (as `tol`) and "disp".
+        backcast : float or "sample", optional
+            The variance before the sample. "sample" is the mean squared residual; the default
+            is arch's weighted mean over the first 75 least-squares residuals.
+
+        Returns
+        -------
+        ARCHModelResult
+        """
+        self._require_data("fit")
+        spec = self._spec
+        if type(update_freq) is not int or update_freq < 0:
+            whole_number("update_freq", update_freq, 0)
+        show_warning = read_flag("show_warning", show_warning)
+        core_options = read_fit_options(
+            spec,
+            cov_type=cov_type,
+            backcast=backcast,
+            tol=tol,
+            options=options,
+            starting_values=starting_values,
+        )
+        display = wants_display(disp, options)
+        start, stop = read_sample(self._series, first_obs, last_obs)
+        try:
+            if self._rescale:
+                self._choose_scale(start, stop)
+            fit = spec.core.fit(self._series.window(start, stop), core_options)
+        except _core.NonFiniteError:
+            self._series.refuse_values()
+        self._latest = (first_obs, last_obs, backcast)
+        results = ARCHModelResult(self._snapshot(), start, stop, fit, cov_type.lower())
+        if starting_values is not None and not fit.start_was_used:
+            warn(
+                "starting_values break a constraint, or give a variance that is not positive, so "
+                "they were not used. Correct them or leave them out."
+            )
+        if display:
+            print(f"{results.convergence} Log-likelihood: {results.loglikelihood:.10g}")
+        if show_warning:
+            for caution in results._cautions:
+                warn(caution)
+        return results
+
+    def fix(
+        self,
+        params: Any,
+        first_obs: Any = None,
+        last_obs: Any = None,
+        *,
+        backcast: float | str | None = None,
+    ) -> ARCHModelFixedResult:
+        """The results at given parameters, with nothing estimated.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of a fit's `params`; a Series or dict is matched by name.
+        first_obs, last_obs, backcast
+            As for `fit`.
+        """
+        self._require_data("fix")
+        fixed = self._snapshot()
+        fixed._latest = (first_obs, last_obs, backcast)
+        results = fix(fixed, params)
+        self._latest = fixed._latest
+        return results
+
+    def forecast(
+        self,
+        params: Any,
+        horizon: int = 1,
+        start: Any = None,
+        align: str = "origin",
+        method: str = "analytic",
+        simulations: int = 1000,
+        rng: Any = None,
+        random_state: Any = None,
+        *,
+        reindex: bool = False,
+        x: Any = None,
+        x_var: Any = None,
+        seed: Any = None,
+    ) -> Any:
+        """As a result's `forecast`, at `params` and on the sample of the latest fit."""
+        self._require_data("forecast")
+        arguments = horizon, start, align, method, simulations, rng, random_state
+        return fix(self, params).forecast(
+            None, *arguments, reindex=reindex, x=x, x_var=x_var, seed=seed
+        )
+
+    def simulate(
+        self,
+        params: Any,
+        nobs: int,
+        burn: int = 500,
+        initial_value: Any = None,
+        x: Any = None,
+        initial_value_vol: Any = None,
+        *,
+        x_var: Any = None,
+        seed: Any = None,
+    ) -> "pd.DataFrame":
+        """Draw a series from the model.
+
+        Parameters
+        ----------
+        params : array_like
+        nobs : int
+        burn : int, default 500
+            The first dates drawn, which are thrown away.
+        initial_value, initial_value_vol : float or array_like, optional
+            Where the lags of the mean, and the variance, start.
+        x, x_var : array_like, optional
+            The regressors, with ``nobs + burn`` rows.
+        seed : int or Generator, optional
+
+        Returns
+        -------
+        DataFrame
+            Columns `data`, `volatility` and `errors`.
+        """
+        from hetfast.volatility._simulate import simulate
+
+        spec = self._spec if self._y is not None else _with_regressors(self._spec, x, x_var)
+        return simulate(
+            spec, params, nobs, burn, initial_value, x, initial_value_vol, x_var=x_var, seed=seed
+        )
+
+    append = lacking("append()", "Pass the longer series to a result's apply(), or to arch_model.")
+    bounds = constraints = VolatilityProcess.bounds
+    compute_param_cov = lacking("compute_param_cov()", "Use fit(cov_type=...).param_cov.")
+    resids = lacking("resids()", "Use fix(params).resid.")
+    starting_values = lacking("starting_values()", "fit() chooses its own; OLS gives the mean's.")
+
+    def _snapshot(self) -> "ARCHModel":
+        """A copy for a result to keep, which later fits leave alone. It shares the data."""
+        twin = object.__new__(ARCHModel)
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def _on_new_data(self, y: Any, x: Any, x_var: Any) -> "ARCHModel":
+        """This model, with its names, scale and rule for the backcast, on other data."""
+        if y is None:
+            raise ValueError("new_y is None. Pass the data.")
+        twin = self._snapshot()
+        twin._y, twin._unscaled = y, self._series.like(y, x, x_var)
+        twin._series = replace(twin._unscaled, y=twin._unscaled.y * self._scale)
+        twin._latest = (None, None, self._latest[2])
+        return twin
+
+    def _require_data(self, action: str) -> None:
+        if self._y is None:
+            raise ValueError(f"y is None, so this model can only simulate. Pass y to {action}.")
+
+    def _choose_scale(self, start: int, stop: int) -> None:
+        variance = self._unscaled.residual_variance(start, stop)
+        lowest, highest = _WELL_SCALED
+        exponent = 0
+        if 0 < variance < lowest:
+            exponent = math.ceil(math.log10(lowest / variance) / 2)
+        elif variance >= highest:
+            exponent = -1 - math.floor(math.log10(variance / highest) / 2)
+        self._scale = 10.0**exponent
+        self._series = replace(self._unscaled, y=self._unscaled.y * self._scale)
+
+
+def _with_regressors(spec: Specification, x: Any, x_var: Any) -> Specification:
+    """A model made without data learns of its regressors when it simulates."""
+    if x is not None and not spec.x_names and spec.mean not in ("zero", "constant"):
+        spec = replace(spec, x_names=read_data(None, x, None).x_names)
+    if x_var is not None and not spec.x_var_names:
+        spec = replace(spec, x_var_names=read_data(None, None, x_var).x_var_names)
+    return spec

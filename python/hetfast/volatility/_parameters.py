@@ -1,0 +1,57 @@
+"""Parameter values that the caller supplies."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hetfast._typing import FloatArray
+from hetfast.data._frames import is_pandas
+from hetfast.data._numeric import numeric_array
+from hetfast.volatility._spec import Specification
+
+# The open intervals in which each density exists.
+_DENSITY_DOMAINS = {
+    "normal": (),
+    "t": ((2, np.inf),),
+    "skewt": ((2, np.inf), (-1, 1)),
+    "ged": ((0, np.inf),),
+}
+
+
+def read_parameters(spec: Specification, given: Any, argument: str = "params") -> FloatArray:
+    """A copy in the model's order. A mapping, or a Series labelled by text, is matched by name."""
+    names = spec.names
+    labelled = is_pandas(given) and given.ndim == 1 and given.index.dtype.kind not in "iu"
+    if isinstance(given, Mapping) or (labelled and list(given.index) != names):
+        labels = list(given.keys())
+        if len(set(names)) < len(names) or sorted(map(str, labels)) != sorted(names):
+            raise ValueError(
+                f"{argument} is labelled {labels}, but the model's parameters are {names}. Use "
+                "those names once each, or pass an array in that order."
+            )
+        by_name = {str(label): value for label, value in given.items()}
+        given = [by_name[name] for name in names]
+    values = np.atleast_1d(numeric_array(given, argument).astype(np.float64).squeeze())
+    if values.shape != (len(names),):
+        raise ValueError(
+            f"{argument} has shape {values.shape}, but the model has {len(names)} parameters: "
+            f"{', '.join(names)}."
+        )
+    if not (finite := np.isfinite(values)).all():
+        place = finite.argmin()
+        raise ValueError(f"{argument} must be finite, but its {names[place]} is {values[place]}.")
+    return values
+
+
+def require_defined(spec: Specification, params: FloatArray) -> None:
+    """Raise ValueError if a shape parameter is where the model does not exist."""
+    domains = dict(enumerate(_DENSITY_DOMAINS[spec.dist], spec.density_slice.start))
+    if spec.process == "aparch":
+        first_gamma = spec.process_slice.start + 1 + spec.p
+        domains |= dict.fromkeys(range(first_gamma, first_gamma + spec.o), (-1, 1))
+        domains[spec.process_slice.stop - 1] = (0, np.inf)
+    for position, (lower, upper) in domains.items():
+        if not lower < params[position] < upper:
+            rule = f"exceed {lower}" if upper == np.inf else f"lie between {lower} and {upper}"
+            raise ValueError(f"In params, {spec.names[position]}={params[position]:g} must {rule}.")

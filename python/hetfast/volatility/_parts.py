@@ -1,0 +1,123 @@
+"""What `model.volatility` and `model.distribution` tell about a model."""
+
+from hetfast.volatility._lacking import lacking
+from hetfast.volatility._spec import DENSITY_PARAMETERS, Specification
+
+_MEAN_NAMES = {"zero": "Zero Mean", "constant": "Constant Mean", "ls": "Least Squares"}
+_DENSITY_NAMES = {
+    "normal": "Normal",
+    "t": "Standardized Student's t",
+    "skewt": "Standardized Skew Student's t",
+    "ged": "Generalized Error Distribution",
+}
+# Without lagged variances, with them, and with asymmetry.
+_GARCH_NAMES = {2.0: ("ARCH", "GARCH", "GJR-GARCH"), 1.0: ("AVARCH", "AVGARCH", "TARCH/ZARCH")}
+_POWER_NAMES = ("Power ARCH", "Power GARCH", "Asym. Power GARCH")
+
+
+def mean_name(spec: Specification) -> str:
+    if spec.in_mean:
+        return "ARCH-in-mean"
+    if spec.mean in _MEAN_NAMES:
+        return _MEAN_NAMES[spec.mean]
+    return spec.mean.removesuffix("x").upper() + ("-X" if spec.x_names else "")
+
+
+class VolatilityProcess:
+    """A description of the variance equation.
+
+    Attributes
+    ----------
+    name : str
+    num_params : int
+        Those of `x_var` included.
+    p, o, q : int
+    power : float
+    """
+
+    __slots__ = ("_spec",)
+
+    def __init__(self, spec: Specification) -> None:
+        self._spec = spec
+
+    p = property(lambda self: self._spec.p)
+    o = property(lambda self: self._spec.o)
+    q = property(lambda self: self._spec.q)
+    power = property(lambda self: self._spec.power)
+
+    @property
+    def name(self) -> str:
+        spec = self._spec
+        if spec.vol in ("garch", "arch"):
+            kind = 2 if spec.o else 1 if spec.q else 0
+            if spec.power in _GARCH_NAMES:
+                return _GARCH_NAMES[spec.power][kind]
+            return f"{_POWER_NAMES[kind]} (power: {spec.power:0.1f})"
+        return {
+            "constant": "Constant Variance",
+            "harch": "HARCH",
+            "egarch": "EGARCH" if spec.q else "EARCH",
+            "aparch": "APARCH" if spec.o else "Power ARCH",
+        }[spec.vol]
+
+    @property
+    def num_params(self) -> int:
+        return len(self.parameter_names())
+
+    def parameter_names(self) -> list[str]:
+        """The names of the variance equation's parameters."""
+        return self._spec.names[self._spec.process_slice.start : self._spec.x_var_slice.stop]
+
+    def __repr__(self) -> str:
+        spec = self._spec
+        spans = ", ".join(str(len(weights)) for weights in spec.lag_weights)
+        if spec.vol == "harch":
+            return f"HARCH(lags: {spans})"
+        orders = {"weighted lags": spans} if spans else {"p": spec.p, "o": spec.o}
+        orders |= {"q": spec.q, "x_var": len(spec.x_var_names)}
+        shown = ", ".join(f"{label}: {order}" for label, order in orders.items() if order)
+        return f"{self.name}({shown})" if shown else self.name
+
+    backcast = lacking("volatility.backcast()", "Pass backcast= to fit() or fix().")
+    bounds = constraints = lacking(
+        "list of bounds and constraints", "A fit's convergence.active_bounds names those that bind."
+    )
+    compute_variance = lacking("compute_variance()", "Use model.fix(params).conditional_volatility.")
+    forecast = lacking("volatility.forecast()", "Use model.fix(params).forecast().")
+    simulate = lacking("volatility.simulate()", "Use model.simulate().")
+
+
+class Distribution:
+    """A description of the density of the standardised shocks.
+
+    Attributes
+    ----------
+    name : str
+    num_params : int
+    """
+
+    __slots__ = ("_spec",)
+
+    def __init__(self, spec: Specification) -> None:
+        self._spec = spec
+
+    @property
+    def name(self) -> str:
+        return _DENSITY_NAMES[self._spec.dist]
+
+    @property
+    def num_params(self) -> int:
+        return len(self.parameter_names())
+
+    def parameter_names(self) -> list[str]:
+        """The names of the shape parameters."""
+        return list(DENSITY_PARAMETERS[self._spec.dist])
+
+    def __repr__(self) -> str:
+        return f"{self.name} distribution"
+
+    cdf = moment = partial_moment = lacking(
+        "distribution function or moment", "For tail risk, use a forecast's expected_shortfall()."
+    )
+    loglikelihood = lacking("distribution.loglikelihood()", "Use model.fix(params).loglikelihood.")
+    simulate = lacking("distribution.simulate()", "Use model.simulate().")
