@@ -42,6 +42,7 @@ Enum enum_from_name(const std::string& name, std::initializer_list<const char*> 
 }
 
 void register_engine(py::module_& module);
+void register_forecast(py::module_& module);
 void register_linear(py::module_& module);
 void register_sandwich(py::module_& module);
 void register_scedastic(py::module_& module);

@@ -23,4 +23,5 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_sandwich(module);
   register_scedastic(module);
   register_volatility(module);
+  register_forecast(module);
 }

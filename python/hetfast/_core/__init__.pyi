@@ -357,3 +357,31 @@ class VolatilityModel:
         first_order: bool = False,
     ) -> Evaluation:
         """`first_order` uses the specialised GARCH(1,1) kernel, which gives no information."""
+
+# Forecasts work in place on C-ordered tables: a row an origin or a path, a column a step ahead.
+def add_known_states(
+    model: VolatilityModel,
+    params: FloatArray,
+    shocks: FloatArray,
+    states: FloatArray,
+    backcast: float,
+    first: int,
+    ahead: FloatArray,
+) -> None:
+    """Add omega and the news up to each origin, the first of which is date `first`."""
+
+def expect_variances(
+    model: VolatilityModel, params: FloatArray, negative_share: float, ahead: FloatArray
+) -> None:
+    """Turn known states into expected variances. `negative_share` is E[z^2; z < 0]."""
+
+def simulate_variances(
+    model: VolatilityModel, params: FloatArray, shocks: FloatArray, ahead: FloatArray
+) -> None:
+    """Turn standardised shocks into shocks, and known states into variances."""
+
+def autoregress(coefficients: FloatArray, history: FloatArray, rows: FloatArray) -> None:
+    """The rows of origin i follow `history[i : i + len(coefficients)]`."""
+
+def convolve(weights: FloatArray, rows: FloatArray) -> None:
+    """Replace each entry by the sum of `weights[j]` times the entry j steps before it."""

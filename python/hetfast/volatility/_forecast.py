@@ -1,0 +1,184 @@
+"""Forecasts of a volatility model, with arch's arguments."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hetfast._typing import FloatArray
+from hetfast._warnings import warn
+from hetfast.stats._arguments import whole_number
+from hetfast.volatility._fit_options import read_flag
+from hetfast.volatility._forecast_engine import NO_ANALYTIC_VARIANCE, Origins
+from hetfast.volatility._forecast_inputs import (
+    floats,
+    future_values,
+    read_params,
+    require_memory,
+    rows_of_dates,
+)
+from hetfast.volatility._forecast_results import ARCHModelForecast
+from hetfast.volatility._path import Path
+from hetfast.volatility._read_spec import choose_any_case
+from hetfast.volatility._sample import read_position
+from hetfast.volatility._shocks import Random, Shocks, read_seed, shocks_of
+
+# arch's limits on the bootstrap.
+_FEWEST_RESIDUALS = 100
+_RESIDUALS_PER_STEP = 5
+
+
+def last_origin(
+    path: Path, horizon: int, x: Any = None, x_var: Any = None
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The analytic mean, variance and residual variance of the `horizon` dates after the sample.
+
+    `x` and `x_var` have a row for each of those dates and a column for each regressor.
+    """
+    futures = [
+        None if (rows := rows_of_dates(name, given, names, horizon)) is None else rows.T[:, None]
+        for name, given, names in _regressors(path, x, x_var)
+    ]
+    mean, variance, residual_variance, _ = Origins(
+        path, path.stop - 1, path.stop, horizon, *futures
+    ).analytic()
+    if variance is None:
+        raise ValueError(NO_ANALYTIC_VARIANCE)
+    return mean[0], variance[0], residual_variance[0]
+
+
+def forecast(
+    path: Path,
+    params: Any = None,
+    horizon: int = 1,
+    start: Any = None,
+    align: str = "origin",
+    method: str = "analytic",
+    simulations: int = 1000,
+    rng: Any = None,
+    random_state: Any = None,
+    *,
+    reindex: bool = False,
+    x: Any = None,
+    x_var: Any = None,
+    seed: Any = None,
+) -> ARCHModelForecast:
+    """Forecasts from every date of the series since `start`."""
+    import pandas as pd
+
+    spec, dates = path.spec, len(path.series.y)
+    if params is not None:
+        path = path._replace(params=read_params(spec, params))
+    horizon = whole_number("horizon", horizon, 1)
+    simulations = whole_number("simulations", simulations, 1)
+    by_target = choose_any_case("align", align, ("origin", "target", "horizon")) != "origin"
+    method = choose_any_case("method", method, ("analytic", "simulation", "bootstrap"))
+    first = _first_origin(path, start)
+    first_shown = 0 if read_flag("reindex", reindex) else first
+    random = _read_randomness(method, rng, random_state, seed)
+    # Each path has four tables, and as many again at the peak of the work.
+    tables = 8 if method == "analytic" else 8 * (simulations + 1)
+    require_memory(
+        tables * (dates - first_shown) * horizon,
+        "Lower horizon or simulations, start later, or leave reindex out.",
+    )
+    futures = [
+        future_values(name, given, names, dates, first, horizon)
+        for name, given, names in _regressors(path, x, x_var)
+    ]
+    origins = Origins(path, first, dates, horizon, *futures)
+
+    density = shocks_of(spec.dist, path.params[spec.density_slice])
+    if random is None:
+        projection = origins.analytic()
+    else:
+        if spec.in_mean and simulations < 2:
+            raise ValueError("With in_mean, the variance needs simulations of at least 2.")
+        size = (simulations, horizon)
+        if method == "bootstrap":
+            draw = _resampler(origins, first - path.start, random, size)
+        else:
+            draw = _sampler(density, rng, random, size)
+        projection = origins.simulated(draw, simulations)
+    follows_density = method == "analytic" or (method == "simulation" and rng is None)
+    index = pd.RangeIndex(dates) if path.series.index is None else path.series.index
+    return ARCHModelForecast(
+        projection, index[first_shown:], by_target, density if follows_density else None
+    )
+
+
+def _regressors(path: Path, x: Any, x_var: Any) -> list[tuple[str, Any, tuple[str, ...]]]:
+    return [("x", x, path.spec.x_names), ("x_var", x_var, path.spec.x_var_names)]
+
+
+def _first_origin(path: Path, start: Any) -> int:
+    if start is None:
+        return path.stop - 1
+    first = read_position("start", start, path.series)
+    earliest, last = max(path.start - 1, 0), len(path.series.y) - 1
+    if not earliest <= first <= last:
+        raise ValueError(
+            f"start={start!r} is position {first}, and must lie from {earliest} to {last}: "
+            "first_obs, hold_back and the mean's lags take the dates before."
+        )
+    return first
+
+
+def _read_randomness(method: str, rng: Any, random_state: Any, seed: Any) -> "Random | None":
+    """The generator, unless the forecast is analytic."""
+    if rng is not None and not callable(rng):
+        raise TypeError(
+            "rng must be a function from a shape to standardised shocks. Pass a generator as seed."
+        )
+    if random_state is not None and not isinstance(random_state, np.random.RandomState):
+        raise TypeError("random_state must be a numpy.random.RandomState. Pass a number as seed.")
+    sources = {"rng": rng, "random_state": random_state, "seed": seed}
+    given = [name for name, source in sources.items() if source is not None]
+    if method == "analytic":
+        used = []
+    elif method == "simulation":
+        used = given[:1]
+    else:
+        used = [name for name in given if name != "rng"][:1]
+    for name in given:
+        if name not in used:
+            reason = f"{used[0]} supplies the draws" if used else f'method is "{method}"'
+            warn(f"{name} has no effect, as {reason}. Leave it out.")
+    if method == "analytic":
+        return None
+    return read_seed(seed if random_state is None else random_state)
+
+
+def _sampler(
+    density: Shocks, rng: Any, random: Random, size: tuple[int, int]
+) -> Callable[[int], FloatArray]:
+    def draw(_: int) -> FloatArray:
+        if rng is None:
+            return density.draw(random, size)
+        draws = floats("The output of rng", rng(size))
+        if draws.shape != size:
+            raise ValueError(f"rng({size}) must return an array of that shape, not {draws.shape}.")
+        return draws
+
+    return draw
+
+
+def _resampler(
+    origins: Origins, earlier: int, random: Random, size: tuple[int, int]
+) -> Callable[[int], FloatArray]:
+    """Draws from the standardised residuals up to each origin. `earlier` precede the first."""
+    needed = max(_FEWEST_RESIDUALS, _RESIDUALS_PER_STEP * size[1] + 1)
+    if earlier < needed:
+        raise ValueError(
+            f"At horizon={size[1]} the bootstrap needs {needed} residuals before start, and has "
+            f'{max(earlier, 0)}. Start later, or use method="simulation".'
+        )
+    residuals = origins.filtered.shocks / np.sqrt(origins.filtered.variances)
+
+    def draw(origin: int) -> FloatArray:
+        draws: FloatArray = residuals[
+            ((earlier + origin + 1) * random.random(size)).astype(np.intp)
+        ]
+        return draws
+
+    return draw

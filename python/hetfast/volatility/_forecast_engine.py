@@ -1,0 +1,190 @@
+"""Forecasts as bare arrays, with a row an origin and a column a step ahead."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast.volatility._forecast_parts import MeanParts, ProcessParts
+from hetfast.volatility._path import Path
+
+USE_SIMULATION = 'Use method="simulation" or method="bootstrap".'
+NO_ANALYTIC_VARIANCE = (
+    "With in_mean and an asymmetric process or density, the variance of y has no closed form "
+    f"beyond one step; only its mean and residual_variance have. {USE_SIMULATION}"
+)
+
+
+class Paths(NamedTuple):
+    """Simulated paths, as arrays of origins x simulations x horizon."""
+
+    values: FloatArray
+    residuals: FloatArray
+    variances: FloatArray
+    residual_variances: FloatArray
+
+
+class Projection(NamedTuple):
+    """Forecasts. `variance` is None where it has no closed form."""
+
+    mean: FloatArray
+    variance: FloatArray | None
+    residual_variance: FloatArray
+    paths: Paths | None = None
+
+
+class Origins:
+    """What is known at the dates first..stop-1 of the `horizon` dates after each.
+
+    `x` and `x_var` are arrays of regressors x origins x horizon. The first origin may be the date
+    before the sample, where nothing is known of the variance.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        first: int,
+        stop: int,
+        horizon: int,
+        x: FloatArray | None,
+        x_var: FloatArray | None,
+    ) -> None:
+        spec, params = path.spec, path.params
+        self._spec, self._params, self._horizon = spec, params, horizon
+        self._mean = MeanParts(spec, params)
+        self._history = path.series.y[first + 1 - len(self._mean.ar) : stop]
+        self._known_mean = np.full((stop - first, horizon), self._mean.constant)
+        if x is not None:
+            self._known_mean += np.tensordot(self._mean.slopes, x, 1)
+
+        self._known_states = np.zeros((stop - first, horizon))
+        if x_var is not None:
+            self._known_states += np.tensordot(params[spec.x_var_slice], x_var, 1)
+        self.early = int(first < path.start)
+        self._known_states[: self.early] = np.nan
+        data = path.series.window(path.start, stop)
+        self.filtered = past = spec.core.filter(data, params, _core.Backcast(path.backcast))
+        is_valid = (past.variances > 0) & (past.variances < np.inf)
+        if not is_valid.all():
+            raise ValueError(
+                f"At these params the variance at position {path.start + is_valid.argmin()} is "
+                "not a positive, finite number, so nothing can be forecast from it."
+            )
+        _core.add_known_states(
+            spec.core,
+            params,
+            past.shocks,
+            past.states,
+            path.backcast,
+            first + self.early - path.start,
+            self._known_states[self.early :],
+        )
+
+    def analytic(self) -> Projection:
+        """The exact conditional moments."""
+        spec, is_one_step = self._spec, self._horizon == 1
+        negative_share = 0.5
+        if not is_one_step:
+            process = self._linear_process()
+            negative_share = process.shocks.half_moments(2)[1] if spec.o else 0.5
+        expected = self._known_states.copy()
+        _core.expect_variances(spec.core, self._params, negative_share, expected)
+        mean = self._mean_with(self._mean.premium(expected) if spec.in_mean else 0.0)
+        variance = self._accumulated(expected)
+        if self._mean.kappa and not is_one_step and process.has_news:
+            if process.gamma.any() or process.shocks.skew:
+                return Projection(mean, None, expected)
+            variance += self._variance_of_premiums(process, expected)
+        return Projection(mean, variance, expected)
+
+    def simulated(self, draw: Callable[[int], FloatArray], simulations: int) -> Projection:
+        """Moments over paths. `draw(i)` gives the standardised shocks of origin i."""
+        shape = (len(self._known_mean), simulations, self._horizon)
+        shocks, variances = np.empty(shape), np.empty(shape)
+        shocks[: self.early] = np.nan
+        for origin in range(self.early, len(shocks)):
+            shocks[origin] = draw(origin)
+        variances[:] = self._known_states[:, None]
+        _core.simulate_variances(self._spec.core, self._params, _rows(shocks), _rows(variances))
+
+        expected = variances.mean(axis=1)
+        expected[:, 0] = variances[:, 0, 0]
+        values = shocks + self._known_mean[:, None]
+        if self._spec.in_mean:
+            mean = self._mean_with(self._add_premiums(variances, values))
+        else:
+            mean = self._mean_with(0.0)
+        _core.autoregress(self._mean.ar, self._history, _rows(values))
+        variance = self._accumulated(expected)
+        if self._mean.kappa and self._horizon > 1:
+            # As a ratio to the variance that the shocks alone give, most of the noise cancels.
+            alone = self._passed_on(shocks.copy()).var(axis=1)
+            ratio = np.divide(values.var(axis=1), alone, out=np.ones_like(alone), where=alone > 0)
+            variance[:, 1:] *= ratio[:, 1:]
+        paths = Paths(values, shocks, self._accumulated(variances), variances)
+        return Projection(mean, variance, expected, paths)
+
+    def _add_premiums(self, variances: FloatArray, values: FloatArray) -> FloatArray:
+        """Add the in-mean term to each path, and return its mean over them."""
+        premiums = self._mean.premium(variances)
+        values += premiums
+        average: FloatArray = premiums.mean(axis=1)
+        return average
+
+    def _linear_process(self) -> ProcessParts:
+        """The process, if the expected variance and mean follow linear recursions."""
+        spec = self._spec
+        process = ProcessParts(spec, self._params)
+        if process.lags and (spec.process != "garch" or process.power != 2):
+            name = f"power={spec.power}" if spec.process == "garch" else spec.process.upper()
+        elif spec.in_mean in ("vol", "log") and process.lags:
+            name = f"in_mean={spec.in_mean!r}"
+        else:
+            return process
+        raise ValueError(
+            f"Analytic forecasts are not available for horizon > 1 with {name}. {USE_SIMULATION}"
+        )
+
+    def _mean_with(self, premiums: FloatArray | float) -> FloatArray:
+        mean = self._known_mean + premiums
+        _core.autoregress(self._mean.ar, self._history, mean)
+        return mean
+
+    def _passed_on(self, inputs: FloatArray) -> FloatArray:
+        """`inputs`, run in place through the mean's autoregression."""
+        return _from_rest(self._mean.ar, inputs)
+
+    def _accumulated(self, variances: FloatArray) -> FloatArray:
+        """The variance that shocks of these variances give y."""
+        total = variances.copy()
+        if self._mean.ar.size:
+            _core.convolve(self._passed_on(np.eye(1, self._horizon)[0]) ** 2, _rows(total))
+        return total
+
+    def _variance_of_premiums(self, process: ProcessParts, expected: FloatArray) -> FloatArray:
+        """What kappa times the coming variances adds to the variance of y.
+
+        Each date's surprise h (z^2 - 1) moves later variances linearly. The surprises are
+        uncorrelated with one another and, by symmetry, with the shocks.
+        """
+        response = np.zeros(self._horizon)
+        response[1 : 1 + process.lags] = process.alpha[: self._horizon - 1]
+        _from_rest(process.carry(), response)
+        if not process.shocks.has_moment(4):
+            return np.where(np.cumsum(response != 0) > 0, np.inf, 0.0 * expected)
+        spread = sum(process.shocks.half_moments(4)) - 1
+        squares = _from_rest(spread * response[1:] ** 2, expected**2)
+        _core.convolve(spread * (self._mean.kappa * self._passed_on(response)) ** 2, squares)
+        return squares
+
+
+def _rows(table: FloatArray) -> FloatArray:
+    return table.reshape(-1, table.shape[-1])
+
+
+def _from_rest(coefficients: FloatArray, inputs: FloatArray) -> FloatArray:
+    """`inputs`, run in place through an autoregression whose past is zero."""
+    _core.autoregress(coefficients, np.zeros(len(coefficients)), _rows(inputs))
+    return inputs

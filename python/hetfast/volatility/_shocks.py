@@ -1,0 +1,221 @@
+"""The densities of the standardised shocks: draws, tails and moments.
+
+Moments also take complex parameters, so that they can be differentiated exactly by a complex step.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetfast._typing import FloatArray
+
+Random: TypeAlias = "np.random.Generator | np.random.RandomState"
+Size: TypeAlias = int | tuple[int, ...]
+
+# The trapezoidal rule in the log of the distance from a kink converges geometrically.
+_STEP = 0.0625
+_REACH = 640
+
+
+def read_seed(seed: Any) -> Random:
+    """The generator that `seed` stands for; a generator stands for itself."""
+    if isinstance(seed, np.random.RandomState):
+        return seed
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"seed={seed!r} must be None, a whole number of at least 0, or a NumPy generator."
+        ) from error
+
+
+def _log_gamma(x: Any) -> Any:
+    from scipy.special import loggamma
+
+    return loggamma(x)
+
+
+class Shocks(ABC):
+    """A density with mean zero and variance one."""
+
+    tail_index: Any = math.inf  # moments exist below this order
+    skew: Any = 0.0
+
+    @abstractmethod
+    def draw(self, random: Random, size: Size) -> FloatArray:
+        """Independent draws."""
+
+    @abstractmethod
+    def lower_tail(self, level: float) -> tuple[float, float]:
+        """The quantile at `level`, and E[z; z < quantile]."""
+
+    @abstractmethod
+    def log_absolute_moment(self, order: Any) -> Any:
+        """ln E|z|^order, before any skewing."""
+
+    @abstractmethod
+    def log_density(self, z: Any) -> Any:
+        """Before any skewing."""
+
+    def has_moment(self, order: Any) -> bool:
+        """Whether E|z|^order is finite."""
+        return bool(np.real(order) < np.real(self.tail_index))
+
+    def half_moments(self, order: Any) -> tuple[Any, Any]:
+        """E[|z|^order; z > 0] and E[|z|^order; z < 0]."""
+        if not self.has_moment(order):
+            return math.inf, math.inf
+        half = 0.5 if order == 2 else 0.5 * np.exp(self.log_absolute_moment(order))
+        return half, half
+
+    def half_mean(self, sign: int, log_function: Callable[[Any], Any], order: Any) -> Any:
+        """E[f(|z|); sign z > 0] by quadrature, where f grows as |z|^order."""
+        skew = sign * self.skew
+        shift, stretch = self._standardisation(skew)
+
+        def mass(distance: Any, moved: Any, width: Any) -> Any:
+            with np.errstate(over="ignore", under="ignore"):
+                return np.exp(log_function(distance / stretch) + self.log_density(moved / width))
+
+        nodes = np.exp(_STEP * np.arange(-_REACH, _REACH + 1))
+        to_mode = -shift if np.real(shift) < 0 else 0.0
+        outer = nodes * mass(nodes + to_mode, nodes + (to_mode + shift), 1 + skew)
+        total = outer.sum()
+        if np.isfinite(self.tail_index):  # the rest of a power tail is a geometric series
+            total += outer[-1] / np.expm1(_STEP * (self.tail_index - order))
+        if np.real(shift) < 0:
+            share = nodes / (1 + nodes)
+            inner = mass(to_mode * share, to_mode / (1 + nodes), 1 - skew)
+            total += to_mode * (share / (1 + nodes)) @ inner
+        return _STEP * total
+
+    def _standardisation(self, skew: Any) -> tuple[Any, Any]:
+        """The mean and standard deviation of the density once skewed: Hansen's a and b."""
+        shift = 2 * skew * np.exp(self.log_absolute_moment(1))
+        return shift, np.sqrt(1 + 3 * skew**2 - shift**2)
+
+
+class _Normal(Shocks):
+    def draw(self, random: Random, size: Size) -> FloatArray:
+        return random.standard_normal(size)
+
+    def lower_tail(self, level: float) -> tuple[float, float]:
+        from scipy.special import ndtri
+
+        quantile = float(ndtri(level))
+        return quantile, -math.exp(self.log_density(quantile))
+
+    def log_absolute_moment(self, order: Any) -> Any:
+        return 0.5 * (order * math.log(2) - math.log(math.pi)) + _log_gamma((order + 1) / 2)
+
+    def log_density(self, z: Any) -> Any:
+        return -0.5 * (z**2 + math.log(2 * math.pi))
+
+
+class _Student(Shocks):
+    def __init__(self, nu: Any) -> None:
+        self.tail_index = nu
+
+    def draw(self, random: Random, size: Size) -> FloatArray:
+        nu = float(self.tail_index)
+        return random.standard_t(nu, size) / math.sqrt(nu / (nu - 2))
+
+    def lower_tail(self, level: float) -> tuple[float, float]:
+        from scipy.special import stdtrit
+
+        nu = self.tail_index
+        quantile = float(stdtrit(nu, level)) * math.sqrt(1 - 2 / nu)
+        return quantile, -(nu - 2 + quantile**2) / (nu - 1) * math.exp(self.log_density(quantile))
+
+    def log_absolute_moment(self, order: Any) -> Any:
+        nu = self.tail_index
+        gammas = _log_gamma((order + 1) / 2) + _log_gamma((nu - order) / 2) - _log_gamma(nu / 2)
+        return gammas + 0.5 * (order * np.log(nu - 2) - math.log(math.pi))
+
+    def log_density(self, z: Any) -> Any:
+        nu = self.tail_index
+        peak = _log_gamma((nu + 1) / 2) - _log_gamma(nu / 2) - 0.5 * np.log(math.pi * (nu - 2))
+        return peak - (nu + 1) / 2 * np.log1p(z**2 / (nu - 2))
+
+
+class _SkewedStudent(_Student):
+    """Hansen (1994): Student's t, widened by 1 + skew above its mode and by 1 - skew below."""
+
+    def __init__(self, eta: Any, skew: Any) -> None:
+        super().__init__(eta)
+        self.skew = skew
+
+    def draw(self, random: Random, size: Size) -> FloatArray:
+        shift, stretch = self._standardisation(self.skew)
+        distance = np.abs(super().draw(random, size))
+        side = np.where(random.random(size) < (1 - self.skew) / 2, -1.0, 1.0)
+        draws: FloatArray = (distance * (side + self.skew) - shift) / stretch
+        return draws
+
+    def lower_tail(self, level: float) -> tuple[float, float]:
+        shift, stretch = self._standardisation(self.skew)
+        if level < (1 - self.skew) / 2:
+            width = 1 - self.skew
+            point, partial = super().lower_tail(level / width)
+            quantile, partial = width * point, width**2 * partial
+        else:
+            width = 1 + self.skew
+            point, partial = super().lower_tail((1 - level) / width)
+            quantile, partial = -width * point, shift + width**2 * partial
+        return (quantile - shift) / stretch, (partial - shift * level) / stretch
+
+    def half_moments(self, order: Any) -> tuple[Any, Any]:
+        if not self.has_moment(order):
+            return math.inf, math.inf
+        above, below = (self.half_mean(s, lambda z: order * np.log(z), order) for s in (1, -1))
+        return above, below
+
+
+class _Ged(Shocks):
+    """Nelson (1991): |z / width|^nu has a gamma distribution of shape 1 / nu."""
+
+    def __init__(self, nu: Any) -> None:
+        self._nu = nu
+        self._width = np.exp(0.5 * (_log_gamma(1 / nu) - _log_gamma(3 / nu)))
+
+    def draw(self, random: Random, size: Size) -> FloatArray:
+        # A gamma draw of shape 1 / nu itself would underflow where nu is large.
+        reach = self._width * random.standard_gamma(1 + 1 / self._nu, size) ** (1 / self._nu)
+        draws: FloatArray = reach * random.uniform(-1.0, 1.0, size)
+        return draws
+
+    def lower_tail(self, level: float) -> tuple[float, float]:
+        from scipy.special import gammaincc, gammainccinv
+
+        nu, beyond = self._nu, 2 * min(level, 1 - level)
+        mean = math.exp(self.log_absolute_moment(1))
+        point = gammainccinv(1 / nu, beyond)
+        if point > 1e-100:
+            distance, outside = self._width * point ** (1 / nu), mean * gammaincc(2 / nu, point)
+        else:  # the density is flat this far out, and `point` may have underflowed
+            distance = (1 - beyond) * self._width * math.gamma(1 + 1 / nu)
+            outside = mean - (1 - beyond) * distance / 2
+        return math.copysign(distance, level - 0.5), -0.5 * outside
+
+    def log_absolute_moment(self, order: Any) -> Any:
+        nu = self._nu
+        return order * np.log(self._width) + _log_gamma((order + 1) / nu) - _log_gamma(1 / nu)
+
+    def log_density(self, z: Any) -> Any:
+        nu = self._nu
+        return -np.log(2 * self._width) - _log_gamma(1 + 1 / nu) - (np.abs(z) / self._width) ** nu
+
+
+def shocks_of(dist: str, shape: NDArray[Any]) -> Shocks:
+    """The density named `dist`, with the parameters `shape`."""
+    kinds: dict[str, Callable[..., Shocks]] = {
+        "normal": _Normal,
+        "t": _Student,
+        "skewt": _SkewedStudent,
+        "ged": _Ged,
+    }
+    return kinds[dist](*shape)

@@ -1,0 +1,123 @@
+"""Simulating a series from a model."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast._warnings import warn
+from hetfast.stats._arguments import whole_number
+from hetfast.volatility._forecast_inputs import floats, read_params, require_memory, rows_of_dates
+from hetfast.volatility._forecast_parts import MeanParts, ProcessParts
+from hetfast.volatility._shocks import read_seed
+from hetfast.volatility._spec import Specification
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def simulate(
+    spec: Specification,
+    params: Any,
+    nobs: int,
+    burn: int = 500,
+    initial_value: Any = None,
+    x: Any = None,
+    initial_value_vol: Any = None,
+    *,
+    x_var: Any = None,
+    seed: Any = None,
+) -> "pd.DataFrame":
+    """`nobs` dates of data, volatility and errors, after `burn` that are dropped."""
+    import pandas as pd
+
+    params = read_params(spec, params)
+    nobs, burn = whole_number("nobs", nobs, 1), whole_number("burn", burn, 0)
+    dates = nobs + burn
+    require_memory(8 * (dates + burn), "Lower nobs or burn.")
+    mean = MeanParts(spec, params)
+    from_x = _effect("x", x, spec.x_names, mean.slopes, dates)
+    from_x_var = _effect("x_var", x_var, spec.x_var_names, params[spec.x_var_slice], dates)
+    history = _initial("initial_value", initial_value, mean.ar.size, 0.0)
+
+    # As in arch, the volatility has a burn-in of its own before that of the mean.
+    from_x_var = np.pad(from_x_var, (burn, 0), mode="mean")
+    errors, variances = _errors(spec, params, from_x_var, initial_value_vol, seed)
+    errors, variances = errors[burn:], variances[burn:]
+    data = mean.constant + from_x + errors
+    if spec.in_mean:
+        data += mean.premium(variances)
+    data[: len(history)] = history[:dates]
+    _core.autoregress(mean.ar, history, data[None, len(history) :])
+    if not np.isfinite(data).all():
+        raise ValueError("The simulated series overflowed: these params are explosive.")
+    columns = {"data": data, "volatility": np.sqrt(variances), "errors": errors}
+    return pd.DataFrame({name: values[burn:] for name, values in columns.items()})
+
+
+def _errors(
+    spec: Specification, params: FloatArray, from_x_var: FloatArray, initial: Any, seed: Any
+) -> tuple[FloatArray, FloatArray]:
+    """The shocks and their variances. The first few states are `initial`."""
+    process = ProcessParts(spec, params)
+    omega = process.omega + from_x_var.mean()
+    resting = _resting_state(spec, process, omega) if initial is None else omega
+    states = _initial("initial_value_vol", initial, process.lags, resting)[: len(from_x_var)]
+    if not process.is_logarithmic and (states <= 0).any():
+        raise ValueError(
+            f"The variance must start above zero, and starts from {states.min()}. "
+            "Check omega in params, and initial_value_vol."
+        )
+    errors = process.shocks.draw(read_seed(seed), len(from_x_var))
+    variances, given = from_x_var.copy(), len(states)
+    variances[:given] = np.exp(states) if process.is_logarithmic else states ** (2 / process.power)
+    errors[:given] *= np.sqrt(variances[:given])
+    ahead = variances[None, given:]
+    if given:
+        _core.add_known_states(spec.core, params, errors, states, 1.0, given - 1, ahead)
+    else:
+        ahead += process.omega
+    _core.simulate_variances(spec.core, params, errors[None, given:], ahead)
+    return errors, variances
+
+
+def _resting_state(spec: Specification, process: ProcessParts, omega: float) -> float:
+    """arch's first state, which takes E|z|^power to be one."""
+    persistence = process.beta.sum()
+    if not process.is_logarithmic:
+        persistence += process.alpha.sum()
+    if spec.process == "garch":
+        persistence += 0.5 * process.gamma.sum()
+    if persistence < 1 and not math.isclose(persistence, 1, rel_tol=1e-12):
+        return float(omega / (1 - persistence))
+    warn(
+        "These params give the variance no long-run level, so the simulation starts from omega. "
+        "Set initial_value_vol to start elsewhere."
+    )
+    return omega
+
+
+def _initial(argument: str, given: Any, lags: int, default: float) -> FloatArray:
+    if given is None:
+        return np.full(lags, default)
+    if lags == 0:
+        raise ValueError(
+            f"{argument} was given, but the model has no lags for it to start. Leave it out."
+        )
+    values = floats(argument, given)
+    if values.shape not in ((), (lags,)):
+        raise ValueError(
+            f"{argument} has the shape {values.shape}. Give one number, or one for each of the "
+            f"model's {lags} lags."
+        )
+    return np.full(lags, values)
+
+
+def _effect(
+    argument: str, given: Any, names: tuple[str, ...], slopes: FloatArray, dates: int
+) -> FloatArray:
+    """What the regressors add at each date."""
+    rows = rows_of_dates(argument, given, names, dates)
+    return np.zeros(dates) if rows is None else rows @ slopes
