@@ -19,8 +19,10 @@ from hetfast.stats import (
     jarque_bera,
     spec_white,
 )
+from hetfast.volatility._batch import arch_batch
 from hetfast.volatility._bollerslev_test import garch_lm_test
 from hetfast.volatility._model import arch_model
+from hetfast.volatility._rolling import arch_rolling
 
 __version__ = "0.1.0"
 
@@ -32,7 +34,9 @@ __all__ = [
     "HetfastWarning",
     "acorr_ljungbox",
     "add_constant",
+    "arch_batch",
     "arch_model",
+    "arch_rolling",
     "datasets",
     "durbin_watson",
     "garch_lm_test",

@@ -13,13 +13,14 @@ def summarize(results: Any) -> Summary:
     left, right = _facts(results, "Maximum Likelihood")
     left["Covariance Type"] = results.cov_type
     right["R-squared"] = format_number(results.rsquared)
-    columns = results.params, results.std_err, results.tvalues, results.pvalues
-    limits = results.conf_int(_ALPHA).to_numpy()
     tables = [
         coefficient_table(
             results._at.spec.names[rows],
-            *(column.to_numpy()[rows] for column in columns),
-            limits[rows],
+            results.params.iloc[rows],
+            results.std_err.iloc[rows],
+            results.tvalues.iloc[rows],
+            results.pvalues.iloc[rows],
+            results.conf_int(_ALPHA).iloc[rows],
             alpha=_ALPHA,
             use_t=False,
             title=title,

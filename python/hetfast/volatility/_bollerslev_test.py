@@ -38,7 +38,9 @@ def garch_lm_test(y: Any, x: Any = None, p: int = 1, q: int = 1) -> WaldTestStat
         ``(statistic, pvalue)``, with those attributes and `df`, which is `q`.
     """
     p, q = read_order("p", p), read_order("q", q, 1)
-    if x is not None and y is not None:
+    if y is None:
+        raise ValueError("y is None. Pass the data.")
+    if x is not None:
         y, x = _without_constant(y, x)
     model = arch_model(y, x, "ls", vol="arch" if p else "constant", p=p)
     restricted = model.fit(show_warning=False)
@@ -59,7 +61,12 @@ def _without_constant(y: Any, x: Any) -> tuple[Any, Any]:
     data = read_data(y, x, None)
     assert data.x is not None
     varies = (data.x != data.x[:1]).any(axis=0)
-    return (y, x) if varies.all() else (data.y, data.x[:, varies] if varies.any() else None)
+    if varies.all() or len(data.y) == 0:
+        return y, x
+    import pandas as pd
+
+    frame = pd.DataFrame(data.x, data.index, data.x_names).loc[:, varies]
+    return pd.Series(data.y, data.index), frame if varies.any() else None
 
 
 def _statistic(restricted: ARCHModelResult, q: int) -> float:

@@ -54,7 +54,9 @@ def read_backcast(backcast: Any) -> _core.Backcast:
         return _core.Backcast(from_sample=True)
     if isinstance(backcast, np.ndarray) and backcast.size == 1:
         backcast = backcast.item()
-    if isinstance(backcast, bool) or not (isinstance(backcast, Real) and 0 < float(backcast) < np.inf):
+    if isinstance(backcast, bool) or not (
+        isinstance(backcast, Real) and 0 < float(backcast) < np.inf
+    ):
         raise ValueError(f'backcast={backcast!r} must be a positive variance, "sample" or None.')
     return _core.Backcast(float(backcast))
 

@@ -140,7 +140,9 @@ class ARCHModelFixedResult:
         sizes = np.abs(self._standardised())
         k = math.isqrt(self.nobs) if k is None else whole_number("k", k, 1)
         if k >= (available := np.count_nonzero(sizes)):
-            raise ValueError(f"k={k} must be less than the {available} residuals that are not zero.")
+            raise ValueError(
+                f"k={k} must be less than the {available} residuals that are not zero."
+            )
         threshold, *tail = np.partition(sizes, -k - 1)[-k - 1 :]
         excess = float(np.log(np.array(tail) / threshold).mean())
         return 1 / excess if excess else math.inf
@@ -157,7 +159,9 @@ class ARCHModelFixedResult:
             raise ValueError(f"The model's quantile at p={p} is not a loss. Use a smaller p.")
         return float(special.ndtri(p) / quantile)
 
-    def arch_lm_test(self, lags: int | None = None, standardized: bool = False) -> WaldTestStatistic:
+    def arch_lm_test(
+        self, lags: int | None = None, standardized: bool = False
+    ) -> WaldTestStatistic:
         """Engle's test: `nobs` times the R2 of the squared residuals on their own lags.
 
         Parameters

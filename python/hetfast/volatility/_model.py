@@ -327,6 +327,8 @@ class ARCHModel:
     append = lacking("append()", "Pass the longer series to a result's apply(), or to arch_model.")
     bounds = constraints = VolatilityProcess.bounds
     compute_param_cov = lacking("compute_param_cov()", "Use fit(cov_type=...).param_cov.")
+    regressors = property(lacking("regressors", "parameter_names() lists them; x has the data."))
+    use_rotated = property(lacking("use_rotated", "Pass two rows of lags for separate spans."))
     resids = lacking("resids()", "Use fix(params).resid.")
     starting_values = lacking("starting_values()", "fit() chooses its own; OLS gives the mean's.")
 

@@ -11,7 +11,7 @@ from hetfast.data._numeric import numeric_array
 from hetfast.volatility._spec import Specification
 
 # The open intervals in which each density exists.
-_DENSITY_DOMAINS = {
+_DENSITY_DOMAINS: dict[str, tuple[tuple[float, float], ...]] = {
     "normal": (),
     "t": ((2, np.inf),),
     "skewt": ((2, np.inf), (-1, 1)),
@@ -21,13 +21,24 @@ _DENSITY_DOMAINS = {
 
 def read_parameters(spec: Specification, given: Any, argument: str = "params") -> FloatArray:
     """A copy in the model's order. A mapping, or a Series labelled by text, is matched by name."""
-    names = spec.names
+    return _read_named(spec.names, given, argument)
+
+
+def read_shape(spec: Specification, given: Any) -> FloatArray:
+    """The density's parameters alone."""
+    names = spec.names[spec.density_slice]
+    values = _read_named(names, () if given is None else given, "parameters")
+    _require_within(names, values, dict(enumerate(_DENSITY_DOMAINS[spec.dist])))
+    return values
+
+
+def _read_named(names: list[str], given: Any, argument: str) -> FloatArray:
     labelled = is_pandas(given) and given.ndim == 1 and given.index.dtype.kind not in "iu"
     if isinstance(given, Mapping) or (labelled and list(given.index) != names):
         labels = list(given.keys())
         if len(set(names)) < len(names) or sorted(map(str, labels)) != sorted(names):
             raise ValueError(
-                f"{argument} is labelled {labels}, but the model's parameters are {names}. Use "
+                f"{argument} is labelled {labels}, but the parameters are {names}. Use "
                 "those names once each, or pass an array in that order."
             )
         by_name = {str(label): value for label, value in given.items()}
@@ -35,7 +46,7 @@ def read_parameters(spec: Specification, given: Any, argument: str = "params") -
     values = np.atleast_1d(numeric_array(given, argument).astype(np.float64).squeeze())
     if values.shape != (len(names),):
         raise ValueError(
-            f"{argument} has shape {values.shape}, but the model has {len(names)} parameters: "
+            f"{argument} has shape {values.shape}, but there are {len(names)} parameters: "
             f"{', '.join(names)}."
         )
     if not (finite := np.isfinite(values)).all():
@@ -51,7 +62,13 @@ def require_defined(spec: Specification, params: FloatArray) -> None:
         first_gamma = spec.process_slice.start + 1 + spec.p
         domains |= dict.fromkeys(range(first_gamma, first_gamma + spec.o), (-1, 1))
         domains[spec.process_slice.stop - 1] = (0, np.inf)
+    _require_within(spec.names, params, domains)
+
+
+def _require_within(
+    names: list[str], params: FloatArray, domains: Mapping[int, tuple[float, float]]
+) -> None:
     for position, (lower, upper) in domains.items():
         if not lower < params[position] < upper:
             rule = f"exceed {lower}" if upper == np.inf else f"lie between {lower} and {upper}"
-            raise ValueError(f"In params, {spec.names[position]}={params[position]:g} must {rule}.")
+            raise ValueError(f"The parameter {names[position]}={params[position]:g} must {rule}.")

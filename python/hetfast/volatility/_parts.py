@@ -1,6 +1,12 @@
 """What `model.volatility` and `model.distribution` tell about a model."""
 
+from typing import Any
+
+import numpy as np
+
+from hetfast.data._numeric import numeric_array
 from hetfast.volatility._lacking import lacking
+from hetfast.volatility._parameters import read_shape
 from hetfast.volatility._spec import DENSITY_PARAMETERS, Specification
 
 _MEAN_NAMES = {"zero": "Zero Mean", "constant": "Constant Mean", "ls": "Least Squares"}
@@ -73,7 +79,9 @@ class VolatilityProcess:
         spans = ", ".join(str(len(weights)) for weights in spec.lag_weights)
         if spec.vol == "harch":
             return f"HARCH(lags: {spans})"
-        orders = {"weighted lags": spans} if spans else {"p": spec.p, "o": spec.o}
+        orders: dict[str, object] = {"p": spec.p, "o": spec.o}
+        if spans:
+            orders = {"weighted lags": spans}
         orders |= {"q": spec.q, "x_var": len(spec.x_var_names)}
         shown = ", ".join(f"{label}: {order}" for label, order in orders.items() if order)
         return f"{self.name}({shown})" if shown else self.name
@@ -82,7 +90,9 @@ class VolatilityProcess:
     bounds = constraints = lacking(
         "list of bounds and constraints", "A fit's convergence.active_bounds names those that bind."
     )
-    compute_variance = lacking("compute_variance()", "Use model.fix(params).conditional_volatility.")
+    compute_variance = lacking(
+        "compute_variance()", "Use model.fix(params).conditional_volatility."
+    )
     forecast = lacking("volatility.forecast()", "Use model.fix(params).forecast().")
     simulate = lacking("volatility.simulate()", "Use model.simulate().")
 
@@ -112,6 +122,17 @@ class Distribution:
     def parameter_names(self) -> list[str]:
         """The names of the shape parameters."""
         return list(DENSITY_PARAMETERS[self._spec.dist])
+
+    def ppf(self, pits: Any, parameters: Any = None) -> Any:
+        """The quantiles at the probabilities `pits`, given the shape parameters."""
+        from hetfast.volatility._shocks import shocks_of
+
+        levels = numeric_array(pits, "pits")
+        if not ((levels > 0) & (levels < 1)).all():
+            raise ValueError(f"pits={pits!r} must lie between 0 and 1.")
+        shocks = shocks_of(self._spec.dist, read_shape(self._spec, parameters))
+        quantiles = [shocks.lower_tail(level)[0] for level in levels.ravel().tolist()]
+        return np.reshape(quantiles, levels.shape)[()]
 
     def __repr__(self) -> str:
         return f"{self.name} distribution"

@@ -167,8 +167,8 @@ def _read_mean_lags(lags: Any, mean: str) -> tuple[tuple[int, int], ...]:
 
 def _read_spans(rows: list[list[Any]]) -> tuple[tuple[int, int], ...]:
     checked = [[read_order("lags", lag, 1) for lag in row] for row in rows]
-    spans = sorted(zip(*checked, strict=True))
-    if len(rows) != 2 or not spans or any(first > last for first, last in spans):
+    spans = sorted(zip(*checked, strict=True)) if len(rows) == 2 else []
+    if not spans or any(first > last for first, last in spans):
         raise ValueError(
             "Two-dimensional lags need a row of first lags above a row of last lags, such as "
             "[[1, 2, 6], [1, 5, 22]]."

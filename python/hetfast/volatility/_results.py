@@ -124,14 +124,15 @@ class ARCHModelResult(ARCHModelFixedResult):
     def optimization_result(self) -> Any:
         from scipy.optimize import OptimizeResult
 
-        return OptimizeResult(
-            x=self._at.params.copy(),
-            fun=-self.loglikelihood,
-            success=self.converged,
-            status=self.convergence_flag,
-            message=self.convergence.reason,
-            nit=self.convergence.iterations,
-        )
+        outcome = {
+            "x": self._at.params.copy(),
+            "fun": -self.loglikelihood,
+            "success": self.converged,
+            "status": self.convergence_flag,
+            "message": self.convergence.reason,
+            "nit": self.convergence.iterations,
+        }
+        return OptimizeResult(outcome)
 
     def summary(self) -> "Summary":
         """The results as tables, with a note on anything that makes them unreliable."""

@@ -45,7 +45,9 @@ def read_position(argument: str, given: Any, series: Series) -> int:
             f"{argument}={given!r} must be a whole position, as y is not indexed by dates."
         )
     if not (dates.is_monotonic_increasing and dates.is_unique):
-        raise ValueError(f"{argument} is a date, so y's dates must rise. Sort y, or pass a position.")
+        raise ValueError(
+            f"{argument} is a date, so y's dates must rise. Sort y, or pass a position."
+        )
     when = _read_date(argument, given)
     if dates.tz is None:
         when = when if when.tz is None else when.tz_convert(None)

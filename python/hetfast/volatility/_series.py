@@ -10,7 +10,7 @@ from hetfast._typing import FloatArray
 from hetfast.data._align import label_at
 from hetfast.data._arrays import from_arrays
 from hetfast.data._block import Block
-from hetfast.data._frames import is_pandas
+from hetfast.data._frames import is_columnar, is_pandas
 from hetfast.data._nonfinite import out_of_range
 from hetfast.volatility._spec import Specification
 
@@ -119,11 +119,7 @@ def read_data(y: Any, x: Any, x_var: Any) -> Data:
     )
     if y is None:
         return Data(np.empty(0), None, "y", *regressors)
-    index = design.index
-    if index is None and design.labelled:
-        import pandas as pd
-
-        index = pd.RangeIndex(design.nobs)
+    index = design.row_labels if is_pandas(y) or is_columnar(y) else None
     name = str(y.name) if is_pandas(y) and y.ndim == 1 else "y"
     if blocks["y"].named:
         name = blocks["y"].names[0]
