@@ -25,4 +25,5 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_scedastic(module);
   register_volatility(module);
   register_groups(module);
+  register_forecast(module);
 }
