@@ -1,0 +1,87 @@
+"""Models, densities and series against arch: names, the likelihood, and the height of the optimum."""
+
+import importlib
+import itertools
+from functools import cache
+
+import arch
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import hetfast
+
+# Each library warns of bounds in its own way, which other tests cover.
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def shipped(name, column):
+    return importlib.import_module(f"arch.data.{name}").load()[column].dropna()
+
+
+def percent_changes(prices):
+    return 100 * prices.pct_change().dropna()
+
+
+SERIES = {
+    "mark": lambda: hetfast.datasets.load("dem_gbp")["ret"],
+    "sp500": lambda: percent_changes(shipped("sp500", "Adj Close")).iloc[-1500:],
+    "nasdaq": lambda: percent_changes(shipped("nasdaq", "Adj Close")).iloc[:900],
+    "oil": lambda: percent_changes(shipped("wti", "DCOILWTICO")).iloc[:1200],
+    "market": lambda: shipped("frenchdata", "Mkt-RF").reset_index(drop=True),
+    "noise": lambda: np.random.default_rng(5).normal(size=500),
+}
+PROCESSES = {
+    "arch": {"vol": "arch", "p": 3},
+    "garch": {},
+    "garch22": {"p": 2, "q": 2},
+    "gjr": {"o": 1},
+    "tarch": {"o": 1, "power": 1.0},
+    "egarch": {"vol": "egarch", "o": 1},
+    "aparch": {"vol": "aparch", "o": 1},
+    "harch": {"vol": "harch", "p": [1, 5, 22]},
+    "constant": {"vol": "constant"},
+}
+MEANS = {
+    "constant": {},
+    "zero": {"mean": "zero"},
+    "ar": {"mean": "ar", "lags": 2},
+    "har": {"mean": "har", "lags": [1, 5]},
+    "held back": {"hold_back": 30},
+}
+GRID = [
+    (*combination, mean)
+    for combination, mean in zip(
+        itertools.product(SERIES, PROCESSES, ["normal", "t", "skewt", "ged"]), itertools.cycle(MEANS)
+    )
+]
+
+
+@cache
+def series(name):
+    return SERIES[name]()
+
+
+def breach(model, params):
+    """By how much arch's point breaks arch's own constraints."""
+    loadings, bounds = model.volatility.constraints()
+    own = params[model.num_params :][: model.volatility.num_params]
+    return max(0.0, *(bounds - loadings @ own))
+
+
+@pytest.mark.parametrize(("name", "process", "dist", "mean"), GRID)
+def test_against_arch(name, process, dist, mean):
+    options = {"dist": dist, "rescale": False, **PROCESSES[process], **MEANS[mean]}
+    peer_model = arch.arch_model(series(name), **options)
+    peer = peer_model.fit(disp="off", show_warning=False)
+    model = hetfast.arch_model(series(name), **options)
+    fit = model.fit(disp="off")
+
+    assert list(fit.params.index) == list(peer.params.index)
+    assert fit.converged
+    assert breach(peer_model, fit.params.to_numpy()) == 0
+    assert_allclose(peer_model.fix(fit.params).loglikelihood, fit.loglikelihood, rtol=1e-9)
+    if fit.loglikelihood < peer.loglikelihood - 1e-4:
+        # arch may be higher only where its point is outside its own constraints.
+        assert breach(peer_model, peer.params.to_numpy()) > 1e-9
+        pytest.skip(f"arch breaks its constraint, and gains {peer.loglikelihood - fit.loglikelihood}")
