@@ -148,7 +148,7 @@ class Origins:
         )
 
     def _mean_with(self, premiums: FloatArray | float) -> FloatArray:
-        mean = self._known_mean + premiums
+        mean: FloatArray = self._known_mean + premiums
         _core.autoregress(self._mean.ar, self._history, mean)
         return mean
 
@@ -174,7 +174,7 @@ class Origins:
         _from_rest(process.carry(), response)
         if not process.shocks.has_moment(4):
             return np.where(np.cumsum(response != 0) > 0, np.inf, 0.0 * expected)
-        spread = sum(process.shocks.half_moments(4)) - 1
+        spread = float(sum(process.shocks.half_moments(4))) - 1
         squares = _from_rest(spread * response[1:] ** 2, expected**2)
         _core.convolve(spread * (self._mean.kappa * self._passed_on(response)) ** 2, squares)
         return squares

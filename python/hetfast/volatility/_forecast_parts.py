@@ -73,7 +73,7 @@ class ProcessParts:
     def carry(self) -> NDArray[Any]:
         """The share of the state that each lag passes on, on average."""
         if self.is_logarithmic or not self.has_news:
-            return self.beta
+            return np.array(self.beta)
         if not self.shocks.has_moment(self.power):
             return np.where((self.above != 0) | (self.below != 0), np.inf, self.beta)
         above, below = self.shocks.half_moments(self.power)

@@ -31,7 +31,9 @@ class ARCHModelForecastSimulation:
 
     def __init__(self, index: "pd.Index", paths: tuple[FloatArray, ...] | None) -> None:
         self.index = index
-        padded = [_padded(part, len(index)) for part in paths] if paths else [None] * 4
+        padded: list[FloatArray | None] = [None] * 4
+        if paths is not None:
+            padded = [_padded(part, len(index)) for part in paths]
         self.values, self.residuals, self.variances, self.residual_variances = padded
 
 
