@@ -51,7 +51,7 @@ def assert_same_signature(ours, theirs):
         assert (mine.name, mine.kind) == (reference.name, reference.kind)
         assert mine.default == ("off" if mine.name == "disp" else reference.default)
     assert theirs.keys() <= ours.keys()
-    assert all(ours[name].kind is inspect.Parameter.KEYWORD_ONLY for name in ours.keys() - theirs)
+    assert all(ours[name].kind >= inspect.Parameter.KEYWORD_ONLY for name in ours.keys() - theirs)
 
 
 def test_signatures(fits):

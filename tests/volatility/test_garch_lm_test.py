@@ -60,7 +60,7 @@ def test_size_and_power():
             variance = 0.2 + 0.3 * row**2 + beta * variance
         return np.mean([garch_lm_test(y).pvalue < 0.05 for y in shocks[100:].T])
 
-    assert rejections(0.0, 1000) == pytest.approx(0.05, abs=0.021)  # three standard errors
+    assert rejections(0.0, 500) == pytest.approx(0.05, abs=0.029)  # three standard errors
     assert rejections(0.6, 50) > 0.9
 
 

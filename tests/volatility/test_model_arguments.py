@@ -110,6 +110,11 @@ def test_a_bad_fit_option_is_refused(options, message):
         arch_model(Y).fit(**options)
 
 
+def test_an_unknown_keyword_names_the_nearest():
+    with pytest.raises(TypeError, match="Did you mean 'cov_type'"):
+        arch_model(Y).fit(covtype="robust")
+
+
 def test_dates_need_a_rising_index_of_dates():
     with pytest.raises(ValueError, match="not indexed by dates"):
         arch_model(Y.to_numpy()).fit(last_obs="1990")
@@ -190,7 +195,7 @@ def test_a_model_without_data_only_simulates():
 def test_frames_are_aligned_by_index():
     shuffled = X.sample(frac=1, random_state=0)
     ordered, mixed = (
-        arch_model(Y, x["noise"], "ls", x_var=x["after_break"]).fit() for x in (X, shuffled)
+        arch_model(Y, x["after_break"], "ls", x_var=x["noise"]).fit() for x in (X, shuffled)
     )
     assert_array_equal(mixed.params, ordered.params)
 

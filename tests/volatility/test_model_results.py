@@ -79,7 +79,7 @@ def test_starting_values():
 
 @pytest.mark.parametrize("backcast", [None, "sample", 0.7])
 def test_fix_matches_by_name_and_repeats_the_fit(backcast):
-    model = arch_model(Y, mean="ar", lags=1, in_mean="log", x_var=X["after_break"])
+    model = arch_model(Y, mean="ar", lags=1, in_mean="log", x_var=X["noise"])
     fit = model.fit(backcast=backcast, last_obs=1800)
     for params in (fit.params[::-1], fit.params[::-1].to_dict()):
         fixed = model.fix(params, last_obs=1800, backcast=backcast)
@@ -106,15 +106,15 @@ def test_x_var_alone_gives_each_group_its_mean_square():
 
 
 def test_a_regressor_in_both_equations_has_two_names():
-    fit = arch_model(Y, X["after_break"], "ls", x_var=X["after_break"]).fit()
-    assert {"after_break", "x_var[after_break]"} <= set(fit.params.index)
+    fit = arch_model(Y, X["noise"], "ls", x_var=X["noise"]).fit()
+    assert {"noise", "x_var[noise]"} <= set(fit.params.index)
 
 
 @pytest.mark.parametrize("rescale", [None, True])
 def test_apply_to_a_longer_series_carries_the_recursion_on(rescale):
     y, x = Y / 100, X.assign(noise=X["noise"] ** 2)
     model = arch_model(y[:1500], x[:1500], "arx", 1, rescale=rescale, x_var=x["after_break"][:1500])
-    fit = model.fit(backcast=1e-5)
+    fit = model.fit(backcast=1e-5, show_warning=False)
     applied = fit.apply(y.rename("other"), x=x[["noise", "after_break"]], x_var=x["after_break"])
     assert_series_equal(applied.params, fit.params)
     assert_series_equal(applied.conditional_volatility[:1500], fit.conditional_volatility)
@@ -142,7 +142,7 @@ def test_a_later_fit_leaves_a_result_alone():
 
 
 def test_results_pickle_before_and_after_use():
-    fit = arch_model(Y, X, "harx", [1, 5], o=1, dist="ged", x_var=X["after_break"]).fit()
+    fit = arch_model(Y, X, "harx", [1, 5], o=1, dist="ged", x_var=X["noise"]).fit()
     for original in (fit, fit, fit.model.fix(fit.params)):
         copy = pickle.loads(pickle.dumps(original))
         assert str(copy) == str(original)

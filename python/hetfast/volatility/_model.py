@@ -1,10 +1,12 @@
 """arch_model, and the model that it returns."""
 
+import inspect
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hetfast import _core
+from hetfast._options import reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.stats._arguments import whole_number
@@ -176,6 +178,7 @@ class ARCHModel:
         tol: float | None = None,
         options: dict[str, Any] | None = None,
         backcast: float | str | None = None,
+        **unknown: object,
     ) -> ARCHModelResult:
         """Maximise the likelihood, under arch's positivity and stationarity constraints.
 
@@ -204,6 +207,8 @@ class ARCHModel:
         -------
         ARCHModelResult
         """
+        if unknown:
+            reject_keywords("fit()", unknown, list(inspect.signature(self.fit).parameters)[:-1])
         self._require_data("fit")
         spec = self._spec
         if type(update_freq) is not int or update_freq < 0:

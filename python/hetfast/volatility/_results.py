@@ -124,7 +124,7 @@ class ARCHModelResult(ARCHModelFixedResult):
     def optimization_result(self) -> Any:
         from scipy.optimize import OptimizeResult
 
-        outcome = {
+        outcome: dict[str, Any] = {
             "x": self._at.params.copy(),
             "fun": -self.loglikelihood,
             "success": self.converged,
@@ -132,7 +132,7 @@ class ARCHModelResult(ARCHModelFixedResult):
             "message": self.convergence.reason,
             "nit": self.convergence.iterations,
         }
-        return OptimizeResult(outcome)
+        return OptimizeResult(**outcome)
 
     def summary(self) -> "Summary":
         """The results as tables, with a note on anything that makes them unreliable."""

@@ -52,9 +52,10 @@ class Series:
 
     def place(self, position: int) -> str:
         """For messages: the date, or else the row."""
-        if self.index is None:
+        label = str(position if self.index is None else label_at(self.index, position))
+        if label == str(position):
             return f"row {position}"
-        return f"{str(label_at(self.index, position)).removesuffix(' 00:00:00')} (row {position})"
+        return f"{label.removesuffix(' 00:00:00')} (row {position})"
 
     def require_finite(self, rows: slice = slice(None)) -> None:
         """Raise ValueError, naming the date, if a value in `rows` is NaN or infinite."""
