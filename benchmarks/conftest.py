@@ -1,12 +1,14 @@
 import io
 from contextlib import redirect_stdout
 from importlib.metadata import version
+from importlib.util import find_spec
 
 import pytest
 
 import hetfast
 from benchmarks.scoreboard import Scoreboard
 
+PEERS = ("numpy", "statsmodels", "arch", "scivol")
 SCOREBOARD = pytest.StashKey[Scoreboard]()
 
 
@@ -40,7 +42,7 @@ def pytest_terminal_summary(terminalreporter, config):
         return
     with redirect_stdout(io.StringIO()) as report:
         hetfast.show_config()
-        print(", ".join(f"{peer} {version(peer)}" for peer in ("numpy", "statsmodels")))
+        print(", ".join(f"{peer} {version(peer)}" for peer in PEERS if find_spec(peer)))
         print(f"\n{scoreboard}")
         if (scale := config.getoption("scale")) != 1:
             print(f"\nMeasured on {scale} times the stated rows: the goals do not apply.")

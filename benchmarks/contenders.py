@@ -20,6 +20,7 @@ class Contender:
     name: str
     run: Callable
     prepare: Callable = lambda *data: data
+    needs: str | None = None  # a module without which the row is skipped
 
 
 def robust_errors(library, cov_type):

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks import contenders as c
+from benchmarks import garch
 from benchmarks.contenders import Contender
-from benchmarks.workloads import regression, variance_model
+from benchmarks.workloads import many_series, one_series, regression, variance_model
 
 MIN_ROWS = 1000
 
@@ -18,9 +19,11 @@ class Workload:
     n: int
     args: tuple
     label: str
+    min_n: int = MIN_ROWS
+    memory_format: str = "{:.1%} of X"  # for a multiple of its largest array
 
     def make(self, scale):
-        return self.generate(max(int(self.n * scale), min(self.n, MIN_ROWS)), *self.args)
+        return self.generate(max(int(self.n * scale), min(self.n, self.min_n)), *self.args)
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Comparison:
     ours: Contender
     peer: Contender
     faster: float | None = None
+    check: Callable | None = None  # check(our answer, peer's answer, *data), in place of rtol
     within: float | None = None
     rtol: float | None = 1e-9  # None where they are different estimators, which check themselves
 
@@ -44,6 +48,23 @@ FORMS = {
     form: Workload(variance_model, 2_000_000, (10, form), "n=2M, k=10")
     for form in ("exp", "power", "linear", "squared")
 }
+
+SHORT_SERIES = Workload(one_series, 2000, (), "T=2,000")
+LONG_SERIES = Workload(one_series, 1_000_000, (), "T=1M", memory_format="{:.1f} vectors of T")
+FAT_TAILS = Workload(one_series, 100_000, (True,), "T=100k")
+MANY_SERIES = Workload(many_series, 200, (2000,), "200 series, T=2,000", min_n=2)
+
+GARCH_SPEED = [
+    Comparison(name, data, ours, peer, faster=faster, check=check)
+    for name, data, ours, peer, faster, check in (
+        ("garch_short_arch", SHORT_SERIES, garch.OURS, garch.ARCH, 40, garch.AS_ARCH),
+        ("garch_short_scivol", SHORT_SERIES, garch.ZERO_MEAN, garch.SCIVOL, 3, garch.AS_SCIVOL),
+        ("garch_long_arch", LONG_SERIES, garch.OURS, garch.ARCH, 40, garch.AS_ARCH),
+        ("garch_long_scivol", LONG_SERIES, garch.ZERO_MEAN, garch.SCIVOL, 3, garch.AS_SCIVOL),
+        ("garch_gjr_t_arch", FAT_TAILS, garch.OURS_GJR_T, garch.ARCH_GJR_T, 30, garch.AS_GJR_T),
+        ("garch_batch_arch", MANY_SERIES, garch.BATCH, garch.ARCH_LOOP, 120, garch.same_fits),
+    )
+]
 
 SPEED = [
     Comparison("hc1_tall_statsmodels", TALL, c.HC1, c.STATSMODELS_HC1, faster=35),
@@ -69,6 +90,7 @@ SPEED = [
         for form, data in FORMS.items()
         for method, cost in (("ml", 10), ("twostep", 3))
     ),
+    *GARCH_SPEED,
 ]
 
 # Extra peak memory as a share of the workload's largest array. A peer has no goal.
@@ -78,6 +100,7 @@ MEMORY = {
     "harvey": (TALL, c.HARVEY, 0.15),
     "ml_power": (FORMS["power"], c.variance_fit("power", "ml"), 0.25),
     "twostep_linear": (FORMS["linear"], c.variance_fit("linear", "twostep"), 0.25),
+    "garch": (LONG_SERIES, garch.OURS, 5),
 }
 
 # The time of `import hetfast` over that of `import numpy`.

@@ -35,8 +35,9 @@ class Scoreboard:
         self.rows.append([name, workload, _duration(ours), peer_name, _duration(peer), *outcome])
 
     def add_memory(self, name, workload, share, limit):
-        goal = ("", "") if limit is None else (f"<= {limit:.0%}", _verdict(share <= limit))
-        self.rows.append([name, workload, "", "", "", f"{share:.1%} of X", *goal])
+        show = workload.memory_format.format
+        goal = ("", "") if limit is None else (f"<= {show(limit)}", _verdict(share <= limit))
+        self.rows.append([name, workload.label, "", "", "", show(share), *goal])
 
     def __str__(self):
         align = ["left", "left", "right", "left", "right", "right", "right", "left"]

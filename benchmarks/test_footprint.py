@@ -33,7 +33,7 @@ def test_memory(name, scale, scoreboard):
     share = printed_number(
         "-m", "benchmarks.peak_memory", name, str(scale), MALLOC_MMAP_THRESHOLD_="65536"
     )
-    scoreboard.add_memory(f"memory_{name}", workload.label, share, limit)
+    scoreboard.add_memory(f"memory_{name}", workload, share, limit)
 
 
 def test_import(scoreboard):

@@ -1,19 +1,41 @@
-"""Times both sides of each comparison, and checks that they give the same numbers."""
+"""Times both sides of each comparison, and checks that they give the same numbers.
+
+The sides take turns, so that a drift in the machine's speed falls on both. pytest-benchmark times
+one function in a test, so each turn is a test.
+"""
 
 import time
-from collections import defaultdict
 from functools import lru_cache
+from statistics import median
 
 import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.goals import SPEED
 
-SECONDS_PER_CONTENDER = 1.5
-MIN_ROUNDS = 3
-MAX_ROUNDS = 5000
-# OpenBLAS's threads spin for a while after a call, and would take cores from the next contender.
-PAUSE_SECONDS = 0.5
+TURNS = 4
+SECONDS_PER_TURN = 0.25
+MAX_CALLS_PER_TURN = 2000
+# A contender slower than this sits out every second turn.
+SLOW_SECONDS = 3.0
+
+
+class Side:
+    def __init__(self, contender, workload, data):
+        self.run = contender.run
+        self.arguments = contender.prepare(*data)
+        self.times = []
+        self.answer = None
+        # A tiny call first, so that imports made on first use are not timed.
+        contender.run(*contender.prepare(*workload.make(0)))
+
+    def calls_in(self, turn, scale):
+        if not self.times:
+            return 1
+        if self.times[0] > SLOW_SECONDS:
+            return int(turn % 2 == 0)
+        affordable = int(SECONDS_PER_TURN * scale / median(self.times))
+        return min(max(affordable, 1), MAX_CALLS_PER_TURN)
 
 
 @lru_cache(maxsize=1)
@@ -21,40 +43,52 @@ def make_data(workload, scale):
     return workload.make(scale)
 
 
-@pytest.fixture(scope="module")
-def measured():
-    """For each comparison's name and side, the median time and the answer."""
-    return defaultdict(dict)
+@lru_cache(maxsize=1)
+def make_sides(comparison, scale):
+    data = make_data(comparison.workload, scale)
+    return {
+        side: Side(getattr(comparison, side), comparison.workload, data)
+        for side in ("ours", "peer")
+    }
+
+
+def wait_until_idle(tick=0.01, limit=0.5):
+    """OpenBLAS's threads spin for a while after a call, and would take the next side's cores."""
+    for _ in range(int(limit / tick)):
+        before = time.process_time()
+        time.sleep(tick)
+        if time.process_time() - before < tick / 10:
+            return
 
 
 @pytest.mark.parametrize("side", ["ours", "peer"])
+@pytest.mark.parametrize("turn", range(TURNS))
 @pytest.mark.parametrize("comparison", SPEED, ids=lambda comparison: comparison.name)
-def test_speed(comparison, side, benchmark, measured, scale, scoreboard):
-    contender = getattr(comparison, side)
-    arguments = contender.prepare(*make_data(comparison.workload, scale))
-    # A tiny call first, so that imports made on first use do not cut the number of rounds.
-    contender.run(*contender.prepare(*comparison.workload.make(0)))
-    time.sleep(PAUSE_SECONDS * scale)
-    start = time.perf_counter()
-    contender.run(*arguments)
-    affordable = int(SECONDS_PER_CONTENDER * scale / (time.perf_counter() - start))
-    benchmark.group = comparison.name
-    answer = benchmark.pedantic(
-        contender.run, arguments, rounds=min(max(affordable, MIN_ROUNDS), MAX_ROUNDS)
-    )
+def test_speed(comparison, turn, side, request, scale, scoreboard):
+    if module := comparison.peer.needs:
+        pytest.importorskip(module, reason=f"the peer is not installed: pip install {module}")
+    sides = make_sides(comparison, scale)
+    timed = sides[side]
+    if calls := timed.calls_in(turn, scale):
+        benchmark = request.getfixturevalue("benchmark")
+        benchmark.group = comparison.name
+        wait_until_idle()
+        timed.answer = benchmark.pedantic(timed.run, timed.arguments, rounds=calls)
+        timed.times += benchmark.stats["data"]
 
-    sides = measured[comparison.name]
-    sides[side] = benchmark.stats["median"], answer
-    if len(sides) == 2:
-        (our_time, our_answer), (peer_time, peer_answer) = sides["ours"], sides["peer"]
-        if comparison.rtol is not None:
-            assert_allclose(our_answer, peer_answer, rtol=comparison.rtol, equal_nan=False)
-        scoreboard.add_times(
-            comparison.name,
-            comparison.workload.label,
-            our_time,
-            comparison.peer.name,
-            peer_time,
-            faster=comparison.faster,
-            within=comparison.within,
-        )
+    ours, peer = sides.values()
+    if (turn, side) != (TURNS - 1, "peer") or not (ours.times and peer.times):
+        return
+    if comparison.check is not None:
+        comparison.check(ours.answer, peer.answer, *ours.arguments)
+    elif comparison.rtol is not None:
+        assert_allclose(ours.answer, peer.answer, rtol=comparison.rtol, equal_nan=False)
+    scoreboard.add_times(
+        comparison.name,
+        comparison.workload.label,
+        median(ours.times),
+        comparison.peer.name,
+        median(peer.times),
+        faster=comparison.faster,
+        within=comparison.within,
+    )
