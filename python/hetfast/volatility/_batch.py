@@ -1,0 +1,120 @@
+"""arch_batch: one model for each of many series."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetfast._progress import Progress
+from hetfast.data._frames import is_columnar, is_pandas, numeric_column, to_narwhals, to_pandas
+from hetfast.data._numeric import as_array, numeric_array
+from hetfast.volatility._many import ARCHBatchResult, Rows, Sample, read_keywords
+from hetfast.volatility._series import Series
+
+
+def arch_batch(returns: Any, **spec: Any) -> ARCHBatchResult:
+    """Fit one model to each of many series, on all threads.
+
+    A series that cannot be fitted gets NaN and a message, and does not stop the others.
+
+    Parameters
+    ----------
+    returns : array_like or frame
+        A series in each column, in time order. NaN before a series' first value and after its
+        last is left out.
+    **spec
+        The arguments of `arch_model`, and `cov_type`, `backcast`, `tol` and `options` of its
+        `fit`. All the series share `x` and `x_var`, which have a row for each row of `returns`.
+        `progress` is True or False to force a progress bar on or off; by default long work shows
+        one on a terminal or in a notebook.
+
+    Returns
+    -------
+    ARCHBatchResult
+        `params`, `std_err`, `loglikelihood`, `converged` and `message`, a row for each series.
+    """
+    import pandas as pd
+
+    table = _read_table(returns)
+    count = len(table.columns)
+    if count == 0 or table.dates == 0:
+        raise ValueError(
+            f"returns has {table.dates} rows and {count} columns. Pass a series in each column."
+        )
+    # It stands in for every series while the model is checked and the regressors are aligned.
+    blank: Any = np.zeros(table.dates)
+    if table.index is not None:
+        blank = pd.Series(blank, table.index, name="y", copy=False)
+    shared, options = read_keywords("arch_batch", blank, spec)
+    labels = pd.RangeIndex(count) if table.labels is None else pd.Index(table.labels)
+
+    rows = Rows(shared.spec, count)
+    samples = []
+    for row, column in enumerate(table.columns):
+        try:
+            y = table.read(column, "The series")
+            first, stop = _span(y)
+        except ValueError as error:
+            rows.note(row, str(error))
+            continue
+        series = Series(shared.spec, y, shared.x, shared.x_var, shared.index, shared.hold_back)
+        samples.append(Sample(row, series, first, stop))
+    with Progress(spec.get("progress"), len(samples), "series") as bar:
+        for _ in rows.fit(samples, options, False, bar):
+            pass
+    rows.warn_once(labels, "series")
+    return ARCHBatchResult(rows, labels)
+
+
+class _Table(NamedTuple):
+    """Columns not yet read as numbers, so that one that holds text fails alone."""
+
+    columns: Sequence[Any]
+    dates: int
+    labels: Any = None
+    index: Any = None
+    read: Callable[[Any, str], NDArray[Any]] = numeric_array
+
+
+def _read_table(returns: Any) -> _Table:
+    if is_columnar(returns):
+        frame = to_narwhals(returns, "returns")
+        dtypes = frame.schema.values() if hasattr(frame, "schema") else ()
+        if dtypes and all(dtype.is_float() for dtype in dtypes):
+            return _Table(_columns(frame.to_numpy()), len(frame), frame.columns)
+        return _read_pandas(to_pandas(returns, "returns"))._replace(index=None)
+    if is_pandas(returns):
+        return _read_pandas(returns)
+    array = returns if isinstance(returns, np.ma.MaskedArray) else as_array(returns, "returns")
+    if array.ndim == 1 and (fields := array.dtype.names):
+        return _Table([array[field] for field in fields], len(array), list(fields))
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            "returns must be an array or a frame with a series in each column, not a "
+            f"{type(returns).__name__} of shape {array.shape}."
+        )
+    return _Table([array] if array.ndim == 1 else _columns(array), len(array))
+
+
+def _read_pandas(returns: Any) -> _Table:
+    frame = returns.to_frame() if returns.ndim == 1 else returns
+    shape = len(frame), frame.columns, frame.index
+    if all(dtype == np.float64 for dtype in frame.dtypes):  # spares a pandas Series for each column
+        return _Table(_columns(frame.to_numpy()), *shape)
+    return _Table([column for _, column in frame.items()], *shape, numeric_column)
+
+
+def _columns(matrix: NDArray[Any]) -> list[NDArray[Any]]:
+    """Contiguous columns: one copy costs far less than the fits' passes over strided ones."""
+    return list(matrix.T if matrix.strides[0] == matrix.itemsize else matrix.T.copy())
+
+
+def _span(y: NDArray[Any]) -> tuple[int, int]:
+    """The rows from the first value to the last."""
+    if y[0] == y[0] and y[-1] == y[-1]:
+        return 0, len(y)
+    present = np.flatnonzero(y == y)
+    if len(present) == 0:
+        raise ValueError("Every value of the series is missing.")
+    return int(present[0]), int(present[-1]) + 1

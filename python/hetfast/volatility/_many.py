@@ -1,0 +1,194 @@
+"""Many fits of one model, a row each: what arch_batch and arch_rolling share."""
+
+import inspect
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._options import reject_keywords
+from hetfast._progress import Progress
+from hetfast._warnings import warn
+from hetfast.volatility._fit_options import read_fit_options
+from hetfast.volatility._model import arch_model
+from hetfast.volatility._notes import cautions, convergence_of
+from hetfast.volatility._series import Series
+from hetfast.volatility._spec import Specification
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MODEL_KEYWORDS = tuple(inspect.signature(arch_model).parameters)[1:]
+_FIT_KEYWORDS = ("cov_type", "backcast", "tol", "options")
+_KEYWORDS = (*_MODEL_KEYWORDS, *_FIT_KEYWORDS, "progress")
+
+# As in cpp/volatility/fit.cpp. The core works in runs of series, and one long series takes a whole
+# call off the SIMD lanes. Calls that respect both give the same bits on any number of threads.
+_RUN = 16
+_LONG_SERIES = 30_000
+# The runs that a thread gets in a call, when no bar waits for it to return.
+_UNWATCHED_RUNS = 32
+
+
+class Sample(NamedTuple):
+    """The rows first..stop-1 of a series, held-back ones included, for one row of the results."""
+
+    row: int
+    series: Series
+    first: int
+    stop: int
+
+    def data(self) -> _core.VolatilityData:
+        _, series, first, stop = self
+        start = first + series.hold_back
+        if start >= stop:
+            raise ValueError(
+                f"No observations are left to fit: there are {stop - first}, and hold_back or the "
+                f"lags take {series.hold_back}. Use a longer series or a smaller model."
+            )
+        if start > first:  # the core may never read these
+            series.require_finite(slice(first, start))
+        return series.window(start, stop)
+
+
+def read_keywords(where: str, y: Any, given: Mapping[str, Any]) -> tuple[Series, _core.FitOptions]:
+    """The model's data and the options of its fits."""
+    reject_keywords(where, {key: None for key in given if key not in _KEYWORDS}, _KEYWORDS)
+    model = arch_model(y, **{key: given[key] for key in _MODEL_KEYWORDS if key in given})
+    if model.rescale:
+        raise ValueError(
+            f"rescale=True would put the rows of {where} in different units. Leave it out: the "
+            "fits do not depend on units."
+        )
+    options = read_fit_options(model._spec, **{k: given[k] for k in _FIT_KEYWORDS if k in given})
+    if (given.get("options") or {}).get("disp"):
+        raise ValueError(f"{where} does not print its fits. Leave out 'disp', and read `message`.")
+    return model._series, options
+
+
+class Rows:
+    """The fits so far. A row is NaN until its fit is recorded."""
+
+    def __init__(self, spec: Specification, count: int) -> None:
+        self.spec = spec
+        self.params = np.full((count, len(spec.names)), np.nan)
+        self.variances = self.params.copy()
+        self.loglikelihood = np.full(count, np.nan)
+        self.converged = np.zeros(count, dtype=bool)
+        self.messages = ["Converged."] * count
+        self.doubtful: set[int] = set()
+
+    def note(self, row: int, message: str) -> None:
+        """Say why a row is missing, or not to be trusted."""
+        self.messages[row] = message
+        self.doubtful.add(row)
+
+    def fit(
+        self, samples: Sequence[Sample], options: _core.FitOptions, chained: bool, bar: Progress
+    ) -> Iterator[tuple[Sample, _core.VolatilityFit]]:
+        """Record every sample's fit or fault, and yield the fits."""
+        size = _RUN * _core.get_num_threads() * (1 if bar.may_show else _UNWATCHED_RUNS)
+        for is_long in (False, True):
+            group = [
+                sample
+                for sample in samples
+                if (sample.stop - sample.first - sample.series.hold_back >= _LONG_SERIES) == is_long
+            ]
+            for chunk, data in self._chunks(group, size, bar):
+                fits = self.spec.core.fit_many(data, options, chained)
+                fitted = {}
+                for sample, fit in zip(chunk, fits, strict=True):
+                    if error := fit.error:
+                        self._explain(sample, error)
+                    else:
+                        fitted[sample.row] = fit
+                        yield sample, fit
+                self._record(fitted)
+                bar.advance(len(chunk))
+
+    def warn_once(self, labels: "pd.Index[Any]", what: str) -> None:
+        if not self.doubtful:
+            return
+        failed = int(np.isnan(self.loglikelihood).sum())
+        unconverged = int((~self.converged).sum()) - failed
+        counts = {
+            "could not be fitted": failed,
+            "did not converge": unconverged,
+            "converged with a caution": len(self.doubtful) - failed - unconverged,
+        }
+        tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
+        row = min(self.doubtful, key=lambda row: (bool(self.converged[row]), row))
+        label = str(labels[row]).removesuffix(" 00:00:00")
+        warn(
+            f"Of {len(labels)} {what}, {tally}; `message` gives each reason. "
+            f"For {label}: {self.messages[row]}"
+        )
+
+    def _chunks(
+        self, samples: Sequence[Sample], size: int, bar: Progress
+    ) -> Iterator[tuple[list[Sample], list[_core.VolatilityData]]]:
+        chunk: list[Sample] = []
+        data: list[_core.VolatilityData] = []
+        for sample in samples:
+            try:
+                data.append(sample.data())
+            except ValueError as error:
+                self.note(sample.row, str(error))
+                bar.advance(1)
+                continue
+            chunk.append(sample)
+            if len(chunk) == size:
+                yield chunk, data
+                chunk, data = [], []
+        if chunk:
+            yield chunk, data
+
+    def _explain(self, sample: Sample, message: str) -> None:
+        try:  # the core knows no dates
+            sample.series.require_finite(slice(sample.first, sample.stop))
+        except ValueError as error:
+            message = str(error)
+        self.note(sample.row, message)
+
+    def _record(self, fits: Mapping[int, _core.VolatilityFit]) -> None:
+        """Store the fits of these rows. Only those in doubt are put into words, which is slow."""
+        if not fits:
+            return
+        rows = np.array(list(fits))
+        self.params[rows] = [fit.params for fit in fits.values()]
+        self.variances[rows] = np.array([fit.covariance for fit in fits.values()]).diagonal(0, 1, 2)
+        self.loglikelihood[rows] = [fit.loglike for fit in fits.values()]
+        self.converged[rows] = [fit.convergence.outcome == "converged" for fit in fits.values()]
+        is_regular = self.converged[rows] & ~np.isnan(self.variances[rows]).any(axis=1)
+        for (row, fit), regular in zip(fits.items(), is_regular.tolist(), strict=True):
+            if not regular or fit.active:
+                convergence = convergence_of(self.spec, fit)
+                self.note(row, " ".join(cautions(self.spec, fit, convergence, self.variances[row])))
+
+
+class ARCHBatchResult:
+    """Fits of one model, a row each. A row that could not be fitted is NaN.
+
+    Attributes
+    ----------
+    params, std_err : DataFrame
+        A column for each parameter.
+    loglikelihood : Series
+    converged : Series of bool
+    message : Series of str
+        "Converged.", or else what a single fit would have raised or warned of.
+    """
+
+    def __init__(self, rows: Rows, labels: "pd.Index[Any]") -> None:
+        import pandas as pd
+
+        self.params = pd.DataFrame(rows.params, labels, rows.spec.labels())
+        self.std_err = pd.DataFrame(np.sqrt(rows.variances), labels, rows.spec.labels())
+        self.loglikelihood = pd.Series(rows.loglikelihood, labels, name="loglikelihood")
+        self.converged = pd.Series(rows.converged, labels, name="converged")
+        self.message = pd.Series(rows.messages, labels, name="message")
+
+    def __repr__(self) -> str:
+        tally = f"{self.converged.sum()} of {len(self.converged)} fits converged"
+        return f"{type(self).__name__}: {tally}\n{self.params}"

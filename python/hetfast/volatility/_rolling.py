@@ -1,0 +1,123 @@
+"""arch_rolling: one model refitted through time, with forecasts out of sample."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetfast._progress import Progress
+from hetfast._typing import FloatArray
+from hetfast.stats._arguments import whole_number
+from hetfast.volatility._fit_options import read_flag
+from hetfast.volatility._many import ARCHBatchResult, Rows, Sample, read_keywords
+from hetfast.volatility._path import Path
+from hetfast.volatility._series import Series
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class ARCHRollingResult(ARCHBatchResult):
+    """Fits and forecasts, in a row for each window, labelled by its last date.
+
+    Attributes
+    ----------
+    params, std_err, loglikelihood, converged, message
+        As from `arch_batch`.
+    mean, variance, residual_variance : DataFrame
+        As in a fit's forecast: column "h.1" is for the date after the row's, and so on.
+    """
+
+    def __init__(self, rows: Rows, labels: "pd.Index[Any]", forecasts: FloatArray) -> None:
+        import pandas as pd
+
+        super().__init__(rows, labels)
+        horizon = forecasts.shape[2]
+        steps = [f"h.{step:0{len(str(horizon))}}" for step in range(1, horizon + 1)]
+        self.mean, self.variance, self.residual_variance = (
+            pd.DataFrame(table, labels, steps) for table in forecasts
+        )
+
+
+def arch_rolling(
+    y: Any, window: int, step: int = 1, horizon: int = 1, expanding: bool = False, **spec: Any
+) -> ARCHRollingResult:
+    """Refit a model on a moving window, and forecast from the last date of each.
+
+    A fit starts from the estimate of the window before it. A window that cannot be fitted gets
+    NaN and a message, and does not stop the others.
+
+    Parameters
+    ----------
+    y : array_like
+        The series, in time order.
+    window : int
+        The observations in a window, counting those that `hold_back` or the lags take.
+    step : int, default 1
+        The dates between the ends of windows. The first window ends at observation `window`.
+    horizon : int, default 1
+        The dates to forecast after each window. The forecasts are the analytic ones.
+    expanding : bool, default False
+        Whether every window starts at the first observation.
+    **spec
+        As for `arch_batch`. `x` and `x_var` have a row for each date of `y`, and the forecast for
+        a date uses that date's row. Lag them by `horizon` dates, unless they are known that far
+        ahead. From the first date whose row is missing, a window's forecasts are NaN.
+
+    Returns
+    -------
+    ARCHRollingResult
+    """
+    import pandas as pd
+
+    from hetfast.volatility._forecast_inputs import require_memory
+
+    window = whole_number("window", window, 1)
+    step = whole_number("step", step, 1)
+    horizon = whole_number("horizon", horizon, 1)
+    expanding = read_flag("expanding", expanding)
+    series, options = read_keywords("arch_rolling", y, spec)
+    dates = len(series.y)
+    if window > dates:
+        raise ValueError(f"window={window} is longer than y, which has {dates} observations.")
+    index = pd.RangeIndex(dates) if series.index is None else series.index
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
+        raise ValueError("y's dates must rise, or the forecasts would look ahead. Sort y.")
+    samples = [
+        Sample(row, series, 0 if expanding else stop - window, stop)
+        for row, stop in enumerate(range(window, dates + 1, step))
+    ]
+    labels = index[window - 1 :: min(step, dates)]
+
+    rows = Rows(series.spec, len(samples))
+    require_memory(3 * len(samples) * horizon, "Lower horizon, or raise step.")
+    forecasts = np.full((3, len(samples), horizon), np.nan)
+    with Progress(spec.get("progress"), len(samples), "windows") as bar:
+        for (row, _, first, stop), fit in rows.fit(samples, options, True, bar):
+            if steps := _steps_with_regressors(series, stop, horizon):
+                start = first + series.hold_back
+                path = Path(series.spec, series, fit.params, fit.backcast, start, stop)
+                forecasts[:, row, :steps] = _forecast(path, steps)
+    rows.warn_once(labels, "windows")
+    return ARCHRollingResult(rows, labels, forecasts)
+
+
+def _steps_with_regressors(series: Series, stop: int, horizon: int) -> int:
+    """For how many of the `horizon` dates from `stop` on every regressor is known."""
+    for regressors in (series.x, series.x_var):
+        if regressors is not None:
+            is_known = np.isfinite(regressors[stop : stop + horizon]).all(axis=1)
+            horizon = int(is_known.cumprod().sum())
+    return horizon
+
+
+def _forecast(path: Path, steps: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    from hetfast.volatility._forecast import last_origin
+    from hetfast.volatility._forecast_engine import USE_SIMULATION
+
+    series, ahead = path.series, slice(path.stop, path.stop + steps)
+    x, x_var = (None if values is None else values[ahead] for values in (series.x, series.x_var))
+    try:
+        return last_origin(path, steps, x, x_var)
+    except ValueError as error:
+        remedy = "Use horizon=1, or simulate from a fit of arch_model."
+        raise ValueError(str(error).replace(USE_SIMULATION, remedy)) from None
