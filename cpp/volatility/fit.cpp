@@ -8,7 +8,7 @@ namespace {
 
 // Fixed, so that results do not depend on the number of threads.
 constexpr Index kSeriesPerTask = 16;
-// Longer series spread over the threads by themselves, and would keep a task from ending soon.
+// A longer series fills the lanes by itself, and gets a task of its own.
 constexpr Index kLongSeries = 30000;
 
 class Fitting {
@@ -19,8 +19,12 @@ class Fitting {
         problem(model, data, options.backcast),
         climb(problem.constraints(), choose_start(start), problem.dates(), options.rule) {}
 
+  bool suits_a_lane() const {
+    return problem.suits_first_order_kernel() && problem.dates() < kLongSeries;
+  }
+
   VolatilityFit finish() {
-    const Ascent found = search(problem, std::move(climb), options_.rule);
+    const Ascent found = search(problem, std::move(climb), options_.rule, start_was_used_);
     require(std::isfinite(found.here().value),
             "The likelihood is not finite at any starting value. Look for extreme outliers in y.");
     VolatilityFit fit;
@@ -87,14 +91,14 @@ struct Batch {
   void fit_in_lanes(Index next, Index stop) const {
     Index longest = 0;
     for (Index i = next; i < stop; ++i) longest = std::max(longest, row_count({series[i].y}));
+    longest = std::min(longest, kLongSeries);
     std::optional<SeriesLanes> lanes;
     std::unique_ptr<Fitting> running[Lanes::kCount];
     Index owner[Lanes::kCount] = {};
     for (std::vector<const Vector*> trials(Lanes::kCount);; check_interrupt()) {
       for (int lane = 0; lane < Lanes::kCount; ++lane) {
         auto& fitting = running[lane];
-        while (fitting ? fitting->climb.is_done() || !fitting->problem.suits_first_order_kernel()
-                       : next < stop) {
+        while (fitting ? fitting->climb.is_done() || !fitting->suits_a_lane() : next < stop) {
           if (fitting) {
             guarded(fits[owner[lane]], [&] { fits[owner[lane]] = fitting->finish(); });
             fitting.reset();
@@ -104,7 +108,7 @@ struct Batch {
           guarded(fits[i], [&] {
             fitting = std::make_unique<Fitting>(model, series[i], options, options.start);
           });
-          if (!fitting || !fitting->problem.suits_first_order_kernel()) continue;
+          if (!fitting || !fitting->suits_a_lane()) continue;
           if (!lanes) lanes.emplace(model, longest);
           lanes->assign(lane, fitting->problem.residuals(), fitting->problem.backcast());
         }
@@ -139,7 +143,7 @@ std::vector<VolatilityFit> fit_volatilities(const VolatilityModel& model,
   const Index per_task = chained || is_quick ? kSeriesPerTask : 1;
   parallel_for((count + per_task - 1) / per_task, thread_count(), [&](int, Index task) {
     const Index first = task * per_task, stop = std::min(count, first + per_task);
-    if (is_quick && !chained) return batch.fit_in_lanes(first, stop);
+    if (!chained) return batch.fit_in_lanes(first, stop);
     batch.fit_chained(first, stop);
   });
   return fits;

@@ -7,8 +7,11 @@
 namespace hetfast {
 namespace {
 
-// The likelihood is flat unless some coefficient on the news has a t ratio above this.
-constexpr double kClearNews = 4.0;
+// The likelihood is flat unless some coefficient on the news has t ratios above these. The robust
+// one is low where a few outliers carry the fit, which is where a second maximum is common.
+constexpr double kClearNews = 4.0, kClearRobustNews = 2.3;
+// A further climb that takes longer than this is on a ridge.
+constexpr int kFurtherIterations = 80;
 // A later climb replaces the best only if it is higher by this much.
 constexpr double kRealGain = 1e-7;
 // The peaks between kinks differ by about 1 / T, which is nothing past this length.
@@ -53,18 +56,18 @@ bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
   const Matrix robust = congruence(climb.here().outer, *bread);
   return terms.empty() || std::any_of(terms.begin(), terms.end(), [&](const Term& term) {
            const Index j = model.process_start() + term.coefficient;
-           const double error = std::sqrt(std::max((*bread)(j, j), robust(j, j)));
-           return term.channel != 0 && !fixed[j] &&
-                  std::abs(climb.params()[j]) > kClearNews * error;
+           const double size = std::abs(climb.params()[j]);
+           return term.channel != 0 && !fixed[j] && size > kClearNews * std::sqrt((*bread)(j, j)) &&
+                  size > kClearRobustNews * std::sqrt(robust(j, j));
          });
 }
 
 std::vector<Guess> further_guesses(const Process& process, bool is_doubtful) {
   std::vector<Guess> guesses;
   if (is_doubtful) {
-    guesses = {{0.02, 0.995, 0.3, 2.0},  {0.05, 0.9, 0.0, 1.0}, {0.2, 0.98, 0.8, 1.2},
-               {0.1, 0.6, -0.7, 2.5},    {0.05, 0.1, 0.3, 1.5}, {0.5, 0.8, 0.0, 0.7},
-               {0.001, 0.9999, 0.0, 2.0}};
+    guesses = {{0.02, 0.995, 0.3, 2.0}, {0.05, 0.9, 0.0, 1.0},     {0.2, 0.98, 0.8, 1.2},
+               {0.1, 0.6, -0.7, 2.5},   {0.05, 0.1, 0.3, 1.5},     {0.5, 0.8, 0.0, 0.7},
+               {0.0, 0.999, 0.0, 2.0},  {0.001, 0.9999, 0.0, 2.0}, {0.5, 0.5, 0.0, 2.0}};
   }
   // Several lags of the variance can share their weight in more than one way.
   for (const int emphasis : {1, -1}) {
@@ -90,9 +93,10 @@ Vector first_start(VolatilityProblem& problem) {
   return best;
 }
 
-Ascent search(VolatilityProblem& problem, Ascent best, StoppingRule rule) {
+Ascent search(VolatilityProblem& problem, Ascent best, StoppingRule rule, bool start_was_given) {
   climb_until(problem, best, [] { return false; });
   if (rule.max_iterations == 0) return best;
+  rule.max_iterations = std::min(rule.max_iterations, kFurtherIterations);
   const auto try_from = [&](Vector start, bool (*is_hopeless)(const Ascent&, const Ascent&)) {
     Ascent climb(problem.constraints(), std::move(start), problem.dates(), rule);
     climb_until(problem, climb, [&] { return is_hopeless(climb, best); });
@@ -104,6 +108,7 @@ Ascent search(VolatilityProblem& problem, Ascent best, StoppingRule rule) {
     return true;
   };
   const bool is_doubtful = !best.converged() || !has_clear_news(problem, best);
+  if (is_doubtful && start_was_given) try_from(first_start(problem), is_merging);
   for (const Guess& guess : further_guesses(*problem.model().process, is_doubtful)) {
     try_from(problem.start(guess), is_merging);
   }

@@ -23,10 +23,8 @@ _MODEL_KEYWORDS = tuple(inspect.signature(arch_model).parameters)[1:]
 _FIT_KEYWORDS = ("cov_type", "backcast", "tol", "options")
 _KEYWORDS = (*_MODEL_KEYWORDS, *_FIT_KEYWORDS, "progress")
 
-# As in cpp/volatility/fit.cpp. The core works in runs of series, and one long series takes a whole
-# call off the SIMD lanes. Calls that respect both give the same bits on any number of threads.
+# The core chains fits in runs of this many. Whole runs give the same bits on any number of threads.
 _RUN = 16
-_LONG_SERIES = 30_000
 # The runs that a thread gets in a call, when no bar waits for it to return.
 _UNWATCHED_RUNS = 32
 
@@ -89,23 +87,17 @@ class Rows:
     ) -> Iterator[tuple[Sample, _core.VolatilityFit]]:
         """Record every sample's fit or fault, and yield the fits."""
         size = _RUN * _core.get_num_threads() * (1 if bar.may_show else _UNWATCHED_RUNS)
-        for is_long in (False, True):
-            group = [
-                sample
-                for sample in samples
-                if (sample.stop - sample.first - sample.series.hold_back >= _LONG_SERIES) == is_long
-            ]
-            for chunk, data in self._chunks(group, size, bar):
-                fits = self.spec.core.fit_many(data, options, chained)
-                fitted = {}
-                for sample, fit in zip(chunk, fits, strict=True):
-                    if error := fit.error:
-                        self._explain(sample, error)
-                    else:
-                        fitted[sample.row] = fit
-                        yield sample, fit
-                self._record(fitted)
-                bar.advance(len(chunk))
+        for chunk, data in self._chunks(samples, size, bar):
+            fits = self.spec.core.fit_many(data, options, chained)
+            fitted = {}
+            for sample, fit in zip(chunk, fits, strict=True):
+                if error := fit.error:
+                    self._explain(sample, error)
+                else:
+                    fitted[sample.row] = fit
+                    yield sample, fit
+            self._record(fitted)
+            bar.advance(len(chunk))
 
     def warn_once(self, labels: "pd.Index[Any]", what: str) -> None:
         if not self.doubtful:
