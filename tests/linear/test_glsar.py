@@ -148,3 +148,23 @@ def test_bad_options_leave_rho_alone(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         model.iterative_fit(**options)
     assert_array_equal(model.rho, [0])
+
+
+@pytest.mark.parametrize("rho", [1.0, [0.7, 0.2, 0.1]])
+def test_a_unit_root_that_removes_the_only_regressor_is_named(rho):
+    endog, _ = ar_regression()
+    with pytest.raises(ValueError, match=r"Whitening with rho = .* turns exog into zeros"):
+        GLSAR(endog, rho=rho)
+    with pytest.raises(ValueError, match="exog is zero in every row"):
+        GLSAR(endog, np.zeros(len(endog)), rho=rho)
+
+
+def test_a_single_number_is_refused_as_endog():
+    with pytest.raises(ValueError, match="endog must have one or two dimensions"):
+        GLSAR(np.array(1.0))
+
+
+@pytest.mark.parametrize("order", [10**12, 10**30])
+def test_an_absurd_order_is_refused_before_it_is_allocated(order):
+    with pytest.raises(ValueError, match=f"rho={order} .* far too high"):
+        GLSAR(*ar_regression(), rho=order)

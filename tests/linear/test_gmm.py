@@ -164,3 +164,31 @@ def test_size_coverage_and_gain_over_ols():
     assert 0.92 < np.mean(abs(errors) < [1.96 * fit.bse[1] for fit in fits]) < 0.98
     assert 0.02 < np.mean([fit.j_test().pvalue < 0.05 for fit in fits]) < 0.08
     assert errors.var() < 0.8 * np.var([HetGMM(y, x).fit().params[1] for y, x, _ in samples])
+
+
+def test_predictions_without_extra_moments_are_those_of_ols_with_hc0():
+    endog, exog, _ = draw()
+    ours, theirs = HetGMM(endog, exog).fit(), sm.OLS(endog, exog).fit(cov_type="HC0")
+    for rows in (None, exog[:4] * [1, 2, 3]):
+        expected = theirs.get_prediction(rows).summary_frame()
+        assert_allclose(ours.get_prediction(rows).summary_frame(), expected, rtol=1e-9)
+
+
+def test_predictions_follow_craggs_estimates_and_keep_their_labels():
+    cards = hetfast.datasets.load("credit_card")
+    fit = hetfast.hetgmm("expenditure ~ age + income", cards, extra="I(income**2)").fit()
+    new = cards.iloc[[7, 3]]
+    rows = np.column_stack([np.ones(2), new["age"], new["income"]])
+    prediction = fit.get_prediction(new)
+    assert_allclose(prediction.predicted_mean, rows @ fit.params)
+    assert_allclose(prediction.var_pred_mean, np.diag(rows @ fit.cov_params() @ rows.T))
+    assert_allclose(prediction.var_resid, fit.resid @ fit.resid / fit.df_resid)
+    assert prediction.summary_frame().index.equals(new.index)
+
+
+def test_diagnose_tests_the_ols_residuals_and_says_so():
+    endog, exog, extra = draw()
+    table = HetGMM(endog, exog, extra).fit().diagnose()
+    white = sm.stats.het_white(sm.OLS(endog, exog).fit().resid, exog)
+    assert_allclose(table.loc["White", ["statistic", "pvalue"]], white[:2])
+    assert table.index.name == "test on OLS residuals"

@@ -77,3 +77,10 @@ def test_undefined(method, resid, codes, reason):
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         het_groupwise(*arguments)
+
+
+def test_lm_warns_where_groups_of_two_rows_make_it_reject_too_often():
+    draws, groups = np.random.default_rng(0).normal(size=(600, 400)), np.arange(400) // 2
+    with pytest.warns(hetfast.HetfastWarning, match="one or two rows"):
+        pvalues = [hetfast.het_groupwise(resid, groups).pvalue for resid in draws]
+    assert np.mean(np.less(pvalues, 0.05)) > 0.08

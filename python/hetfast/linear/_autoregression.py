@@ -135,6 +135,16 @@ class ArSolution(Solution):
             )
         return notes
 
+    def _why_rank_is_zero(self) -> str:
+        scan = _core.scan(self.design["exog"].columns)
+        if not (scan.minimum.any() or scan.maximum.any()):
+            return super()._why_rank_is_zero()
+        return (
+            f"Whitening with {self.filter} turns exog into zeros, as a unit root does to a "
+            "constant, which leaves nothing to estimate. Use another rho: the integer 1 means "
+            "one lag, and the float 1.0 a unit root."
+        )
+
 
 def _read_coefficients(rho: Any) -> FloatArray:
     try:

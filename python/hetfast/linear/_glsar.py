@@ -25,6 +25,9 @@ from hetfast.linear._results import RegressionResults
 if TYPE_CHECKING:
     import pandas as pd
 
+# The coefficients are allocated before the rows are counted.
+_HIGHEST_ORDER = 10**6
+
 _ENDINGS = {
     "converged": "The iteration over rho converged.",
     "iteration_limit": "The iteration over rho reached maxiter without converging.",
@@ -132,10 +135,15 @@ class GLSAR(GLS):
         if isinstance(rho, Integral) and not isinstance(rho, bool):
             if int(rho) < 0:
                 raise ValueError(f"rho={rho} is an integer, so an order, and cannot be negative.")
+            if int(rho) > _HIGHEST_ORDER:
+                raise ValueError(
+                    f"rho={rho} is an integer, so an order, and far too high. Use fewer lags."
+                )
             rho = np.zeros(int(rho))
         ar = ArFilter(rho, read_flag("keep_first", keep_first, False))
         if exog is None and hasattr(endog, "__len__") and not isinstance(endog, _Formula):
-            exog = np.ones((len(endog), 1))
+            is_scalar = getattr(endog, "ndim", 1) == 0  # left for the reader of endog to refuse
+            exog = np.ones((1 if is_scalar else len(endog), 1))
         LinearModel.__init__(self, endog, exog, ar, missing, hasconst, None, kwargs)
         self.rho = ar.rho.copy()
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from hetfast._options import reject_keywords
 from hetfast._warnings import warn
 from hetfast.inference._estimates import Estimates
-from hetfast.inference._prediction import with_index
+from hetfast.inference._prediction import PredictionResults, with_index
 from hetfast.linear._cragg import CompleteRows, MomentEstimate, estimate
 from hetfast.linear._notes import design_warnings, remarks
 from hetfast.linear._regression import RegressionModel
@@ -19,6 +19,8 @@ from hetfast.stats._residuals import EXACT_FIT
 from hetfast.stats._result import HypothesisTest, chi2_result, reported
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from hetfast.report._summary import Summary
 
 _SINGULAR = (
@@ -130,6 +132,43 @@ class HetGMMResults(Estimates):
         self._solution.rows()
         ols = self._solution.fit
         return (ols.fitted() + ols.orthonormal()).combine([1.0, *self._found.step]).to_numpy()[:, 0]
+
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True, *, row_labels: Any = None
+    ) -> PredictionResults:
+        """Predictions with standard errors and intervals.
+
+        There is no model of the variance, so intervals for new observations use its average.
+
+        Parameters
+        ----------
+        exog, transform
+            As for `predict`.
+        row_labels : sequence, optional
+            The index of ``summary_frame()``; by default, that of `exog`.
+        """
+        design, step = self._solution.design, self._found.step
+        if exog is None:
+            mean, rows, index = self.predict(), design["exog"].to_numpy(), design.row_labels
+        else:
+            rows, index = design.new_rows("exog", exog, transform)
+            mean = rows @ self._params
+        ssr = self._solution.fit.ssr + float(step @ step)
+        return PredictionResults(
+            mean,
+            self._covariance.variances(rows),
+            ssr / self.df_resid if self.df_resid else math.nan,
+            df=self.df_resid,
+            use_t=self.use_t,
+            row_labels=index if row_labels is None else row_labels,
+        )
+
+    def diagnose(self) -> pd.DataFrame:
+        """Tests on the first step's OLS residuals: a row for each, with statistic, df, pvalue."""
+        from hetfast.stats._diagnose import diagnose
+
+        table = diagnose(self._solution.fit, self._solution.rows().exog, None)
+        return table.rename_axis("test on OLS residuals")
 
     def j_test(self) -> HypothesisTest:
         """Hansen's test that the extra moments hold. A rejection says that the mean is wrong."""

@@ -40,7 +40,7 @@ class Solution:
         self.whitened = weighting.mixes_rows
         self.rank = self.fit.rank
         if self.rank == 0:
-            raise ValueError("exog is zero in every row, which leaves nothing to estimate.")
+            raise ValueError(self._why_rank_is_zero())
         self.df_resid = self.nobs - self.rank
         self.constant = self._find_constant() if self.whitened else self.fit.constant
         exog = self.design["exog"]
@@ -138,6 +138,9 @@ class Solution:
         self._given = given
         self._arguments: tuple[Any, ...] = (given, *options)
         self._fingerprint = given.fingerprint()
+
+    def _why_rank_is_zero(self) -> str:
+        return "exog is zero in every row, which leaves nothing to estimate."
 
     def _find_constant(self) -> int:
         scan = _core.scan(self.design["exog"].columns)

@@ -28,6 +28,10 @@ from hetfast.scedastic._results import Fitted
 from hetfast.scedastic._start import read_start
 
 _METHODS = ("ml", "reml", "twostep", "threestep", "iterated")
+_CONSTANT_ADDED = (
+    "The formula of the variance has no constant, but the model needs one, so it was added. "
+    "For a variance proportional to z, use WLS with weights=1 / z."
+)
 
 
 class HetReg(RegressionModel[VarianceProblem]):
@@ -148,6 +152,10 @@ class HetReg(RegressionModel[VarianceProblem]):
             convergence = NO_ITERATION
         mean, variance = _covariances(problem, estimate, choice)
         notes = fit_warnings(problem, choice, convergence, mean, variance)
+        # A full set of dummies spans the constant, which then has no name of its own.
+        has_own_name = len(problem.var_names) == problem.z.width
+        if problem.design.formula is not None and problem.layout.constant_added and has_own_name:
+            notes.append(_CONSTANT_ADDED)
         for note in notes:
             warn(note)
         fitted = Fitted(

@@ -32,6 +32,10 @@ ROBUST_LOG_WALD_BIAS = 12.0
 _MODIFIED_WALD_BIAS = 19.0
 # In standard deviations of the limit. At this shift a 5% test rejects about one true null in nine.
 _TOLERABLE_SHIFT = 0.4
+# The LM statistic has no such bias, but a group of n rows adds 2 + 4 / n to its variance, not 2.
+# With many groups, the same one in nine is reached at this mean of 1 / n.
+_TOLERABLE_SHORTNESS = 0.4
+_MANY_GROUPS = 50
 
 
 def het_groupwise(resid: Any, groups: Any, method: str = "lm") -> HypothesisTest:
@@ -60,6 +64,11 @@ def het_groupwise(resid: Any, groups: Any, method: str = "lm") -> HypothesisTest
 
 def lagrange_multiplier(variances: FloatArray, counts: IndexArray) -> float:
     """Breusch and Pagan's statistic for group dummies, from each group's mean squared residual."""
+    if len(counts) >= _MANY_GROUPS and np.mean(1 / counts) > _TOLERABLE_SHORTNESS:
+        warn(
+            f"{_NAMES['lm']}: with so many groups of one or two rows it rejects a true null too "
+            "often. Merge the smallest groups."
+        )
     pooled = np.average(variances, weights=counts)
     return float(np.sum(counts * (variances / pooled - 1) ** 2) / 2)
 
