@@ -34,13 +34,7 @@ OTHERS = [
 
 
 def both(spec, params, **sample):
-    theirs = arch.arch_model(Y, **spec).fix(params, **sample)
-    # To forecast, arch drops the result's backcast for one from the residuals at these parameters.
-    backcast = theirs.model.volatility.backcast(theirs.resid.dropna().to_numpy())
-    if spec.get("vol") == "egarch":
-        backcast = np.exp(backcast)
-    backcast **= 2 / spec.get("power", 2)
-    return arch_model(Y, **spec).fix(params, backcast=backcast, **sample), theirs
+    return [build(Y, **spec).fix(params, **sample) for build in (arch_model, arch.arch_model)]
 
 
 def assert_same(ours, theirs):
@@ -253,3 +247,22 @@ def test_risk_follows_the_units_of_the_data():
         return fixed.forecast(horizon=3, method="simulation", seed=0).expected_shortfall(0.05)
 
     assert_allclose(shortfall(1e-6), 1e-6 * shortfall(1.0), rtol=1e-10)
+
+
+@pytest.mark.parametrize(("spec", "params"), LINEAR + OTHERS)
+def test_early_origins_match_arch_at_other_params(spec, params):
+    other = np.array(params) * 0.9
+    assert_same(*(r.forecast(other, start=30) for r in both(spec, params, first_obs=20)))
+
+
+@pytest.mark.parametrize("backcast", [40.0, "sample"])
+def test_a_chosen_backcast_is_kept(backcast):
+    fixed = arch_model(Y).fix(GARCH, backcast=backcast)
+    ahead = fixed.forecast(start=0).variance["h.1"]
+    assert_allclose(ahead.iloc[:-1], fixed.conditional_volatility.iloc[1:] ** 2)
+
+
+def test_egarch_forecasts_after_leading_zeros():
+    stale = Y.where(np.arange(T) >= 90, 0.0)
+    fixed = arch_model(stale, vol="egarch").fix([0, 0.1, 0.1, 0.8])
+    assert np.isfinite(fixed.forecast(start=0).variance).all(axis=None)

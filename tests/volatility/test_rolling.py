@@ -126,3 +126,15 @@ def test_the_manuals_examples_run():
     assert names["batch"].converged.all()
     assert names["rolling"].converged.all()
     assert 0.5 < names["ratio"] < 1.5
+
+
+def test_a_negative_variance_ahead_spoils_one_window_only():
+    random = np.random.default_rng(0)
+    x_var = random.random(302)
+    y = random.standard_normal(302) * np.sqrt(0.1 + x_var)
+    x_var[-1] = -1e6
+    with pytest.warns(HetfastWarning):
+        rolled = arch_rolling(y, 300, x_var=x_var)
+    assert rolled.variance.loc[299, "h.1"] > 0
+    assert np.isnan(rolled.variance.loc[300, "h.1"])
+    assert "The forecasts are NaN" in rolled.message[300]

@@ -44,6 +44,11 @@ def garch_lm_test(y: Any, x: Any = None, p: int = 1, q: int = 1) -> WaldTestStat
         y, x = _without_constant(y, x)
     model = arch_model(y, x, "ls", vol="arch" if p else "constant", p=p)
     restricted = model.fit(show_warning=False)
+    if restricted.nobs <= restricted.num_params + q:
+        raise ValueError(
+            f"y has {restricted.nobs} observations, and the test needs more than the "
+            f"{restricted.num_params + q} parameters of GARCH({p}, {q}). Lower p or q."
+        )
     statistic, undefined = np.nan, f"the ARCH({p}) fit did not converge"
     if restricted.converged:
         try:

@@ -62,8 +62,8 @@ def read_backcast(backcast: Any) -> _core.Backcast:
 
 
 def read_flag(argument: str, value: Any) -> bool:
-    """`value`, if it is True or False."""
-    if not isinstance(value, (bool, np.bool_)):
+    """`value`, if it is True or False, or 1 or 0 as arch allows."""
+    if not isinstance(value, (int, np.integer, np.bool_)) or value not in (0, 1):
         raise ValueError(f"{argument}={value!r} must be True or False.")
     return bool(value)
 
@@ -73,7 +73,7 @@ def wants_display(disp: Any, options: Any) -> bool:
     if isinstance(disp, str):
         wanted = choose_any_case("disp", disp, ("off", "final")) == "final"
     else:
-        wanted = disp == 1 if type(disp) is int and disp in (0, 1) else read_flag("disp", disp)
+        wanted = read_flag("disp", disp)
     return wanted if options is None else bool(options.get("disp", wanted))
 
 

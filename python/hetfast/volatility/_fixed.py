@@ -221,7 +221,16 @@ class ARCHModelFixedResult:
         from hetfast.volatility._forecast import forecast
 
         arguments = params, horizon, start, align, method, simulations, rng, random_state
-        return forecast(self._path(), *arguments, reindex=reindex, x=x, x_var=x_var, seed=seed)
+        renew = self.model._latest[2] is None
+        return forecast(
+            self._path(),
+            *arguments,
+            reindex=reindex,
+            x=x,
+            x_var=x_var,
+            seed=seed,
+            renew_backcast=renew,
+        )
 
     def apply(self, new_y: Any, *, x: Any = None, x_var: Any = None) -> "ARCHModelFixedResult":
         """These parameters on another series, with nothing estimated.

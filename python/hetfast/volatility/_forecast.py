@@ -62,6 +62,7 @@ def forecast(
     x: Any = None,
     x_var: Any = None,
     seed: Any = None,
+    renew_backcast: bool = False,
 ) -> ARCHModelForecast:
     """Forecasts from every date of the series since `start`."""
     import pandas as pd
@@ -69,6 +70,8 @@ def forecast(
     spec, dates = path.spec, len(path.series.y)
     if params is not None:
         path = path._replace(params=read_params(spec, params))
+    if renew_backcast:
+        path = path.with_own_backcast()
     horizon = whole_number("horizon", horizon, 1)
     simulations = whole_number("simulations", simulations, 1)
     by_target = choose_any_case("align", align, ("origin", "target", "horizon")) != "origin"

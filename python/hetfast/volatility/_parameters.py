@@ -21,7 +21,27 @@ _DENSITY_DOMAINS: dict[str, tuple[tuple[float, float], ...]] = {
 
 def read_parameters(spec: Specification, given: Any, argument: str = "params") -> FloatArray:
     """A copy in the model's order. A mapping, or a Series labelled by text, is matched by name."""
+    if is_pandas(given) and given.ndim == 1 and _renames_data(spec, list(map(str, given.index))):
+        given = given.to_numpy()
     return _read_named(spec.names, given, argument)
+
+
+def _renames_data(spec: Specification, labels: list[str]) -> bool:
+    """Whether `labels` are this model's, in order, for data that go by other names."""
+    names = spec.names
+    if len(labels) != len(names):
+        return False
+    lags = range(spec.has_constant, spec.has_constant + len(spec.mean_lags))
+    regressors = range(lags.stop, lags.stop + len(spec.x_names))
+    for j, (label, name) in enumerate(zip(labels, names, strict=True)):
+        if j in lags:
+            fits = label.endswith(name[name.rindex("[") :])
+        else:  # only a default name, which says nothing, gives way to another
+            defaults = {f"x{j - lags.stop}", "0"}
+            fits = j in regressors and bool(defaults & {label, name})
+        if label != name and (label in names or not fits):
+            return False
+    return True
 
 
 def read_shape(spec: Specification, given: Any) -> FloatArray:

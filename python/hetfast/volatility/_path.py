@@ -1,7 +1,10 @@
 """A model at given parameters, on given dates."""
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
+from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.volatility._series import Series
 from hetfast.volatility._spec import Specification
@@ -16,3 +19,27 @@ class Path(NamedTuple):
     backcast: float  # the variance before the sample, as used
     start: int  # the fitted dates are start..stop-1
     stop: int
+
+    def with_own_backcast(self) -> "Path":
+        """With the default backcast taken from the residuals at `params`, as arch forecasts.
+
+        A fit takes it from least squares. An in-mean model keeps that one, since its residuals
+        depend on the backcast.
+        """
+        spec, series, params, backcast, start, stop = self
+        if spec.in_mean or not spec.has_constant:
+            return self
+        data = series.window(start, stop)
+        shocks = spec.core.filter(data, params, _core.Backcast(backcast)).shocks
+        x_var = None if series.x_var is None else series.x_var[start:stop]
+        centred = Series(_without_mean(spec), shocks, None, x_var, None, 0)
+        filtered = centred.spec.core.filter(
+            centred.window(0, len(shocks)), params[spec.process_slice.start :], _core.Backcast()
+        )
+        # EGARCH cannot start from a run of zeros.
+        return self._replace(backcast=filtered.backcast or backcast)
+
+
+@lru_cache(maxsize=16)
+def _without_mean(spec: Specification) -> Specification:
+    return replace(spec, mean="zero", mean_lags=(), x_names=())

@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class _WindowError(Exception):
+    """One window has no forecast, though the model has."""
+
+
 class ARCHRollingResult(ARCHBatchResult):
     """Fits and forecasts, in a row for each window, labelled by its last date.
 
@@ -91,12 +95,20 @@ def arch_rolling(
     rows = Rows(series.spec, len(samples))
     require_memory(3 * len(samples) * horizon, "Lower horizon, or raise step.")
     forecasts = np.full((3, len(samples), horizon), np.nan)
+    unforecast: dict[int, str] = {}
     with Progress(spec.get("progress"), len(samples), "windows") as bar:
         for (row, _, first, stop), fit in rows.fit(samples, options, True, bar):
             if steps := _steps_with_regressors(series, stop, horizon):
                 start = first + series.hold_back
                 path = Path(series.spec, series, fit.params, fit.backcast, start, stop)
-                forecasts[:, row, :steps] = _forecast(path, steps)
+                if spec.get("backcast") is None:
+                    path = path.with_own_backcast()
+                try:
+                    forecasts[:, row, :steps] = _forecast(path, steps)
+                except _WindowError as error:
+                    unforecast[row] = f"The forecasts are NaN: {error}"
+    for row, reason in unforecast.items():
+        rows.note(row, f"{rows.messages[row]} {reason}")
     rows.warn_once(labels, "windows")
     return ARCHRollingResult(rows, labels, forecasts)
 
@@ -119,5 +131,7 @@ def _forecast(path: Path, steps: int) -> tuple[FloatArray, FloatArray, FloatArra
     try:
         return last_origin(path, steps, x, x_var)
     except ValueError as error:
+        if USE_SIMULATION not in str(error):
+            raise _WindowError(error) from None
         remedy = "Use horizon=1, or simulate from a fit of arch_model."
         raise ValueError(str(error).replace(USE_SIMULATION, remedy)) from None
