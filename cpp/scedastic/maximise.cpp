@@ -56,7 +56,7 @@ class Climb {
         const auto newton = step_under(here.negative_hessian);
         if (newton && try_step(*newton, 3)) continue;
       }
-      if (!try_step(*scoring, kMaxHalvings)) return Outcome::no_progress;
+      if (!try_step(shortened(*scoring), kMaxHalvings)) return Outcome::no_progress;
     }
   }
 
@@ -67,6 +67,17 @@ class Climb {
         solve_positive(congruence(curvature, free_), transposed_product(free_, score));
     if (!step) return std::nullopt;
     return product(free_, *step);
+  }
+
+  // From a variance that is far too small, scoring overshoots by the ratio rather than by its log,
+  // and the likelihood would still rise. So a step may change the variance only by a small factor.
+  Vector shortened(Vector step) const {
+    const Index k = state_.at.move.size(), p = state_.at.variance.size();
+    double squared_length = 0.0;
+    for (Index j = k; j < k + p; ++j) squared_length += step[j] * state_.likelihood.score[j];
+    const double length = std::sqrt(std::abs(squared_length) / model_->rows());
+    for (Index j = k; j < k + p && length > 1.0; ++j) step[j] /= length;
+    return step;
   }
 
   bool try_step(Vector step, int halvings) {

@@ -168,7 +168,8 @@ def test_start_params(spenders):
     fit = model.fit()
     both = pd.concat([fit.params[::-1], fit.var_params[::-1]])
     assert model.fit(start_params=both, tol=1e-8).convergence.iterations == 0
-    assert_allclose(model.fit(start_params=[10, 0]).params, fit.params, rtol=1e-7)
+    for start in ([10, 0], [0, 0], [5, 0], [-20, 1], [40, 0]):
+        assert_allclose(model.fit(start_params=start).params, fit.params, rtol=1e-7)
 
 
 def test_results_pickle_and_print(spenders):

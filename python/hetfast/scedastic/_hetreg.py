@@ -147,6 +147,8 @@ class HetReg(RegressionModel[VarianceProblem]):
         var_params = problem.reported @ estimate.var_params
         collapsed = estimate.convergence.outcome == "collapse"
         detail = collapse_detail(problem, var_params) if collapsed else ""
+        if method == "iterated" and estimate.convergence.outcome == "iteration_limit":
+            detail = "There may be no fixed point to reach: method='ml' is more reliable."
         convergence = describe(estimate.convergence, detail)
         if method in ("twostep", "threestep"):
             convergence = NO_ITERATION
