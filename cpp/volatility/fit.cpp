@@ -33,6 +33,7 @@ class Fitting {
     fit.loglike = problem.callers_loglike(found.here().value);
     fit.backcast = problem.callers_backcast(found.params());
     fit.convergence = found.convergence();
+    if (problem.has_collapsed(found.params())) fit.convergence.outcome = Outcome::collapse;
     fit.start_was_used = start_was_used_;
     fit.active = problem.active_at(found.params());
     fit.covariance = covariance_of(problem, found, fit.active, options_.covariance, jacobian);

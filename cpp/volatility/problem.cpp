@@ -121,6 +121,23 @@ Matrix VolatilityProblem::information(const Vector& params) {
   return general().evaluate(params, {}, true).information;
 }
 
+bool VolatilityProblem::has_collapsed(const Vector& params) {
+  constexpr double kVanishing = 1e-6;
+  if (first_order_ && params[model_.process_start()] > kVanishing) return false;
+  general().value(params);
+  const Filtered& path = general().path();
+  const Recursion recursion(model_, params);
+  double vanishing = 0.0, unexplained = 0.0;
+  for (Index t = 0; t < path.shocks.size(); ++t) {
+    const double variance = recursion.variance(path.states[t]);
+    if (!(variance < kVanishing)) continue;
+    vanishing += 1.0;
+    unexplained += path.shocks[t] * path.shocks[t] < 1e-4 * variance;
+  }
+  // A variance that is rightly small has shocks of its own size.
+  return unexplained > 0.5 * vanishing;
+}
+
 Vector VolatilityProblem::start(const Guess& guess) const {
   Vector params = Vector::Zero(model_.size());
   const Vector own = model_.process->start(guess);

@@ -29,6 +29,8 @@ class VolatilityProblem {
   double value(const Vector& params);
   Evaluation evaluate(const Vector& params, const std::vector<Index>& kinks = {});
   Matrix information(const Vector& params);
+  // Whether the variance has fallen to nothing over shocks of zero, as in a run of stale prices.
+  bool has_collapsed(const Vector& params);
   Vector start(const Guess& guess) const;
 
   Vector from_callers_units(const Vector& params) const;

@@ -79,6 +79,8 @@ double smoothed_backcast(const Process& process, const Vector& residuals) {
     total += weight * abs_power(residuals[t], power);
     weights += weight;
   }
+  // A series that opens with zeros would have no log variance to start from.
+  if (total == 0.0 && process.is_logarithmic) return residuals.squaredNorm() / residuals.size();
   return abs_power(total / weights, 2.0 / power);
 }
 

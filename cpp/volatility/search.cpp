@@ -10,6 +10,8 @@ namespace {
 // The likelihood is flat unless some coefficient on the news has t ratios above these. The robust
 // one is low where a few outliers carry the fit, which is where a second maximum is common.
 constexpr double kClearNews = 4.0, kClearRobustNews = 2.3;
+// In a short series the t ratios say too little.
+constexpr double kShortSeries = 750;
 // A further climb that takes longer than this is on a ridge.
 constexpr int kFurtherIterations = 80;
 // A later climb replaces the best only if it is higher by this much.
@@ -107,7 +109,10 @@ Ascent search(VolatilityProblem& problem, Ascent best, StoppingRule rule, bool s
     best = std::move(climb);
     return true;
   };
-  const bool is_doubtful = !best.converged() || !has_clear_news(problem, best);
+  const bool is_doubtful =
+      !best.converged() ||
+      (problem.dates() < kShortSeries && !problem.model().process->terms.empty()) ||
+      !has_clear_news(problem, best);
   if (is_doubtful && start_was_given) try_from(first_start(problem), is_merging);
   for (const Guess& guess : further_guesses(*problem.model().process, is_doubtful)) {
     try_from(problem.start(guess), is_merging);

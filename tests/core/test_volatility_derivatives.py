@@ -111,7 +111,8 @@ def test_the_first_order_kernel_equals_the_general_sweep(process, density, regre
         for beta in (0.0, 0.5, 0.9999, 1.0):
             params[regressors + len(PROCESSES[process][1]) - 1] = beta
             fast, general = (
-                model.evaluate(data, params, _core.Backcast(0.2), kernel) for kernel in (True, False)
+                model.evaluate(data, params, _core.Backcast(0.2), kernel)
+                for kernel in (True, False)
             )
             for name in ("value", "score", "negative_hessian", "outer"):
                 expected = getattr(general, name)

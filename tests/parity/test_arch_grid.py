@@ -1,4 +1,4 @@
-"""Models, densities and series against arch: names, the likelihood, and the height of the optimum."""
+"""Models, densities and series against arch: names, the likelihood, and the optimum."""
 
 import importlib
 import itertools
@@ -52,7 +52,8 @@ MEANS = {
 GRID = [
     (*combination, mean)
     for combination, mean in zip(
-        itertools.product(SERIES, PROCESSES, ["normal", "t", "skewt", "ged"]), itertools.cycle(MEANS)
+        itertools.product(SERIES, PROCESSES, ["normal", "t", "skewt", "ged"]),
+        itertools.cycle(MEANS),
     )
 ]
 
@@ -84,4 +85,6 @@ def test_against_arch(name, process, dist, mean):
     if fit.loglikelihood < peer.loglikelihood - 1e-4:
         # arch may be higher only where its point is outside its own constraints.
         assert breach(peer_model, peer.params.to_numpy()) > 1e-9
-        pytest.skip(f"arch breaks its constraint, and gains {peer.loglikelihood - fit.loglikelihood}")
+        pytest.skip(
+            f"arch breaks its constraint, and gains {peer.loglikelihood - fit.loglikelihood}"
+        )

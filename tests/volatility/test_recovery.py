@@ -75,7 +75,9 @@ def test_in_mean_against_a_plain_loop(in_mean, premium):
 @pytest.mark.parametrize("options", [{"power": 1.0}, {"vol": "egarch"}, {"vol": "aparch"}])
 def test_the_same_answer_in_any_units(options, in_mean):
     y = hetfast.datasets.load("dem_gbp")["ret"].to_numpy()
-    base, scaled = (arch_model(y * unit, o=1, in_mean=in_mean, **options).fit() for unit in (1, 1e-4))
+    base, scaled = (
+        arch_model(y * unit, o=1, in_mean=in_mean, **options).fit() for unit in (1, 1e-4)
+    )
     assert_allclose(scaled.conditional_volatility * 1e4, base.conditional_volatility, rtol=1e-5)
     assert_allclose(scaled.loglikelihood + len(y) * np.log(1e-4), base.loglikelihood, atol=1e-6)
     free_of_units = ["alpha[1]", "gamma[1]", "beta[1]"]
@@ -92,3 +94,26 @@ def test_the_covariance_in_the_callers_units(options):
     steps = 1e-3 * fit.std_err.to_numpy()
     hessian = approx_hess3(fit.params.to_numpy(), lambda p: model.fix(p).loglikelihood, steps)
     assert_allclose(fit.std_err, np.sqrt(np.diag(np.linalg.inv(-hessian))), rtol=1e-3)
+
+
+@pytest.mark.parametrize("options", [{"vol": "egarch"}, {"dist": "t"}, {"vol": "aparch"}])
+def test_a_variance_that_collapses_on_stale_prices_is_no_success(options):
+    y = hetfast.datasets.load("dem_gbp")["ret"].to_numpy()[:400].copy()
+    y[250:] = 0.0
+    with pytest.warns(hetfast.HetfastWarning) as caught:
+        fit = arch_model(y, mean="zero", o=1, **options).fit()
+    assert not fit.converged
+    assert any("collapsing" in str(warning.message) for warning in caught)
+
+
+def test_a_calm_spell_is_no_collapse():
+    y = hetfast.datasets.load("dem_gbp")["ret"].to_numpy().copy()
+    y[1500:] *= 3e-4
+    assert arch_model(y, mean="zero").fit(show_warning=False).converged
+
+
+def test_egarch_on_a_series_that_opens_with_zeros():
+    y = np.r_[np.zeros(80), hetfast.datasets.load("dem_gbp")["ret"]]
+    assert np.isfinite(
+        arch_model(y, mean="zero", vol="egarch").fit(show_warning=False).loglikelihood
+    )

@@ -371,7 +371,9 @@ class VolatilityModel:
     ) -> list[VolatilityFit]:
         """On all threads. If `chained`, a fit starts from the one before it, in runs of 16."""
 
-    def filter(self, data: VolatilityData, params: FloatArray, backcast: Backcast) -> FilteredSeries: ...
+    def filter(
+        self, data: VolatilityData, params: FloatArray, backcast: Backcast
+    ) -> FilteredSeries: ...
     def evaluate(
         self,
         data: VolatilityData,
@@ -380,6 +382,7 @@ class VolatilityModel:
         first_order: bool = False,
     ) -> Evaluation:
         """`first_order` uses the specialised GARCH(1,1) kernel, which gives no information."""
+
 def encode_labels(labels: IndexArray) -> tuple[NDArray[np.int32], IndexArray, IndexArray]:
     """Each label's position among the distinct ones; those, in rising order; and their counts."""
 
