@@ -197,8 +197,13 @@ def hc_meat(
     fit: LeastSquares,
     kind: Literal["HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"],
     frequency: bool = False,
+    absorbed_df: float = 0.0,
+    absorbed_leverage: Columns | None = None,
 ) -> HcMeat:
-    """The meat with its small-sample factor; `frequency` reads the weights as counts of rows."""
+    """The meat with its small-sample factor; `frequency` reads the weights as counts of rows.
+
+    After absorbing, HC1 needs the effects' degrees of freedom, and HC2 to HC5 their leverage too.
+    """
 
 @final
 class Convergence:
@@ -453,3 +458,47 @@ def autoregress(coefficients: FloatArray, history: FloatArray, rows: FloatArray)
 
 def convolve(weights: FloatArray, rows: FloatArray) -> None:
     """Replace each entry by the sum of `weights[j]` times the entry j steps before it."""
+
+@final
+class Absorbed:
+    @property
+    def columns(self) -> Columns:
+        """Less their effects. In least squares, one that the effects explain has no rank."""
+
+    @property
+    def convergence(self) -> Convergence:
+        """The gradient is the largest relative residual."""
+
+    def effects(self, factor: int) -> FloatArray:
+        """(columns, levels). Only the sum over the factors is identified."""
+
+@final
+class Absorber:
+    def __init__(
+        self, codes: Columns, levels: Sequence[int], weights: Columns | None = None
+    ) -> None:
+        """A column of codes for each factor. Every level occurs, and weights are positive."""
+
+    def reweighted(self, weights: Columns | None) -> Absorber: ...
+    def absorb(self, columns: Columns) -> Absorbed: ...
+    @property
+    def other_levels(self) -> int:
+        """The number of levels beside those of the largest factor."""
+
+    @property
+    def has_leverage(self) -> bool:
+        """Whether those are few enough (2,000) for `leverage`."""
+
+    def rank(self) -> int:
+        """Of all the dummies together; -1 for three or more factors with many other levels."""
+
+    def leverage(self, frequency: bool = False) -> Columns:
+        """The dummies' hat diagonal. The whole regression's is this plus the fit's own."""
+
+def find_singletons(
+    codes: Columns, levels: Sequence[int], counts: Columns | None = None
+) -> IndexArray:
+    """The rows that are alone in a level, or become so once such rows are dropped; rising."""
+
+def is_nested(inner: Columns, levels: int, outer: Columns) -> bool:
+    """Whether each level of `inner` lies within one level of `outer`."""

@@ -1,0 +1,63 @@
+// Takes fixed effects out of columns. The factor with the most levels is removed exactly; the others
+// are found by conjugate gradients. The effects are kept, and subtracted inside each tile.
+#pragma once
+
+#include <memory>
+
+#include "engine/columns.hpp"
+#include "engine/convergence.hpp"
+#include "linear/least_squares.hpp"
+
+namespace hetfast {
+
+struct Factor {
+  Column codes;  // each row's level, a whole number below `levels`
+  Index levels;
+};
+
+struct Absorbed {
+  Columns columns;              // less their effects
+  std::vector<Matrix> effects;  // for each factor, a column for each level
+  // The gradient is the largest relative residual.
+  Convergence convergence;
+};
+
+class Absorber {
+ public:
+  // Every level must occur. `weights` is one column of positive values, or none.
+  Absorber(std::vector<Factor> factors, Columns weights);
+
+  // The same factors under other weights.
+  Absorber reweighted(Columns weights) const;
+
+  // Throws NonFiniteError at a value that is not finite. What is left of a column that the effects
+  // explain counts as rounding noise in least squares, whatever its units.
+  Absorbed absorb(const Columns& columns) const;
+
+  const std::vector<Factor>& factors() const;
+  const Columns& weights() const;
+
+  // The number of levels beside those of the largest factor.
+  Index other_levels() const;
+  // The rank of all the dummies together; -1 for three or more factors with many other levels.
+  Index rank() const;
+  // Their hat diagonal; under frequency weights, that of one copy of the row. It needs
+  // other_levels() <= kFewLevels.
+  Column leverage(bool frequency) const;
+
+  static constexpr Index kFewLevels = 2000;
+
+ private:
+  struct State;
+  explicit Absorber(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+  std::shared_ptr<const State> state_;
+};
+
+// The rows that are alone in a level, or become so once such rows are dropped; rising. A row whose
+// count is above one is never alone. `counts` is one column, or none.
+std::vector<std::int64_t> find_singletons(const std::vector<Factor>& factors, const Columns& counts);
+
+// Whether each level of `inner` lies within one level of `outer`.
+bool is_nested(const Factor& inner, const Column& outer);
+
+}  // namespace hetfast
