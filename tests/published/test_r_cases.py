@@ -1,4 +1,4 @@
-"""Results from R (sandwich 3.0-2, nlme 3.1-162). Each case holds the R call that made it."""
+"""Results from R (sandwich 3.0-2, nlme 3.1-162, fixest). Each case holds the R call that made it."""
 
 import json
 from pathlib import Path
@@ -7,13 +7,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetfast
+from support.panels import load
 
 CASES = json.loads(Path(__file__).with_name("r_cases.json").read_text())
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['model']}: {case['r']}")
 def test_matches_r(case):
-    data = hetfast.datasets.load(case["data"])
+    data = load(case["data"])
     if "rows" in case:
         data = data.query(case["rows"])
     model = getattr(hetfast, case["model"])(case["formula"], data, **case["args"])
