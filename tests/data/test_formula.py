@@ -228,11 +228,6 @@ def test_a_bare_power_warns_each_time():
             from_formula("y ~ x + x**2", DATA)
 
 
-def test_a_bar_is_not_implemented():
-    with pytest.raises(NotImplementedError, match="Absorbed effects"):
-        from_formula("y ~ x | g^b", DATA)
-
-
 @pytest.mark.parametrize("side", ["C(k)", "C(k % 100):C(k % 101)"])
 def test_too_many_levels_are_refused(side):
     data = {"y": np.zeros(100_000), "k": np.arange(100_000)}

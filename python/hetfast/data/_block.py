@@ -81,6 +81,13 @@ class Block:
         rows = positions if self._rows is None else self._rows[positions]
         return Block(self.argument, self._parts, self.labels, self._owner, rows)
 
+    def select(self, positions: Sequence[int]) -> "Block":
+        """The block of these of its columns, without a copy of the data."""
+        columns = [c for part in self._parts for c in (part.T if part.ndim == 2 else [part])]
+        labels = None if self.labels is None else [self.labels[j] for j in positions]
+        parts = [columns[j] for j in positions]
+        return Block(self.argument, parts, labels, self._owner, self._rows)
+
     def describe_column(self, position: int) -> str:
         """For messages: the argument, and the column if that says more."""
         if self.labels is not None:

@@ -1,7 +1,7 @@
 """The per-row arguments of a model, under one row mask."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from hetfast import _core
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._align import label_at
 from hetfast.data._block import Block
+from hetfast.data._effects import Effect
 from hetfast.data._new_rows import Encoder, Layout
 from hetfast.data._nonfinite import missing_rows, out_of_range
 
@@ -34,8 +35,18 @@ class Design:
         Whether output is pandas.
     kept_rows : ndarray or None
         The positions of those rows in the caller's data; None when all are kept.
+    total_rows : int
+        The number of the caller's rows.
+    index : pandas.Index or None
+        Their labels.
     formula : str or None
+    data : FormulaData or None
+        What the formula was evaluated on.
+    effects : tuple of Effect
+        The blocks that hold the labels of absorbed effects.
     """
+
+    effects: tuple[Effect, ...] = ()
 
     def __init__(
         self,
@@ -45,6 +56,7 @@ class Design:
         labelled: bool = False,
         index: Any = None,
         kept_rows: IndexArray | None = None,
+        total_rows: int | None = None,
         formula: str | None = None,
         encoders: Mapping[str, Encoder] | None = None,
     ) -> None:
@@ -56,8 +68,10 @@ class Design:
         self.labelled = labelled
         self.kept_rows = kept_rows
         self.formula = formula
-        self._missing = missing
-        self._index = index  # of all the caller's rows
+        self.data: Any = None
+        self.total_rows = total_rows or self.nobs
+        self.index = index
+        self.drops_missing = missing == "drop"
         self._encoders = encoders or {}
         self._row_labels: Any = None
 
@@ -70,7 +84,7 @@ class Design:
         if self._row_labels is None and self.labelled:
             import pandas as pd
 
-            rows, index = self.kept_rows, self._index
+            rows, index = self.kept_rows, self.index
             if index is None:
                 self._row_labels = pd.RangeIndex(self.nobs) if rows is None else pd.Index(rows)
             else:
@@ -104,7 +118,7 @@ class Design:
     def missing_rows(self) -> NDArray[np.bool_] | None:
         """The mask of the rows that `complete` drops, or None; raises where it does."""
         blocks = self.blocks.values()
-        mask = missing_rows(blocks, self.describe_row, allowed=self._missing == "drop")
+        mask = missing_rows(blocks, self.describe_row, allowed=self.drops_missing)
         if mask is not None and mask.all():
             counts = {
                 block.describe_column(position): int(count)
@@ -131,6 +145,16 @@ class Design:
         design.kept_rows = positions if self.kept_rows is None else self.kept_rows[positions]
         design._row_labels = None
         return design
+
+    def with_columns(self, argument: str, positions: Sequence[int]) -> "Design":
+        """The design with only these columns of that block."""
+        design = copy.copy(self)
+        design.blocks = {**self.blocks, argument: self.blocks[argument].select(positions)}
+        return design
+
+    def positions(self) -> IndexArray:
+        """Where each row kept is in the caller's data."""
+        return np.arange(self.nobs) if self.kept_rows is None else self.kept_rows
 
     def label_rows(self, values: FloatArray) -> Any:
         """A Series (or frame) on `row_labels` if labelled, else `values`."""
@@ -173,7 +197,7 @@ class Design:
     def describe_row(self, position: int) -> str:
         """For messages: the caller's row number and label of the kept row at `position`."""
         row = int(position if self.kept_rows is None else self.kept_rows[position])
-        label = row if self._index is None else label_at(self._index, row)
+        label = row if self.index is None else label_at(self.index, row)
         return f"row {row}" if repr(label) == str(row) else f"row {row} (label {label!r})"
 
     def fingerprint(self) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 
 from hetfast._options import choose
 from hetfast.data._design import MISSING_OPTIONS, Design
+from hetfast.data._late_labels import FormulaData
 
 
 def from_formula(
@@ -15,6 +16,7 @@ def from_formula(
     *,
     vectors: Mapping[str, Any] | None = None,
     sides: Mapping[str, str] | None = None,
+    absorb: Any = None,
     subset: Any = None,
     drop_cols: Any = None,
     missing: str = "drop",
@@ -30,6 +32,8 @@ def from_formula(
         Per-row arguments, each a column's name or values. None values are left out.
     sides : mapping, optional
         Further right-hand sides, such as ``{"exog_var": "z1 + z2"}``.
+    absorb : optional
+        Effects beside those after the formula's bar: names of columns, or labels.
     namespace : mapping, optional
         From `caller_namespace`.
     """
@@ -37,9 +41,11 @@ def from_formula(
 
     choose("missing", missing, MISSING_OPTIONS)
     given = {name: value for name, value in (vectors or {}).items() if value is not None}
-    return build_design(
-        formula, data, given, sides or {}, subset, drop_cols, missing, namespace or {}
+    design = build_design(
+        formula, data, given, sides or {}, absorb, subset, drop_cols, missing, namespace or {}
     )
+    design.data = FormulaData(data)
+    return design
 
 
 def caller_namespace(eval_env: Any = None) -> Mapping[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +88,11 @@ class LabelBlock(Block):
             self._rows,
         )
 
+    @property
+    def may_have_gaps(self) -> bool:
+        """False if no label can be missing: only NaN makes the codes floats."""
+        return self._parts[0].dtype.kind == "f"
+
     def take(self, positions: IndexArray) -> LabelBlock:
         rows = positions if self._rows is None else self._rows[positions]
         return LabelBlock(self.argument, self._parts[0], self.levels, self.labels, None, rows)
@@ -123,6 +128,34 @@ def read_labels(argument: str, value: Any) -> tuple[LabelBlock, Any]:
         codes, levels, counts = _core.encode_labels(np.ascontiguousarray(column, dtype=np.int64))
         return LabelBlock(argument, codes, levels.astype(column.dtype), labels, counts), index
     return LabelBlock(argument, *_encode_by_pandas(argument, column), labels), index
+
+
+def crossed_labels(argument: str, parts: Sequence[LabelBlock], names: list[str]) -> LabelBlock:
+    """A level for each combination of labels that occurs in blocks that were just read."""
+    first, *others = parts
+    codes, counts, label = first._parts[0], first._counts, ["^".join(names)]
+    if not others:
+        return LabelBlock(argument, codes, first.levels, label, counts)
+    import pandas as pd
+
+    columns = [part._parts[0] for part in parts]
+    gaps = [np.isnan(column) for column in columns if column.dtype.kind == "f"]
+    complete = ~np.any(gaps, axis=0) if gaps else slice(None)
+    codes, places = codes[complete], [np.arange(len(first.levels))]
+    # Encoding after each part keeps the combined code within 64 bits.
+    for part, column in zip(others, columns[1:], strict=True):
+        combined = codes.astype(np.int64)
+        combined *= len(part.levels)
+        np.add(combined, column[complete], out=combined, dtype=np.int64, casting="unsafe")
+        codes, pairs, counts = _core.encode_labels(combined)
+        earlier, own = np.divmod(pairs, max(len(part.levels), 1))
+        places = [*(place[earlier] for place in places), own]
+    levels = pd.MultiIndex([p.levels for p in parts], places, names=names, verify_integrity=False)
+    if not gaps:
+        return LabelBlock(argument, codes, levels, label, counts)
+    holed = np.full(len(columns[0]), np.nan)
+    holed[complete] = codes
+    return LabelBlock(argument, holed, levels, label)
 
 
 def label_column(argument: str, value: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 from hetfast._options import reject_keywords
 from hetfast.data._arrays import from_arrays
 from hetfast.data._design import Design
+from hetfast.data._effects import array_effects
 from hetfast.linear._solution import Solution
 
 S = TypeVar("S", bound=Solution)
@@ -24,6 +25,8 @@ class _Formula(NamedTuple):
 
 class RegressionModel(Generic[S]):
     """A model of a response and its regressors. Building it reads and checks the data."""
+
+    _can_absorb = False
 
     def __init__(self, solution: S) -> None:
         self._solution = solution
@@ -100,12 +103,14 @@ class RegressionModel(Generic[S]):
 
     @property
     def df_model(self) -> float:
-        """`rank` less `k_constant`."""
+        """`rank` less `k_constant`; after absorbing effects, which hold the constant, `rank`."""
+        if self._solution.absorbed is not None:
+            return float(self.rank)
         return float(self.rank - self.k_constant)
 
     @property
     def df_resid(self) -> float:
-        """`nobs` less `rank`."""
+        """`nobs` less `rank` and the parameters of any absorbed effects."""
         return self._solution.df_resid
 
     def __getstate__(self) -> dict[str, Any]:
@@ -131,18 +136,36 @@ class RegressionModel(Generic[S]):
         missing: str,
         vectors: Mapping[str, Any],
         matrices: Mapping[str, Any],
+        absorb: Any = None,
     ) -> Design:
         """After a formula, each of `matrices` is a right-hand side."""
+        if absorb is not None:
+            self._require_absorbing()
         if isinstance(endog, _Formula):
             from hetfast.data._formula import from_formula
 
             self.formula, data, options = endog
-            return from_formula(
-                self.formula, data, vectors=vectors, sides=matrices, missing=missing, **options
-            )
+            options = {"sides": matrices, "absorb": absorb, "missing": missing, **options}
+            design = from_formula(self.formula, data, vectors=vectors, **options)
+            if design.effects:
+                self._require_absorbing()
+            return design
         if endog is None or exog is None:
             raise ValueError("Both endog and exog are needed. For a mean alone, give exog of ones.")
-        return from_arrays({"endog": endog, **vectors}, {"exog": exog, **matrices}, missing)
+        vectors, matrices = {"endog": endog, **vectors}, {"exog": exog, **matrices}
+        if absorb is None:
+            return from_arrays(vectors, matrices, missing)
+        labels, effects = array_effects(absorb)
+        design = from_arrays({**vectors, **labels}, matrices, missing)
+        design.effects = effects
+        return design
+
+    def _require_absorbing(self) -> None:
+        if not self._can_absorb:
+            raise NotImplementedError(
+                f"{type(self).__name__} cannot absorb effects, by absorb= or after '|' in a "
+                "formula. Add them as dummies, with C(name), or use OLS or WLS."
+            )
 
     def _reject(self, unknown: Mapping[str, Any]) -> None:
         valid = [key for key in inspect.signature(type(self)).parameters if key != "kwargs"]

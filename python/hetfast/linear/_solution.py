@@ -11,13 +11,22 @@ from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
 from hetfast.linear._weighting import Sample, Weighting, decorrelate
+from hetfast.panel._absorbed import AbsorbedEffects
+from hetfast.panel._within import Within
 
 
 class Solution:
     """The cross-product pass and the further totals, each computed when first needed.
 
     The core views the caller's memory, so whatever reads the rows again goes through `rows`.
+
+    If the design has effects, `absorbed` and `within` describe them. Then `fit`, and the `exog`
+    and `endog` of `rows()`, are demeaned; `rank`, `names` and ``design["exog"]`` are those of the
+    regressors kept; and `df_resid` allows for the effects.
     """
+
+    absorbed: AbsorbedEffects | None = None
+    within: Within | None = None
 
     def __init__(self, given: Design, weighting: Weighting, hasconst: bool | None) -> None:
         self._watch(given, weighting, hasconst)
@@ -33,7 +42,12 @@ class Solution:
                 )
             return sample, _core.least_squares(sample.exog, sample.endog, sample.weights)
 
-        _, (self._sample, self.fit) = given.checked(first_pass)
+        if given.effects:
+            _, within = given.checked(lambda design: Within(design, weighting))
+            self.within, self.absorbed = within, within.absorbed
+            self._sample, self.fit = within.sample, within.fit
+        else:
+            _, (self._sample, self.fit) = given.checked(first_pass)
         self.design = self._sample.design
         self.nobs = self._sample.nobs
         self.weighted = self._sample.weights is not None
@@ -46,11 +60,28 @@ class Solution:
         exog = self.design["exog"]
         # The caller's own labels need not be strings.
         self.names: list[Any] = list(exog.labels or exog.names_with_constant(self.constant))
+        if self.within is not None:
+            self.names = self.within.names
+            self.df_resid -= self.within.absorbed.df("fixest")
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The core's objects do not pickle, so loading repeats the pass.
         self.rows()
-        return type(self), self._arguments
+        return type(self), self._arguments, {"df_resid": self.df_resid}
+
+    def under(self, convention: str) -> Self:
+        """The solution with the effects' parameters counted as that convention counts them."""
+        if self.absorbed is None:
+            return self
+        solution = object.__new__(type(self))
+        vars(solution).update(vars(self))
+        solution.df_resid = self.nobs - self.rank - self.absorbed.df(convention)
+        return solution
+
+    @property
+    def parameter_count(self) -> int:
+        """`rank`, and the parameters of any absorbed effects."""
+        return self.rank if self.absorbed is None else round(self.nobs - self.df_resid)
 
     def is_current(self) -> bool:
         """Whether the caller's buffers still hold the data that were fitted."""
@@ -83,6 +114,9 @@ class Solution:
         sample = self.rows()
         if self.whitened:
             return sample.design["exog"].to_numpy() @ self.fit.params
+        if self.absorbed is not None:
+            both = sample.design["endog"].columns + self.fit.residuals()
+            return both.combine([1.0, -1.0]).to_numpy()[:, 0]
         return self.fit.fitted().to_numpy()[:, 0]
 
     def residuals(self, whitened: bool) -> FloatArray:
@@ -94,13 +128,16 @@ class Solution:
 
     def leverage(self) -> FloatArray:
         self.rows()
-        return self.fit.leverage(self.frequency).to_numpy()[:, 0]
+        leverage = self.fit.leverage(self.frequency)
+        if self.absorbed is not None:
+            leverage = (leverage + self.absorbed.leverage(self.frequency)).combine([1.0, 1.0])
+        return leverage.to_numpy()[:, 0]
 
     @cached_property
     def k_constant(self) -> int:
         if self._hasconst is not None:
             return int(self._hasconst)
-        if self.constant >= 0:
+        if self.constant >= 0 or self.absorbed is not None:
             return 1
         exog = self.rows().design["exog"].columns
         return int(_core.least_squares(exog, exog.constant()).exact_fit)
@@ -109,18 +146,28 @@ class Solution:
     def centered_tss(self) -> float:
         if self.fit.constant >= 0 and not self.whitened:
             return self.fit.ess + self.fit.ssr
+        return self._mean_fit.ssr
+
+    @property
+    def uncentered_tss(self) -> float:
+        return (self.fit if self.absorbed is None else self._mean_fit).uncentered_tss
+
+    @cached_property
+    def _mean_fit(self) -> _core.LeastSquares:
         sample = self.rows()
-        ones = sample.endog.constant()
+        endog = sample.endog if self.absorbed is None else sample.design["endog"].columns
+        ones = endog.constant()
         if self.whitened:
             ones = _core.Columns([self.whiten(ones.to_numpy())])
-        return _core.least_squares(ones, sample.endog, sample.weights).ssr
+        return _core.least_squares(ones, endog, sample.weights)
 
     @cached_property
     def ess(self) -> float:
         about_mean = self.fit.constant >= 0
-        if about_mean == self.k_constant and not (about_mean and self.whitened):
+        as_fitted = self.absorbed is None and not (about_mean and self.whitened)
+        if about_mean == self.k_constant and as_fitted:
             return self.fit.ess
-        return (self.centered_tss if self.k_constant else self.fit.uncentered_tss) - self.fit.ssr
+        return (self.centered_tss if self.k_constant else self.uncentered_tss) - self.fit.ssr
 
     @cached_property
     def log_jacobian(self) -> float:

@@ -9,6 +9,7 @@ from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._labels import AsLabels
 from hetfast.data._read import read_block, require_one_column
+from hetfast.data._terms._bar import mentioned_by, read_effects
 from hetfast.data._terms._encoder import SideEncoder
 from hetfast.data._terms._expression import Expression
 from hetfast.data._terms._factors import read_numbers
@@ -21,20 +22,21 @@ def build_design(
     data: Any,
     vectors: Mapping[str, Any],
     sides: Mapping[str, str],
+    absorb: Any,
     subset: Any,
     drop_cols: Any,
     missing: str,
     namespace: Mapping[str, Any],
 ) -> Design:
     """The body of `from_formula`."""
-    response_code, terms = parse_formula(formula)
+    response_code, terms, bar = parse_formula(formula)
     response = Expression(response_code)
     encoders = {"exog": SideEncoder("exog", terms)}
     encoders |= {name: SideEncoder(name, parse_side(side, name)) for name, side in sides.items()}
     mentioned = response.names() + [name for side in encoders.values() for name in side.names()]
     given = [value.values if isinstance(value, AsLabels) else value for value in vectors.values()]
     mentioned += [value for value in given if isinstance(value, str)]
-    source = Source(data, mentioned, namespace)
+    source = Source(data, mentioned + mentioned_by(bar, absorb), namespace)
     if subset is not None:
         source.select(subset)
     nrows = len(source.index)
@@ -44,8 +46,15 @@ def build_design(
     blocks = {"endog": _response_block(response, source, namespace)}
     values = {name: side.evaluate(source, namespace) for name, side in encoders.items()}
     blocks |= {name: _vector_block(name, value, source) for name, value in vectors.items()}
+    labels, effects = read_effects(bar, absorb, source, namespace)
+    blocks |= labels
     design = partial(
-        Design, missing=missing, labelled=True, index=source.labels, kept_rows=source.rows
+        Design,
+        missing=missing,
+        labelled=True,
+        index=source.labels,
+        kept_rows=source.rows,
+        total_rows=source._total,
     )
     dropped = None
     # Plain columns are not scanned: the first pass of the fit finds their gaps for nothing.
@@ -57,6 +66,7 @@ def build_design(
             values[name], dropped, nrows, drop_cols if name == "exog" else None
         )
     whole = design(blocks, formula=formula, encoders=encoders)
+    whole.effects = effects
     return whole if dropped is None else whole.keep(~dropped)
 
 

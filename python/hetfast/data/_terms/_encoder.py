@@ -8,7 +8,6 @@ from math import prod
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from hetfast._options import choose
@@ -26,7 +25,7 @@ from hetfast.data._terms._factors import (
     read_numbers,
 )
 from hetfast.data._terms._parse import Term
-from hetfast.data._terms._source import Source
+from hetfast.data._terms._source import Source, as_frame
 
 Values = dict[str, Numbers | Categories]  # by the factor's code
 # Factors whose columns are multiplied together; for a category, whether every level has a column.
@@ -107,10 +106,7 @@ class SideEncoder:
 
     def encode_new(self, data: Any) -> tuple[FloatArray, Any]:
         """The matrix for new data, NaN in incomplete rows, and its index."""
-        if isinstance(data, pd.Series):
-            is_column = data.name in self.names()
-            data = data.to_frame() if is_column else data.to_frame().T.infer_objects()
-        source = Source(data, self.names(), {})
+        source = Source(as_frame(data, self.names()), self.names(), {})
         nrows = len(source.index)
         values: Values = {}
         for code, expression in self._expressions.items():

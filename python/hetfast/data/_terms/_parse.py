@@ -28,14 +28,15 @@ class _Parsed:
     response: str | None
     terms: tuple[Term, ...]
     idle_powers: tuple[tuple[str, str], ...]
+    effects: tuple[Term, ...]
 
 
-def parse_formula(formula: Any) -> tuple[str, tuple[Term, ...]]:
-    """The code of the response, and the terms on the right."""
+def parse_formula(formula: Any) -> tuple[str, tuple[Term, ...], tuple[Term, ...]]:
+    """The code of the response, the terms on the right, and the effects after the bar."""
     parsed = _parse_and_warn(formula, "formula")
     if parsed.response is None:
         raise ValueError(f"The formula {formula!r} has no response. Write it as 'y ~ x'.")
-    return parsed.response, parsed.terms
+    return parsed.response, parsed.terms, parsed.effects
 
 
 def parse_side(side: Any, argument: str) -> tuple[Term, ...]:
@@ -43,6 +44,8 @@ def parse_side(side: Any, argument: str) -> tuple[Term, ...]:
     parsed = _parse_and_warn(side, argument)
     if parsed.response is not None:
         raise ValueError(f"The formula for {argument}, {side!r}, must have nothing left of '~'.")
+    if parsed.effects:
+        raise ValueError(f"The formula for {argument}, {side!r}, cannot absorb effects after '|'.")
     return parsed.terms
 
 
@@ -72,10 +75,8 @@ def _parse(formula: str) -> _Parsed:
             idle_powers.append((base, power))
         if not (piece in codes or piece.isdigit() or piece in {*"+-*/:()~", "**"}):
             raise _unreadable(formula, f"{piece!r} has no meaning outside I(...)")
-    if bar < len(pieces):
-        raise NotImplementedError(
-            "Absorbed effects, after '|' in a formula, are not available. Add them as C(name)."
-        )
+    effects = _effects(pieces[bar + 1 :], codes, formula) if bar < len(pieces) else ()
+    pieces = pieces[:bar]
     if pieces.count("~") > 1:
         raise _unreadable(formula, "it has more than one '~'")
     left, _, right = " ".join(pieces).rpartition("~")
@@ -84,7 +85,24 @@ def _parse(formula: str) -> _Parsed:
         response = codes.get(left.replace("(", "").replace(")", "").strip())
         if response is None:
             raise _unreadable(formula, "the response must be one variable, or I(an expression)")
-    return _Parsed(response, _expand(right, codes, formula), tuple(idle_powers))
+    return _Parsed(response, _expand(right, codes, formula), tuple(idle_powers), effects)
+
+
+def _effects(pieces: list[str], codes: dict[str, str], formula: str) -> tuple[Term, ...]:
+    """The factors after the bar, each of them once."""
+    if "|" in pieces or "~" in pieces:
+        raise NotImplementedError(
+            f"The formula {formula!r} goes on after its absorbed effects. Instrumental variables "
+            "are not implemented; several effects are written 'y ~ x | a + b'."
+        )
+    effects: dict[frozenset[str], Term] = {}
+    for term in " ".join(pieces).split("+"):
+        parts = [part.strip() for part in term.split("^")]
+        if not all(part in codes for part in parts):
+            reason = "after '|' come columns of labels, joined by + or, for an interaction, by ^"
+            raise _unreadable(formula, reason)
+        effects.setdefault(frozenset(parts), tuple(codes[part] for part in dict.fromkeys(parts)))
+    return tuple(effects.values())
 
 
 def _mask_code(formula: str) -> tuple[list[str], dict[str, str]]:

@@ -146,6 +146,13 @@ class Source:
         return value.iloc[order]
 
 
+def as_frame(data: Any, mentioned: list[str]) -> Any:
+    """New data, where a Series is the column that a formula names, or else one row."""
+    if not isinstance(data, pd.Series):
+        return data
+    return data.to_frame() if data.name in mentioned else data.to_frame().T.infer_objects()
+
+
 def _has_rows(value: Any) -> bool:
     if isinstance(value, str | bytes | Mapping | set | type):
         return False
