@@ -1,14 +1,12 @@
 """Regression when the error variance is not constant: detect it, correct for it, model it."""
 
+from typing import TYPE_CHECKING
+
 from hetfast import datasets, stats
 from hetfast._config import get_num_threads, set_num_threads, show_config
 from hetfast._warnings import HetfastWarning
 from hetfast.data._constant import add_constant
-from hetfast.linear._glsar import GLSAR, glsar
-from hetfast.linear._gmm import HetGMM, hetgmm
 from hetfast.linear._models import GLS, OLS, WLS, gls, ols, wls
-from hetfast.scedastic._groupwise import Groupwise, groupwise
-from hetfast.scedastic._hetreg import HetReg, hetreg
 from hetfast.stats import (
     acorr_ljungbox,
     durbin_watson,
@@ -23,10 +21,45 @@ from hetfast.stats import (
     jarque_bera,
     spec_white,
 )
-from hetfast.volatility._batch import arch_batch
-from hetfast.volatility._bollerslev_test import garch_lm_test
-from hetfast.volatility._model import arch_model
-from hetfast.volatility._rolling import arch_rolling
+
+# These are imported on first use, which keeps ``import hetfast`` close to ``import numpy``.
+_DEFERRED = {
+    "GLSAR": "linear._glsar",
+    "glsar": "linear._glsar",
+    "HetGMM": "linear._gmm",
+    "hetgmm": "linear._gmm",
+    "Groupwise": "scedastic._groupwise",
+    "groupwise": "scedastic._groupwise",
+    "HetReg": "scedastic._hetreg",
+    "hetreg": "scedastic._hetreg",
+    "arch_batch": "volatility._batch",
+    "garch_lm_test": "volatility._bollerslev_test",
+    "arch_model": "volatility._model",
+    "arch_rolling": "volatility._rolling",
+}
+
+if TYPE_CHECKING:
+    from hetfast.linear._glsar import GLSAR, glsar
+    from hetfast.linear._gmm import HetGMM, hetgmm
+    from hetfast.scedastic._groupwise import Groupwise, groupwise
+    from hetfast.scedastic._hetreg import HetReg, hetreg
+    from hetfast.volatility._batch import arch_batch
+    from hetfast.volatility._bollerslev_test import garch_lm_test
+    from hetfast.volatility._model import arch_model
+    from hetfast.volatility._rolling import arch_rolling
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _DEFERRED:
+            raise AttributeError(f"module 'hetfast' has no attribute {name!r}")
+        from importlib import import_module
+
+        globals()[name] = getattr(import_module(f"hetfast.{_DEFERRED[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_DEFERRED} - {"TYPE_CHECKING"})
+
 
 __version__ = "0.1.0"
 
