@@ -30,7 +30,8 @@ class ContrastResults:
     statistic, pvalue
     distribution : {"t", "norm", "F", "chi2"}
     df_denom : float
-        The residual degrees of freedom; for "chi2", the number of restrictions.
+        The residual degrees of freedom; for "chi2", the number of restrictions. Separate t
+        tests with Satterthwaite's degrees of freedom have an array.
     """
 
     statistic: Any
@@ -63,7 +64,7 @@ class SeparateTests(ContrastResults):
     """
 
     def __init__(
-        self, effect: FloatArray, sd: FloatArray, values: FloatArray, df: float, use_t: bool
+        self, effect: FloatArray, sd: FloatArray, values: FloatArray, df: Any, use_t: bool
     ) -> None:
         self._df = df if use_t else None
         self.effect = effect

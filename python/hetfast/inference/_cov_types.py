@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
 from hetfast import _core
 from hetfast._options import choose, suggestion
+from hetfast.inference._cluster import CLUSTER
+from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._covariance import Covariance
 
 
@@ -17,51 +19,53 @@ class _UnknownKeyError(TypeError, ValueError):
     """An unknown keyword is a TypeError here, and this one is a ValueError in statsmodels."""
 
 
-class _Estimator(NamedTuple):
-    # Called with the fit, its residual df, whether its weights are counts, and the keywords.
-    build: Callable[..., Covariance]
-    description: str
-    defaults: Mapping[str, Any] = {}
-    reads_rows: bool = True
+def _classical(context: FitContext) -> Estimate:
+    fit = context.fit
+    if context.df_resid <= 0:
+        return Estimate(Covariance.unknown(len(fit.params)))
+    return Estimate(Covariance(fit.bread_root * math.sqrt(fit.ssr / context.df_resid)))
 
 
-def _classical(fit: _core.LeastSquares, df_resid: float, frequency: bool) -> Covariance:
-    if df_resid <= 0:
-        return Covariance.unknown(len(fit.params))
-    return Covariance(fit.bread_root * math.sqrt(fit.ssr / df_resid))
+def _fixed_scale(context: FitContext, *, scale: Any) -> Estimate:
+    return Estimate(Covariance(context.fit.bread_root * math.sqrt(positive_scale(scale))))
 
 
-def _fixed_scale(
-    fit: _core.LeastSquares, df_resid: float, frequency: bool, *, scale: Any
-) -> Covariance:
-    return Covariance(fit.bread_root * math.sqrt(positive_scale(scale)))
-
-
-def _sandwich(kind: Any, fit: _core.LeastSquares, df_resid: float, frequency: bool) -> Covariance:
-    if df_resid <= 0:
-        return Covariance.unknown(len(fit.params))
-    meat = _core.hc_meat(fit, kind, frequency)
-    return Covariance(fit.bread_root, meat.root, meat.saturated if meat.saturated_rows else None)
+def _sandwich(kind: Any, context: FitContext) -> Estimate:
+    fit, frequency, absorbed = context.fit, context.frequency, context.absorbed
+    if context.df_resid <= 0:
+        return Estimate(Covariance.unknown(len(fit.params)))
+    if absorbed is None:
+        meat = _core.hc_meat(fit, kind, frequency)
+    elif kind in ("HC0", "HC1"):
+        meat = _core.hc_meat(fit, kind, frequency, context.parameters() - fit.rank)
+    else:
+        # The mean leverage in HC4 and HC5 is that of the dummies, whatever the convention.
+        leverage = absorbed.leverage(frequency)
+        meat = _core.hc_meat(fit, kind, frequency, absorbed.df("statsmodels"), leverage)
+    saturated = meat.saturated if meat.saturated_rows else None
+    return Estimate(Covariance(fit.bread_root, meat.root, saturated))
 
 
 _ESTIMATORS = {
-    "nonrobust": _Estimator(
+    "nonrobust": Estimator(
         _classical,
         "Standard errors are classical: they need the model's error variances to be right.",
         reads_rows=False,
+        use_t=True,
     ),
-    "fixed scale": _Estimator(
+    "fixed scale": Estimator(
         _fixed_scale,
         "Standard errors use the given scale, not one estimated from the residuals.",
         {"scale": 1.0},
         reads_rows=False,
     ),
     **{
-        kind: _Estimator(
+        kind: Estimator(
             partial(_sandwich, kind), f"Standard errors are robust to heteroscedasticity ({kind})."
         )
         for kind in ("HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")
     },
+    "cluster": CLUSTER,
 }
 _SPELLINGS = {name.lower(): name for name in _ESTIMATORS} | {"fixed_scale": "fixed scale"}
 
@@ -76,23 +80,28 @@ class CovarianceChoice(NamedTuple):
     keywords: Mapping[str, Any]
 
     @property
-    def description(self) -> str:
-        return _ESTIMATORS[self.cov_type].description
+    def estimator(self) -> Estimator:
+        return _ESTIMATORS[self.cov_type]
 
-    @property
-    def reads_rows(self) -> bool:
-        return _ESTIMATORS[self.cov_type].reads_rows
+    def per_row(self) -> dict[str, Any]:
+        """The keywords that were given labels."""
+        keywords = self.keywords
+        return {key: keywords[key] for key in self.estimator.per_row if keywords[key] is not None}
 
-    def estimate(
-        self, fit: _core.LeastSquares, df_resid: float, frequency: bool = False
-    ) -> Covariance:
-        """The covariance of `fit.params`; `frequency` reads the fit's weights as counts."""
-        return _ESTIMATORS[self.cov_type].build(fit, df_resid, frequency, **self.keywords)
+    def estimate(self, context: FitContext) -> Estimate:
+        """The covariance of the fit's `params`. The context has the groups of `per_row`."""
+        estimator, options = _ESTIMATORS[self.cov_type], self.keywords
+        if not options:
+            return estimator.build(context)
+        return estimator.build(
+            context, **{key: options[key] for key in options if key not in estimator.per_row}
+        )
 
 
 _DEFAULT_CHOICES = {
     spelling: CovarianceChoice(name, _ESTIMATORS[name].defaults)
     for spelling, name in _SPELLINGS.items()
+    if not _ESTIMATORS[name].required
 }
 
 
@@ -111,6 +120,9 @@ def choose_covariance(cov_type: str, cov_kwds: Mapping[str, Any]) -> CovarianceC
                 f"cov_type={name!r} got an unknown key {key!r} in cov_kwds. "
                 f"{suggestion(key, defaults)}"
             )
+    for key in _ESTIMATORS[name].required:
+        if cov_kwds.get(key) is None:
+            raise ValueError(f"cov_type={name!r} needs cov_kwds={{{key!r}: ...}}.")
     return CovarianceChoice(name, {**defaults, **cov_kwds})
 
 
@@ -126,15 +138,6 @@ def refuse_planned(cov_type: str, cov_kwds: Mapping[str, Any]) -> None:
         raise NotImplementedError(
             f"cov_type={cov_type!r} is not implemented. For independent rows use 'HC1' or 'HC3'."
         )
-
-
-def choose_convention(convention: str | None) -> str:
-    """The peer whose small-sample factors and degrees of freedom apply."""
-    if convention is None:
-        return "statsmodels"
-    if convention == "fixest":
-        raise NotImplementedError("convention='fixest' is not implemented. Use 'statsmodels'.")
-    return choose("convention", convention, ["statsmodels"])
 
 
 def positive_scale(scale: object) -> float:

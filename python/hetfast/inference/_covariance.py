@@ -14,6 +14,9 @@ from hetfast._typing import FloatArray
 # so its root keeps only half the digits.
 _NOISE = 1e-13
 _ROOT_NOISE = 1e-7
+# The same for the eigenvalues of a meat, which may be a difference of larger matrices.
+_EPSILON = 1e-15
+_NEGATIVE_NOISE = 1e-12
 
 
 class QuadraticForm(NamedTuple):
@@ -38,16 +41,26 @@ class Covariance:
         The root of the covariance in the coordinates of `basis`.
     undefined : (m, m) array, optional
         In those coordinates, the projector on the directions whose variance is unknown.
+    signs : (m,) array, optional
+        S, of ones and minus ones, for a covariance FSF' that is indefinite.
+
+    Attributes
+    ----------
+    clusters : tuple of int
+        The clusters in each grouping that the meat is a sum over: they bound its rank.
     """
 
-    __slots__ = ("_basis", "_meat_root", "_product", "_undefined")
+    __slots__ = ("_basis", "_meat_root", "_product", "_signs", "_undefined", "clusters")
 
     def __init__(
         self,
         basis: FloatArray,
         meat_root: FloatArray | None = None,
         undefined: FloatArray | None = None,
+        signs: FloatArray | None = None,
     ) -> None:
+        self.clusters: tuple[int, ...] = ()
+        self._signs = signs
         self._basis = basis
         self._meat_root = meat_root
         self._undefined = undefined
@@ -73,6 +86,28 @@ class Covariance:
         return cls(np.diag(scales), vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))
 
     @classmethod
+    def from_meat(cls, basis: FloatArray, meat: FloatArray) -> Covariance:
+        """`basis` @ `meat` @ `basis`.T, for a symmetric meat that may be indefinite."""
+        if not np.isfinite(meat).all():
+            return cls.unknown(len(basis))
+        eigenvalues, vectors = np.linalg.eigh(meat)
+        largest = np.abs(eigenvalues).max()
+        is_noise = (eigenvalues > -_NEGATIVE_NOISE * largest) & (eigenvalues < _EPSILON * largest)
+        eigenvalues[is_noise] = 0.0
+        signs = np.where(eigenvalues < 0, -1.0, 1.0) if eigenvalues[0] < 0 else None
+        return cls(basis, vectors * np.sqrt(np.abs(eigenvalues)), signs=signs)
+
+    def repaired(self) -> Covariance:
+        """The same matrix with its negative eigenvalues at zero. These depend on the units."""
+        matrix = self.matrix()
+        # The small eigenvalues of a graded matrix stay accurate if its large entries come first.
+        order = np.argsort(-_squared_lengths(self._basis))
+        eigenvalues, vectors = np.linalg.eigh(matrix[np.ix_(order, order)])
+        root = (vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))[np.argsort(order)]
+        scales = np.sqrt(_squared_lengths(root))
+        return Covariance(np.diag(scales), root / np.where(scales > 0, scales, 1.0)[:, None])
+
+    @classmethod
     def unknown(cls, size: int) -> Covariance:
         """A covariance that is undefined in every direction."""
         return cls(np.eye(size), undefined=np.eye(size))
@@ -81,6 +116,10 @@ class Covariance:
     def is_zero(self) -> bool:
         """Whether no combination varies at all, as after an exact fit."""
         return self._undefined is None and not self._root.any()
+
+    @property
+    def is_indefinite(self) -> bool:
+        return self._signs is not None
 
     @property
     def is_partly_undefined(self) -> bool:
@@ -96,14 +135,19 @@ class Covariance:
 
     def errors(self) -> FloatArray:
         """The standard error of each estimate."""
-        if self._meat_root is None or self._undefined is not None:
+        if self._meat_root is None or self._undefined is not None or self._signs is not None:
             return np.sqrt(self.variances())
         # One call, where NumPy's three would be a fifth of a small fit's time.
         return _core.sandwich_errors(self._basis, self._meat_root)
 
     def variances(self, rows: FloatArray | None = None) -> FloatArray:
-        """The variance of each combination in `rows`; by default, of each estimate."""
-        variances = _squared_lengths(_combine(rows, self._root))
+        """The variance of each combination in `rows`; by default, of each estimate. NaN if < 0."""
+        roots = _combine(rows, self._root)
+        if self._signs is None:
+            variances = _squared_lengths(roots)
+        else:
+            variances = np.square(roots) @ self._signs
+            variances[variances < 0] = np.nan
         if self._undefined is not None:
             variances[self.undefined(rows)] = np.nan
         return variances
@@ -111,7 +155,8 @@ class Covariance:
     def matrix(self, left: FloatArray | None = None, right: FloatArray | None = None) -> FloatArray:
         """The covariances between two sets of combinations; None stands for the estimates."""
         first = _combine(left, self._root)
-        product = first @ (first if right is left else _combine(right, self._root)).T
+        second = first if right is left else _combine(right, self._root)
+        product = (first if self._signs is None else first * self._signs) @ second.T
         if self._undefined is not None:
             product[np.outer(self.undefined(left), self.undefined(right))] = np.nan
         return product
@@ -135,8 +180,20 @@ class Covariance:
             reason = "its restrictions contradict each other or the data do not identify them"
             return QuadraticForm(np.nan, count, reason)
 
+        if self.clusters and len(scores) > (most := sum(self.clusters) - len(self.clusters)):
+            clusters = " by ".join(map(str, self.clusters))
+            reason = f"it has {len(scores)} restrictions, and {clusters} clusters allow only {most}"
+            return QuadraticForm(np.nan, count, reason)
+
         if self._meat_root is not None:
             floor = _ROOT_NOISE * float(np.linalg.norm(self._meat_root, 2))
+            if self._signs is not None:
+                root = directions @ self._meat_root
+                eigenvalues, vectors = np.linalg.eigh((root * self._signs) @ root.T)
+                if eigenvalues[0] <= floor**2:
+                    reason = "the covariance of its restrictions is not positive definite"
+                    return QuadraticForm(np.nan, count, reason)
+                return QuadraticForm(float(((scores @ vectors) ** 2) @ (1 / eigenvalues)), len(root))
             magnitude = np.linalg.norm(scores)
             scores, _, left_over = _solve(directions @ self._meat_root, scores, floor)
             if left_over > _ROOT_NOISE * magnitude or not len(scores):

@@ -7,23 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
-def two_sided_pvalue(statistic: ArrayLike, df: float | None) -> Any:
+def two_sided_pvalue(statistic: ArrayLike, df: ArrayLike | None) -> Any:
     from scipy import special
 
     lower = -np.abs(statistic)
     return 2 * (special.ndtr(lower) if df is None else special.stdtr(df, lower))
 
 
-def critical_value(alpha: float, df: float | None) -> float:
+def critical_value(alpha: float, df: ArrayLike | None) -> Any:
     """The half-width, in standard errors, of an interval that covers 1 - `alpha`."""
     from scipy import special
 
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise ValueError(f"alpha={alpha!r} must lie between 0 and 1: 0.05 gives a 95% interval.")
-    return -float(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
+    return -(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
 
 
-def interval(centre: Any, error: Any, alpha: float, df: float | None) -> Any:
+def interval(centre: Any, error: Any, alpha: float, df: ArrayLike | None) -> Any:
     """Two columns: the lower and upper limits."""
     margin = critical_value(alpha, df) * np.ravel(error)
     return np.column_stack([centre - margin, centre + margin])

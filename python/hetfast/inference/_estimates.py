@@ -132,8 +132,11 @@ class Estimates:
         errors = np.sqrt(covariance.variances(rows))
         if not errors.all() and not covariance.is_zero:
             warn("A restriction with an estimated variance of zero has no test (NaN).")
+        if covariance.is_indefinite and np.isnan(errors).any():
+            warn("A restriction with a negative estimated variance has no test (NaN).")
         use_t = read_flag("use_t", use_t, self.use_t)
-        return SeparateTests(rows @ self._params, errors, values, self._df_inference, use_t)
+        df = self._df_of(rows) if cov_p is None else self._df_inference
+        return SeparateTests(rows @ self._params, errors, values, df, use_t)
 
     def f_test(self, r_matrix: Any, cov_p: Any = None, invcov: Any = None) -> JointTest:
         """Test the restrictions jointly against the F distribution; see `wald_test`."""
@@ -179,11 +182,17 @@ class Estimates:
         else:
             raise ValueError("Give either cov_p or invcov, but not both.")
         statistic = wald if read_flag("scalar", scalar, True) else np.array([[wald]])
-        return JointTest(statistic, df_constraints or float(rank), self._df_inference, use_f)
+        is_own = cov_p is None and invcov is None
+        df = self._df_of(rows) if is_own and use_f and len(rows) == 1 else self._df_inference
+        return JointTest(statistic, df_constraints or float(rank), df, use_f)
 
     @property
-    def _t_df(self) -> float | None:
-        return self._df_inference if self.use_t else None
+    def _t_df(self) -> Any:
+        return self._df_of(None) if self.use_t else None
+
+    def _df_of(self, rows: FloatArray | None) -> Any:
+        """The df of a t test: one number, or one for each of `rows` (None: each coefficient)."""
+        return self._df_inference
 
     def _given_or_own(self, cov_p: Any) -> Covariance:
         if cov_p is None:

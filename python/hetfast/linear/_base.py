@@ -10,16 +10,19 @@ import numpy as np
 from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.inference._cov_types import choose_convention, choose_covariance, positive_scale
+from hetfast.inference._conventions import choose_convention
+from hetfast.inference._cov_types import choose_covariance, positive_scale
 from hetfast.inference._estimates import read_flag
 from hetfast.inference._restrictions import read_combinations
 from hetfast.linear._notes import design_warnings
-from hetfast.linear._regression import RegressionModel, refuse_absorb
+from hetfast.linear._regression import RegressionModel
 from hetfast.linear._results import RegressionResults
+from hetfast.linear._row_options import read_row_options
 from hetfast.linear._solution import Solution
 from hetfast.linear._statistics import concentrated_loglike
 from hetfast.linear._unsupported import lacking
 from hetfast.linear._weighting import Weighting
+from hetfast.panel._results import AbsorbedResults
 
 _FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention")
 
@@ -42,10 +45,9 @@ class LinearModel(RegressionModel[Solution]):
     ) -> None:
         if unknown:
             self._reject(unknown)
-        refuse_absorb(absorb)
         if hasconst is not None:
             hasconst = read_flag("hasconst", hasconst, False)
-        design = self._read(endog, exog, missing, weighting.per_row(), {})
+        design = self._read(endog, exog, missing, weighting.per_row(), {}, absorb)
         self._weighting = weighting
         super().__init__(self._solution_type(design, weighting, hasconst))
 
@@ -66,13 +68,18 @@ class LinearModel(RegressionModel[Solution]):
         method : {"pinv", "qr"}
             Both give the same answer: the solver follows the conditioning of the data.
         cov_type : str
-            "nonrobust", "HC0" to "HC5", "HC4m" or "fixed scale".
+            "nonrobust", "HC0" to "HC5", "HC4m", "fixed scale", "cluster", "cluster-crv2",
+            "cluster-crv3" or "cluster-jk".
         cov_kwds : dict, optional
-            "scale", for "fixed scale".
+            "scale", for "fixed scale". For the cluster types "groups" (labels or, after a formula,
+            a column's name; "cluster" takes several), "use_correction", "df_correction" and, for
+            "cluster", "repair".
         use_t : bool, optional
-            Student's t or the normal distribution. By default, t only for "nonrobust".
-        convention : {"statsmodels"}, optional
-            Whose small-sample factors and degrees of freedom apply.
+            Student's t or the normal distribution. By default, t for "nonrobust" and
+            "cluster-crv2", and always under fixest's convention.
+        convention : {"statsmodels", "fixest"}, optional
+            Whose small-sample factors and degrees of freedom apply. By default, fixest's if
+            effects are absorbed.
         """
         reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
         choose("method", method, ("pinv", "qr"))
@@ -81,14 +88,22 @@ class LinearModel(RegressionModel[Solution]):
         keywords = dict(cov_kwds or {})
         keyword_t = keywords.pop("use_t", None)
         choice = choose_covariance(cov_type, keywords)
-        default_t = read_flag("use_t", keyword_t, choice.cov_type == "nonrobust")
-        use_t, convention = read_flag("use_t", use_t, default_t), choose_convention(convention)
         solution = self._current()
+        rules = choose_convention(convention, solution.absorbed is not None)
+        default_t = read_flag("use_t", keyword_t, rules.always_t or choice.estimator.use_t)
+        use_t = read_flag("use_t", use_t, default_t)
+        solution, row_options = read_row_options(solution, choice)
         for note in design_warnings(solution):
             warn(note)
-        labelled = solution.design.labelled
-        return self._results_type(
-            self, solution, choice, labelled=labelled, use_t=use_t, convention=convention
+        results_type = self._results_type if solution.absorbed is None else AbsorbedResults
+        return results_type(
+            self,
+            solution,
+            choice,
+            row_options,
+            labelled=solution.design.labelled,
+            use_t=use_t,
+            convention=rules,
         )
 
     @property
@@ -110,6 +125,10 @@ class LinearModel(RegressionModel[Solution]):
 
     def predict(self, params: Any, exog: Any = None) -> Any:
         """`exog` times `params`; by default, the model's own regressors."""
+        if self._solution.absorbed is not None:
+            raise NotImplementedError(
+                "The model's predict() would leave out the absorbed effects. Use that of its results."
+            )
         return np.dot(self.exog if exog is None else exog, self._read_params(params))
 
     def loglike(self, params: Any, scale: float | None = None) -> float:

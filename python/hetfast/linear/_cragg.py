@@ -16,6 +16,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
+from hetfast.inference._context import FitContext
 from hetfast.inference._cov_types import choose_covariance
 from hetfast.inference._covariance import Covariance
 from hetfast.linear._solution import Solution
@@ -52,7 +53,8 @@ def estimate(solution: Solution) -> MomentEstimate:
     if basis is not None and not ols.exact_fit:
         return _overidentified(solution, basis)
     moments = rank if basis is None else basis.width
-    covariance = choose_covariance("HC0", {}).estimate(ols, solution.df_resid)
+    context = FitContext(ols, solution.nobs, solution.df_resid)
+    covariance = choose_covariance("HC0", {}).estimate(context).covariance
     return MomentEstimate(np.zeros(rank), covariance, moments, math.nan, moments - rank)
 
 

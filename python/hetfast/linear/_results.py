@@ -11,6 +11,8 @@ import numpy as np
 from hetfast._options import reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
+from hetfast.inference._context import Estimate, FitContext
+from hetfast.inference._conventions import Convention
 from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._distributions import chi2_pvalue, f_pvalue
@@ -24,6 +26,7 @@ from hetfast.linear._comparison import (
 )
 from hetfast.linear._influence import OLSInfluence
 from hetfast.linear._notes import design_warnings, leverage_warnings, remarks
+from hetfast.linear._row_options import RowOptions, groupings_of, model_of, read_row_options
 from hetfast.linear._solution import Solution
 from hetfast.linear._statistics import FitStatistics
 from hetfast.linear._unsupported import lacking
@@ -66,17 +69,24 @@ class RegressionResults(FitStatistics):
         model: LinearModel,
         solution: Solution,
         choice: CovarianceChoice,
+        row_options: RowOptions,
         *,
         labelled: bool,
         use_t: bool,
-        convention: str,
+        convention: Convention,
     ) -> None:
-        self.model = model
-        self.convention = convention
+        is_redone = row_options and solution.design.nobs != model._solution.design.nobs
+        self.model: LinearModel = model_of(model, solution) if is_redone else model
+        self.convention = convention.name
+        self._convention = convention
         self._solution = solution
-        covariance, self._leverage_notes = self._estimate(choice)
-        self._covariances = {choice.cov_type: covariance}
-        super().__init__(solution, choice, covariance, labelled=labelled, use_t=use_t)
+        self._row_options = row_options
+        context = self._context()
+        estimate = self._estimate_under(choice, context)
+        self._covariances = {choice.cov_type: estimate.covariance}
+        super().__init__(
+            solution, choice, estimate, df_resid=context.df_resid, labelled=labelled, use_t=use_t
+        )
 
     cov_HC0, HC0_se = _hc_covariance("HC0"), _hc_errors("HC0")
     cov_HC1, HC1_se = _hc_covariance("HC1"), _hc_errors("HC1")
@@ -169,17 +179,24 @@ class RegressionResults(FitStatistics):
         """The same fit under another covariance, whose options are the keywords.
 
         As in statsmodels, `use_t` defaults to this fit's, and the values come without labels.
+        "cluster-crv2" defaults to Student's t.
         """
         choice = choose_covariance(cov_type, kwargs)
-        if choice.reads_rows:
+        if choice.estimator.reads_rows:
             self._solution.rows()
+        solution, row_options = read_row_options(self._solution, choice)
+        if solution is not self._solution:
+            for note in design_warnings(solution):
+                warn(note)
+        default_t = self.use_t or choice.estimator.combination_df is not None
         return type(self)(
             self.model,
-            self._solution,
+            solution,
             choice,
+            row_options,
             labelled=False,
-            use_t=read_flag("use_t", use_t, self.use_t),
-            convention=self.convention,
+            use_t=read_flag("use_t", use_t, default_t),
+            convention=self._convention,
         )
 
     def get_influence(self) -> OLSInfluence:
@@ -189,7 +206,7 @@ class RegressionResults(FitStatistics):
                 "get_influence() is not implemented for GLSAR or a full matrix sigma, "
                 "whose whitening mixes the rows."
             )
-        return OLSInfluence(self._solution, self.mse_resid)
+        return OLSInfluence(self._solution, self.mse_resid, self.df_resid)
 
     def compare_f_test(self, restricted: RegressionResults) -> Comparison:
         """The F test of a nested fit against this one, for errors of equal variance."""
@@ -225,7 +242,12 @@ class RegressionResults(FitStatistics):
             Whether it estimates that covariance from this fit's residuals.
         """
         df = self._restrictions(restricted)
-        if self._is_scale_fixed:
+        if self.cov_type != "nonrobust" and not self.cov_type.startswith("HC"):
+            if not self._is_scale_fixed:
+                raise NotImplementedError(
+                    f"compare_lm_test() is not implemented for cov_type={self.cov_type!r}. "
+                    "Use wald_test()."
+                )
             raise ValueError("compare_lm_test() needs cov_type 'nonrobust' or an HC type.")
         statistic = score_statistic(
             self._solution,
@@ -285,23 +307,55 @@ class RegressionResults(FitStatistics):
 
     @property
     def _notes(self) -> list[str]:
-        notes = [*design_warnings(self._solution), *self._leverage_notes, *remarks(self._solution)]
+        notes = [*design_warnings(self._solution), *self._estimate.warnings]
+        notes += remarks(self._solution)
         if self.cov_type != "nonrobust" and self._overall_test.reason:
             notes.append(f"The F statistic is undefined: {self._overall_test.reason}.")
         return notes
 
-    def _estimate(self, choice: CovarianceChoice) -> tuple[Covariance, list[str]]:
-        solution = self._solution
-        covariance = choice.estimate(solution.fit, solution.df_resid, solution.frequency)
-        notes = leverage_warnings(solution, choice.cov_type, covariance)
-        for note in notes:
+    def _context(self) -> FitContext:
+        solution, convention, options = self._solution, self._convention, self._row_options
+        absorbed, df_resid = solution.absorbed, solution.df_resid
+        if absorbed is not None:
+            df_resid = solution.nobs - convention.parameters(solution.rank, absorbed)
+        return FitContext(
+            solution.fit,
+            solution.nobs,
+            df_resid,
+            solution.frequency,
+            convention,
+            absorbed,
+            solution._sample.weights,
+            groupings_of(solution, options) if options else {},
+        )
+
+    def _estimate_under(self, choice: CovarianceChoice, context: FitContext) -> Estimate:
+        estimate = choice.estimate(context)
+        if estimate.covariance.is_partly_undefined and choice.cov_type.startswith("HC"):
+            notes = leverage_warnings(self._solution, choice.cov_type, estimate.covariance)
+            estimate = estimate._replace(warnings=notes)
+        for note in estimate.warnings:
             warn(note)
-        return covariance, notes
+        return estimate
+
+    def _df_of(self, rows: FloatArray | None) -> Any:
+        each, combination_df = self._estimate.params_df, self._choice.estimator.combination_df
+        if each is None or combination_df is None:
+            return self._df_inference
+        if rows is None:
+            return each
+        if (np.count_nonzero(rows, axis=1) == 1).all():
+            df = each[np.abs(rows).argmax(axis=1)]
+        else:
+            self._solution.rows()
+            df = combination_df(self._context(), rows)
+        return df if len(df) > 1 else float(df[0])
 
     def _sandwich(self, kind: str) -> Covariance:
         if kind not in self._covariances:
             self._solution.rows()
-            self._covariances[kind], _ = self._estimate(choose_covariance(kind, {}))
+            estimate = self._estimate_under(choose_covariance(kind, {}), self._context())
+            self._covariances[kind] = estimate.covariance
         return self._covariances[kind]
 
     def _label_rows(self, values: FloatArray) -> Any:
@@ -310,7 +364,7 @@ class RegressionResults(FitStatistics):
     def _restrictions(self, restricted: RegressionResults) -> float:
         if not isinstance(restricted, RegressionResults):
             raise TypeError("restricted must be the results of hetfast's OLS, WLS or GLS.")
-        return restriction_count(self._solution, restricted._solution)
+        return restriction_count(self._solution, restricted._solution, self._parameter_count, restricted._parameter_count)
 
     def _restrictions_under_equal_variance(self, restricted: RegressionResults, test: str) -> float:
         count = self._restrictions(restricted)

@@ -10,6 +10,7 @@ import numpy as np
 
 from hetfast._options import choose
 from hetfast._typing import FloatArray
+from hetfast.inference._context import Estimate
 from hetfast.inference._cov_types import CovarianceChoice, positive_scale
 from hetfast.inference._covariance import Covariance, QuadraticForm
 from hetfast.inference._distributions import f_pvalue
@@ -27,8 +28,6 @@ class Factors(Protocol):
     def r_factor(self) -> FloatArray: ...
     @property
     def ssr(self) -> float: ...
-    @property
-    def uncentered_tss(self) -> float: ...
 
 
 class Totals(Protocol):
@@ -47,6 +46,8 @@ class Totals(Protocol):
     @property
     def centered_tss(self) -> float: ...
     @property
+    def uncentered_tss(self) -> float: ...
+    @property
     def ess(self) -> float: ...
     @property
     def log_jacobian(self) -> float: ...
@@ -59,21 +60,24 @@ class FitStatistics(Estimates):
         self,
         totals: Totals,
         choice: CovarianceChoice,
-        covariance: Covariance,
+        estimate: Estimate,
         *,
+        df_resid: float,
         labelled: bool,
         use_t: bool,
     ) -> None:
         super().__init__(
             totals.fit.params,
             totals.names,
-            covariance,
+            estimate.covariance,
             labelled=labelled,
             use_t=use_t,
-            df_inference=totals.df_resid,
+            df_inference=df_resid if estimate.df is None else estimate.df,
         )
         self._totals = totals
         self._choice = choice
+        self._estimate = estimate
+        self._df_resid = df_resid
 
     @property
     def cov_type(self) -> str:
@@ -83,8 +87,26 @@ class FitStatistics(Estimates):
     @property
     def cov_kwds(self) -> dict[str, Any]:
         """The options of that covariance, and its description."""
-        robust = {} if self.cov_type == "nonrobust" else {"use_t": self.use_t, "adjust_df": False}
-        return {**robust, "description": self._choice.description, **self._choice.keywords}
+        choice, estimate = self._choice, self._estimate
+        robust = {"use_t": self.use_t, "adjust_df": estimate.df is not None}
+        return {
+            **({} if self.cov_type == "nonrobust" else robust),
+            "description": estimate.description or choice.estimator.description,
+            **choice.keywords,
+            **estimate.keywords,
+        }
+
+    @property
+    def n_groups(self) -> int | tuple[int, ...]:
+        """The number of clusters; under multiway clustering, that in each grouping."""
+        if self._estimate.n_groups is None:
+            raise AttributeError(f"cov_type={self.cov_type!r} has no n_groups.")
+        return self._estimate.n_groups
+
+    @property
+    def df_resid_inference(self) -> float:
+        """The degrees of freedom of t and F tests: under clustering, the clusters less one."""
+        return self._df_inference
 
     @property
     def nobs(self) -> float:
@@ -103,8 +125,8 @@ class FitStatistics(Estimates):
 
     @property
     def df_resid(self) -> float:
-        """`nobs` less the rank of the regressors."""
-        return self._totals.df_resid
+        """`nobs` less the rank of the regressors, and the parameters of absorbed effects."""
+        return self._df_resid
 
     @property
     def ssr(self) -> float:
@@ -124,32 +146,32 @@ class FitStatistics(Estimates):
     @property
     def uncentered_tss(self) -> float:
         """The total sum of squares about zero."""
-        return np.float64(self._totals.fit.uncentered_tss)
+        return np.float64(self._totals.uncentered_tss)
 
     @property
     def rsquared(self) -> float:
         """`ess` as a share of the total sum of squares."""
-        return _ratio(self.ess, self._tss)
+        return ratio(self.ess, self._tss)
 
     @property
     def rsquared_adj(self) -> float:
         """`rsquared`, adjusted for degrees of freedom."""
-        return 1 - _ratio(self.mse_resid, self.mse_total)
+        return 1 - ratio(self.mse_resid, self.mse_total)
 
     @property
     def mse_model(self) -> float:
         """`ess` over `df_model`."""
-        return _ratio(self.ess, self.df_model)
+        return ratio(self.ess, self.df_model)
 
     @property
     def mse_resid(self) -> float:
         """`ssr` over `df_resid`."""
-        return _ratio(self.ssr, self.df_resid)
+        return ratio(self.ssr, self.df_resid)
 
     @property
     def mse_total(self) -> float:
         """The total sum of squares over its degrees of freedom."""
-        return _ratio(self._tss, self.nobs - self.k_constant)
+        return ratio(self._tss, self.nobs - self.k_constant)
 
     @property
     def scale(self) -> float:
@@ -160,14 +182,14 @@ class FitStatistics(Estimates):
     def fvalue(self) -> float:
         """The F statistic for all coefficients but the constant, under `cov_type`."""
         if self.cov_type == "nonrobust":
-            return _ratio(self.mse_model, self.mse_resid)
-        return _ratio(self._overall_test.value, self._overall_test.rank)
+            return ratio(self.mse_model, self.mse_resid)
+        return ratio(self._overall_test.value, self._overall_test.rank)
 
     @property
     def f_pvalue(self) -> float:
         """The p value of `fvalue`."""
         df = self.df_model if self.cov_type == "nonrobust" else self._overall_test.rank
-        return np.float64(f_pvalue(self.fvalue, df, self._df_inference))
+        return np.float64(f_pvalue(self.fvalue, df, self._overall_df))
 
     @property
     def llf(self) -> float:
@@ -186,11 +208,11 @@ class FitStatistics(Estimates):
 
     def info_criteria(self, crit: str, dk_params: float = 0) -> float:
         """The criterion "aic", "bic", "aicc" or "hqic", counting `dk_params` more parameters."""
-        count, nobs = self._totals.rank + dk_params, self.nobs
+        count, nobs = self._parameter_count + dk_params, self.nobs
         penalties = {
             "aic": 2.0,
             "bic": math.log(nobs),
-            "aicc": _ratio(2 * nobs, nobs - count - 1),
+            "aicc": ratio(2 * nobs, nobs - count - 1),
             "hqic": 2 * math.log(math.log(nobs)) if nobs > 1 else math.nan,
         }
         return -2 * self.llf + count * penalties[choose("crit", str(crit).lower(), penalties)]
@@ -216,6 +238,18 @@ class FitStatistics(Estimates):
         """The ratio of the extreme singular values of the whitened regressors."""
         largest, smallest = np.sqrt(self.eigenvals[[0, -1]])
         return np.float64(largest / smallest if smallest > 0 else np.inf)
+
+    @property
+    def _overall_df(self) -> float:
+        """With a single slope, the F test is its t test."""
+        each = self._estimate.params_df
+        if each is None or self.df_model != 1 or self._totals.rank < len(each):
+            return self._df_inference
+        return float(each[1 if self._totals.constant == 0 and len(each) > 1 else 0])
+
+    @property
+    def _parameter_count(self) -> float:
+        return self._totals.rank
 
     @property
     def _tss(self) -> float:
@@ -260,5 +294,5 @@ def concentrated_loglike(ssr: float, nobs: float) -> float:
     return np.float64(-nobs / 2 * (math.log(2 * math.pi * ssr / nobs) + 1))
 
 
-def _ratio(numerator: float, denominator: float) -> float:
+def ratio(numerator: float, denominator: float) -> float:
     return np.float64(numerator / denominator if denominator > 0 else np.nan)

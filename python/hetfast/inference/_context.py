@@ -1,0 +1,114 @@
+"""What an estimator of a covariance is given, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast.data._labels import Grouping
+from hetfast.inference._conventions import STATSMODELS, Convention
+from hetfast.inference._covariance import Covariance
+
+
+class FitContext(NamedTuple):
+    """A least-squares fit, as a covariance sees it.
+
+    Attributes
+    ----------
+    nobs, df_resid : float
+        Under frequency weights these count copies. `df_resid` allows for absorbed effects.
+    frequency : bool
+        Whether `weights` count copies of the rows.
+    absorbed : object or None
+        The absorbed effects. `fit` is then on the columns less their effects.
+    weights : Columns or None
+        Those of `fit`.
+    groupings : mapping
+        The groups in each per-row option that was given, on the rows of `fit`.
+    """
+
+    fit: _core.LeastSquares
+    nobs: float
+    df_resid: float
+    frequency: bool = False
+    convention: Convention = STATSMODELS
+    absorbed: Any = None
+    weights: _core.Columns | None = None
+    groupings: Mapping[str, Sequence[Grouping]] = {}
+
+    def labels(self, key: str) -> Grouping:
+        """The groups in a per-row option that must be one column."""
+        first, *others = self.groupings[key]
+        if others:
+            raise ValueError(
+                f"{key} has {len(others) + 1} columns, but this cov_type takes only one."
+            )
+        return first
+
+    def scores(self) -> _core.Columns:
+        """Weight times residual times the regressors, in the basis of `fit.bread_root`."""
+        residuals = self.fit.residuals()
+        weighted = residuals if self.weights is None else residuals.times(self.weights)
+        return self.fit.orthonormal().times(weighted)
+
+    def parameters(self, clusters: Sequence[Grouping] = ()) -> float:
+        """K in the small-sample factors, when the errors are dependent within `clusters`."""
+        return self.convention.parameters(self.fit.rank, self.absorbed, clusters)
+
+
+class Estimate(NamedTuple):
+    """A covariance, with what inference under it needs.
+
+    Attributes
+    ----------
+    df : float or None
+        The degrees of freedom of t and F tests, where they are not `df_resid`.
+    n_groups : int, tuple of int or None
+    warnings : sequence of str
+        Issued once, and repeated under the summary.
+    description : str
+        Replaces the estimator's own.
+    keywords : mapping
+        Options as they were settled, such as a bandwidth, for the results' `cov_kwds`.
+    params_df : ndarray or None
+        Degrees of freedom for each coefficient, from the estimator's `combination_df`.
+    """
+
+    covariance: Covariance
+    df: float | None = None
+    n_groups: int | tuple[int, ...] | None = None
+    warnings: Sequence[str] = ()
+    description: str = ""
+    keywords: Mapping[str, Any] = {}
+    params_df: FloatArray | None = None
+
+
+class Estimator(NamedTuple):
+    """One `cov_type`.
+
+    Attributes
+    ----------
+    build : callable
+        Called with a `FitContext` and, as keywords, every option that is not per-row.
+    defaults : mapping
+        Every key that `cov_kwds` may have.
+    per_row : tuple of str
+        The keys whose values are labels. Those that are not None reach `FitContext.groupings`.
+    required : tuple of str
+        The keys that may not be None.
+    use_t : bool
+        Whether Student's t is the default under any convention.
+    combination_df : callable or None
+        From a context and rows of restrictions, the degrees of freedom of each.
+    """
+
+    build: Callable[..., Estimate]
+    description: str
+    defaults: Mapping[str, Any] = {}
+    per_row: tuple[str, ...] = ()
+    required: tuple[str, ...] = ()
+    reads_rows: bool = True
+    use_t: bool = False
+    combination_df: Callable[[FitContext, FloatArray], FloatArray] | None = None
