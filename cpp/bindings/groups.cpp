@@ -31,18 +31,20 @@ void register_groupwise(py::module_& module) {
       .def_property_readonly("params", &Fit::params)
       .def_property_readonly("variances", [](const Fit& fit) { return Vector(fit.variances); })
       .def_property_readonly("convergence", [](const Fit& fit) { return fit.convergence; })
-      .def_property_readonly("base", [](const Fit& fit) { return LeastSquares(*fit.base); })
+      .def_property_readonly("base", [](const Fit& fit) { return LeastSquares(*fit.base.fit); })
+      .def_property_readonly("df", [](const Fit& fit) { return Vector(fit.df); })
       .def_readonly("loglike", &Fit::loglike)
       .def("residuals", [](const Fit& fit) { return Columns{fit.residuals()}; })
       .def("covariance_root", &Fit::covariance_root);
 
   py::class_<Model>(module, "GroupwiseModel", py::module_local(), py::is_final())
-      .def(py::init([](const LeastSquares& ols, const Columns& codes, const Vector& counts) {
+      .def(py::init([](const LeastSquares& ols, const Columns& codes, const Vector& counts,
+                       const std::optional<MeanEffects>& effects) {
              require(ols.rank() > 0 && !ols.exact_fit() && counts.size() > 0,
                      "there must be regressors, errors and groups");
-             return Model{std::make_shared<LeastSquares>(ols), only_column(codes), counts};
+             return Model{std::make_shared<LeastSquares>(ols), only_column(codes), counts, effects};
            }),
-           "ols"_a, "codes"_a, "counts"_a)
+           "ols"_a, "codes"_a, "counts"_a, "effects"_a = py::none())
       .def("two_step", groupwise_two_step, WithoutGil())
       .def(
           "maximise",

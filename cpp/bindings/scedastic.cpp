@@ -6,12 +6,24 @@ namespace hetfast {
 void register_scedastic(py::module_& module) {
   using Estimate = VarianceEstimate;
   using Model = VarianceModel;
+  py::class_<MeanEffects>(module, "MeanEffects", py::module_local(), py::is_final())
+      .def(py::init<Absorber, Columns, double>(), "absorber"_a, "exog"_a, "df"_a);
+
   py::class_<Estimate>(module, "VarianceEstimate", py::module_local(), py::is_final())
       .def_property_readonly("params", &Estimate::params)
       .def_property_readonly("var_params", &Estimate::var_params)
       .def_property_readonly("convergence", &Estimate::convergence, py::return_value_policy::copy)
       .def("loglike", &Estimate::loglike, WithoutGil())
-      .def("weighted_fit", &Estimate::weighted_fit, WithoutGil())
+      .def(
+          "weighted_fit", [](const Estimate& fit) { return LeastSquares(*fit.weighted_fit().fit); },
+          WithoutGil())
+      .def(
+          "sandwich",
+          [](const Estimate& fit) {
+            ScoreSandwich parts = fit.sandwich();
+            return std::pair(std::move(parts.basis), std::move(parts.scores));
+          },
+          WithoutGil())
       .def(
           "covariance_root",
           [](const Estimate& fit, const std::string& kind) {
@@ -51,10 +63,12 @@ void register_scedastic(py::module_& module) {
 
   module.def(
       "variance_model",
-      [](const LeastSquares& ols, const Columns& exog_var, const std::string& form) {
-        return Model(ols, exog_var, enum_from_name<FormName>(form, {"exp", "linear", "squared"}));
+      [](const LeastSquares& ols, const Columns& exog_var, const std::string& form,
+         const std::optional<MeanEffects>& effects) {
+        return Model(ols, exog_var, enum_from_name<FormName>(form, {"exp", "linear", "squared"}),
+                     effects);
       },
-      "ols"_a, "exog_var"_a, "form"_a, WithoutGil());
+      "ols"_a, "exog_var"_a, "form"_a, "effects"_a = py::none(), WithoutGil());
 }
 
 }  // namespace hetfast

@@ -50,27 +50,62 @@ void VarianceEstimate::finish_regressions() {
     response_meat_ = congruence(sums.products[0], model_.z().to_orthonormal);
     log_variances = sums.sums[0];
   }
-  likelihood_.value = -0.5 * (model_.rows() * kLogTwoPi + log_variances + at_.base->ssr());
+  likelihood_.value = -0.5 * (model_.rows() * kLogTwoPi + log_variances + at_.base.fit->ssr());
 }
 
-LeastSquares VarianceEstimate::weighted_fit() const {
-  return maximises() ? *model_.at_wls(at_.variance).base : *at_.base;
+MeanFit VarianceEstimate::weighted_fit() const {
+  return maximises() && !model_.effects() ? model_.at_wls(at_.variance).base : at_.base;
+}
+
+Matrix VarianceEstimate::to_callers_units(const Matrix& root) const {
+  const Matrix& z_root = model_.z_fit().bread_root();
+  return product(maximises() ? block_diagonal(at_.base.fit->bread_root(), z_root) : z_root, root);
 }
 
 Matrix VarianceEstimate::covariance_root(CovarianceType type) const {
-  const Matrix& z_root = model_.z_fit().bread_root();
-  if (!maximises()) return product(z_root, regression_root(type == CovarianceType::robust));
-  return product(block_diagonal(at_.base->bread_root(), z_root), likelihood_root(type));
+  if (maximises()) return to_callers_units(likelihood_root(type));
+  // Residuals that share an effect are correlated: they hold the information of fewer rows.
+  const double df = model_.rows() - (model_.effects() ? model_.effects()->df : 0.0);
+  return to_callers_units(std::sqrt(model_.rows() / df) *
+                          regression_root(type == CovarianceType::robust));
+}
+
+ScoreSandwich VarianceEstimate::sandwich() const {
+  if (maximises()) {
+    const Curvature here = curvature(true);
+    const Matrix root = inverse_root_or_nan(here.negative_hessian);
+    const auto [scores, to_parameters] = row_scores(here);
+    return {to_callers_units(root), transform(scores, product(to_parameters, root))};
+  }
+  if (method_ == Method::threestep) {
+    const Index p = at_.variance.size();
+    const auto [scores, to_parameters] = row_scores({});
+    return {to_callers_units(2.0 * Matrix::Identity(p, p)),
+            transform(scores, to_parameters.rightCols(p))};
+  }
+  const LeastSquares& fit = *regression_.fit;
+  return {to_callers_units(regression_.bread_root),
+          shift_and_scale(fit.orthonormal(), {},
+                          shift_and_scale({fit.residuals()}, {}, fit.weights()))};
+}
+
+VarianceEstimate::Curvature VarianceEstimate::curvature(bool with_hessian) const {
+  Likelihood here = likelihood_;
+  if (method_ == Method::reml) here = evaluate_restricted(model_, at_, true);
+  if (!with_hessian || !model_.effects()) return {here.information, here.negative_hessian, {}};
+  const Columns slopes = effect_slopes(model_, at_);
+  return {here.information, concentrate_effects(model_, at_, slopes, here.negative_hessian),
+          slopes};
 }
 
 Matrix VarianceEstimate::likelihood_root(CovarianceType type) const {
-  Likelihood here = likelihood_;
-  if (method_ == Method::reml) here = evaluate_restricted(model_, at_, true);
+  require(type != CovarianceType::opg || !model_.effects(), "opg does not take absorbed effects");
+  const Curvature here = curvature(type != CovarianceType::information);
   if (type == CovarianceType::information) return inverse_root_or_nan(here.information);
-  if (type == CovarianceType::opg) return inverse_root_or_nan(score_products(here.information));
+  if (type == CovarianceType::opg) return inverse_root_or_nan(score_products(here));
   const Matrix root = inverse_root_or_nan(here.negative_hessian);
   if (type == CovarianceType::hessian) return root;
-  return product(root, semidefinite_root(congruence(score_products(here.information), root)));
+  return product(root, semidefinite_root(congruence(score_products(here), root)));
 }
 
 Matrix VarianceEstimate::regression_root(bool robust) const {
@@ -87,22 +122,32 @@ Matrix VarianceEstimate::regression_root(bool robust) const {
   return std::sqrt(form.response_variance) * semidefinite_root(response_meat_);
 }
 
-// The outer product of the rows' scores, which are x e / v and (u^2 - 1) d z / 2. REML adds the
-// leverage to u^2.
-Matrix VarianceEstimate::score_products(const Matrix& information) const {
+// They are x e / v and (u^2 - 1) d z / 2. REML adds the leverage to u^2. Eliminating the effects
+// takes from the second what the row does to the variance through them.
+std::pair<Columns, Matrix> VarianceEstimate::row_scores(const Curvature& here) const {
   const VarianceForm& form = model_.form();
-  const WorkingBasis x = at_.base->working_basis();
+  const WorkingBasis x = at_.base.fit->working_basis();
   const Column index = model_.index(at_.variance);
   const Columns root = {form.precision_root(index)};
-  const Columns u = shift_and_scale({at_.residuals()}, {}, root);
-  const Column leverage = method_ == Method::reml ? weighted_leverage(model_, at_, information)
+  const Columns u =
+      shift_and_scale({maximises() ? at_.residuals() : model_.restored_residuals(at_)}, {}, root);
+  const Columns weighted = shift_and_scale(u, {}, root);
+  const Column leverage = method_ == Method::reml ? weighted_leverage(model_, at_, here.information)
                                                   : constant_like(index, 0.0);
   const Column excess =
       rowwise([](Lanes e, Lanes h) { return 0.5 * (e * e - 1.0 + h); }, u[0], leverage);
-  const Columns scores = shift_and_scale(x.columns, x.shifts, shift_and_scale(u, {}, root)) +
-                         model_.z_times(shift_and_scale({excess}, {}, form.slopes(index)));
-  return congruence(cross_products(scores),
-                    block_diagonal(x.to_orthonormal, model_.z().to_orthonormal));
+  Columns of_variance = model_.z_times(shift_and_scale({excess}, {}, form.slopes(index)));
+  for (Index j = 0; j < width(here.effect_slopes); ++j) {
+    of_variance[j] = rowwise([](Lanes own, Lanes slope, Lanes e) { return own - slope * e; },
+                             of_variance[j], here.effect_slopes[j], weighted[0]);
+  }
+  return {shift_and_scale(x.columns, x.shifts, weighted) + of_variance,
+          block_diagonal(x.to_orthonormal, model_.z().to_orthonormal)};
+}
+
+Matrix VarianceEstimate::score_products(const Curvature& here) const {
+  const auto [scores, to_parameters] = row_scores(here);
+  return congruence(cross_products(scores), to_parameters);
 }
 
 }  // namespace hetfast

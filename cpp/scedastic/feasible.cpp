@@ -14,18 +14,8 @@ namespace {
 constexpr double kFirstDamping = 0.5;
 constexpr int kSpell = 100;
 
-// Nothing if the weights are so extreme that they leave the mean undetermined.
-std::optional<Parameters> try_wls(const VarianceModel& model, Vector variance) {
-  try {
-    Parameters at = model.at_wls(std::move(variance));
-    if (at.base->rank() == model.ols().rank() && !at.base->exact_fit()) return at;
-  } catch (const NonFiniteError&) {
-  }
-  return std::nullopt;
-}
-
 Parameters checked_wls(const VarianceModel& model, Vector variance) {
-  auto at = try_wls(model, std::move(variance));
+  auto at = model.try_wls(std::move(variance));
   if (!at) throw NonFiniteError();
   return *std::move(at);
 }
@@ -42,7 +32,8 @@ FeasibleFit two_step_fit(const VarianceModel& model) {
 
 FeasibleFit three_step_fit(const VarianceModel& model) {
   const Vector& start = model.two_step().variance;
-  const Likelihood likelihood = evaluate_likelihood(model, model.at_ols(start));
+  const Parameters at = model.at_ols(start);
+  const Likelihood likelihood = evaluate_likelihood(model, at, model.restored_residuals(at));
   if (!std::isfinite(likelihood.value)) throw NonFiniteError();
   const Index p = start.size();
   const Matrix root = inverse_root_or_nan(likelihood.information.bottomRightCorner(p, p));
@@ -66,7 +57,7 @@ FeasibleFit iterated_fit(const VarianceModel& model, const std::optional<Paramet
   Vector last_change = Vector::Zero(constant.size());
   for (;; ++report.iterations) {
     check_interrupt();
-    fit.regression = model.regress_residuals(fit.at.residuals());
+    fit.regression = model.regress_residuals(model.restored_residuals(fit.at));
     const Vector& current = fit.at.variance;
     const Vector change = fit.regression.variance - current;
     report.gradient = change.norm() / unit;
@@ -82,7 +73,7 @@ FeasibleFit iterated_fit(const VarianceModel& model, const std::optional<Paramet
     if ((report.iterations + 1) % kSpell == 0 && std::exchange(reversals, 0) > kSpell / 5) {
       damping /= 2.0;
     }
-    auto next = try_wls(model, valid_towards(model, current, current + damping * change));
+    auto next = model.try_wls(valid_towards(model, current, current + damping * change));
     if (!next) return stop(Outcome::collapse);
     fit.at = *std::move(next);
   }

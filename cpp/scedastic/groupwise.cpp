@@ -40,16 +40,15 @@ double normal_loglike(const Vector& counts, const Vector& variances, double weig
   return -0.5 * total.high;
 }
 
-// Nothing if the weights are so extreme that they leave the mean undetermined.
-std::shared_ptr<const LeastSquares> try_groupwise_wls(const GroupwiseModel& model,
-                                                      const Vector& variances) {
-  try {
-    const Column weights = look_up(variances.cwiseInverse(), model.codes);
-    auto wls = std::make_shared<LeastSquares>(model.ols->reweighted({weights}));
-    if (wls->rank() == model.ols->rank() && !wls->exact_fit()) return wls;
-  } catch (const NonFiniteError&) {
-  }
-  return nullptr;
+MeanFit try_groupwise_wls(const GroupwiseModel& model, const Vector& variances) {
+  return try_weighted_mean(*model.ols, model.effects,
+                           look_up(variances.cwiseInverse(), model.codes));
+}
+
+Vector groupwise_df(const GroupwiseModel& model) {
+  if (!model.effects) return model.counts;
+  const Column share = residual_share(model.effects->absorber, model.effects->df);
+  return group_sums({share}, model.codes, model.counts.size()).row(0);
 }
 
 class GroupClimb {
@@ -63,13 +62,13 @@ class GroupClimb {
       require(start->size() == ols.params().size(), "the parameters have the wrong length");
       move = product(ols.r_factor(), *start - ols.params());
     }
-    here_ = evaluate(model.ols, std::move(move), true);
+    here_ = evaluate({model.ols}, std::move(move), true);
   }
 
   GroupwiseFit run(StoppingRule rule) {
     Convergence report;
     Outcome& outcome = report.outcome;
-    outcome = iterate(rule, report);
+    outcome = model_.effects ? iterate_with_effects(rule, report) : iterate(rule, report);
     if (outcome != Outcome::converged && outcome != Outcome::iteration_limit &&
         has_variance_below(variance_form(FormName::exp).vanishing_share)) {
       outcome = Outcome::collapse;
@@ -109,6 +108,36 @@ class GroupClimb {
     }
   }
 
+  // Only a weighted fit moves the effects, so every iteration makes one. Its change to the
+  // residuals measures the gradient in the whole mean. A Newton step in b follows.
+  Outcome iterate_with_effects(StoppingRule rule, Convergence& report) {
+    for (;; ++report.iterations) {
+      check_interrupt();
+      report.gradient = kNaN;
+      if (has_variance_below(kRoundingShare)) return Outcome::collapse;
+      if (!std::isfinite(here_.fit.loglike)) return Outcome::singular;
+      const MeanFit wls = try_groupwise_wls(model_, here_.fit.variances);
+      if (!wls.fit) return Outcome::singular;
+      const Column change =
+          rowwise([](Lanes from, Lanes to, Lanes w) { return w * (to - from) * (to - from); },
+                  here_.fit.residuals(), wls.fit->residuals(), wls.fit->weights()[0]);
+      report.gradient = std::sqrt(moments({{}, {change}}).sums[0] / rows_);
+      const bool converged = report.gradient <= rule.tolerance;
+      if (!converged && report.iterations == rule.max_iterations) {
+        add_derivatives();
+        return Outcome::iteration_limit;
+      }
+      here_ = evaluate(wls, Vector::Zero(wls.fit->rank()), !converged);
+      if (has_variance_below(kRoundingShare)) return Outcome::collapse;
+      add_derivatives();
+      if (converged) return Outcome::converged;
+      if (report.gradient < kNewtonRange) {
+        const auto newton = solve_positive(here_.fit.information - here_.feedback, here_.score);
+        if (newton) try_step(*newton, 3, false);
+      }
+    }
+  }
+
   bool try_step(Vector step, int halvings, bool with_feedback) {
     const double lowest = lowest_acceptable(here_.fit.loglike, rows_);
     for (int attempt = 0; attempt <= halvings; ++attempt, step *= 0.5) {
@@ -128,21 +157,21 @@ class GroupClimb {
       return true;
     }
     share_at_renewal_ = here_.fit.variances.minCoeff() / pooled_variance(model_);
-    const auto wls = try_groupwise_wls(model_, here_.fit.variances);
-    if (!wls) return false;
-    here_ = evaluate(wls, Vector::Zero(wls->rank()), true);
+    const MeanFit wls = try_groupwise_wls(model_, here_.fit.variances);
+    if (!wls.fit) return false;
+    here_ = evaluate(wls, Vector::Zero(wls.fit->rank()), true);
     if (!std::isfinite(here_.fit.loglike) || has_variance_below(kRoundingShare)) return false;
     add_derivatives();
     return true;
   }
 
   // One pass of group sums: the variances, the likelihood, and on request the feedback.
-  Point evaluate(std::shared_ptr<const LeastSquares> base, Vector move, bool with_feedback) const {
+  Point evaluate(MeanFit base, Vector move, bool with_feedback) const {
     Point point;
     GroupwiseFit& fit = point.fit;
     fit.base = std::move(base);
     fit.move = std::move(move);
-    const WorkingBasis x = fit.base->working_basis();
+    const WorkingBasis x = fit.base.fit->working_basis();
     const Column e = fit.residuals();
     const Columns scores = with_feedback ? shift_and_scale(x.columns, x.shifts, {e}) : Columns();
     Matrix sums = group_sums(scores + Columns{squared(e)}, model_.codes, model_.counts.size());
@@ -189,7 +218,7 @@ class GroupClimb {
   // One pass of weighted cross-products.
   void add_derivatives() {
     GroupwiseFit& fit = here_.fit;
-    const WorkingBasis x = fit.base->working_basis();
+    const WorkingBasis x = fit.base.fit->working_basis();
     const Index k = width(x.columns);
     const Columns root = {look_up(fit.variances.cwiseSqrt().cwiseInverse(), model_.codes)};
     const Matrix products = cross_products(shift_and_scale(x.columns, x.shifts, root) +
@@ -211,10 +240,8 @@ class GroupClimb {
 
 }  // namespace
 
-Vector GroupwiseFit::params() const { return base->params() + product(base->bread_root(), move); }
-
 Matrix GroupwiseFit::covariance_root() const {
-  const Matrix& bread = base->bread_root();
+  const Matrix& bread = base.fit->bread_root();
   if (!information.size()) return Matrix::Constant(bread.rows(), bread.cols(), kNaN);
   return product(bread, inverse_root_or_nan(information));
 }
@@ -222,22 +249,25 @@ Matrix GroupwiseFit::covariance_root() const {
 GroupwiseFit groupwise_two_step(const GroupwiseModel& model) {
   const LeastSquares& ols = *model.ols;
   GroupwiseFit fit;
-  fit.base = model.ols;
+  fit.base = {model.ols};
   fit.move = Vector::Zero(ols.rank());
   fit.variances = group_sums({squared(ols.residuals())}, model.codes, model.counts.size()).row(0);
-  fit.variances.array() /= model.counts.array();
+  fit.df = groupwise_df(model);
+  for (Index g = 0; g < fit.df.size(); ++g) {
+    fit.variances[g] = fit.df[g] < kNoShare ? 0.0 : fit.variances[g] / fit.df[g];
+  }
   // Where the mean is large beside the errors, its rounding is the greater of the two.
   const double zero_squares = std::max(kZeroResidual * kZeroResidual * ols.ssr(),
                                        kRankTolerance * kRankTolerance * ols.ess());
   const bool is_zero = fit.variances.minCoeff() <= zero_squares / model.counts.sum();
-  const auto wls = is_zero ? nullptr : try_groupwise_wls(model, fit.variances);
-  if (!wls) {
-    fit.convergence.outcome = Outcome::collapse;
+  const MeanFit wls = is_zero ? MeanFit() : try_groupwise_wls(model, fit.variances);
+  if (!wls.fit) {
+    fit.convergence.outcome = is_zero ? Outcome::collapse : Outcome::singular;
     return fit;
   }
   fit.base = wls;
   fit.information = Matrix::Identity(ols.rank(), ols.rank());
-  fit.loglike = normal_loglike(model.counts, fit.variances, wls->ssr());
+  fit.loglike = normal_loglike(model.counts, fit.variances, wls.fit->ssr());
   return fit;
 }
 

@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "engine/convergence.hpp"
-#include "linear/least_squares.hpp"
+#include "scedastic/effects.hpp"
 
 namespace hetfast {
 
@@ -14,19 +14,22 @@ struct GroupwiseModel {
   Column codes;
   // The observations in each group. Its rows may be fewer, if they have the same cross-products.
   Vector counts;
+  std::optional<MeanEffects> effects;
 };
 
 struct GroupwiseFit {
   // The mean is held as a move from a least-squares fit, in that fit's orthonormal coordinates.
-  std::shared_ptr<const LeastSquares> base;
+  MeanFit base;
   Vector move;
   Matrix information;  // X'WX in those coordinates
   Vector variances;
+  // Of the two-step method: each group's observations, less the leverage of any effects there.
+  Vector df;
   double loglike = kNaN;
   Convergence convergence;
 
-  Vector params() const;
-  Column residuals() const { return base->residuals_after(move); }
+  Vector params() const { return base.params_after(move); }
+  Column residuals() const { return base.fit->residuals_after(move); }
   // F, with FF' the inverse of X'WX; NaN if that is singular.
   Matrix covariance_root() const;
 };

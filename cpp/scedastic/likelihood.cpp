@@ -8,15 +8,16 @@ namespace hetfast {
 
 // With u = e / sqrt(v) and d = v' / v, a row's log likelihood is -(ln 2 pi + ln v + u^2) / 2. Its
 // derivatives are all cross-products of the columns [x / sqrt(v), u d z, u] and of [d z, 1].
-Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at) {
+Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at,
+                               const Column& residuals) {
   const VarianceForm& form = model.form();
-  const WorkingBasis x = at.base->working_basis();
+  const WorkingBasis x = at.base.fit->working_basis();
   const WorkingBasis& z = model.z();
   const Index k = width(x.columns), p = width(z.columns);
 
   const Column index = model.index(at.variance);
   const Columns root = {form.precision_root(index)};
-  const Columns u = shift_and_scale({at.residuals()}, {}, root);
+  const Columns u = shift_and_scale({residuals}, {}, root);
   const Columns d = form.slopes(index);
   MomentRequest request{
       {shift_and_scale(x.columns, x.shifts, root) + model.z_times(shift_and_scale(u, {}, d)) + u},
@@ -54,6 +55,30 @@ Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at)
     }
   }
   return result;
+}
+
+// The Hessian's block between the effects and g is D'W (e d z), and that between them and the
+// absorbed x is zero. So eliminating the effects needs only the projection of e d z on them.
+Columns effect_slopes(const VarianceModel& model, const Parameters& at) {
+  const Columns d = model.form().slopes(model.index(at.variance));
+  Columns slopes = model.z_times(shift_and_scale({at.residuals()}, {}, d));
+  const Columns rest = without_effects(*at.base.absorber, slopes);
+  for (Index j = 0; j < width(slopes); ++j) {
+    slopes[j] = rowwise([](Lanes whole, Lanes left) { return whole - left; }, slopes[j], rest[j]);
+  }
+  return slopes;
+}
+
+Matrix concentrate_effects(const VarianceModel& model, const Parameters& at, const Columns& slopes,
+                           Matrix negative_hessian) {
+  const Index k = at.move.size(), p = at.variance.size();
+  const Columns root = {model.form().precision_root(model.index(at.variance))};
+  const Matrix taken =
+      congruence(cross_products(shift_and_scale(slopes, {}, root)), model.z().to_orthonormal);
+  for (Index j = 0; j < p; ++j) {
+    for (Index l = 0; l < p; ++l) negative_hessian(k + l, k + j) -= taken(l, j);
+  }
+  return negative_hessian;
 }
 
 }  // namespace hetfast

@@ -14,6 +14,16 @@ struct Likelihood {
   double smallest_variance = 0.0;
 };
 
-Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at);
+// Any effects are held fixed.
+Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at,
+                               const Column& residuals);
+
+// How far each row's fitted effects fall as each working coefficient of the variance rises. `at`
+// must be the weighted fit under its own variances. Throws NonFiniteError if the absorber fails.
+Columns effect_slopes(const VarianceModel& model, const Parameters& at);
+
+// The negative Hessian once the effects follow the other parameters, given their `slopes`.
+Matrix concentrate_effects(const VarianceModel& model, const Parameters& at, const Columns& slopes,
+                           Matrix negative_hessian);
 
 }  // namespace hetfast

@@ -7,8 +7,12 @@ namespace hetfast {
 
 inline constexpr double kNewtonRange = 0.3;  // of the gradient
 inline constexpr int kMaxHalvings = 60;
+// Each trial absorbs the effects again, which is slowest where the weights are too extreme.
+inline constexpr int kMaxHalvingsWithEffects = 20;
 // A residual below this share of the root mean square is zero but for rounding.
 inline constexpr double kZeroResidual = 1e-10;
+// A row whose residual keeps less of its error's variance is fitted exactly by the effects.
+inline constexpr double kNoShare = 1e-10;
 // To keep eleven digits, the basis of the mean is renewed once X'WX has this condition number, or
 // once the smallest variance has fallen so far that rounding in the residuals would show.
 inline constexpr double kStaleCondition = 1e3;

@@ -22,7 +22,8 @@ class Climb {
       const Index k = start.move.size();
       free_ = block_diagonal(Matrix::Identity(k, k), orthogonal_complement(held));
     }
-    move_to(std::move(start));
+    state_.likelihood = visit(start);
+    state_.at = std::move(start);
   }
 
   double value() const { return state_.likelihood.value; }
@@ -45,7 +46,7 @@ class Climb {
       check_interrupt();
       report.gradient = kNaN;
       if (has_variance_below(kVanishedVariance)) return Outcome::collapse;
-      if (!renew_stale_basis()) return Outcome::singular;
+      if (!model_->effects() && !renew_stale_basis()) return Outcome::singular;
       const auto scoring = step_under(here.information);
       if (!scoring) return Outcome::singular;
       report.gradient = std::sqrt(std::abs(scoring->dot(here.score)) / model_->rows());
@@ -53,10 +54,22 @@ class Climb {
       if (report.iterations == rule.max_iterations) return Outcome::iteration_limit;
 
       if (report.gradient < kNewtonRange) {
-        const auto newton = step_under(here.negative_hessian);
+        const auto newton = newton_step();
         if (newton && try_step(*newton, 3)) continue;
       }
-      if (!try_step(shortened(*scoring), kMaxHalvings)) return Outcome::no_progress;
+      const int halvings = model_->effects() ? kMaxHalvingsWithEffects : kMaxHalvings;
+      if (!try_step(shortened(*scoring), halvings)) return Outcome::no_progress;
+    }
+  }
+
+  std::optional<Vector> newton_step() const {
+    const Matrix& curvature = state_.likelihood.negative_hessian;
+    if (!model_->effects()) return step_under(curvature);
+    try {
+      const Columns slopes = effect_slopes(*model_, state_.at);
+      return step_under(concentrate_effects(*model_, state_.at, slopes, curvature));
+    } catch (const NonFiniteError&) {
+      return std::nullopt;
     }
   }
 
@@ -87,7 +100,7 @@ class Climb {
       Parameters trial = state_.at;
       trial.move += step.head(k);
       trial.variance += step.tail(p);
-      Likelihood likelihood = evaluate(trial);
+      Likelihood likelihood = visit(trial);
       if (likelihood.value >= lowest) {
         state_.at = std::move(trial);
         state_.likelihood = std::move(likelihood);
@@ -109,27 +122,30 @@ class Climb {
         !has_variance_below(kStaleFall * share_at_renewal_))
       return true;
     share_at_renewal_ = state_.likelihood.smallest_variance / model_->ols_variance();
-    try {
-      Parameters renewed = model_->at_wls(state_.at.variance);
-      if (renewed.base->rank() != k || renewed.base->exact_fit()) return false;
-      Likelihood likelihood = evaluate(renewed);
-      if (!std::isfinite(likelihood.value)) return false;
-      state_.at = std::move(renewed);
-      state_.likelihood = std::move(likelihood);
-      return true;
-    } catch (const NonFiniteError&) {
-      return false;
+    auto renewed = model_->try_wls(state_.at.variance);
+    if (!renewed) return false;
+    Likelihood likelihood = evaluate(*renewed);
+    if (!std::isfinite(likelihood.value)) return false;
+    state_.at = *std::move(renewed);
+    state_.likelihood = std::move(likelihood);
+    return true;
+  }
+
+  // With effects the mean is refitted at every point, so the climb is over the variance alone, and
+  // its gradient is that of the concentrated likelihood.
+  Likelihood visit(Parameters& at) const {
+    if (model_->effects()) {
+      auto refitted = model_->try_wls(at.variance);
+      if (!refitted) return {};
+      at = *std::move(refitted);
     }
+    return evaluate(at);
   }
 
   Likelihood evaluate(const Parameters& at) const {
-    if (!restricted_) return evaluate_likelihood(*model_, at);
-    return evaluate_restricted(*model_, at, model_->rows() < kManyRowsEach * at.move.size());
-  }
-
-  void move_to(Parameters at) {
-    state_.likelihood = evaluate(at);
-    state_.at = std::move(at);
+    if (!restricted_) return evaluate_likelihood(*model_, at, at.residuals());
+    const bool exact = model_->effects() || model_->rows() < kManyRowsEach * at.move.size();
+    return evaluate_restricted(*model_, at, exact);
   }
 
   bool has_variance_below(double share) const {

@@ -3,6 +3,7 @@
 #include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
+#include "engine/squares.hpp"
 #include "scedastic/limits.hpp"
 
 namespace hetfast {
@@ -11,25 +12,23 @@ namespace {
 constexpr double kShareToEdge = 0.8;
 }  // namespace
 
-Vector Parameters::mean_params() const {
-  return base->params() + product(base->bread_root(), move);
-}
-
-Column Parameters::residuals() const { return base->residuals_after(move); }
-
-VarianceModel::VarianceModel(const LeastSquares& ols, const Columns& exog_var, FormName form)
-    : form_(&variance_form(form)), ols_(std::make_shared<LeastSquares>(ols)) {
+VarianceModel::VarianceModel(const LeastSquares& ols, const Columns& exog_var, FormName form,
+                             std::optional<MeanEffects> effects)
+    : form_(&variance_form(form)),
+      ols_(std::make_shared<LeastSquares>(ols)),
+      effects_(std::move(effects)) {
   require(ols.rank() > 0 && !ols.exact_fit(), "the mean must have regressors, and not fit exactly");
-  two_step_ = regress_on(exog_var, ols.residuals());
+  const Column residuals = effects_ ? restored_residuals(at_ols({})) : ols.residuals();
+  two_step_ = regress_on(exog_var, residuals);
   const bool uses_all_rows = two_step_.zero_residuals == 0;
-  z_fit_ = uses_all_rows ? two_step_.fit
-                         : std::make_shared<LeastSquares>(exog_var, response(ols.residuals()));
+  z_fit_ =
+      uses_all_rows ? two_step_.fit : std::make_shared<LeastSquares>(exog_var, response(residuals));
   z_ = z_fit_->working_basis();
   if (uses_all_rows) {
     two_step_.variance = z_fit_->orthonormal_params();
     two_step_.bread_root = Matrix::Identity(z_fit_->rank(), z_fit_->rank());
   } else {
-    two_step_ = regress_residuals(ols.residuals());
+    two_step_ = regress_residuals(residuals);
   }
 }
 
@@ -39,9 +38,18 @@ Column VarianceModel::response(const Column& residuals) const {
   return form_->response(residuals, zero_residual());
 }
 
+Column VarianceModel::restored_residuals(const Parameters& at) const {
+  if (!effects_) return at.residuals();
+  return rowwise(
+      [](Lanes e, Lanes share) {
+        return select(share < kNoShare, 0.0, e / sqrt(max(share, kNoShare)));
+      },
+      at.residuals(), residual_share(*at.base.absorber, effects_->df));
+}
+
 ResidualRegression VarianceModel::regress_on(const Columns& z, const Column& residuals) const {
   Columns usable;
-  if (form_->is_logarithmic()) usable = {exceeds(residuals, zero_residual())};
+  if (form_->is_logarithmic()) usable = {square_of(exceeds(residuals, zero_residual()))};
   const auto fit = std::make_shared<LeastSquares>(z, response(residuals), usable);
   return {fit, fit->params(), fit->bread_root(), ols_->rows() - std::llround(fit->weight_sum())};
 }
@@ -57,13 +65,19 @@ Vector VarianceModel::constant_index(double index) const {
 }
 
 Parameters VarianceModel::at_ols(Vector variance) const {
-  return {ols_, Vector::Zero(ols_->rank()), std::move(variance)};
+  return {unweighted_mean(ols_, effects_), Vector::Zero(ols_->rank()), std::move(variance)};
 }
 
 Parameters VarianceModel::at_wls(Vector variance) const {
-  auto wls = std::make_shared<LeastSquares>(ols_->reweighted({precisions(variance)}));
-  const Index rank = wls->rank();
+  MeanFit wls = weighted_mean(*ols_, effects_, precisions(variance));
+  const Index rank = wls.fit->rank();
   return {std::move(wls), Vector::Zero(rank), std::move(variance)};
+}
+
+std::optional<Parameters> VarianceModel::try_wls(Vector variance) const {
+  MeanFit wls = try_weighted_mean(*ols_, effects_, precisions(variance));
+  if (!wls.fit) return std::nullopt;
+  return Parameters{std::move(wls), Vector::Zero(ols_->rank()), std::move(variance)};
 }
 
 Parameters VarianceModel::homoscedastic() const {
@@ -71,9 +85,13 @@ Parameters VarianceModel::homoscedastic() const {
 }
 
 double VarianceModel::homoscedastic_loglike(bool restricted) const {
-  const double df = rows() - (restricted ? ols_->rank() : 0);
-  return -0.5 * (df * (kLogTwoPi + std::log(ols_->ssr() / df) + 1.0) +
-                 (restricted ? ols_->log_determinant() : 0.0));
+  double df = rows(), log_determinant = 0.0;
+  if (restricted) {
+    df -= ols_->rank() + (effects_ ? effects_->df : 0.0);
+    log_determinant = ols_->log_determinant();
+    if (effects_) log_determinant += dummies_log_determinant(effects_->absorber);
+  }
+  return -0.5 * (df * (kLogTwoPi + std::log(ols_->ssr() / df) + 1.0) + log_determinant);
 }
 
 Column VarianceModel::index(const Vector& variance) const {
@@ -81,7 +99,7 @@ Column VarianceModel::index(const Vector& variance) const {
 }
 
 Column VarianceModel::precisions(const Vector& variance) const {
-  return rowwise([](Lanes root) { return root * root; }, form_->precision_root(index(variance)));
+  return square_of(form_->precision_root(index(variance)));
 }
 
 Columns VarianceModel::z_times(const Columns& factor) const {

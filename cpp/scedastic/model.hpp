@@ -2,19 +2,19 @@
 // nothing depends on units; they are reported in the caller's.
 #pragma once
 
-#include "linear/least_squares.hpp"
+#include "scedastic/effects.hpp"
 #include "scedastic/forms.hpp"
 
 namespace hetfast {
 
 // A point in the parameter space. The mean is held as a move from a least-squares fit.
 struct Parameters {
-  std::shared_ptr<const LeastSquares> base;
+  MeanFit base;
   Vector move;
   Vector variance;
 
-  Vector mean_params() const;
-  Column residuals() const;
+  Vector mean_params() const { return base.params_after(move); }
+  Column residuals() const { return base.fit->residuals_after(move); }
 };
 
 // The form's response to some residuals, regressed on z.
@@ -28,10 +28,12 @@ struct ResidualRegression {
 class VarianceModel {
  public:
   // The first of `exog_var` must be a constant: see whether z_fit() agrees before going on.
-  VarianceModel(const LeastSquares& ols, const Columns& exog_var, FormName form);
+  VarianceModel(const LeastSquares& ols, const Columns& exog_var, FormName form,
+                std::optional<MeanEffects> effects);
 
   const VarianceForm& form() const { return *form_; }
   const LeastSquares& ols() const { return *ols_; }
+  const std::optional<MeanEffects>& effects() const { return effects_; }
   // An unweighted regression on z, whose orthonormal columns define the coordinates of g.
   const LeastSquares& z_fit() const { return *z_fit_; }
   const WorkingBasis& z() const { return z_; }
@@ -39,6 +41,8 @@ class VarianceModel {
   double rows() const { return static_cast<double>(ols_->rows()); }
   double ols_variance() const { return ols_->ssr() / rows(); }
 
+  // The residuals, enlarged by as much as any effects have shrunk them.
+  Column restored_residuals(const Parameters& at) const;
   ResidualRegression regress_residuals(const Column& residuals) const;
 
   // The coefficients that give the same index in every row.
@@ -46,6 +50,8 @@ class VarianceModel {
   Parameters at_ols(Vector variance) const;
   // The mean refitted by weighted least squares under these variances.
   Parameters at_wls(Vector variance) const;
+  // Nothing if the weights are so extreme that they leave the mean undetermined.
+  std::optional<Parameters> try_wls(Vector variance) const;
   Parameters homoscedastic() const;
   double homoscedastic_loglike(bool restricted) const;
 
@@ -66,6 +72,7 @@ class VarianceModel {
 
   const VarianceForm* form_;
   std::shared_ptr<const LeastSquares> ols_, z_fit_;
+  std::optional<MeanEffects> effects_;
   WorkingBasis z_;
   ResidualRegression two_step_;
 };

@@ -205,6 +205,24 @@ def hc_meat(
     After absorbing, HC1 needs the effects' degrees of freedom, and HC2 to HC5 their leverage too.
     """
 
+def transform(columns: Columns, coefficients: FloatArray) -> Columns:
+    """The columns times a matrix."""
+
+def take_rows(columns: Columns, rows: IndexArray) -> Columns:
+    """The same columns, viewed or derived, over these rows of their one shard."""
+
+def slice_rows(columns: Columns, start: int, count: int) -> Columns: ...
+def panel_order(group: Columns, groups: int, period: Columns) -> tuple[IndexArray, IndexArray]:
+    """The rows sorted by both codes, stably, or none if they are in order; and the repeats."""
+
+def kernel_products(
+    scores: Columns, weights: FloatArray, depth: int, places: Columns | None = None
+) -> FloatArray:
+    """The sum over pairs of rows, at most `depth` apart, of weights[lag] s s'.
+
+    `places` are a group and a time, by which the rows are sorted. Otherwise a row is a period.
+    """
+
 @final
 class Convergence:
     @property
@@ -217,6 +235,11 @@ class Convergence:
     def gradient(self) -> float: ...
 
 @final
+class MeanEffects:
+    def __init__(self, absorber: Absorber, exog: Columns, df: float) -> None:
+        """Effects in the mean of a variance model. `exog` is less them; they take `df`."""
+
+@final
 class VarianceEstimate:
     @property
     def params(self) -> FloatArray: ...
@@ -226,7 +249,11 @@ class VarianceEstimate:
     def convergence(self) -> Convergence: ...
     def loglike(self) -> float: ...
     def weighted_fit(self) -> LeastSquares:
-        """The regression of the mean, weighted by the fitted variances."""
+        """The regression of the mean, weighted by the fitted variances. With effects its
+        response is the OLS residual, so only its `params` differ."""
+
+    def sandwich(self) -> tuple[FloatArray, Columns]:
+        """B and the rows' scores S: the robust covariance is B S'S B'."""
 
     def covariance_root(self, kind: str) -> FloatArray:
         """F, with FF' the covariance of (params, var_params), or of the latter alone after a
@@ -260,7 +287,9 @@ class VarianceModel:
     ) -> FloatArray:
         """The highest likelihood where held'g is each value of `grid`; NaN where none is found."""
 
-def variance_model(ols: LeastSquares, exog_var: Columns, form: str) -> VarianceModel:
+def variance_model(
+    ols: LeastSquares, exog_var: Columns, form: str, effects: MeanEffects | None = None
+) -> VarianceModel:
     """The model can be used only if its `z_fit.constant` is 0."""
 
 @final
@@ -412,6 +441,10 @@ class GroupwiseFit:
         """After the two-step method, its weighted regression."""
 
     @property
+    def df(self) -> FloatArray:
+        """After that method, each group's rows less the leverage of any effects there."""
+
+    @property
     def loglike(self) -> float: ...
     def residuals(self) -> Columns: ...
     def covariance_root(self) -> FloatArray:
@@ -419,11 +452,17 @@ class GroupwiseFit:
 
 @final
 class GroupwiseModel:
-    def __init__(self, ols: LeastSquares, codes: Columns, counts: FloatArray) -> None:
+    def __init__(
+        self,
+        ols: LeastSquares,
+        codes: Columns,
+        counts: FloatArray,
+        effects: MeanEffects | None = None,
+    ) -> None:
         """`counts` are observations. Fewer rows with the same cross-products may stand for them."""
 
     def two_step(self) -> GroupwiseFit:
-        """The outcome is "collapse" if a variance is zero."""
+        """The outcome is "collapse" if a variance is zero, "singular" if WLS fails."""
 
     def maximise(self, start: FloatArray | None, maxiter: int, tol: float) -> GroupwiseFit: ...
     def profile(

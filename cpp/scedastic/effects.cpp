@@ -1,0 +1,88 @@
+#include "scedastic/effects.hpp"
+
+#include "engine/cross_products.hpp"
+#include "engine/dense.hpp"
+#include "engine/derived.hpp"
+#include "engine/groups.hpp"
+
+namespace hetfast {
+namespace {
+
+Column weights_or_ones(const Absorber& absorber) {
+  const Columns& weights = absorber.weights();
+  return weights.empty() ? constant_like(absorber.factors()[0].codes, 1.0) : weights[0];
+}
+
+Vector level_weights(const Absorber& absorber, const Factor& factor) {
+  return group_sums({weights_or_ones(absorber)}, factor.codes, factor.levels).row(0);
+}
+
+}  // namespace
+
+Vector MeanFit::params_after(const Vector& move) const {
+  Vector params = fit->params() + product(fit->bread_root(), move);
+  for (Index j = 0; j < offset.size(); ++j) params[j] += offset[j];
+  return params;
+}
+
+MeanFit unweighted_mean(std::shared_ptr<const LeastSquares> ols,
+                        const std::optional<MeanEffects>& effects) {
+  MeanFit mean{std::move(ols)};
+  if (effects) mean.absorber = effects->absorber;
+  return mean;
+}
+
+MeanFit weighted_mean(const LeastSquares& ols, const std::optional<MeanEffects>& effects,
+                      const Column& weights) {
+  if (!effects) return {std::make_shared<LeastSquares>(ols.reweighted({weights}))};
+  const Column range = rowwise([](Lanes w) { return w + 1.0 / w; }, weights);
+  if (!std::isfinite(moments({{}, {range}}).sums[0])) throw NonFiniteError();
+  Absorber absorber = effects->absorber.reweighted({weights});
+  // With the OLS residuals as the response, the absorber's error is small beside the errors,
+  // however large the mean.
+  Columns exog = without_effects(absorber, effects->exog + Columns{ols.residuals()});
+  const Column endog = exog.back();
+  exog.pop_back();
+  return {std::make_shared<LeastSquares>(exog, endog, Columns{weights}), std::move(absorber),
+          ols.params()};
+}
+
+MeanFit try_weighted_mean(const LeastSquares& ols, const std::optional<MeanEffects>& effects,
+                          const Column& weights) {
+  try {
+    MeanFit mean = weighted_mean(ols, effects, weights);
+    if (mean.fit->rank() == ols.rank() && !mean.fit->exact_fit()) return mean;
+  } catch (const NonFiniteError&) {
+  }
+  return {};
+}
+
+Columns without_effects(const Absorber& absorber, const Columns& columns) {
+  Absorbed absorbed = absorber.absorb(columns);
+  if (absorbed.convergence.outcome != Outcome::converged) throw NonFiniteError();
+  return std::move(absorbed.columns);
+}
+
+double dummies_log_determinant(const Absorber& absorber) {
+  require(absorber.factors().size() == 1, "the restricted likelihood takes one absorbed factor");
+  const Vector totals = level_weights(absorber, absorber.factors()[0]);
+  DoubleDouble sum = 0.0;
+  for (Index g = 0; g < totals.size(); ++g) sum = sum + DoubleDouble(std::log(totals[g]));
+  return sum.high;
+}
+
+Column residual_share(const Absorber& absorber, double df) {
+  if (absorber.other_levels() <= Absorber::kFewLevels) {
+    return rowwise([](Lanes h) { return max(1.0 - h, 0.0); }, absorber.leverage(false));
+  }
+  const Column weights = weights_or_ones(absorber);
+  Column share = constant_like(weights, 1.0);
+  for (const Factor& factor : absorber.factors()) {
+    share = rowwise([](Lanes s, Lanes w, Lanes total) { return s * (1.0 - w / total); }, share,
+                    weights, look_up(level_weights(absorber, factor), factor.codes));
+  }
+  const double scale = (row_count({share}) - df) / moments({{}, {share}}).sums[0];
+  return rowwise([scale](Lanes s) { return scale * s; }, share);
+}
+
+}  // namespace hetfast

@@ -1,0 +1,50 @@
+// Fixed effects in the mean of a variance model. They are absorbed anew under each set of weights.
+#pragma once
+
+#include <optional>
+
+#include "panel/absorber.hpp"
+
+namespace hetfast {
+
+struct MeanEffects {
+  Absorber absorber;  // without weights
+  Columns exog;       // the regressors of the OLS fit, which are less their effects
+  double df;          // the parameters that the effects take
+};
+
+// A least-squares fit of the mean.
+struct MeanFit {
+  std::shared_ptr<const LeastSquares> fit;
+  // With effects: under the fit's weights.
+  std::optional<Absorber> absorber = {};
+  // To be added to the fit's coefficients; may be empty.
+  Vector offset = {};
+
+  // The coefficients after a move in the fit's orthonormal coordinates.
+  Vector params_after(const Vector& move) const;
+};
+
+MeanFit unweighted_mean(std::shared_ptr<const LeastSquares> ols,
+                        const std::optional<MeanEffects>& effects);
+
+// Throws NonFiniteError if the weights are too extreme to compute with, or to absorb under.
+MeanFit weighted_mean(const LeastSquares& ols, const std::optional<MeanEffects>& effects,
+                      const Column& weights);
+
+// Null in `fit` if it throws, or if the weights leave the mean undetermined.
+MeanFit try_weighted_mean(const LeastSquares& ols, const std::optional<MeanEffects>& effects,
+                          const Column& weights);
+
+// The columns less their effects. Throws NonFiniteError if the absorber does not converge.
+Columns without_effects(const Absorber& absorber, const Columns& columns);
+
+// ln |D'WD|, for the dummies D of a single factor.
+double dummies_log_determinant(const Absorber& absorber);
+
+// One less the effects' leverage: the share of an error's variance that its residual keeps. Where
+// the leverage would cost too much, the product of each factor's own share, scaled to sum to n -
+// df.
+Column residual_share(const Absorber& absorber, double df);
+
+}  // namespace hetfast
