@@ -21,12 +21,14 @@ void register_sandwich(py::module_& module) {
 
   module.def(
       "hc_meat",
-      [](const LeastSquares& fit, const std::string& kind, bool frequency) {
+      [](const LeastSquares& fit, const std::string& kind, bool frequency, double absorbed_df,
+         const std::optional<Columns>& absorbed_leverage) {
         const auto type =
             enum_from_name<HcType>(kind, {"HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"});
-        return hc_meat(fit, type, frequency);
+        return hc_meat(fit, type, frequency, absorbed_df, absorbed_leverage.value_or(Columns()));
       },
-      "fit"_a, "kind"_a, "frequency"_a = false, WithoutGil());
+      "fit"_a, "kind"_a, "frequency"_a = false, "absorbed_df"_a = 0.0,
+      "absorbed_leverage"_a = py::none(), WithoutGil());
 }
 
 }  // namespace hetfast

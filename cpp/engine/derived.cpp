@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "engine/squares.hpp"
+
 namespace hetfast {
 namespace {
 
@@ -91,10 +93,22 @@ Rule shift_rule(std::vector<double> shifts) {
   };
 }
 
+struct SquareRule {
+  void operator()(Inputs in, Outputs out, Index count) const {
+    for (Index i = 0; i < count; i += Lanes::kCount) {
+      const Lanes root = Lanes::load(in[0] + i);
+      (root * root).store(out[0] + i);
+    }
+  }
+};
+
 }  // namespace
+
+Column square_of(const Column& root) { return derive({root}, 1, SquareRule())[0]; }
 
 Columns square_root(const Columns& weights) {
   if (weights.empty()) return {};
+  if (weights[0].node->rule.target<SquareRule>()) return weights[0].node->inputs;
   return {rowwise([](Lanes w) { return sqrt(w); }, weights[0])};
 }
 

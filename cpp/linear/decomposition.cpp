@@ -93,11 +93,17 @@ void reject_underflow(const Decomposition& d, const Matrix& gram) {
   if ((range.minimum.array() < 0.0 || range.maximum.array() > 0.0).any()) throw NonFiniteError();
 }
 
+// Without a constant nothing is shifted, so only hinted columns need the total weight.
+double root_weight_for_hints(const Decomposition& d) {
+  const auto is_hinted = [](const Column& column) { return column.node->magnitudes.size() > 0; };
+  if (std::none_of(d.columns.begin(), d.columns.end(), is_hinted)) return 0.0;
+  return std::sqrt(d.weights.empty() ? row_count(d.columns) : moments({{}, d.weights}).sums[0]);
+}
+
 Vector magnitudes_of(const Decomposition& d, const Matrix& gram) {
   Vector magnitudes = gram.diagonal().cwiseSqrt();
-  const double rows = d.weights.empty() ? static_cast<double>(row_count(d.columns)) : 0.0;
   const double root_weight =
-      d.constant != 0.0 ? magnitudes[0] / std::abs(d.constant) : std::sqrt(rows);
+      d.constant != 0.0 ? magnitudes[0] / std::abs(d.constant) : root_weight_for_hints(d);
   for (Index j = 0; j < magnitudes.size(); ++j) {
     const Column& column = d.columns[j];
     const double hint = column.node->magnitudes.size() ? column.node->magnitudes[column.output] : 0;

@@ -1,5 +1,5 @@
-// Takes fixed effects out of columns. The factor with the most levels is removed exactly; the others
-// are found by conjugate gradients. The effects are kept, and subtracted inside each tile.
+// Takes fixed effects out of columns. The factor with the most levels is removed exactly; the
+// others are found by conjugate gradients. The effects are kept, and subtracted inside each tile.
 #pragma once
 
 #include <memory>
@@ -55,7 +55,8 @@ class Absorber {
 
 // The rows that are alone in a level, or become so once such rows are dropped; rising. A row whose
 // count is above one is never alone. `counts` is one column, or none.
-std::vector<std::int64_t> find_singletons(const std::vector<Factor>& factors, const Columns& counts);
+std::vector<std::int64_t> find_singletons(const std::vector<Factor>& factors,
+                                          const Columns& counts);
 
 // Whether each level of `inner` lies within one level of `outer`.
 bool is_nested(const Factor& inner, const Column& outer);

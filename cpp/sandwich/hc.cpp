@@ -48,7 +48,8 @@ Column leverage_adjusted(const Column& score, const Column& leverage, HcType typ
 
 }  // namespace
 
-HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency) {
+HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double absorbed_df,
+               const Columns& absorbed_leverage) {
   const Index rank = fit.rank();
   HcMeat meat{Matrix::Zero(rank, rank), 0, Matrix::Zero(rank, rank)};
   if (rank == 0) return meat;
@@ -64,8 +65,12 @@ HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency) {
 
   MomentRequest request;
   if (type != HcType::hc0 && type != HcType::hc1) {
-    const Column leverage = fit.leverage(frequency);
-    score = leverage_adjusted(score, leverage, type, rank / nobs);
+    require(absorbed_df == 0.0 || absorbed_leverage.size() == 1, "the effects' leverage is needed");
+    Column leverage = fit.leverage(frequency);
+    if (!absorbed_leverage.empty()) {
+      leverage = rowwise([](Lanes a, Lanes b) { return a + b; }, leverage, absorbed_leverage[0]);
+    }
+    score = leverage_adjusted(score, leverage, type, (rank + absorbed_df) / nobs);
     request.summed = {
         rowwise([](Lanes h) { return select(1.0 - h < kSaturated, 1.0, 0.0); }, leverage)};
   }
@@ -74,7 +79,7 @@ HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency) {
   if (!all_finite(sums.products[0])) throw NonFiniteError();
 
   meat.root = scale * semidefinite_root(congruence(sums.products[0], basis.to_orthonormal));
-  if (type == HcType::hc1) meat.root *= std::sqrt(nobs / (nobs - rank));
+  if (type == HcType::hc1) meat.root *= std::sqrt(nobs / (nobs - rank - absorbed_df));
   meat.saturated_rows = static_cast<Index>(sums.sums.sum());
   if (meat.saturated_rows > 0) {
     const Columns picked = shift_and_scale(request.summed, {}, root_weights);

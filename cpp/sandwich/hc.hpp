@@ -14,7 +14,9 @@ struct HcMeat {
   Matrix saturated;          // the projector on those rows
 };
 
-// `frequency` reads the fit's weights as counts of rows.
-HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency);
+// `frequency` reads the fit's weights as counts of rows. The last two describe any effects that
+// were absorbed.
+HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double absorbed_df = 0.0,
+               const Columns& absorbed_leverage = {});
 
 }  // namespace hetfast

@@ -1,0 +1,74 @@
+#include "bindings/bindings.hpp"
+#include "panel/absorber.hpp"
+
+namespace hetfast {
+namespace {
+
+std::vector<Factor> factors_from(const Columns& codes, const std::vector<Index>& levels) {
+  require(codes.size() == levels.size(), "one number of levels is needed for each factor");
+  std::vector<Factor> factors;
+  for (std::size_t f = 0; f < codes.size(); ++f) {
+    require(levels[f] > 0, "a factor must have levels");
+    factors.push_back({codes[f], levels[f]});
+  }
+  return factors;
+}
+
+}  // namespace
+
+void register_panel(py::module_& module) {
+  using Optional = std::optional<Columns>;
+  py::class_<Absorbed>(module, "Absorbed", py::module_local(), py::is_final())
+      .def_readonly("columns", &Absorbed::columns)
+      .def_readonly("convergence", &Absorbed::convergence)
+      .def(
+          "effects",
+          [](const Absorbed& self, std::size_t factor) -> const Matrix& {
+            return self.effects.at(factor);
+          },
+          "factor"_a, py::return_value_policy::reference_internal);
+
+  py::class_<Absorber>(module, "Absorber", py::module_local(), py::is_final())
+      .def(py::init(
+               [](const Columns& codes, const std::vector<Index>& levels, const Optional& weights) {
+                 const ReleasedGil released;
+                 return Absorber(factors_from(codes, levels), weights.value_or(Columns()));
+               }),
+           "codes"_a, "levels"_a, "weights"_a = py::none())
+      .def(
+          "reweighted",
+          [](const Absorber& self, const Optional& weights) {
+            return self.reweighted(weights.value_or(Columns()));
+          },
+          "weights"_a, WithoutGil())
+      .def("absorb", &Absorber::absorb, "columns"_a, WithoutGil())
+      .def_property_readonly("other_levels", &Absorber::other_levels)
+      .def_property_readonly(
+          "has_leverage",
+          [](const Absorber& self) { return self.other_levels() <= Absorber::kFewLevels; })
+      .def("rank", &Absorber::rank, WithoutGil())
+      .def(
+          "leverage",
+          [](const Absorber& self, bool frequency) { return Columns{self.leverage(frequency)}; },
+          "frequency"_a = false, WithoutGil());
+
+  module.def(
+      "find_singletons",
+      [](const Columns& codes, const std::vector<Index>& levels, const Optional& counts) {
+        std::vector<std::int64_t> rows;
+        {
+          const ReleasedGil released;
+          rows = find_singletons(factors_from(codes, levels), counts.value_or(Columns()));
+        }
+        return py::array_t<std::int64_t>(static_cast<py::ssize_t>(rows.size()), rows.data());
+      },
+      "codes"_a, "levels"_a, "counts"_a = py::none());
+  module.def(
+      "is_nested",
+      [](const Columns& inner, Index levels, const Columns& outer) {
+        return is_nested(factors_from(inner, {levels})[0], only_column(outer));
+      },
+      "inner"_a, "levels"_a, "outer"_a, WithoutGil());
+}
+
+}  // namespace hetfast

@@ -1,0 +1,223 @@
+#include "panel/absorber.hpp"
+
+#include <numeric>
+
+#include "engine/dense.hpp"
+#include "engine/derived.hpp"
+#include "engine/groups.hpp"
+#include "panel/reduced_system.hpp"
+
+namespace hetfast {
+namespace {
+
+// The solver's error, with a wide margin, in units of the rounding noise that least squares allows.
+constexpr double kSolverNoise = 1e7;
+// Past this ratio of squares between groups to squares within, rounding in the means would show.
+constexpr double kLargeMeans = 1e3;
+constexpr double kRoundingShare = 1e-12;  // times the solver's tolerance squared: eps^2
+
+struct Effects {
+  Column codes;
+  std::shared_ptr<const Matrix> values;
+};
+
+Columns less_effects(const Columns& columns, const std::vector<Effects>& all,
+                     Vector magnitudes = {}) {
+  Columns inputs = columns;
+  for (const Effects& effects : all) inputs.push_back(effects.codes);
+  const Index k = width(columns);
+  std::vector<std::shared_ptr<const Matrix>> tables;
+  for (const Effects& effects : all) tables.push_back(effects.values);
+  const auto rule = [k, tables](Inputs in, Outputs out, Index count) {
+    for (Index first = 0; first < count; first += kRowStep) {
+      for (std::size_t f = 0; f < tables.size(); ++f) {
+        const double* effect[kRowStep];
+        for (Index i = 0; i < kRowStep; ++i) {
+          effect[i] = tables[f]->data() + k * static_cast<Index>(in[k + f][first + i]);
+        }
+        for (Index j = 0; j < k; ++j) {
+          const double* const from = (f == 0 ? in[j] : out[j]) + first;
+          double* const to = out[j] + first;
+          HETFAST_UNROLL
+          for (Index i = 0; i < kRowStep; ++i) to[i] = from[i] - effect[i][j];
+        }
+      }
+    }
+  };
+  return derive(std::move(inputs), k, rule, std::move(magnitudes));
+}
+
+Index component_count(const Incidence& incidence) {
+  std::vector<std::int32_t> parents(incidence.size());
+  std::iota(parents.begin(), parents.end(), 0);
+  const auto root = [&](std::int32_t level) {
+    while (parents[level] != level) level = parents[level] = parents[parents[level]];
+    return level;
+  };
+  Index components = incidence.size();
+  for (Index group = 0; group < incidence.groups(); ++group) {
+    for (Index row = incidence.starts[group] + 1; row < incidence.starts[group + 1]; ++row) {
+      const std::int32_t a = root(incidence.levels[row - 1]), b = root(incidence.levels[row]);
+      if (a != b) parents[b] = a, --components;
+    }
+  }
+  return components;
+}
+
+}  // namespace
+
+struct Absorber::State {
+  std::vector<Factor> factors;
+  std::size_t main = 0;
+  std::shared_ptr<const Incidence> incidence;  // null for one factor
+  Columns weights;
+  Vector group_weights;
+  std::shared_ptr<const ReducedSystem> system;
+
+  void weigh(Columns given) {
+    require(given.size() <= 1, "the weights must be one column");
+    weights = std::move(given);
+    const Factor& factor = factors[main];
+    if (incidence && weights.empty()) {
+      group_weights.resize(factor.levels);
+      for (Index g = 0; g < factor.levels; ++g) {
+        group_weights[g] = static_cast<double>(incidence->starts[g + 1] - incidence->starts[g]);
+      }
+    } else {
+      const Columns summed = weights.empty() ? Columns{constant_like(factor.codes, 1.0)} : weights;
+      group_weights = group_sums(summed, factor.codes, factor.levels).transpose();
+    }
+    for (const double weight : group_weights) {
+      if (!(weight > 0.0 && weight < kInfinity)) throw NonFiniteError();
+    }
+    if (incidence) system = std::make_shared<ReducedSystem>(incidence, weights);
+  }
+
+  std::shared_ptr<Matrix> main_means(const Columns& columns) const {
+    const Factor& factor = factors[main];
+    const auto means = std::make_shared<Matrix>(
+        group_sums(shift_and_scale(columns, {}, weights), factor.codes, factor.levels));
+    for (Index g = 0; g < factor.levels; ++g) {
+      for (Index j = 0; j < means->rows(); ++j) (*means)(j, g) /= group_weights[g];
+    }
+    if (!all_finite(*means)) throw NonFiniteError();
+    return means;
+  }
+
+  // D'W of the columns; `squares` gets their weighted sums of squares.
+  Matrix sums_by_level(const Columns& columns, Vector& squares) const {
+    const Index k = width(columns);
+    const Columns weighted = shift_and_scale(columns, {}, weights);
+    Matrix right(k, incidence->size());
+    Index place = 0;
+    for (std::size_t f = 0; f < factors.size(); ++f) {
+      if (f == main) continue;
+      Columns summed = weighted;
+      for (Index j = 0; j < k && place == 0; ++j) {
+        summed.push_back(rowwise([](Lanes a, Lanes b) { return a * b; }, columns[j], weighted[j]));
+      }
+      const Matrix sums = group_sums(summed, factors[f].codes, factors[f].levels);
+      if (!all_finite(sums)) throw NonFiniteError();
+      if (place == 0) squares.setZero(k);
+      for (Index level = 0; level < sums.cols(); ++level) {
+        for (Index j = 0; j < k; ++j) right(j, place + level) = sums(j, level);
+        for (Index j = k; j < sums.rows(); ++j) squares[j - k] += sums(j, level);
+      }
+      place += sums.cols();
+    }
+    return right;
+  }
+};
+
+Absorber::Absorber(std::vector<Factor> factors, Columns weights) {
+  require(!factors.empty(), "there must be at least one factor");
+  const auto state = std::make_shared<State>();
+  const auto largest =
+      std::max_element(factors.begin(), factors.end(),
+                       [](const Factor& a, const Factor& b) { return a.levels < b.levels; });
+  state->main = largest - factors.begin();
+  state->factors = factors;
+  factors.erase(largest);
+  if (!factors.empty())
+    state->incidence = std::make_shared<Incidence>(state->factors[state->main], factors);
+  state->weigh(std::move(weights));
+  state_ = state;
+}
+
+Absorber Absorber::reweighted(Columns weights) const {
+  const auto state = std::make_shared<State>(*state_);
+  state->weigh(std::move(weights));
+  return Absorber(state);
+}
+
+const std::vector<Factor>& Absorber::factors() const { return state_->factors; }
+
+const Columns& Absorber::weights() const { return state_->weights; }
+
+Index Absorber::other_levels() const { return state_->incidence ? state_->incidence->size() : 0; }
+
+Absorbed Absorber::absorb(const Columns& columns) const {
+  const State& s = *state_;
+  const Index k = width(columns);
+  const Column& main_codes = s.factors[s.main].codes;
+  const auto means = s.main_means(columns);
+  Vector between = Vector::Zero(k), within = between;
+  for (Index g = 0; g < means->cols(); ++g) {
+    for (Index j = 0; j < k; ++j)
+      between[j] += s.group_weights[g] * (*means)(j, g) * (*means)(j, g);
+  }
+
+  Absorbed result;
+  result.effects.resize(s.factors.size());
+  std::vector<Effects> removed = {{main_codes, means}};
+  // Kept apart from the means, since adding it to a large mean would round it away.
+  std::shared_ptr<Matrix> adjustment = means;
+  if (s.system) {
+    Matrix effects = s.sums_by_level(less_effects(columns, removed), within);
+    if ((between.array() > kLargeMeans * within.array()).any()) {
+      adjustment = s.main_means(less_effects(columns, removed));
+      removed.push_back({main_codes, adjustment});
+      effects = s.sums_by_level(less_effects(columns, removed), within);
+    }
+    // A column that the main factor explains leaves only rounding, which no effects can match.
+    result.convergence = s.system->solve(effects, within + kRoundingShare * between);
+    s.system->subtract_means(effects, *adjustment);
+    Index place = 0;
+    for (std::size_t f = 0; f < s.factors.size(); ++f) {
+      if (f == s.main) continue;
+      result.effects[f] = effects.middleCols(place, s.factors[f].levels);
+      place += s.factors[f].levels;
+      removed.push_back({s.factors[f].codes, std::make_shared<Matrix>(result.effects[f])});
+    }
+  }
+  result.effects[s.main] = *means;
+  if (adjustment != means) result.effects[s.main] += *adjustment;
+
+  // Rounding in a mean grows with its group, since the values are added in turn.
+  const double total = s.group_weights.sum();
+  const double growth = std::sqrt(static_cast<double>(row_count(columns)) / means->cols());
+  Vector magnitudes(k);
+  for (Index j = 0; j < k; ++j) {
+    magnitudes[j] =
+        growth * std::sqrt(between[j] / total) + kSolverNoise * std::sqrt(within[j] / total);
+  }
+  result.columns = less_effects(columns, removed, std::move(magnitudes));
+  return result;
+}
+
+Index Absorber::rank() const {
+  const State& s = *state_;
+  const Index main_levels = s.factors[s.main].levels;
+  if (!s.incidence) return main_levels;
+  if (s.incidence->others == 1) return main_levels + other_levels() - component_count(*s.incidence);
+  return other_levels() <= kFewLevels ? main_levels + s.system->dense_rank() : -1;
+}
+
+Column Absorber::leverage(bool frequency) const {
+  const State& s = *state_;
+  const Column per_weight = s.system ? s.system->leverage_per_weight()
+                                     : look_up(s.group_weights.cwiseInverse(), s.factors[0].codes);
+  return frequency ? per_weight : shift_and_scale({per_weight}, {}, s.weights)[0];
+}
+
+}  // namespace hetfast

@@ -1,0 +1,98 @@
+// The rows sorted by the main factor, each with its levels of the other factors. With D the dummies
+// of those levels and M the removal of the main factor's means, the system to solve is S = D'WMD.
+#pragma once
+
+#include <algorithm>
+
+#include "engine/pool.hpp"
+#include "engine/tile.hpp"
+#include "panel/absorber.hpp"
+
+namespace hetfast {
+
+// Calls visit(columns, count) for each tile in order, on the caller's thread.
+template <class Visit>
+void visit_rows(const Columns& columns, Visit visit) {
+  constexpr Index kRows = 1024;
+  const Plan plan(columns);
+  const auto& extent = *common_extent(columns);
+  for (std::size_t shard = 0; shard < extent.size(); ++shard) {
+    if (extent[shard] == 0) continue;
+    Tile tile(plan, static_cast<Index>(shard), kRows);
+    for (Index start = 0; start < extent[shard]; start += kRows) {
+      tile.load(start, std::min(kRows, extent[shard] - start));
+      visit(tile.columns(), tile.count());
+      check_interrupt();
+    }
+  }
+}
+
+inline std::int32_t level_from(double code, Index levels) {
+  require(code >= 0.0 && code < static_cast<double>(levels), "a level's code is out of range");
+  return static_cast<std::int32_t>(code);
+}
+
+// What does not depend on the weights.
+struct Incidence {
+  Incidence(const Factor& main_factor, const std::vector<Factor>& other_factors);
+
+  Index groups() const { return static_cast<Index>(starts.size()) - 1; }
+  Index size() const { return offsets.back(); }
+  Index factor_of(Index level) const {
+    return std::upper_bound(offsets.begin(), offsets.end(), level) - offsets.begin() - 1;
+  }
+
+  // A column's values in sorted order, and the way back.
+  std::vector<double> sorted(const Column& column) const;
+  Column unsorted(const std::vector<double>& values) const;
+
+  Factor main;
+  Index others;
+  std::vector<Index> starts;         // of each group's rows, and the end
+  std::vector<Index> offsets;        // of each other factor's levels among them all, and the end
+  std::vector<std::int32_t> levels;  // `others` for each row
+};
+
+// The total weight of each of the other levels within one group at a time.
+class GroupShares {
+ public:
+  GroupShares(const Incidence& incidence, const std::vector<double>& weights)
+      : incidence_(incidence), weights_(weights), shares_(incidence.size(), 0.0) {}
+
+  void read(Index group);
+  double weight_of(Index row) const { return weights_.empty() ? 1.0 : weights_[row]; }
+  double operator[](Index level) const { return shares_[level]; }
+
+  // Calls add(i, j, value) with the group's part of each element of S off the diagonal, once for
+  // each pair. `across` includes the pairs of levels of different factors.
+  template <class Add>
+  void add_pairs(Index group, const std::vector<bool>& factors, bool across, Add add) const {
+    const Index others = incidence_.others;
+    for (Index f = 0; f < others; ++f) {
+      if (!factors[f]) continue;
+      for (Index a = ends[f]; a < ends[f + 1]; ++a) {
+        for (Index b = across ? 0 : ends[f]; b < a; ++b) {
+          add(touched[a], touched[b], -shares_[touched[a]] * shares_[touched[b]] / total);
+        }
+      }
+    }
+    for (Index row = incidence_.starts[group]; across && row < incidence_.starts[group + 1];
+         ++row) {
+      const std::int32_t* const own = &incidence_.levels[row * others];
+      for (Index f = 1; f < others; ++f) {
+        for (Index e = 0; e < f; ++e) add(own[f], own[e], weight_of(row));
+      }
+    }
+  }
+
+  double total = 0.0;
+  std::vector<std::int32_t> touched;  // factor by factor
+  std::vector<Index> ends;            // factor f's are from ends[f] to ends[f + 1]
+
+ private:
+  const Incidence& incidence_;
+  const std::vector<double>& weights_;
+  std::vector<double> shares_;
+};
+
+}  // namespace hetfast

@@ -1,0 +1,139 @@
+#include "panel/preconditioner.hpp"
+
+#include <Eigen/SparseCholesky>
+
+#include "engine/simd.hpp"
+
+namespace hetfast {
+namespace {
+
+using SparseMatrix = Eigen::SparseMatrix<double>;
+
+// S is singular: a constant can move from one factor to another.
+constexpr double kDiagonalRidge = 1e-9;
+constexpr double kInnerEnergy = 1e-6;  // the fall in r'z that ends an inner solve
+constexpr int kQuickInnerSteps = 120, kMostInnerSteps = 3000;
+constexpr std::size_t kPairsAtOnce = 1 << 22;
+
+}  // namespace
+
+class CountedCholesky : public Eigen::SimplicialLDLT<SparseMatrix> {
+ public:
+  // After analyzePattern: the multiply-adds that factorising would take.
+  double work() const {
+    double total = 0.0;
+    for (const double count : m_nonZerosPerCol) total += count * count;
+    return total;
+  }
+};
+
+struct Preconditioner::Sparse {
+  SparseMatrix matrix;
+  bool has_tried_cholesky = false;
+  std::unique_ptr<CountedCholesky> cholesky;
+
+  void multiply(const Matrix& in, Matrix& out) const {
+    const int* const starts = matrix.outerIndexPtr();
+    const int* const others = matrix.innerIndexPtr();
+    for (Index j = 0; j < in.cols(); ++j) {
+      for (Index row = 0; row < in.rows(); row += Lanes::kCount) {
+        Lanes sum = 0.0;
+        for (int at = starts[j]; at < starts[j + 1]; ++at) {
+          sum = multiply_add(matrix.valuePtr()[at], Lanes::load(&in(row, others[at])), sum);
+        }
+        sum.store(&out(row, j));
+      }
+    }
+  }
+
+  void try_cholesky() {
+    has_tried_cholesky = true;
+    cholesky = std::make_unique<CountedCholesky>();
+    cholesky->analyzePattern(matrix);
+    // Worth it if it costs less than the inner steps of a few outer ones.
+    const bool is_cheap = cholesky->work() < 3e4 * static_cast<double>(matrix.nonZeros());
+    if (is_cheap) cholesky->factorize(matrix);
+    if (!is_cheap || cholesky->info() != Eigen::Success ||
+        !(cholesky->vectorD().minCoeff() > 0.0)) {
+      cholesky.reset();
+    }
+  }
+};
+
+Preconditioner::Preconditioner(const Vector& diagonal) : diagonal_(diagonal), inverse_(diagonal) {
+  for (double& value : inverse_) value = value > 0.0 ? 1.0 / value : 0.0;
+}
+
+Preconditioner::~Preconditioner() = default;
+
+void Preconditioner::add_couplings(const Incidence& incidence, const std::vector<double>& weights,
+                                   const std::vector<bool>& factors, bool across, Index most) {
+  const Index size = incidence.size();
+  SparseMatrix matrix(size, size);
+  std::vector<Eigen::Triplet<double>> pairs;
+  // Equal pairs are summed as they come, so memory follows the distinct ones.
+  const auto fold_in = [&] {
+    for (int j = 0; j < size; ++j) {
+      for (SparseMatrix::InnerIterator at(matrix, j); at; ++at)
+        pairs.emplace_back(at.index(), j, at.value());
+    }
+    matrix.setFromTriplets(pairs.begin(), pairs.end());
+    pairs.clear();
+  };
+  GroupShares shares(incidence, weights);
+  for (Index group = 0; group < incidence.groups(); ++group) {
+    shares.read(group);
+    shares.add_pairs(group, factors, across, [&](int i, int j, double value) {
+      if (inverse_[i] == 0.0 || inverse_[j] == 0.0) return;
+      pairs.emplace_back(i, j, value);
+      pairs.emplace_back(j, i, value);
+    });
+    if (pairs.size() < std::max<std::size_t>(kPairsAtOnce, matrix.nonZeros())) continue;
+    fold_in();
+    if (matrix.nonZeros() > most) return;
+  }
+  for (int j = 0; j < size; ++j) {
+    pairs.emplace_back(j, j, diagonal_[j] > 0.0 ? diagonal_[j] * (1.0 + kDiagonalRidge) : 1.0);
+  }
+  fold_in();
+  sparse_ = std::make_unique<Sparse>();
+  sparse_->matrix.swap(matrix);
+}
+
+void Preconditioner::scale(const Matrix& in, Matrix& out) const {
+  for (Index j = 0; j < in.cols(); ++j) {
+    for (Index row = 0; row < in.rows(); row += Lanes::kCount) {
+      (Lanes::load(&in(row, j)) * inverse_[j]).store(&out(row, j));
+    }
+  }
+}
+
+void Preconditioner::apply(const Matrix& in, Matrix& out) {
+  if (!sparse_) return scale(in, out);
+  if (!sparse_->cholesky) {
+    ConjugateGradients inner(in);
+    PerRow first{};
+    const auto run = [&](int steps) {
+      return inner.run([this](const Matrix& a, Matrix& b) { sparse_->multiply(a, b); },
+                       [this](const Matrix& a, Matrix& b) { scale(a, b); }, steps,
+                       [&](Index row, double energy) {
+                         if (first[row] == 0.0) first[row] = energy;
+                         return energy <= kInnerEnergy * first[row];
+                       });
+    };
+    if (sparse_->has_tried_cholesky) {
+      run(kMostInnerSteps);
+    } else if (!run(kQuickInnerSteps)) {
+      sparse_->try_cholesky();
+    }
+    if (!sparse_->cholesky) return out.swap(inner.solution);
+  }
+  Vector right(in.cols());
+  for (Index row = 0; row < in.rows(); ++row) {
+    for (Index j = 0; j < in.cols(); ++j) right[j] = inverse_[j] > 0.0 ? in(row, j) : 0.0;
+    const Vector solved = sparse_->cholesky->solve(right);
+    for (Index j = 0; j < in.cols(); ++j) out(row, j) = solved[j];
+  }
+}
+
+}  // namespace hetfast

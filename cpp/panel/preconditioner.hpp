@@ -1,0 +1,32 @@
+// An approximate inverse of S, from its diagonal and as many of its other elements as are wanted.
+#pragma once
+
+#include "panel/conjugate_gradients.hpp"
+#include "panel/incidence.hpp"
+
+namespace hetfast {
+
+class Preconditioner {
+ public:
+  // The diagonal alone. It is zero for a level that the main factor explains.
+  explicit Preconditioner(const Vector& diagonal);
+  ~Preconditioner();
+
+  // Takes in the elements between levels of each factor in `factors` and, if `across`, between
+  // factors. Nothing changes if they prove to be more than `most`.
+  void add_couplings(const Incidence& incidence, const std::vector<double>& weights,
+                     const std::vector<bool>& factors, bool across, Index most);
+
+  // Solves the sparse system by inner conjugate gradients; if those are slow, as on a long chain of
+  // levels, by a Cholesky factor from then on, provided that it is cheap.
+  void apply(const Matrix& in, Matrix& out);
+
+ private:
+  struct Sparse;
+  void scale(const Matrix& in, Matrix& out) const;
+
+  Vector diagonal_, inverse_;
+  std::unique_ptr<Sparse> sparse_;
+};
+
+}  // namespace hetfast

@@ -1,0 +1,74 @@
+// What the codes alone say about a panel.
+#include "panel/incidence.hpp"
+
+namespace hetfast {
+
+// Each level keeps its number of rows and the exclusive-or of their positions, which is the
+// position of the last one left. So the work is linear, however long the chain of removals.
+std::vector<std::int64_t> find_singletons(const std::vector<Factor>& factors,
+                                          const Columns& counts) {
+  struct Level {
+    std::int64_t rows = 0, positions = 0;
+  };
+  const auto factor_count = static_cast<Index>(factors.size());
+  Columns wanted;
+  std::vector<std::vector<Level>> levels;
+  for (const Factor& factor : factors) {
+    wanted.push_back(factor.codes);
+    levels.emplace_back(factor.levels);
+  }
+  std::vector<std::int32_t> codes;
+  codes.reserve(row_count(wanted) * factor_count);
+  std::int64_t position = 0;
+  visit_rows(wanted + counts, [&](Inputs in, Index count) {
+    for (Index i = 0; i < count; ++i, ++position) {
+      for (Index f = 0; f < factor_count; ++f) {
+        Level& level = levels[f][codes.emplace_back(level_from(in[f][i], factors[f].levels))];
+        level.rows += !counts.empty() && in[factor_count][i] > 1.0 ? 2 : 1;
+        level.positions ^= position;
+      }
+    }
+  });
+
+  std::vector<std::int64_t> dropped;
+  std::vector<const Level*> alone;
+  for (const auto& own : levels) {
+    for (const Level& level : own) {
+      if (level.rows == 1) alone.push_back(&level);
+    }
+  }
+  while (!alone.empty()) {
+    const Level last = *alone.back();
+    alone.pop_back();
+    if (last.rows != 1) continue;
+    dropped.push_back(last.positions);
+    for (Index f = 0; f < factor_count; ++f) {
+      Level& level = levels[f][codes[last.positions * factor_count + f]];
+      level.positions ^= last.positions;
+      if (--level.rows == 1) alone.push_back(&level);
+    }
+  }
+  std::sort(dropped.begin(), dropped.end());
+  return dropped;
+}
+
+bool is_nested(const Factor& inner, const Column& outer) {
+  if (inner.codes.node == outer.node && inner.codes.output == outer.output) return true;
+  // Thrown to end the pass at the first row that settles it.
+  struct Straddles {};
+  std::vector<double> homes(inner.levels, -1.0);
+  try {
+    visit_rows({inner.codes, outer}, [&](Inputs in, Index count) {
+      for (Index i = 0; i < count; ++i) {
+        double& home = homes[level_from(in[0][i], inner.levels)];
+        if (home >= 0.0 && home != in[1][i]) throw Straddles();
+        home = in[1][i];
+      }
+    });
+  } catch (const Straddles&) {
+    return false;
+  }
+  return true;
+}
+
+}  // namespace hetfast
