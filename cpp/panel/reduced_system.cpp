@@ -1,5 +1,7 @@
 #include "panel/reduced_system.hpp"
 
+#include <numeric>
+
 #include "engine/simd.hpp"
 
 namespace hetfast {
@@ -168,21 +170,30 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
 
 void ReducedSystem::subtract_means(const Matrix& effects, Matrix& main_effects) const {
   const Index columns = effects.rows(), others = incidence_->others;
+  Matrix wide =
+      Matrix::Zero((columns + Lanes::kCount - 1) / Lanes::kCount * Lanes::kCount, effects.cols());
+  wide.topRows(columns) = effects;
   const Index parts = 1 + incidence_->starts.back() / 100'000;
   parallel_for(parts, thread_count(), [&](int, Index part) {
     const Index stop = first_group_of(part + 1, parts);
     for (Index group = first_group_of(part, parts); group < stop; ++group) {
-      for (Index c = 0; c < columns; ++c) {
-        double sum = 0.0, total = 0.0;
-        for (Index row = incidence_->starts[group]; row < incidence_->starts[group + 1]; ++row) {
-          const double weight = weights_.empty() ? 1.0 : weights_[row];
-          double own = 0.0;
+      const Index top = incidence_->starts[group], bottom = incidence_->starts[group + 1];
+      const double* const weights = weights_.empty() ? nullptr : weights_.data();
+      const double per_total =
+          1.0 / (weights ? std::accumulate(weights + top, weights + bottom, 0.0) : bottom - top);
+      const std::int32_t* const levels = incidence_->levels.data();
+      for (Index c = 0; c < columns; c += Lanes::kCount) {
+        Lanes sum = 0.0;
+        for (Index row = top; row < bottom; ++row) {
+          Lanes own = 0.0;
           for (Index f = 0; f < others; ++f)
-            own += effects(c, incidence_->levels[row * others + f]);
-          sum += weight * own;
-          total += weight;
+            own = own + Lanes::load(&wide(c, levels[row * others + f]));
+          sum = multiply_add(weights ? weights[row] : 1.0, own, sum);
         }
-        main_effects(c, group) -= sum / total;
+        double sums[Lanes::kCount];
+        sum.store(sums);
+        for (Index j = c; j < std::min(columns, c + Lanes::kCount); ++j)
+          main_effects(j, group) -= sums[j - c] * per_total;
       }
     }
   });
