@@ -141,7 +141,8 @@ def crossed_labels(argument: str, parts: Sequence[LabelBlock], names: list[str])
     columns = [part._parts[0] for part in parts]
     gaps = [np.isnan(column) for column in columns if column.dtype.kind == "f"]
     complete = ~np.any(gaps, axis=0) if gaps else slice(None)
-    codes, places = codes[complete], [np.arange(len(first.levels))]
+    codes = codes[complete]
+    places: list[Any] = [np.arange(len(first.levels))]
     # Encoding after each part keeps the combined code within 64 bits.
     for part, column in zip(others, columns[1:], strict=True):
         combined = codes.astype(np.int64)

@@ -69,11 +69,14 @@ class LinearModel(RegressionModel[Solution]):
             Both give the same answer: the solver follows the conditioning of the data.
         cov_type : str
             "nonrobust", "HC0" to "HC5", "HC4m", "fixed scale", "cluster", "cluster-crv2",
-            "cluster-crv3" or "cluster-jk".
+            "cluster-crv3", "cluster-jk", "HAC", "hac-panel", "hac-groupsum" or "pcse".
         cov_kwds : dict, optional
             "scale", for "fixed scale". For the cluster types "groups" (labels or, after a formula,
             a column's name; "cluster" takes several), "use_correction", "df_correction" and, for
-            "cluster", "repair".
+            "cluster", "repair". For "HAC": "maxlags" or "bandwidth", "kernel" or "weights_func",
+            "prewhite" and "use_correction". For the panel types "groups", "time" and
+            "use_correction", with "maxlags", "kernel" and "df_correction" or, for "pcse",
+            "pairwise".
         use_t : bool, optional
             Student's t or the normal distribution. By default, t for "nonrobust" and
             "cluster-crv2", and always under fixest's convention.
@@ -127,7 +130,7 @@ class LinearModel(RegressionModel[Solution]):
         """`exog` times `params`; by default, the model's own regressors."""
         if self._solution.absorbed is not None:
             raise NotImplementedError(
-                "The model's predict() would leave out the absorbed effects. Use that of its results."
+                "The model's predict() would leave out the absorbed effects. Use the results'."
             )
         return np.dot(self.exog if exog is None else exog, self._read_params(params))
 

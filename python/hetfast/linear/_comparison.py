@@ -20,18 +20,20 @@ class Comparison(NamedTuple):
     df_diff: float
 
 
-def restriction_count(full: Solution, restricted: Solution) -> float:
+def restriction_count(
+    full: Solution, restricted: Solution, parameters: float, fewer: float
+) -> float:
     if full.nobs != restricted.nobs or full.design.nobs != restricted.design.nobs:
         raise ValueError(
             f"The fits must use the same rows, but have {full.nobs:g} and {restricted.nobs:g}. "
             "Drop the rows with missing values before fitting either."
         )
-    if restricted.rank >= full.rank:
+    if fewer >= parameters:
         raise ValueError(
-            f"restricted must have fewer parameters than this fit, but has {restricted.rank} "
-            f"against {full.rank}. Call the method on the larger model."
+            f"restricted must have fewer parameters than this fit, but has {fewer:.0f} "
+            f"against {parameters:.0f}. Call the method on the larger model."
         )
-    return float(full.rank - restricted.rank)
+    return float(parameters - fewer)
 
 
 def is_undefined(full: Solution) -> bool:

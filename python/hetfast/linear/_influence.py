@@ -36,15 +36,16 @@ class OLSInfluence:
     scale : float
         The estimated error variance.
     nobs, k_vars : int
-        The number of observations, and the rank of the regressors.
+        The number of observations, and the rank of the regressors with any absorbed effects.
     """
 
-    def __init__(self, solution: Solution, scale: float) -> None:
+    def __init__(self, solution: Solution, scale: float, df_resid: float) -> None:
         self._solution = solution
         self.hat_matrix_diag = solution.leverage()
         self.resid = solution.residuals(whitened=True)
         self.scale = scale
-        self.nobs, self.k_vars = int(solution.nobs), solution.rank
+        self.nobs, self.k_vars = int(solution.nobs), round(solution.nobs - df_resid)
+        self._df_resid = df_resid
         leverage = self.hat_matrix_diag
         self._remainder = np.where(leverage < SATURATED, 1 - leverage, np.nan)
         if solution.fit.exact_fit:
@@ -106,14 +107,14 @@ class OLSInfluence:
     def sigma2_not_obsi(self) -> FloatArray:
         """The error variance without each row."""
         ssr = np.maximum(self._solution.fit.ssr - self.resid * self.resid_press, 0.0)
-        df = self._solution.df_resid - 1
+        df = self._df_resid - 1
         return ssr / (df if df > 0 else np.nan)
 
     @cached_property
     def cooks_distance(self) -> tuple[FloatArray, FloatArray]:
         """Cook's distance for each row, and its upper tail in the F distribution."""
         distance = self.resid_studentized_internal**2 * self.hat_diag_factor / self.k_vars
-        return distance, f_pvalue(distance, self.k_vars, self._solution.df_resid)
+        return distance, f_pvalue(distance, self.k_vars, self._df_resid)
 
     @cached_property
     def dffits_internal(self) -> tuple[FloatArray, float]:

@@ -27,6 +27,8 @@ class WLS(LinearModel):
         count copies of each row.
     """
 
+    _can_absorb = True
+
     def __init__(
         self,
         endog: Any,
@@ -68,8 +70,9 @@ class OLS(WLS):
     hasconst : bool, optional
         Whether R-squared and the F test allow for a constant. By default, they do if the
         regressors span one.
-    absorb : None
-        Not implemented.
+    absorb : array_like, frame or list of array_like, optional
+        Labels of any type, a column for each factor whose fixed effects to absorb. With a
+        formula, names of columns serve too, as does ``"y ~ x | firm + year"``.
 
     Examples
     --------
@@ -97,8 +100,10 @@ class GLS(LinearModel):
 
     Parameters
     ----------
-    endog, exog, missing, hasconst, absorb
+    endog, exog, missing, hasconst
         As for `OLS`.
+    absorb : None
+        Not implemented.
     sigma : float or array_like, optional
         A variance for each row, or the full, positive definite covariance matrix.
     """

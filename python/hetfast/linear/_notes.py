@@ -12,7 +12,7 @@ _MOST_LISTED = 12
 
 
 def design_warnings(solution: Solution) -> list[str]:
-    notes = []
+    notes = absorbing_warnings(solution)
     names = solution.names
     if solution.rank < len(names):
         involved = np.flatnonzero(solution.fit.null_space.any(axis=1))
@@ -28,8 +28,31 @@ def design_warnings(solution: Solution) -> list[str]:
     return notes
 
 
+def absorbing_warnings(solution: Solution) -> list[str]:
+    """What absorbing the effects has dropped."""
+    if (within := solution.within) is None:
+        return []
+    notes = []
+    if count := within.absorbed.singletons:
+        notes.append(
+            f"Dropped {count:,} singleton row{'s' * (count > 1)}: a row that is alone in a level "
+            "of an absorbed factor is fitted exactly, and says nothing about the coefficients."
+        )
+    for names, reason in (
+        (within.explained, "the absorbed effects"),
+        (within.collinear, "the absorbed effects and earlier regressors"),
+    ):
+        if names:
+            notes.append(
+                f"Dropped as collinear with {reason}: {_quoted(names, range(len(names)))}."
+            )
+    return notes
+
+
 def leverage_warnings(solution: Solution, cov_type: str, covariance: Covariance) -> list[str]:
     if not covariance.is_partly_undefined or solution.df_resid <= 0:
+        return []
+    if not covariance.undefined().any():  # rows that the absorbed effects alone fit exactly
         return []
     leverage = solution.leverage()
     rows = np.flatnonzero(leverage >= min(SATURATED, leverage.max()))

@@ -18,6 +18,8 @@ from hetfast.inference._covariance import Covariance
 from hetfast.inference._distributions import chi2_pvalue, f_pvalue
 from hetfast.inference._estimates import read_flag
 from hetfast.inference._prediction import PredictionResults, prediction_weights, with_index
+from hetfast.inference._restrictions import read_restrictions
+from hetfast.inference._wild import WildBootstrapResult, wild_bootstrap
 from hetfast.linear._comparison import (
     Comparison,
     is_undefined,
@@ -199,6 +201,30 @@ class RegressionResults(FitStatistics):
             convention=self._convention,
         )
 
+    def wild_bootstrap(
+        self, hypothesis: Any, *, reps: int = 9999, weights: str = "rademacher", seed: Any = None
+    ) -> WildBootstrapResult:
+        """Test R b = q by the wild bootstrap, with the null imposed.
+
+        Under a one-way cluster `cov_type` each cluster draws a weight, and under "HC0" to "HC3"
+        each row. Every replication is studentised as this fit is.
+
+        Parameters
+        ----------
+        hypothesis : array_like, tuple, str, list of str or dict
+            As for `t_test`. Several restrictions are tested jointly.
+        reps : int
+            The replications to draw. If no more than these are possible, each is made once.
+        weights : {"rademacher", "webb"}
+            Two or six values. Webb's suit a dozen clusters or fewer.
+        seed : int or numpy.random.Generator, optional
+        """
+        restrictions = read_restrictions(hypothesis, self._names)
+        self._solution.rows()
+        return wild_bootstrap(
+            self._context(), self.cov_type, self._covariance, restrictions, reps, weights, seed
+        )
+
     def get_influence(self) -> OLSInfluence:
         """Leverage, studentised residuals, Cook's distance and their kin."""
         if self._solution.whitened:
@@ -364,7 +390,9 @@ class RegressionResults(FitStatistics):
     def _restrictions(self, restricted: RegressionResults) -> float:
         if not isinstance(restricted, RegressionResults):
             raise TypeError("restricted must be the results of hetfast's OLS, WLS or GLS.")
-        return restriction_count(self._solution, restricted._solution, self._parameter_count, restricted._parameter_count)
+        return restriction_count(
+            self._solution, restricted._solution, self._parameter_count, restricted._parameter_count
+        )
 
     def _restrictions_under_equal_variance(self, restricted: RegressionResults, test: str) -> float:
         count = self._restrictions(restricted)

@@ -66,14 +66,12 @@ def model_of(model: Any, solution: Solution) -> Any:
 def _read(solution: Solution, key: str, column: Any) -> LabelBlock | int:
     design = solution.design
     if solution.absorbed is not None:
-        names = list(solution.absorbed.names)
         if design.data is None:
-            name, reusable = column, names
+            name, reusable = column, solution.absorbed.names
         else:
             # A Series given as absorb= may bear the name of a column that it differs from.
             name = column.name if design.data.holds(column) else column
-            after_bar = (design.formula or "").partition("|")[2].split("+")
-            reusable = [term.strip() for term in after_bar if term.strip() in names]
+            reusable = [effect.column for effect in design.effects]
         if isinstance(name, str) and name in reusable:
-            return names.index(name)
+            return reusable.index(name)
     return read_late_labels(design, key, column)

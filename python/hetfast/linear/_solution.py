@@ -67,21 +67,7 @@ class Solution:
     def __reduce__(self) -> tuple[Any, ...]:
         # The core's objects do not pickle, so loading repeats the pass.
         self.rows()
-        return type(self), self._arguments, {"df_resid": self.df_resid}
-
-    def under(self, convention: str) -> Self:
-        """The solution with the effects' parameters counted as that convention counts them."""
-        if self.absorbed is None:
-            return self
-        solution = object.__new__(type(self))
-        vars(solution).update(vars(self))
-        solution.df_resid = self.nobs - self.rank - self.absorbed.df(convention)
-        return solution
-
-    @property
-    def parameter_count(self) -> int:
-        """`rank`, and the parameters of any absorbed effects."""
-        return self.rank if self.absorbed is None else round(self.nobs - self.df_resid)
+        return type(self), self._arguments
 
     def is_current(self) -> bool:
         """Whether the caller's buffers still hold the data that were fitted."""

@@ -59,11 +59,6 @@ class AbsorbedEffects:
             for inner, levels in zip(self.groupings, self.levels, strict=True)
         ]
 
-    def grouping_of_column(self, column: str) -> Grouping | None:
-        """The groups of that column of a formula's data, if it is one of the factors."""
-        pairs = zip(self.effects, self.groupings, strict=True)
-        return next((grouping for effect, grouping in pairs if effect.column == column), None)
-
     def leverage(self, frequency: bool) -> _core.Columns:
         """The hat diagonal of the dummies."""
         if not self.core.has_leverage:

@@ -1,4 +1,4 @@
-"""Least squares on columns less their effects, without the regressors that those leave nothing of."""
+"""Least squares on columns less their effects, without the regressors that the effects explain."""
 
 from __future__ import annotations
 
@@ -39,6 +39,9 @@ class Within:
         The combinations of `varying` that the effects explain.
     """
 
+    sample: Sample
+    fit: _core.LeastSquares
+
     def __init__(self, design: Design, weighting: Weighting) -> None:
         whole = weighting.sample(design)
         counts = whole.weights if weighting.frequency else None
@@ -72,8 +75,8 @@ class Within:
     def _fit(self, sample: Sample) -> None:
         columns = self.demeaned.columns
         exog, endog = columns.take(self.kept), columns.take([len(self.varying)])
-        self.sample: Sample = sample._replace(exog=exog, endog=endog)
-        self.fit: _core.LeastSquares = _core.least_squares(exog, endog, sample.weights)
+        self.sample = sample._replace(exog=exog, endog=endog)
+        self.fit = _core.least_squares(exog, endog, sample.weights)
 
     def _drop_dependent(self, names: list[Any]) -> None:
         """Drop the last regressor of each dependency."""

@@ -27,9 +27,13 @@ def summarize(
         "Covariance Type": results.cov_type,
         "Convention": results.convention,
     }
+    if hasattr(results, "n_groups"):
+        counts = results.n_groups if isinstance(results.n_groups, tuple) else [results.n_groups]
+        left["No. Groups"] = " x ".join(map(format_count, counts))
     right = {
         f"R-squared{centring}": f"{results.rsquared:.3f}",
         f"Adj. R-squared{centring}": f"{results.rsquared_adj:.3f}",
+        **({"Within R-squared": f"{results.rsquared_within:.3f}"} if _absorbs(results) else {}),
         "F-statistic": format_number(results.fvalue, 3),
         "Prob (F-statistic)": format_pvalue(results.f_pvalue),
     }
@@ -78,12 +82,17 @@ def likelihood_facts(results: Any) -> dict[str, str]:
     return {label: f"{value:.2f}" for label, value in facts.items()}
 
 
+def _absorbs(results: Any) -> bool:
+    return hasattr(results, "rsquared_within")
+
+
 def _residual_table(results: Any) -> Table:
     from hetfast.stats import durbin_watson, jarque_bera
 
     condition = {"Cond. No.": format_number(results.condition_number, 1)}
-    # The tests are undefined after an exact fit, and wrong where a row stands for several.
-    if results.ssr == 0 or len(results.wresid) != results.nobs:
+    # The tests are undefined after an exact fit, and wrong where a row stands for several or
+    # where absorbing has mixed the errors.
+    if results.ssr == 0 or _absorbs(results) or len(results.wresid) != results.nobs:
         return facts_table(condition, {})
     statistic, pvalue, skew, kurtosis = jarque_bera(results.wresid)
     left = {

@@ -36,8 +36,6 @@ def diagnose(
     The variance is tested against `exog`, with a constant added if it has none. `whitened` says
     that `fit` was made on whitened data.
     """
-    import pandas as pd
-
     residuals = _tested_residuals(fit, weights, frequency)
     scan = _core.scan(exog)
     if not ((scan.minimum == scan.maximum) & (scan.minimum != 0)).any():
@@ -59,12 +57,17 @@ def diagnose(
         except UntestableError as error:
             tests[label] = _untestable(label, error)
     tests["Jarque-Bera"] = normality(residuals)
-    _warn_once_for_each_reason(tests)
+    return table_of(tests, whitened=whitened or (weights is not None and not frequency))
 
-    is_whitened = whitened or (weights is not None and not frequency)
+
+def table_of(tests: dict[str, HypothesisTest], *, whitened: bool) -> "pd.DataFrame":
+    """A row for each test, after a warning about those that are undefined."""
+    import pandas as pd
+
+    _warn_once_for_each_reason(tests)
     return pd.DataFrame(
         [(test.statistic, test.df, test.pvalue) for test in tests.values()],
-        index=pd.Index(list(tests), name="test on whitened residuals" if is_whitened else "test"),
+        index=pd.Index(list(tests), name="test on whitened residuals" if whitened else "test"),
         columns=["statistic", "df", "pvalue"],
     )
 
