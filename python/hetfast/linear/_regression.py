@@ -170,8 +170,3 @@ class RegressionModel(Generic[S]):
     def _reject(self, unknown: Mapping[str, Any]) -> None:
         valid = [key for key in inspect.signature(type(self)).parameters if key != "kwargs"]
         reject_keywords(type(self).__name__, unknown, valid)
-
-
-def refuse_absorb(absorb: object) -> None:
-    if absorb is not None:
-        raise NotImplementedError("absorb= is not implemented. Add dummies for the effects.")
