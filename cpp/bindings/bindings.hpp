@@ -42,12 +42,15 @@ Enum enum_from_name(const std::string& name, std::initializer_list<const char*> 
 }
 
 void register_autoregression(py::module_& module);
+void register_clusters(py::module_& module);
 void register_engine(py::module_& module);
 void register_groups(py::module_& module);
 void register_forecast(py::module_& module);
+void register_panel(py::module_& module);
 void register_linear(py::module_& module);
 void register_sandwich(py::module_& module);
 void register_scedastic(py::module_& module);
+void register_serial(py::module_& module);
 void register_volatility(py::module_& module);
 
 }  // namespace hetfast

@@ -22,8 +22,11 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_linear(module);
   register_autoregression(module);
   register_sandwich(module);
+  register_clusters(module);
+  register_serial(module);
   register_scedastic(module);
   register_volatility(module);
   register_groups(module);
+  register_panel(module);
   register_forecast(module);
 }

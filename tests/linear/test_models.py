@@ -23,7 +23,6 @@ from hetfast import GLS, OLS, WLS, HetfastWarning, ols, wls
         ({"cov_type": "fixed scale", "cov_kwds": {"scale": -1}}, ValueError, "positive"),
         ({"cov_type": "cluster"}, ValueError, "groups"),
         ({"cov_type": "cluster", "cov_kwds": {"groups": [1]}}, ValueError, "groups has 1 rows"),
-        ({"cov_type": "HAC"}, NotImplementedError, "HAC"),
         ({"convention": "stata"}, ValueError, "statsmodels"),
         ({"method": "svd"}, ValueError, "pinv"),
         ({"use_t": "no"}, ValueError, "use_t"),

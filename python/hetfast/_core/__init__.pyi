@@ -208,9 +208,6 @@ def hc_meat(
 def transform(columns: Columns, coefficients: FloatArray) -> Columns:
     """The columns times a matrix."""
 
-def take_rows(columns: Columns, rows: IndexArray) -> Columns:
-    """The same columns, viewed or derived, over these rows of their one shard."""
-
 def slice_rows(columns: Columns, start: int, count: int) -> Columns: ...
 def panel_order(group: Columns, groups: int, period: Columns) -> tuple[IndexArray, IndexArray]:
     """The rows sorted by both codes, stably, or none if they are in order; and the repeats."""
@@ -222,6 +219,43 @@ def kernel_products(
 
     `places` are a group and a time, by which the rows are sorted. Otherwise a row is a period.
     """
+
+@final
+class ClusterBlocks:
+    def __init__(
+        self,
+        basis: Columns,
+        residuals: Columns,
+        weights: Columns | None,
+        codes: Columns,
+        groups: int,
+        power: float,
+        /,
+    ) -> None:
+        """`basis` is orthonormal under `weights`. A cluster has the Gram matrix P, the score s,
+        and A = (I - P)^-power, a pseudo-inverse. Directions are columns, in that basis."""
+
+    def scores(self, directions: FloatArray, /) -> tuple[FloatArray, int]:
+        """directions' A s, a column for each cluster; and the first cluster without which a
+        direction is not identified, or -1."""
+
+    def satterthwaite(self, directions: FloatArray, /) -> FloatArray: ...
+    def bootstrap_sums(self, directions: FloatArray, /) -> Columns:
+        """With U = A directions: s, U's and the columns of PU, a row for each cluster."""
+
+def wild_statistics(
+    sums: Columns,
+    directions: FloatArray,
+    support: Sequence[float],
+    count: int,
+    seed: int | None,
+    centred: bool,
+    /,
+) -> FloatArray:
+    """The Wald statistic of each draw, without small-sample factors. No seed: enumerate them."""
+
+def take_rows(columns: Columns, rows: IndexArray, /) -> Columns:
+    """Viewed or derived columns on these rows, without a copy of their values."""
 
 @final
 class Convergence:

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 from hetfast import _core
 from hetfast._options import choose, suggestion
 from hetfast.inference._cluster import CLUSTER
+from hetfast.inference._cluster_leverage import LEVERAGE_ESTIMATORS
 from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._covariance import Covariance
+from hetfast.inference._serial._estimators import SERIAL
 
 
 class _UnknownKeyError(TypeError, ValueError):
@@ -65,9 +67,15 @@ _ESTIMATORS = {
         )
         for kind in ("HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")
     },
+    **SERIAL,
     "cluster": CLUSTER,
+    **LEVERAGE_ESTIMATORS,
 }
-_SPELLINGS = {name.lower(): name for name in _ESTIMATORS} | {"fixed_scale": "fixed scale"}
+_SPELLINGS = {name.lower(): name for name in _ESTIMATORS} | {
+    "fixed_scale": "fixed scale",
+    "nw-panel": "hac-panel",
+    "nw-groupsum": "hac-groupsum",
+}
 
 _CLUSTER_TYPES = ("cluster", "cluster-crv2", "cluster-crv3", "cluster-jk")
 _SERIAL_TYPES = ("hac", "hac-panel", "hac-groupsum", "nw-panel", "nw-groupsum", "pcse")

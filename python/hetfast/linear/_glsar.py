@@ -25,6 +25,9 @@ from hetfast.linear._results import RegressionResults
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hetfast.inference._context import Estimate, FitContext
+    from hetfast.inference._cov_types import CovarianceChoice
+
 # The coefficients are allocated before the rows are counted.
 _HIGHEST_ORDER = 10**6
 
@@ -78,6 +81,14 @@ class GLSARResults(RegressionResults):
         same_rows = ArFilter(np.zeros(solution.filter.order), solution.filter.keep_first)
         exog = same_rows.columns(solution.rows().design["exog"].columns)
         return diagnose(solution.fit, exog, None, whitened=True)
+
+    def _estimate_under(self, choice: CovarianceChoice, context: FitContext) -> Estimate:
+        ar = self._solution.filter
+        if choice.cov_type == "HAC" and ar.keep_first and ar.order:
+            raise NotImplementedError(
+                "cov_type='HAC' is not implemented with keep_first=True. Use keep_first=False."
+            )
+        return super()._estimate_under(choice, context)
 
     @property
     def _notes(self) -> list[str]:

@@ -1,0 +1,36 @@
+#include "sandwich/serial.hpp"
+
+#include "bindings/bindings.hpp"
+#include "engine/derived.hpp"
+#include "sandwich/row_order.hpp"
+
+namespace hetfast {
+
+void register_serial(py::module_& module) {
+  using Rows = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
+  module.def("transform", transform, "columns"_a, "coefficients"_a);
+  module.def("slice_rows", slice_rows, "columns"_a, "start"_a, "count"_a);
+  module.def(
+      "panel_order",
+      [](const Columns& group, Index groups, const Columns& period) {
+        PanelOrder order;
+        {
+          const ReleasedGil released;
+          order = panel_order(only_column(group), groups, only_column(period));
+        }
+        const auto array = [](const RowList& rows) {
+          return Rows(static_cast<py::ssize_t>(rows.size()), rows.data());
+        };
+        return py::make_tuple(array(order.rows), array(order.repeats));
+      },
+      "group"_a, "groups"_a, "period"_a);
+  module.def(
+      "kernel_products",
+      [](const Columns& scores, const Vector& weights, Index depth,
+         const std::optional<Columns>& places) {
+        return kernel_products(scores, weights, depth, places.value_or(Columns()));
+      },
+      "scores"_a, "weights"_a, "depth"_a, "places"_a = py::none(), WithoutGil());
+}
+
+}  // namespace hetfast

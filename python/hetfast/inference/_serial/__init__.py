@@ -1,0 +1,1 @@
+"""Covariances for errors that are correlated over time, or across the groups of a panel."""
