@@ -8,7 +8,7 @@ import pytest
 import hetfast
 from benchmarks.scoreboard import Scoreboard
 
-PEERS = ("numpy", "statsmodels", "arch", "scivol")
+PEERS = ("numpy", "statsmodels", "arch", "scivol", "pyfixest")
 SCOREBOARD = pytest.StashKey[Scoreboard]()
 
 

@@ -23,8 +23,11 @@ class Contender:
     needs: str | None = None  # a module without which the row is skipped
 
 
-def robust_errors(library, cov_type):
-    return Contender(library.__package__, lambda y, x: library.OLS(y, x).fit(cov_type=cov_type).bse)
+def robust_errors(library, cov_type, **cov_kwds):
+    def run(y, x):
+        return library.OLS(y, x).fit(cov_type=cov_type, cov_kwds=cov_kwds or None).bse
+
+    return Contender(library.__package__, run)
 
 
 def _with_residuals(y, x):
@@ -76,6 +79,7 @@ def variance_fit(form, method):
 
 HC1 = robust_errors(hetfast, "HC1")
 HC3 = robust_errors(hetfast, "HC3")
+HAC = robust_errors(hetfast, "HAC", maxlags=10)
 WHITE = Contender("hetfast", lambda *data: hetfast.het_white(*data)[0], _with_residuals)
 HARVEY = Contender("hetfast", _harvey_ml, _with_variance_regressors)
 GROUPWISE = Contender("hetfast", _groupwise_ml)
@@ -88,6 +92,7 @@ FORMULA = Contender("formula", _formula_hc1, _as_formula)
 
 STATSMODELS_HC1 = robust_errors(sm, "HC1")
 STATSMODELS_HC3 = robust_errors(sm, "HC3")
+STATSMODELS_HAC = robust_errors(sm, "HAC", maxlags=10)
 STATSMODELS_WHITE = Contender("statsmodels", lambda *data: het_white(*data)[0], _with_residuals)
 NUMPY_HC1 = Contender("NumPy", numpy_peers.hc1_errors)
 NUMPY_HARVEY = Contender("NumPy", numpy_peers.harvey_scoring, _with_variance_regressors)

@@ -4,9 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks import contenders as c
-from benchmarks import garch
+from benchmarks import garch, panels
 from benchmarks.contenders import Contender
-from benchmarks.workloads import grouped, many_series, one_series, regression, variance_model
+from benchmarks.workloads import (
+    grouped,
+    many_series,
+    one_panel,
+    one_series,
+    regression,
+    variance_model,
+)
 
 MIN_ROWS = 1000
 
@@ -28,7 +35,10 @@ class Workload:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`ours` should be `faster` times as fast as `peer`, or take `within` times its time."""
+    """`ours` should be `faster` times as fast as `peer`, or take `within` times its time.
+
+    With neither, the ratio is only reported.
+    """
 
     name: str
     workload: Workload
@@ -56,6 +66,35 @@ LONG_SERIES = Workload(one_series, 1_000_000, (), "T=1M", memory_format="{:.1f} 
 FAT_TAILS = Workload(one_series, 100_000, (True,), "T=100k")
 MANY_SERIES = Workload(many_series, 200, (2000,), "200 series, T=2,000", min_n=2)
 
+
+def panel_workload(mobility, effects, form="sorted", millions=2):
+    label = f"n={millions}M, {mobility}, {len(effects.split())} effects, {form}"
+    arguments = (mobility, effects, form)
+    return Workload(one_panel, millions * 1_000_000, arguments, label, 5000, "{:.1%} of the data")
+
+
+TWO_EFFECTS, THREE_EFFECTS = "worker year", "worker year firm"
+HUGE_PANEL = panel_workload("high", THREE_EFFECTS, millions=20)
+
+PANEL_SPEED = [
+    *(
+        Comparison(
+            f"panel_{name}", panel_workload(*data), panels.OURS, peer, faster, panels.same_estimates
+        )
+        for name, data, peer, faster in (
+            ("two_effects", ("high", TWO_EFFECTS), panels.PYFIXEST, 8),
+            ("three_effects", ("high", THREE_EFFECTS), panels.PYFIXEST, 5),
+            ("local", ("local", THREE_EFFECTS), panels.PYFIXEST_LSMR, 3),
+            ("rare", ("rare", THREE_EFFECTS), panels.PYFIXEST_LSMR, 3),
+            ("shuffled", ("high", THREE_EFFECTS, "shuffled"), panels.PYFIXEST, None),
+            ("strings", ("high", THREE_EFFECTS, "strings"), panels.PYFIXEST, None),
+        )
+    ),
+    Comparison(
+        "panel_growth", HUGE_PANEL, panels.OURS, panels.TENTH, check=panels.near_truth, within=12
+    ),
+]
+
 GARCH_SPEED = [
     Comparison(name, data, ours, peer, faster=faster, check=check)
     for name, data, ours, peer, faster, check in (
@@ -74,6 +113,7 @@ SPEED = [
     Comparison("hc3_wide_statsmodels", WIDE, c.HC3, c.STATSMODELS_HC3, faster=30),
     Comparison("hc1_wide_numpy", WIDE, c.HC1, c.NUMPY_HC1, faster=2.5),
     Comparison("hc3_small_statsmodels", SMALL, c.HC3, c.STATSMODELS_HC3, faster=3),
+    Comparison("hac_statsmodels", TALL, c.HAC, c.STATSMODELS_HAC, faster=25),
     Comparison("white_statsmodels", MEDIUM, c.WHITE, c.STATSMODELS_WHITE, faster=60),
     # Each side stops at its own tolerance, so they agree less closely than direct solves do.
     Comparison("harvey_numpy", TALL, c.HARVEY, c.NUMPY_HARVEY, faster=3, rtol=1e-7),
@@ -97,10 +137,11 @@ SPEED = [
         for form, data in FORMS.items()
         for method, cost in (("ml", 10), ("twostep", 3))
     ),
+    *PANEL_SPEED,
     *GARCH_SPEED,
 ]
 
-# Extra peak memory as a share of the workload's largest array. A peer has no goal.
+# Extra peak memory as a share of the workload's largest array or frame. A peer has no goal.
 MEMORY = {
     "hc3": (TALL, c.HC3, 0.15),
     "hc3_statsmodels": (TALL, c.STATSMODELS_HC3, None),
@@ -108,6 +149,8 @@ MEMORY = {
     "groupwise": (SHUFFLED_GROUPS, c.GROUPWISE, 0.25),
     "ml_power": (FORMS["power"], c.variance_fit("power", "ml"), 0.25),
     "twostep_linear": (FORMS["linear"], c.variance_fit("linear", "twostep"), 0.25),
+    "hac": (TALL, c.HAC, 0.15),
+    "panel": (HUGE_PANEL, panels.OURS, 1),
     "garch": (LONG_SERIES, garch.OURS, 5),
 }
 

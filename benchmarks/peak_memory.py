@@ -17,6 +17,10 @@ def status_bytes(field):
     return 1024 * int(re.search(rf"^{field}:\s*(\d+) kB", status, re.MULTILINE)[1])
 
 
+def size_in_bytes(data):
+    return data.nbytes if hasattr(data, "nbytes") else data.memory_usage(index=False).sum()
+
+
 def extra_share(workload, contender, scale):
     # A tiny call first, so that modules imported on first use are not counted.
     contender.run(*contender.prepare(*workload.make(0)))
@@ -26,7 +30,7 @@ def extra_share(workload, contender, scale):
     Path("/proc/self/clear_refs").write_text("5")  # Resets the high-water mark: see proc(5).
     before = status_bytes("VmRSS")
     contender.run(*arguments)
-    return (status_bytes("VmHWM") - before) / max(array.nbytes for array in data)
+    return (status_bytes("VmHWM") - before) / max(map(size_in_bytes, data))
 
 
 if __name__ == "__main__":

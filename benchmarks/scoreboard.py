@@ -20,7 +20,9 @@ class Scoreboard:
         self.rows = []
 
     def add_times(self, name, workload, ours, peer_name, peer, *, faster=None, within=None):
-        if faster is not None:
+        if faster is None and within is None:
+            outcome = (f"{peer / ours:.1f}x as fast", "", "")
+        elif faster is not None:
             outcome = (
                 f"{peer / ours:.1f}x as fast",
                 f">= {faster}x",
