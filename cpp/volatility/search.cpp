@@ -1,5 +1,7 @@
 #include "volatility/search.hpp"
 
+#include <random>
+
 #include "engine/dense.hpp"
 #include "engine/pool.hpp"
 #include "volatility/covariance.hpp"
@@ -27,14 +29,17 @@ bool is_merging(const Ascent& climb, const Ascent& best) {
          congruence(climb.here().outer, gap)(0) < 1.0;
 }
 
+bool is_between_same_kinks(const Ascent& climb, const Ascent& best) {
+  const Vector &own = climb.here().shocks, &other = best.here().shocks;
+  return climb.here().value <= best.here().value + kRealGain &&
+         std::equal(own.begin(), own.end(), other.begin(),
+                    [](double a, double b) { return a * b >= 0.0; });
+}
+
 // Whether a climb from beside the best is back between the same kinks, or cannot hope to pass it.
 bool is_falling_back(const Ascent& climb, const Ascent& best) {
-  const Vector &own = climb.here().shocks, &other = best.here().shocks;
-  if (climb.here().value > best.here().value + kRealGain) return false;
   return climb.here().value + climb.promised_gain() < best.here().value ||
-         std::equal(
-             own.begin(), own.end(), other.begin(),
-             [](double a, double b) { return a * b >= 0.0; });
+         is_between_same_kinks(climb, best);
 }
 
 template <class GiveUp>
@@ -118,18 +123,27 @@ Ascent search(VolatilityProblem& problem, Ascent best, StoppingRule rule, bool s
     try_from(problem.start(guess), is_merging);
   }
 
-  // Between kinks lie many small peaks, a few shocks apart. The neighbours are tried until none is
-  // higher.
+  // Between kinks lie many small peaks, a few shocks apart. Neighbours are tried, in opposite
+  // pairs, until several in a row are no higher. Under a power below one every kink can be a peak,
+  // and slopes say nothing of its height.
   if (!problem.has_kinks() || problem.dates() > kKinksMatterBelow) return best;
-  for (int round = 0, gains = 1; round < 10 && gains > 0 && best.converged(); ++round) {
-    gains = 0;
-    for (Index j = 0; j < std::min<Index>(problem.model().process_start(), 3); ++j) {
-      for (const double shocks : {1.5, -1.5, 6.0, -6.0}) {
-        Vector start = best.params();
-        start[j] += shocks / problem.dates();
-        gains += try_from(std::move(start), is_falling_back);
-      }
-    }
+  const VolatilityModel& model = problem.model();
+  const Index moving = model.process_start();
+  const bool has_cusps = model.process->power(model.shape_of(best.params()).data()) < 1.0;
+  const Index patience = 4 * std::min<Index>(moving, 3) * (has_cusps ? 3 : 1);
+  std::minstd_rand random;
+  Vector direction(moving);
+  for (Index trial = 0, failures = 0;
+       failures < patience && trial < 8 * patience && best.converged(); ++trial) {
+    for (double& element : direction)
+      element = trial % 2 ? -element : random() % 2001 / 1000.0 - 0.9995;
+    const double shocks = trial / 2 % 2 == 0 ? 1.5 : has_cusps && trial / 4 % 2 ? 18.0 : 6.0;
+    Vector start = best.params();
+    for (Index j = 0; j < moving; ++j)
+      start[j] += shocks * direction[j] / (direction.norm() * problem.dates());
+    failures = try_from(std::move(start), has_cusps ? is_between_same_kinks : is_falling_back)
+                   ? 0
+                   : failures + 1;
   }
   return best;
 }
