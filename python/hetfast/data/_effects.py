@@ -42,7 +42,7 @@ def split_absorb(absorb: Any) -> list[tuple[Any, Any]]:
         return []
     if is_columnar(absorb):
         converted = split_absorb(to_pandas(absorb, "absorb"))
-        return [(name, _without_index(column)) for name, column in converted]
+        return [(name, without_index(column)) for name, column in converted]
     if factors := _split(absorb):
         return factors
     raise ValueError("absorb is empty. Give one or more columns of labels, or None.")
@@ -111,6 +111,6 @@ def _name_of(column: Any) -> Any:
     return None if isinstance(name, str) and not name else name
 
 
-def _without_index(column: Any) -> Any:
+def without_index(column: Any) -> Any:
     """Polars and PyArrow rows go by position, whatever index the other arguments have."""
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array

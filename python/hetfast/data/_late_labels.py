@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hetfast._options import choose
 from hetfast.data._align import row_order
 from hetfast.data._design import Design
+from hetfast.data._effects import without_index
 from hetfast.data._frames import is_columnar, is_pandas, to_pandas
 from hetfast.data._labels import LabelBlock, read_labels
 from hetfast.data._nonfinite import missing_rows
@@ -44,7 +45,7 @@ class FormulaData:
         column = source[choose(argument, name, [n for n in source.names if isinstance(n, str)])]
         # Only pandas input has an index of its own to align by.
         own = self._data[name] if isinstance(self._data, Mapping) else self._data
-        return column if is_pandas(own) or not is_pandas(column) else column.array
+        return column if is_pandas(own) or not is_pandas(column) else without_index(column)
 
     def holds(self, series: Any) -> bool:
         """Whether `series` is the frame's own column of that name, in the same memory."""
@@ -62,7 +63,7 @@ def split_columns(design: Design, argument: str, value: Any) -> list[Any]:
     if is_columnar(value):
         value = to_pandas(value, argument)
         parts = [column for _, column in value.items()] if value.ndim == 2 else [value]
-        return [part.array for part in parts]
+        return [without_index(part) for part in parts]
     if isinstance(value, list | tuple):
         if len(value) > _MOST_NAMES or not value:
             return [value]

@@ -77,9 +77,6 @@ _SPELLINGS = {name.lower(): name for name in _ESTIMATORS} | {
     "nw-groupsum": "hac-groupsum",
 }
 
-_CLUSTER_TYPES = ("cluster", "cluster-crv2", "cluster-crv3", "cluster-jk")
-_SERIAL_TYPES = ("hac", "hac-panel", "hac-groupsum", "nw-panel", "nw-groupsum", "pcse")
-
 
 class CovarianceChoice(NamedTuple):
     """A `cov_type` in its standard spelling, with every keyword that it takes."""
@@ -118,8 +115,6 @@ def choose_covariance(cov_type: str, cov_kwds: Mapping[str, Any]) -> CovarianceC
     spelling = str(cov_type).lower()
     if not cov_kwds and spelling in _DEFAULT_CHOICES:
         return _DEFAULT_CHOICES[spelling]
-    if spelling not in _SPELLINGS:
-        refuse_planned(cov_type, cov_kwds)
     name = _SPELLINGS.get(spelling) or choose("cov_type", cov_type, _ESTIMATORS)
     defaults = _ESTIMATORS[name].defaults
     for key in cov_kwds:
@@ -132,20 +127,6 @@ def choose_covariance(cov_type: str, cov_kwds: Mapping[str, Any]) -> CovarianceC
         if cov_kwds.get(key) is None:
             raise ValueError(f"cov_type={name!r} needs cov_kwds={{{key!r}: ...}}.")
     return CovarianceChoice(name, {**defaults, **cov_kwds})
-
-
-def refuse_planned(cov_type: str, cov_kwds: Mapping[str, Any]) -> None:
-    """Raise if `cov_type` is one of the peers' covariances for dependent rows."""
-    spelling = str(cov_type).lower()
-    if spelling in _CLUSTER_TYPES and "groups" not in cov_kwds:
-        raise ValueError(
-            f"cov_type={cov_type!r} needs cov_kwds={{'groups': ...}}, and is not implemented. "
-            "For independent rows use 'HC1' or 'HC3'."
-        )
-    if spelling in _CLUSTER_TYPES + _SERIAL_TYPES:
-        raise NotImplementedError(
-            f"cov_type={cov_type!r} is not implemented. For independent rows use 'HC1' or 'HC3'."
-        )
 
 
 def positive_scale(scale: object) -> float:

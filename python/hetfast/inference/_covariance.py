@@ -169,14 +169,8 @@ class Covariance:
         if self.undefined(rows).any():
             return QuadraticForm(np.nan, count, "it involves a standard error that is undefined")
 
-        rows, values = _eliminate(rows, values, np.sqrt(_squared_lengths(self._basis)))
-        coordinates = _combine(rows, self._basis)
-        lengths = np.sqrt(_squared_lengths(coordinates))
-        lengths[lengths == 0] = 1.0
-        distance = (rows @ params - values) / lengths
-        magnitude = np.linalg.norm((np.abs(rows) @ np.abs(params) + np.abs(values)) / lengths)
-        scores, directions, left_over = _solve(coordinates / lengths[:, None], distance, _NOISE)
-        if left_over > _ROOT_NOISE * magnitude or not len(scores):
+        scores, directions = self.departure(rows, params, values)
+        if not len(scores):
             reason = "its restrictions contradict each other or the data do not identify them"
             return QuadraticForm(np.nan, count, reason)
 
@@ -193,13 +187,32 @@ class Covariance:
                 if eigenvalues[0] <= floor**2:
                     reason = "the covariance of its restrictions is not positive definite"
                     return QuadraticForm(np.nan, count, reason)
-                return QuadraticForm(float(((scores @ vectors) ** 2) @ (1 / eigenvalues)), len(root))
+                return QuadraticForm(
+                    float(((scores @ vectors) ** 2) @ (1 / eigenvalues)), len(root)
+                )
             magnitude = np.linalg.norm(scores)
             scores, _, left_over = _solve(directions @ self._meat_root, scores, floor)
             if left_over > _ROOT_NOISE * magnitude or not len(scores):
                 reason = "a combination of its restrictions has an estimated variance of zero"
                 return QuadraticForm(np.nan, count, reason)
         return QuadraticForm(float(scores @ scores), len(scores))
+
+    def departure(
+        self, rows: FloatArray, params: FloatArray, values: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """How far `params` are from R b = `values`, along orthonormal directions of the basis.
+
+        There is a direction, a row, for each independent restriction; none if they cannot hold.
+        """
+        rows, values = _eliminate(rows, values, np.sqrt(_squared_lengths(self._basis)))
+        coordinates = _combine(rows, self._basis)
+        lengths = np.sqrt(_squared_lengths(coordinates))
+        lengths[lengths == 0] = 1.0
+        distance = (rows @ params - values) / lengths
+        magnitude = np.linalg.norm((np.abs(rows) @ np.abs(params) + np.abs(values)) / lengths)
+        scores, directions, left_over = _solve(coordinates / lengths[:, None], distance, _NOISE)
+        count = 0 if left_over > _ROOT_NOISE * magnitude else len(scores)
+        return scores[:count], directions[:count]
 
 
 def square_matrix(matrix: ArrayLike, size: int, argument: str) -> FloatArray:

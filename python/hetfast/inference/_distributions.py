@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hetfast._typing import FloatArray
 
-def two_sided_pvalue(statistic: ArrayLike, df: ArrayLike | None) -> Any:
+
+def two_sided_pvalue(statistic: ArrayLike, df: FloatArray | float | None) -> Any:
     from scipy import special
 
     lower = -np.abs(statistic)
     return 2 * (special.ndtr(lower) if df is None else special.stdtr(df, lower))
 
 
-def critical_value(alpha: float, df: ArrayLike | None) -> Any:
+def critical_value(alpha: float, df: FloatArray | float | None) -> Any:
     """The half-width, in standard errors, of an interval that covers 1 - `alpha`."""
     from scipy import special
 
@@ -23,7 +25,7 @@ def critical_value(alpha: float, df: ArrayLike | None) -> Any:
     return -(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
 
 
-def interval(centre: Any, error: Any, alpha: float, df: ArrayLike | None) -> Any:
+def interval(centre: Any, error: Any, alpha: float, df: FloatArray | float | None) -> Any:
     """Two columns: the lower and upper limits."""
     margin = critical_value(alpha, df) * np.ravel(error)
     return np.column_stack([centre - margin, centre + margin])

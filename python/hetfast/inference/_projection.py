@@ -1,0 +1,95 @@
+"""The part of the hat matrix that reaches across clusters, when effects are absorbed."""
+
+from __future__ import annotations
+
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast.data._labels import Grouping
+from hetfast.inference._context import FitContext
+
+# Each level costs a column in every cluster's Gram matrix, and a value for each nested level.
+_MOST_DUMMIES = 500
+_MOST_VALUES = 10**8
+
+
+class Projection(NamedTuple):
+    """A regression on the regressors and on dummies for the effects not nested in the clusters.
+
+    Nested effects need no dummies: within each cluster, all else is already orthogonal to them.
+
+    Attributes
+    ----------
+    fit : LeastSquares
+    focus : (fit.rank, rank) ndarray
+        The model's own orthonormal columns, in the coordinates of those of `fit`.
+    """
+
+    fit: _core.LeastSquares
+    focus: FloatArray
+
+
+def project(context: FitContext, clusters: Grouping | None, purpose: str) -> Projection:
+    """Without `clusters` each row stands alone. `purpose` names the caller in a refusal."""
+    fit, absorbed = context.fit, context.absorbed
+    if absorbed is None:
+        return Projection(fit, np.eye(fit.rank))
+    is_nested = [False] * len(absorbed.names) if clusters is None else absorbed.nested_in(clusters)
+    nested = [absorbed.groupings[j] for j in np.flatnonzero(is_nested)]
+    # A factor of one level is the constant, which any other factor spans.
+    crossing = {
+        j: factor
+        for j, factor in enumerate(absorbed.groupings)
+        if not is_nested[j] and (len(factor.counts) > 1 or not nested)
+    }
+    if not crossing:
+        return Projection(fit, np.eye(fit.rank))
+
+    count = sum(len(factor.counts) for factor in crossing.values())
+    others = nested if clusters is None else [clusters, *nested]
+    limit = min(_MOST_DUMMIES, _MOST_VALUES // (1 + sum(len(other.counts) for other in others)))
+    if count > limit:
+        names = ", ".join(repr(absorbed.names[j]) for j in crossing)
+        raise NotImplementedError(
+            f"{purpose} is not available with absorbed effects that have many levels and are not "
+            f"nested in clusters: {names} have {count:,}, and the limit here is {limit:,}. "
+            "Cluster on groups that contain them, or use the tests of cov_type='cluster' or 'HC1'."
+        )
+    # One level of each factor is redundant once another factor holds the constant.
+    dummies = reduce(
+        add,
+        (
+            factor.spread(indicator)
+            for position, factor in enumerate(crossing.values())
+            for indicator in np.eye(len(factor.counts))[int(position > 0 or bool(nested)) :]
+        ),
+    )
+    if nested:
+        codes = reduce(add, (factor.codes for factor in nested))
+        solver = _core.Absorber(codes, [len(factor.counts) for factor in nested], context.weights)
+        dummies = absorbed.absorb(dummies, solver).columns
+    whole = _core.least_squares(fit.orthonormal() + dummies, fit.residuals(), context.weights)
+    return Projection(whole, whole.bread_root[: fit.rank].T)
+
+
+def cluster_blocks(
+    context: FitContext,
+    projection: Projection,
+    power: float,
+    residuals: _core.Columns | None = None,
+) -> _core.ClusterBlocks:
+    """The clusters' blocks of that hat matrix; by default, with the fit's own residuals."""
+    clusters = context.labels("groups")
+    return _core.ClusterBlocks(
+        projection.fit.orthonormal(),
+        context.fit.residuals() if residuals is None else residuals,
+        context.weights,
+        clusters.codes,
+        len(clusters.counts),
+        power,
+    )

@@ -1,0 +1,157 @@
+"""The wild bootstrap of a linear hypothesis, with the null imposed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._options import choose
+from hetfast._typing import FloatArray
+from hetfast._warnings import warn
+from hetfast.inference._cluster_leverage import POWERS
+from hetfast.inference._context import FitContext
+from hetfast.inference._covariance import Covariance
+from hetfast.inference._projection import Projection, cluster_blocks, project
+
+_SUPPORTS = {
+    "rademacher": [-1.0, 1.0],
+    "webb": [sign * math.sqrt(square) for sign in (-1, 1) for square in (0.5, 1.0, 1.5)],
+}
+_HC_POWERS = {"HC0": 0.0, "HC1": 0.0, "HC2": 0.5, "HC3": 1.0}
+# Equal weights for all clusters give back the sample's statistic, up to this much rounding.
+_TIE = 1e-9
+_UNIT_LEVERAGE = 1e-10
+_MOST_COPIES = 10**8
+
+
+@dataclass(frozen=True)
+class WildBootstrapResult:
+    """A wild bootstrap test.
+
+    Attributes
+    ----------
+    statistic : float
+        The fit's own t statistic; for several restrictions, its Wald statistic.
+    pvalue : float
+        The share of replications whose statistic is at least as far from zero.
+    reps : int
+        The number of replications made.
+    weights : str
+    enumerated : bool
+        Whether those were all that are possible, each once, so that no seed matters.
+    """
+
+    statistic: float
+    pvalue: float
+    reps: int
+    weights: str
+    enumerated: bool
+
+
+def wild_bootstrap(
+    context: FitContext,
+    cov_type: str,
+    covariance: Covariance,
+    hypothesis: tuple[FloatArray, FloatArray],
+    reps: Any,
+    weights: str,
+    seed: Any,
+) -> WildBootstrapResult:
+    """Test R b = q, for `hypothesis` (R, q). Each replication is studentised by `cov_type`."""
+    support = _SUPPORTS[choose("weights", weights, _SUPPORTS)]
+    if not isinstance(reps, Integral) or isinstance(reps, bool) or int(reps) < 1:
+        raise ValueError(f"reps={reps!r} must be a whole number, one or more, such as 9999.")
+    _check_cov_type(context, cov_type)
+    key: int | None = _read_seed(seed)
+    clusters = context.labels("groups") if cov_type in POWERS else None
+    units = int(context.nobs) if clusters is None else len(clusters.counts)
+    count = int(reps)
+    if units < 64 and len(support) ** units <= count:
+        key, count = None, len(support) ** units
+
+    fit, (rows, values) = context.fit, hypothesis
+    wald, rank, reason = covariance.wald(rows, fit.params, values)
+    if reason:
+        warn(f"The bootstrap test is undefined (NaN): {reason}.")
+        return WildBootstrapResult(math.nan, math.nan, 0, weights, False)
+    distance, directions = Covariance(fit.bread_root).departure(rows, fit.params, values)
+    if rank < len(distance):
+        raise ValueError(
+            "A combination of the restrictions has an estimated variance of zero. Test fewer."
+        )
+    if rank < len(rows):
+        warn(f"Of the {len(rows)} restrictions, the test counts {rank}: their rank.")
+
+    projection = project(context, clusters, "wild_bootstrap()")
+    restricted = (fit.residuals() + fit.orthonormal()).combine(np.r_[1.0, distance @ directions])
+    directions = projection.focus @ directions.T
+    if clusters is None:
+        sums = _row_sums(context, projection, _HC_POWERS[cov_type], restricted, directions)
+    else:
+        blocks = cluster_blocks(context, projection, POWERS[cov_type], restricted)
+        sums = blocks.bootstrap_sums(directions)
+    centred = cov_type == "cluster-jk"
+    observed = _core.wild_statistics(sums, directions, [1.0], 1, 0, centred)[0]
+    drawn = _core.wild_statistics(sums, directions, support, count, key, centred)
+    pvalue = float(np.mean(drawn >= observed * (1 - _TIE)))
+    if len(rows) == 1:
+        wald = math.copysign(math.sqrt(wald), (rows @ fit.params - values)[0])
+    return WildBootstrapResult(wald, pvalue, count, weights, key is None)
+
+
+def _check_cov_type(context: FitContext, cov_type: str) -> None:
+    remedy = "Fit with cov_type 'HC0' to 'HC3', or a cluster type with one column of groups."
+    if cov_type in ("nonrobust", "fixed scale"):
+        raise ValueError(f"wild_bootstrap() needs a robust covariance, not {cov_type!r}. {remedy}")
+    if cov_type not in POWERS | _HC_POWERS:
+        raise NotImplementedError(f"wild_bootstrap() is not implemented for {cov_type!r}. {remedy}")
+    if len(context.groupings.get("groups", ())) > 1:
+        raise NotImplementedError(
+            f"wild_bootstrap() is not implemented for multiway clusters. {remedy}"
+        )
+
+
+def _read_seed(seed: Any) -> int:
+    try:
+        return int(np.random.default_rng(seed).integers(2**63))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"seed={seed!r} must be None, a whole number from zero up, or a NumPy Generator."
+        ) from error
+
+
+def _row_sums(
+    context: FitContext,
+    projection: Projection,
+    power: float,
+    residuals: _core.Columns,
+    directions: FloatArray,
+) -> _core.Columns:
+    """What `ClusterBlocks.bootstrap_sums` gives, for clusters of one row, and never stored."""
+    basis, weights = projection.fit.orthonormal(), context.weights
+    if weights is not None and not context.frequency:
+        basis, residuals = (part.times(weights.apply("sqrt")) for part in (basis, residuals))
+    along = [basis.combine(direction) for direction in directions.T]
+    if power:
+        gap = projection.fit.leverage(context.frequency).minus([1.0]).apply("abs")
+        kept = gap.apply("exceeds", _UNIT_LEVERAGE)
+        # A row of leverage one gets 0 / 1 rather than 1 / 0.
+        inverse = (gap + kept.minus([1.0])).combine([1.0, -1.0]).apply("inverse").times(kept)
+        along = [part.times(inverse if power == 1 else inverse.apply("sqrt")) for part in along]
+    sums = basis.times(residuals)
+    for part in [part.times(residuals) for part in along] + [basis.times(part) for part in along]:
+        sums += part
+    if weights is None or not context.frequency:
+        return sums
+    if context.nobs > _MOST_COPIES:
+        raise NotImplementedError(
+            f"wild_bootstrap() draws a weight for each copy of a row, and the frequency weights "
+            f"count {context.nobs:,.0f}: the limit is {_MOST_COPIES:,}. Use t_test()."
+        )
+    copies = weights.to_numpy()[:, 0].astype(np.int64)
+    return _core.take_rows(sums, np.repeat(np.arange(len(copies)), copies))
