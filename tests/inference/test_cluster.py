@@ -36,6 +36,64 @@ def test_three_ways_follow_the_formula():
     assert "30 x 15 x 40" in str(results.summary())
 
 
+@pytest.mark.parametrize("formula", ["y ~ x + z", "y ~ x + z | unit", "y ~ x + z | g^t"])
+@pytest.mark.filterwarnings("ignore:Dropped .* singleton")
+def test_crossed_names_cluster_by_each_combination(formula):
+    data = DATA.assign(y=DATA["y"].mask(DATA.index % 11 == 0), h=DATA["h"].mask(DATA["z"] > 2))
+    model = hetfast.ols(formula, data)
+    for name, other in (("g^t", "t"), ("g ^ h", "h")):
+        combined = 100 * data["g"] + data[other]
+        ours, theirs = clustered(model, name), clustered(model, combined)
+        assert_same_inference(ours, theirs)
+        assert ours.n_groups == theirs.n_groups
+    both = pd.MultiIndex.from_frame(data[["g", "t"]])
+    assert_same_inference(clustered(model, both), clustered(model, "g^t"))
+
+
+def test_a_column_may_have_an_operator_in_its_name():
+    model = hetfast.ols("y ~ x + z", DATA.assign(**{"g^t": DATA["h"], "g+t": DATA["h"]}))
+    for name in ("g^t", "g+t"):
+        assert_same_inference(clustered(model, name), clustered(model, "h"))
+
+
+def test_other_spellings_of_several_groupings_are_told_the_remedy():
+    with pytest.raises(ValueError, match=r"give a list: \['g', 'h'\]"):
+        clustered(MODEL, "g + h")
+    with pytest.raises(ValueError, match="groups is a dict"):
+        clustered(MODEL, {"g": DATA["g"], "h": DATA["h"]})
+
+
+def test_periods_label_clusters_beside_absorbed_effects():
+    data = DATA.assign(day=pd.to_datetime(DATA["h"], unit="D").dt.to_period("D"))
+    model = hetfast.ols("y ~ x + z | day", data)
+    assert_same_inference(clustered(model, data["day"]), clustered(model, "h"))
+
+
+def test_missing_labels_that_leave_singletons_drop_them_too():
+    lost = (DATA["unit"] < 4) & DATA.duplicated("unit")
+    data = DATA.assign(h=DATA["h"].mask(lost))
+    model = hetfast.ols("y ~ x + z | unit", data)
+    with pytest.warns(UserWarning, match="Dropped 4 singleton rows"):
+        ours = clustered(model, "h")
+    theirs = clustered(hetfast.ols("y ~ x + z | unit", DATA[DATA["unit"] >= 4]), "h")
+    assert_same_inference(ours, theirs)
+    assert ours.df_resid == theirs.df_resid
+
+
+@pytest.mark.parametrize("effects", ["", " | unit"])
+@pytest.mark.parametrize("emptied", [0, 3])
+@pytest.mark.filterwarnings("ignore:Dropped .* singleton")
+def test_missing_labels_that_empty_a_level_leave_the_slopes_right(effects, emptied):
+    data = DATA.assign(h=DATA["h"].mask(DATA["t"] == emptied))
+    formula = f"y ~ x + z + C(t){effects}"
+    with pytest.warns(UserWarning, match=r"collinear.*C\(t\)"):
+        ours = clustered(hetfast.ols(formula, data), "h")
+    theirs = clustered(hetfast.ols(formula, data.dropna()), "h")
+    assert (ours.nobs, ours.df_resid) == (theirs.nobs, theirs.df_resid)
+    for name in ("params", "bse", "pvalues"):
+        assert_allclose(getattr(ours, name)[["x", "z"]], getattr(theirs, name)[["x", "z"]])
+
+
 def test_a_cluster_for_each_row_is_hc1():
     assert_allclose(clustered(MODEL, np.arange(len(DATA))).bse, MODEL.fit().HC1_se, rtol=1e-10)
 

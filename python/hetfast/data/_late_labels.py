@@ -13,7 +13,7 @@ from hetfast.data._align import row_order
 from hetfast.data._design import Design
 from hetfast.data._effects import without_index
 from hetfast.data._frames import is_columnar, is_pandas, to_pandas
-from hetfast.data._labels import LabelBlock, read_labels
+from hetfast.data._labels import LabelBlock, crossed_labels, read_labels
 from hetfast.data._nonfinite import missing_rows
 
 # A longer list of strings is taken for labels, not for the names of columns.
@@ -47,12 +47,27 @@ class FormulaData:
         own = self._data[name] if isinstance(self._data, Mapping) else self._data
         return column if is_pandas(own) or not is_pandas(column) else without_index(column)
 
+    def crossed_names(self, argument: str, name: str) -> list[str]:
+        """The columns that ``a^b`` crosses; `name` alone if the frame has a column so called."""
+        from hetfast.data._terms._source import Source
+
+        if self._data is None or not {"^", "+"} & set(name):
+            return [name]
+        if name in Source(self._data, [name], {}).names:
+            return [name]
+        if "+" in name:
+            names = [part.strip() for part in name.split("+")]
+            raise ValueError(
+                f"{argument}={name!r} is not a column. For several groupings, give a list: {names}."
+            )
+        return [part.strip() for part in name.split("^")]
+
     def holds(self, series: Any) -> bool:
         """Whether `series` is the frame's own column of that name, in the same memory."""
         if not (is_pandas(series) and series.ndim == 1 and is_pandas(self._data)):
             return False
         own = self._data.get(series.name)
-        if own is None or not all(isinstance(s.values, np.ndarray) for s in (own, series)):
+        if own is None or not all(isinstance(s.dtype, np.dtype) for s in (own, series)):
             return False
         same_memory = own.values.__array_interface__ == series.values.__array_interface__
         return bool(same_memory and own.index.equals(series.index))
@@ -64,6 +79,10 @@ def split_columns(design: Design, argument: str, value: Any) -> list[Any]:
         value = to_pandas(value, argument)
         parts = [column for _, column in value.items()] if value.ndim == 2 else [value]
         return [without_index(part) for part in parts]
+    if isinstance(value, Mapping):
+        raise ValueError(
+            f"{argument} is a dict. Give a label for each row, or a list of such columns."
+        )
     if isinstance(value, list | tuple):
         if len(value) > _MOST_NAMES or not value:
             return [value]
@@ -80,8 +99,8 @@ def split_columns(design: Design, argument: str, value: Any) -> list[Any]:
 def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
     """One column of labels on the design's rows.
 
-    `value` is a column's name, a Series to match by index, or a label for each of the caller's
-    rows or for each row in use.
+    `value` is a column's name, names joined by ``^``, a Series to match by index, or a label for
+    each of the caller's rows or for each row in use.
     """
     if isinstance(value, str):
         if design.data is None:
@@ -89,6 +108,9 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
                 f"{argument}={value!r} names a column, which serves only with a formula. "
                 "Give the labels themselves."
             )
+        names = design.data.crossed_names(argument, value)
+        if len(names) > 1:
+            return _crossed(design, argument, names)
         value = design.data.column(argument, value)
     block, index = read_labels(argument, value)
     length, kept = block.columns.nrows, design.kept_rows
@@ -105,6 +127,12 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
             "Give a label for each row."
         )
     return block
+
+
+def _crossed(design: Design, argument: str, names: list[str]) -> LabelBlock:
+    aligned = [read_late_labels(design, argument, name) for name in names]
+    parts = [LabelBlock(argument, part.columns.to_numpy()[:, 0], part.levels) for part in aligned]
+    return crossed_labels(argument, parts, names)
 
 
 def unlabelled_rows(design: Design, blocks: list[LabelBlock]) -> NDArray[np.bool_] | None:
