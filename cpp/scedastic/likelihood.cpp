@@ -9,7 +9,7 @@ namespace hetfast {
 // With u = e / sqrt(v) and d = v' / v, a row's log likelihood is -(ln 2 pi + ln v + u^2) / 2. Its
 // derivatives are all cross-products of the columns [x / sqrt(v), u d z, u] and of [d z, 1].
 Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at,
-                               const Column& residuals) {
+                               const Column& residuals, const Sketch* sketch) {
   const VarianceForm& form = model.form();
   const WorkingBasis x = at.base.fit->working_basis();
   const WorkingBasis& z = model.z();
@@ -26,7 +26,7 @@ Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at,
   if (form.slope) {
     request.blocks.push_back(model.z_times(d) + Columns{constant_like(index, 1.0)});
   }
-  const Moments sums = moments(request);
+  const Moments sums = sketch ? sketch->gather(request) : moments(request);
 
   const Matrix one = Matrix::Ones(1, 1);
   const Matrix z_and_one = block_diagonal(z.to_orthonormal, one);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "scedastic/model.hpp"
+#include "scedastic/sketch.hpp"
 
 namespace hetfast {
 
@@ -14,9 +15,9 @@ struct Likelihood {
   double smallest_variance = 0.0;
 };
 
-// Any effects are held fixed.
+// Any effects are held fixed. With a sketch, it is an estimate from those rows.
 Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at,
-                               const Column& residuals);
+                               const Column& residuals, const Sketch* sketch = nullptr);
 
 // How far each row's fitted effects fall as each working coefficient of the variance rises. `at`
 // must be the weighted fit under its own variances. Throws NonFiniteError if the absorber fails.

@@ -16,8 +16,9 @@ constexpr double kManyRowsEach = 1000;
 class Climb {
  public:
   // If `held` is not empty, held'g stays as it is at the start.
-  Climb(const VarianceModel& model, bool restricted, Parameters start, const Vector& held = {})
-      : model_(&model), restricted_(restricted) {
+  Climb(const VarianceModel& model, bool restricted, Parameters start, const Vector& held = {},
+        const Sketch* sketch = nullptr)
+      : model_(&model), sketch_(sketch), restricted_(restricted) {
     if (held.size()) {
       const Index k = start.move.size();
       free_ = block_diagonal(Matrix::Identity(k, k), orthogonal_complement(held));
@@ -30,7 +31,7 @@ class Climb {
 
   Maximum run(StoppingRule rule) {
     Outcome& outcome = state_.convergence.outcome;
-    outcome = iterate(rule);
+    outcome = std::isfinite(value()) ? iterate(rule) : Outcome::no_progress;
     if (outcome != Outcome::converged && outcome != Outcome::iteration_limit &&
         has_variance_below(model_->form().vanishing_share)) {
       outcome = Outcome::collapse;
@@ -46,7 +47,7 @@ class Climb {
       check_interrupt();
       report.gradient = kNaN;
       if (has_variance_below(kVanishedVariance)) return Outcome::collapse;
-      if (!model_->effects() && !renew_stale_basis()) return Outcome::singular;
+      if (!model_->effects() && !sketch_ && !renew_stale_basis()) return Outcome::singular;
       const auto scoring = step_under(here.information);
       if (!scoring) return Outcome::singular;
       report.gradient = std::sqrt(std::abs(scoring->dot(here.score)) / model_->rows());
@@ -107,7 +108,7 @@ class Climb {
         return true;
       }
       double share = 1.0;
-      if (!std::isfinite(likelihood.value)) {
+      if (!std::isfinite(likelihood.value) && !sketch_) {
         share = model_->valid_share(state_.at.variance, trial.variance);
       }
       step *= share < 1.0 ? share : 0.5;
@@ -143,7 +144,7 @@ class Climb {
   }
 
   Likelihood evaluate(const Parameters& at) const {
-    if (!restricted_) return evaluate_likelihood(*model_, at, at.residuals());
+    if (!restricted_) return evaluate_likelihood(*model_, at, at.residuals(), sketch_);
     const bool exact = model_->effects() || model_->rows() < kManyRowsEach * at.move.size();
     return evaluate_restricted(*model_, at, exact);
   }
@@ -153,11 +154,24 @@ class Climb {
   }
 
   const VarianceModel* model_;
+  const Sketch* sketch_;
   bool restricted_;
   Matrix free_;  // the directions in which the parameters may move; empty for all
   double share_at_renewal_ = 1.0;
   Maximum state_;
 };
+
+// A start near the maximum, found on a sketch of the rows and then on that with its edge.
+std::optional<Parameters> sketched_start(const VarianceModel& model) {
+  if (model.form().is_logarithmic() || model.effects()) return std::nullopt;
+  auto sketch = Sketch::of(model);
+  if (!sketch) return std::nullopt;
+  const auto climb = [&](double tolerance) {
+    return Climb(model, false, model.homoscedastic(), {}, &*sketch).run({60, tolerance}).at;
+  };
+  if (!sketch->add_edge(model, climb(1e-2).variance)) return std::nullopt;
+  return climb(1e-5);
+}
 
 // Points where held'g is `value`, from the nearest to the estimate to the safest.
 std::vector<Vector> profile_starts(const VarianceModel& model, const Vector& estimate,
@@ -188,10 +202,17 @@ Maximum maximise_likelihood(const VarianceModel& model, bool restricted,
             "finite. Choose other values, or leave start_params out.");
     return climb.run(rule);
   }
-  Climb from_two_step(model, restricted, model.at_ols(model.two_step().variance));
+  Climb first(model, restricted, model.at_ols(model.two_step().variance));
   // Starting no lower than constant variance keeps the likelihood ratio from being negative.
-  if (from_two_step.value() >= model.homoscedastic_loglike(restricted)) {
-    Maximum found = from_two_step.run(rule);
+  const auto is_promising = [&] {
+    return first.value() >= model.homoscedastic_loglike(restricted);
+  };
+  if (!is_promising()) {
+    if (auto sketched = sketched_start(model))
+      first = Climb(model, restricted, *std::move(sketched));
+  }
+  if (is_promising()) {
+    Maximum found = first.run(rule);
     const Outcome outcome = found.convergence.outcome;
     if (outcome == Outcome::converged || outcome == Outcome::iteration_limit) return found;
   }

@@ -15,7 +15,8 @@ struct Maximum {
   Convergence convergence;
 };
 
-// Without a start, tries the two-step estimate and then constant variance.
+// Without a start, tries the two-step estimate (or, if that is poor, a sketch's) and then constant
+// variance.
 Maximum maximise_likelihood(const VarianceModel& model, bool restricted,
                             const std::optional<Parameters>& start, StoppingRule rule);
 

@@ -158,3 +158,13 @@ def test_small_samples_end_at_a_maximum_or_a_collapse(form):
         else:
             assert "collapsing" in str(caught[0].message)
     assert outcomes == {True, False}
+
+
+def test_a_large_sample_in_the_wrong_form_reaches_the_same_maximum_from_its_sketch():
+    rng = np.random.default_rng(0)
+    x = hetfast.add_constant(rng.normal(size=(300_000, 2)))
+    y = x.sum(axis=1) + np.exp(0.5 * x[:, 1] - 0.2 * x[:, 2]) * rng.normal(size=len(x))
+    model = HetReg(y, x, x, form="linear")
+    fit, slow = model.fit(), model.fit(start_params=[1, 0, 0])
+    assert fit.convergence.iterations < slow.convergence.iterations
+    assert_allclose(estimates(fit), estimates(slow), rtol=1e-7)

@@ -1,0 +1,73 @@
+#include "scedastic/sketch.hpp"
+
+#include <algorithm>
+
+#include "engine/derived.hpp"
+#include "engine/groups.hpp"
+#include "engine/inspect.hpp"
+#include "engine/take_rows.hpp"
+
+namespace hetfast {
+namespace {
+
+constexpr Index kSketchRows = 12'000;
+// Rows count as the edge if their index is below that of this many rows of the bulk.
+constexpr Index kBulkRowsInEdge = 40;
+
+// The columns are taken together, so that they still share what they are derived from.
+Moments moments_of_rows(MomentRequest request, const std::vector<std::int64_t>& rows) {
+  std::vector<Columns*> parts = {&request.summed, &request.maximised};
+  for (Columns& block : request.blocks) parts.push_back(&block);
+  Columns all;
+  for (const Columns* part : parts) all = std::move(all) + *part;
+  all = take_rows(all, rows);
+  auto next = all.begin();
+  for (Columns* part : parts) {
+    for (Column& column : *part) column = *next++;
+  }
+  return moments(request);
+}
+
+}  // namespace
+
+std::optional<Sketch> Sketch::of(const VarianceModel& model) {
+  const Index rows = model.ols().rows(), parameters = model.ols().rank() + model.z_fit().rank();
+  const Index wanted = std::max(kSketchRows, 200 * parameters);
+  if (rows < 20 * wanted || common_extent(model.z().columns)->size() > 1) return std::nullopt;
+  Sketch sketch;
+  // Short runs of rows are read faster than single ones.
+  for (Index i = 0; i < wanted; ++i) sketch.bulk_.push_back((i - i % 8) * rows / wanted + i % 8);
+  sketch.bulk_weight_ = static_cast<double>(rows) / wanted;
+  return sketch;
+}
+
+bool Sketch::add_edge(const VarianceModel& model, const Vector& variance) {
+  std::vector<double> indices(bulk_.size());
+  materialise(take_rows({model.index(variance)}, bulk_), indices.data());
+  std::nth_element(indices.begin(), indices.begin() + kBulkRowsInEdge, indices.end());
+  const double limit = indices[kBulkRowsInEdge];
+  const auto is_small = [limit](Lanes index) { return select(index < limit, 1.0, 0.0); };
+  edge_ = rows_of_group(rowwise(is_small, model.index(variance)), 1);
+  if (edge_.size() > model.rows() / 50) return false;
+  const auto is_edge = [this](auto row) {
+    return std::binary_search(edge_.begin(), edge_.end(), row);
+  };
+  bulk_.erase(std::remove_if(bulk_.begin(), bulk_.end(), is_edge), bulk_.end());
+  bulk_weight_ = (model.rows() - edge_.size()) / bulk_.size();
+  return true;
+}
+
+Moments Sketch::gather(const MomentRequest& request) const {
+  Moments total = moments_of_rows(request, edge_);
+  const Moments bulk = moments_of_rows(request, bulk_);
+  for (std::size_t b = 0; b < total.products.size(); ++b) {
+    for (Index i = 0; i < total.products[b].size(); ++i)
+      total.products[b](i) += bulk_weight_ * bulk.products[b](i);
+  }
+  for (Index i = 0; i < total.sums.size(); ++i) total.sums[i] += bulk_weight_ * bulk.sums[i];
+  for (Index i = 0; i < total.maxima.size(); ++i)
+    total.maxima[i] = std::max(total.maxima[i], bulk.maxima[i]);
+  return total;
+}
+
+}  // namespace hetfast
