@@ -7,8 +7,10 @@ namespace hetfast {
 
 inline constexpr double kNewtonRange = 0.3;  // of the gradient
 inline constexpr int kMaxHalvings = 60;
-// Each trial absorbs the effects again, which is slowest where the weights are too extreme.
-inline constexpr int kMaxHalvingsWithEffects = 20;
+// The absorber is slowest where the weights are too extreme for it, so a climb soon gives up there.
+// It puts that down to any variance below this share of the OLS variance.
+inline constexpr int kMostFailedRefits = 8;
+inline constexpr double kUnabsorbableShare = 1e-5;
 // A residual below this share of the root mean square is zero but for rounding.
 inline constexpr double kZeroResidual = 1e-10;
 // A row whose residual keeps less of its error's variance is fitted exactly by the effects.

@@ -33,7 +33,7 @@ class Climb {
     Outcome& outcome = state_.convergence.outcome;
     outcome = std::isfinite(value()) ? iterate(rule) : Outcome::no_progress;
     if (outcome != Outcome::converged && outcome != Outcome::iteration_limit &&
-        has_variance_below(model_->form().vanishing_share)) {
+        has_variance_below(failed_refits_ ? kUnabsorbableShare : model_->form().vanishing_share)) {
       outcome = Outcome::collapse;
     }
     return state_;
@@ -58,8 +58,7 @@ class Climb {
         const auto newton = newton_step();
         if (newton && try_step(*newton, 3)) continue;
       }
-      const int halvings = model_->effects() ? kMaxHalvingsWithEffects : kMaxHalvings;
-      if (!try_step(shortened(*scoring), halvings)) return Outcome::no_progress;
+      if (!try_step(shortened(*scoring), kMaxHalvings)) return Outcome::no_progress;
     }
   }
 
@@ -97,7 +96,7 @@ class Climb {
   bool try_step(Vector step, int halvings) {
     const double lowest = lowest_acceptable(value(), model_->rows());
     const Index k = state_.at.move.size(), p = state_.at.variance.size();
-    for (int attempt = 0; attempt <= halvings; ++attempt) {
+    for (int attempt = 0; attempt <= halvings && failed_refits_ < kMostFailedRefits; ++attempt) {
       Parameters trial = state_.at;
       trial.move += step.head(k);
       trial.variance += step.tail(p);
@@ -134,9 +133,11 @@ class Climb {
 
   // With effects the mean is refitted at every point, so the climb is over the variance alone, and
   // its gradient is that of the concentrated likelihood.
-  Likelihood visit(Parameters& at) const {
+  Likelihood visit(Parameters& at) {
     if (model_->effects()) {
+      if (model_->invalid_rows(at.variance) > 0) return {};
       auto refitted = model_->try_wls(at.variance);
+      failed_refits_ += !refitted;
       if (!refitted) return {};
       at = *std::move(refitted);
     }
@@ -158,6 +159,7 @@ class Climb {
   bool restricted_;
   Matrix free_;  // the directions in which the parameters may move; empty for all
   double share_at_renewal_ = 1.0;
+  int failed_refits_ = 0;
   Maximum state_;
 };
 

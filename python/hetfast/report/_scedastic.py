@@ -23,6 +23,8 @@ def summarize(
         "No. Observations": format_count(results.nobs),
         "Covariance Type": results.cov_type,
     }
+    if fitted.cluster_counts:
+        left["No. Clusters"] = " x ".join(map(format_count, fitted.cluster_counts))
     right = likelihood_facts(results)
     if results.converged and fitted.var_rank > 1 and fitted.var_errors[0] > 0:
         kind = "LR" if fitted.choice.maximises else "Wald"
@@ -61,7 +63,11 @@ def _remarks(results: Any) -> list[str]:
         remarks.append(str(results.convergence))
     if results.method == "reml":
         remarks.append("The likelihood is restricted: compare it only between fits of one mean.")
-    if results.use_t:
+    if (absorbed := results._problem.absorbed) is not None:
+        factors = zip(absorbed.names, absorbed.levels, strict=True)
+        listed = ", ".join(f"{name} ({levels:,} levels)" for name, levels in factors)
+        remarks.append(f"The mean has absorbed effects: {listed}.")
+    if fitted.choice.estimates_scale:
         remarks.append("The mean has the errors of weighted least squares, its scale estimated.")
     if (hidden := len(fitted.var_params) - _MOST_VARIANCE_ROWS) > 0:
         remarks.append(f"{hidden:,} more variance parameters are in var_params.")

@@ -3,16 +3,14 @@
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from hetfast import _core
 from hetfast._options import choose, reject_keywords
 from hetfast.inference._convergence import DEFAULT_RULE
-from hetfast.inference._cov_types import choose_covariance, refuse_planned
-from hetfast.inference._covariance import Covariance
 
 FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "maxiter", "tol", "start_params")
 
 _HC_TYPES = ("HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")
-_COV_TYPES = ("information", "hessian", "classic", "opg", "robust", *_HC_TYPES)
+_COV_TYPES = ("information", "hessian", "classic", "opg", "robust", "cluster", *_HC_TYPES)
+_FOR_LEAST_SQUARES = ("cluster-", "hac", "nw-", "pcse")
 _SPELLINGS = {name.lower(): name for name in _COV_TYPES} | {"classic": "hessian"}
 
 
@@ -38,14 +36,9 @@ class Choice(NamedTuple):
         return not self.maximises or self.cov_type in _HC_TYPES
 
     @property
-    def use_t(self) -> bool:
-        """As after WLS: Student's t only where the scale is estimated."""
+    def estimates_scale(self) -> bool:
+        """Whether the mean has the classical errors of WLS, and so Student's t."""
         return not self.maximises and self.cov_type == "information"
-
-    def wls_covariance(self, fit: _core.LeastSquares, df_resid: float) -> Covariance:
-        """The mean's covariance from the weighted regression (Greene, eq. 11-17, for HC0)."""
-        cov_type = {"information": "nonrobust", "robust": "HC0"}.get(self.cov_type, self.cov_type)
-        return choose_covariance(cov_type, {}).estimate(fit, df_resid)
 
 
 def read_choice(
@@ -54,14 +47,20 @@ def read_choice(
     """Check the options of `fit`."""
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
         raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
-    refuse_planned(cov_type, cov_kwds or {})
+    if str(cov_type).lower().startswith(_FOR_LEAST_SQUARES):
+        raise NotImplementedError(
+            f"cov_type={cov_type!r} is not implemented for the variance models. Use 'cluster', or "
+            "WLS with weights=1 / fitted_variance."
+        )
     name = _SPELLINGS.get(str(cov_type).lower()) or choose("cov_type", cov_type, _COV_TYPES)
-    reject_keywords(f"cov_type={name!r}", cov_kwds or {}, ())
+    if name != "cluster":
+        reject_keywords(f"cov_type={name!r}", cov_kwds or {}, ())
     choice = Choice(choose("method", method, methods), name)
     if not choice.maximises and name in ("hessian", "opg"):
         raise ValueError(
             f"cov_type={cov_type!r} has no meaning with method={method!r}, which maximises no "
-            "likelihood. Use 'information', 'robust' or an HC type, or method='ml'."
+            "likelihood. Use 'information', 'robust', 'cluster' or an HC type, or "
+            "method='ml'."
         )
     return choice
 

@@ -3,14 +3,20 @@
 With a = ln v, a row's scores are x e / v and (e^2 / v - 1) / 2. Each row belongs to one a, so the
 Hessian and the scores' outer product are arrow-shaped, and the covariance of a is a diagonal matrix
 plus one of low rank. The mean is in the orthonormal coordinates of the weighted regression.
+
+Absorbed effects leave this exact if each level lies within a group. Otherwise the bread lacks the
+Hessian's terms between effects and variances, whose expectation is zero.
 """
 
 from __future__ import annotations
 
 import math
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetfast import _core
 from hetfast._typing import FloatArray
@@ -18,9 +24,12 @@ from hetfast.data._labels import Grouping
 from hetfast.inference._covariance import Covariance
 from hetfast.scedastic._choices import Choice
 from hetfast.scedastic._group_problem import GroupProblem
+from hetfast.scedastic._inference import Inference
 
 # Beside the size that it has under normal errors, a smaller variance is rounding noise.
 _NEGLIGIBLE = 1e-14
+# Clusters tie the variances together, so each needs a column of scores.
+_MOST_CLUSTERED_GROUPS = 100
 
 
 class LogVarianceCovariance(NamedTuple):
@@ -56,39 +65,142 @@ class LogVarianceCovariance(NamedTuple):
         return float(products[0, 0] - cross @ np.linalg.solve(capacitance, self.middle @ cross))
 
 
-Covariances = tuple[Covariance, LogVarianceCovariance]
+class ClusteredLogVariances(NamedTuple):
+    """The covariance of the first log variance and of each other less the first.
+
+    It is None if no error is known. `unknown` marks the groups whose own variance has none.
+    """
+
+    covariance: Covariance | None
+    unknown: NDArray[np.bool_]
+
+    def errors(self) -> FloatArray:
+        if self.covariance is None:
+            return np.full(len(self.unknown), np.nan)
+        return np.where(self.unknown, np.nan, self.covariance.errors())
+
+    def equality_wald(self, log_variances: FloatArray) -> float:
+        if self.covariance is None or self.unknown.any():
+            return math.nan
+        rows = np.eye(len(log_variances))[1:]
+        differences = log_variances - log_variances[0]
+        return self.covariance.wald(rows, differences, np.zeros(len(rows))).value
+
+
+Covariances = tuple[Covariance, LogVarianceCovariance | ClusteredLogVariances]
+
+
+def refuse_crossed_hessian(problem: GroupProblem, choice: Choice) -> None:
+    """The Hessian is arrow-shaped only if each absorbed level lies within one group."""
+    absorbed = problem.absorbed
+    if choice.cov_type == "hessian" and absorbed and not all(absorbed.nested_in(problem.grouping)):
+        raise NotImplementedError(
+            "cov_type='hessian' is not implemented where an absorbed level has rows in several "
+            "groups. Use 'robust' or 'cluster', or add that factor as C(name)."
+        )
 
 
 def group_covariances(
-    problem: GroupProblem, estimate: _core.GroupwiseFit, choice: Choice
+    inference: Inference[GroupProblem], estimate: _core.GroupwiseFit
 ) -> Covariances:
     """Those of the mean's coefficients and of the log variances."""
+    problem, choice = inference.problem, inference.choice
     grouping, kind = problem.grouping, choice.variance_cov_type
-    root = estimate.covariance_root()
-    if estimate.convergence.outcome == "collapse" or not np.isfinite(root).all():
+    root, outcome = estimate.covariance_root(), estimate.convergence.outcome
+    # Until the fit converges, its effects are those of other weights.
+    is_stale = problem.absorbed is not None and outcome != "converged"
+    if outcome == "collapse" or is_stale or not np.isfinite(root).all():
         return _unknown(problem)
-    under_normality = LogVarianceCovariance.independent(2 / grouping.counts)
+    df = grouping.counts if choice.maximises else estimate.df
+    under_normality = LogVarianceCovariance.independent(2 / df)
     if choice.maximises and choice.cov_type == "information":
         return Covariance(root), under_normality
 
     weights = grouping.spread(1 / estimate.variances)
     wls = estimate.base
-    if choice.maximises:
+    if choice.maximises and problem.absorbed is None:
         design = problem.design
         wls = _core.least_squares(design["exog"].columns, design["endog"].columns, weights)
     if kind == "information":
-        return choice.wls_covariance(wls, problem.df_resid), under_normality
+        return inference.of_wls(wls, weights), under_normality
     if not choice.maximises:
-        squares = _score_squares(grouping, _variance_score(problem.fit.residuals(), weights))
-        robust = LogVarianceCovariance.independent(squares * (2 / grouping.counts) ** 2)
-        return choice.wls_covariance(wls, problem.df_resid), robust
+        mean = inference.of_wls(wls, weights)
+        restored = grouping.spread(grouping.counts / df / estimate.variances)
+        score = _variance_score(problem.fit.residuals(), restored)
+        if kind == "cluster":
+            return mean, _clustered_variances(inference, score)
+        squares = _score_squares(grouping, score)
+        return mean, LogVarianceCovariance.independent(squares * 4 / grouping.counts / df)
 
     mean_scores = wls.orthonormal().times(estimate.residuals().times(weights))
     variance_score = _variance_score(estimate.residuals(), weights)
+    if kind == "cluster":
+        return _clustered(inference, wls.bread_root, mean_scores, variance_score)
     found = _from_scores(kind, grouping, mean_scores, variance_score)
     if found is None:
         return _unknown(problem)
     return Covariance(wls.bread_root @ found[0]), found[1]
+
+
+def _clustered(
+    inference: Inference[GroupProblem],
+    bread_root: FloatArray,
+    mean_scores: _core.Columns,
+    variance_score: _core.Columns,
+) -> Covariances:
+    """The sandwich of `_from_scores`, with the rows' moves summed within clusters."""
+    grouping, k = inference.problem.grouping, mean_scores.width
+    inverse = _invert_arrow(np.eye(k), grouping.sums(mean_scores), grouping.counts / 2)
+    if inverse is None:
+        return _unknown(inference.problem)
+    _, (_, slopes, bread) = inverse
+    explained = reduce(add, map(grouping.spread, slopes.T)).times(variance_score)
+    both = mean_scores + explained
+    net = reduce(add, (both.take([j, k + j]).combine([1.0, -1.0]) for j in range(k)))
+    (mean,) = inference.clustered(net, bread_root @ bread)
+    return mean, _clustered_variances(inference, variance_score, (net, -slopes @ bread))
+
+
+def _clustered_variances(
+    inference: Inference[GroupProblem],
+    score: _core.Columns,
+    through_mean: tuple[_core.Columns, FloatArray] | None = None,
+) -> ClusteredLogVariances:
+    """`through_mean` holds the mean's scores, and how each moves the log variances."""
+    grouping = inference.problem.grouping
+    count = len(grouping.counts)
+    unknown = np.any([_within_one(grouping, clusters) for clusters in inference.clusters], axis=0)
+    if unknown.any():
+        inference.note(
+            f"A variance has no clustered error if all its rows are in one cluster, as are those "
+            f"of {grouping.describe(int(unknown.argmax()))}: var_bse is NaN for it, and for "
+            "contrasts with it. The errors of the mean are valid."
+        )
+    elif count > _MOST_CLUSTERED_GROUPS:
+        inference.note(
+            f"var_bse is NaN: clustered errors are computed for at most {_MOST_CLUSTERED_GROUPS} "
+            f"variances, and there are {count:,}. The errors of the mean are valid."
+        )
+    if unknown[0] or count > _MOST_CLUSTERED_GROUPS:
+        return ClusteredLogVariances(None, np.ones(count, dtype=bool))
+
+    # One root of the curvature goes into the scores, to give them the size of the mean's.
+    basis = np.diag(np.sqrt(2 / grouping.counts))
+    scores = reduce(add, map(grouping.spread, basis)).times(score)
+    if through_mean is not None:
+        scores, basis = scores + through_mean[0], np.hstack([basis, through_mean[1]])
+    basis[1:] -= basis[0]
+    parameters = count if through_mean is None else None
+    return ClusteredLogVariances(
+        inference.clustered(scores, basis, parameters=parameters)[0], unknown
+    )
+
+
+def _within_one(grouping: Grouping, clusters: Grouping) -> NDArray[np.bool_]:
+    """The groups whose rows share a cluster, where their scores add up to zero."""
+    mean_code = grouping.spread(grouping.sums(clusters.codes)[:, 0] / grouping.counts)
+    distance = (clusters.codes + mean_code).combine([1.0, -1.0]).apply("abs")
+    return np.asarray(grouping.sums(distance)[:, 0] == 0)
 
 
 def _from_scores(

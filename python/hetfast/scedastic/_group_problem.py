@@ -11,14 +11,14 @@ from hetfast import _core
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._design import Design
 from hetfast.data._labels import Grouping, grouping_of
-from hetfast.linear._solution import Solution
-from hetfast.linear._weighting import Sample, Weighting
+from hetfast.linear._weighting import Sample
+from hetfast.scedastic._effects import MeanSolution
 from hetfast.scedastic._problem import refuse_exact_fit, require_rows
 
 _MOST_GROUPS_TRIED = 50
 
 
-class GroupProblem(Solution):
+class GroupProblem(MeanSolution):
     """The OLS solution and the groups.
 
     Parameters
@@ -39,10 +39,14 @@ class GroupProblem(Solution):
             self.nobs = float(counts.sum())
             self.df_resid = self.nobs - self.rank
             self.constant, self.names = -1, self.design["exog"].names
-        require_rows(self.nobs, len(self.names) + len(self.grouping.counts), "regressors or groups")
+        parameters = len(self.names) + self.effects_df + len(self.grouping.counts)
+        require_rows(self.nobs, parameters, "regressors or groups")
         refuse_exact_fit(self.fit)
         self.core = _core.GroupwiseModel(
-            self.fit, self.grouping.codes, self.grouping.counts.astype(np.float64)
+            self.fit,
+            self.grouping.codes,
+            self.grouping.counts.astype(np.float64),
+            self.mean_effects(),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -51,7 +55,7 @@ class GroupProblem(Solution):
 
     def _first_passes(self, design: Design) -> None:
         grouping = grouping_of(design["groups"])
-        super().__init__(design, Weighting(), None)
+        super().__init__(design)
         self.grouping = grouping if self.design is design else grouping_of(self.design["groups"])
 
     def rows(self) -> Sample:
@@ -77,14 +81,13 @@ class GroupProblem(Solution):
     def group_that_mean_can_fit(self) -> int | None:
         """One of the groups with no more rows than the mean has coefficients, if it can fit one."""
         counts = self.grouping.counts
-        small = np.flatnonzero(counts <= self.rank)
-        if not len(small):
-            return None
-        tried = small[np.argsort(counts[small], kind="stable")][:_MOST_GROUPS_TRIED].tolist()
-        exog, endog = self.design["exog"], self.design["endog"]
-        for code in tried:
-            own = _core.rows_of_group(self.grouping.codes, code)
-            if _core.least_squares(exog.take(own).columns, endog.take(own).columns).exact_fit:
+        # Effects can fit a group of any size, if it has a level for each row.
+        most = self.rank if self.absorbed is None else self.rank + 1
+        small = np.flatnonzero(counts <= most)
+        if not len(small) and counts.min() <= self.rank + self.effects_df:
+            small = np.array([counts.argmin()])
+        for code in small[np.argsort(counts[small], kind="stable")][:_MOST_GROUPS_TRIED].tolist():
+            if self.can_fit_exactly(_core.rows_of_group(self.grouping.codes, code)):
                 return int(code)
         return None
 

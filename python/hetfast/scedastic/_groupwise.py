@@ -20,11 +20,13 @@ from hetfast.inference._convergence import (
     read_stopping_rule,
 )
 from hetfast.linear._notes import design_warnings
-from hetfast.linear._regression import RegressionModel, refuse_absorb
+from hetfast.linear._regression import RegressionModel
 from hetfast.scedastic._choices import FIT_KEYWORDS, read_choice, refuse_iteration_options
-from hetfast.scedastic._group_covariance import group_covariances
+from hetfast.scedastic._effects import bias_warnings, refuse_with_effects
+from hetfast.scedastic._group_covariance import group_covariances, refuse_crossed_hessian
 from hetfast.scedastic._group_problem import GroupProblem, VarianceNames
 from hetfast.scedastic._groupwise_results import GroupwiseResults
+from hetfast.scedastic._inference import Inference
 from hetfast.scedastic._moments import read_moments
 from hetfast.scedastic._notes import only_local, undefined_errors
 from hetfast.scedastic._results import Fitted
@@ -32,6 +34,7 @@ from hetfast.scedastic._start import read_mean_start
 
 # A sum of squares that is a smaller share of the moments behind it has under six correct digits.
 _LOST_IN_MOMENTS = 1e-10
+_UNBIASED = "HetReg on the groups' dummies, with method='iterated' or 'reml'"
 
 
 class Groupwise(RegressionModel[GroupProblem]):
@@ -49,8 +52,8 @@ class Groupwise(RegressionModel[GroupProblem]):
         A label of any type for each row.
     missing : {"none", "raise", "drop"}
         "drop" leaves out the rows with a missing value or label; the others refuse them.
-    absorb : None
-        Not implemented.
+    absorb : array_like, frame or list, optional
+        Labels of fixed effects in the mean, as for `OLS`. In a formula they follow ``|``.
 
     Examples
     --------
@@ -59,6 +62,8 @@ class Groupwise(RegressionModel[GroupProblem]):
     >>> fit = hetfast.groupwise("np.log(cost) ~ np.log(output)", airlines, groups="firm").fit()
     >>> variances = fit.group_variances
     """
+
+    _can_absorb = True
 
     def __init__(
         self,
@@ -72,12 +77,13 @@ class Groupwise(RegressionModel[GroupProblem]):
     ) -> None:
         if kwargs:
             self._reject(kwargs)
-        refuse_absorb(absorb)
         if groups is None:
             raise ValueError(
                 "groups is missing. Give a label for each row or, with a formula, a column's name."
             )
-        design = self._read(endog, exog, missing, {"groups": AsLabels("groups", groups)}, {})
+        design = self._read(
+            endog, exog, missing, {"groups": AsLabels("groups", groups)}, {}, absorb
+        )
         super().__init__(GroupProblem(design))
 
     @classmethod
@@ -100,7 +106,8 @@ class Groupwise(RegressionModel[GroupProblem]):
     def from_moments(cls, xtx: Any, xty: Any, yty: Any, nobs: Any) -> Self:
         """The model for groups that are known only by their moments. They are labelled 0, 1, ...
 
-        Residuals, and the "opg", "robust" and HC covariances, need rows and so raise ValueError.
+        Residuals, and every covariance but "information" and "hessian", need rows and so raise
+        ValueError.
 
         Parameters
         ----------
@@ -139,21 +146,30 @@ class Groupwise(RegressionModel[GroupProblem]):
         problem = self._current()
         if choice.cov_type not in ("information", "hessian"):
             problem.require_real_rows(f"cov_type={cov_type!r}")
+        inference = Inference(problem, choice, cov_kwds)
+        problem = inference.problem
+        refuse_with_effects(problem, choice)
+        refuse_crossed_hessian(problem, choice)
         if choice.maximises:
             estimate, convergence = _maximise(problem, start_params, rule)
         else:
             refuse_iteration_options(method, rule, start_params)
             estimate, convergence = _two_step(problem), NO_ITERATION
 
-        mean, log_covariance = group_covariances(problem, estimate, choice)
+        mean, log_covariance = group_covariances(inference, estimate)
         variances, var_errors = estimate.variances, log_covariance.errors()
         notes = design_warnings(problem)
         if not convergence.converged:
             notes.append(str(convergence))
         else:
             notes += _group_warnings(problem, variances, choice.maximises)
-            if mean.is_partly_undefined or np.isnan(var_errors).any():
+            notes += bias_warnings(
+                problem, choice, lambda: problem.grouping.spread(variances), _UNBIASED
+            )
+            is_unexplained = np.isnan(var_errors).any() and not inference.warnings
+            if mean.undefined().any() or is_unexplained:
                 notes.append(undefined_errors(choice, "groups of one or two rows"))
+        notes += inference.warnings
         for note in notes:
             warn(note)
         grouping = problem.grouping
@@ -168,6 +184,9 @@ class Groupwise(RegressionModel[GroupProblem]):
             estimate.loglike,
             convergence,
             notes,
+            inference.use_t,
+            inference.df,
+            inference.counts,
         )
         return GroupwiseResults(self, problem, fitted, variances, log_covariance)
 
@@ -196,6 +215,12 @@ def _two_step(problem: GroupProblem) -> _core.GroupwiseFit:
         place = problem.grouping.describe(int(estimate.variances.argmin()))
         raise ValueError(
             f"OLS fits {place} exactly, so its variance is zero and its weight infinite. "
+            "Drop that group, or merge it with another."
+        )
+    if estimate.convergence.outcome != "converged":
+        raise ValueError(
+            "The groups' variances are too far apart to compute with: that of "
+            f"{problem.grouping.describe(int(estimate.variances.argmin()))} is the smallest. "
             "Drop that group, or merge it with another."
         )
     return estimate

@@ -16,7 +16,7 @@ from hetfast.data._labels import describe_label, new_labels, positions_among
 from hetfast.inference._convergence import DEFAULT_RULE
 from hetfast.inference._prediction import PredictionResults, with_index
 from hetfast.linear._statistics import concentrated_loglike
-from hetfast.scedastic._group_covariance import LogVarianceCovariance
+from hetfast.scedastic._group_covariance import ClusteredLogVariances, LogVarianceCovariance
 from hetfast.scedastic._group_problem import GroupProblem
 from hetfast.scedastic._results import Fitted, VarianceResults
 from hetfast.stats import _groupwise as tests
@@ -37,7 +37,7 @@ class GroupwiseResults(VarianceResults[GroupProblem]):
         problem: GroupProblem,
         fitted: Fitted,
         variances: FloatArray,
-        log_covariance: LogVarianceCovariance,
+        log_covariance: LogVarianceCovariance | ClusteredLogVariances,
     ) -> None:
         super().__init__(model, problem, fitted)
         self._group_variances = variances
@@ -92,6 +92,7 @@ class GroupwiseResults(VarianceResults[GroupProblem]):
         row_labels : sequence, optional
             The index of ``summary_frame()``; by default, that of `exog`.
         """
+        self._refuse_intervals()
         if exog is not None and groups is None:
             problem = self._problem
             if problem.design.formula is None or problem.grouping.name is None or not transform:
@@ -126,7 +127,8 @@ class GroupwiseResults(VarianceResults[GroupProblem]):
     def _wald(self) -> float:
         statistic = self._log_covariance.equality_wald(np.log(self._group_variances))
         if not math.isnan(statistic):
-            bias = tests.ROBUST_LOG_WALD_BIAS if self.cov_type == "robust" else tests.LOG_WALD_BIAS
+            is_robust = self.cov_type in ("robust", "cluster")
+            bias = tests.ROBUST_LOG_WALD_BIAS if is_robust else tests.LOG_WALD_BIAS
             tests.warn_if_groups_are_short("The Wald test", bias, self._problem.grouping.counts)
         return statistic
 

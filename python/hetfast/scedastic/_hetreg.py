@@ -13,10 +13,12 @@ from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._convergence import DEFAULT_RULE, NO_ITERATION, describe, read_stopping_rule
 from hetfast.inference._covariance import Covariance
-from hetfast.linear._regression import RegressionModel, refuse_absorb
-from hetfast.scedastic._choices import FIT_KEYWORDS, Choice, read_choice, refuse_iteration_options
+from hetfast.linear._regression import RegressionModel
+from hetfast.scedastic._choices import FIT_KEYWORDS, read_choice, refuse_iteration_options
+from hetfast.scedastic._effects import refuse_with_effects
 from hetfast.scedastic._forms import FORMS
 from hetfast.scedastic._hetreg_results import HetRegResults
+from hetfast.scedastic._inference import Inference
 from hetfast.scedastic._notes import (
     check_two_step,
     collapse_detail,
@@ -49,8 +51,8 @@ class HetReg(RegressionModel[VarianceProblem]):
         The variance is exp(z'g), as in Harvey (1976); the same on the logs of z; z'g; or (z'g)^2.
     missing : {"none", "raise", "drop"}
         "drop" leaves out the rows with a missing value; the others refuse them.
-    absorb : None
-        Not implemented.
+    absorb : array_like, frame or list, optional
+        Labels of fixed effects in the mean, as for `OLS`. In a formula they follow ``|``.
 
     Examples
     --------
@@ -59,6 +61,8 @@ class HetReg(RegressionModel[VarianceProblem]):
     >>> fit = hetfast.hetreg("expenditure ~ age + income", cards, variance="income").fit()
     >>> test = fit.homoscedasticity_test("lr")
     """
+
+    _can_absorb = True
 
     def __init__(
         self,
@@ -73,14 +77,13 @@ class HetReg(RegressionModel[VarianceProblem]):
     ) -> None:
         if kwargs:
             self._reject(kwargs)
-        refuse_absorb(absorb)
         self.form = choose("form", form, FORMS)
         if exog_var is None:
             raise ValueError(
                 "The regressors of the variance are missing. Give exog_var, or with a formula, "
                 'variance="z1 + z2".'
             )
-        design = self._read(endog, exog, missing, {}, {"exog_var": exog_var})
+        design = self._read(endog, exog, missing, {}, {"exog_var": exog_var}, absorb)
         super().__init__(VarianceProblem(design, form))
 
     @classmethod
@@ -121,9 +124,10 @@ class HetReg(RegressionModel[VarianceProblem]):
             Maximum likelihood under normal errors, or its restricted kind; a regression on the
             OLS residuals and then WLS; that, with one scoring step between; or its fixed point.
         cov_type : str
-            "information", "hessian" (or "classic"), "opg", "robust", or an HC type for the mean.
+            "information", "hessian" (or "classic"), "opg", "robust", "cluster", or an HC type for
+            the mean.
         cov_kwds : dict, optional
-            These covariances take no options.
+            For "cluster": "groups", "use_correction", "df_correction" and "repair", as for `OLS`.
         maxiter : int
         tol : float
             The bound on a gradient that does not depend on units: see `convergence`.
@@ -133,7 +137,9 @@ class HetReg(RegressionModel[VarianceProblem]):
         reject_keywords("fit()", kwargs, FIT_KEYWORDS)
         choice = read_choice(method, _METHODS, cov_type, cov_kwds)
         rule = read_stopping_rule(maxiter, tol)
-        problem = self._current()
+        inference = Inference(self._current(), choice, cov_kwds)
+        problem = inference.problem
+        refuse_with_effects(problem, choice)
         if method in ("twostep", "threestep"):
             refuse_iteration_options(method, rule, start_params)
         if not choice.maximises:
@@ -152,8 +158,9 @@ class HetReg(RegressionModel[VarianceProblem]):
         convergence = describe(estimate.convergence, detail)
         if method in ("twostep", "threestep"):
             convergence = NO_ITERATION
-        mean, variance = _covariances(problem, estimate, choice)
-        notes = fit_warnings(problem, choice, convergence, mean, variance)
+        mean, variance = _covariances(inference, estimate, var_params)
+        notes = fit_warnings(problem, choice, convergence, var_params, mean, variance)
+        notes += inference.warnings
         # A full set of dummies spans the constant, which then has no name of its own.
         has_own_name = len(problem.var_names) == problem.z.width
         if problem.design.formula is not None and problem.layout.constant_added and has_own_name:
@@ -171,26 +178,41 @@ class HetReg(RegressionModel[VarianceProblem]):
             estimate.loglike(),
             convergence,
             notes,
+            inference.use_t,
+            inference.df,
+            inference.counts,
         )
         return HetRegResults(self, problem, fitted, variance)
 
 
 def _covariances(
-    problem: VarianceProblem, estimate: _core.VarianceEstimate, choice: Choice
+    inference: Inference[VarianceProblem], estimate: _core.VarianceEstimate, var_params: FloatArray
 ) -> tuple[Covariance, Covariance]:
     """Those of the mean's coefficients and of the variance's."""
+    problem, choice = inference.problem, inference.choice
     k, unknown = len(problem.names), Covariance.unknown
     if estimate.convergence.outcome == "collapse":
         return unknown(k), unknown(len(problem.var_names))
 
-    def from_root(root: FloatArray) -> Covariance:
-        return Covariance(root) if np.isfinite(root).all() else unknown(len(root))
-
-    root = estimate.covariance_root(choice.variance_cov_type)
-    variance = from_root(problem.reported @ root[-problem.z.width :])
+    try:
+        if inference.clusters:
+            root, scores = estimate.sandwich()
+        else:
+            root = estimate.covariance_root(choice.variance_cov_type)
+    except _core.NonFiniteError:
+        return unknown(k), unknown(len(problem.var_names))
+    roots = [problem.reported @ root[-problem.z.width :]]
+    if not choice.mean_is_from_wls:
+        roots.append(root[:k])
+    if inference.clusters:
+        parameters = None if choice.maximises else problem.var_rank
+        found = inference.clustered(scores, *roots, parameters=parameters)
+    else:
+        found = [Covariance(r) if np.isfinite(r).all() else unknown(len(r)) for r in roots]
     if choice.mean_is_from_wls:
-        return choice.wls_covariance(estimate.weighted_fit(), problem.df_resid), variance
-    return from_root(root[:k]), variance
+        weights = problem.variances(var_params).apply("inverse")
+        found.append(inference.of_wls(estimate.weighted_fit(), weights))
+    return found[1], found[0]
 
 
 hetreg = HetReg.from_formula

@@ -70,6 +70,7 @@ class HetRegResults(VarianceResults[VarianceProblem]):
         row_labels : sequence, optional
             The index of ``summary_frame()``; by default, that of `exog`.
         """
+        self._refuse_intervals()
         if exog is not None and exog_var is None:
             if self._problem.design.formula is None or not transform:
                 raise ValueError("The intervals need the variance of the new rows: give exog_var.")

@@ -8,6 +8,7 @@ from hetfast.inference._convergence import Convergence
 from hetfast.inference._covariance import Covariance
 from hetfast.linear._notes import design_warnings
 from hetfast.scedastic._choices import Choice
+from hetfast.scedastic._effects import bias_warnings
 from hetfast.scedastic._problem import VarianceProblem
 
 _MOST_ROWS_TRIED = 50
@@ -46,6 +47,7 @@ def fit_warnings(
     problem: VarianceProblem,
     choice: Choice,
     convergence: Convergence,
+    var_params: FloatArray,
     mean: Covariance,
     variance: Covariance,
 ) -> list[str]:
@@ -59,7 +61,9 @@ def fit_warnings(
         return [*notes, str(convergence)]
     if choice.method == "ml":
         notes += _local_maximum_warnings(problem)
-    if mean.is_partly_undefined or variance.is_partly_undefined:
+    remedy = "method='reml'" if len(problem.design.effects) == 1 else "method='iterated'"
+    notes += bias_warnings(problem, choice, lambda: problem.variances(var_params), remedy)
+    if mean.undefined().any() or variance.undefined().any():
         notes.append(undefined_errors(choice, "dummies that mark very few rows"))
     return notes
 
@@ -108,7 +112,8 @@ def _local_maximum_warnings(problem: VarianceProblem) -> list[str]:
     lowers the variance of no more rows than the mean has coefficients, the likelihood is unbounded.
     """
     z_fit = problem.core.z_fit
-    threshold = 1 / problem.rank - 1e-9
+    coefficients = problem.rank + (problem.absorbed is not None)
+    threshold = 1 / coefficients - 1e-9
     if _core.scan(z_fit.leverage()).maximum[0] < threshold:
         return []
     leverage = z_fit.leverage().to_numpy()[:, 0]
@@ -117,7 +122,7 @@ def _local_maximum_warnings(problem: VarianceProblem) -> list[str]:
         root = z_fit.bread_root
         hat = z_fit.orthonormal().combine(_z_row(problem, row) @ root).to_numpy()[:, 0]
         rows = np.flatnonzero(hat > 1e-8 * leverage[row])
-        if len(rows) <= problem.rank:
+        if len(rows) <= coefficients:
             return [only_local(_describe_rows(problem, rows))]
     return []
 

@@ -7,13 +7,12 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
-from hetfast.linear._solution import Solution
-from hetfast.linear._weighting import Weighting
+from hetfast.scedastic._effects import MeanSolution
 from hetfast.scedastic._forms import FORMS, Form
 from hetfast.scedastic._regressors import VarianceLayout, constant_candidates
 
 
-class VarianceProblem(Solution):
+class VarianceProblem(MeanSolution):
     """The OLS solution, and the regression of a function of its residuals on z.
 
     Attributes
@@ -37,7 +36,7 @@ class VarianceProblem(Solution):
         return FORMS[self._form_name]
 
     def _first_passes(self, design: Design) -> None:
-        super().__init__(design, Weighting(), None)
+        super().__init__(design)
         refuse_exact_fit(self.fit)
         # The regression on z confirms a constant, which saves a pass to look for one.
         for position, value in constant_candidates(self.design["exog_var"].columns):
@@ -49,9 +48,11 @@ class VarianceProblem(Solution):
     def _regress_on_z(self) -> None:
         given = self.design["exog_var"].columns
         self.z = self.layout.columns(given)
-        require_rows(self.nobs, len(self.names) + self.z.width, "regressors")
+        require_rows(self.nobs, len(self.names) + self.effects_df + self.z.width, "regressors")
         try:
-            self.core = _core.variance_model(self.fit, self.z, self.form.core_name)
+            self.core = _core.variance_model(
+                self.fit, self.z, self.form.core_name, self.mean_effects()
+            )
         except _core.NonFiniteError:
             if self.design.complete() is self.design:
                 self.layout.require_positive(given, self.design.describe_row)

@@ -18,8 +18,11 @@ from hetfast.inference._convergence import Convergence
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._estimates import Estimates
 from hetfast.inference._prediction import PredictionResults, with_index
+from hetfast.linear._row_options import model_of
 from hetfast.linear._solution import Solution
+from hetfast.panel._estimated import EstimatedEffects
 from hetfast.scedastic._choices import Choice
+from hetfast.scedastic._effects import MeanSolution
 from hetfast.stats._result import HypothesisTest, chi2_result, reported
 
 if TYPE_CHECKING:
@@ -27,8 +30,9 @@ if TYPE_CHECKING:
 
     from hetfast.report._summary import Summary
 
-P = TypeVar("P", bound=Solution)
+P = TypeVar("P", bound=MeanSolution)
 
+_UNPICKLED = ("_wls", "_effects")
 _TEST_NAMES = {"lr": "Likelihood ratio", "wald": "Wald", "lm": "Lagrange multiplier"}
 
 
@@ -45,6 +49,9 @@ class Fitted(NamedTuple):
     llf: float
     convergence: Convergence
     notes: list[str]
+    use_t: bool
+    df_inference: float
+    cluster_counts: tuple[int, ...]
 
 
 class VarianceResults(Estimates, ABC, Generic[P]):
@@ -67,7 +74,7 @@ class VarianceResults(Estimates, ABC, Generic[P]):
     _variance_title: str
 
     def __init__(self, model: Any, problem: P, fitted: Fitted) -> None:
-        self.model = model
+        self.model = model if problem is model._solution else model_of(model, problem)
         self.method, self.cov_type = fitted.choice
         self.nobs = problem.nobs
         self.df_resid = problem.df_resid
@@ -81,8 +88,8 @@ class VarianceResults(Estimates, ABC, Generic[P]):
             problem.design.original_labels(problem.names),
             fitted.covariance,
             labelled=problem.design.labelled,
-            use_t=fitted.choice.use_t,
-            df_inference=self.df_resid,
+            use_t=fitted.use_t,
+            df_inference=fitted.df_inference,
         )
 
     @cached_property
@@ -108,17 +115,20 @@ class VarianceResults(Estimates, ABC, Generic[P]):
     @property
     def aic(self) -> float:
         """Akaike's criterion, counting the parameters of the mean and of the variance."""
-        return 2 * (self._problem.rank + self._fitted.var_rank - self.llf)
+        return 2 * (self._parameter_count - self.llf)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion. Under "reml" it counts `df_resid` observations, as nlme does."""
         count = self.df_resid if self.method == "reml" else self.nobs
-        return (self._problem.rank + self._fitted.var_rank) * math.log(count) - 2 * self.llf
+        return self._parameter_count * math.log(count) - 2 * self.llf
 
     @cached_property
     def fittedvalues(self) -> Any:
-        """The fitted mean of each row."""
+        """The fitted mean of each row, with any absorbed effects."""
+        if self._problem.absorbed is not None:
+            both = self._problem.design["endog"].columns + self._residuals()
+            return self._per_row(both.combine([1.0, -1.0]))
         return self._per_row(self._problem.rows().exog.combine(self._params))
 
     @cached_property
@@ -137,10 +147,25 @@ class VarianceResults(Estimates, ABC, Generic[P]):
         """The fitted error variance of each row."""
         return self._per_row(self._variances())
 
-    def predict(self, exog: Any = None, transform: bool = True) -> Any:
-        """The predicted mean for each row of `exog`; by default, for the rows fitted."""
+    @property
+    def fixed_effects(self) -> dict[Any, pd.Series]:
+        """For each absorbed factor, a Series of effects by level, as after `OLS`."""
+        if self._problem.absorbed is None:
+            raise AttributeError("fixed_effects needs absorbed effects, and this model has none.")
+        return self._effects.series()
+
+    def predict(self, exog: Any = None, transform: bool = True, *, absorb: Any = None) -> Any:
+        """The predicted mean for each row of `exog`; by default, for the rows fitted.
+
+        It includes any absorbed effects. `absorb` gives the new rows' labels if `exog` lacks them.
+        """
+        if absorb is not None and (exog is None or self._problem.absorbed is None):
+            raise ValueError("absorb labels the rows of exog, for a model with absorbed effects.")
         if exog is None:
             return np.array(self.fittedvalues)
+        if self._problem.absorbed is not None:
+            new = self._effects.predict(exog, transform, absorb)
+            return with_index(new.mean, new.labels)
         rows, index = self._problem.design.new_rows("exog", exog, transform)
         return with_index(rows @ self._params, index)
 
@@ -162,6 +187,15 @@ class VarianceResults(Estimates, ABC, Generic[P]):
             statistic = {"lr": self._lr, "wald": self._wald, "lm": self._lm}[kind]()
             reason = "the likelihood has no maximum" if kind == "lr" else "a variance is undefined"
         name = f"{_TEST_NAMES[kind]} test of constant variance"
+        allows_for_effects = (
+            self.method != "ml" if kind == "wald" else (kind, self.method) == ("lr", "reml")
+        )
+        if self._problem.is_short_panel and not allows_for_effects:
+            warn(
+                f"{name}: it does not allow for the absorbed effects, so in a panel this short it "
+                "rejects a true null too often. Use 'wald' after method='twostep', or diagnose() "
+                "after OLS."
+            )
         return reported(
             chi2_result(name, statistic, df, undefined=reason if math.isnan(statistic) else "")
         )
@@ -191,8 +225,13 @@ class VarianceResults(Estimates, ABC, Generic[P]):
 
     def diagnose(self) -> pd.DataFrame:
         """Tests on the whitened residuals: a row for each, with statistic, df and pvalue."""
-        from hetfast.stats._diagnose import diagnose
+        from hetfast.panel._diagnose import variance_tests
+        from hetfast.stats._diagnose import diagnose, table_of
 
+        if self._problem.absorbed is not None:
+            weighted = self._weighted()
+            assert weighted.absorbed is not None
+            return table_of(variance_tests(weighted, weighted.absorbed), whitened=True)
         sample, weights = self._problem.rows(), self._variances().apply("inverse")
         fit = _core.least_squares(sample.exog, sample.endog, weights)
         return diagnose(fit, sample.exog, weights)
@@ -208,6 +247,33 @@ class VarianceResults(Estimates, ABC, Generic[P]):
         from hetfast.report._scedastic import summarize
 
         return summarize(self, yname, xname, title, alpha)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _UNPICKLED}
+
+    @property
+    def _parameter_count(self) -> int:
+        return self._problem.rank + self._problem.effects_df + self._fitted.var_rank
+
+    def _weighted(self) -> Solution:
+        """The regression with the effects absorbed under the fitted variances."""
+        self._problem.rows()
+        if "_wls" not in vars(self):
+            self._wls = self._problem.under_weights(self._variances().apply("inverse"))
+        return self._wls
+
+    @cached_property
+    def _effects(self) -> EstimatedEffects:
+        within = self._weighted().within
+        assert within is not None
+        return EstimatedEffects(within, self._params)
+
+    def _refuse_intervals(self) -> None:
+        if self._problem.absorbed is not None:
+            raise NotImplementedError(
+                "get_prediction() is not implemented with absorbed effects, whose own errors it "
+                "would need. Use predict() and predict_variance()."
+            )
 
     @abstractmethod
     def _variances(self) -> _core.Columns:
@@ -259,10 +325,10 @@ class VarianceResults(Estimates, ABC, Generic[P]):
         )
 
     def _residuals(self) -> _core.Columns:
-        # Starting from the OLS residuals avoids cancellation where the mean is large.
-        ols = self._problem.fit
-        columns = ols.residuals() + self._problem.rows().exog
-        return columns.combine(np.concatenate([[1.0], ols.params - self._params]))
+        # Starting from least-squares residuals avoids cancellation where the mean is large.
+        start = self._problem if self._problem.absorbed is None else self._weighted()
+        columns = start.fit.residuals() + start.rows().exog
+        return columns.combine(np.concatenate([[1.0], start.fit.params - self._params]))
 
     def _label_variance(self, values: FloatArray) -> Any:
         return with_index(values.copy(), self._fitted.var_names if self._labelled else None)
