@@ -106,6 +106,7 @@ class Climb {
         state_.likelihood = std::move(likelihood);
         return true;
       }
+      if (failed_refits_ && has_variance_below(kUnabsorbableShare)) return false;
       double share = 1.0;
       if (!std::isfinite(likelihood.value) && !sketch_) {
         share = model_->valid_share(state_.at.variance, trial.variance);
