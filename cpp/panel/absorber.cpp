@@ -15,6 +15,7 @@ constexpr double kSolverNoise = 1e7;
 // Past this ratio of squares between groups to squares within, rounding in the means would show.
 constexpr double kLargeMeans = 1e3;
 constexpr double kRoundingShare = 1e-12;  // times the solver's tolerance squared: eps^2
+constexpr Index kCachedValues = 32'768;
 
 struct Effects {
   Column codes;
@@ -26,14 +27,23 @@ Columns less_effects(const Columns& columns, const std::vector<Effects>& all,
   Columns inputs = columns;
   for (const Effects& effects : all) inputs.push_back(effects.codes);
   const Index k = width(columns);
-  std::vector<std::shared_ptr<const Matrix>> tables;
-  for (const Effects& effects : all) tables.push_back(effects.values);
+  std::vector<std::shared_ptr<const LevelTable>> tables;
+  for (const Effects& effects : all)
+    tables.push_back(std::make_shared<LevelTable>(*effects.values, k));
   const auto rule = [k, tables](Inputs in, Outputs out, Index count) {
     for (Index first = 0; first < count; first += kRowStep) {
       for (std::size_t f = 0; f < tables.size(); ++f) {
         const double* effect[kRowStep];
         for (Index i = 0; i < kRowStep; ++i) {
           effect[i] = tables[f]->data() + k * static_cast<Index>(in[k + f][first + i]);
+        }
+        // Only a table that outgrows the cache is worth fetching ahead.
+        const Index ahead =
+            tables[f]->size() > kCachedValues ? std::min(count, first + 3 * kRowStep) : 0;
+        for (Index i = first ? first + 2 * kRowStep : 0; i < ahead; ++i) {
+          const double* const soon = tables[f]->data() + k * static_cast<Index>(in[k + f][i]);
+          prefetch(reinterpret_cast<const char*>(soon));
+          prefetch(reinterpret_cast<const char*>(soon + k - 1));
         }
         for (Index j = 0; j < k; ++j) {
           const double* const from = (f == 0 ? in[j] : out[j]) + first;

@@ -13,6 +13,7 @@ using SparseMatrix = Eigen::SparseMatrix<double>;
 constexpr double kDiagonalRidge = 1e-9;
 constexpr double kInnerEnergy = 1e-6;  // the fall in r'z that ends an inner solve
 constexpr int kQuickInnerSteps = 120, kMostInnerSteps = 3000;
+constexpr Index kSmallSystem = 300;  // factorised at once
 constexpr std::size_t kPairsAtOnce = 1 << 22;
 
 }  // namespace
@@ -98,6 +99,7 @@ void Preconditioner::add_couplings(const Incidence& incidence, const std::vector
   fold_in();
   sparse_ = std::make_unique<Sparse>();
   sparse_->matrix.swap(matrix);
+  if (size <= kSmallSystem) sparse_->try_cholesky();
 }
 
 void Preconditioner::scale(const Matrix& in, Matrix& out) const {
@@ -122,7 +124,7 @@ void Preconditioner::apply(const Matrix& in, Matrix& out) {
                        });
     };
     if (sparse_->has_tried_cholesky) {
-      run(kMostInnerSteps);
+      run(static_cast<int>(std::min<Index>(kMostInnerSteps, in.cols())));
     } else if (!run(kQuickInnerSteps)) {
       sparse_->try_cholesky();
     }

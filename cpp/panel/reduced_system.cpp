@@ -1,6 +1,7 @@
 #include "panel/reduced_system.hpp"
 
 #include <numeric>
+#include <utility>
 
 #include "engine/simd.hpp"
 
@@ -10,7 +11,8 @@ namespace {
 // The error allowed in a demeaned column, relative to the column within the main factor; and the
 // relative size of a residual that is rounding alone.
 constexpr double kAbsorbTolerance = 1e-10, kResidualFloor = 1e-14;
-constexpr int kPatientSteps = 30, kMostSteps = 5000;
+constexpr int kPatientSteps = 30, kStepsPerRound = 200, kMostRounds = 25;
+constexpr Index kRowsAhead = 24;  // whose levels are prefetched
 
 }  // namespace
 
@@ -36,13 +38,12 @@ ReducedSystem::ReducedSystem(std::shared_ptr<const Incidence> incidence, const C
 }
 
 template <int kPackets>
-void ReducedSystem::multiply_groups(Index first, Index stop, const Matrix& in, Matrix& out) const {
+void ReducedSystem::multiply_groups(Index first, Index stop, const double* from, double* to) const {
   constexpr Index kRows = kPackets * Lanes::kCount;
   const Index others = incidence_->others;
   const std::int32_t* const levels = incidence_->levels.data();
   const double* const weights = weights_.empty() ? nullptr : weights_.data();
-  const double* const from = in.data();
-  double* const to = out.data();
+  const Index last = incidence_->starts.back() - 1;
   const auto add_effects = [&](Index row, Lanes* sum) {
     for (Index f = 0; f < others; ++f) {
       const double* const effect = from + kRows * levels[row * others + f];
@@ -56,6 +57,11 @@ void ReducedSystem::multiply_groups(Index first, Index stop, const Matrix& in, M
     double total = 0.0;
     for (Index row = top; row < bottom; ++row) {
       const double weight = weights ? weights[row] : 1.0;
+      const std::int32_t* const soon = levels + std::min(row + kRowsAhead, last) * others;
+      for (Index f = 0; f < others; ++f) {
+        prefetch(reinterpret_cast<const char*>(from + kRows * soon[f]));
+        prefetch(reinterpret_cast<const char*>(to + kRows * soon[f]));
+      }
       Lanes sum[kPackets] = {};
       add_effects(row, sum);
       HETFAST_UNROLL
@@ -87,18 +93,24 @@ Index ReducedSystem::first_group_of(Index part, Index parts) const {
          starts.begin();
 }
 
-// Each part sums into a table of its own. Their number depends on the shape alone.
-void ReducedSystem::multiply(const Matrix& in, Matrix& out, std::vector<Matrix>& parts) const {
-  const auto count = static_cast<Index>(parts.size());
+// The first table holds the input. Each part of the rows sums into one of the others, whose number
+// depends on the shape alone.
+void ReducedSystem::multiply(const Matrix& in, Matrix& out,
+                             const std::vector<LevelTable>& tables) const {
+  const auto count = static_cast<Index>(tables.size()) - 1;
+  const auto kernel = in.rows() == kBlockRows
+                          ? &ReducedSystem::multiply_groups<kBlockRows / Lanes::kCount>
+                          : &ReducedSystem::multiply_groups<kBlockRows / 2 / Lanes::kCount>;
+  std::copy_n(in.data(), in.size(), tables[0].data());
   parallel_for(count, thread_count(), [&](int, Index part) {
-    parts[part].setZero(in.rows(), in.cols());
-    const auto kernel = in.rows() == kBlockRows
-                            ? &ReducedSystem::multiply_groups<kBlockRows / Lanes::kCount>
-                            : &ReducedSystem::multiply_groups<kBlockRows / 2 / Lanes::kCount>;
-    (this->*kernel)(first_group_of(part, count), first_group_of(part + 1, count), in, parts[part]);
+    double* const sums = tables[1 + part].data();
+    std::fill_n(sums, in.size(), 0.0);
+    (this->*kernel)(first_group_of(part, count), first_group_of(part + 1, count), tables[0].data(),
+                    sums);
   });
-  out.swap(parts[0]);
-  for (Index part = 1; part < count; ++part) out += parts[part];
+  out.setZero();
+  for (Index part = 1; part <= count; ++part)
+    out += Eigen::Map<Matrix>(tables[part].data(), in.rows(), in.cols());
 }
 
 Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
@@ -108,7 +120,8 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
          (part_count == 1 || rows > 32 * levels * part_count)) {
     part_count *= 2;
   }
-  std::vector<Matrix> parts(part_count);
+  std::vector<LevelTable> tables;
+  for (Index i = 0; i <= part_count; ++i) tables.emplace_back(kBlockRows * levels);
 
   // Where few rows link a factor's levels, the diagonal is a poor guide and the links are cheap.
   Preconditioner preconditioner(diagonal_);
@@ -148,14 +161,18 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
       return plain <= kResidualFloor * kResidualFloor;
     };
     const auto run = [&](int steps) {
-      return solver.run([&](const Matrix& a, Matrix& b) { multiply(a, b, parts); },
+      return solver.run([&](const Matrix& a, Matrix& b) { multiply(a, b, tables); },
                         [&](const Matrix& a, Matrix& b) { preconditioner.apply(a, b); }, steps,
                         is_done);
     };
     bool converged = !is_strengthened && run(kPatientSteps);
-    if (!converged) {
-      if (!is_strengthened) strengthen();
-      converged = run(kMostSteps);
+    if (!converged && !is_strengthened) strengthen();
+    // A round that does not halve the error has stalled.
+    double error = kInfinity;
+    for (int round = 0; !converged && round < kMostRounds; ++round) {
+      converged = run(kStepsPerRound);
+      const double before = std::exchange(error, *std::max_element(errors.begin(), errors.end()));
+      if (!(error < 0.5 * before)) break;
     }
     if (!converged) report.outcome = Outcome::iteration_limit;
     report.iterations = std::max(report.iterations, solver.iterations);
@@ -170,9 +187,8 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
 
 void ReducedSystem::subtract_means(const Matrix& effects, Matrix& main_effects) const {
   const Index columns = effects.rows(), others = incidence_->others;
-  Matrix wide =
-      Matrix::Zero((columns + Lanes::kCount - 1) / Lanes::kCount * Lanes::kCount, effects.cols());
-  wide.topRows(columns) = effects;
+  const Index pitch = (columns + 3) / 4 * 4, last = incidence_->starts.back() - 1;
+  const LevelTable table(effects, pitch);
   const Index parts = 1 + incidence_->starts.back() / 100'000;
   parallel_for(parts, thread_count(), [&](int, Index part) {
     const Index stop = first_group_of(part + 1, parts);
@@ -186,8 +202,11 @@ void ReducedSystem::subtract_means(const Matrix& effects, Matrix& main_effects) 
         Lanes sum = 0.0;
         for (Index row = top; row < bottom; ++row) {
           Lanes own = 0.0;
-          for (Index f = 0; f < others; ++f)
-            own = own + Lanes::load(&wide(c, levels[row * others + f]));
+          for (Index f = 0; f < others; ++f) {
+            const Index soon = levels[std::min(row + kRowsAhead, last) * others + f];
+            prefetch(reinterpret_cast<const char*>(table.data() + pitch * soon + c));
+            own = own + Lanes::load(table.data() + pitch * levels[row * others + f] + c);
+          }
           sum = multiply_add(weights ? weights[row] : 1.0, own, sum);
         }
         double sums[Lanes::kCount];

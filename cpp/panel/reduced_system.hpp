@@ -1,6 +1,7 @@
 // The system S v = b for the effects of the other factors, once the main one is removed.
 #pragma once
 
+#include "panel/level_table.hpp"
 #include "panel/preconditioner.hpp"
 
 namespace hetfast {
@@ -24,8 +25,8 @@ class ReducedSystem {
 
  private:
   template <int kPackets>
-  void multiply_groups(Index first, Index stop, const Matrix& in, Matrix& out) const;
-  void multiply(const Matrix& in, Matrix& out, std::vector<Matrix>& parts) const;
+  void multiply_groups(Index first, Index stop, const double* from, double* to) const;
+  void multiply(const Matrix& in, Matrix& out, const std::vector<LevelTable>& tables) const;
   Index first_group_of(Index part, Index parts) const;
   Factorisation dense_factors() const;
 
