@@ -1,4 +1,7 @@
-"""Results from R (sandwich 3.0-2, nlme 3.1-162, fixest). Each case holds the R call that made it."""
+"""Results from R: sandwich 3.0-2, clubSandwich 0.5.8, nlme 3.1-162 and fixest 0.14.2.
+
+Each case holds the R call that made it.
+"""
 
 import json
 from pathlib import Path
