@@ -14,7 +14,7 @@ namespace {
 constexpr double kSolverNoise = 1e7;
 // Past this ratio of squares between groups to squares within, rounding in the means would show.
 constexpr double kLargeMeans = 1e3;
-constexpr double kRoundingShare = 1e-12;  // times the solver's tolerance squared: eps^2
+constexpr double kMeansShare = 1e-12;  // times the solver's tolerance squared: eps^2
 constexpr Index kCachedValues = 32'768;
 
 struct Effects {
@@ -190,7 +190,7 @@ Absorbed Absorber::absorb(const Columns& columns) const {
       effects = s.sums_by_level(less_effects(columns, removed), within);
     }
     // A column that the main factor explains leaves only rounding, which no effects can match.
-    result.convergence = s.system->solve(effects, within + kRoundingShare * between);
+    result.convergence = s.system->solve(effects, within + kMeansShare * between);
     s.system->subtract_means(effects, *adjustment);
     Index place = 0;
     for (std::size_t f = 0; f < s.factors.size(); ++f) {
