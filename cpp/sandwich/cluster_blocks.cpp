@@ -19,7 +19,7 @@ constexpr Index kBlockChunkWork = 4'000'000;  // multiply-adds
 // The traces add up to the rank, so few clusters exceed this. The rest take a short series.
 constexpr double kSeriesTrace = 0.25;
 constexpr double kUnitLeverage = 1e-10;  // a smaller 1 - eigenvalue cannot be told from zero
-constexpr double kRoundingShare = 1e-12;
+constexpr double kBlockRounding = 1e-12;
 
 double block_dot(const double* a, const double* b, Index count) {
   return Eigen::Map<const Vector>(a, count).dot(Eigen::Map<const Vector>(b, count));
@@ -153,7 +153,7 @@ struct ClusterBlocks::Block {
       for (Index i = 0; i < term_.rows(); ++i) {
         const double eigenvalue = solver.eigenvalues()[i];
         const bool unit = 1.0 - eigenvalue < kUnitLeverage;
-        essential |= unit && term_(i, j) * term_(i, j) > kRoundingShare * length;
+        essential |= unit && term_(i, j) * term_(i, j) > kBlockRounding * length;
         term_(i, j) *= unit ? 0.0 : std::pow(1.0 - eigenvalue, -power);
         next_(i, j) = eigenvalue * term_(i, j);
       }
@@ -264,7 +264,7 @@ Vector ClusterBlocks::satterthwaite(const Matrix& directions) const {
   Vector df(count);
   for (Index j = 0; j < count; ++j) {
     const double length = block_dot(&directions(0, j), &directions(0, j), rank_);
-    const bool varies = total[j].trace > kRoundingShare * length;
+    const bool varies = total[j].trace > kBlockRounding * length;
     df[j] = varies ? total[j].trace * total[j].trace / total[j].squares : kNaN;
   }
   return df;
