@@ -1,6 +1,7 @@
 #pragma once
 
 #include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
@@ -28,6 +29,12 @@ class ReleasedGil {
 
 using WithoutGil = py::call_guard<ReleasedGil>;
 
+using Int64Array = py::array_t<std::int64_t, py::array::c_style>;
+
+inline Int64Array as_array(const std::vector<std::int64_t>& values) {
+  return Int64Array(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
 inline const Column& only_column(const Columns& columns) {
   require(columns.size() == 1, "exactly one column is needed");
   return columns[0];
@@ -45,6 +52,7 @@ void register_autoregression(py::module_& module);
 void register_clusters(py::module_& module);
 void register_engine(py::module_& module);
 void register_groups(py::module_& module);
+void register_labels(py::module_& module);
 void register_forecast(py::module_& module);
 void register_panel(py::module_& module);
 void register_linear(py::module_& module);

@@ -1,28 +1,10 @@
 #include "engine/groups.hpp"
 
 #include "bindings/bindings.hpp"
-#include "engine/labels.hpp"
 #include "scedastic/groupwise.hpp"
 
 namespace hetfast {
 namespace {
-
-using IntegerLabels = py::array_t<std::int64_t, py::array::c_style>;
-
-IntegerLabels as_array(const std::vector<std::int64_t>& values) {
-  return IntegerLabels(static_cast<py::ssize_t>(values.size()), values.data());
-}
-
-py::tuple encode_array(const IntegerLabels& labels) {
-  py::array_t<std::int32_t> codes(labels.size());
-  std::int32_t* const out = codes.mutable_data();
-  Levels levels;
-  {
-    const ReleasedGil released;
-    levels = encode_labels(labels.data(), labels.size(), out);
-  }
-  return py::make_tuple(codes, as_array(levels.labels), as_array(levels.counts));
-}
 
 void register_groupwise(py::module_& module) {
   using Fit = GroupwiseFit;
@@ -62,7 +44,6 @@ void register_groupwise(py::module_& module) {
 }  // namespace
 
 void register_groups(py::module_& module) {
-  module.def("encode_labels", encode_array, "labels"_a);
   module.def(
       "group_sums",
       [](const Columns& columns, const Columns& codes, Index groups) {

@@ -27,6 +27,7 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_scedastic(module);
   register_volatility(module);
   register_groups(module);
+  register_labels(module);
   register_panel(module);
   register_forecast(module);
 }
