@@ -1,6 +1,7 @@
 """Variance models with absorbed effects, against the same models with explicit dummies."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -84,10 +85,43 @@ def test_groupwise_hessian_is_exact_for_nested_effects(groups, cov_type):
     assert fits[0].convergence.iterations < 6
 
 
-def test_groupwise_sandwich_is_close_for_crossed_effects():
-    data, options = panel(3), {"groups": "sector"}
-    absorbed, explicit = both(hetfast.groupwise, "firm + year", data, options, cov_type="robust")
-    assert_allclose(absorbed.bse, explicit.bse[SLOPES], rtol=0.05)
+def covariance_options(cov_type, clusters):
+    """Without the small-sample factor, which counts absorbed effects in its own way."""
+    keywords = {"groups": clusters, "use_correction": False} if cov_type == "cluster" else None
+    return {"cov_type": cov_type, "cov_kwds": keywords}
+
+
+@pytest.mark.parametrize("factors", [*FACTORS[1:], "year"])
+@pytest.mark.parametrize("groups", ["sector", "shift"])
+@pytest.mark.parametrize("cov_type", ["hessian", "robust", "cluster"])
+def test_groupwise_is_exact_for_crossed_effects(factors, groups, cov_type):
+    data = panel(3)
+    fit = covariance_options(cov_type, data.firm)
+    assert_same(*both(hetfast.groupwise, factors, data, {"groups": groups}, **fit))
+
+
+@pytest.mark.parametrize("cov_type", ["hessian", "robust", "cluster"])
+def test_the_errors_of_the_mean_are_exact_for_any_number_of_groups(cov_type):
+    data = panel(3, firms=101, years=30)
+    options = covariance_options(cov_type, data.year)
+    model = hetfast.groupwise("y ~ x1 + x2 | firm + year", data, groups="firm")
+    with pytest.warns(HetfastWarning, match="100 (groups|variances), and there are 101"):
+        fit = model.fit(**options)
+    assert "there are 101" in " ".join(fit.summary().as_text().split())
+    assert fit.var_bse.isna().all() == (cov_type == "cluster")
+    dummies = hetfast.groupwise("y ~ x1 + x2 + C(year) | firm", data, groups="firm")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "var_bse is NaN")
+        assert_allclose(fit.bse, dummies.fit(**options).bse[SLOPES], rtol=1e-7)
+
+
+def test_crossed_effects_leave_a_group_within_a_cluster_without_an_error():
+    data = panel(3)
+    options = covariance_options("cluster", data.firm)
+    with pytest.warns(HetfastWarning, match="all its rows are in one cluster"):
+        fits = both(hetfast.groupwise, "firm + year", data, {"groups": "firm"}, **options)
+    assert fits[0].var_bse.isna().all()
+    assert_allclose(fits[0].bse, fits[1].bse[SLOPES], rtol=1e-7)
 
 
 MODELS = [(hetfast.hetreg, {"variance": "z"}), (hetfast.groupwise, {"groups": "shift"})]
@@ -264,7 +298,6 @@ def test_refusals():
         (lambda: harvey.fit("reml"), "twostep"),
         (lambda: harvey.fit(cov_type="opg"), "robust"),
         (lambda: groupwise.fit(cov_type="opg"), "robust"),
-        (lambda: groupwise.fit(cov_type="hessian"), "robust"),
         (lambda: harvey.fit().get_prediction(data), "predict_variance"),
         (lambda: groupwise.fit().get_prediction(), "predict_variance"),
     ]:

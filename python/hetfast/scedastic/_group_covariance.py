@@ -4,8 +4,8 @@ With a = ln v, a row's scores are x e / v and (e^2 / v - 1) / 2. Each row belong
 Hessian and the scores' outer product are arrow-shaped, and the covariance of a is a diagonal matrix
 plus one of low rank. The mean is in the orthonormal coordinates of the weighted regression.
 
-Absorbed effects leave this exact if each level lies within a group. Otherwise the bread lacks the
-Hessian's terms between effects and variances, whose expectation is zero.
+Absorbed effects leave this exact if each level lies within a group. Otherwise they tie the
+variances together: see `_group_curvature`.
 """
 
 from __future__ import annotations
@@ -22,14 +22,14 @@ from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._labels import Grouping
 from hetfast.inference._covariance import Covariance
-from hetfast.scedastic._choices import Choice
+from hetfast.scedastic._group_curvature import CrossedCurvature, less
 from hetfast.scedastic._group_problem import GroupProblem
 from hetfast.scedastic._inference import Inference
 
 # Beside the size that it has under normal errors, a smaller variance is rounding noise.
 _NEGLIGIBLE = 1e-14
-# Clusters tie the variances together, so each needs a column of scores.
-_MOST_CLUSTERED_GROUPS = 100
+# Clusters and crossed effects tie the variances together, so each needs a column of scores.
+_MOST_DENSE_GROUPS = 100
 
 
 class LogVarianceCovariance(NamedTuple):
@@ -65,7 +65,7 @@ class LogVarianceCovariance(NamedTuple):
         return float(products[0, 0] - cross @ np.linalg.solve(capacitance, self.middle @ cross))
 
 
-class ClusteredLogVariances(NamedTuple):
+class DenseLogVariances(NamedTuple):
     """The covariance of the first log variance and of each other less the first.
 
     It is None if no error is known. `unknown` marks the groups whose own variance has none.
@@ -87,17 +87,7 @@ class ClusteredLogVariances(NamedTuple):
         return self.covariance.wald(rows, differences, np.zeros(len(rows))).value
 
 
-Covariances = tuple[Covariance, LogVarianceCovariance | ClusteredLogVariances]
-
-
-def refuse_crossed_hessian(problem: GroupProblem, choice: Choice) -> None:
-    """The Hessian is arrow-shaped only if each absorbed level lies within one group."""
-    absorbed = problem.absorbed
-    if choice.cov_type == "hessian" and absorbed and not all(absorbed.nested_in(problem.grouping)):
-        raise NotImplementedError(
-            "cov_type='hessian' is not implemented where an absorbed level has rows in several "
-            "groups. Use 'robust' or 'cluster', or add that factor as C(name)."
-        )
+Covariances = tuple[Covariance, LogVarianceCovariance | DenseLogVariances]
 
 
 def group_covariances(
@@ -134,12 +124,95 @@ def group_covariances(
 
     mean_scores = wls.orthonormal().times(estimate.residuals().times(weights))
     variance_score = _variance_score(estimate.residuals(), weights)
+    if problem.absorbed is not None and not all(problem.absorbed.nested_in(grouping)):
+        curvature = CrossedCurvature(problem, estimate.residuals(), weights, variance_score)
+        return _crossed(inference, curvature, wls.bread_root, mean_scores, variance_score)
     if kind == "cluster":
         return _clustered(inference, wls.bread_root, mean_scores, variance_score)
     found = _from_scores(kind, grouping, mean_scores, variance_score)
     if found is None:
         return _unknown(problem)
     return Covariance(wls.bread_root @ found[0]), found[1]
+
+
+def _crossed(
+    inference: Inference[GroupProblem],
+    curvature: CrossedCurvature,
+    bread_root: FloatArray,
+    mean_scores: _core.Columns,
+    variance_score: _core.Columns,
+) -> Covariances:
+    """Where an absorbed level has rows in several groups. The mean's is exact for any number."""
+    problem, kind = inference.problem, inference.choice.cov_type
+    counts, edge = problem.grouping.counts, problem.grouping.sums(mean_scores)
+    is_dense = len(counts) <= _MOST_DENSE_GROUPS
+    if is_dense:
+        units = np.diag(np.sqrt(2 / counts))
+        product, scores = curvature.along(units)
+        own_root = _inverse_root(units @ product, len(counts))
+        if own_root is None:
+            return _unknown(problem)
+        to_variances = units @ own_root @ own_root.T
+        slopes = to_variances @ units @ edge
+    elif (solved := curvature.solve(edge)) is not None:
+        slopes = solved
+    else:
+        return _unknown(problem)
+    root = _inverse_root(np.eye(mean_scores.width) - edge.T @ slopes, mean_scores.width)
+    if root is None:
+        return _unknown(problem)
+
+    bread = root @ root.T
+    if kind == "hessian":
+        mean = Covariance(bread_root @ root)
+    else:
+        net = less(mean_scores, curvature.along(slopes)[1])
+        mean = _sandwich(inference, net, bread_root @ bread)
+
+    unknown = np.zeros(len(counts), dtype=bool)
+    if inference.clusters:
+        unknown = _without_clustered_error(inference)
+    if unknown[0] or (inference.clusters and not is_dense):
+        return mean, DenseLogVariances(None, np.ones_like(unknown))
+    if not is_dense:
+        return mean, _ignoring_effects(inference, mean_scores, variance_score)
+    if kind == "hessian":
+        assert own_root is not None
+        covariance = Covariance(_contrasts(np.hstack([units @ own_root, slopes @ root])))
+    else:
+        basis = _contrasts(np.hstack([to_variances, -slopes @ bread]))
+        covariance = _sandwich(inference, scores + net, basis)
+    return mean, DenseLogVariances(covariance, unknown)
+
+
+def _ignoring_effects(
+    inference: Inference[GroupProblem], mean_scores: _core.Columns, variance_score: _core.Columns
+) -> LogVarianceCovariance | DenseLogVariances:
+    problem = inference.problem
+    found = _from_scores(inference.choice.cov_type, problem.grouping, mean_scores, variance_score)
+    if found is None:
+        return _unknown(problem)[1]
+    inference.note(
+        "var_bse and the Wald test of equal variances are approximate, and the errors tend to be "
+        "too small: they allow for absorbed effects that cross the groups only up to "
+        f"{_MOST_DENSE_GROUPS} groups, and there are {len(problem.grouping.counts):,}. The errors "
+        "of the mean are exact. For exact var_bse, use HetReg on the groups' dummies, or add the "
+        "factors that cross the groups as C(name)."
+    )
+    return found[1]
+
+
+def _sandwich(
+    inference: Inference[GroupProblem], scores: _core.Columns, basis: FloatArray
+) -> Covariance:
+    if inference.clusters:
+        return inference.clustered(scores, basis)[0]
+    return Covariance(basis @ _semidefinite_root(_core.cross_products(scores)))
+
+
+def _contrasts(rows: FloatArray) -> FloatArray:
+    """The first row, and each other less the first."""
+    return np.vstack([rows[0], rows[1:] - rows[0]])
 
 
 def _clustered(
@@ -155,8 +228,7 @@ def _clustered(
         return _unknown(inference.problem)
     _, (_, slopes, bread) = inverse
     explained = reduce(add, map(grouping.spread, slopes.T)).times(variance_score)
-    both = mean_scores + explained
-    net = reduce(add, (both.take([j, k + j]).combine([1.0, -1.0]) for j in range(k)))
+    net = less(mean_scores, explained)
     (mean,) = inference.clustered(net, bread_root @ bread)
     return mean, _clustered_variances(inference, variance_score, (net, -slopes @ bread))
 
@@ -165,8 +237,25 @@ def _clustered_variances(
     inference: Inference[GroupProblem],
     score: _core.Columns,
     through_mean: tuple[_core.Columns, FloatArray] | None = None,
-) -> ClusteredLogVariances:
+) -> DenseLogVariances:
     """`through_mean` holds the mean's scores, and how each moves the log variances."""
+    grouping = inference.problem.grouping
+    count, unknown = len(grouping.counts), _without_clustered_error(inference)
+    if unknown[0] or count > _MOST_DENSE_GROUPS:
+        return DenseLogVariances(None, np.ones(count, dtype=bool))
+
+    # One root of the curvature goes into the scores, to give them the size of the mean's.
+    basis = np.diag(np.sqrt(2 / grouping.counts))
+    scores = reduce(add, map(grouping.spread, basis)).times(score)
+    if through_mean is not None:
+        scores, basis = scores + through_mean[0], np.hstack([basis, through_mean[1]])
+    parameters = count if through_mean is None else None
+    (covariance,) = inference.clustered(scores, _contrasts(basis), parameters=parameters)
+    return DenseLogVariances(covariance, unknown)
+
+
+def _without_clustered_error(inference: Inference[GroupProblem]) -> NDArray[np.bool_]:
+    """Marks the groups that lie within a cluster, and notes why any error will be missing."""
     grouping = inference.problem.grouping
     count = len(grouping.counts)
     unknown = np.any([_within_one(grouping, clusters) for clusters in inference.clusters], axis=0)
@@ -176,24 +265,12 @@ def _clustered_variances(
             f"of {grouping.describe(int(unknown.argmax()))}: var_bse is NaN for it, and for "
             "contrasts with it. The errors of the mean are valid."
         )
-    elif count > _MOST_CLUSTERED_GROUPS:
+    elif count > _MOST_DENSE_GROUPS:
         inference.note(
-            f"var_bse is NaN: clustered errors are computed for at most {_MOST_CLUSTERED_GROUPS} "
+            f"var_bse is NaN: clustered errors are computed for at most {_MOST_DENSE_GROUPS} "
             f"variances, and there are {count:,}. The errors of the mean are valid."
         )
-    if unknown[0] or count > _MOST_CLUSTERED_GROUPS:
-        return ClusteredLogVariances(None, np.ones(count, dtype=bool))
-
-    # One root of the curvature goes into the scores, to give them the size of the mean's.
-    basis = np.diag(np.sqrt(2 / grouping.counts))
-    scores = reduce(add, map(grouping.spread, basis)).times(score)
-    if through_mean is not None:
-        scores, basis = scores + through_mean[0], np.hstack([basis, through_mean[1]])
-    basis[1:] -= basis[0]
-    parameters = count if through_mean is None else None
-    return ClusteredLogVariances(
-        inference.clustered(scores, basis, parameters=parameters)[0], unknown
-    )
+    return np.asarray(unknown)
 
 
 def _within_one(grouping: Grouping, clusters: Grouping) -> NDArray[np.bool_]:
@@ -220,8 +297,7 @@ def _from_scores(
     corner, edge, squares = _outer_product(grouping, mean_scores, variance_score)
     shared = edge - squares[:, None] * slopes
     meat = corner - slopes.T @ shared - edge.T @ slopes
-    eigenvalues, vectors = np.linalg.eigh(meat)
-    root = bread @ vectors * np.sqrt(np.maximum(eigenvalues, 0.0))
+    root = bread @ _semidefinite_root(meat)
     loadings = np.hstack([slopes, shared / curvature[:, None]])
     middle = np.block([[root @ root.T, -bread], [-bread, np.zeros_like(bread)]])
     return root, LogVarianceCovariance(squares / curvature**2, loadings, middle)
@@ -234,11 +310,21 @@ def _invert_arrow(
     if not (diagonal > 0).all():
         return None
     slopes = edge / diagonal[:, None]
-    eigenvalues, vectors = np.linalg.eigh(corner - edge.T @ slopes)
-    if eigenvalues[0] <= _NEGLIGIBLE * np.trace(corner):
+    root = _inverse_root(corner - edge.T @ slopes, np.trace(corner))
+    if root is None:
         return None
-    root = vectors / np.sqrt(eigenvalues)
     return root, LogVarianceCovariance(1 / diagonal, slopes, root @ root.T)
+
+
+def _inverse_root(matrix: FloatArray, size: float) -> FloatArray | None:
+    """None unless each eigenvalue is positive, and more than rounding beside `size`."""
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    return vectors / np.sqrt(eigenvalues) if eigenvalues[0] > _NEGLIGIBLE * size else None
+
+
+def _semidefinite_root(matrix: FloatArray) -> FloatArray:
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    return np.asarray(vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))
 
 
 def _outer_product(

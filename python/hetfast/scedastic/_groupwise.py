@@ -23,7 +23,7 @@ from hetfast.linear._notes import design_warnings
 from hetfast.linear._regression import RegressionModel
 from hetfast.scedastic._choices import FIT_KEYWORDS, read_choice, refuse_iteration_options
 from hetfast.scedastic._effects import bias_warnings, refuse_with_effects
-from hetfast.scedastic._group_covariance import group_covariances, refuse_crossed_hessian
+from hetfast.scedastic._group_covariance import group_covariances
 from hetfast.scedastic._group_problem import GroupProblem, VarianceNames
 from hetfast.scedastic._groupwise_results import GroupwiseResults
 from hetfast.scedastic._inference import Inference
@@ -149,7 +149,6 @@ class Groupwise(RegressionModel[GroupProblem]):
         inference = Inference(problem, choice, cov_kwds)
         problem = inference.problem
         refuse_with_effects(problem, choice)
-        refuse_crossed_hessian(problem, choice)
         if choice.maximises:
             estimate, convergence = _maximise(problem, start_params, rule)
         else:
