@@ -24,7 +24,7 @@ void register_panel(py::module_& module) {
       .def(
           "effects",
           [](const Absorbed& self, std::size_t factor) -> const Matrix& {
-            return self.effects.at(factor);
+            return *self.effects.at(factor);
           },
           "factor"_a, py::return_value_policy::reference_internal);
 

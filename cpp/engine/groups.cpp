@@ -1,144 +1,22 @@
 #include "engine/groups.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <mutex>
 #include <numeric>
-#include <thread>
 
 #include "engine/pass.hpp"
-#include "engine/pool.hpp"
 #include "engine/simd.hpp"
-#include "engine/tile.hpp"
+#include "engine/visit_rows.hpp"
 
 namespace hetfast {
-namespace {
 
-constexpr Index kGroupTileRows = 256;
-// A chunk's entries stay in the second-level cache until they are folded in.
-constexpr Index kEntryValues = 32'768;
-constexpr Index kEntriesAhead = 16;
-
-Index checked_code(double code, Index groups) {
-  require(code >= 0.0 && code < static_cast<double>(groups), "a group's code is out of range");
-  return static_cast<Index>(code);
-}
-
-// One chunk's sums, as entries of a code and a value for each column. A run of rows in one group
-// shares an entry; if the groups are far fewer than the rows, all the rows of a group do.
-class ChunkEntries {
- public:
-  ChunkEntries(Index columns, Index groups, Index rows)
-      : columns_(columns),
-        groups_(groups),
-        by_code_(4 * groups <= rows),
-        codes_(by_code_ ? groups : rows),
-        values_(columns * codes_.size()) {
-    std::iota(codes_.begin(), codes_.end(), Index{0});
+void require_codes(const double* codes, Index count, Index groups) {
+  Lanes valid = Lanes(0.0) <= 0.0;
+  for (Index i = 0; i < count; i += Lanes::kCount) {
+    const Lanes code = Lanes::load(codes + i);
+    valid = masked(valid, masked(0.0 <= code, code < static_cast<double>(groups)));
   }
-
-  void clear() {
-    count_ = by_code_ ? groups_ : 0;
-    if (by_code_) std::fill(values_.begin(), values_.end(), 0.0);
-  }
-
-  // The tile's last column holds the codes.
-  void add(Tile& tile) {
-    const Inputs in = tile.columns();
-    const double* const codes = in[columns_];
-    const Index rows = tile.count(), columns = columns_;
-    for (Index row = 0, stop; row < rows; row = stop) {
-      const Index code = checked_code(codes[row], groups_);
-      for (stop = row + 1; stop < rows && codes[stop] == codes[row];) ++stop;
-      if (!by_code_) codes_[count_] = code;
-      double* const entry = values_.data() + columns * (by_code_ ? code : count_++);
-      if (stop == row + 1 && !by_code_) {
-        for (Index j = 0; j < columns; ++j) entry[j] = in[j][row];
-        continue;
-      }
-      for (Index j = 0; j < columns; ++j) {
-        const double sum = std::accumulate(in[j] + row + 1, in[j] + stop, in[j][row]);
-        entry[j] = by_code_ ? entry[j] + sum : sum;
-      }
-    }
-  }
-
-  void fold_into(double* table) const {
-    const Index columns = columns_, count = count_;
-    for (Index i = 0; i < count; ++i) {
-      const double* const soon = table + columns * codes_[std::min(i + kEntriesAhead, count - 1)];
-      prefetch(reinterpret_cast<const char*>(soon));
-      prefetch(reinterpret_cast<const char*>(soon + columns - 1));
-      const double* const entry = values_.data() + columns * i;
-      double* const sums = table + columns * codes_[i];
-      Index j = 0;
-      for (; j + Lanes::kCount <= columns; j += Lanes::kCount) {
-        (Lanes::load(sums + j) + Lanes::load(entry + j)).store(sums + j);
-      }
-      for (; j < columns; ++j) sums[j] += entry[j];
-    }
-  }
-
- private:
-  Index columns_, groups_;
-  bool by_code_;
-  std::vector<Index> codes_;
-  std::vector<double> values_;
-  Index count_ = 0;
-};
-
-// Chunks take turns at the table. A thread waits for its turn rather than running ahead, which
-// would pile up entries without limit.
-void add_shard(const Plan& plan, Index shard, Index rows, Matrix& table) {
-  const Index tiles_each = std::max<Index>(4, kEntryValues / (table.rows() + 1) / kGroupTileRows);
-  const Index chunk_rows = std::min(rows, tiles_each * kGroupTileRows);
-  const Index chunks = (rows + chunk_rows - 1) / chunk_rows;
-  const int workers = static_cast<int>(std::min<Index>(thread_count(), chunks));
-  struct Workspace {
-    Tile tile;
-    ChunkEntries entries;
-  };
-  std::vector<std::unique_ptr<Workspace>> spaces(workers);
-  std::atomic<Index> turn{0};
-  std::atomic<bool> failed{false};
-  parallel_for(chunks, workers, [&](int worker, Index chunk) {
-    auto& space = spaces[worker];
-    try {
-      if (!space) {
-        space.reset(new Workspace{{plan, shard, padded(std::min(rows, kGroupTileRows))},
-                                  {table.rows(), table.cols(), chunk_rows}});
-      }
-      space->entries.clear();
-      const Index stop = std::min(rows, (chunk + 1) * chunk_rows);
-      for (Index start = chunk * chunk_rows; start < stop; start += kGroupTileRows) {
-        space->tile.load(start, std::min(kGroupTileRows, stop - start));
-        space->entries.add(space->tile);
-      }
-    } catch (...) {
-      failed = true;
-      throw;
-    }
-    while (turn.load(std::memory_order_acquire) != chunk) {
-      if (failed) return;
-      std::this_thread::yield();
-    }
-    space->entries.fold_into(table.data());
-    turn.store(chunk + 1, std::memory_order_release);
-  });
-}
-
-}  // namespace
-
-Matrix group_sums(const Columns& columns, const Column& codes, Index groups) {
-  require(!columns.empty() && groups > 0, "there must be at least one column and one group");
-  const Columns wanted = columns + Columns{codes};
-  const std::vector<Index>& extent = *common_extent(wanted);
-  const Plan plan(wanted);
-  Matrix table = Matrix::Zero(width(columns), groups);
-  for (std::size_t shard = 0; shard < extent.size(); ++shard) {
-    if (extent[shard] > 0) add_shard(plan, static_cast<Index>(shard), extent[shard], table);
-  }
-  return table;
+  require(all(valid), "a group's code is out of range");
 }
 
 Vector group_medians(const Column& column, const Column& codes, Index groups) {
@@ -146,22 +24,14 @@ Vector group_medians(const Column& column, const Column& codes, Index groups) {
   std::vector<Index> ends(groups, 0);  // each group's next place, and at last its end
   for (Index g = 1; g < groups; ++g) ends[g] = ends[g - 1] + static_cast<Index>(counts(g - 1));
 
-  const Columns wanted = {column, codes};
-  const std::vector<Index>& extent = *common_extent(wanted);
-  const Plan plan(wanted);
-  std::vector<double> values(row_count(wanted));
-  for (std::size_t shard = 0; shard < extent.size(); ++shard) {
-    Tile tile(plan, static_cast<Index>(shard), kGroupTileRows);
-    for (Index start = 0; start < extent[shard]; start += kGroupTileRows) {
-      tile.load(start, std::min(kGroupTileRows, extent[shard] - start));
-      for (Index i = 0; i < tile.count(); ++i) {
-        const double value = tile.columns()[0][i];
-        if (std::isnan(value)) throw NonFiniteError();
-        values.at(ends[checked_code(tile.columns()[1][i], groups)]++) = value;
-      }
-      check_interrupt();
+  std::vector<double> values(row_count({codes}));
+  visit_rows({column, codes}, [&](Inputs in, Index count) {
+    require_codes(in[1], padded(count), groups);
+    for (Index i = 0; i < count; ++i) {
+      if (std::isnan(in[0][i])) throw NonFiniteError();
+      values.at(ends[static_cast<Index>(in[1][i])]++) = in[0][i];
     }
-  }
+  });
 
   Vector medians = Vector::Constant(groups, kNaN);
   for (Index g = 0; g < groups; ++g) {

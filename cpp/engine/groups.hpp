@@ -6,6 +6,9 @@
 
 namespace hetfast {
 
+// An error unless the codes of a tile, padding included, are all in range.
+void require_codes(const double* codes, Index count, Index groups);
+
 // A column for each group, with the sum of each of `columns` over its rows. Any thread count gives
 // the same bits, and beside the result each thread holds only a chunk of rows.
 Matrix group_sums(const Columns& columns, const Column& codes, Index groups);

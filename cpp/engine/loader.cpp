@@ -48,7 +48,10 @@ void transpose(const View& view, Index columns, Index start, Index count, Output
       double* const second = out[j + 1];
       const char* row = view.data + (start + top) * stride + j * kDouble;
       for (Index i = top; i < bottom; i += Lanes::kCount, row += Lanes::kCount * stride) {
-        transpose_pair(row, stride, first + i, second + i);
+        const auto [a, b] = load_pairs(
+            [&](int lane) { return reinterpret_cast<const double*>(row + lane * stride); });
+        a.store(first + i);
+        b.store(second + i);
       }
     }
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/columns.hpp"
+#include "engine/simd.hpp"
 
 namespace hetfast {
 
@@ -16,6 +17,10 @@ class Lookahead {
   }
   void add(const char* piece) { pieces_.push_back(piece); }
   const char* take() { return used_ < pieces_.size() ? pieces_[used_++] : fallback_; }
+  // The cache line of every piece that holds this row.
+  void fetch(Index row) const {
+    for (const char* piece : pieces_) prefetch(piece + row * sizeof(double));
+  }
 
  private:
   std::vector<const char*> pieces_;

@@ -9,8 +9,6 @@
 namespace hetfast {
 namespace {
 
-constexpr Index kTileRows = 256;
-
 // Work is counted in multiply-adds. A chunk is long enough to hide the cost of handing it out and
 // adding it up, and short enough to balance the threads and to answer Ctrl-C.
 constexpr Index kChunkWork = 2'000'000;

@@ -7,6 +7,9 @@
 
 namespace hetfast {
 
+// Every tile of a pass starts at a multiple of this.
+inline constexpr Index kTileRows = 256;
+
 struct Summary {
   Vector sums;
   Vector remainders;  // what rounding took from each sum

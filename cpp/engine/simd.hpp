@@ -1,14 +1,18 @@
 // A thin value type over Eigen's packets: SSE2, AVX2 with FMA, or NEON.
 #pragma once
 
+#include <utility>
+
 #include "engine/types.hpp"
 
 #if defined(__GNUC__)
 #define HETFAST_INLINE inline __attribute__((always_inline))
 #define HETFAST_UNROLL _Pragma("GCC unroll 16")
+#define HETFAST_UNROLL_PAIR _Pragma("GCC unroll 2")
 #else
 #define HETFAST_INLINE __forceinline
 #define HETFAST_UNROLL
+#define HETFAST_UNROLL_PAIR
 #endif
 
 namespace hetfast {
@@ -97,24 +101,32 @@ HETFAST_INLINE void add_four_sums(Lanes a, Lanes b, Lanes c, Lanes d, double* to
 #endif
 }
 
-// Reads two adjacent doubles from each of Lanes::kCount rows, and stores them as two columns.
-HETFAST_INLINE void transpose_pair(const char* row, Index stride, double* first, double* second) {
-  const auto at = [&](int i) { return reinterpret_cast<const double*>(row + i * stride); };
+// Two adjacent doubles from at(lane), for each lane: the firsts, and the seconds.
+template <class Address>
+HETFAST_INLINE std::pair<Lanes, Lanes> load_pairs(Address at) {
 #ifdef EIGEN_VECTORIZE_AVX
   const auto join = [&](int low, int high) {
     return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(at(low))),
                                 _mm_loadu_pd(at(high)), 1);
   };
   const __m256d even = join(0, 2), odd = join(1, 3);
-  _mm256_storeu_pd(first, _mm256_unpacklo_pd(even, odd));
-  _mm256_storeu_pd(second, _mm256_unpackhi_pd(even, odd));
+  return {_mm256_unpacklo_pd(even, odd), _mm256_unpackhi_pd(even, odd)};
 #else
   static_assert(Lanes::kCount == 2, "hetfast needs SSE2, AVX2 or 64-bit NEON");
   Eigen::internal::PacketBlock<Lanes::Packet, 2> block{
       {Lanes::load(at(0)).packet, Lanes::load(at(1)).packet}};
   Eigen::internal::ptranspose(block);
-  Lanes(block.packet[0]).store(first);
-  Lanes(block.packet[1]).store(second);
+  return {block.packet[0], block.packet[1]};
+#endif
+}
+
+template <class Value>
+HETFAST_INLINE Lanes load_each(Value of_lane) {
+#ifdef EIGEN_VECTORIZE_AVX
+  return _mm256_setr_pd(of_lane(0), of_lane(1), of_lane(2), of_lane(3));
+#else
+  const double values[] = {of_lane(0), of_lane(1)};
+  return Lanes::load(values);
 #endif
 }
 

@@ -5,6 +5,8 @@
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
 #include "engine/groups.hpp"
+#include "engine/pool.hpp"
+#include "panel/less_effects.hpp"
 #include "panel/reduced_system.hpp"
 
 namespace hetfast {
@@ -15,47 +17,7 @@ constexpr double kSolverNoise = 1e7;
 // Past this ratio of squares between groups to squares within, rounding in the means would show.
 constexpr double kLargeMeans = 1e3;
 constexpr double kMeansShare = 1e-12;  // times the solver's tolerance squared: eps^2
-constexpr Index kCachedValues = 32'768;
-
-struct Effects {
-  Column codes;
-  std::shared_ptr<const Matrix> values;
-};
-
-Columns less_effects(const Columns& columns, const std::vector<Effects>& all,
-                     Vector magnitudes = {}) {
-  Columns inputs = columns;
-  for (const Effects& effects : all) inputs.push_back(effects.codes);
-  const Index k = width(columns);
-  std::vector<std::shared_ptr<const LevelTable>> tables;
-  for (const Effects& effects : all)
-    tables.push_back(std::make_shared<LevelTable>(*effects.values, k));
-  const auto rule = [k, tables](Inputs in, Outputs out, Index count) {
-    for (Index first = 0; first < count; first += kRowStep) {
-      for (std::size_t f = 0; f < tables.size(); ++f) {
-        const double* effect[kRowStep];
-        for (Index i = 0; i < kRowStep; ++i) {
-          effect[i] = tables[f]->data() + k * static_cast<Index>(in[k + f][first + i]);
-        }
-        // Only a table that outgrows the cache is worth fetching ahead.
-        const Index ahead =
-            tables[f]->size() > kCachedValues ? std::min(count, first + 3 * kRowStep) : 0;
-        for (Index i = first ? first + 2 * kRowStep : 0; i < ahead; ++i) {
-          const double* const soon = tables[f]->data() + k * static_cast<Index>(in[k + f][i]);
-          prefetch(reinterpret_cast<const char*>(soon));
-          prefetch(reinterpret_cast<const char*>(soon + k - 1));
-        }
-        for (Index j = 0; j < k; ++j) {
-          const double* const from = (f == 0 ? in[j] : out[j]) + first;
-          double* const to = out[j] + first;
-          HETFAST_UNROLL
-          for (Index i = 0; i < kRowStep; ++i) to[i] = from[i] - effect[i][j];
-        }
-      }
-    }
-  };
-  return derive(std::move(inputs), k, rule, std::move(magnitudes));
-}
+constexpr Index kLevelsPerTask = 16'384;
 
 Index component_count(const Incidence& incidence) {
   std::vector<std::int32_t> parents(incidence.size());
@@ -78,7 +40,7 @@ Index component_count(const Incidence& incidence) {
 
 struct Absorber::State {
   std::vector<Factor> factors;
-  std::size_t main = 0;
+  std::size_t main = 0, smallest = 0;          // they differ, if there are several factors
   std::shared_ptr<const Incidence> incidence;  // null for one factor
   Columns weights;
   Vector group_weights;
@@ -103,14 +65,29 @@ struct Absorber::State {
     if (incidence) system = std::make_shared<ReducedSystem>(incidence, weights);
   }
 
-  std::shared_ptr<Matrix> main_means(const Columns& columns) const {
+  // `squares` gets their weighted sums of squares.
+  std::shared_ptr<Matrix> main_means(const Columns& columns, Vector& squares) const {
     const Factor& factor = factors[main];
     const auto means = std::make_shared<Matrix>(
         group_sums(shift_and_scale(columns, {}, weights), factor.codes, factor.levels));
-    for (Index g = 0; g < factor.levels; ++g) {
-      for (Index j = 0; j < means->rows(); ++j) (*means)(j, g) /= group_weights[g];
-    }
-    if (!all_finite(*means)) throw NonFiniteError();
+    const Index k = means->rows(), parts = 1 + factor.levels / kLevelsPerTask;
+    Matrix by_part(k, parts);
+    parallel_for(parts, thread_count(), [&](int, Index part) {
+      std::vector<double> sums(k, 0.0);
+      const Index stop = std::min(factor.levels, (part + 1) * kLevelsPerTask);
+      for (Index g = part * kLevelsPerTask; g < stop; ++g) {
+        const double weight = group_weights[g];
+        double* const mean = means->data() + k * g;
+        for (Index j = 0; j < k; ++j) {
+          mean[j] /= weight;
+          sums[j] += weight * mean[j] * mean[j];
+        }
+      }
+      std::copy(sums.begin(), sums.end(), &by_part(0, part));
+    });
+    squares.setZero(k);
+    for (Index part = 0; part < parts; ++part) squares += by_part.col(part);
+    if (!all_finite(squares)) throw NonFiniteError();
     return means;
   }
 
@@ -119,16 +96,16 @@ struct Absorber::State {
     const Index k = width(columns);
     const Columns weighted = shift_and_scale(columns, {}, weights);
     Matrix right(k, incidence->size());
+    squares.setZero(k);
     Index place = 0;
     for (std::size_t f = 0; f < factors.size(); ++f) {
       if (f == main) continue;
       Columns summed = weighted;
-      for (Index j = 0; j < k && place == 0; ++j) {
+      for (Index j = 0; j < k && f == smallest; ++j) {
         summed.push_back(rowwise([](Lanes a, Lanes b) { return a * b; }, columns[j], weighted[j]));
       }
       const Matrix sums = group_sums(summed, factors[f].codes, factors[f].levels);
       if (!all_finite(sums)) throw NonFiniteError();
-      if (place == 0) squares.setZero(k);
       for (Index level = 0; level < sums.cols(); ++level) {
         for (Index j = 0; j < k; ++j) right(j, place + level) = sums(j, level);
         for (Index j = k; j < sums.rows(); ++j) squares[j - k] += sums(j, level);
@@ -147,6 +124,9 @@ Absorber::Absorber(std::vector<Factor> factors, Columns weights) {
                        [](const Factor& a, const Factor& b) { return a.levels < b.levels; });
   state->main = largest - factors.begin();
   state->factors = factors;
+  for (std::size_t f = 0; f < factors.size(); ++f) {
+    if (factors[f].levels <= factors[state->smallest].levels) state->smallest = f;
+  }
   factors.erase(largest);
   if (!factors.empty())
     state->incidence = std::make_shared<Incidence>(state->factors[state->main], factors);
@@ -170,12 +150,8 @@ Absorbed Absorber::absorb(const Columns& columns) const {
   const State& s = *state_;
   const Index k = width(columns);
   const Column& main_codes = s.factors[s.main].codes;
-  const auto means = s.main_means(columns);
-  Vector between = Vector::Zero(k), within = between;
-  for (Index g = 0; g < means->cols(); ++g) {
-    for (Index j = 0; j < k; ++j)
-      between[j] += s.group_weights[g] * (*means)(j, g) * (*means)(j, g);
-  }
+  Vector between, within = Vector::Zero(k);
+  const auto means = s.main_means(columns, between);
 
   Absorbed result;
   result.effects.resize(s.factors.size());
@@ -185,7 +161,7 @@ Absorbed Absorber::absorb(const Columns& columns) const {
   if (s.system) {
     Matrix effects = s.sums_by_level(less_effects(columns, removed), within);
     if ((between.array() > kLargeMeans * within.array()).any()) {
-      adjustment = s.main_means(less_effects(columns, removed));
+      adjustment = s.main_means(less_effects(columns, removed), within);
       removed.push_back({main_codes, adjustment});
       effects = s.sums_by_level(less_effects(columns, removed), within);
     }
@@ -195,13 +171,15 @@ Absorbed Absorber::absorb(const Columns& columns) const {
     Index place = 0;
     for (std::size_t f = 0; f < s.factors.size(); ++f) {
       if (f == s.main) continue;
-      result.effects[f] = effects.middleCols(place, s.factors[f].levels);
+      const auto own = std::make_shared<Matrix>(large_zeros(k, s.factors[f].levels));
+      *own = effects.middleCols(place, s.factors[f].levels);
+      result.effects[f] = own;
       place += s.factors[f].levels;
-      removed.push_back({s.factors[f].codes, std::make_shared<Matrix>(result.effects[f])});
+      removed.push_back({s.factors[f].codes, own});
     }
   }
-  result.effects[s.main] = *means;
-  if (adjustment != means) result.effects[s.main] += *adjustment;
+  result.effects[s.main] =
+      adjustment == means ? means : std::make_shared<Matrix>(*means + *adjustment);
 
   // Rounding in a mean grows with its group, since the values are added in turn.
   const double total = s.group_weights.sum();

@@ -16,8 +16,9 @@ struct Factor {
 };
 
 struct Absorbed {
-  Columns columns;              // less their effects
-  std::vector<Matrix> effects;  // for each factor, a column for each level
+  Columns columns;  // less their effects
+  // For each factor, a column for each level.
+  std::vector<std::shared_ptr<const Matrix>> effects;
   // The gradient is the largest relative residual.
   Convergence convergence;
 };

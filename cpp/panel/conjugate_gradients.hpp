@@ -11,6 +11,11 @@ namespace hetfast {
 
 inline constexpr Index kBlockRows = 8;
 
+// The rows of a block that holds this many right-hand sides.
+inline Index block_rows(Index count) {
+  return count > kBlockRows / 2 ? kBlockRows : kBlockRows / 2;
+}
+
 using PerRow = std::array<double, kBlockRows>;
 using BlockMap = std::function<void(const Matrix& in, Matrix& out)>;
 

@@ -2,32 +2,116 @@
 
 #include <numeric>
 
+#include "engine/groups.hpp"
+#include "engine/pass.hpp"
+#include "engine/visit_rows.hpp"
+
 namespace hetfast {
+namespace {
+
+constexpr Index kGroupsAhead = 16;
+
+// Whether each level has one run of rows, and the runs come in the order of the levels.
+bool is_in_order(const Factor& factor) {
+  if (factor.codes.node->extent->size() > 1) return false;
+  struct Falls {};
+  Pass pass;
+  pass.columns = {factor.codes};
+  std::vector<std::pair<double, double>> ends(row_count(pass.columns) / kTileRows + 1);
+  pass.accumulate = [&](Tile& tile, Summary&) {
+    const double* const codes = tile.columns()[0];
+    bool steps_by_one = true;
+    for (Index i = 1; i < tile.count(); ++i) {
+      steps_by_one &= (codes[i] == codes[i - 1]) | (codes[i] == codes[i - 1] + 1.0);
+    }
+    if (!steps_by_one) throw Falls();
+    ends[tile.start() / kTileRows] = {codes[0], codes[tile.count() - 1]};
+  };
+  try {
+    run(pass);
+  } catch (const Falls&) {
+    return false;
+  }
+  ends.resize((row_count(pass.columns) + kTileRows - 1) / kTileRows);
+  double latest = 0.0;
+  for (const auto& [first, last] : ends) {
+    if (first != latest && first != latest + 1.0) return false;
+    latest = last;
+  }
+  return !ends.empty() && ends[0].first == 0.0 &&
+         latest + 1.0 == static_cast<double>(factor.levels);
+}
+
+}  // namespace
 
 Incidence::Incidence(const Factor& main_factor, const std::vector<Factor>& other_factors)
     : main(main_factor),
       others(static_cast<Index>(other_factors.size())),
       starts(main.levels + 1, 0),
-      offsets{0} {
+      offsets{0},
+      levels(row_count({main.codes}) * others) {
   Columns codes = {main.codes};
   for (const Factor& factor : other_factors) {
     codes.push_back(factor.codes);
     offsets.push_back(offsets.back() + factor.levels);
   }
   require(size() < INT32_MAX, "there are too many levels");
+  is_in_order(main) ? read_in_order(codes) : sort_rows(codes);
+}
+
+void Incidence::require_levels(Inputs codes, Index count) const {
+  require_codes(codes[0], padded(count), main.levels);
+  for (Index f = 0; f < others; ++f) {
+    require_codes(codes[1 + f], padded(count), offsets[f + 1] - offsets[f]);
+  }
+}
+
+void Incidence::read_in_order(const Columns& codes) {
+  // A tile does not know whether its first row starts a group, so those rows are settled after.
+  starts.back() = row_count(codes);
+  std::vector<Index> first_groups((rows() + kTileRows - 1) / kTileRows);
+  Pass pass;
+  pass.columns = codes;
+  pass.accumulate = [&](Tile& tile, Summary&) {
+    const Inputs in = tile.columns();
+    const Index top = tile.start(), count = tile.count(), pitch = others;
+    require_levels(in, count);
+    first_groups[top / kTileRows] = static_cast<Index>(in[0][0]);
+    for (Index i = count - 1; i > 0 && in[0][i] != in[0][0]; --i) {
+      starts[static_cast<Index>(in[0][i])] = top + i;
+    }
+    for (Index f = 0; f < pitch; ++f) {
+      const auto offset = static_cast<std::int32_t>(offsets[f]);
+      const double* const from = in[1 + f];
+      std::int32_t* const to = &levels[top * pitch + f];
+      for (Index i = 0; i < count; ++i) to[i * pitch] = offset + static_cast<std::int32_t>(from[i]);
+    }
+  };
+  run(pass);
+  for (std::size_t tile = 0; tile < first_groups.size(); ++tile) {
+    const Index group = first_groups[tile];
+    if (group > 0 && starts[group] == 0) starts[group] = static_cast<Index>(tile) * kTileRows;
+  }
+}
+
+void Incidence::sort_rows(const Columns& codes) {
   visit_rows({main.codes}, [&](Inputs in, Index count) {
-    for (Index i = 0; i < count; ++i) ++starts[level_from(in[0][i], main.levels) + 1];
+    require_codes(in[0], padded(count), main.levels);
+    for (Index i = 0; i < count; ++i) ++starts[static_cast<Index>(in[0][i]) + 1];
   });
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
 
-  levels.resize(starts.back() * others);
-  std::vector<Index> next = starts;
+  std::vector<Index> next = starts, places;
   visit_rows(codes, [&](Inputs in, Index count) {
+    require_levels(in, count);
+    places.resize(count);
+    for (Index i = 0; i < count; ++i) places[i] = next[static_cast<Index>(in[0][i])]++ * others;
     for (Index i = 0; i < count; ++i) {
-      std::int32_t* const own = &levels[next[static_cast<Index>(in[0][i])]++ * others];
+      prefetch(
+          reinterpret_cast<const char*>(&levels[places[std::min(i + kGroupsAhead, count - 1)]]));
       for (Index f = 0; f < others; ++f) {
-        own[f] = static_cast<std::int32_t>(offsets[f]) +
-                 level_from(in[1 + f][i], other_factors[f].levels);
+        levels[places[i] + f] =
+            static_cast<std::int32_t>(offsets[f] + static_cast<Index>(in[1 + f][i]));
       }
     }
   });
@@ -65,8 +149,8 @@ void GroupShares::read(Index group) {
   touched.clear();
   ends.assign(1, 0);
   const Index first = incidence_.starts[group], stop = incidence_.starts[group + 1];
-  total = 0.0;
-  for (Index row = first; row < stop; ++row) total += weight_of(row);
+  total = weights_.empty() ? static_cast<double>(stop - first)
+                           : std::accumulate(weights_.data() + first, weights_.data() + stop, 0.0);
   for (Index f = 0; f < incidence_.others; ++f) {
     for (Index row = first; row < stop; ++row) {
       const std::int32_t level = incidence_.levels[row * incidence_.others + f];

@@ -4,33 +4,10 @@
 
 #include <algorithm>
 
-#include "engine/pool.hpp"
-#include "engine/tile.hpp"
+#include "engine/large_arrays.hpp"
 #include "panel/absorber.hpp"
 
 namespace hetfast {
-
-// Calls visit(columns, count) for each tile in order, on the caller's thread.
-template <class Visit>
-void visit_rows(const Columns& columns, Visit visit) {
-  constexpr Index kRows = 1024;
-  const Plan plan(columns);
-  const auto& extent = *common_extent(columns);
-  for (std::size_t shard = 0; shard < extent.size(); ++shard) {
-    if (extent[shard] == 0) continue;
-    Tile tile(plan, static_cast<Index>(shard), kRows);
-    for (Index start = 0; start < extent[shard]; start += kRows) {
-      tile.load(start, std::min(kRows, extent[shard] - start));
-      visit(tile.columns(), tile.count());
-      check_interrupt();
-    }
-  }
-}
-
-inline std::int32_t level_from(double code, Index levels) {
-  require(code >= 0.0 && code < static_cast<double>(levels), "a level's code is out of range");
-  return static_cast<std::int32_t>(code);
-}
 
 // What does not depend on the weights.
 struct Incidence {
@@ -38,6 +15,11 @@ struct Incidence {
 
   Index groups() const { return static_cast<Index>(starts.size()) - 1; }
   Index size() const { return offsets.back(); }
+  Index rows() const { return starts.back(); }
+  // Where a share of the rows starts, in whole groups.
+  Index first_group_of(Index part, Index parts) const {
+    return std::lower_bound(starts.begin(), starts.end(), rows() * part / parts) - starts.begin();
+  }
   Index factor_of(Index level) const {
     return std::upper_bound(offsets.begin(), offsets.end(), level) - offsets.begin() - 1;
   }
@@ -48,9 +30,14 @@ struct Incidence {
 
   Factor main;
   Index others;
-  std::vector<Index> starts;         // of each group's rows, and the end
-  std::vector<Index> offsets;        // of each other factor's levels among them all, and the end
-  std::vector<std::int32_t> levels;  // `others` for each row
+  std::vector<Index> starts;        // of each group's rows, and the end
+  std::vector<Index> offsets;       // of each other factor's levels among them all, and the end
+  LargeArray<std::int32_t> levels;  // `others` for each row
+
+ private:
+  void read_in_order(const Columns& codes);
+  void sort_rows(const Columns& codes);
+  void require_levels(Inputs codes, Index count) const;
 };
 
 // The total weight of each of the other levels within one group at a time.

@@ -1,7 +1,6 @@
 // The system S v = b for the effects of the other factors, once the main one is removed.
 #pragma once
 
-#include "panel/level_table.hpp"
 #include "panel/preconditioner.hpp"
 
 namespace hetfast {
@@ -24,10 +23,10 @@ class ReducedSystem {
   Column leverage_per_weight() const;
 
  private:
-  template <int kPackets>
-  void multiply_groups(Index first, Index stop, const double* from, double* to) const;
-  void multiply(const Matrix& in, Matrix& out, const std::vector<LevelTable>& tables) const;
-  Index first_group_of(Index part, Index parts) const;
+  using Tables = std::vector<LargeArray<double>>;
+
+  void multiply(const Matrix& in, Matrix& out, const Tables& tables) const;
+  const double* row_weights() const { return weights_.empty() ? nullptr : weights_.data(); }
   Factorisation dense_factors() const;
 
   std::shared_ptr<const Incidence> incidence_;

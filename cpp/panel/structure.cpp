@@ -1,5 +1,7 @@
 // What the codes alone say about a panel.
-#include "panel/incidence.hpp"
+#include "engine/groups.hpp"
+#include "engine/visit_rows.hpp"
+#include "panel/absorber.hpp"
 
 namespace hetfast {
 
@@ -21,9 +23,10 @@ std::vector<std::int64_t> find_singletons(const std::vector<Factor>& factors,
   codes.reserve(row_count(wanted) * factor_count);
   std::int64_t position = 0;
   visit_rows(wanted + counts, [&](Inputs in, Index count) {
+    for (Index f = 0; f < factor_count; ++f) require_codes(in[f], padded(count), factors[f].levels);
     for (Index i = 0; i < count; ++i, ++position) {
       for (Index f = 0; f < factor_count; ++f) {
-        Level& level = levels[f][codes.emplace_back(level_from(in[f][i], factors[f].levels))];
+        Level& level = levels[f][codes.emplace_back(static_cast<std::int32_t>(in[f][i]))];
         level.rows += !counts.empty() && in[factor_count][i] > 1.0 ? 2 : 1;
         level.positions ^= position;
       }
@@ -59,8 +62,9 @@ bool is_nested(const Factor& inner, const Column& outer) {
   std::vector<double> homes(inner.levels, -1.0);
   try {
     visit_rows({inner.codes, outer}, [&](Inputs in, Index count) {
+      require_codes(in[0], padded(count), inner.levels);
       for (Index i = 0; i < count; ++i) {
-        double& home = homes[level_from(in[0][i], inner.levels)];
+        double& home = homes[static_cast<Index>(in[0][i])];
         if (home >= 0.0 && home != in[1][i]) throw Straddles();
         home = in[1][i];
       }

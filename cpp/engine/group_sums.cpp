@@ -1,0 +1,211 @@
+// A chunk of rows is summed into entries of its own, and the chunks take turns at the one table.
+#include <algorithm>
+#include <atomic>
+#include <thread>
+
+#include "engine/groups.hpp"
+#include "engine/large_arrays.hpp"
+#include "engine/pool.hpp"
+#include "engine/simd.hpp"
+#include "engine/tile.hpp"
+
+namespace hetfast {
+namespace {
+
+constexpr Index kGroupTileRows = 256;
+// A chunk's entries stay in the second-level cache until they are folded in.
+constexpr Index kEntryValues = 32'768;
+constexpr Index kEntriesAhead = 16;
+// A chunk has a whole table of its own if that is small, and if it has this many rows a group.
+constexpr Index kOwnTableValues = 1 << 20, kRowsPerGroup = 8, kFewestChunks = 8;
+// Adding to one entry again and again waits on memory, so longer runs are summed first.
+constexpr Index kLongRun = 24;
+
+struct ChunkShape {
+  Index rows;
+  bool by_code;  // an entry for each group, rather than for each run of rows in one group
+};
+
+ChunkShape chunk_shape(Index rows, Index columns, Index groups) {
+  const Index usual = std::max(4 * kGroupTileRows, kEntryValues / (columns + 1));
+  const Index longer = std::max(usual, kRowsPerGroup * groups);
+  const bool by_code =
+      longer == usual || (columns * groups <= kOwnTableValues && kFewestChunks * longer <= rows);
+  return {std::min(rows, (by_code ? longer : usual) / kGroupTileRows * kGroupTileRows), by_code};
+}
+
+class ChunkEntries {
+ public:
+  ChunkEntries(Index columns, Index groups, ChunkShape shape)
+      : columns_(columns),
+        groups_(groups),
+        by_code_(shape.by_code),
+        codes_(by_code_ ? 0 : shape.rows),
+        values_(columns * (by_code_ ? groups : shape.rows)) {}
+
+  void clear() {
+    count_ = 0;
+    if (by_code_) std::fill_n(values_.data(), columns_ * groups_, 0.0);
+  }
+
+  // The tile's last column holds the codes.
+  void add(Tile& tile) {
+    const Index runs = find_places(tile);
+    const Inputs in = tile.columns();
+    const Index rows = tile.count();
+    if (runs * kLongRun < rows) return add_runs(in, rows);
+    Index j = 0;
+    for (; j + Lanes::kCount <= columns_; j += Lanes::kCount) {
+      add_packets(in + j, rows, values_.data() + j);
+    }
+    for (; j < columns_; ++j) {
+      const double* const from = in[j];
+      double* const to = values_.data() + j;
+      for (Index i = 0; i < rows; ++i) to[places_[i]] += from[i];
+    }
+  }
+
+  void fold_into(double* table) const {
+    if (by_code_) return add_values(values_.data(), columns_ * groups_, table);
+    const Index columns = columns_, count = count_;
+    for (Index i = 0; i < count; ++i) {
+      const double* const soon = table + columns * codes_[std::min(i + kEntriesAhead, count - 1)];
+      prefetch(reinterpret_cast<const char*>(soon));
+      prefetch(reinterpret_cast<const char*>(soon + columns - 1));
+      add_values(values_.data() + columns * i, columns, table + columns * codes_[i]);
+    }
+  }
+
+ private:
+  static HETFAST_INLINE void add_values(const double* from, Index count, double* to) {
+    Index j = 0;
+    for (; j + Lanes::kCount <= count; j += Lanes::kCount) {
+      (Lanes::load(to + j) + Lanes::load(from + j)).store(to + j);
+    }
+    for (; j < count; ++j) to[j] += from[j];
+  }
+
+  // Where each row's entry starts. Returns the number of runs.
+  Index find_places(Tile& tile) {
+    const double* const codes = tile.columns()[columns_];
+    const Index rows = tile.count(), columns = columns_, first = count_;
+    const bool is_far = columns * groups_ > kEntryValues;
+    require_codes(codes, tile.padded_count(), groups_);
+    Index runs = 0, last = -1;
+    for (Index top = 0; top < rows; top += 8) {
+      tile.lookahead().fetch(top);
+      for (Index i = top; i < std::min(rows, top + 8); ++i) {
+        const auto code = static_cast<Index>(codes[i]);
+        runs += code != last;
+        last = code;
+        places_[i] = columns * (by_code_ ? code : first + runs - 1);
+        if (!by_code_) {
+          codes_[first + runs - 1] = code;
+        } else if (is_far) {
+          prefetch(reinterpret_cast<const char*>(values_.data() + places_[i]));
+          prefetch(reinterpret_cast<const char*>(values_.data() + places_[i] + columns - 1));
+        }
+      }
+    }
+    if (!by_code_) {
+      std::fill_n(values_.data() + columns * first, columns * runs, 0.0);
+      count_ += runs;
+    }
+    return runs;
+  }
+
+  void add_packets(Inputs in, Index rows, double* to) const {
+    const double* from[Lanes::kCount];
+    std::copy_n(in, Lanes::kCount, from);
+    for (Index top = 0; top < rows; top += Lanes::kCount) {
+      Eigen::internal::PacketBlock<Lanes::Packet, Lanes::kCount> block;
+      HETFAST_UNROLL
+      for (int j = 0; j < Lanes::kCount; ++j) block.packet[j] = Lanes::load(from[j] + top).packet;
+      Eigen::internal::ptranspose(block);
+      HETFAST_UNROLL
+      for (int i = 0; i < Lanes::kCount; ++i) {
+        if (top + i >= rows) break;
+        double* const entry = to + places_[top + i];
+        (Lanes::load(entry) + block.packet[i]).store(entry);
+      }
+    }
+  }
+
+  void add_runs(Inputs in, Index rows) const {
+    for (Index top = 0, stop; top < rows; top = stop) {
+      for (stop = top + 1; stop < rows && places_[stop] == places_[top];) ++stop;
+      for (Index j = 0; j < columns_; ++j) {
+        Lanes packets = 0.0;
+        Index i = top;
+        for (; i + Lanes::kCount <= stop; i += Lanes::kCount) {
+          packets = packets + Lanes::load(in[j] + i);
+        }
+        double sum = packets.sum();
+        for (; i < stop; ++i) sum += in[j][i];
+        values_[places_[top] + j] += sum;
+      }
+    }
+  }
+
+  Index columns_, groups_;
+  bool by_code_;
+  std::vector<Index> codes_;
+  LargeArray<double> values_;
+  Index places_[kGroupTileRows];
+  Index count_ = 0;
+};
+
+// A thread waits for its turn rather than running ahead, which would pile up entries without limit.
+void add_shard(const Plan& plan, Index shard, Index rows, Matrix& table) {
+  const ChunkShape shape = chunk_shape(rows, table.rows(), table.cols());
+  const Index chunks = (rows + shape.rows - 1) / shape.rows;
+  const int workers = static_cast<int>(std::min<Index>(thread_count(), chunks));
+  struct Workspace {
+    Tile tile;
+    ChunkEntries entries;
+  };
+  std::vector<std::unique_ptr<Workspace>> spaces(workers);
+  std::atomic<Index> turn{0};
+  std::atomic<bool> failed{false};
+  parallel_for(chunks, workers, [&](int worker, Index chunk) {
+    auto& space = spaces[worker];
+    try {
+      if (!space) {
+        space.reset(new Workspace{{plan, shard, padded(std::min(rows, kGroupTileRows))},
+                                  {table.rows(), table.cols(), shape}});
+      }
+      space->entries.clear();
+      const Index stop = std::min(rows, (chunk + 1) * shape.rows);
+      for (Index start = chunk * shape.rows; start < stop; start += kGroupTileRows) {
+        space->tile.load(start, std::min(kGroupTileRows, stop - start),
+                         start + 2 * kGroupTileRows <= stop);
+        space->entries.add(space->tile);
+      }
+    } catch (...) {
+      failed = true;
+      throw;
+    }
+    while (turn.load(std::memory_order_acquire) != chunk) {
+      if (failed) return;
+      std::this_thread::yield();
+    }
+    space->entries.fold_into(table.data());
+    turn.store(chunk + 1, std::memory_order_release);
+  });
+}
+
+}  // namespace
+
+Matrix group_sums(const Columns& columns, const Column& codes, Index groups) {
+  require(!columns.empty() && groups > 0, "there must be at least one column and one group");
+  const Columns wanted = columns + Columns{codes};
+  const std::vector<Index>& extent = *common_extent(wanted);
+  const Plan plan(wanted);
+  Matrix table = large_zeros(width(columns), groups);
+  for (std::size_t shard = 0; shard < extent.size(); ++shard) {
+    if (extent[shard] > 0) add_shard(plan, static_cast<Index>(shard), extent[shard], table);
+  }
+  return table;
+}
+
+}  // namespace hetfast

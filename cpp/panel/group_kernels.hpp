@@ -1,0 +1,22 @@
+// The loops over the sorted rows. A table has a block's rows for each of the other levels.
+#pragma once
+
+#include "panel/incidence.hpp"
+
+namespace hetfast {
+
+// One of `parts` shares of the groups. `weights` are in sorted order, or null.
+struct GroupRange {
+  const Incidence& incidence;
+  const double* weights;
+  Index part, parts;
+};
+
+// Adds these groups' part of S times `from` to `to`.
+void multiply_groups(const GroupRange& range, Index rows, const double* from, double* to);
+
+// Takes from the first `count` of each group's `pitch` values its mean of the effects in `table`.
+void subtract_group_means(const GroupRange& range, Index count, const double* table, double* values,
+                          Index pitch);
+
+}  // namespace hetfast
