@@ -8,9 +8,11 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import hetfast
+from hetfast import _core
+from hetfast.data._labels import read_labels
 from support.groups import simulate
 
 Y, X, CODES, _ = simulate(np.random.default_rng(0), [30, 40, 50])
@@ -112,3 +114,80 @@ def test_a_series_in_another_order_is_matched_by_index():
 def test_bad_labels(groups, message):
     with pytest.raises(ValueError, match=message):
         hetfast.Groupwise(Y, X, groups)
+
+
+WORDS = ["", "a", "ab", "é", "z", "\uffff", "😀", "1234567", "12345678", "12345679", "1234567é"]
+WORDS += [f"{stem}{number}" for stem in ("w", "a long common stem ") for number in range(400)]
+FLOATS = np.r_[-0.0, 0.0, np.inf, -np.inf, 5e-324, np.arange(-400, 400) / 7]
+TIMES = np.arange(-400, 400).astype("datetime64[s]")
+
+
+def in_chunks(words, kind):
+    array = pa.array(["cut", None, "off", *words], kind)[3:]
+    return pd.Series(pd.arrays.ArrowExtensionArray(pa.chunked_array([array[:5], [], array[5:]])))
+
+
+# The values to draw from, what stands for a missing one, and how to make the column.
+ENCODINGS = {
+    "every integer": (np.arange(-400, 400), 0, np.asarray),
+    "integers with gaps": (np.arange(-400, 400, 3, dtype=np.int16), 0, pd.Series),
+    "sparse integers": (np.arange(-400, 400) << 54, 0, np.asarray),
+    "swapped bytes": (np.arange(-400, 400), 0, lambda v: v.astype(">i4")),
+    "floats": (FLOATS, np.nan, pd.Series),
+    "single floats": (FLOATS.astype(np.float32), np.nan, lambda v: v[::-1]),
+    "times": (TIMES, "NaT", lambda v: v[::-1]),
+    "days": (TIMES.astype(int).astype("datetime64[D]"), "NaT", np.asarray),
+    "zoned": (TIMES, "NaT", lambda v: pd.Series(v).dt.tz_localize("Asia/Tokyo")),
+    "durations": (TIMES - TIMES[9], "NaT", pd.Series),
+    "categorical": (FLOATS[2:], np.nan, lambda v: pd.Categorical(v, [0.5, *FLOATS[2:]])),
+    "objects": (WORDS, None, lambda v: v[::-1]),
+    "object series": (WORDS, np.nan, lambda v: pd.Series(v, dtype=object)),
+    "python strings": (WORDS, pd.NA, lambda v: pd.array(v, dtype="string[python]")),
+    "inferred strings": (WORDS, None, pd.Series),
+    "arrow strings": (WORDS, None, lambda v: pd.Index(v, dtype="string[pyarrow]")),
+    "chunks": (WORDS, None, lambda v: in_chunks(v, pa.string())),
+    "wide chunks": (WORDS, None, lambda v: in_chunks(v, pa.large_string())),
+    "mixed": ([*WORDS, 1, 2.5], None, np.asarray),
+}
+
+
+def assert_encoded_as_by_pandas(column, reference):
+    codes, levels = pd.factorize(reference, sort=True)
+    if isinstance(levels, pd.Categorical):
+        levels = levels.categories[levels.codes]
+    block, _ = read_labels("groups", column)
+    assert block.may_have_gaps == (codes < 0).any()
+    assert_array_equal(np.isnan(block.columns.to_numpy()[:, 0]), codes < 0)
+    found = (block.take(np.flatnonzero(codes >= 0)) if block.may_have_gaps else block).grouping()
+    assert_array_equal(found.codes.to_numpy()[:, 0], codes[codes >= 0])
+    assert_array_equal(found.counts, np.bincount(codes[codes >= 0]))
+    pd.testing.assert_index_equal(pd.Index(found.levels), pd.Index(levels).infer_objects())
+
+
+@pytest.mark.parametrize("kind", ENCODINGS)
+@pytest.mark.parametrize(("rows", "run", "holes"), [(9, 1, 0), (999, 1, 50), (47_000, 3, 0)])
+def test_codes_and_levels_are_those_of_pandas(kind, rows, run, holes):
+    pool, missing, make = ENCODINGS[kind]
+    rng = np.random.default_rng(rows)
+    values = rng.choice(np.array(pool, object) if isinstance(pool, list) else pool, rows)
+    values[rng.choice(rows, holes)] = missing
+    column = make(values.repeat(run))
+    assert_encoded_as_by_pandas(column, column.astype("i4") if kind == "swapped bytes" else column)
+
+
+@pytest.mark.parametrize("make", [pl.Series, pa.array])
+def test_columnar_strings_are_encoded_as_by_pandas(make):
+    words = [*WORDS, None, *WORDS[::-2]]
+    assert_encoded_as_by_pandas(make(words), pd.Series(words))
+
+
+def test_strings_that_differ_after_a_null_character_are_distinct():
+    block, _ = read_labels("groups", np.array(["a\0b", "a", "a\0", "a"], dtype=object))
+    assert block.levels.tolist() == ["a", "a\0", "a\0b"]
+    assert block.grouping().counts.tolist() == [2, 1, 1]
+
+
+@pytest.mark.parametrize("offsets", [[0, 2, 1], [-1, 1, 2], [0, 1, 4], []])
+def test_bad_offsets_are_refused(offsets):
+    with pytest.raises(ValueError, match="offsets"):
+        _core.encode_arrow_strings([(np.int32(offsets), np.uint8([97, 98, 99]), None, 0)])

@@ -451,8 +451,25 @@ class VolatilityModel:
     ) -> Evaluation:
         """`first_order` uses the specialised GARCH(1,1) kernel, which gives no information."""
 
-def encode_labels(labels: IndexArray) -> tuple[NDArray[np.int32], IndexArray, IndexArray]:
+def encode_labels(
+    labels: NDArray[np.signedinteger],
+) -> tuple[NDArray[np.int32], IndexArray, IndexArray]:
     """Each label's position among the distinct ones; those, in rising order; and their counts."""
+
+def encode_floats(labels: FloatArray) -> tuple[NDArray[np.int32], IndexArray, IndexArray]:
+    """Codes, -1 for NaN; the first row of each level, in the levels' order; and their counts."""
+
+def encode_arrow_strings(
+    chunks: list[
+        tuple[NDArray[np.signedinteger], NDArray[np.uint8], NDArray[np.uint8] | None, int]
+    ],
+) -> tuple[NDArray[np.int32], IndexArray, IndexArray]:
+    """As `encode_floats`. A chunk is its offsets, bytes, validity bits and first bit."""
+
+def encode_string_objects(
+    labels: NDArray[np.object_], missing: object
+) -> tuple[NDArray[np.int32], IndexArray, IndexArray] | None:
+    """As `encode_floats`; or None unless each label is a str, None, NaN or `missing`."""
 
 def group_sums(columns: Columns, codes: Columns, groups: int) -> FloatArray:
     """(groups, width): each column summed over the rows that have each code."""

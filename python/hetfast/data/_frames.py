@@ -67,6 +67,9 @@ def pandas_column(column: Any) -> Any:
         values = pd.Categorical(column.to_numpy())
     elif dtype.is_integer() and column.null_count():
         values = pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    elif dtype == nw.String and getattr(text := pd.Index([""]).dtype, "storage", "") == "pyarrow":
+        # pandas would choose this type anyway, but by way of a Python object for each row.
+        values = pd.array(column.to_arrow().cast("large_string"), dtype=text)
     elif dtype.is_nested():
         values = column.to_list()
     else:

@@ -12,6 +12,7 @@ from hetfast import _core
 from hetfast._typing import IndexArray
 from hetfast.data._block import Block
 from hetfast.data._frames import is_columnar, is_pandas, to_pandas
+from hetfast.data._label_codes import encode_column
 from hetfast.data._numeric import as_array
 
 
@@ -124,10 +125,8 @@ def read_labels(argument: str, value: Any) -> tuple[LabelBlock, Any]:
     column = label_column(argument, value)
     name = getattr(column, "name", None)
     labels = None if name is None else [name]
-    if isinstance(column.dtype, np.dtype) and _fits_int64(column.dtype):
-        codes, levels, counts = _core.encode_labels(np.ascontiguousarray(column, dtype=np.int64))
-        return LabelBlock(argument, codes, levels.astype(column.dtype), labels, counts), index
-    return LabelBlock(argument, *_encode_by_pandas(argument, column), labels), index
+    codes, levels, counts = encode_column(argument, column)
+    return LabelBlock(argument, codes, levels, labels, counts), index
 
 
 def crossed_labels(argument: str, parts: Sequence[LabelBlock], names: list[str]) -> LabelBlock:
@@ -220,31 +219,3 @@ def _unmasked(values: Any) -> NDArray[Any]:
         labels = labels.astype(object)
         labels[values.mask] = None
     return labels
-
-
-def _fits_int64(dtype: np.dtype[Any]) -> bool:
-    return dtype.kind in "biu" and np.can_cast(dtype, np.int64)
-
-
-def _encode_by_pandas(argument: str, column: Any) -> tuple[NDArray[Any], Any]:
-    import pandas as pd
-
-    if isinstance(column, np.ndarray) and not column.dtype.isnative:
-        column = column.astype(column.dtype.newbyteorder("="))
-    try:
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            codes, levels = pd.Categorical(column).codes.copy(), column.dtype.categories
-        else:
-            codes, levels = pd.factorize(column, sort=True)
-        levels = pd.Index(levels, tupleize_cols=False).infer_objects()
-    except (TypeError, NotImplementedError) as error:
-        raise ValueError(
-            f"{argument} holds labels that cannot be matched and sorted ({error}). "
-            "Convert them to one type, such as str."
-        ) from error
-    missing = codes < 0
-    if not missing.any():
-        return codes.astype(np.int32) if codes.itemsize > 4 else codes, levels
-    holed = codes.astype(np.float32 if len(levels) < 2**24 else np.float64)
-    holed[missing] = np.nan
-    return holed, levels
