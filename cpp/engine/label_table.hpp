@@ -61,11 +61,8 @@ class alignas(64) LabelTable {
 
   std::vector<std::int64_t> first_rows, counts;
 
-  void prefetch([[maybe_unused]] std::uint64_t key) const {
-#ifdef __GNUC__
-    __builtin_prefetch(&slots_[home(key)]);
-#endif
-  }
+  // Where a search for the key starts, for prefetching.
+  const void* first_slot(std::uint64_t key) const { return &slots_[home(key)]; }
 
   // Counts `rows` rows of the label, from `row` on.
   std::int32_t add(const LabelKey& label, Index row, Index rows) {

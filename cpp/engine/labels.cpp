@@ -74,6 +74,9 @@ HashedLevels merge_label_tables(std::vector<LabelTable>& tables,
   });
   HashedLevels levels;
   auto& [first_rows, counts] = levels.rows;
+  std::size_t most = 0;
+  for (const auto& entries : sorted) most += entries.size();
+  for (auto* each : {&levels.integers, &first_rows, &counts}) each->reserve(most);
   std::vector<std::size_t> next(workers, 0);
   for (const LabelTable::Entry* last = nullptr;;) {
     int from = -1;
@@ -110,7 +113,11 @@ HashedLevels encode_by_hashing(Index count, std::int32_t* codes,
     LabelRuns& runs = batches[worker];
     runs.size = runs.rows = 0;
     read(first, rows, runs);
-    for (Index run = 0; run < runs.size; ++run) table.prefetch(runs.labels[run].key);
+#ifdef __GNUC__
+    for (Index run = 0; run < runs.size; ++run) {
+      __builtin_prefetch(table.first_slot(runs.labels[run].key));
+    }
+#endif
     for (Index run = 0, row = first; run < runs.size; ++run) {
       const LabelKey& label = runs.labels[run];
       const Index end = first + runs.ends[run];
@@ -234,9 +241,13 @@ Levels encode_integers(const void* data, int width, Index count, std::int32_t* c
   auto levels = encode_by_hashing(count, codes, [&](Index first, Index rows, LabelRuns& runs) {
     IntegerLabels::Batch batch;
     const std::int64_t* const values = labels.read(first, rows, batch);
-    for (Index i = 0; i < rows; ++i) {
-      runs.push({static_cast<std::uint64_t>(values[i]) ^ kLabelSignBit, {}, false});
+    Index size = 0;
+    for (Index i = 0; i < rows; runs.ends[size++] = i) {
+      const std::int64_t value = values[i++];
+      while (i < rows && values[i] == value) ++i;
+      runs.labels[size] = {static_cast<std::uint64_t>(value) ^ kLabelSignBit, {}, false};
     }
+    runs.size = size;
   });
   return {std::move(levels.integers), std::move(levels.rows.counts)};
 }
