@@ -18,7 +18,7 @@ class Lookahead {
   void add(const char* piece) { pieces_.push_back(piece); }
   const char* take() { return used_ < pieces_.size() ? pieces_[used_++] : fallback_; }
   // The cache line of every piece that holds this row.
-  void fetch(Index row) const {
+  HETFAST_INLINE void fetch(Index row) const {
     for (const char* piece : pieces_) prefetch(piece + row * sizeof(double));
   }
 
