@@ -32,6 +32,7 @@ _DEFERRED = {
     "groupwise": "scedastic._groupwise",
     "HetReg": "scedastic._hetreg",
     "hetreg": "scedastic._hetreg",
+    "scan_parquet": "shards._parquet",
     "arch_batch": "volatility._batch",
     "garch_lm_test": "volatility._bollerslev_test",
     "arch_model": "volatility._model",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from hetfast.linear._gmm import HetGMM, hetgmm
     from hetfast.scedastic._groupwise import Groupwise, groupwise
     from hetfast.scedastic._hetreg import HetReg, hetreg
+    from hetfast.shards._parquet import scan_parquet
     from hetfast.volatility._batch import arch_batch
     from hetfast.volatility._bollerslev_test import garch_lm_test
     from hetfast.volatility._model import arch_model
@@ -96,6 +98,7 @@ __all__ = [
     "hetreg",
     "jarque_bera",
     "ols",
+    "scan_parquet",
     "set_num_threads",
     "show_config",
     "spec_white",
