@@ -1,0 +1,219 @@
+"""The partitions of a Dask DataFrame as shards, on whichever scheduler is current."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import dask
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+from dask.core import get_dependencies
+from dask.task_spec import Alias, DataNode, TaskRef
+from dask.task_spec import Task as Node
+
+from hetfast._cluster import fresh_key, submitting
+from hetfast.shards._base import Place, R, Shards, Task, merge_in_tree
+
+Graph = dict[Any, Any]
+
+
+class DaskShards(Shards):
+    """Each partition is a shard."""
+
+    def __init__(self, frame: Any) -> None:
+        self.columns = list(frame.columns)
+        self._frame = frame
+        self._whole = _optimize(frame)
+        self._plans: dict[tuple[str, ...], _Plan] = {}
+
+    def _places(self) -> Sequence[Place]:
+        return [Place(shard, f"partition {shard}") for shard in range(self._whole.npartitions)]
+
+    def _reduce(self, task: Task[R], columns: Sequence[str], advance: Callable[[int], None]) -> R:
+        return self._compute(task, columns, self._places(), advance)
+
+    def _run_on(self, shard: int, task: Task[R], columns: Sequence[str]) -> R:
+        return self._compute(task, columns, [self._places()[shard]], lambda _: None)
+
+    def _compute(
+        self,
+        task: Task[R],
+        columns: Sequence[str],
+        places: Sequence[Place],
+        advance: Callable[[int], None],
+    ) -> R:
+        work = _Pass(self._plan(tuple(columns)), places)
+        get = get_scheduler(collections=[self._frame])
+        client = getattr(get, "__self__", None)
+        result: R
+        try:
+            if hasattr(client, "scheduler_info"):
+                result = work.on_cluster(client, task, advance)
+            else:
+                result = work.locally(get, task, advance)
+        except _Raised as raised:
+            error = raised.args[0].with_traceback(raised.__traceback__)
+        else:
+            return result
+        raise error
+
+    def _plan(self, columns: tuple[str, ...]) -> _Plan:
+        if columns not in self._plans:
+            projected = _optimize(self._frame[list(columns)])
+            if projected.npartitions != self._whole.npartitions:
+                projected = self._whole[list(columns)]
+            self._plans[columns] = _plan_reading(projected)
+        return self._plans[columns]
+
+
+def _optimize(frame: Any) -> Any:
+    # Tuning joins partitions when few columns are read, but shards must be the same in every pass.
+    with dask.config.set({"optimization.tune.active": False}):
+        return frame.optimize()
+
+
+class _Recipe:
+    """The graph of a partition that shares no work with another.
+
+    It runs inside the pass's own task, so the rows never move between workers, no result is
+    cached under the same key in the next pass, and a failure can be given its place.
+    """
+
+    def __init__(self, graph: Graph, key: Any) -> None:
+        self.graph = graph
+        self.key = key
+
+
+class _Plan(NamedTuple):
+    """For each partition, a recipe or else a reference into `graph`."""
+
+    sources: list[Any]
+    graph: Graph
+
+
+def _plan_reading(frame: Any) -> _Plan:
+    graph = dict(frame.__dask_graph__())
+    keys = frame.__dask_keys__()
+    needs = {key: get_dependencies(graph, key) for key in graph}
+    uses = Counter([*keys, *(key for needed in needs.values() for key in needed)])
+
+    def source(output: Any) -> Any:
+        own, pending = {}, [output]
+        while pending:
+            key = pending.pop()
+            # Futures and the barriers of shuffles, among others, need the scheduler.
+            if uses[key] > 1 or type(graph.get(key)) not in (Node, Alias, DataNode):
+                return TaskRef(output)
+            own[key] = graph[key]
+            pending += graph[key].dependencies
+        for key in own:
+            del graph[key]
+        return _Recipe(own, output)
+
+    return _Plan([source(key) for key in keys], graph)
+
+
+class _Pass:
+    """The graph of one pass, under keys that no other pass has."""
+
+    def __init__(self, plan: _Plan, places: Sequence[Place]) -> None:
+        self._plan = plan
+        run = fresh_key("shard")
+        self._places = {(run, place.shard): place for place in places}
+
+    def locally(self, get: Any, task: Task[Any], advance: Callable[[int], None]) -> Any:
+        held = fresh_key("input")
+        graph, root = self._graph(TaskRef(held))
+        graph[held] = DataNode(held, task)
+        reading = set()
+
+        def starting(key: Any, *_: object) -> None:
+            if key in self._plan.graph:
+                reading.add(key)
+
+        def finished(key: Any, *_: object) -> None:
+            reading.discard(key)
+            if key in self._places:
+                try:
+                    advance(1)
+                except Exception as error:
+                    raise _Raised(error) from None
+
+        callbacks = [*Callback.active, (None, None, starting, finished, None)]
+        try:
+            return get(graph, root, callbacks=callbacks, optimize_graph=False)
+        except _Raised:
+            raise
+        except Exception as error:
+            if not reading:
+                raise
+            steps = " or ".join(sorted(map(str, reading)))
+            raise _unreadable(f"the step (name, partition) {steps}", error) from error
+
+    def on_cluster(self, client: Any, task: Task[Any], advance: Callable[[int], None]) -> Any:
+        from distributed import KilledWorker
+
+        with submitting(client) as work:
+            graph, root = self._graph(TaskRef(work.hold(task).key))
+            keys = list(dict.fromkeys([*self._places, root]))
+            futures = dict(zip(keys, work.submit_graph(graph, keys), strict=True))
+            for future in work.as_finished(futures[key] for key in self._places):
+                if future.status in ("error", "cancelled"):
+                    try:
+                        future.result()
+                    except (_Raised, KilledWorker):
+                        raise
+                    except Exception as error:
+                        if future.cancelled():
+                            raise
+                        raise _unreadable(self._places[future.key].name, error) from error
+                advance(1)
+                if future.key != root:  # so that workers keep it only until it is merged
+                    future.release()
+            return futures[root].result()
+
+    def _graph(self, task: Any) -> tuple[Graph, Any]:
+        graph = dict(self._plan.graph)
+        for key, place in self._places.items():
+            graph[key] = Node(key, _run, task, self._plan.sources[place.shard], *place)
+        name = fresh_key("merge")
+
+        def join(earlier: Any, later: Any) -> Any:
+            key = (name, len(graph))
+            graph[key] = Node(key, _merge, task, TaskRef(earlier), TaskRef(later))
+            return key
+
+        return graph, merge_in_tree(self._places, join)
+
+
+class _Raised(Exception):
+    """Carries an error past the scheduler, which may otherwise reword it."""
+
+
+def _run(task: Task[R], source: Any, *where: Any) -> R:
+    place = Place(*where)
+    if isinstance(source, _Recipe):
+        try:
+            (source,) = dask.core.get(source.graph, [source.key])
+        except Exception as error:
+            raise _Raised(_unreadable(place.name, error)) from error
+    try:
+        return task.run(source, place)
+    except Exception as error:
+        raise _Raised(error) from error
+
+
+def _merge(task: Task[R], earlier: R, later: R) -> R:
+    try:
+        return task.merge(earlier, later)
+    except Exception as error:
+        raise _Raised(error) from error
+
+
+def _unreadable(name: str, cause: Exception) -> Exception:
+    kind = next((kind for kind in (OSError, MemoryError) if isinstance(cause, kind)), ValueError)
+    error = kind(f"Could not compute {name} of the Dask DataFrame. {type(cause).__name__}: {cause}")
+    error.__cause__ = cause
+    return error
