@@ -1,5 +1,6 @@
 """arch_batch: one model for each of many series."""
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,11 +10,11 @@ from numpy.typing import NDArray
 from hetfast._progress import Progress
 from hetfast.data._frames import is_columnar, is_pandas, numeric_column, to_narwhals, to_pandas
 from hetfast.data._numeric import as_array, numeric_array
-from hetfast.volatility._many import ARCHBatchResult, Rows, Sample, read_keywords
+from hetfast.volatility._many import ARCHBatchResult, Rows, Sample, fit_keywords, read_keywords
 from hetfast.volatility._series import Series
 
 
-def arch_batch(returns: Any, **spec: Any) -> ARCHBatchResult:
+def arch_batch(returns: Any, *, client: Any = None, **spec: Any) -> ARCHBatchResult:
     """Fit one model to each of many series, on all threads.
 
     A series that cannot be fitted gets NaN and a message, and does not stop the others.
@@ -23,6 +24,9 @@ def arch_batch(returns: Any, **spec: Any) -> ARCHBatchResult:
     returns : array_like or frame
         A series in each column, in time order. NaN before a series' first value and after its
         last is left out.
+    client : distributed.Client, optional
+        Fit groups of series on its workers. Without it the fits run here, even if Dask has a
+        default client.
     **spec
         The arguments of `arch_model`, and `cov_type`, `backcast`, `tol` and `options` of its
         `fit`. All the series share `x` and `x_var`, which have a row for each row of `returns`.
@@ -36,6 +40,8 @@ def arch_batch(returns: Any, **spec: Any) -> ARCHBatchResult:
     """
     import pandas as pd
 
+    if client is not None:
+        _check_client(client)
     table = _read_table(returns)
     count = len(table.columns)
     if count == 0 or table.dates == 0:
@@ -61,10 +67,27 @@ def arch_batch(returns: Any, **spec: Any) -> ARCHBatchResult:
         series = Series(shared.spec, y, shared.x, shared.x_var, shared.index, shared.hold_back)
         samples.append(Sample(row, series, first, stop))
     with Progress(spec.get("progress"), len(samples), "series") as bar:
-        for _ in rows.fit(samples, options, False, bar):
-            pass
+        if client is None:
+            for _ in rows.fit(samples, options, False, bar):
+                pass
+        else:
+            from hetfast.volatility._spread import fit_on_cluster
+
+            fit_on_cluster(client, rows, samples, fit_keywords(spec), bar)
     rows.warn_once(labels, "series")
     return ARCHBatchResult(rows, labels)
+
+
+def _check_client(client: Any) -> None:
+    distributed = sys.modules.get("distributed")
+    if distributed is None or not isinstance(client, distributed.Client):
+        raise TypeError(
+            f"client must be a distributed.Client or None, not a {type(client).__name__}. For a "
+            "cluster or an address, pass distributed.Client(...) of it."
+        )
+    if client.asynchronous or client.status != "running":
+        state = "asynchronous" if client.asynchronous else client.status
+        raise ValueError(f"client is {state}. Pass one that is running and not asynchronous.")
 
 
 class _Table(NamedTuple):
@@ -78,6 +101,12 @@ class _Table(NamedTuple):
 
 
 def _read_table(returns: Any) -> _Table:
+    if hasattr(type(returns), "__dask_graph__"):
+        raise TypeError(
+            f"returns is a Dask {type(returns).__name__}, but a volatility recursion needs every "
+            "date of a series in one place. Pass returns.compute(), some columns at a time if "
+            "they are many, and client= to spread the fits."
+        )
     if is_columnar(returns):
         frame = to_narwhals(returns, "returns")
         dtypes = frame.schema.values() if hasattr(frame, "schema") else ()

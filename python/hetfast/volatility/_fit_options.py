@@ -17,7 +17,7 @@ from hetfast.volatility._spec import Specification
 
 _COV_TYPES = ("robust", "classic", "hessian", "opg", "information", "bw")
 _MAXITER, _TOL = 200, 1e-8
-_OPTIONS = ("maxiter", "ftol", "disp")
+OPTIONS = ("maxiter", "ftol", "disp")
 _OPTIONS_OF_SLSQP_ALONE = ("eps", "finite_diff_rel_step", "iprint", "workers")
 
 
@@ -91,5 +91,5 @@ def _read_options(options: Any) -> Mapping[str, Any]:
         if key in _OPTIONS_OF_SLSQP_ALONE:
             warn(f"options[{key!r}] has no effect: it belongs to SciPy's SLSQP. Leave it out.")
         else:
-            choose("A key of options", key, _OPTIONS)
+            choose("A key of options", key, OPTIONS)
     return options

@@ -10,7 +10,7 @@ from hetfast import _core
 from hetfast._options import reject_keywords
 from hetfast._progress import Progress
 from hetfast._warnings import warn
-from hetfast.volatility._fit_options import read_fit_options
+from hetfast.volatility._fit_options import OPTIONS, read_fit_options
 from hetfast.volatility._model import arch_model
 from hetfast.volatility._notes import cautions, convergence_of
 from hetfast.volatility._series import Series
@@ -24,7 +24,7 @@ _FIT_KEYWORDS = ("cov_type", "backcast", "tol", "options")
 _KEYWORDS = (*_MODEL_KEYWORDS, *_FIT_KEYWORDS, "progress")
 
 # The core chains fits in runs of this many. Whole runs give the same bits on any number of threads.
-_RUN = 16
+RUN = 16
 # The runs that a thread gets in a call, when no bar waits for it to return.
 _UNWATCHED_RUNS = 32
 
@@ -65,6 +65,14 @@ def read_keywords(where: str, y: Any, given: Mapping[str, Any]) -> tuple[Series,
     return model._series, options
 
 
+def fit_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The checked arguments of `read_fit_options`, less those of which it has already warned."""
+    keywords = {key: given[key] for key in _FIT_KEYWORDS if key in given}
+    if options := keywords.get("options"):
+        keywords["options"] = {key: options[key] for key in OPTIONS if key in options}
+    return keywords
+
+
 class Rows:
     """The fits so far. A row is NaN until its fit is recorded."""
 
@@ -82,11 +90,20 @@ class Rows:
         self.messages[row] = message
         self.doubtful.add(row)
 
+    def insert(self, rows: list[int], part: "Rows") -> None:
+        """Take these rows' fits from `part`, which has them in this order."""
+        self.params[rows] = part.params
+        self.variances[rows] = part.variances
+        self.loglikelihood[rows] = part.loglikelihood
+        self.converged[rows] = part.converged
+        for row in part.doubtful:
+            self.note(rows[row], part.messages[row])
+
     def fit(
         self, samples: Sequence[Sample], options: _core.FitOptions, chained: bool, bar: Progress
     ) -> Iterator[tuple[Sample, _core.VolatilityFit]]:
         """Record every sample's fit or fault, and yield the fits."""
-        size = _RUN * _core.get_num_threads() * (1 if bar.may_show else _UNWATCHED_RUNS)
+        size = RUN * _core.get_num_threads() * (1 if bar.may_show else _UNWATCHED_RUNS)
         for chunk, data in self._chunks(samples, size, bar):
             fits = self.spec.core.fit_many(data, options, chained)
             fitted = {}
