@@ -69,6 +69,18 @@ endfunction()
 Python_add_library(_cpu MODULE WITH_SOABI cpp/bindings/probe/cpu.cpp)
 install(TARGETS _cpu DESTINATION hetfast/_core)
 
+# Kernels travel between processes under the compiler's names for their types, so two processes can
+# share a fit only if their source and compiler agree.
+file(GLOB all_sources cpp/*/*.?pp)
+foreach(source IN LISTS all_sources)
+  file(SHA1 ${source} digest)
+  string(SHA1 source_digest "${source_digest}${digest}")
+endforeach()
+string(SUBSTRING ${source_digest} 0 12 source_digest)
+string(REGEX MATCH "^[0-9]+" compiler_major ${CMAKE_CXX_COMPILER_VERSION})
+target_compile_definitions(
+  _cpu PRIVATE HETFAST_SIGNATURE="source ${source_digest}, ${CMAKE_CXX_COMPILER_ID} ${compiler_major}")
+
 add_core(_baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND NOT MSVC
    AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")

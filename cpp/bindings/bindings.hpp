@@ -27,6 +27,19 @@ class ReleasedGil {
   static void run_signal_handlers();
 };
 
+// Holds the GIL for a call back into Python, which may itself release it.
+class RetakenGil {
+ public:
+  RetakenGil();
+  ~RetakenGil();
+  RetakenGil(const RetakenGil&) = delete;
+  RetakenGil& operator=(const RetakenGil&) = delete;
+
+ private:
+  bool was_released_;
+  PyGILState_STATE state_;
+};
+
 using WithoutGil = py::call_guard<ReleasedGil>;
 
 using Int64Array = py::array_t<std::int64_t, py::array::c_style>;
@@ -56,6 +69,7 @@ void register_labels(py::module_& module);
 void register_forecast(py::module_& module);
 void register_panel(py::module_& module);
 void register_linear(py::module_& module);
+void register_remote(py::module_& module);
 void register_sandwich(py::module_& module);
 void register_scedastic(py::module_& module);
 void register_serial(py::module_& module);

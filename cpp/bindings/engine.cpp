@@ -65,11 +65,16 @@ Column apply_function(const Column& x, const std::string& name, double floor) {
   if (name == "log") return rowwise([](Lanes v) { return log(v); }, x);
   if (name == "exp") return rowwise([](Lanes v) { return exp(v); }, x);
   if (name == "log_square") return log_square(x, floor);
+  if (name == "above") return rowwise([floor](Lanes v) { return select(floor < v, 1.0, 0.0); }, x);
+  if (name == "at_most") {
+    return rowwise([floor](Lanes v) { return select(v <= floor, 1.0, 0.0); }, x);
+  }
   require(name == "exceeds", "unknown function");
   return exceeds(x, floor);
 }
 
 py::array to_numpy(const Columns& columns) {
+  require_rows(columns);
   py::array_t<double, py::array::f_style> values({row_count(columns), width(columns)});
   double* const out = values.mutable_data();
   {
@@ -85,6 +90,7 @@ void register_columns(py::module_& module) {
       .def_static("stack", stack, "shards"_a)
       .def_property_readonly("nrows", row_count)
       .def_property_readonly("width", width)
+      .def_property_readonly("is_remote", [](const Columns& self) { return is_remote(self.at(0)); })
       .def("__add__", [](const Columns& left, const Columns& right) { return left + right; })
       .def(
           "take",

@@ -29,6 +29,16 @@ ReleasedGil::ReleasedGil() { released_state = PyEval_SaveThread(); }
 
 ReleasedGil::~ReleasedGil() { take_gil(); }
 
+RetakenGil::RetakenGil() : was_released_(released_state != nullptr) {
+  if (was_released_) take_gil();
+  state_ = PyGILState_Ensure();
+}
+
+RetakenGil::~RetakenGil() {
+  PyGILState_Release(state_);
+  if (was_released_) released_state = PyEval_SaveThread();
+}
+
 void ReleasedGil::run_signal_handlers() {
   if (!released_state) return;
   take_gil();

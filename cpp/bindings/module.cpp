@@ -5,6 +5,7 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   using namespace hetfast;
   set_interrupt_hook(ReleasedGil::run_signal_handlers);
   py::register_local_exception<NonFiniteError>(module, "NonFiniteError", PyExc_ValueError);
+  py::register_local_exception<NeedsRowsError>(module, "NeedsRowsError", PyExc_NotImplementedError);
 
   module.def("instruction_set", [] {
     return std::string(Eigen::SimdInstructionSetsInUse()).find("AVX") != std::string::npos
@@ -19,6 +20,7 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   module.def("set_num_threads", set_thread_count, "count"_a);
 
   register_engine(module);
+  register_remote(module);
   register_linear(module);
   register_autoregression(module);
   register_sandwich(module);

@@ -1,5 +1,5 @@
 #include "bindings/bindings.hpp"
-#include "panel/absorber.hpp"
+#include "panel/cells.hpp"
 
 namespace hetfast {
 namespace {
@@ -63,6 +63,15 @@ void register_panel(py::module_& module) {
         return py::array_t<std::int64_t>(static_cast<py::ssize_t>(rows.size()), rows.data());
       },
       "codes"_a, "levels"_a, "counts"_a = py::none());
+  module.def(
+      "gather_cells",
+      [](const Columns& codes, const std::vector<Index>& levels, const Columns& summed) {
+        const Cells cells = gather_cells(factors_from(codes, levels), summed);
+        Columns own;
+        for (const Factor& factor : cells.factors) own.push_back(factor.codes);
+        return std::pair(own, cells.sums);
+      },
+      "codes"_a, "levels"_a, "summed"_a, WithoutGil());
   module.def(
       "is_nested",
       [](const Columns& inner, Index levels, const Columns& outer) {

@@ -12,11 +12,26 @@ Column stored(Extent extent, std::vector<View> views, std::shared_ptr<const void
   return {std::move(node), 0};
 }
 
+Column stored_like(const Column& other, View view, std::shared_ptr<const void> owner) {
+  std::vector<View> views;
+  for (const Index rows : *other.node->extent) {
+    views.push_back(view);
+    view.data += rows * view.stride;
+  }
+  const auto node = std::make_shared<Node>();
+  node->extent = other.node->extent;
+  node->views = std::move(views);
+  node->owner = std::move(owner);
+  node->remote = other.node->remote;
+  return {node, 0};
+}
+
 Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes) {
   if (width == 0) return {};
   auto node = std::make_shared<Node>();
   node->extent = common_extent(inputs);
   node->width = width;
+  node->remote = inputs[0].node->remote;
   node->inputs = std::move(inputs);
   node->rule = std::move(rule);
   node->magnitudes = std::move(magnitudes);
@@ -27,9 +42,7 @@ Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes) {
 
 Column constant_like(const Column& other, double value) {
   const auto cell = std::make_shared<double>(value);
-  const View view{reinterpret_cast<const char*>(cell.get())};
-  const Extent& extent = other.node->extent;
-  return stored(extent, std::vector<View>(extent->size(), view), cell);
+  return stored_like(other, {reinterpret_cast<const char*>(cell.get())}, cell);
 }
 
 Columns stack(const std::vector<Columns>& shards) {
@@ -38,6 +51,7 @@ Columns stack(const std::vector<Columns>& shards) {
   std::vector<std::vector<View>> views(shards[0].size());
   for (const Columns& shard : shards) {
     require(shard.size() == views.size(), "shards must have the same number of columns");
+    require_rows(shard);
     const auto& rows = *common_extent(shard);
     extent->insert(extent->end(), rows.begin(), rows.end());
     for (std::size_t j = 0; j < views.size(); ++j) {
@@ -58,8 +72,15 @@ const Extent& common_extent(const Columns& columns) {
   for (const Column& column : columns) {
     require(column.node->extent == extent || *column.node->extent == *extent,
             "columns must have the same number of rows");
+    require(column.node->remote == columns[0].node->remote, "columns must lie in the same place");
   }
   return extent;
+}
+
+void require_rows(const Columns& columns) {
+  for (const Column& column : columns) {
+    if (is_remote(column)) throw NeedsRowsError();
+  }
 }
 
 Index row_count(const Columns& columns) {

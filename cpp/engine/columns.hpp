@@ -6,7 +6,7 @@
 #include <memory>
 #include <vector>
 
-#include "engine/types.hpp"
+#include "engine/portable.hpp"
 
 namespace hetfast {
 
@@ -25,6 +25,7 @@ struct View {
 };
 
 struct Node;
+class Remote;
 
 struct Column {
   std::shared_ptr<const Node> node;
@@ -36,18 +37,22 @@ using Inputs = const double* const*;
 using Outputs = double* const*;
 
 // Fills `count` rows of each output. `count` is a multiple of kRowStep.
-using Rule = std::function<void(Inputs in, Outputs out, Index count)>;
+using Rule = Portable<Inputs, Outputs, Index>;
 
-// The number of rows in each shard.
+// The number of rows in each piece. Nearly all data are in one.
 using Extent = std::shared_ptr<const std::vector<Index>>;
 
 struct Node {
   Extent extent;
   Index width = 1;
 
-  // A stored column: one view a shard, and whatever keeps their memory alive.
+  // A stored column: one view a piece, and whatever keeps their memory alive.
   std::vector<View> views;
   std::shared_ptr<const void> owner;
+
+  // Who has the rows, if they lie elsewhere; and a stored column's number there.
+  std::shared_ptr<const Remote> remote;
+  Index source = -1;
 
   // Derived columns.
   Columns inputs;
@@ -59,15 +64,21 @@ struct Node {
 };
 
 Column stored(Extent extent, std::vector<View> views, std::shared_ptr<const void> owner);
+// A view of as many values as `other` has rows.
+Column stored_like(const Column& other, View view, std::shared_ptr<const void> owner);
 Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes = {});
 Column constant_like(const Column& other, double value);
 
-// Stored columns end to end, each keeping its own shards.
-Columns stack(const std::vector<Columns>& shards);
+// Stored columns end to end, each keeping its own pieces.
+Columns stack(const std::vector<Columns>& pieces);
 
 // The extent that all the columns share; an error if they differ.
 const Extent& common_extent(const Columns& columns);
 Index row_count(const Columns& columns);
+
+inline bool is_remote(const Column& column) { return column.node->remote != nullptr; }
+// Throws NeedsRowsError at a remote column.
+void require_rows(const Columns& columns);
 
 inline Index width(const Columns& columns) { return static_cast<Index>(columns.size()); }
 

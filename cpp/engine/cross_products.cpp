@@ -72,6 +72,29 @@ double padded_sum(const double* values, Index count) {
   return ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum();
 }
 
+struct MomentKernel {
+  std::vector<Index> widths;  // of the blocks
+  Index summed = 0;
+
+  void operator()(Tile& tile, Summary& summary) const {
+    Inputs column = tile.columns();
+    double* sum = summary.sums.data();
+    for (const Index k : widths) {
+      add_cross_products(column, k, tile.padded_count(), tile.lookahead(), sum);
+      column += k;
+      sum += k * k;
+    }
+    for (Index j = 0; j < summed; ++j) sum[j] += padded_sum(*column++, tile.padded_count());
+    for (double& maximum : summary.maxima) {
+      maximum = std::max(maximum, Eigen::Map<const Vector>(*column++, tile.count()).maxCoeff());
+    }
+  }
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(widths, summed);
+  }
+};
+
 }  // namespace
 
 void add_cross_products(Inputs a, Index columns, Index count, Lookahead& lookahead, double* lower) {
@@ -94,29 +117,16 @@ void add_cross_products(Inputs a, Index columns, Index count, Lookahead& lookahe
 
 Moments moments(const MomentRequest& request) {
   Pass pass;
+  MomentKernel kernel{{}, width(request.summed)};
   for (const Columns& block : request.blocks) {
     pass.columns = std::move(pass.columns) + block;
     pass.sum_count += width(block) * width(block);
+    if (!block.empty()) kernel.widths.push_back(width(block));
   }
   pass.columns = std::move(pass.columns) + request.summed + request.maximised;
   pass.sum_count += width(request.summed);
   pass.maximum_count = width(request.maximised);
-  pass.accumulate = [&request](Tile& tile, Summary& summary) {
-    Inputs column = tile.columns();
-    double* sum = summary.sums.data();
-    for (const Columns& block : request.blocks) {
-      if (block.empty()) continue;
-      add_cross_products(column, width(block), tile.padded_count(), tile.lookahead(), sum);
-      column += width(block);
-      sum += width(block) * width(block);
-    }
-    for (Index j = 0; j < width(request.summed); ++j) {
-      sum[j] += padded_sum(*column++, tile.padded_count());
-    }
-    for (double& maximum : summary.maxima) {
-      maximum = std::max(maximum, Eigen::Map<const Vector>(*column++, tile.count()).maxCoeff());
-    }
-  };
+  pass.accumulate = std::move(kernel);
 
   const Summary total = run(pass);
   Moments result{{}, total.sums.tail(width(request.summed)), total.maxima};

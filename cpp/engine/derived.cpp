@@ -14,6 +14,7 @@ static_assert(kRowStep % kStripRows == 0);
 // A matrix of coefficients, packed in groups of up to three columns in the order they are read.
 class PackedCoefficients {
  public:
+  PackedCoefficients() = default;
   explicit PackedCoefficients(const Matrix& c) {
     values_.reserve(c.size());
     for (Index first = 0, span = (c.cols() - 1) % 3 + 1; first < c.cols();
@@ -40,9 +41,19 @@ class PackedCoefficients {
     }
   }
 
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(groups_, values_);
+  }
+
  private:
   struct Group {
     Index first, span, depth;
+
+    template <class Archive>
+    void fields(Archive& archive) {
+      archive(first, span, depth);
+    }
   };
 
   template <int kSpan, class Use>
@@ -70,8 +81,10 @@ class PackedCoefficients {
 };
 
 template <bool kScaled>
-Rule shift_rule(std::vector<double> shifts) {
-  return [shifts = std::move(shifts)](Inputs in, Outputs out, Index count) {
+struct ShiftRule {
+  std::vector<double> shifts;
+
+  void operator()(Inputs in, Outputs out, Index count) const {
     const std::size_t columns = shifts.size();
     for (Index row = 0; row < count; row += kStripRows) {
       Lanes factor[kStrip];
@@ -90,8 +103,37 @@ Rule shift_rule(std::vector<double> shifts) {
         }
       }
     }
-  };
-}
+  }
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(shifts);
+  }
+};
+
+struct TransformRule : PackedCoefficients {
+  using PackedCoefficients::PackedCoefficients;
+
+  void operator()(Inputs in, Outputs out, Index count) const {
+    for (Index row = 0; row < count; row += kStripRows) {
+      multiply(in, row,
+               [&](Index j, int s, Lanes value) { value.store(out[j] + row + s * Lanes::kCount); });
+    }
+  }
+};
+
+struct RowNormRule : PackedCoefficients {
+  using PackedCoefficients::PackedCoefficients;
+
+  void operator()(Inputs in, Outputs out, Index count) const {
+    std::fill_n(out[0], count, 0.0);
+    for (Index row = 0; row < count; row += kStripRows) {
+      multiply(in, row, [norms = out[0] + row](Index, int s, Lanes value) {
+        double* const norm = norms + s * Lanes::kCount;
+        multiply_add(value, value, Lanes::load(norm)).store(norm);
+      });
+    }
+  }
+};
 
 struct SquareRule {
   void operator()(Inputs in, Outputs out, Index count) const {
@@ -104,11 +146,11 @@ struct SquareRule {
 
 }  // namespace
 
-Column square_of(const Column& root) { return derive({root}, 1, SquareRule())[0]; }
+Column square_of(const Column& root) { return derive({root}, 1, by_value(SquareRule()))[0]; }
 
 Columns square_root(const Columns& weights) {
   if (weights.empty()) return {};
-  if (weights[0].node->rule.target<SquareRule>()) return weights[0].node->inputs;
+  if (weights[0].node->rule.holds<ByValue<SquareRule>>()) return weights[0].node->inputs;
   return {rowwise([](Lanes w) { return sqrt(w); }, weights[0])};
 }
 
@@ -138,8 +180,9 @@ Columns shift_and_scale(const Columns& columns, const Vector& shifts, const Colu
     changing.push_back(columns[j]);
   }
   const Index count = width(changing);
-  const auto rule = factor.empty() ? shift_rule<false> : shift_rule<true>;
-  const Columns changed = derive(std::move(changing) + factor, count, rule(std::move(amounts)));
+  Rule rule = factor.empty() ? Rule(ShiftRule<false>{std::move(amounts)})
+                             : Rule(ShiftRule<true>{std::move(amounts)});
+  const Columns changed = derive(std::move(changing) + factor, count, std::move(rule));
   Columns result = columns;
   for (Index j = 0; j < count; ++j) result[positions[j]] = changed[j];
   return result;
@@ -147,28 +190,12 @@ Columns shift_and_scale(const Columns& columns, const Vector& shifts, const Colu
 
 Columns transform(const Columns& columns, const Matrix& coefficients) {
   require(coefficients.rows() == width(columns), "one coefficient a column is needed");
-  return derive(columns, coefficients.cols(),
-                [packed = PackedCoefficients(coefficients)](Inputs in, Outputs out, Index count) {
-                  for (Index row = 0; row < count; row += kStripRows) {
-                    packed.multiply(in, row, [&](Index j, int s, Lanes value) {
-                      value.store(out[j] + row + s * Lanes::kCount);
-                    });
-                  }
-                });
+  return derive(columns, coefficients.cols(), TransformRule(coefficients));
 }
 
 Column squared_row_norms(const Columns& columns, const Matrix& coefficients) {
   require(coefficients.rows() == width(columns), "one coefficient a column is needed");
-  return derive(columns, 1,
-                [packed = PackedCoefficients(coefficients)](Inputs in, Outputs out, Index count) {
-                  std::fill_n(out[0], count, 0.0);
-                  for (Index row = 0; row < count; row += kStripRows) {
-                    packed.multiply(in, row, [norms = out[0] + row](Index, int s, Lanes value) {
-                      double* const norm = norms + s * Lanes::kCount;
-                      multiply_add(value, value, Lanes::load(norm)).store(norm);
-                    });
-                  }
-                })[0];
+  return derive(columns, 1, RowNormRule(coefficients))[0];
 }
 
 }  // namespace hetfast

@@ -11,18 +11,19 @@ namespace hetfast {
 namespace detail {
 template <class Function, std::size_t... kInput>
 Rule rowwise_rule(Function function, std::index_sequence<kInput...>) {
-  return [function](Inputs in, Outputs out, Index count) {
+  return by_value([function](Inputs in, Outputs out, Index count) {
     const double* const from[] = {in[kInput]...};
     const Function local = function;  // a copy cannot alias the output
     double* const to = out[0];
     for (Index i = 0; i < count; i += Lanes::kCount) {
       Lanes(local(Lanes::load(from[kInput] + i)...)).store(to + i);
     }
-  };
+  });
 }
 }  // namespace detail
 
-// One column: function(a, b, ...) of the values in each row, a packet of rows at a time.
+// One column: function(a, b, ...) of the values in each row, a packet of rows at a time. The
+// function may capture nothing but doubles, by value, since its bytes travel to other processes.
 template <class Function, class... Each>
 Column rowwise(Function function, const Each&... inputs) {
   return derive({inputs...}, 1,

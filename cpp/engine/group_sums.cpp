@@ -7,6 +7,7 @@
 #include "engine/large_arrays.hpp"
 #include "engine/pool.hpp"
 #include "engine/simd.hpp"
+#include "engine/sparse_sums.hpp"
 #include "engine/tile.hpp"
 
 namespace hetfast {
@@ -194,10 +195,18 @@ void add_shard(const Plan& plan, Index shard, Index rows, Matrix& table) {
   });
 }
 
+Matrix in_full(const SparseSums& found, Index groups) {
+  require(found.keys.empty() || found.keys.back() < groups, "a group's code is out of range");
+  Matrix table = large_zeros(found.sums.rows(), groups);
+  for (Index i = 0; i < found.sums.cols(); ++i) table.col(found.keys[i]) = found.sums.col(i);
+  return table;
+}
+
 }  // namespace
 
 Matrix group_sums(const Columns& columns, const Column& codes, Index groups) {
   require(!columns.empty() && groups > 0, "there must be at least one column and one group");
+  if (is_remote(codes)) return in_full(sums_by_key(columns, codes), groups);
   const Columns wanted = columns + Columns{codes};
   const std::vector<Index>& extent = *common_extent(wanted);
   const Plan plan(wanted);

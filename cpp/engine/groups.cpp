@@ -9,6 +9,26 @@
 #include "engine/visit_rows.hpp"
 
 namespace hetfast {
+namespace {
+
+struct LookUpRule {
+  Vector values;
+
+  void operator()(Inputs in, Outputs out, Index count) const {
+    const double* const table = values.data();
+    const auto groups = static_cast<double>(values.size());
+    for (Index i = 0; i < count; ++i) {
+      const double code = in[0][i];
+      out[0][i] = code >= 0.0 && code < groups ? table[static_cast<Index>(code)] : kNaN;
+    }
+  }
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(values);
+  }
+};
+
+}  // namespace
 
 void require_codes(const double* codes, Index count, Index groups) {
   Lanes valid = Lanes(0.0) <= 0.0;
@@ -20,6 +40,7 @@ void require_codes(const double* codes, Index count, Index groups) {
 }
 
 Vector group_medians(const Column& column, const Column& codes, Index groups) {
+  require_rows({codes});
   const Matrix counts = group_sums({constant_like(codes, 1.0)}, codes, groups);
   std::vector<Index> ends(groups, 0);  // each group's next place, and at last its end
   for (Index g = 1; g < groups; ++g) ends[g] = ends[g - 1] + static_cast<Index>(counts(g - 1));
@@ -66,14 +87,7 @@ std::vector<std::int64_t> rows_of_group(const Column& codes, Index code) {
 }
 
 Column look_up(Vector values, const Column& codes) {
-  return derive({codes}, 1, [values = std::move(values)](Inputs in, Outputs out, Index count) {
-    const double* const table = values.data();
-    const auto groups = static_cast<double>(values.size());
-    for (Index i = 0; i < count; ++i) {
-      const double code = in[0][i];
-      out[0][i] = code >= 0.0 && code < groups ? table[static_cast<Index>(code)] : kNaN;
-    }
-  })[0];
+  return derive({codes}, 1, LookUpRule{std::move(values)})[0];
 }
 
 Columns table_columns(Matrix table) {

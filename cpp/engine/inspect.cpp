@@ -1,10 +1,11 @@
 #include "engine/inspect.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cstring>
 #include <numeric>
 
-#include "engine/pass.hpp"
+#include "engine/remote.hpp"
 
 namespace hetfast {
 
@@ -14,7 +15,7 @@ ColumnScan scan(const Columns& columns) {
   pass.columns = columns;
   pass.sum_count = 3 * k;
   pass.maximum_count = 2 * k;
-  pass.accumulate = [k](Tile& tile, Summary& summary) {
+  pass.accumulate = by_value([k](Tile& tile, Summary& summary) {
     for (Index j = 0; j < k; ++j) {
       const auto add_finite = [&](double total, double lowest, double highest) {
         summary.add(j, total);
@@ -36,13 +37,14 @@ ColumnScan scan(const Columns& columns) {
         }
       }
     }
-  };
+  });
   const Summary total = run(pass);
   return {-total.maxima.head(k), total.maxima.tail(k), total.sums.head(k), total.sums.segment(k, k),
           total.sums.tail(k)};
 }
 
 Matrix sample(const Columns& columns, Index pieces) {
+  if (is_remote(columns.at(0))) return sample(head_of(columns), pieces);
   const auto& extent = *common_extent(columns);
   const auto shard = std::find_if(extent.begin(), extent.end(), [](Index n) { return n > 0; });
   if (shard == extent.end()) return Matrix(0, width(columns));
@@ -100,6 +102,37 @@ std::uint64_t fingerprint(const Columns& columns) {
     }
   }
   return hash;
+}
+
+std::uint64_t checksum(const Columns& columns) {
+  std::atomic<std::uint64_t> total{0};
+  Pass pass;
+  pass.columns = columns;
+  pass.accumulate = [&total, k = width(columns)](Tile& tile, Summary&) {
+    std::uint64_t hashes[kTileRows] = {}, sum = 0;
+    for (Index j = 0; j < k; ++j) {
+      for (Index top = 0; top < tile.count(); top += kRowStep) {
+        std::uint64_t bits[kRowStep];
+        std::memcpy(bits, tile.columns()[j] + top, sizeof bits);
+        std::uint64_t* const hash = hashes + top;
+        for (Index i = 0; i < kRowStep; ++i) hash[i] = (hash[i] << 23 | hash[i] >> 41) + bits[i];
+      }
+    }
+    for (Index i = 0; i < tile.count(); ++i) {
+      const std::uint64_t mixed = (hashes[i] ^ hashes[i] >> 32) * 0x9E3779B97F4A7C15u + 1;
+      sum += mixed ^ mixed >> 29;
+    }
+    total += sum;
+  };
+  run(pass);
+  return total;
+}
+
+Vector values_of(const Column& column) {
+  require_rows({column});
+  Vector values(row_count({column}));
+  materialise({column}, values.data());
+  return values;
 }
 
 void materialise(const Columns& columns, double* out) {

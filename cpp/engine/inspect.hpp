@@ -18,6 +18,11 @@ Matrix sample(const Columns& columns, Index pieces);
 // A hash of up to 64 evenly spread rows of each stored column.
 std::uint64_t fingerprint(const Columns& columns);
 
+// A hash of every value, whatever the order of the rows.
+std::uint64_t checksum(const Columns& columns);
+
+Vector values_of(const Column& column);
+
 // Writes every row to `out`, in column-major order.
 void materialise(const Columns& columns, double* out);
 

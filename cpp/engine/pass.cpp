@@ -5,6 +5,7 @@
 #include <mutex>
 
 #include "engine/pool.hpp"
+#include "engine/remote.hpp"
 
 namespace hetfast {
 namespace {
@@ -45,23 +46,6 @@ class OrderedTotal {
   Summary total_;
 };
 
-}  // namespace
-
-Summary::Summary(Index sum_count, Index maximum_count)
-    : sums(Vector::Zero(sum_count)),
-      remainders(Vector::Zero(sum_count)),
-      maxima(Vector::Constant(maximum_count, -kInfinity)) {}
-
-void Summary::add(const Summary& other) {
-  for (Index i = 0; i < sums.size(); ++i) {
-    const auto sum = exact_sum(sums[i], other.sums[i]);
-    const auto total = exact_sum(sum.high, sum.low + (remainders[i] + other.remainders[i]));
-    sums[i] = total.high;
-    remainders[i] = total.low;
-  }
-  maxima = maxima.cwiseMax(other.maxima);
-}
-
 Summary run_shard(const Pass& pass, Index shard) {
   const Index rows = common_extent(pass.columns)->at(shard);
   if (rows == 0) return {pass.sum_count, pass.maximum_count};
@@ -94,7 +78,25 @@ Summary run_shard(const Pass& pass, Index shard) {
   return total.take();
 }
 
+}  // namespace
+
+Summary::Summary(Index sum_count, Index maximum_count)
+    : sums(Vector::Zero(sum_count)),
+      remainders(Vector::Zero(sum_count)),
+      maxima(Vector::Constant(maximum_count, -kInfinity)) {}
+
+void Summary::add(const Summary& other) {
+  for (Index i = 0; i < sums.size(); ++i) {
+    const auto sum = exact_sum(sums[i], other.sums[i]);
+    const auto total = exact_sum(sum.high, sum.low + (remainders[i] + other.remainders[i]));
+    sums[i] = total.high;
+    remainders[i] = total.low;
+  }
+  maxima = maxima.cwiseMax(other.maxima);
+}
+
 Summary run(const Pass& pass) {
+  if (!pass.columns.empty() && is_remote(pass.columns[0])) return gather_summary(pass);
   const auto shards = static_cast<Index>(common_extent(pass.columns)->size());
   Summary total = run_shard(pass, 0);
   for (Index shard = 1; shard < shards; ++shard) total.add(run_shard(pass, shard));

@@ -28,16 +28,14 @@ struct Summary {
 
 struct Pass {
   Columns columns;
-  std::function<void(Tile&, Summary&)> accumulate;
+  Portable<Tile&, Summary&> accumulate;
   Index sum_count = 0;
   Index maximum_count = 0;
   Index scratch_columns = 0;
 };
 
 // Chunks depend on the shape alone and are added in order, so any thread count gives the same bits.
-Summary run_shard(const Pass& pass, Index shard);
-
-// The sum of the shards' summaries. Data in memory is the case of one shard.
+// For remote columns, it is the sum of what each shard finds.
 Summary run(const Pass& pass);
 
 }  // namespace hetfast

@@ -43,58 +43,78 @@ DoubleDouble dot_with_staged(const Tile& tile, const double* column) {
   return total;
 }
 
-SplitMatrix run_split(const Columns& columns, const Columns& weights, Index result_columns,
-                      const std::function<void(Tile&, const double*, Summary&)>& accumulate) {
-  const Index k = width(columns);
+// The weights, if there are any, follow the `k` columns.
+struct PreciseKernel {
+  Index k = 0;
+  bool weighted = false;
+  Vector coefficients;  // for the gradient; empty for the cross-products
+  Vector zeros;
+
+  void operator()(Tile& tile, Summary& summary) const {
+    const Inputs in = tile.columns();
+    const double* const weights = weighted ? in[k] : nullptr;
+    if (coefficients.size() > 0) {
+      stage_weighted(tile, weights, [&](Index i) {
+        return precise_combination(in, k, i, coefficients.data(), zeros.data());
+      });
+      for (Index j = 0; j < k; ++j) summary.add(j, dot_with_staged(tile, in[j]));
+      return;
+    }
+    for (Index j = 0; j < k; ++j) {
+      stage_weighted(tile, weights,
+                     [&](Index i) { return Compensated<Lanes>{Lanes::load(in[j] + i), 0.0}; });
+      for (Index l = 0; l <= j; ++l) summary.add(l + j * k, dot_with_staged(tile, in[l]));
+    }
+  }
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(k, weighted, coefficients, zeros);
+  }
+};
+
+SplitMatrix run_split(const Columns& columns, const Columns& weights, const Vector& coefficients) {
+  const Index k = width(columns), result_columns = coefficients.size() > 0 ? 1 : k;
   Pass pass;
   pass.columns = columns + weights;
   pass.sum_count = k * result_columns;
   pass.scratch_columns = 2;
-  pass.accumulate = [&](Tile& tile, Summary& summary) {
-    accumulate(tile, weights.empty() ? nullptr : tile.columns()[k], summary);
-  };
+  pass.accumulate =
+      PreciseKernel{k, !weights.empty(), coefficients, Vector::Zero(coefficients.size())};
   const Summary total = run(pass);
   return {total.sums.reshaped(k, result_columns), total.remainders.reshaped(k, result_columns)};
 }
 
+struct PreciseTransform {
+  SplitMatrix c;
+
+  void operator()(Inputs in, Outputs out, Index count) const {
+    for (Index j = 0; j < c.high.cols(); ++j) {
+      for (Index i = 0; i < count; i += Lanes::kCount) {
+        precise_combination(in, c.high.rows(), i, &c.high(0, j), &c.low(0, j))
+            .high.store(out[j] + i);
+      }
+    }
+  }
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(c.high, c.low);
+  }
+};
+
 }  // namespace
 
 SplitMatrix precise_cross_products(const Columns& columns, const Columns& weights) {
-  const Index k = width(columns);
-  return run_split(columns, weights, k, [k](Tile& tile, const double* weight, Summary& summary) {
-    const Inputs in = tile.columns();
-    for (Index j = 0; j < k; ++j) {
-      stage_weighted(tile, weight,
-                     [&](Index i) { return Compensated<Lanes>{Lanes::load(in[j] + i), 0.0}; });
-      for (Index l = 0; l <= j; ++l) summary.add(l + j * k, dot_with_staged(tile, in[l]));
-    }
-  });
+  return run_split(columns, weights, {});
 }
 
 SplitMatrix precise_gradient(const Columns& columns, const Vector& coefficients,
                              const Columns& weights) {
-  const Index k = width(columns);
-  const Vector zeros = Vector::Zero(k);
-  return run_split(columns, weights, 1, [&](Tile& tile, const double* weight, Summary& summary) {
-    const Inputs in = tile.columns();
-    stage_weighted(tile, weight, [&](Index i) {
-      return precise_combination(in, k, i, coefficients.data(), zeros.data());
-    });
-    for (Index j = 0; j < k; ++j) summary.add(j, dot_with_staged(tile, in[j]));
-  });
+  return run_split(columns, weights, coefficients);
 }
 
 Columns precise_transform(const Columns& columns, SplitMatrix coefficients) {
   const Index outputs = coefficients.high.cols();
-  return derive(columns, outputs,
-                [c = std::move(coefficients)](Inputs in, Outputs out, Index count) {
-                  for (Index j = 0; j < c.high.cols(); ++j) {
-                    for (Index i = 0; i < count; i += Lanes::kCount) {
-                      precise_combination(in, c.high.rows(), i, &c.high(0, j), &c.low(0, j))
-                          .high.store(out[j] + i);
-                    }
-                  }
-                });
+  return derive(columns, outputs, PreciseTransform{std::move(coefficients)});
 }
 
 }  // namespace hetfast

@@ -54,6 +54,7 @@ class RowTaker {
 }  // namespace
 
 Columns take_rows(const Columns& columns, std::vector<std::int64_t> rows) {
+  require_rows(columns);
   const std::vector<Index>& extent = *common_extent(columns);
   require(extent.size() == 1, "rows can be taken only from data in one shard");
   for (const std::int64_t row : rows) require(row >= 0 && row < extent[0], "a row is out of range");

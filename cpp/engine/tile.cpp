@@ -8,6 +8,7 @@ constexpr Index kDoublesPerLine = 8;
 }  // namespace
 
 Plan::Plan(const Columns& wanted) {
+  require_rows(wanted);
   stored_.reserve(wanted.size() + 8);
   derived_.reserve(16);
   for (const Column& column : wanted) find_stored(column.node.get());

@@ -19,6 +19,15 @@ struct NonFiniteError : std::runtime_error {
   NonFiniteError() : std::runtime_error("a value is NaN, infinite, or out of range once squared") {}
 };
 
+// What was asked for has a value for each row, or needs them in order, and the rows are in shards.
+struct NeedsRowsError : std::runtime_error {
+  NeedsRowsError()
+      : std::runtime_error(
+            "This needs every row in memory, but the data are in shards (Parquet or Dask), from "
+            "which only summaries are gathered. Fit data in memory instead or, for values by row, "
+            "call predict() on one part of the data at a time.") {}
+};
+
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }

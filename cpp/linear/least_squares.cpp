@@ -204,7 +204,7 @@ Columns LeastSquares::products() const {
       }
     }
   };
-  return derive(orthonormal(), r * (r + 1) / 2, rule, std::move(magnitudes));
+  return derive(orthonormal(), r * (r + 1) / 2, by_value(rule), std::move(magnitudes));
 }
 
 }  // namespace hetfast

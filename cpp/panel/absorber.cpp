@@ -6,6 +6,7 @@
 #include "engine/derived.hpp"
 #include "engine/groups.hpp"
 #include "engine/pool.hpp"
+#include "panel/cells.hpp"
 #include "panel/less_effects.hpp"
 #include "panel/reduced_system.hpp"
 
@@ -42,6 +43,7 @@ struct Absorber::State {
   std::vector<Factor> factors;
   std::size_t main = 0, smallest = 0;          // they differ, if there are several factors
   std::shared_ptr<const Incidence> incidence;  // null for one factor
+  std::shared_ptr<const Cells> cells;          // in place of remote rows
   Columns weights;
   Vector group_weights;
   std::shared_ptr<const ReducedSystem> system;
@@ -49,20 +51,35 @@ struct Absorber::State {
   void weigh(Columns given) {
     require(given.size() <= 1, "the weights must be one column");
     weights = std::move(given);
-    const Factor& factor = factors[main];
-    if (incidence && weights.empty()) {
+    const Columns summed =
+        weights.empty() ? Columns{constant_like(factors[0].codes, 1.0)} : weights;
+    if (factors.size() > 1 && is_remote(summed[0])) {
+      cells = std::make_shared<Cells>(gather_cells(factors, summed));
+      return weigh_rows(cells->factors, cells->sums);
+    }
+    weigh_rows(factors, weights);
+  }
+
+  void weigh_rows(std::vector<Factor> others, const Columns& row_weights) {
+    const Factor factor = others[main];
+    others.erase(others.begin() + main);
+    if (!others.empty() && (cells || !incidence)) {
+      incidence = std::make_shared<Incidence>(factor, others);
+    }
+    if (incidence && row_weights.empty()) {
       group_weights.resize(factor.levels);
       for (Index g = 0; g < factor.levels; ++g) {
         group_weights[g] = static_cast<double>(incidence->starts[g + 1] - incidence->starts[g]);
       }
     } else {
-      const Columns summed = weights.empty() ? Columns{constant_like(factor.codes, 1.0)} : weights;
+      const Columns summed =
+          row_weights.empty() ? Columns{constant_like(factor.codes, 1.0)} : row_weights;
       group_weights = group_sums(summed, factor.codes, factor.levels).transpose();
     }
     for (const double weight : group_weights) {
       if (!(weight > 0.0 && weight < kInfinity)) throw NonFiniteError();
     }
-    if (incidence) system = std::make_shared<ReducedSystem>(incidence, weights);
+    if (incidence) system = std::make_shared<ReducedSystem>(incidence, row_weights);
   }
 
   // `squares` gets their weighted sums of squares.
@@ -127,9 +144,6 @@ Absorber::Absorber(std::vector<Factor> factors, Columns weights) {
   for (std::size_t f = 0; f < factors.size(); ++f) {
     if (factors[f].levels <= factors[state->smallest].levels) state->smallest = f;
   }
-  factors.erase(largest);
-  if (!factors.empty())
-    state->incidence = std::make_shared<Incidence>(state->factors[state->main], factors);
   state->weigh(std::move(weights));
   state_ = state;
 }
@@ -203,8 +217,9 @@ Index Absorber::rank() const {
 
 Column Absorber::leverage(bool frequency) const {
   const State& s = *state_;
-  const Column per_weight = s.system ? s.system->leverage_per_weight()
-                                     : look_up(s.group_weights.cwiseInverse(), s.factors[0].codes);
+  Column per_weight = s.system ? s.system->leverage_per_weight()
+                               : look_up(s.group_weights.cwiseInverse(), s.factors[0].codes);
+  if (s.cells) per_weight = s.cells->spread(per_weight);
   return frequency ? per_weight : shift_and_scale({per_weight}, {}, s.weights)[0];
 }
 

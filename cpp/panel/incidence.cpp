@@ -134,14 +134,8 @@ Column Incidence::unsorted(const std::vector<double>& values) const {
     for (Index i = 0; i < count; ++i)
       owner->push_back(values[next[static_cast<Index>(in[0][i])]++]);
   });
-  const Extent& extent = main.codes.node->extent;
-  std::vector<View> views;
-  const double* first = owner->data();
-  for (const Index rows : *extent) {
-    views.push_back({reinterpret_cast<const char*>(first), sizeof(double)});
-    first += rows;
-  }
-  return stored(extent, std::move(views), owner);
+  return stored_like(main.codes, {reinterpret_cast<const char*>(owner->data()), sizeof(double)},
+                     owner);
 }
 
 void GroupShares::read(Index group) {

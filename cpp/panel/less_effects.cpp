@@ -39,25 +39,35 @@ void subtract_table(const Matrix& table, const double* codes, Index top, Index c
   }
 }
 
+// The inputs are the columns, and then the codes for each table.
+struct EffectsRule {
+  std::vector<std::shared_ptr<const Matrix>> tables;
+
+  void operator()(Inputs in, Outputs out, Index count) const {
+    const Inputs codes = in + tables[0]->rows();
+    for (Index top = 0; top < count; top += kRowsAtOnce) {
+      for (std::size_t f = 0; f < tables.size(); ++f) {
+        subtract_table(*tables[f], codes[f], top, std::min(kRowsAtOnce, count - top),
+                       f == 0 ? in : out, out);
+      }
+    }
+  }
+  template <class Archive>
+  void fields(Archive& archive) {
+    archive(tables);
+  }
+};
+
 }  // namespace
 
 Columns less_effects(const Columns& columns, const std::vector<Effects>& all, Vector magnitudes) {
   Columns inputs = columns;
-  std::vector<std::shared_ptr<const Matrix>> tables;
+  EffectsRule rule;
   for (const Effects& effects : all) {
     inputs.push_back(effects.codes);
-    tables.push_back(effects.values);
+    rule.tables.push_back(effects.values);
   }
-  const Index k = width(columns);
-  const auto rule = [k, tables](Inputs in, Outputs out, Index count) {
-    for (Index top = 0; top < count; top += kRowsAtOnce) {
-      for (std::size_t f = 0; f < tables.size(); ++f) {
-        subtract_table(*tables[f], in[k + f], top, std::min(kRowsAtOnce, count - top),
-                       f == 0 ? in : out, out);
-      }
-    }
-  };
-  return derive(std::move(inputs), k, rule, std::move(magnitudes));
+  return derive(std::move(inputs), width(columns), std::move(rule), std::move(magnitudes));
 }
 
 }  // namespace hetfast

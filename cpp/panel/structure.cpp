@@ -1,9 +1,24 @@
 // What the codes alone say about a panel.
+#include "engine/cross_products.hpp"
+#include "engine/derived.hpp"
 #include "engine/groups.hpp"
 #include "engine/visit_rows.hpp"
 #include "panel/absorber.hpp"
 
 namespace hetfast {
+namespace {
+
+// By sums alone. Unless whole numbers are all equal, one lies at least a half from their mean.
+bool is_constant_within(const Factor& factor, const Column& codes) {
+  const Matrix sums = group_sums({codes, constant_like(codes, 1.0)}, factor.codes, factor.levels);
+  Vector means(factor.levels);
+  for (Index g = 0; g < factor.levels; ++g) means[g] = sums(0, g) / sums(1, g);
+  const Column gap = rowwise([](Lanes code, Lanes mean) { return abs(code - mean); }, codes,
+                             look_up(std::move(means), factor.codes));
+  return moments({{}, {}, {gap}}).maxima[0] < 0.25;
+}
+
+}  // namespace
 
 // Each level keeps its number of rows and the exclusive-or of their positions, which is the
 // position of the last one left. So the work is linear, however long the chain of removals.
@@ -19,6 +34,7 @@ std::vector<std::int64_t> find_singletons(const std::vector<Factor>& factors,
     wanted.push_back(factor.codes);
     levels.emplace_back(factor.levels);
   }
+  require_rows(wanted);
   std::vector<std::int32_t> codes;
   codes.reserve(row_count(wanted) * factor_count);
   std::int64_t position = 0;
@@ -57,6 +73,7 @@ std::vector<std::int64_t> find_singletons(const std::vector<Factor>& factors,
 
 bool is_nested(const Factor& inner, const Column& outer) {
   if (inner.codes.node == outer.node && inner.codes.output == outer.output) return true;
+  if (is_remote(outer)) return is_constant_within(inner, outer);
   // Thrown to end the pass at the first row that settles it.
   struct Straddles {};
   std::vector<double> homes(inner.levels, -1.0);

@@ -170,6 +170,7 @@ ClusterBlocks::ClusterBlocks(const Columns& basis, const Column& residuals, cons
     : columns_(shift_and_scale(basis + Columns{residuals}, {}, square_root(weights))),
       rank_(width(basis)),
       power_(power) {
+  require_rows(columns_);
   require(common_extent(columns_ + Columns{codes})->size() == 1, "the data must be in one shard");
   require(rank_ > 0 && groups > 0, "there must be at least one column and one cluster");
   require(power >= 0.0 && power <= 1.0, "the power must lie between 0 and 1");

@@ -80,6 +80,7 @@ RowList rows_by_key(const RowList& keys, Index groups) {
 }  // namespace
 
 Index rows_in_one_shard(const Columns& columns) {
+  require_rows(columns);
   require(common_extent(columns)->size() == 1, "lags need the rows in one shard");
   return row_count(columns);
 }

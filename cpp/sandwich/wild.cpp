@@ -129,6 +129,7 @@ Vector wild_statistics(const Columns& sums, const Matrix& directions, const Wild
   const Index rank = directions.rows(), tests = directions.cols();
   require(directions.size() > 0 && width(sums) == rank + tests + rank * tests,
           "the sums must suit the directions");
+  require_rows(sums);
   require(common_extent(sums)->size() == 1, "the data must be in one shard");
   require(draws.count > 0 && !draws.support.empty(), "there must be draws, and weights to draw");
   require(draws.random || std::pow(draws.support.size(), row_count(sums)) < 1e18,

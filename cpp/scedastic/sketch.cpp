@@ -33,7 +33,7 @@ Moments moments_of_rows(MomentRequest request, const std::vector<std::int64_t>& 
 std::optional<Sketch> Sketch::of(const VarianceModel& model) {
   const Index rows = model.ols().rows(), parameters = model.ols().rank() + model.z_fit().rank();
   const Index wanted = std::max(kSketchRows, 200 * parameters);
-  if (rows < 20 * wanted || common_extent(model.z().columns)->size() > 1) return std::nullopt;
+  if (rows < 20 * wanted || is_remote(model.z().columns[0])) return std::nullopt;
   Sketch sketch;
   // Short runs of rows are read faster than single ones.
   for (Index i = 0; i < wanted; ++i) sketch.bulk_.push_back((i - i % 8) * rows / wanted + i % 8);

@@ -8,12 +8,6 @@
 namespace hetfast {
 namespace {
 
-Vector values_of(const Column& column) {
-  Vector values(row_count({column}));
-  materialise({column}, values.data());
-  return values;
-}
-
 Columns scaled_by(const Columns& columns, double factor) {
   return columns.empty() ? columns
                          : shift_and_scale(columns, {}, {constant_like(columns[0], factor)});

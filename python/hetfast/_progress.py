@@ -16,10 +16,9 @@ class Progress:
     watching. True and False force it on and off.
     """
 
-    def __init__(self, progress: object, total: int, unit: str) -> None:
-        if progress is not None and not isinstance(progress, bool | np.bool_):
-            raise ValueError(f"progress={progress!r} must be None, True or False.")
-        self.may_show = _is_watched() if progress is None else bool(progress)
+    def __init__(self, progress: object, total: int, unit: str, label: str | None = None) -> None:
+        self.may_show = _is_watched() if read_progress(progress) is None else bool(progress)
+        self._label = label
         self._due = monotonic() + (_LONG_WORK_SECONDS if progress is None else 0.0)
         self._total = total
         self._unit = unit
@@ -42,7 +41,15 @@ class Progress:
             # tqdm.auto would warn in a notebook that lacks ipywidgets; the text bar works in all.
             from tqdm import tqdm
 
-            self._bar = tqdm(total=self._total, initial=self._done, unit=f" {self._unit}")
+            self._bar = tqdm(
+                desc=self._label, total=self._total, initial=self._done, unit=f" {self._unit}"
+            )
+
+
+def read_progress(progress: object) -> bool | None:
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise ValueError(f"progress={progress!r} must be None, True or False.")
+    return None if progress is None else bool(progress)
 
 
 def _is_watched() -> bool:

@@ -13,7 +13,11 @@ PyObject* runnable_builds(PyObject*, PyObject*) {
   return Py_BuildValue("(s)", "baseline");
 }
 
-PyMethodDef methods[] = {{"runnable_builds", runnable_builds, METH_NOARGS, "Slowest first."}, {}};
+PyObject* build_signature(PyObject*, PyObject*) { return PyUnicode_FromString(HETFAST_SIGNATURE); }
+
+PyMethodDef methods[] = {{"runnable_builds", runnable_builds, METH_NOARGS, "Slowest first."},
+                         {"build_signature", build_signature, METH_NOARGS, "Source and compiler."},
+                         {}};
 PyModuleDef definition = {
     PyModuleDef_HEAD_INIT, "_cpu", nullptr, 0, methods, nullptr, nullptr, nullptr, nullptr};
 

@@ -17,6 +17,9 @@ def set_num_threads(count: int) -> None: ...
 class NonFiniteError(ValueError):
     """A pass met NaN or infinity, or its sums left the range of float64."""
 
+class NeedsRowsError(NotImplementedError):
+    """What was asked for needs every row in memory, and the rows are in shards."""
+
 @final
 class Columns:
     """Equally long columns: views of the caller's memory, or values derived from such views.
@@ -39,6 +42,10 @@ class Columns:
     def nrows(self) -> int: ...
     @property
     def width(self) -> int: ...
+    @property
+    def is_remote(self) -> bool:
+        """Whether the rows lie in shards, so that passes reach them and `to_numpy` does not."""
+
     def __add__(self, right: Columns, /) -> Columns:
         """The columns of both, side by side."""
 
@@ -58,11 +65,21 @@ class Columns:
     def apply(
         self,
         function: Literal[
-            "square", "abs", "sqrt", "inverse", "log", "exp", "log_square", "exceeds"
+            "square",
+            "abs",
+            "sqrt",
+            "inverse",
+            "log",
+            "exp",
+            "log_square",
+            "exceeds",
+            "above",
+            "at_most",
         ],
         floor: float = 0.0,
     ) -> Columns:
-        """Elementwise. "log_square" is 2 ln max(|x|, floor); "exceeds" is 1 where |x| > floor."""
+        """Elementwise. "log_square" is 2 ln max(|x|, floor); "exceeds" is 1 where |x| > floor;
+        "above" and "at_most" compare x itself."""
 
     def to_numpy(self) -> FloatArray:
         """A new (nrows, width) array in Fortran order."""
@@ -87,6 +104,30 @@ class ColumnScan:
     def nan_count(self) -> FloatArray: ...
     @property
     def inf_count(self) -> FloatArray: ...
+
+@final
+class Remote:
+    """Rows in shards. `reader.gather(request, sources)` gives the sum of the shards' replies, and
+    `reader.head(sources)` a few rows."""
+
+    def __init__(self, reader: Any, nrows: int) -> None: ...
+    def columns(self, sources: Sequence[int]) -> Columns: ...
+
+@final
+class Request:
+    """One pass, as the holder of a shard sees it."""
+
+    def __init__(self, request: bytes) -> None: ...
+    def answer(self, sources: Columns, first_row: int) -> bytes: ...
+
+def add_replies(earlier: bytes, later: bytes) -> bytes: ...
+def checksum(columns: Columns) -> int:
+    """A hash of every value, whatever the order of the rows."""
+
+def rows_where(
+    condition: Columns, columns: Columns | None = None, most: int = 1
+) -> tuple[IndexArray, FloatArray]:
+    """The first `most` rows where `condition` is positive: their positions, and their `columns`."""
 
 def scan(columns: Columns) -> ColumnScan: ...
 def cross_products(columns: Columns, weights: Columns | None = None) -> FloatArray:
@@ -589,6 +630,9 @@ def find_singletons(
     codes: Columns, levels: Sequence[int], counts: Columns | None = None
 ) -> IndexArray:
     """The rows that are alone in a level, or become so once such rows are dropped; rising."""
+
+def gather_cells(codes: Columns, levels: Sequence[int], summed: Columns) -> tuple[Columns, Columns]:
+    """In memory, with a row for each combination of levels that occurs: its codes, and its sums."""
 
 def is_nested(inner: Columns, levels: int, outer: Columns) -> bool:
     """Whether each level of `inner` lies within one level of `outer`."""

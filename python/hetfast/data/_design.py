@@ -47,6 +47,7 @@ class Design:
     """
 
     effects: tuple[Effect, ...] = ()
+    is_sharded = False
 
     def __init__(
         self,
@@ -145,6 +146,14 @@ class Design:
         design.kept_rows = positions if self.kept_rows is None else self.kept_rows[positions]
         design._row_labels = None
         return design
+
+    def without_zeros(self, argument: str) -> "Design":
+        """The design on the rows where that one column is not zero."""
+        return self.keep(self[argument].to_numpy()[:, 0] != 0)
+
+    def on_rows_of(self, other: "Design") -> "Design":
+        """The design on the rows of one that was made from it."""
+        return self.keep(np.isin(self.positions(), other.positions()))
 
     def with_columns(self, argument: str, positions: Sequence[int]) -> "Design":
         """The design with only these columns of that block."""

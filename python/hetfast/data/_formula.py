@@ -1,13 +1,19 @@
 """A design from a formula."""
 
+from __future__ import annotations
+
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hetfast._options import choose
 from hetfast.data._design import MISSING_OPTIONS, Design
 from hetfast.data._late_labels import FormulaData
+from hetfast.data._numeric import is_sharded
+
+if TYPE_CHECKING:
+    from hetfast.data._sharded._pending import PendingDesign
 
 
 def from_formula(
@@ -21,8 +27,10 @@ def from_formula(
     drop_cols: Any = None,
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
-) -> Design:
+) -> Design | PendingDesign:
     """Blocks "endog" and "exog", and one for each key of `vectors` and `sides`.
+
+    Data in shards are not read yet.
 
     Parameters
     ----------
@@ -41,9 +49,12 @@ def from_formula(
 
     choose("missing", missing, MISSING_OPTIONS)
     given = {name: value for name, value in (vectors or {}).items() if value is not None}
-    design = build_design(
-        formula, data, given, sides or {}, absorb, subset, drop_cols, missing, namespace or {}
-    )
+    arguments = (formula, data, given, sides or {}, absorb, subset, drop_cols, missing)
+    if is_sharded(data):
+        from hetfast.data._sharded._pending import PendingDesign
+
+        return PendingDesign(*arguments, namespace or {})
+    design = build_design(*arguments, namespace or {})
     design.data = FormulaData(data)
     return design
 

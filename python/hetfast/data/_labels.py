@@ -90,6 +90,11 @@ class LabelBlock(Block):
         )
 
     @property
+    def codes(self) -> NDArray[Any]:
+        """As they were read, before any rows were taken."""
+        return self._parts[0]
+
+    @property
     def may_have_gaps(self) -> bool:
         """False if no label can be missing: only NaN makes the codes floats."""
         return self._parts[0].dtype.kind == "f"
@@ -132,12 +137,12 @@ def read_labels(argument: str, value: Any) -> tuple[LabelBlock, Any]:
 def crossed_labels(argument: str, parts: Sequence[LabelBlock], names: list[str]) -> LabelBlock:
     """A level for each combination of labels that occurs in blocks that were just read."""
     first, *others = parts
-    codes, counts, label = first._parts[0], first._counts, ["^".join(names)]
+    codes, counts, label = first.codes, first._counts, ["^".join(names)]
     if not others:
         return LabelBlock(argument, codes, first.levels, label, counts)
     import pandas as pd
 
-    columns = [part._parts[0] for part in parts]
+    columns = [part.codes for part in parts]
     gaps = [np.isnan(column) for column in columns if column.dtype.kind == "f"]
     complete = ~np.any(gaps, axis=0) if gaps else slice(None)
     codes = codes[complete]

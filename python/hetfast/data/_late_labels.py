@@ -17,7 +17,7 @@ from hetfast.data._labels import LabelBlock, crossed_labels, read_labels
 from hetfast.data._nonfinite import missing_rows
 
 # A longer list of strings is taken for labels, not for the names of columns.
-_MOST_NAMES = 8
+MOST_NAMES = 8
 
 
 class FormulaData:
@@ -84,14 +84,14 @@ def split_columns(design: Design, argument: str, value: Any) -> list[Any]:
             f"{argument} is a dict. Give a label for each row, or a list of such columns."
         )
     if isinstance(value, list | tuple):
-        if len(value) > _MOST_NAMES or not value:
+        if len(value) > MOST_NAMES or not value:
             return [value]
         is_per_row = len(value) in (design.nobs, design.total_rows)
         are_columns = [
             not is_per_row if isinstance(item, str) else hasattr(item, "__len__") for item in value
         ]
         return list(value) if all(are_columns) else [value]
-    if getattr(value, "ndim", 1) == 2 and 0 < value.shape[1] <= _MOST_NAMES:
+    if getattr(value, "ndim", 1) == 2 and 0 < value.shape[1] <= MOST_NAMES:
         return [column for _, column in value.items()] if is_pandas(value) else list(value.T)
     return [value]
 

@@ -21,7 +21,7 @@ def missing_rows(
     for block in blocks:
         scan = _core.scan(block.columns)
         if scan.inf_count.any():
-            place = _first_place(block, scan.inf_count, np.isinf, describe_row)
+            place = _first_place(block, scan.inf_count, True, describe_row)
             raise ValueError(
                 f"An infinite value is in {place}. Infinity does not count as missing: "
                 "correct it, or replace it with NaN to have the row dropped."
@@ -29,7 +29,7 @@ def missing_rows(
         if not scan.nan_count.any():
             continue
         if not allowed:
-            place = _first_place(block, scan.nan_count, np.isnan, describe_row)
+            place = _first_place(block, scan.nan_count, False, describe_row)
             raise ValueError(
                 f"A missing value (NaN) is in {place}. Remove such rows, or fit the model with "
                 'missing="drop".'
@@ -64,11 +64,16 @@ def out_of_range(blocks: Iterable[Block]) -> ValueError:
 def _first_place(
     block: Block,
     counts: NDArray[Any],
-    test: Callable[[NDArray[Any]], NDArray[np.bool_]],
+    infinite: bool,
     describe_row: Callable[[int], str],
 ) -> str:
     column = int(np.flatnonzero(counts)[0])
-    row = int(test(block.columns.take([column]).to_numpy()).argmax())
+    values = block.columns.take([column])
+    # No comparison holds for NaN, and infinity alone is above the largest float.
+    found = values.apply("abs").apply("above", np.finfo(float).max)
+    if not infinite:
+        found = values.apply("at_most", np.inf).minus([1.0]).apply("abs")
+    row = int(_core.rows_where(found)[0][0])
     others = int(counts[column]) - 1
     more = f", and {others:,} more in that column" if others else ""
     return f"{block.describe_column(column)} at {describe_row(row)}{more}"

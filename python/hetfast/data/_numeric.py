@@ -34,6 +34,7 @@ def numeric_array(values: Any, what: str) -> NDArray[Any]:
 
 def as_array(values: Any, what: str) -> NDArray[Any]:
     """np.asarray, naming the row at which a list is ragged and keeping numbers among text."""
+    refuse_shards(values, what)
     if hasattr(values, "toarray"):
         raise ValueError(f"{what} is a sparse matrix. Pass a dense one, from .toarray().")
     try:
@@ -43,6 +44,25 @@ def as_array(values: Any, what: str) -> NDArray[Any]:
     if array.dtype.kind in "US" and not isinstance(values, np.ndarray):
         return np.asarray(values, dtype=object)
     return array
+
+
+def is_dask(value: object) -> bool:
+    return type(value).__module__.partition(".")[0] in ("dask", "dask_expr")
+
+
+def is_sharded(value: object) -> bool:
+    """Whether `value` comes from Dask or `scan_parquet`, found without importing either."""
+    return is_dask(value) or type(value).__module__.startswith("hetfast.shards.")
+
+
+def refuse_shards(value: object, what: str) -> None:
+    if is_sharded(value):
+        raise ValueError(
+            f"{what} lies in shards (Dask or Parquet), and using it here would collect its rows. "
+            "Such data serve as the `data` of a formula in ols, wls, hetreg and groupwise, with "
+            "other per-row arguments given as names of columns. Otherwise load it yourself, with "
+            ".compute() or pandas.read_parquet."
+        )
 
 
 def is_number(value: object) -> bool:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from itertools import combinations
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,11 +80,8 @@ def cluster_meat(
     matrix = np.zeros((scores.width, scores.width))
     for size in range(1, len(groupings) + 1):
         for chosen in combinations(groupings, size):
-            codes, count = _intersection(chosen)
-            factor = convention.cluster_factor(nobs, parameters, count, min(counts))
-            sums = scores
-            if count < scores.nrows:
-                sums = _core.Columns([_core.group_sums(scores, codes, count)])
+            sums = _sums_by_cell(scores, chosen)
+            factor = convention.cluster_factor(nobs, parameters, sums.nrows, min(counts))
             matrix -= (-1) ** size * (factor if corrects else 1.0) * _core.cross_products(sums)
     return ClusterMeat(matrix, cluster_df(counts, options.get("df_correction")), counts, repair)
 
@@ -124,6 +123,19 @@ def linear_estimate(context: FitContext, meat: ClusterMeat) -> Estimate:
         f"construction and their tests mean nothing. {remedy}"
     )
     return estimate._replace(warnings=[*estimate.warnings, note])
+
+
+def _sums_by_cell(scores: _core.Columns, groupings: Sequence[Grouping]) -> _core.Columns:
+    """A row for each combination of groups that occurs."""
+    if len(groupings) > 1 and scores.is_remote:
+        codes = reduce(add, (grouping.codes for grouping in groupings))
+        return _core.gather_cells(codes, [len(grouping.counts) for grouping in groupings], scores)[
+            1
+        ]
+    codes, count = _intersection(groupings)
+    if count == scores.nrows:
+        return scores
+    return _core.Columns([_core.group_sums(scores, codes, count)])
 
 
 def _intersection(groupings: Sequence[Grouping]) -> tuple[_core.Columns, int]:

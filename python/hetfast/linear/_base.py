@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from hetfast.linear._unsupported import lacking
 from hetfast.linear._weighting import Weighting
 from hetfast.panel._results import AbsorbedResults
 
-_FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention")
+_FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention", "progress")
 
 
 class LinearModel(RegressionModel[Solution]):
@@ -49,7 +50,9 @@ class LinearModel(RegressionModel[Solution]):
             hasconst = read_flag("hasconst", hasconst, False)
         design = self._read(endog, exog, missing, weighting.per_row(), {}, absorb)
         self._weighting = weighting
-        super().__init__(self._solution_type(design, weighting, hasconst))
+        super().__init__(
+            design, partial(self._solution_type, weighting=weighting, hasconst=hasconst)
+        )
 
     def fit(
         self,
@@ -59,6 +62,7 @@ class LinearModel(RegressionModel[Solution]):
         use_t: bool | None = None,
         *,
         convention: str | None = None,
+        progress: bool | None = None,
         **kwargs: Any,
     ) -> RegressionResults:
         """Estimate the coefficients and their covariance.
@@ -83,9 +87,13 @@ class LinearModel(RegressionModel[Solution]):
         convention : {"statsmodels", "fixest"}, optional
             Whose small-sample factors and degrees of freedom apply. By default, fixest's if
             effects are absorbed.
+        progress : bool, optional
+            Whether passes over data in shards show a bar. By default long ones do, on a terminal
+            or in a notebook.
         """
         reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
         choose("method", method, ("pinv", "qr"))
+        self._show_progress(progress)
         if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
             raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
         keywords = dict(cov_kwds or {})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 from hetfast._options import reject_keywords
@@ -57,7 +57,7 @@ class HetGMM(RegressionModel[Solution]):
         if kwargs:
             self._reject(kwargs)
         design = self._read(endog, exog, missing, {}, {} if extra is None else {"extra": extra})
-        super().__init__(Solution(design, CompleteRows(), None))
+        super().__init__(design, partial(Solution, weighting=CompleteRows(), hasconst=None))
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, extra: Any = None, **kwargs: Any) -> Self:  # type: ignore[override]

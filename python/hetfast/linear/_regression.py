@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 
 from hetfast._options import reject_keywords
+from hetfast._progress import read_progress
 from hetfast.data._arrays import from_arrays
 from hetfast.data._design import Design
 from hetfast.data._effects import array_effects
 from hetfast.linear._solution import Solution
+
+if TYPE_CHECKING:
+    from hetfast.data._sharded._pending import PendingDesign
 
 S = TypeVar("S", bound=Solution)
 
@@ -27,10 +32,26 @@ class RegressionModel(Generic[S]):
     """A model of a response and its regressors. Building it reads and checks the data."""
 
     _can_absorb = False
+    _pending: tuple[PendingDesign, Callable[[Design], S]] | None = None
 
-    def __init__(self, solution: S) -> None:
-        self._solution = solution
+    def __init__(self, design: Design | PendingDesign, solve: Callable[[Design], S]) -> None:
         self._arrays: dict[str, Any] = {}
+        if isinstance(design, Design):
+            self._solution = solve(design)
+        else:
+            self._pending = design, solve
+
+    @cached_property
+    def _solution(self) -> S:
+        """Data in shards are first read here, so that `fit` has a say in the progress bar."""
+        assert self._pending is not None
+        design, solve = self._pending
+        return solve(design.read())
+
+    def _show_progress(self, progress: object) -> None:
+        choice = read_progress(progress)
+        if self._pending is not None:
+            self._pending[0].passes.progress = choice
 
     @classmethod
     def from_formula(
@@ -48,7 +69,8 @@ class RegressionModel(Generic[S]):
         ----------
         formula : str
         data : frame or mapping
-            pandas, Polars or PyArrow data, or a dict of columns.
+            pandas, Polars or PyArrow data, a dict of columns, `scan_parquet`'s result or a Dask
+            DataFrame.
         subset : array_like, optional
             The rows to use: a mask, or index labels.
         drop_cols : sequence of str, optional
@@ -137,7 +159,7 @@ class RegressionModel(Generic[S]):
         vectors: Mapping[str, Any],
         matrices: Mapping[str, Any],
         absorb: Any = None,
-    ) -> Design:
+    ) -> Design | PendingDesign:
         """After a formula, each of `matrices` is a right-hand side."""
         if absorb is not None:
             self._require_absorbing()

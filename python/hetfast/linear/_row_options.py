@@ -24,6 +24,8 @@ def read_row_options(solution: S, choice: CovarianceChoice) -> tuple[S, RowOptio
     if not choice.keywords or not (given := choice.per_row()):
         return solution, {}
     design = solution.design
+    if design.is_sharded:
+        return _read_from_shards(solution, choice)
     if solution.whitened and solution.rows().sigma_root is None:
         raise NotImplementedError(
             f"A covariance that takes {next(iter(given))} is not implemented for GLSAR, whose "
@@ -46,6 +48,26 @@ def read_row_options(solution: S, choice: CovarianceChoice) -> tuple[S, RowOptio
         key: [item if isinstance(item, int) else item.take(left) for item in items]
         for key, items in options.items()
     }
+
+
+def _read_from_shards(solution: S, choice: CovarianceChoice) -> tuple[S, RowOptions]:
+    design: Any = solution.design
+    factors = [effect.column for effect in design.effects]
+    options: dict[str, list[LabelBlock | int]] = {}
+    for key, value in choice.per_row().items():
+        options[key] = [
+            factors.index(name) if name in factors else design.late_labels(key, name)
+            for name in design.names_in(key, value)
+        ]
+    blocks = [item for items in options.values() for item in items if not isinstance(item, int)]
+    holed = [block for block in blocks if block.may_have_gaps]
+    if not holed:
+        return solution, options
+    if not design.drops_missing:
+        unlabelled_rows(design, holed)  # raises, naming the row
+    whole, *arguments = solution._arguments
+    labelled = whole.complete().with_labels([(block.argument, block.names[0]) for block in holed])
+    return _read_from_shards(type(solution)(labelled, *arguments), choice)
 
 
 def groupings_of(solution: Solution, options: RowOptions) -> dict[str, list[Grouping]]:

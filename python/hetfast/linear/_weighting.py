@@ -57,7 +57,7 @@ class RowWeighting(Weighting):
             return _sample(design, None)
         scan = _core.scan(self.values(design))
         if scan.minimum[0] <= 0 or scan.nan_count[0] or scan.inf_count[0]:
-            design = self._usable_rows(design)
+            design = self._usable_rows(design, scan)
         values = self.values(design)
         if not self.frequency:
             return _sample(design, values.apply("inverse") if self._argument == "sigma" else values)
@@ -69,20 +69,21 @@ class RowWeighting(Weighting):
             return design[self._argument].columns
         return design["endog"].columns.constant(self._common)
 
-    def _usable_rows(self, design: Design) -> Design:
-        if self._argument == "weights":
-            weighted = design["weights"].to_numpy()[:, 0] != 0
-            if not weighted.any():
+    def _usable_rows(self, design: Design, scan: _core.ColumnScan) -> Design:
+        if self._argument == "weights" and scan.minimum[0] <= 0:
+            if scan.minimum[0] == scan.maximum[0] == scan.nan_count[0] + scan.inf_count[0] == 0:
                 raise ValueError("weights are all zero, which leaves no rows to fit.")
-            design = design if weighted.all() else design.keep(weighted)
+            design = design.without_zeros("weights")
         design = design.complete()
-        values = design[self._argument].to_numpy()[:, 0]
-        if values.min() <= 0:
-            row = int(np.argmax(values <= 0))
+        if self._argument == "weights" and scan.minimum[0] >= 0:
+            return design
+        values = self.values(design)
+        rows, found = _core.rows_where(values.apply("at_most"), values)
+        if len(rows):
             rule = "be positive" if self._argument == "sigma" else "not be negative"
             raise ValueError(
-                f"{self._argument} must {rule}, but has {values[row]:g} "
-                f"in {design.describe_row(row)}."
+                f"{self._argument} must {rule}, but has {found[0, 0]:g} "
+                f"in {design.describe_row(rows[0])}."
             )
         return design
 
@@ -165,10 +166,10 @@ def _require_counts(weights: _core.Columns, design: Design) -> None:
     rounded = weights.minus([-(2.0**52)]).minus([2.0**52])
     fractions = (weights + rounded).combine([1.0, -1.0]).apply("abs")
     if _core.scan(fractions).maximum[0] > 0:
-        row = int(np.argmax(fractions.to_numpy() > 0))
+        rows, found = _core.rows_where(fractions, weights)
         raise ValueError(
-            f"Frequency weights count rows, but weights has {float(weights.to_numpy()[row, 0])} "
-            f"in {design.describe_row(row)}. Give whole numbers, or use weight_type='analytic'."
+            f"Frequency weights count rows, but weights has {float(found[0, 0])} in "
+            f"{design.describe_row(rows[0])}. Give whole numbers, or use weight_type='analytic'."
         )
 
 

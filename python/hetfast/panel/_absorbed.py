@@ -93,6 +93,8 @@ def without_singletons(
     if all(grouping.counts.min() > 1 for grouping in groupings):
         return design, groupings
     levels = [len(grouping.counts) for grouping in groupings]
+    if design.is_sharded:
+        return _without_singletons_in_shards(design, groupings, counts)
     alone = _core.find_singletons(_codes(groupings), levels, counts)
     if not len(alone):
         return design, groupings
@@ -102,15 +104,43 @@ def without_singletons(
         if scan.nan_count.any() or scan.inf_count.any():
             raise _core.NonFiniteError
     if len(alone) == design.nobs:
-        finest = design.effects[int(np.argmax(levels))].name
-        raise ValueError(
-            f"No rows are left once singletons are dropped: the effects fit all {design.nobs:,} "
-            f"exactly. {finest!r} has {max(levels):,} levels: absorb a coarser factor."
-        )
+        raise _nothing_left(design, levels)
     shared = np.ones(design.nobs, dtype=bool)
     shared[alone] = False
     design = design.keep(shared)
     return design, _groupings(design)
+
+
+def _without_singletons_in_shards(
+    design: Any, groupings: list[Grouping], counts: _core.Columns | None
+) -> tuple[Design, list[Grouping]]:
+    """Found among the combinations of levels. A row is dropped just if a level of its empties."""
+    levels = [len(grouping.counts) for grouping in groupings]
+    codes = _codes(groupings)
+    cells, sizes = _core.gather_cells(codes, levels, codes.constant() if counts is None else counts)
+    alone = _core.find_singletons(cells, levels, sizes)
+    if not len(alone):
+        return design, groupings
+    if len(alone) == cells.nrows:
+        raise _nothing_left(design, levels)
+    dropped, stays = _core.take_rows(cells, alone), []
+    for place, (effect, grouping) in enumerate(zip(design.effects, groupings, strict=True)):
+        before, lost = (
+            _core.group_sums(part.constant(), part.take([place]), levels[place])[:, 0]
+            for part in (cells, dropped)
+        )
+        block = design[effect.argument]
+        stays.append((block, block.levels.isin(grouping.levels[before > lost])))
+    design = design.with_levels(stays)
+    return design, _groupings(design)
+
+
+def _nothing_left(design: Design, levels: list[int]) -> ValueError:
+    finest = design.effects[int(np.argmax(levels))].name
+    return ValueError(
+        f"No rows are left once singletons are dropped: the effects fit all {design.nobs:,} "
+        f"exactly. {finest!r} has {max(levels):,} levels: absorb a coarser factor."
+    )
 
 
 def _groupings(design: Design) -> list[Grouping]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from hetfast._options import choose, reject_keywords
 from hetfast.inference._convergence import DEFAULT_RULE
 
-FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "maxiter", "tol", "start_params")
+FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "maxiter", "tol", "start_params", "progress")
 
 _HC_TYPES = ("HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")
 _COV_TYPES = ("information", "hessian", "classic", "opg", "robust", "cluster", *_HC_TYPES)

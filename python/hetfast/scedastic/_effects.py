@@ -6,8 +6,6 @@ from collections.abc import Callable
 from functools import reduce
 from operator import add
 
-import numpy as np
-
 from hetfast import _core
 from hetfast._typing import IndexArray
 from hetfast.data._design import Design
@@ -41,8 +39,7 @@ class MeanSolution(Solution):
     def under_weights(self, weights: _core.Columns) -> Solution:
         """The WLS solution on the same rows."""
         self.rows()
-        given = self._given
-        design = given.keep(np.isin(given.positions(), self.design.positions()))
+        design = self._given.on_rows_of(self.design)
         solution = Solution(design, _FittedWeighting(weights), None)
         if solution.names != self.names:
             raise ValueError(

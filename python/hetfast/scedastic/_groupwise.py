@@ -84,7 +84,7 @@ class Groupwise(RegressionModel[GroupProblem]):
         design = self._read(
             endog, exog, missing, {"groups": AsLabels("groups", groups)}, {}, absorb
         )
-        super().__init__(GroupProblem(design))
+        super().__init__(design, GroupProblem)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, groups: Any = None, **kwargs: Any) -> Self:  # type: ignore[override]
@@ -116,7 +116,8 @@ class Groupwise(RegressionModel[GroupProblem]):
         yty, nobs : (groups,) array_like
         """
         model = cls.__new__(cls)
-        RegressionModel.__init__(model, GroupProblem(*read_moments(xtx, xty, yty, nobs)))
+        design, counts = read_moments(xtx, xty, yty, nobs)
+        RegressionModel.__init__(model, design, lambda given: GroupProblem(given, counts))
         return model
 
     def fit(
@@ -127,6 +128,8 @@ class Groupwise(RegressionModel[GroupProblem]):
         maxiter: int = DEFAULT_RULE[0],
         tol: float = DEFAULT_RULE[1],
         start_params: Any = None,
+        *,
+        progress: bool | None = None,
         **kwargs: Any,
     ) -> GroupwiseResults:
         """Estimate the mean and each group's variance.
@@ -139,8 +142,12 @@ class Groupwise(RegressionModel[GroupProblem]):
             As for `HetReg.fit`.
         start_params : array_like, optional
             The coefficients of the mean. The variances follow from them.
+        progress : bool, optional
+            Whether passes over data in shards show a bar. By default long ones do, on a terminal
+            or in a notebook.
         """
         reject_keywords("fit()", kwargs, FIT_KEYWORDS)
+        self._show_progress(progress)
         choice = read_choice(method, ("ml", "twostep"), cov_type, cov_kwds)
         rule = read_stopping_rule(maxiter, tol)
         problem = self._current()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -84,7 +85,7 @@ class HetReg(RegressionModel[VarianceProblem]):
                 'variance="z1 + z2".'
             )
         design = self._read(endog, exog, missing, {}, {"exog_var": exog_var}, absorb)
-        super().__init__(VarianceProblem(design, form))
+        super().__init__(design, partial(VarianceProblem, form=form))
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, variance: Any = None, **kwargs: Any) -> Self:  # type: ignore[override]
@@ -114,6 +115,8 @@ class HetReg(RegressionModel[VarianceProblem]):
         maxiter: int = DEFAULT_RULE[0],
         tol: float = DEFAULT_RULE[1],
         start_params: Any = None,
+        *,
+        progress: bool | None = None,
         **kwargs: Any,
     ) -> HetRegResults:
         """Estimate the mean and the variance.
@@ -133,8 +136,12 @@ class HetReg(RegressionModel[VarianceProblem]):
             The bound on a gradient that does not depend on units: see `convergence`.
         start_params : array_like, optional
             The coefficients of the mean and then of the variance, or the latter alone.
+        progress : bool, optional
+            Whether passes over data in shards show a bar. By default long ones do, on a terminal
+            or in a notebook.
         """
         reject_keywords("fit()", kwargs, FIT_KEYWORDS)
+        self._show_progress(progress)
         choice = read_choice(method, _METHODS, cov_type, cov_kwds)
         rule = read_stopping_rule(maxiter, tol)
         inference = Inference(self._current(), choice, cov_kwds)

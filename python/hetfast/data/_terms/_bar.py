@@ -12,7 +12,7 @@ from hetfast.data._terms._parse import Term
 from hetfast.data._terms._source import Source, as_frame
 
 
-class _Factor:
+class AbsorbedFactor:
     """One column of labels, or the interaction of several. It keeps none of the rows."""
 
     def __init__(self, term: Term) -> None:
@@ -24,12 +24,12 @@ class _Factor:
 
     def __call__(self, data: Any) -> list[Any]:
         source = Source(as_frame(data, self.names()), self.names(), {})
-        return [label_column(part.label, _labels(part, source, None)) for part in self.parts]
+        return [label_column(part.label, labels_of(part, source, None)) for part in self.parts]
 
 
 def mentioned_by(terms: Sequence[Term], absorb: Any) -> list[str]:
     """The variables that the effects may read."""
-    names = [name for term in terms for name in _Factor(term).names()]
+    names = [name for term in terms for name in AbsorbedFactor(term).names()]
     return [*names, absorb] if isinstance(absorb, str) else names
 
 
@@ -37,23 +37,23 @@ def read_effects(
     terms: Sequence[Term], absorb: Any, source: Source, namespace: Mapping[str, Any]
 ) -> tuple[dict[str, LabelBlock], tuple[Effect, ...]]:
     """A block for each factor, and what it stands for."""
-    factors: list[tuple[Any, Any]] = [(None, _Factor(term)) for term in terms]
+    factors: list[tuple[Any, Any]] = [(None, AbsorbedFactor(term)) for term in terms]
     for name, value in _given(absorb, source):
         if isinstance(value, str):
             choose("absorb", value, [column for column in source.names if isinstance(column, str)])
-            value = _Factor((f"`{value}`",))
+            value = AbsorbedFactor((f"`{value}`",))
         factors.append((name, value))
 
     encoded: dict[str, LabelBlock] = {}
 
     def encode(argument: str, part: Expression) -> LabelBlock:
         if part.label not in encoded:
-            encoded[part.label], _ = read_labels(argument, _labels(part, source, namespace))
+            encoded[part.label], _ = read_labels(argument, labels_of(part, source, namespace))
         return encoded[part.label]
 
     blocks, effects = {}, []
     for argument, (name, value) in zip(effect_arguments(len(factors)), factors, strict=True):
-        if isinstance(value, _Factor):
+        if isinstance(value, AbsorbedFactor):
             parts = [encode(argument, part) for part in value.parts]
             name = value.name if name is None else name
             blocks[argument] = crossed_labels(argument, parts, [p.label for p in value.parts])
@@ -74,12 +74,16 @@ def _given(absorb: Any, source: Source) -> list[tuple[Any, Any]]:
     return split_absorb(absorb)
 
 
-def _labels(part: Expression, source: Source, namespace: Mapping[str, Any] | None) -> Any:
+def refuse_slopes(part: Expression, columns: Sequence[Any]) -> None:
     base, bracket, _ = part.label.partition("[")
-    if bracket and base in source.names and part.label not in source.names:
+    if bracket and base in columns and part.label not in columns:
         raise NotImplementedError(
             f"Varying slopes, as in {part.label}, are not implemented. Put C({base}):x before '|'."
         )
+
+
+def labels_of(part: Expression, source: Source, namespace: Mapping[str, Any] | None) -> Any:
+    refuse_slopes(part, source.names)
     value = part.evaluate(source, namespace)
     if not isinstance(value, Marked):
         return value

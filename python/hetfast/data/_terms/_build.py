@@ -43,7 +43,7 @@ def build_design(
     if nrows == 0 and source.names:
         raise ValueError("data has no rows. Check subset, and any filter applied to the data.")
 
-    blocks = {"endog": _response_block(response, source, namespace)}
+    blocks = {"endog": response_block(response, source, namespace)}
     values = {name: side.evaluate(source, namespace) for name, side in encoders.items()}
     blocks |= {name: _vector_block(name, value, source) for name, value in vectors.items()}
     labels, effects = read_effects(bar, absorb, source, namespace)
@@ -70,7 +70,9 @@ def build_design(
     return whole if dropped is None else whole.keep(~dropped)
 
 
-def _response_block(response: Expression, source: Source, namespace: Mapping[str, Any]) -> Block:
+def response_block(
+    response: Expression, source: Source, namespace: Mapping[str, Any] | None
+) -> Block:
     numbers = read_numbers(response.evaluate(source, namespace), f"endog column {response.label!r}")
     block = Block("endog", numbers.columns, [response.label], numbers.owner)
     require_one_column(block)

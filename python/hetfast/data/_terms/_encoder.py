@@ -38,7 +38,8 @@ class SideEncoder:
     def __init__(self, argument: str, terms: tuple[Term, ...]) -> None:
         self.argument = argument
         self._terms = terms
-        self._expressions = {code: Expression(code) for term in terms for code in term}
+        self.has_products = any(len(term) > 1 for term in terms)
+        self.expressions = {code: Expression(code) for term in terms for code in term}
         self._levels: dict[str, list[Any]] = {}
         self._products: list[dict[str, Coding | None]] = []
         self._labels: list[str] = []
@@ -46,20 +47,18 @@ class SideEncoder:
 
     def names(self) -> list[str]:
         """The variables that it may read."""
-        return [name for expression in self._expressions.values() for name in expression.names()]
+        return [name for expression in self.expressions.values() for name in expression.names()]
 
-    def evaluate(self, source: Source, namespace: Mapping[str, Any]) -> Values:
+    def evaluate(self, source: Source, namespace: Mapping[str, Any] | None) -> Values:
         """The value of each factor on the training data."""
         return {
             code: read_factor(expression.evaluate(source, namespace), self._describe(code))
-            for code, expression in self._expressions.items()
+            for code, expression in self.expressions.items()
         }
 
     def hides_gaps(self, values: Values) -> bool:
         """Whether the columns could hide a gap: a dummy is never NaN, and 0 * inf is NaN."""
-        return any(len(term) > 1 for term in self._terms) or any(
-            isinstance(value, Categories) for value in values.values()
-        )
+        return self.has_products or any(isinstance(value, Categories) for value in values.values())
 
     def factor_block(self, values: Values, nrows: int) -> Block:
         """The factors themselves, to look for gaps in; a category is NaN where it is missing."""
@@ -70,7 +69,7 @@ class SideEncoder:
             else:
                 columns = [np.where(value.codes < 0, np.float32("nan"), np.float32(0))]
             parts += columns
-            labels += [self._expressions[code].label] * len(columns)
+            labels += [self.expressions[code].label] * len(columns)
         return Block(self.argument, parts, labels)
 
     def learn(
@@ -96,7 +95,7 @@ class SideEncoder:
                     with self._naming(code):
                         codings[code] = coding = code_levels(value.contrast, value.levels, full)
                     suffixes = coding.suffixes
-                labels.append([self._expressions[code].label + suffix for suffix in suffixes])
+                labels.append([self.expressions[code].label + suffix for suffix in suffixes])
             self._products.append(codings)
             self._labels += [":".join(pieces) or "Intercept" for pieces in _crossed(labels)]
         if drop_cols is not None:
@@ -109,7 +108,7 @@ class SideEncoder:
         source = Source(as_frame(data, self.names()), self.names(), {})
         nrows = len(source.index)
         values: Values = {}
-        for code, expression in self._expressions.items():
+        for code, expression in self.expressions.items():
             value, what = expression.evaluate(source), f"{expression.label} in the new data"
             if code in self._levels:
                 codes = read_known_levels(value, self._levels[code], what)
@@ -121,6 +120,20 @@ class SideEncoder:
         if gaps is not None:
             matrix[gaps] = np.nan
         return matrix, source.index
+
+    def encode(self, values: Values, nrows: int) -> Block:
+        """The columns for part of the training data, from `evaluate`'s values for it alone.
+
+        They hold no meaning in rows that are incomplete, which may have levels of their own.
+        """
+        values = dict(values)
+        for code, levels in self._levels.items():
+            value, known = values[code], {level: place for place, level in enumerate(levels)}
+            codes = np.zeros(nrows, dtype=np.intp)  # a column that is all missing reads as numbers
+            if isinstance(value, Categories):
+                codes = np.array([*(known.get(level, 0) for level in value.levels), 0])[value.codes]
+            values[code] = Categories(codes, levels, None, fixed=True)
+        return self._block(values, nrows)
 
     def _block(self, values: Values, nrows: int) -> Block:
         columns = []
@@ -152,21 +165,21 @@ class SideEncoder:
         if self._levels:
             widest = max(self._levels, key=lambda code: len(self._levels[code]))
             remedy = (
-                f"{self._expressions[widest].label} has {len(self._levels[widest]):,} levels: "
+                f"{self.expressions[widest].label} has {len(self._levels[widest]):,} levels: "
                 "merge some, or convert it to numbers if it is not a category."
             )
         total = sum(prod(width(*factor) for factor in factors.items()) for factors in products)
         check_width(self.argument, total, remedy)
 
     def _describe(self, code: str) -> str:
-        return f"{self.argument} column {self._expressions[code].label!r}"
+        return f"{self.argument} column {self.expressions[code].label!r}"
 
     @contextmanager
     def _naming(self, code: str) -> Iterator[None]:
         try:
             yield
         except ValueError as error:
-            raise ValueError(f"Cannot code {self._expressions[code].label}: {error}.") from error
+            raise ValueError(f"Cannot code {self.expressions[code].label}: {error}.") from error
 
 
 def _products(terms: tuple[Term, ...], categorical: set[str]) -> list[_Product]:

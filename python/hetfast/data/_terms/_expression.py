@@ -4,7 +4,7 @@ import ast
 import builtins
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import count
 from types import CodeType, ModuleType
@@ -17,17 +17,19 @@ from hetfast._options import suggestion
 from hetfast.data._frames import is_pandas, numeric_column
 from hetfast.data._numeric import as_array, is_number, numeric_array
 from hetfast.data._terms._factors import Marked, refuse_numbers_as_text
+from hetfast.data._terms._moments import Moments, UnlearnedError
 from hetfast.data._terms._parse import QUOTED
 from hetfast.data._terms._source import Source
 from hetfast.data._terms._transforms import BUILT_IN, with_state
+from hetfast.data._terms._vetting import CALLED, NotListedError, Vetting
 
-_CALLED = "__called_"  # so that a column named C does not hide C(...)
 _MAY_OVERFLOW = re.compile(r"\*|pow|square|prod|multiply")
 _OTHER_ENGINES = ("patsy", "formulaic")
 
 
 class _Code(NamedTuple):
     compiled: CodeType
+    tree: ast.expr
     variables: dict[str, str]  # by identifier; Python normalises those, so µ becomes another µ
     functions: frozenset[str]
     quoted: tuple[str, ...]
@@ -50,6 +52,7 @@ class Expression:
         self._functions: dict[str, Any] = {}
         self._per_row: set[str] = set()
         self._states: dict[int, dict[str, Any]] = {}
+        self._unlearned: int | None = None  # after `bind`, the states still to be learned
 
     def names(self) -> list[str]:
         """The variables that it may read."""
@@ -59,6 +62,65 @@ class Expression:
             return [self._code, self._code.partition(".")[0]]
         code = _compile(self._code)
         return [*code.quoted, *code.variables.values()]
+
+    def columns(self) -> list[str]:
+        """After training or `bind`, the columns that it reads."""
+        return [name for name in dict.fromkeys(self.names()) if name in self._per_row]
+
+    def bind(self, columns: Sequence[str], namespace: Mapping[str, Any]) -> None:
+        """Prepare for data in shards, in place of training: it must work on each row alone."""
+        self._is_name = self._is_name or self._column in columns
+        code = None if self._is_name else _compile(self._code)
+        for name in [self._column] if code is None else [*code.quoted, *code.variables.values()]:
+            if name in columns:
+                self._per_row.add(name)
+            elif name in namespace and _is_callers(name, namespace[name]):
+                self._constants[name] = namespace[name]
+            elif self._is_name or _built_in(name) is None:
+                raise _unknown_name(name, "data, nor a variable of the caller", columns)
+        for name in code.functions - {"Q"} if code else ():
+            self._function(name, namespace)
+        if (unlisted := self.unlisted()) is not None:
+            raise NotImplementedError(
+                f"{self.label} in the formula cannot be evaluated on data in shards, because "
+                f"{unlisted} is not known to depend on its own row alone. Arithmetic, NumPy's "
+                "elementwise functions, C, center and standardize are. Store anything else as a "
+                "column of the data first."
+            )
+        calls = (
+            [node.func for node in ast.walk(code.tree) if isinstance(node, ast.Call)]
+            if code
+            else []
+        )
+        names = [call.id.removeprefix(CALLED) for call in calls if isinstance(call, ast.Name)]
+        self._unlearned = sum(_is_stateful(self._function(n, None)) for n in names if n != "Q")
+
+    def unlisted(self, stateful: tuple[str, ...] = ()) -> str | None:
+        """After training or `bind`, the first part of it that `Vetting` does not allow."""
+        if self._is_name:
+            return None if self._column in self._per_row else self._column
+        code = _compile(self._code)
+        columns = {alias for alias, name in code.variables.items() if name in self._per_row}
+        values = {a: self._constants[n] for a, n in code.variables.items() if n in self._constants}
+        values |= {CALLED + name: function for name, function in self._functions.items()}
+        try:
+            Vetting(columns.__contains__, values, stateful).check(code.tree)
+        except NotListedError as error:
+            return str(error)
+        return next((name for name in code.quoted if name not in self._per_row), None)
+
+    def has_unlearned_state(self) -> bool:
+        return bool(self._unlearned)
+
+    def learn_state(self, moments: Moments) -> None:
+        """Take over what all the shards found for the transform that raised UnlearnedError."""
+        assert self._unlearned
+        if not moments.nobs:
+            raise ValueError(
+                f"Cannot evaluate {self.label} in the formula: it has no finite value."
+            )
+        self._states[len(self._states)] = moments.state()
+        self._unlearned -= 1
 
     def evaluate(self, source: Source, namespace: Mapping[str, Any] | None = None) -> Any:
         """A Series, frame, array or Marked on the source's rows. Training gives a `namespace`."""
@@ -98,24 +160,25 @@ class Expression:
             scope = {alias: variable(name) for alias, name in code.variables.items()}
             for name in code.functions:
                 function = variable if name == "Q" else self._function(name, namespace)
-                if name != "Q" and hasattr(function, "__is_stateful_transform__"):
-                    function = with_state(
-                        function, lambda: self._states.setdefault(next(calls), {})
-                    )
-                scope[_CALLED + name] = function
+                if name != "Q" and _is_stateful(function):
+                    function = with_state(function, lambda: self._state(next(calls)))
+                scope[CALLED + name] = function
             # An infinite result is reported later, with its row.
             with np.errstate(divide="ignore", over="ignore"):
                 return eval(code.compiled, scope)
 
         try:
             return self._run_without_overflow(run)
-        except (_UnknownNameError, NotImplementedError, MemoryError):
+        except (_UnknownNameError, UnlearnedError, NotImplementedError, MemoryError):
             raise
         except Exception as error:
             for name, value in read.items():
                 if name in self._per_row and value.ndim == 1 and value.dtype.kind in "OUT":
                     refuse_numbers_as_text(value.tolist(), f"Column {name!r}")
             raise ValueError(f"Cannot evaluate {self.label} in the formula: {error}") from error
+
+    def _state(self, call: int) -> dict[str, Any] | None:
+        return self._states.get(call) if self._unlearned else self._states.setdefault(call, {})
 
     def _run_without_overflow(self, run: Callable[[Callable[[Any], Any]], Any]) -> Any:
         """Integers wrap round in silence, so products use floats unless they need integers."""
@@ -148,11 +211,7 @@ class Expression:
             where = (
                 "data, nor a variable of the caller" if namespace is not None else "the new data"
             )
-            nearest = suggestion(name, [str(column) for column in source.names])
-            raise _UnknownNameError(
-                f"{name!r} in the formula is not a column of {where}. "
-                + (nearest if 0 < len(source.names) <= 30 else nearest.partition("Valid")[0])
-            )
+            raise _unknown_name(name, where, source.names)
         self._per_row.add(name)
         return value
 
@@ -167,6 +226,18 @@ class Expression:
             advice = f"Did you mean np.{name}?" if hasattr(np, name) else "Define or import it."
             raise _UnknownNameError(f"The formula calls {name}(), which is not defined. {advice}")
         return function
+
+
+def _unknown_name(name: str, where: str, columns: Sequence[Any]) -> _UnknownNameError:
+    nearest = suggestion(name, [str(column) for column in columns])
+    return _UnknownNameError(
+        f"{name!r} in the formula is not a column of {where}. "
+        + (nearest if 0 < len(columns) <= 30 else nearest.partition("Valid")[0])
+    )
+
+
+def _is_stateful(function: Any) -> bool:
+    return hasattr(function, "__is_stateful_transform__")
 
 
 def _built_in(name: str) -> Any:
@@ -206,7 +277,7 @@ def _compile(code: str) -> _Code:
             if node.func.id == "Q":
                 quoted += [str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)]
             functions.add(node.func.id)
-            node.func.id = _CALLED + node.func.id
+            node.func.id = CALLED + node.func.id
         elif isinstance(node, ast.arg):
             local.add(node.arg)
         elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
@@ -215,9 +286,15 @@ def _compile(code: str) -> _Code:
     variables = {
         node.id: spelling.get(node.id, node.id)
         for node in ast.walk(tree)
-        if isinstance(node, ast.Name) and not node.id.startswith(_CALLED) and node.id not in local
+        if isinstance(node, ast.Name) and not node.id.startswith(CALLED) and node.id not in local
     }
-    return _Code(compile(tree, "<formula>", "eval"), variables, frozenset(functions), tuple(quoted))
+    return _Code(
+        compile(tree, "<formula>", "eval"),
+        tree.body,
+        variables,
+        frozenset(functions),
+        tuple(quoted),
+    )
 
 
 def _as_labels(column: Any) -> Any:

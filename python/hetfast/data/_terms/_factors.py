@@ -47,6 +47,7 @@ class Categories:
     levels: list[Any]
     contrast: Any
     fixed: bool  # whether a level without rows stays
+    own_order: bool = False  # whether the levels came in an order, rather than being sorted
 
     def without_empty_levels(self, dropped: NDArray[np.bool_] | None) -> "Categories":
         """Without the levels that no kept row has, as nothing can be estimated for them."""
@@ -109,6 +110,10 @@ def read_known_levels(value: Any, levels: list[Any], what: str) -> NDArray[Any]:
     return positions
 
 
+def sorted_levels(levels: list[Any]) -> list[Any]:
+    return _factorize(pd.Series(levels, dtype=object), "levels")[1]
+
+
 def refuse_numbers_as_text(values: list[Any], what: str) -> None:
     """Raise ValueError if some of the text reads as numbers."""
     texts = [value for value in values if isinstance(value, str)]
@@ -132,13 +137,14 @@ def _categories(marked: Marked, what: str) -> Categories:
         levels = [_plain(level) for level in marked.levels]
         if len(set(levels)) < len(levels):
             raise ValueError(f"The levels given for {what} repeat a value: {levels[:10]}.")
-        return Categories(read_known_levels(marked, levels, what), levels, contrast, fixed=True)
+        return Categories(read_known_levels(marked, levels, what), levels, contrast, True, True)
     codes, levels = _factorize(marked.data, what)
     if _are_booleans(levels) and len(levels) == 1:
         return _categories(replace(marked, levels=[False, True]), what)
     # A matrix or a polynomial gives each level its meaning by its place among all of them.
     by_place = isinstance(contrast, Poly) or not isinstance(contrast, Contrast)
-    return Categories(codes, levels, contrast, fixed=by_place or _are_booleans(levels))
+    own_order = isinstance(marked.data.dtype, pd.CategoricalDtype)
+    return Categories(codes, levels, contrast, by_place or _are_booleans(levels), own_order)
 
 
 def _factorize(values: Any, what: str) -> tuple[NDArray[Any], list[Any]]:

@@ -16,7 +16,7 @@ from hetfast.data._frames import (
     to_narwhals,
     to_pandas,
 )
-from hetfast.data._numeric import as_array
+from hetfast.data._numeric import as_array, refuse_shards
 
 
 class Source:
@@ -44,6 +44,7 @@ class Source:
         self.labels: Any = None
         self.rows: IndexArray | None = None
         self._all_labelled = isinstance(data, pd.DataFrame)
+        refuse_shards(data, "data")
         if isinstance(data, np.ndarray) and data.dtype.names:
             data = {name: data[name] for name in data.dtype.names}
         if isinstance(data, pd.DataFrame):
@@ -110,6 +111,7 @@ class Source:
 
     def admit(self, value: Any, what: str) -> Any:
         """Per-row values from outside the frame, on the rows in use: pandas, or an array."""
+        refuse_shards(value, what)
         labelled = is_pandas(value)
         if is_columnar(value):
             value = to_pandas(value, what)

@@ -12,6 +12,7 @@ from formulaic.transforms import TRANSFORMS
 from hetfast._typing import FloatArray
 from hetfast.data._terms._contrasts import Diff, Helmert, Poly, Sum, Treatment
 from hetfast.data._terms._factors import Marked, read_numbers
+from hetfast.data._terms._moments import Moments, UnlearnedError
 
 BUILT_IN: dict[str, Any] = {
     "np": np,
@@ -22,10 +23,11 @@ BUILT_IN: dict[str, Any] = {
 }
 
 
-def with_state(transform: Any, next_state: Callable[[], dict[str, Any]]) -> Any:
+def with_state(transform: Any, next_state: Callable[[], dict[str, Any] | None]) -> Any:
     """A stateful transform of formulaic's, made to learn from the finite rows alone.
 
-    Otherwise one NaN would spoil the mean or the knots, and with them every row.
+    Otherwise one NaN would spoil the mean or the knots, and with them every row. A state of
+    None is one to be learned from all the shards, and raises UnlearnedError.
     """
 
     def apply(values: Any, *args: Any, **kwargs: Any) -> FloatArray:
@@ -35,6 +37,10 @@ def with_state(transform: Any, next_state: Callable[[], dict[str, Any]]) -> Any:
         matrix = np.column_stack(columns).astype(np.float64, copy=False)
         finite = np.isfinite(matrix).all(axis=1)
         state = next_state()
+        if state is None:
+            options = {"rescale": False} if transform is BUILT_IN["center"] else kwargs
+            usable = matrix[finite, 0] if len(columns) == 1 else matrix[finite]
+            raise UnlearnedError(Moments.of(usable, *args, **options))
         if not finite.any() and not state:
             raise ValueError("its argument has no finite value")
         usable = matrix[finite]

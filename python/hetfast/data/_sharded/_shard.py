@@ -1,0 +1,61 @@
+"""One shard's rows, in the process that holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetfast import _core
+from hetfast.data._frames import numeric_column
+from hetfast.data._labels import LabelBlock, read_labels
+from hetfast.data._terms._source import Source
+from hetfast.shards._base import Place
+
+
+class Shard(Source):
+    """A formula's source that converts and encodes each column once."""
+
+    def __init__(self, frame: Any, place: Place) -> None:
+        if isinstance(frame, pd.DataFrame):
+            frame = frame.reset_index(drop=True)
+        super().__init__(frame, (), {})
+        self.place = place
+        self.nrows = len(self.index)
+        self._columns: dict[str, Any] = {}
+        self._encoded: dict[str, LabelBlock] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._columns:
+            self._columns[name] = super().__getitem__(name)
+        return self._columns[name]
+
+    def encoded(self, name: str) -> LabelBlock:
+        """That column as codes of this shard's own levels."""
+        if name not in self._encoded:
+            self._encoded[name], _ = read_labels(f"The column {name!r}", self[name])
+        return self._encoded[name]
+
+    def checksum(self, names: Sequence[str]) -> int:
+        """Changes if any value in these columns does, but not with the order of the rows."""
+        if not self.nrows:
+            return 0
+        return _core.checksum(_core.Columns([self._as_numbers(name) for name in names]))
+
+    def changed(self) -> ValueError:
+        return ValueError(
+            f"The data changed between passes: {self.place.name} no longer holds the rows that it "
+            "did. Keep the data fixed while a model is in use, and build the model again. If a "
+            "Dask frame is computed at random, call .persist() on it first."
+        )
+
+    def _as_numbers(self, name: str) -> Any:
+        if self[name].dtype.kind in "biuf":
+            return numeric_column(self[name], f"The column {name!r}")
+        block = self.encoded(name)
+        hashes = pd.util.hash_pandas_object(pd.Index(block.levels), index=False, categorize=False)
+        # 53 bits survive the conversion to float64.
+        by_level = (hashes.to_numpy() >> np.uint64(11)).astype(np.float64)
+        return _core.look_up(by_level, block.columns).to_numpy()

@@ -1,0 +1,148 @@
+"""The fixed list of what a formula's term may do when its value must depend on its own row alone.
+
+Nothing on the list reads a file, imports a module or reaches an object's internals either.
+"""
+
+import ast
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+CALLED = "__called_"  # so that a column named C does not hide C(...)
+
+# For each call, how many leading arguments may be columns. The others must be constants.
+_FUNCTIONS = dict.fromkeys(("I", "C", "abs", "round", "center", "standardize", "scale"), 1)
+_FUNCTIONS |= dict.fromkeys(("Treatment", "Sum", "Helmert", "Diff", "Poly", "range", "list"), 0)
+_NUMPY = {"where": 3, "clip": 3, "round": 1, "isin": 1, "digitize": 1, "nan_to_num": 1, "array": 0}
+_NUMPY_CONSTANTS = ("pi", "e", "nan", "inf", "float64", "float32", "int64", "int32")
+_METHODS = dict.fromkeys(("abs", "round", "isna", "notna", "isnull", "notnull"), 0)
+_METHODS |= dict.fromkeys(("astype", "isin", "map", "replace"), 0)
+_METHODS |= {"clip": 2, "between": 2, "fillna": 1, "where": 2, "mask": 2}
+_METHODS |= dict.fromkeys(
+    ("add", "sub", "mul", "div", "pow", "eq", "ne", "lt", "le", "gt", "ge"), 1
+)
+_ACCESSORS = {
+    "dt": ("year", "quarter", "month", "day", "dayofweek", "weekday", "dayofyear", "hour"),
+    "str": ("lower", "upper", "strip", "len", "startswith", "endswith", "contains", "slice"),
+}
+_TYPES = ("int", "float", "bool", "str")
+# They make a row's value depend on other rows, or write into an argument.
+_REFUSED_KEYWORDS = ("limit", "method", "inplace", "out", "where")
+
+
+class NotListedError(Exception):
+    """Its argument is the piece of code that is not on the list."""
+
+
+class Vetting:
+    """Checks one term.
+
+    Parameters
+    ----------
+    is_column : callable
+        Whether an identifier stands for a column.
+    values : mapping
+        What the caller's other identifiers, and the functions that they define, stand for.
+    stateful : tuple of str
+        Further transforms to allow.
+    """
+
+    def __init__(
+        self,
+        is_column: Callable[[str], bool],
+        values: Mapping[str, Any],
+        stateful: tuple[str, ...] = (),
+    ) -> None:
+        self._is_column = is_column
+        self._values = values
+        self._functions = _FUNCTIONS | dict.fromkeys(stateful, 1)
+
+    def check(self, node: ast.expr, per_row: bool = True) -> None:
+        """Raise NotListedError unless `node` is a value for each row, or if not, a constant."""
+        match node:
+            case ast.Constant():
+                pass
+            case ast.Name(id=name) if self._is_column(name):
+                self._require(per_row, node)
+            case ast.Name(id=name) if name in self._values:
+                value = self._values[name]
+                self._require(np.isscalar(value) or not (per_row or callable(value)), node)
+            case ast.Name(id=name):
+                self._require(
+                    not per_row and (name in _TYPES or self._functions.get(name) == 0), node
+                )
+            case ast.UnaryOp(operand=operand):
+                self.check(operand, per_row)
+            case ast.BinOp(left=left, op=op, right=right) if not isinstance(op, ast.MatMult):
+                self.check(left, per_row)
+                self.check(right, per_row)
+            case ast.Compare(left=left, ops=[op], comparators=[right]):
+                self._require(not isinstance(op, ast.In | ast.NotIn | ast.Is | ast.IsNot), node)
+                self.check(left, per_row)
+                self.check(right, per_row)
+            case ast.List(elts=items) | ast.Tuple(elts=items) | ast.Set(elts=items) if not per_row:
+                for item in items:
+                    self.check(item, False)
+            case ast.Dict(keys=keys, values=items) if not per_row and None not in keys:
+                for item in (*filter(None, keys), *items):
+                    self.check(item, False)
+            case ast.Attribute(value=owner, attr=name) if self._is_numpy(owner):
+                self._require(name in _NUMPY_CONSTANTS, node)
+            case ast.Attribute(value=ast.Attribute(value=column, attr="dt"), attr=name):
+                self._require(name in _ACCESSORS["dt"], node)
+                self.check(column, per_row)
+            case ast.Call():
+                self._check_call(node, per_row)
+            case _:
+                self._require(False, node)
+
+    def _check_call(self, call: ast.Call, per_row: bool) -> None:
+        columns: int | None = None
+        match call.func:
+            case ast.Name(id=name) if name == CALLED + "Q":
+                is_quoted = [type(argument) for argument in call.args] == [ast.Constant]
+                return self._require(per_row and is_quoted and not call.keywords, call)
+            case ast.Name(id=name) if name in self._values:
+                columns = _ufunc_inputs(self._values[name])
+            case ast.Name(id=name):
+                columns = self._functions.get(name.removeprefix(CALLED))
+            case ast.Attribute(value=owner, attr=name) if self._is_numpy(owner):
+                columns = _NUMPY.get(name, _ufunc_inputs(vars(np).get(name)))
+                self._require(name != "where" or len(call.args) == 3, call)
+            case ast.Attribute(value=ast.Attribute(value=column, attr="str"), attr=name):
+                self.check(column, per_row)
+                columns = 0 if name in _ACCESSORS["str"] else None
+            case ast.Attribute(value=column, attr=name) if name in _METHODS:
+                self.check(column, per_row)
+                # Each shard would find categories of its own.
+                self._require(name != "astype" or "category" not in ast.unparse(call), call)
+                columns = _METHODS[name]
+        self._require(columns is not None, call.func)
+        assert columns is not None
+        is_constant = isinstance(call.func, ast.Name) or self._is_numpy(
+            getattr(call.func, "value", call)
+        )
+        self._require(not (per_row and is_constant and columns == 0), call)
+        for place, argument in enumerate(call.args):
+            self.check(argument, per_row and place < columns)
+        for keyword in call.keywords:
+            self._require(keyword.arg is not None and keyword.arg not in _REFUSED_KEYWORDS, call)
+            self.check(keyword.value, False)
+
+    def _is_numpy(self, node: ast.expr) -> bool:
+        if not isinstance(node, ast.Name) or self._is_column(node.id):
+            return False
+        return self._values.get(node.id, np if node.id == "np" else None) is np
+
+    @staticmethod
+    def _require(holds: bool, node: ast.expr) -> None:
+        if not holds:
+            raise NotListedError(ast.unparse(node).replace(CALLED, ""))
+
+
+def _ufunc_inputs(function: Any) -> int | None:
+    """The inputs of one of NumPy's own elementwise functions."""
+    if not isinstance(function, np.ufunc) or function.signature is not None:
+        return None
+    return function.nin if function.__name__ in vars(np) and vars(np)[function.__name__] == function else None
