@@ -53,6 +53,8 @@ def _encode_by_type(argument: str, column: Any) -> tuple[NDArray[Any], Any, Inde
     """Codes, -1 where missing; the levels; and their counts if those come free."""
     import pandas as pd
 
+    if isinstance(column, pd.MultiIndex):
+        column = column.to_flat_index()
     dtype = column.dtype
     values: Any = column.array if isinstance(column, pd.Series | pd.Index) else column
     if isinstance(dtype, pd.CategoricalDtype):

@@ -10,7 +10,7 @@ import numpy as np
 
 from hetfast._progress import Progress
 from hetfast.data._sharded._shard import Shard
-from hetfast.shards._base import Place, Shards, Task
+from hetfast.shards._base import Place, Shards
 
 R = TypeVar("R")
 
@@ -93,7 +93,7 @@ class Passes:
         value: R = self.shards._run_on(shard, *self._prepared(task)).value
         return value
 
-    def _prepared(self, task: ShardTask[Any]) -> tuple[Task[_Result], list[str]]:
+    def _prepared(self, task: ShardTask[Any]) -> tuple[Any, list[str]]:
         known = [self._checksums.get(columns) for columns in task.column_sets]
         wanted = dict.fromkeys(name for columns in task.column_sets for name in columns)
         return _Watched(task, known), list(wanted)

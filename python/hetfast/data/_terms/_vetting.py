@@ -145,4 +145,8 @@ def _ufunc_inputs(function: Any) -> int | None:
     """The inputs of one of NumPy's own elementwise functions."""
     if not isinstance(function, np.ufunc) or function.signature is not None:
         return None
-    return function.nin if function.__name__ in vars(np) and vars(np)[function.__name__] == function else None
+    return (
+        function.nin
+        if function.__name__ in vars(np) and vars(np)[function.__name__] == function
+        else None
+    )
