@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import reduce
-from operator import add
 
 from hetfast import _core
-from hetfast._typing import IndexArray
 from hetfast.data._design import Design
-from hetfast.data._labels import grouping_of
 from hetfast.linear._solution import Solution
 from hetfast.linear._weighting import Sample, Weighting
 from hetfast.scedastic._choices import Choice
@@ -47,18 +43,6 @@ class MeanSolution(Solution):
                 "effects. See the fit's convergence."
             )
         return solution
-
-    def can_fit_exactly(self, rows: IndexArray) -> bool:
-        """Whether some mean leaves no residual in these rows."""
-        design = self.design
-        columns = design["exog"].take(rows).columns + design["endog"].take(rows).columns
-        if design.effects:
-            factors = [grouping_of(design[effect.argument].take(rows)) for effect in design.effects]
-            codes = reduce(add, (factor.codes for factor in factors))
-            absorber = _core.Absorber(codes, [len(factor.counts) for factor in factors])
-            columns = absorber.absorb(columns).columns
-        last = columns.width - 1
-        return _core.least_squares(columns.take(range(last)), columns.take([last])).exact_fit
 
 
 class _FittedWeighting(Weighting):

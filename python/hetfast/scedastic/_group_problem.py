@@ -13,6 +13,7 @@ from hetfast.data._design import Design
 from hetfast.data._labels import Grouping, grouping_of
 from hetfast.linear._weighting import Sample
 from hetfast.scedastic._effects import MeanSolution
+from hetfast.scedastic._exact_groups import first_fitted_exactly, is_fitted_exactly
 from hetfast.scedastic._problem import refuse_exact_fit, require_rows
 
 _MOST_GROUPS_TRIED = 50
@@ -84,12 +85,13 @@ class GroupProblem(MeanSolution):
         # Effects can fit a group of any size, if it has a level for each row.
         most = self.rank if self.absorbed is None else self.rank + 1
         small = np.flatnonzero(counts <= most)
-        if not len(small) and counts.min() <= self.rank + self.effects_df:
-            small = np.array([counts.argmin()])
-        for code in small[np.argsort(counts[small], kind="stable")][:_MOST_GROUPS_TRIED].tolist():
-            if self.can_fit_exactly(_core.rows_of_group(self.grouping.codes, code)):
-                return int(code)
-        return None
+        if len(small):
+            tried = small[np.argsort(counts[small], kind="stable")][:_MOST_GROUPS_TRIED]
+            return first_fitted_exactly(self.design, self.grouping, tried)
+        smallest = int(counts.argmin())
+        if counts[smallest] > self.rank + self.effects_df:
+            return None
+        return smallest if is_fitted_exactly(self.design, self.grouping, smallest) else None
 
 
 class VarianceNames(Sequence[str]):

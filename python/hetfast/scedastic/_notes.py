@@ -3,7 +3,7 @@
 import numpy as np
 
 from hetfast import _core
-from hetfast._typing import FloatArray, IndexArray
+from hetfast._typing import FloatArray
 from hetfast.inference._convergence import Convergence
 from hetfast.inference._covariance import Covariance
 from hetfast.linear._notes import design_warnings
@@ -98,10 +98,11 @@ def _rank_warnings(problem: VarianceProblem) -> list[str]:
 
 def collapse_detail(problem: VarianceProblem, var_params: FloatArray) -> str:
     """Where the variance is smallest."""
-    variances = problem.variances(var_params).to_numpy()[:, 0]
-    rows = np.flatnonzero(variances <= variances.min() + 1e-6 * abs(variances.min()))
+    variances = problem.variances(var_params)
+    least = _core.scan(variances).minimum[0]
+    marked = variances.apply("at_most", least + 1e-6 * abs(least))
     remedy = "merge small groups" if problem.form.is_logarithmic else "form='exp'"
-    place = _describe_rows(problem, rows)
+    place = _describe_rows(problem, marked)
     return f"It is that of {place}. Use fewer variance regressors, or {remedy}."
 
 
@@ -116,29 +117,30 @@ def _local_maximum_warnings(problem: VarianceProblem) -> list[str]:
     threshold = 1 / coefficients - 1e-9
     if _core.scan(z_fit.leverage()).maximum[0] < threshold:
         return []
-    leverage = z_fit.leverage().to_numpy()[:, 0]
-    candidates = np.flatnonzero(leverage >= threshold)
-    for row in candidates[np.argsort(-leverage[candidates], kind="stable")][:_MOST_ROWS_TRIED]:
-        root = z_fit.bread_root
-        hat = z_fit.orthonormal().combine(_z_row(problem, row) @ root).to_numpy()[:, 0]
-        rows = np.flatnonzero(hat > 1e-8 * leverage[row])
-        if len(rows) <= coefficients:
-            return [only_local(_describe_rows(problem, rows))]
+    # The leverages add up to z's rank, which bounds the number of rows that pass the threshold.
+    most = (problem.var_rank + 1) * coefficients
+    is_high = z_fit.leverage().apply("above", threshold)
+    points = _core.rows_where(is_high, problem.z, most)[1] @ z_fit.bread_root
+    leverage = np.vecdot(points, points)
+    # Rounding keeps ties in the order of the rows, however the sums were added.
+    tried = np.argsort(-leverage.round(9), kind="stable")[:_MOST_ROWS_TRIED]
+    if not len(tried):
+        return []
+    hats = _core.transform(z_fit.orthonormal(), points[tried].T / leverage[tried])
+    lowered = hats.apply("above", 1e-8)
+    for column in np.flatnonzero(_core.scan(lowered).total <= coefficients).tolist():
+        return [only_local(_describe_rows(problem, lowered.take([column])))]
     return []
 
 
-def _z_row(problem: VarianceProblem, row: int) -> FloatArray:
-    block = problem.design["exog_var"].take(np.array([row]))
-    values: FloatArray = problem.layout.columns(block.columns).to_numpy()[0]
-    return values
-
-
-def _describe_rows(problem: VarianceProblem, rows: IndexArray) -> str:
-    """The rows, and the dummy that marks them if there is one."""
-    others = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
-    place = problem.design.describe_row(int(rows[0])) + others
-    scan = _core.scan(problem.z)
-    marks = (_z_row(problem, rows[0]) == 1) & (scan.minimum == 0) & (scan.total == len(rows))
+def _describe_rows(problem: VarianceProblem, marked: _core.Columns) -> str:
+    """The rows where `marked` is one, and the dummy that marks them if there is one."""
+    scan = _core.scan(problem.z + marked)
+    count = round(scan.total[-1])
+    (first,), (z,) = _core.rows_where(marked, problem.z)
+    others = f" and {count - 1} more" if count > 1 else ""
+    place = problem.design.describe_row(int(first)) + others
+    marks = (z == 1) & (scan.minimum[:-1] == 0) & (scan.total[:-1] == count)
     for position in np.flatnonzero(marks):
         return f"the group {problem.layout.names[position]!r} ({place})"
     return place

@@ -64,11 +64,12 @@ class VarianceLayout:
             return
         varying = given.take(self._varying)
         for column in np.flatnonzero(_core.scan(varying).minimum <= 0).tolist():
-            values = varying.take([column]).to_numpy()[:, 0]
-            row = int(np.argmax(values <= 0))
+            values = varying.take([column])
+            (row,), ((value,),) = _core.rows_where(values.apply("at_most", 0.0), values)
             raise ValueError(
-                f"form='power' takes logs, but {self._places[column]} is {values[row]:g} in "
-                f"{describe_row(row)}. Use form='exp', with logs of the positive columns alone."
+                f"form='power' takes logs, but {self._places[column]} is {value:g} in "
+                f"{describe_row(int(row))}. Use form='exp', with logs of the positive columns "
+                "alone."
             )
 
 

@@ -1,0 +1,69 @@
+"""Whether some mean leaves no residual in a group, so that the likelihood has no bound."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._typing import IndexArray
+from hetfast.data._design import Design
+from hetfast.data._labels import Grouping, grouping_of
+
+if TYPE_CHECKING:
+    from hetfast.data._sharded._design import ShardedDesign
+
+# A larger group is examined where it lies, which takes several passes over shards rather than one.
+_MOST_ROWS_FETCHED = 1000
+
+
+def first_fitted_exactly(design: Design, grouping: Grouping, tried: IndexArray) -> int | None:
+    """The first such group among `tried`. They must be small: one pass fetches all their rows."""
+    columns = design["exog"].columns + design["endog"].columns
+    width = columns.width
+    labels = [design[effect.argument].columns for effect in design.effects]
+    wanted = reduce(add, [columns, *labels, grouping.codes])
+    _, values = _core.rows_where(_marks(grouping, tried), wanted, int(grouping.counts[tried].sum()))
+    for code in tried.tolist():
+        rows = values[values[:, -1] == code]
+        encoded = [np.unique(each, return_inverse=True) for each in rows[:, width:-1].T]
+        factors = [(_core.Columns([codes]), len(levels)) for levels, codes in encoded]
+        if _fits_exactly(_core.Columns([rows[:, :width]]), factors):
+            return int(code)
+    return None
+
+
+def is_fitted_exactly(design: Design, grouping: Grouping, code: int) -> bool:
+    """For a group of any size."""
+    if grouping.counts[code] <= _MOST_ROWS_FETCHED:
+        return first_fitted_exactly(design, grouping, np.array([code])) is not None
+    arguments = ["exog", "endog", *(effect.argument for effect in design.effects)]
+    if design.is_sharded:
+        sharded, labels = cast("ShardedDesign", design), design["groups"]
+        stays = np.asarray(labels.levels == grouping.levels[code])  # type: ignore[attr-defined]
+        within = sharded.with_levels([(labels, stays)])
+        blocks = [within[argument] for argument in arguments]
+    else:
+        rows = _core.rows_of_group(grouping.codes, code)
+        blocks = [design[argument].take(rows) for argument in arguments]
+    factors = [(factor.codes, len(factor.counts)) for factor in map(grouping_of, blocks[2:])]
+    return _fits_exactly(blocks[0].columns + blocks[1].columns, factors)
+
+
+def _marks(grouping: Grouping, codes: IndexArray) -> _core.Columns:
+    marks = np.zeros(len(grouping.counts))
+    marks[codes] = 1.0
+    return grouping.spread(marks)
+
+
+def _fits_exactly(columns: _core.Columns, factors: Sequence[tuple[_core.Columns, int]]) -> bool:
+    """The response is the last column. A factor is its codes and its number of levels."""
+    if factors:
+        codes, levels = zip(*factors, strict=True)
+        columns = _core.Absorber(reduce(add, codes), levels).absorb(columns).columns
+    last = columns.width - 1
+    return _core.least_squares(columns.take(range(last)), columns.take([last])).exact_fit
