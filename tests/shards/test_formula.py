@@ -10,7 +10,14 @@ import hetfast
 from support.shards import as_dask, as_parquet, assert_same, pieces
 
 CUT, ORDER = 1.2, ["west", "north", "east"]
-NAMES = {"CUT": CUT, "ORDER": ORDER, "log1p": log1p, "np": np, "own": lambda v: v - v.mean()}
+NAMES = {
+    "CUT": CUT,
+    "ORDER": ORDER,
+    "log1p": log1p,
+    "np": np,
+    "xp": np,
+    "own": lambda v: v - v.mean(),
+}
 
 
 @pytest.mark.parametrize(
@@ -22,7 +29,7 @@ NAMES = {"CUT": CUT, "ORDER": ORDER, "log1p": log1p, "np": np, "own": lambda v: 
         "C(region, levels=ORDER) + C(year // 3, Poly) + I(x > CUT)",
         "center(gappy) + standardize(z) + I(center(x) ** 2) + scale(center(w) * z, ddof=1)",
         "standardize(x, center=False) + standardize(z, center=1.0) + standardize(w, rescale=False)",
-        "np.log(z) + log1p(w) + np.where(x > 0, x, z) + x.clip(0, 1) + year.isin([2001, 2004])",
+        "xp.log(z) + log1p(w) + np.where(x > 0, x, z) + x.clip(0, 1) + year.isin([2001, 2004])",
     ],
 )
 def test_terms(shards, frame, side):

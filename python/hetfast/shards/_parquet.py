@@ -40,7 +40,7 @@ def scan_parquet(
         import pyarrow.parquet  # noqa: F401
     except ImportError as error:
         raise ImportError(
-            "scan_parquet needs pyarrow. Install it with: pip install 'hetfast[parquet]'"
+            "scan_parquet needs pyarrow. Install it with: pip install pyarrow"
         ) from error
     from hetfast.shards._parquet_source import ParquetShards
 

@@ -29,21 +29,16 @@ class Selection(NamedTuple):
 
 
 class RemoteBlock(Block):
+    """It has no arrays, so `take` and `select` are left to its design."""
+
     __slots__ = ()
 
     def __init__(self, argument: str, columns: _core.Columns, labels: list[Any] | None) -> None:
         self.argument, self.columns = argument, columns
         self.labels, self.named = labels, labels is not None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        raise _core.NeedsRowsError(f"{self.argument} lies in shards, so it cannot be pickled.")
-
     def to_numpy(self) -> FloatArray:
         return self.columns.to_numpy()
-
-    def take(self, positions: IndexArray) -> Self:
-        self.to_numpy()
-        raise AssertionError("remote columns have no values here")
 
 
 class RemoteLabels(LabelBlock):
@@ -56,7 +51,6 @@ class RemoteLabels(LabelBlock):
         self.labels, self.named = [column.name], True
         self.levels, self._counts = column.levels, counts
 
-    __reduce__ = RemoteBlock.__reduce__
     to_numpy = RemoteBlock.to_numpy
 
     @property

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from importlib import import_module
 from itertools import count
 from types import CodeType, ModuleType
 from typing import Any, NamedTuple
@@ -53,6 +54,16 @@ class Expression:
         self._per_row: set[str] = set()
         self._states: dict[int, dict[str, Any]] = {}
         self._unlearned: int | None = None  # after `bind`, the states still to be learned
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A module, as after ``import numpy``, cannot be pickled or copied.
+        modules = {k: v.__name__ for k, v in self._constants.items() if isinstance(v, ModuleType)}
+        others = {name: value for name, value in self._constants.items() if name not in modules}
+        return {**vars(self), "_constants": others, "modules": modules}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        modules = {name: import_module(path) for name, path in state.pop("modules", {}).items()}
+        vars(self).update(state, _constants=state["_constants"] | modules)
 
     def names(self) -> list[str]:
         """The variables that it may read."""
