@@ -30,16 +30,11 @@ def pool():
 def scheduler(request):
     settings = {"scheduler": request.param}
     if request.param == "client":
-        settings["scheduler"] = request.getfixturevalue("client")
+        request.getfixturevalue("on_cluster")
+        settings = {}
     if request.param == "processes":
         settings["pool"] = request.getfixturevalue("pool")
     with dask.config.set(settings):
-        yield
-
-
-@pytest.fixture
-def on_cluster(client):
-    with dask.config.set(scheduler=client):
         yield
 
 

@@ -3,44 +3,49 @@
 import logging
 import os
 import time
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
+from unittest import mock
 
-import dask
 import numpy as np
+import pandas as pd
 
 
 @contextmanager
 def two_workers():
     from distributed import Client, LocalCluster
 
-    with (
-        dask.config.set({"distributed.worker.profile.enabled": False}),
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            worker_dashboard_address=None,
-            # Without a dashboard the scheduler still serves its health on port 8787, everywhere.
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    with ExitStack() as stack:
+        # A nanny sets OMP_NUM_THREADS and more in this process, for its worker to inherit.
+        with mock.patch.dict(os.environ):
+            cluster = LocalCluster(
+                n_workers=2,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                worker_dashboard_address=None,
+                # Without a dashboard the scheduler would still serve its health on port 8787.
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+            )
+        stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
-def die_once(marker):
-    """Kill the worker that first calls this, as a power cut would."""
-    from distributed import get_worker
+def read_and_count(path, fatal=None):
+    """Read a file and log the reader. The reading `fatal`, a (path, number), kills its worker."""
+    log = path.with_suffix(".log")
+    with log.open("a") as file:
+        print(os.getpid(), file=file)
+    if (path, len(readers(path))) == fatal:
+        from distributed import get_worker
 
-    get_worker()  # raises in any other process
-    try:
-        Path(marker).touch(exist_ok=False)
-    except FileExistsError:
-        return
-    os._exit(1)
+        get_worker()  # raises in any other process
+        os._exit(1)
+    return pd.read_parquet(path)
+
+
+def readers(path):
+    return [int(pid) for pid in path.with_suffix(".log").read_text().split()]
 
 
 class Describe:
