@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetfast
-from hetfast import HetfastWarning
+from hetfast import HetfastWarning, _core
+from hetfast.stats._residuals import Residuals
 
 
 def one_by_one(resid, x):
@@ -86,3 +87,11 @@ def test_an_exact_fit_has_no_statistics(sample):
         table = hetfast.OLS(sample.fitted, sample.x).fit().diagnose()
     assert table[["statistic", "pvalue"]].isna().all(axis=None)
     assert list(table["df"]) == [8, 3, 3, 3, 3, 2]
+
+
+@pytest.mark.parametrize(("bits", "is_noise"), [(1, True), (16, True), (17, False), (53, False)])
+@pytest.mark.parametrize("exponent", [-90, -1000])
+def test_tiny_residuals_are_noise_if_they_have_few_bits(bits, is_noise, exponent):
+    odd = np.random.default_rng(0).integers(2 ** (bits - 1), 2**bits, 100) | 1
+    values = np.ldexp(np.concatenate([odd, -odd, np.zeros(900)]), exponent)
+    assert Residuals(_core.Columns([values])).vanish == is_noise

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hetfast._typing import IndexArray
 from hetfast.data._frames import column_labels, is_columnar, is_pandas, refuse_duplicates, to_pandas
 from hetfast.data._labels import AsLabels, positions_among
+from hetfast.data._numeric import refuse_shards
 
 # A list of factors is short, and a list of labels need not be read to its end.
 _MOST_SEARCHED = 32
@@ -38,6 +39,8 @@ class Effect(NamedTuple):
 
 def split_absorb(absorb: Any) -> list[tuple[Any, Any]]:
     """The name (or None) and the labels of each factor."""
+    for part in absorb[:1] if isinstance(absorb, list | tuple) else [absorb]:
+        refuse_shards(part, "absorb")
     if absorb is None:
         return []
     if is_columnar(absorb):

@@ -15,6 +15,7 @@ from hetfast.data._effects import without_index
 from hetfast.data._frames import is_columnar, is_pandas, to_pandas
 from hetfast.data._labels import LabelBlock, crossed_labels, read_labels
 from hetfast.data._nonfinite import missing_rows
+from hetfast.data._numeric import refuse_shards
 
 # A longer list of strings is taken for labels, not for the names of columns.
 MOST_NAMES = 8
@@ -75,6 +76,8 @@ class FormulaData:
 
 def split_columns(design: Design, argument: str, value: Any) -> list[Any]:
     """Each column of labels in `value`, as a name or as values."""
+    for part in value[:MOST_NAMES] if isinstance(value, list | tuple) else [value]:
+        refuse_shards(part, argument)
     if is_columnar(value):
         value = to_pandas(value, argument)
         parts = [column for _, column in value.items()] if value.ndim == 2 else [value]

@@ -21,6 +21,8 @@ POWERS = {"cluster": 0.0, "cluster-crv2": 0.5, "cluster-crv3": 1.0, "cluster-jk"
 # Satterthwaite's sums take a square matrix for each combination: this many values in one pass.
 _VALUES_AT_ONCE = 2**22
 
+_WHOLE_CLUSTERS = "it needs the rows of each cluster together, and a cluster may span shards"
+
 
 def _count_one_way(context: FitContext, cov_type: str) -> tuple[int, ...]:
     if len(context.groupings["groups"]) > 1:
@@ -95,6 +97,7 @@ LEVERAGE_ESTIMATORS = {
         required=("groups",),
         use_t=True,
         combination_df=_combination_df,
+        needs_memory=_WHOLE_CLUSTERS,
     ),
     **{
         cov_type: Estimator(
@@ -103,6 +106,7 @@ LEVERAGE_ESTIMATORS = {
             {"groups": None, "use_correction": True, "df_correction": True},
             per_row=("groups",),
             required=("groups",),
+            needs_memory=_WHOLE_CLUSTERS,
         )
         for cov_type, name in (("cluster-crv3", "CR3"), ("cluster-jk", "jackknife"))
     },

@@ -102,6 +102,8 @@ class Estimator(NamedTuple):
         Whether Student's t is the default under any convention.
     combination_df : callable or None
         From a context and rows of restrictions, the degrees of freedom of each.
+    needs_memory : str
+        Why data in shards will not do; empty if they will.
     """
 
     build: Callable[..., Estimate]
@@ -112,3 +114,4 @@ class Estimator(NamedTuple):
     reads_rows: bool = True
     use_t: bool = False
     combination_df: Callable[[FitContext, FloatArray], FloatArray] | None = None
+    needs_memory: str = ""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetfast._typing import FloatArray
+from hetfast.data._numeric import refuse_shards
 from hetfast.inference._distributions import interval
 from hetfast.inference._estimates import read_flag
 
@@ -82,6 +83,7 @@ def prediction_weights(weights: Any, count: int, index: Any) -> float | FloatArr
     """One positive weight, or one for each of `count` rows. A Series is aligned with `index`."""
     if weights is None:
         return 1.0
+    refuse_shards(weights, "weights")
     if index is not None and hasattr(weights, "reindex") and not weights.index.equals(index):
         if not weights.index.is_unique or not index.isin(weights.index).all():
             raise ValueError(

@@ -11,14 +11,16 @@ import numpy as np
 from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
+from hetfast.data._numeric import is_sharded, refuse_shards
 from hetfast.inference._conventions import choose_convention
 from hetfast.inference._cov_types import choose_covariance, positive_scale
 from hetfast.inference._estimates import read_flag
 from hetfast.inference._restrictions import read_combinations
 from hetfast.linear._notes import design_warnings
-from hetfast.linear._regression import RegressionModel
+from hetfast.linear._regression import RegressionModel, _Formula
 from hetfast.linear._results import RegressionResults
 from hetfast.linear._row_options import read_row_options
+from hetfast.linear._shards import check_covariance, not_on_shards
 from hetfast.linear._solution import Solution
 from hetfast.linear._statistics import concentrated_loglike
 from hetfast.linear._unsupported import lacking
@@ -48,6 +50,12 @@ class LinearModel(RegressionModel[Solution]):
             self._reject(unknown)
         if hasconst is not None:
             hasconst = read_flag("hasconst", hasconst, False)
+        if weighting.mixes_rows and isinstance(endog, _Formula) and is_sharded(endog.data):
+            raise not_on_shards(
+                "GLSAR, or GLS with a matrix sigma,",
+                "its whitening mixes the rows, and a shard sees only its own",
+                "Name a column of variances as the sigma of gls, or fit data in memory.",
+            )
         design = self._read(endog, exog, missing, weighting.per_row(), {}, absorb)
         self._weighting = weighting
         super().__init__(
@@ -99,6 +107,8 @@ class LinearModel(RegressionModel[Solution]):
         keywords = dict(cov_kwds or {})
         keyword_t = keywords.pop("use_t", None)
         choice = choose_covariance(cov_type, keywords)
+        if self._pending is not None:
+            check_covariance(choice.cov_type, choice.estimator.needs_memory)
         solution = self._current()
         rules = choose_convention(convention, solution.absorbed is not None)
         default_t = read_flag("use_t", keyword_t, rules.always_t or choice.estimator.use_t)
@@ -129,6 +139,9 @@ class LinearModel(RegressionModel[Solution]):
 
     def whiten(self, x: Any) -> FloatArray:
         """`x`, with a row per observation, transformed as the errors are to equal variance."""
+        refuse_shards(x, "x")
+        if self._pending is not None:
+            raise not_on_shards("whiten()")
         solution, values = self._current(), np.asarray(x, dtype=np.float64)
         if values.ndim not in (1, 2) or len(values) != solution.design.nobs:
             raise ValueError(f"x has shape {values.shape}, but needs {solution.design.nobs} rows.")
@@ -140,6 +153,7 @@ class LinearModel(RegressionModel[Solution]):
             raise NotImplementedError(
                 "The model's predict() would leave out the absorbed effects. Use the results'."
             )
+        refuse_shards(exog, "exog")
         return np.dot(self.exog if exog is None else exog, self._read_params(params))
 
     def loglike(self, params: Any, scale: float | None = None) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
+from hetfast.data._numeric import refuse_shards
 from hetfast.inference._estimates import read_flag
 from hetfast.inference._prediction import with_index
 from hetfast.linear._autoregression import ArFilter, ArSolution
@@ -152,6 +153,7 @@ class GLSAR(GLS):
                 )
             rho = np.zeros(int(rho))
         ar = ArFilter(rho, read_flag("keep_first", keep_first, False))
+        refuse_shards(endog, "endog")
         if exog is None and hasattr(endog, "__len__") and not isinstance(endog, _Formula):
             is_scalar = getattr(endog, "ndim", 1) == 0  # left for the reader of endog to refuse
             exog = np.ones((1 if is_scalar else len(endog), 1))
@@ -174,6 +176,7 @@ class GLSAR(GLS):
 
     def whiten(self, x: Any) -> FloatArray:
         """x[t] - rho[0] x[t-1] - ..., without the first `order` rows unless `keep_first`."""
+        refuse_shards(x, "x")
         values = np.asarray(x, dtype=np.float64)
         if values.ndim == 0:
             raise ValueError("x is a single number, but needs a row for each period.")

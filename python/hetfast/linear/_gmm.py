@@ -75,9 +75,13 @@ class HetGMM(RegressionModel[Solution]):
         """
         return super().from_formula(formula, data, extra=extra, **kwargs)
 
-    def fit(self, **kwargs: Any) -> HetGMMResults:
-        """Estimate in two steps: OLS, then GMM weighted by the moments' covariance at OLS."""
-        reject_keywords("fit()", kwargs, ())
+    def fit(self, *, progress: bool | None = None, **kwargs: Any) -> HetGMMResults:
+        """Estimate in two steps: OLS, then GMM weighted by the moments' covariance at OLS.
+
+        `progress` is as for `OLS.fit`.
+        """
+        reject_keywords("fit()", kwargs, ("progress",))
+        self._show_progress(progress)
         solution = self._current()
         found = estimate(solution)
         notes = design_warnings(solution) + [_SINGULAR] * found.is_singular
@@ -115,11 +119,13 @@ class HetGMMResults(Estimates):
     @cached_property
     def fittedvalues(self) -> Any:
         """The fitted mean of each row."""
+        self._solution.require_memory("fittedvalues")
         return self._solution.design.label_rows(self.predict())
 
     @cached_property
     def resid(self) -> Any:
         """The response less `fittedvalues`."""
+        self._solution.require_memory("resid")
         design, ols = self._solution.rows().design, self._solution.fit
         residuals = (ols.residuals() + ols.orthonormal()).combine([1.0, *-self._found.step])
         return design.label_rows(residuals.to_numpy()[:, 0])
@@ -129,6 +135,7 @@ class HetGMMResults(Estimates):
         if exog is not None:
             rows, index = self._solution.design.new_rows("exog", exog, transform)
             return with_index(rows @ self._params, index)
+        self._solution.require_memory("predict() without exog")
         self._solution.rows()
         ols = self._solution.fit
         return (ols.fitted() + ols.orthonormal()).combine([1.0, *self._found.step]).to_numpy()[:, 0]
@@ -149,6 +156,7 @@ class HetGMMResults(Estimates):
         """
         design, step = self._solution.design, self._found.step
         if exog is None:
+            self._solution.require_memory("get_prediction() without exog")
             mean, rows, index = self.predict(), design["exog"].to_numpy(), design.row_labels
         else:
             rows, index = design.new_rows("exog", exog, transform)

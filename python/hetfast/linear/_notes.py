@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from hetfast import _core
 from hetfast.inference._covariance import Covariance
 from hetfast.linear._influence import SATURATED
 from hetfast.linear._solution import Solution
@@ -54,10 +55,12 @@ def leverage_warnings(solution: Solution, cov_type: str, covariance: Covariance)
         return []
     if not covariance.undefined().any():  # rows that the absorbed effects alone fit exactly
         return []
-    leverage = solution.leverage()
-    rows = np.flatnonzero(leverage >= min(SATURATED, leverage.max()))
+    negated = solution.leverage_column().combine([-1.0])
+    scan = _core.scan(negated + negated.apply("at_most", -SATURATED))
+    rows, _ = _core.rows_where(negated.apply("at_most", max(-SATURATED, scan.minimum[0])))
+    count = round(scan.total[1])
     place = solution.design.describe_row(int(rows[0]))
-    others = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+    others = f" and {count - 1} more" if count > 1 else ""
     affected = _quoted(solution.names, np.flatnonzero(covariance.undefined()))
     return [
         f"The leverage is one in {place}{others}, as under a dummy for a single row. "

@@ -12,6 +12,7 @@ from hetfast._progress import read_progress
 from hetfast.data._arrays import from_arrays
 from hetfast.data._design import Design
 from hetfast.data._effects import array_effects
+from hetfast.linear._shards import not_on_shards
 from hetfast.linear._solution import Solution
 
 if TYPE_CHECKING:
@@ -146,6 +147,8 @@ class RegressionModel(Generic[S]):
         return self._solution
 
     def _array(self, name: str, compute: Callable[[S], Any]) -> Any:
+        if self._pending is not None:
+            raise not_on_shards(f"The model's {name}")
         solution = self._current()
         if name not in self._arrays:
             self._arrays[name] = compute(solution)

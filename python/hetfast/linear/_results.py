@@ -29,6 +29,7 @@ from hetfast.linear._comparison import (
 from hetfast.linear._influence import OLSInfluence
 from hetfast.linear._notes import design_warnings, leverage_warnings, remarks
 from hetfast.linear._row_options import RowOptions, groupings_of, model_of, read_row_options
+from hetfast.linear._shards import check_covariance
 from hetfast.linear._solution import Solution
 from hetfast.linear._statistics import FitStatistics
 from hetfast.linear._unsupported import lacking
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
     from hetfast.linear._base import LinearModel
     from hetfast.report._summary import Summary
+    from hetfast.stats._result import HypothesisTest
 
 
 def _hc_covariance(kind: str) -> property:
@@ -101,21 +103,25 @@ class RegressionResults(FitStatistics):
     @cached_property
     def fittedvalues(self) -> Any:
         """The fitted mean of each row."""
+        self._solution.require_memory("fittedvalues")
         return self._label_rows(self._solution.fitted())
 
     @cached_property
     def resid(self) -> Any:
         """The response less `fittedvalues`."""
+        self._solution.require_memory("resid")
         return self._label_rows(self._solution.residuals(whitened=False))
 
     @cached_property
     def wresid(self) -> Any:
         """The whitened residuals, which have equal variance if the weights are right."""
+        self._solution.require_memory("wresid")
         return self._label_rows(self._solution.residuals(whitened=True))
 
     @cached_property
     def resid_pearson(self) -> FloatArray:
         """`wresid` over the square root of `scale`."""
+        self._solution.require_memory("resid_pearson")
         residuals = self._solution.residuals(whitened=True)
         if not self.scale > 0:
             warn("The fit is exact, so the residuals cannot be scaled: they are all zero.")
@@ -134,6 +140,7 @@ class RegressionResults(FitStatistics):
         """
         reject_keywords("predict()", kwargs, ["exog", "transform"])
         if exog is None:
+            self._solution.require_memory("predict() without exog")
             return self._solution.fitted()
         rows, index = self._solution.design.new_rows("exog", exog, transform)
         return with_index(rows @ self._params, index)
@@ -161,6 +168,7 @@ class RegressionResults(FitStatistics):
         reject_keywords("get_prediction()", kwargs, ["exog", "transform", "weights", "row_labels"])
         design = self._solution.design
         if exog is None:
+            self._solution.require_memory("get_prediction() without exog")
             mean, rows, index = self.predict(), design["exog"].to_numpy(), design.row_labels
             weights = self.model._prediction_weights(self._solution) if weights is None else weights
         else:
@@ -184,6 +192,8 @@ class RegressionResults(FitStatistics):
         "cluster-crv2" defaults to Student's t.
         """
         choice = choose_covariance(cov_type, kwargs)
+        if self._solution.design.is_sharded:
+            check_covariance(choice.cov_type, choice.estimator.needs_memory)
         if choice.estimator.reads_rows:
             self._solution.rows()
         solution, row_options = read_row_options(self._solution, choice)
@@ -219,6 +229,11 @@ class RegressionResults(FitStatistics):
             Two or six values. Webb's suit a dozen clusters or fewer.
         seed : int or numpy.random.Generator, optional
         """
+        self._solution.require_memory(
+            "wild_bootstrap()",
+            "it keeps the scores of each row or cluster for every replication",
+            "Use t_test() or wald_test(), or fit data in memory.",
+        )
         restrictions = read_restrictions(hypothesis, self._names)
         self._solution.rows()
         return wild_bootstrap(
@@ -227,6 +242,7 @@ class RegressionResults(FitStatistics):
 
     def get_influence(self) -> OLSInfluence:
         """Leverage, studentised residuals, Cook's distance and their kin."""
+        self._solution.require_memory("get_influence()")
         if self._solution.whitened:
             raise NotImplementedError(
                 "get_influence() is not implemented for GLSAR or a full matrix sigma, "
@@ -268,6 +284,12 @@ class RegressionResults(FitStatistics):
             Whether it estimates that covariance from this fit's residuals.
         """
         df = self._restrictions(restricted)
+        for solution in (self._solution, restricted._solution):
+            solution.require_memory(
+                "compare_lm_test()",
+                "it matches the rows of two fits, and each reads its shards by itself",
+                "Use wald_test() or compare_f_test().",
+            )
         if self.cov_type != "nonrobust" and not self.cov_type.startswith("HC"):
             if not self._is_scale_fixed:
                 raise NotImplementedError(
@@ -338,6 +360,15 @@ class RegressionResults(FitStatistics):
         if self.cov_type != "nonrobust" and self._overall_test.reason:
             notes.append(f"The F statistic is undefined: {self._overall_test.reason}.")
         return notes
+
+    def _normality(self) -> HypothesisTest:
+        from hetfast.stats._diagnose import tested_residuals
+        from hetfast.stats._normality import normality
+        from hetfast.stats._result import reported
+
+        solution = self._solution
+        residuals = tested_residuals(solution.fit, solution.rows().weights, solution.frequency)
+        return reported(normality(residuals))
 
     def _context(self) -> FitContext:
         solution, convention, options = self._solution, self._convention, self._row_options

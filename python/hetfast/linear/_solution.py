@@ -10,6 +10,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
+from hetfast.linear._shards import not_on_shards
 from hetfast.linear._weighting import Sample, Weighting, decorrelate
 from hetfast.panel._absorbed import AbsorbedEffects
 from hetfast.panel._within import Within
@@ -86,6 +87,11 @@ class Solution:
             )
         return self._sample
 
+    def require_memory(self, what: str, *why: str) -> None:
+        """Refuse `what` if the rows are in shards; `why` may give the reason and the remedy."""
+        if self.design.is_sharded:
+            raise not_on_shards(what, *why)
+
     def whiten(self, values: FloatArray) -> FloatArray:
         """Rows scaled to errors of equal variance. Counts leave each row as it is."""
         sample = self.rows()
@@ -113,11 +119,14 @@ class Solution:
         return self.whiten(residuals) if whitened else residuals
 
     def leverage(self) -> FloatArray:
+        return self.leverage_column().to_numpy()[:, 0]
+
+    def leverage_column(self) -> _core.Columns:
         self.rows()
         leverage = self.fit.leverage(self.frequency)
         if self.absorbed is not None:
             leverage = (leverage + self.absorbed.leverage(self.frequency)).combine([1.0, 1.0])
-        return leverage.to_numpy()[:, 0]
+        return leverage
 
     @cached_property
     def k_constant(self) -> int:

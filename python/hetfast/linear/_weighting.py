@@ -10,6 +10,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
+from hetfast.data._numeric import is_sharded
 from hetfast.inference._covariance import square_matrix
 
 
@@ -127,6 +128,8 @@ def sigma_weighting(sigma: Any) -> Weighting:
     """The weighting that GLS's `sigma` stands for."""
     if sigma is None:
         return Weighting()
+    if is_sharded(sigma):
+        return RowWeighting("sigma", sigma)
     try:
         shape = np.shape(sigma)
     except ValueError:
@@ -148,7 +151,9 @@ def _sample(design: Design, weights: _core.Columns | None, nobs: float | None = 
 
 
 def _is_number(given: Any) -> bool:
-    return isinstance(given, int | float) or getattr(given, "shape", None) == ()
+    if isinstance(given, int | float):
+        return True
+    return not is_sharded(given) and getattr(given, "shape", None) == ()
 
 
 def _common_value(argument: str, given: Any) -> float:

@@ -27,13 +27,19 @@ _PROBES = 8
 # With fewer rows than this for each level of the other factors, the covariance is too rough.
 _FEWEST_ROWS_A_LEVEL = 8
 _SINGULAR = 1e-10
+_NO_PROBES = (
+    "with over 2,000 absorbed levels beside those of the largest factor, the leverage is estimated "
+    "from random signs for each row, which data in shards cannot be given"
+)
 
 
 def variance_tests(solution: Solution, absorbed: AbsorbedEffects) -> dict[str, HypothesisTest]:
     """White's, Breusch and Pagan's and Koenker's tests against the regressors as given."""
     exog = solution.rows().design["exog"].columns
-    if solution.fit.exact_fit or solution.df_resid <= 0:
-        undefined = chi2_result("The test", np.nan, 0, undefined=EXACT_FIT)
+    is_exact = solution.fit.exact_fit or solution.df_resid <= 0
+    if is_exact or (exog.is_remote and not absorbed.core.has_leverage):
+        reason = EXACT_FIT if is_exact else _NO_PROBES
+        undefined = chi2_result("The test", np.nan, 0, undefined=reason)
         return dict.fromkeys(("White", "Breusch-Pagan", "Koenker"), undefined)
     if absorbed.core.other_levels * _FEWEST_ROWS_A_LEVEL > solution.nobs:
         warn(

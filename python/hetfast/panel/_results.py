@@ -77,6 +77,8 @@ class AbsorbedResults(RegressionResults):
         """
         reject_keywords("predict()", kwargs, ["exog", "transform", "absorb"])
         new = self._new_rows(exog, transform, absorb)
+        if new is None:
+            self._solution.require_memory("predict() without exog")
         return self._solution.fitted() if new is None else with_index(new.mean, new.labels)
 
     def get_prediction(
@@ -110,6 +112,7 @@ class AbsorbedResults(RegressionResults):
         solution = self._solution
         new = self._new_rows(exog, transform, absorb)
         if new is None:
+            self._solution.require_memory("get_prediction() without exog")
             mean, index = solution.fitted(), solution.design.row_labels
             own_weights = self.model._prediction_weights(solution)
             variances = (

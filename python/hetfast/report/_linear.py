@@ -7,6 +7,11 @@ from typing import Any
 from hetfast.report._format import format_count, format_number, format_pvalue
 from hetfast.report._summary import Summary, Table, coefficient_table, facts_table
 
+_NO_NEIGHBOURS = (
+    "Durbin-Watson is not available: it compares neighbouring rows, and from data in shards only "
+    "sums are gathered."
+)
+
 
 def summarize(
     results: Any,
@@ -42,10 +47,11 @@ def summarize(
         left["Df Model"] = format_count(results.df_model)
         right |= likelihood_facts(results)
     tables = [facts_table(left, right), coefficients]
-    if not slim:
-        tables.append(_residual_table(results))
-
     notes = [results.cov_kwds["description"], *results._notes]
+    if not slim:
+        table, remarks = _residual_table(results)
+        tables.append(table)
+        notes += remarks
     if not results.k_constant:
         notes.append("The model has no constant, so R-squared is measured about zero.")
     return Summary(f"{model_name} Regression Results" if title is None else title, tables, notes)
@@ -86,19 +92,26 @@ def _absorbs(results: Any) -> bool:
     return hasattr(results, "rsquared_within")
 
 
-def _residual_table(results: Any) -> Table:
-    from hetfast.stats import durbin_watson, jarque_bera
+def _residual_table(results: Any) -> tuple[Table, list[str]]:
+    """The table, and any notes on it."""
+    from hetfast.stats import durbin_watson
 
+    solution = results._solution
     condition = {"Cond. No.": format_number(results.condition_number, 1)}
     # The tests are undefined after an exact fit, and wrong where a row stands for several or
     # where absorbing has mixed the errors.
-    if results.ssr == 0 or _absorbs(results) or len(results.wresid) != results.nobs:
-        return facts_table(condition, {})
-    statistic, pvalue, skew, kurtosis = jarque_bera(results.wresid)
+    has_copies = solution.frequency and solution.nobs != solution.design.nobs
+    if results.ssr == 0 or _absorbs(results) or has_copies:
+        return facts_table(condition, {}), []
+    statistic, pvalue, skew, kurtosis = results._normality()
+    if solution.design.is_sharded:
+        serial, notes = "n/a", [_NO_NEIGHBOURS]
+    else:
+        serial, notes = f"{durbin_watson(results.wresid):.3f}", []
     left = {
         "Skew": f"{skew:.3f}",
         "Kurtosis": f"{kurtosis:.3f}",
-        "Durbin-Watson": f"{durbin_watson(results.wresid):.3f}",
+        "Durbin-Watson": serial,
     }
     right = {"Jarque-Bera (JB)": format_number(statistic, 3), "Prob(JB)": format_pvalue(pvalue)}
-    return facts_table(left, right | condition)
+    return facts_table(left, right | condition), notes

@@ -93,7 +93,10 @@ def fit_with_constant(
     counts: _core.Columns | None,
 ) -> _core.LeastSquares:
     """Least squares on the caller's columns, one of which must be constant."""
-    fit = _core.least_squares(regressors, response, counts)
+    return require_constant(argument, _core.least_squares(regressors, response, counts))
+
+
+def require_constant(argument: str, fit: _core.LeastSquares) -> _core.LeastSquares:
     if fit.constant < 0:
         raise ValueError(
             f"{argument} must have at least two columns where one is a constant, and has no "

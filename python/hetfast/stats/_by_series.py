@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hetfast.data._numeric import numeric_array
+from hetfast.data._numeric import numeric_array, refuse_shards
 from hetfast.stats._arguments import read, run
 from hetfast.stats._residuals import Residuals
 
@@ -14,6 +14,7 @@ Statistic = Callable[[Residuals], Sequence[float]]
 
 def by_series(statistic: Statistic, resids: Any, axis: int, outputs: int) -> list[Any]:
     """Each of the statistic's outputs: a float for one series, otherwise an array."""
+    refuse_shards(resids, "resids")
     if isinstance(resids, list | tuple | np.ndarray):
         resids = numeric_array(resids, "resids")
     dimensions = max(len(getattr(resids, "shape", ())), 1)

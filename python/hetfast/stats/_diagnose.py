@@ -36,7 +36,7 @@ def diagnose(
     The variance is tested against `exog`, with a constant added if it has none. `whitened` says
     that `fit` was made on whitened data.
     """
-    residuals = _tested_residuals(fit, weights, frequency)
+    residuals = tested_residuals(fit, weights, frequency)
     scan = _core.scan(exog)
     if not ((scan.minimum == scan.maximum) & (scan.minimum != 0)).any():
         exog = exog.constant() + exog
@@ -72,7 +72,7 @@ def table_of(tests: dict[str, HypothesisTest], *, whitened: bool) -> "pd.DataFra
     )
 
 
-def _tested_residuals(
+def tested_residuals(
     fit: _core.LeastSquares, weights: _core.Columns | None, frequency: bool
 ) -> Residuals:
     if weights is None or frequency:

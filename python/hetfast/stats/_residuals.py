@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from hetfast import _core
 from hetfast._typing import FloatArray
 
@@ -32,10 +30,13 @@ class Residuals:
     def __init__(self, column: _core.Columns, counts: _core.Columns | None = None) -> None:
         lowest, highest = extremes(column)
         peak = max(-lowest, highest)
-        self.vanish = peak == 0 or (peak < _NOISE_SIZE and _is_rounding_noise(column))
+        self.vanish = peak == 0 or (peak < _NOISE_SIZE and _is_rounding_noise(column, peak))
         self.column = column.constant(0.0) if self.vanish else unit_sized(column, peak)
         self.counts = counts
         self._constant = highest - lowest <= _CONSTANT_SPREAD * peak
+        # Several tests need each of these, and each costs a pass.
+        self._moments: tuple[float, float, float] | None = None
+        self._squares_fit: tuple[_core.Columns, _core.LeastSquares] | None = None
 
     def why_constant(self) -> str:
         """Why a test that divides by their variance is undefined; empty if it is not."""
@@ -45,8 +46,17 @@ class Residuals:
 
     def moments(self) -> tuple[float, float, float]:
         """The number of observations, their mean and their mean square."""
-        sums = _core.cross_products(self.column.constant() + self.column, self.counts)
-        return sums[0, 0], sums[0, 1] / sums[0, 0], sums[1, 1] / sums[0, 0]
+        if self._moments is None:
+            sums = _core.cross_products(self.column.constant() + self.column, self.counts)
+            self._moments = sums[0, 0], sums[0, 1] / sums[0, 0], sums[1, 1] / sums[0, 0]
+        return self._moments
+
+    def squares_on(self, variables: _core.Columns) -> _core.LeastSquares:
+        """The regression of their squares on `variables`."""
+        if self._squares_fit is None or self._squares_fit[0] is not variables:
+            fit = _core.least_squares(variables, self.column.apply("square"), self.counts)
+            self._squares_fit = variables, fit
+        return self._squares_fit[1]
 
     def to_numpy(self) -> FloatArray:
         return self.column.to_numpy()[:, 0]
@@ -67,7 +77,11 @@ def unit_sized(column: _core.Columns, peak: float) -> _core.Columns:
     return column.combine([math.ldexp(0.5, -exponent)])
 
 
-def _is_rounding_noise(column: _core.Columns) -> bool:
-    values = column.to_numpy()
-    mantissas = np.ldexp(np.frexp(values[values != 0])[0], _NOISE_BITS)
-    return bool(np.mean(mantissas == np.rint(mantissas)) >= _NOISE_SHARE)
+def _is_rounding_noise(column: _core.Columns, peak: float) -> bool:
+    # Veltkamp's split rounds each value to its leading bits, inside the pass.
+    values = unit_sized(column, peak)
+    large = values.combine([2.0 ** (53 - _NOISE_BITS) + 1])
+    leading = (large + (large + values).combine([1.0, -1.0])).combine([1.0, -1.0])
+    rest = (values + leading).combine([1.0, -1.0])
+    nonzero, longer = _core.scan((values + rest).apply("exceeds")).total
+    return bool((nonzero - longer) / nonzero >= _NOISE_SHARE)

@@ -12,7 +12,7 @@ from hetfast.data._design import Design
 from hetfast.inference._distributions import two_sided_pvalue
 from hetfast.inference._estimates import read_flag
 from hetfast.stats._arguments import read, run
-from hetfast.stats._auxiliary import Auxiliary, fit_with_constant
+from hetfast.stats._auxiliary import Auxiliary, fit_with_constant, require_constant
 from hetfast.stats._residuals import Residuals, extremes
 from hetfast.stats._result import HypothesisTest, reported
 
@@ -146,8 +146,7 @@ def _on_variables(
 
 
 def _on_squares(name: str, residuals: Residuals, variables: _core.Columns) -> Auxiliary:
-    squares = residuals.column.apply("square")
-    fit = fit_with_constant("exog_het", variables, squares, residuals.counts)
+    fit = require_constant("exog_het", residuals.squares_on(variables))
     return Auxiliary(name, fit, residuals)
 
 

@@ -11,7 +11,13 @@ from hetfast.data._design import Design
 from hetfast.inference._distributions import chi2_pvalue
 from hetfast.inference._estimates import read_flag
 from hetfast.stats._arguments import read, run
-from hetfast.stats._auxiliary import MAX_TERMS, Auxiliary, UntestableError, fit_with_constant
+from hetfast.stats._auxiliary import (
+    MAX_TERMS,
+    Auxiliary,
+    UntestableError,
+    fit_with_constant,
+    require_constant,
+)
 from hetfast.stats._residuals import Residuals, extremes, unit_sized
 from hetfast.stats._result import HypothesisTest, reported
 
@@ -118,7 +124,7 @@ def _specification(residuals: Residuals, exog: _core.Columns) -> HypothesisTest:
 
 def _on_products(name: str, residuals: Residuals, exog: _core.Columns) -> Auxiliary:
     # Products of an orthonormal basis span the same space, whatever the units and origins.
-    basis = fit_with_constant("exog", exog, residuals.column, residuals.counts)
+    basis = require_constant("exog", residuals.squares_on(exog))
     terms, nobs = basis.rank * (basis.rank + 1) // 2, round(basis.weight_sum)
     if terms > MAX_TERMS:
         raise _too_many_terms(name, terms, f"the limit of {MAX_TERMS:,}")
@@ -135,7 +141,7 @@ def _on_products(name: str, residuals: Residuals, exog: _core.Columns) -> Auxili
 def _products_fit_any_response(basis: _core.LeastSquares) -> bool:
     # The products have the rank of the elementwise square of the hat matrix, which is small here.
     columns = basis.orthonormal()
-    if columns.nrows > MAX_TERMS:
+    if columns.nrows > MAX_TERMS or columns.is_remote:  # the fit itself will tell
         return False
     rows = columns.to_numpy()
     return bool(np.linalg.matrix_rank((rows @ rows.T) ** 2, hermitian=True) == len(rows))

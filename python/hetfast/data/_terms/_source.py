@@ -79,6 +79,7 @@ class Source:
 
     def select(self, subset: Any) -> None:
         """Use only the rows that pandas' ``.loc[subset]`` picks."""
+        refuse_shards(subset, "subset")
         if callable(subset):
             subset = subset(self._data.to_native() if is_columnar(self._data) else self._data)
         if is_columnar(subset):

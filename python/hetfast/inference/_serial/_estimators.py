@@ -271,7 +271,14 @@ def _estimator(
         return build(context, **options)
 
     per_row = tuple(key for key in ("groups", "time") if key in defaults)
-    return Estimator(guarded, f"Standard errors are {name}.", defaults, per_row, required)
+    return Estimator(
+        guarded,
+        f"Standard errors are {name}.",
+        defaults,
+        per_row,
+        required,
+        needs_memory="it pairs rows by their place in time, and a shard sees only its own",
+    )
 
 
 _LAGS = {"maxlags": _NOT_GIVEN, "kernel": None, "weights_func": None, "use_correction": None}
