@@ -8,18 +8,29 @@
 namespace hetfast {
 namespace {
 
+// Products share a pass, which reads all the data, for as long as its tile stays in the cache.
+constexpr Index kHatColumnsInPass = 128;
+
 // The sum over pairs of rows of H_ij^2 a_i a_j', where H = QQ'. It is tr(A_l A_m), with
 // A_l = Q' diag(a_l) Q, so no n x n matrix is needed.
 Matrix squared_hat_products(const Columns& q, const Columns& a) {
   const Index k = width(q);
   Matrix flattened(k * k, width(a));
-  for (Index l = 0; l < width(a); ++l) {
-    const auto part = [&](double sign) {
-      const Column root = rowwise([sign](Lanes v) { return sqrt(max(sign * v, 0.0)); }, a[l]);
-      return shift_and_scale(q, {}, {root});
-    };
-    const Moments parts = moments({{part(1.0), part(-1.0)}});
-    for (Index i = 0; i < k * k; ++i) flattened(i, l) = parts.products[0](i) - parts.products[1](i);
+  const Index together = std::max<Index>(1, kHatColumnsInPass / (2 * k));
+  for (Index first = 0; first < width(a); first += together) {
+    const Index count = std::min(together, width(a) - first);
+    MomentRequest request;
+    for (Index l = first; l < first + count; ++l) {
+      for (const double sign : {1.0, -1.0}) {
+        const Column root = rowwise([sign](Lanes v) { return sqrt(max(sign * v, 0.0)); }, a[l]);
+        request.blocks.push_back(shift_and_scale(q, {}, {root}));
+      }
+    }
+    const Moments parts = moments(request);
+    for (Index l = 0; l < count; ++l) {
+      for (Index i = 0; i < k * k; ++i)
+        flattened(i, first + l) = parts.products[2 * l](i) - parts.products[2 * l + 1](i);
+    }
   }
   return transposed_product(flattened, flattened);
 }
