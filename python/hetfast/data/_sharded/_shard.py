@@ -23,13 +23,14 @@ class Shard(Source):
             frame = frame.reset_index(drop=True)
         super().__init__(frame, (), {})
         self.place = place
+        self._arrow = frame if type(frame).__module__.startswith("pyarrow") else None
         self.nrows = len(self.index)
         self._columns: dict[str, Any] = {}
         self._encoded: dict[str, LabelBlock] = {}
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._columns:
-            self._columns[name] = super().__getitem__(name)
+            self._columns[name] = self._converted(name)
         return self._columns[name]
 
     def encoded(self, name: str) -> LabelBlock:
@@ -51,7 +52,24 @@ class Shard(Source):
             "Dask frame is computed at random, call .persist() on it first."
         )
 
+    def _converted(self, name: str) -> Any:
+        if (values := self._plain_floats(name)) is None:
+            return super().__getitem__(name)
+        return pd.Series(values, self.index, name=name, copy=False)
+
+    def _plain_floats(self, name: str) -> Any:
+        """A view of an Arrow column of float64 without nulls, else None. Every pass asks for
+        every column of every shard, and the general way through narwhals costs far more."""
+        if self._arrow is None or self._arrow.schema.get_field_index(name) < 0:
+            return None
+        column = self._arrow.column(name)
+        if str(column.type) != "double" or column.null_count:
+            return None
+        return column.chunk(0).to_numpy() if getattr(column, "num_chunks", 0) == 1 else None
+
     def _as_numbers(self, name: str) -> Any:
+        if (values := self._plain_floats(name)) is not None:
+            return values
         if self[name].dtype.kind in "biuf":
             return numeric_column(self[name], f"The column {name!r}")
         block = self.encoded(name)
