@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose
 import hetfast
 from benchmarks.goals import Workload
 
-pytest.importorskip("pyarrow", reason="pyarrow is not installed: pip install 'hetfast[parquet]'")
+pytest.importorskip("pyarrow", reason="pyarrow is not installed: pip install pyarrow")
 
 from benchmarks import parquet_files
 
@@ -119,7 +119,7 @@ def test_parquet_passes(folder, rows, check, scoreboard):
 
 
 def test_dask_workers(folder, check, scoreboard):
-    reason = "Dask is not installed: pip install 'hetfast[dask]'"
+    reason = "Dask is not installed: pip install dask[complete]"
     distributed = pytest.importorskip("distributed", reason=reason)
     dd = pytest.importorskip("dask.dataframe", reason=reason)
     cluster = distributed.LocalCluster(

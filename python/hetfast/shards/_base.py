@@ -50,6 +50,7 @@ class Shards(ABC):
     """
 
     columns: list[str]
+    _notices_changes = False  # if so, its shards need no checksums
 
     @abstractmethod
     def _places(self) -> Sequence[Place]:

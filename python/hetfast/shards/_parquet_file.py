@@ -48,8 +48,9 @@ def _divide(group_rows: Sequence[int], width: int) -> list[Stretch]:
     return stretches
 
 
-def _stamp(status: os.stat_result) -> tuple[int, int, int]:
-    return status.st_size, status.st_mtime_ns, status.st_ino
+def _stamp(status: os.stat_result) -> tuple[int, ...]:
+    # A writer can put back the time of modification, but not that of the last change.
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 class File:

@@ -28,6 +28,8 @@ Tables = Generator[pa.Table, None, None]
 class ParquetShards(Shards):
     """What `scan_parquet` returns."""
 
+    _notices_changes = os.name == "posix"  # elsewhere a file has no time of last change
+
     def __init__(self, paths: dict[str, Partitions]) -> None:
         self._files = [File(path, partitions) for path, partitions in paths.items()]
         readable = _without_blanks(self._files)

@@ -160,7 +160,7 @@ class ShardedDesign(Design):
         return self.reader.describe_row(position)
 
     def fingerprint(self) -> int:
-        """Constant, since each pass compares checksums of all the rows."""
+        """Constant, since each pass looks for changes itself."""
         return 0
 
     def _blocks(self) -> dict[str, Block]:

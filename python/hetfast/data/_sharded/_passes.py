@@ -32,17 +32,16 @@ class _Result(NamedTuple):
 
 
 class _Watched:
-    def __init__(self, task: ShardTask[Any], known: list[Any]) -> None:
+    def __init__(self, task: ShardTask[Any], known: dict[ColumnSet, Any]) -> None:
         self._run = task.run
-        self._sets = task.column_sets
         self._known = known
         self.merge: Any = partial(_merge, task.merge)
 
     def run(self, frame: Any, place: Place) -> _Result:
         try:
             shard = Shard(frame, place)
-            checksums = [shard.checksum(columns) for columns in self._sets]
-            for found, known in zip(checksums, self._known, strict=True):
+            checksums = [shard.checksum(columns) for columns in self._known]
+            for found, known in zip(checksums, self._known.values(), strict=True):
                 if known is not None and found != int(known[place.shard]):
                     raise shard.changed()
             return _Result(self._run(shard) if shard.nrows else None, [checksums])
@@ -82,7 +81,7 @@ class Passes:
         with Progress(self.progress, len(self.places), "shards", label) as bar:
             result: _Result = self.shards._reduce(*self._prepared(task), bar.advance)
         checksums = np.array(result.checksums, dtype=np.uint64).T
-        self._checksums.update(zip(task.column_sets, checksums, strict=True))
+        self._checksums.update(zip(self._watched(task), checksums, strict=True))
         if result.value is None:
             raise ValueError("data has no rows. Check any filter applied to the data.")
         value: R = result.value
@@ -94,6 +93,9 @@ class Passes:
         return value
 
     def _prepared(self, task: ShardTask[Any]) -> tuple[Any, list[str]]:
-        known = [self._checksums.get(columns) for columns in task.column_sets]
+        known = {columns: self._checksums.get(columns) for columns in self._watched(task)}
         wanted = dict.fromkeys(name for columns in task.column_sets for name in columns)
         return _Watched(task, known), list(wanted)
+
+    def _watched(self, task: ShardTask[Any]) -> Sequence[ColumnSet]:
+        return () if self.shards._notices_changes else task.column_sets
