@@ -16,6 +16,8 @@ NAMES = {
     "log1p": log1p,
     "np": np,
     "xp": np,
+    "BY_ROW": pd.Series(np.arange(2400.0)),
+    "KIND": pd.CategoricalDtype(),
     "own": lambda v: v - v.mean(),
 }
 
@@ -30,6 +32,7 @@ NAMES = {
         "center(gappy) + standardize(z) + I(center(x) ** 2) + scale(center(w) * z, ddof=1)",
         "standardize(x, center=False) + standardize(z, center=1.0) + standardize(w, rescale=False)",
         "xp.log(z) + log1p(w) + np.where(x > 0, x, z) + x.clip(0, 1) + year.isin([2001, 2004])",
+        "gappy.fillna(value=z) + x.clip(upper=CUT) + w.astype(int) + count.replace({1: 7})",
     ],
 )
 def test_terms(shards, frame, side):
@@ -46,6 +49,13 @@ def test_terms(shards, frame, side):
     [
         ("I(x - x.mean())", r"x\.mean"),
         ("x.shift(1)", r"x\.shift"),
+        ("C(count.astype(str))", r"count\.astype\(str\)"),
+        ("C(count.astype('string'))", r"count\.astype\('string'\)"),
+        ("year.astype(KIND)", r"year\.astype\(KIND\)"),
+        ("count.replace(1)", r"count\.replace\(1\)"),
+        ("gappy.fillna(value=BY_ROW)", "BY_ROW"),
+        ("x.where(x > 0, other=BY_ROW)", "BY_ROW"),
+        ("x.clip(upper=BY_ROW)", "BY_ROW"),
         ("np.cumsum(x)", r"np\.cumsum"),
         ("bs(x, df=4)", "bs"),
         ("own(x)", "own"),

@@ -4,6 +4,7 @@ Nothing on the list reads a file, imports a module or reaches an object's intern
 """
 
 import ast
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -27,6 +28,12 @@ _ACCESSORS = {
     "str": ("lower", "upper", "strip", "len", "startswith", "endswith", "contains", "slice"),
 }
 _TYPES = ("int", "float", "bool", "str")
+_NUMBER_TYPE = re.compile(r"(u?int|float)\d*|bool|boolean", re.IGNORECASE)
+# They are matched to the rows by position or index, which start again in each shard.
+_PER_ROW_KEYWORDS = (
+    *("other", "cond", "lower", "upper", "left", "right"),
+    *("a_min", "a_max", "min", "max", "nan", "posinf", "neginf"),
+)
 # They make a row's value depend on other rows, or write into an argument.
 _REFUSED_KEYWORDS = ("limit", "method", "inplace", "out", "where")
 
@@ -115,8 +122,8 @@ class Vetting:
                 columns = 0 if name in _ACCESSORS["str"] else None
             case ast.Attribute(value=column, attr=name) if name in _METHODS:
                 self.check(column, per_row)
-                # Each shard would find categories of its own.
-                self._require(name != "astype" or "category" not in ast.unparse(call), call)
+                self._require(name != "astype" or self._casts_to_numbers(call), call)
+                self._require(name != "replace" or self._has_replacement(call), call)
                 columns = _METHODS[name]
         self._require(columns is not None, call.func)
         assert columns is not None
@@ -128,7 +135,30 @@ class Vetting:
             self.check(argument, per_row and place < columns)
         for keyword in call.keywords:
             self._require(keyword.arg is not None and keyword.arg not in _REFUSED_KEYWORDS, call)
-            self.check(keyword.value, False)
+            fills = keyword.arg == "value" and getattr(call.func, "attr", "") == "fillna"
+            self.check(keyword.value, per_row and (fills or keyword.arg in _PER_ROW_KEYWORDS))
+
+    def _casts_to_numbers(self, call: ast.Call) -> bool:
+        """Categories depend on a shard's rows, and text on its type: 1 may be "1" or "1.0"."""
+        given = [*call.args, *(keyword.value for keyword in call.keywords)]
+        match given:
+            case [ast.Name(id=name)]:
+                kind = self._values.get(name, name)
+            case [ast.Constant(value=kind)] | [ast.Attribute(attr=kind)]:
+                pass
+            case _:
+                return False
+        return bool(_NUMBER_TYPE.fullmatch(str(getattr(kind, "__name__", kind))))
+
+    def _has_replacement(self, call: ast.Call) -> bool:
+        """Without one, pandas before 3.0 fills in from the row above."""
+        if len(call.args) > 1 or any(keyword.arg == "value" for keyword in call.keywords):
+            return True
+        return any(
+            isinstance(node, ast.Dict)
+            or (isinstance(node, ast.Name) and isinstance(self._values.get(node.id), Mapping))
+            for node in (*call.args, *(keyword.value for keyword in call.keywords))
+        )
 
     def _is_numpy(self, node: ast.expr) -> bool:
         if not isinstance(node, ast.Name) or self._is_column(node.id):
