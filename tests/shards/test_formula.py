@@ -119,3 +119,16 @@ def test_per_row_arguments_must_be_columns(frame):
             hetfast.wls("y ~ x", data, weights=weights)
     with pytest.raises(NotImplementedError, match="subset"):
         hetfast.ols("y ~ x", data, subset=frame.x > 0)
+
+
+@pytest.mark.parametrize(
+    "side", ["I(a == b) + I(a & b)", "I(a + b) + I(~a)", "I(patchy > 'f2') + a"]
+)
+def test_nullable_types_of_pandas_survive_parquet(frame, tmp_path, side):
+    frame = frame.assign(
+        a=(frame.x > 1).astype("boolean").mask(frame.gappy.isna()),
+        b=(frame.z > 1).astype("boolean").mask(frame.w < 0.4),
+        patchy=frame.patchy.astype("string"),
+    )
+    scan = as_parquet(frame, tmp_path)
+    assert_same(*(hetfast.ols(f"y ~ {side} | region", d).fit() for d in (scan, frame)))

@@ -19,6 +19,9 @@ MIN_SHARD_ROWS = 1 << 13
 MAX_SHARD_CELLS = 1 << 23
 # Without a buffer, pyarrow loads a row group's whole column, however long.
 _BUFFER_BYTES = 1 << 16
+# In these types of pandas, a comparison with a missing value is missing rather than False.
+_NULLABLE = dict.fromkeys(("boolean", "bool[pyarrow]"), "boolean")
+_NULLABLE |= dict.fromkeys(("string", "string[pyarrow]", "large_string[pyarrow]"), "string")
 
 
 class Stretch(NamedTuple):
@@ -53,6 +56,17 @@ def _stamp(status: os.stat_result) -> tuple[int, ...]:
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
+def _nullable_types(schema: pa.Schema) -> dict[str, str]:
+    """The columns that pandas wrote from a nullable type, and would read back as one."""
+    try:
+        noted = {
+            each["field_name"]: each["numpy_type"] for each in schema.pandas_metadata["columns"]
+        }
+        return {name: _NULLABLE[kind] for name, kind in noted.items() if kind in _NULLABLE}
+    except (KeyError, TypeError, ValueError):  # another writer, or notes that pandas cannot use
+        return {}
+
+
 class File:
     """What the footer said at the time of the scan. It holds nothing open."""
 
@@ -70,10 +84,12 @@ class File:
         self._stamp = _stamp(status)
         self.is_blank = status.st_size == 0
         self.schema = pa.schema([])
+        self.nullable: dict[str, str] = {}
         self.stretches: list[Stretch] = []
         if not self.is_blank:
             with self._open() as reader:
                 self.schema = reader.schema_arrow.remove_metadata()
+                self.nullable = _nullable_types(reader.schema_arrow)
                 footer = reader.metadata
                 rows = [footer.row_group(i).num_rows for i in range(footer.num_row_groups)]
                 if sum(rows) != footer.num_rows or min(rows, default=0) < 0:

@@ -17,7 +17,7 @@ from hetfast._warnings import HetfastWarning
 from hetfast.shards._base import Place, R, Shards, Task, merge_in_tree
 from hetfast.shards._parquet_file import File, Stretch
 from hetfast.shards._parquet_paths import Partitions
-from hetfast.shards._parquet_types import column_type, conform
+from hetfast.shards._parquet_types import column_field, conform
 
 READ_AHEAD = 2
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
@@ -39,7 +39,7 @@ class ParquetShards(Shards):
         keys = (key for file in self._sources for key in file.partitions)
         names = dict.fromkeys([*stored, *keys])
         self.columns = [name for name in names if not _UNNAMED_INDEX.fullmatch(name)]
-        self._types: dict[str, pa.DataType] = {}
+        self._fields: dict[str, pa.Field] = {}
 
         self._shard_places: list[Place] = []
         self._shard_lengths: list[int] = []
@@ -96,9 +96,9 @@ class ParquetShards(Shards):
 
     def _schema(self, columns: Sequence[str]) -> pa.Schema:
         for name in columns:
-            if name not in self._types:
-                self._types[name] = column_type(name, self._sources)
-        return pa.schema({name: self._types[name] for name in columns})
+            if name not in self._fields:
+                self._fields[name] = column_field(name, self._sources)
+        return pa.schema([self._fields[name] for name in dict.fromkeys(columns)])
 
     def _all_tables(self, schema: pa.Schema) -> Tables:
         if not self._origins:

@@ -8,7 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from hetfast.shards._base import PANDAS_TYPE
 from hetfast.shards._parquet_file import File
+
+
+def column_field(column: str, files: Sequence[File]) -> pa.Field:
+    """With a note of the nullable type that pandas wrote it from, if any."""
+    kind = column_type(column, files)
+    is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind)
+    nullable = "boolean" if pa.types.is_boolean(kind) else "string" if is_text else ""
+    is_noted = any(file.nullable.get(column) == nullable for file in files)
+    return pa.field(column, kind, metadata={PANDAS_TYPE: nullable} if is_noted else None)
 
 
 def column_type(column: str, files: Sequence[File]) -> pa.DataType:

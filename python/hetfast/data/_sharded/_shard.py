@@ -12,7 +12,7 @@ from hetfast import _core
 from hetfast.data._frames import numeric_column
 from hetfast.data._labels import LabelBlock, read_labels
 from hetfast.data._terms._source import Source
-from hetfast.shards._base import Place
+from hetfast.shards._base import PANDAS_TYPE, Place
 
 
 class Shard(Source):
@@ -30,7 +30,11 @@ class Shard(Source):
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._columns:
-            self._columns[name] = self._converted(name)
+            column = self._converted(name)
+            notes = None if self._arrow is None else self._arrow.field(name).metadata
+            if notes and PANDAS_TYPE in notes:
+                column = column.astype(notes[PANDAS_TYPE].decode())
+            self._columns[name] = column
         return self._columns[name]
 
     def encoded(self, name: str) -> LabelBlock:
