@@ -59,6 +59,7 @@ def test_terms(shards, frame, side):
         ("np.cumsum(x)", r"np\.cumsum"),
         ("bs(x, df=4)", "bs"),
         ("own(x)", "own"),
+        ("C(np.where(x > 0, count, 'a'))", "np.where"),
         ("year.isin(worker)", "worker"),
         ("I(x * ORDER)", "ORDER"),
         ("gappy.fillna(0, limit=3)", "fillna"),

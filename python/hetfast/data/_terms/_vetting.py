@@ -117,6 +117,9 @@ class Vetting:
             case ast.Attribute(value=owner, attr=name) if self._is_numpy(owner):
                 columns = _NUMPY.get(name, _ufunc_inputs(vars(np).get(name)))
                 self._require(name != "where" or len(call.args) == 3, call)
+                # Beside text, NumPy writes numbers as their shard's type has them: 1, or 1.0.
+                texts = [self._is_text(argument) for argument in call.args[1:]]
+                self._require(name != "where" or not any(texts) or all(texts), call)
             case ast.Attribute(value=ast.Attribute(value=column, attr="str"), attr=name):
                 self.check(column, per_row)
                 columns = 0 if name in _ACCESSORS["str"] else None
@@ -159,6 +162,16 @@ class Vetting:
             or (isinstance(node, ast.Name) and isinstance(self._values.get(node.id), Mapping))
             for node in (*call.args, *(keyword.value for keyword in call.keywords))
         )
+
+    def _is_text(self, node: ast.expr) -> bool:
+        match node:
+            case ast.Constant(value=value):
+                return isinstance(value, str)
+            case ast.Name(id=name):
+                return isinstance(self._values.get(name), str)
+            case ast.Call(func=ast.Attribute(attr="where"), args=[_, first, _]):
+                return self._is_text(first)
+        return False
 
     def _is_numpy(self, node: ast.expr) -> bool:
         if not isinstance(node, ast.Name) or self._is_column(node.id):
