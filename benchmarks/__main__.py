@@ -1,4 +1,8 @@
-"""Prints the measured ratios beside their goals. Takes pytest's options, such as ``-k white``."""
+"""Prints the measured ratios beside their goals.
+
+Takes ``--scale``, ``--save``, ``--compare`` and ``--tolerance``, and pytest's own options, such as
+``-k white``.
+"""
 
 import sys
 from pathlib import Path

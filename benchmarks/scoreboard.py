@@ -2,6 +2,8 @@
 
 from tabulate import tabulate
 
+from benchmarks.saved_run import Measure
+
 HEADER = ["benchmark", "workload", "time", "peer", "peer's time", "result", "goal", ""]
 
 
@@ -18,6 +20,7 @@ def _verdict(met):
 class Scoreboard:
     def __init__(self):
         self.rows = []
+        self.measures = {}
 
     def add_times(self, name, workload, ours, peer_name, peer, *, faster=None, within=None):
         if faster is None and within is None:
@@ -35,11 +38,13 @@ class Scoreboard:
                 _verdict(ours / peer <= within),
             )
         self.rows.append([name, workload, _duration(ours), peer_name, _duration(peer), *outcome])
+        self.measures[name] = Measure("time", workload, float(ours / peer))
 
     def add_memory(self, name, workload, share, limit):
         show = workload.memory_format.format
         goal = ("", "") if limit is None else (f"<= {show(limit)}", _verdict(share <= limit))
         self.rows.append([name, workload.label, "", "", "", show(share), *goal])
+        self.measures[name] = Measure("memory", workload.label, float(share))
 
     def __str__(self):
         align = ["left", "left", "right", "left", "right", "right", "right", "left"]
