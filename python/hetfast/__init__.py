@@ -32,6 +32,7 @@ _DEFERRED = {
     "groupwise": "scedastic._groupwise",
     "HetReg": "scedastic._hetreg",
     "hetreg": "scedastic._hetreg",
+    "load": "saved._file",
     "scan_parquet": "shards._parquet",
     "arch_batch": "volatility._batch",
     "garch_lm_test": "volatility._bollerslev_test",
@@ -42,6 +43,7 @@ _DEFERRED = {
 if TYPE_CHECKING:
     from hetfast.linear._glsar import GLSAR, glsar
     from hetfast.linear._gmm import HetGMM, hetgmm
+    from hetfast.saved._file import load
     from hetfast.scedastic._groupwise import Groupwise, groupwise
     from hetfast.scedastic._hetreg import HetReg, hetreg
     from hetfast.shards._parquet import scan_parquet
@@ -97,6 +99,7 @@ __all__ = [
     "hetgmm",
     "hetreg",
     "jarque_bera",
+    "load",
     "ols",
     "scan_parquet",
     "set_num_threads",

@@ -1,0 +1,1 @@
+"""Results on disk: one versioned JSON format, which `save` writes and `hetfast.load` reads."""

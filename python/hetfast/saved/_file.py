@@ -1,0 +1,211 @@
+"""The envelope around a result's content, and its way to and from the disk."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import stat
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+
+import hetfast
+from hetfast.saved._errors import DamagedError
+from hetfast.saved._fields import Fields
+
+File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
+
+VERSION = 1
+MAX_BYTES = 2**30
+MAX_DEPTH = 64
+
+# kind: the module, and its function of (content: Fields, trusted: bool), that give the result.
+_READERS: dict[str, tuple[str, str]] = {}
+
+# version: a function of (kind, content) that gives both as the next version has them.
+_MIGRATIONS: dict[int, Callable[[str, Any], tuple[str, Any]]] = {}
+
+_OPENING = b'{"format":"hetfast"'
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+
+
+def save(path: File, kind: str, content: dict[str, Any]) -> None:
+    """Write `content`, which holds only JSON's types. A path is replaced whole or not at all."""
+    body = _compact(content)
+    head = {"format": "hetfast", "version": VERSION, "writer": hetfast.__version__, "kind": kind}
+    head["checksum"] = _checksum(VERSION, kind, body)
+    data = _compact(head)[:-1] + b',"content":' + body + b"}\n"
+    if len(data) > MAX_BYTES or _depth(data) > MAX_DEPTH:
+        raise ValueError(
+            f"This result is past the limits of a saved file, {MAX_BYTES:,} bytes and "
+            f"{MAX_DEPTH} levels of nesting. Pickle it instead."
+        )
+    if isinstance(path, str | bytes | os.PathLike):
+        _replace(os.fsdecode(path), data)
+    elif hasattr(path, "write"):
+        stream: Any = path
+        is_text = isinstance(stream, io.TextIOBase) or hasattr(stream, "encoding")
+        stream.write(data.decode() if is_text else data)
+    else:
+        raise _not_a_file(path)
+
+
+def load(path: File, *, trusted: bool = False) -> Any:
+    """Open a result that its `save` method wrote. Loading runs no code from the file.
+
+    Parameters
+    ----------
+    path : str, path or open file
+    trusted : bool
+        Allow a formula with terms outside the fixed list of transforms. Such terms are Python
+        code, so pass True only for a file whose author you trust.
+
+    Returns
+    -------
+    The result, without the rows that it was fitted on.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not hetfast's, is in a newer format, or is over 1 GiB.
+    """
+    if not isinstance(trusted, bool | np.bool_):
+        raise TypeError(f"trusted must be True or False, not {trusted!r}.")
+    is_path = isinstance(path, str | bytes | os.PathLike)
+    if not is_path and not hasattr(path, "read"):
+        raise _not_a_file(path)
+    named: Any = path if is_path else getattr(path, "name", None)
+    name = repr(os.fsdecode(named)) if is_path or isinstance(named, str) else "the open file"
+    try:
+        kind, content = _unwrap(_parse(_read_path(named) if is_path else _read_stream(path)))
+        module, function = _READERS[kind]
+        return getattr(import_module(f"hetfast.{module}"), function)(content, bool(trusted))
+    except DamagedError as error:
+        raise ValueError(f"Cannot load {name}: it is damaged ({error}). Save it again.") from None
+    except ValueError as error:
+        raise ValueError(f"Cannot load {name}: {error}") from error
+    except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError) as error:
+        # Fields that are each well formed can still contradict one another.
+        raise ValueError(f"Cannot load {name}: it is damaged ({error!r}).") from error
+
+
+def _not_a_file(path: object) -> TypeError:
+    return TypeError(f"path must be a path or an open file, not {type(path).__name__}.")
+
+
+def _compact(value: Any) -> bytes:
+    return json.dumps(value, allow_nan=False, separators=(",", ":")).encode()
+
+
+def _checksum(version: int, kind: str, body: bytes) -> str:
+    import hashlib
+
+    digest = hashlib.sha256(_compact([version, kind]))
+    digest.update(body)
+    return f"sha256:{digest.hexdigest()}"
+
+
+def _replace(path: str, data: bytes) -> None:
+    target = os.path.realpath(path)
+    old = os.stat(path).st_mode if os.path.exists(path) else None
+    if old is not None and not stat.S_ISREG(old):
+        with open(path, "wb") as stream:  # a pipe or a device must not be replaced by a file
+            stream.write(data)
+        return
+    temporary = os.path.join(os.path.dirname(target), f".hetfast-{os.urandom(8).hex()}.tmp")
+    try:
+        with open(temporary, "xb") as stream:
+            if old is not None:
+                os.chmod(temporary, stat.S_IMODE(old))
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(temporary, target)
+    except BaseException as error:
+        with suppress(OSError):
+            os.unlink(temporary)
+        if isinstance(error, OSError) and error.errno is not None:
+            raise type(error)(error.errno, error.strerror, path) from None
+        raise
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise ValueError(f"it is larger than the limit for a saved result, {MAX_BYTES:,} bytes.")
+
+
+def _read_path(path: Any) -> bytes:
+    with open(path, "rb") as stream:
+        _check_size(os.fstat(stream.fileno()).st_size)
+        return _read_stream(stream)
+
+
+def _read_stream(stream: Any) -> bytes:
+    pieces, size = [], 0
+    while piece := stream.read(2**20):
+        pieces.append(piece.encode() if isinstance(piece, str) else piece)
+        size += len(pieces[-1])
+        _check_size(size)
+    return b"".join(pieces)
+
+
+def _depth(data: bytes) -> int:
+    """The deepest nesting, found without the recursion by which a parser can exhaust the stack."""
+    unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in data else data
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+    quotes = marks == ord('"')
+    brackets = marks[~(quotes | np.logical_xor.accumulate(quotes))]
+    steps = np.isin(brackets, list(b"[{")).astype(np.int8) * 2 - 1
+    return int(np.cumsum(steps, dtype=np.int32).max(initial=0))
+
+
+def _refuse_constant(word: str) -> None:
+    raise ValueError(f"{word} is not a JSON number")
+
+
+def _parse(data: bytes) -> Any:
+    if data.startswith(b"\x80"):
+        raise ValueError(
+            "it is a pickle, such as statsmodels saves, and hetfast.load reads only hetfast's "
+            "JSON. If you trust the file, open it with pickle.load."
+        )
+    if not data:
+        raise DamagedError("it is empty")
+    if _depth(data) > MAX_DEPTH:
+        raise ValueError(f"it is nested more than {MAX_DEPTH} deep, so it is not a saved result.")
+    try:
+        return json.loads(data.decode("utf-8-sig"), parse_constant=_refuse_constant)
+    except ValueError as error:
+        if _OPENING.startswith(data[: len(_OPENING)]):
+            raise DamagedError(f"it is cut short or is no longer JSON: {error}") from None
+        raise ValueError(f"it is not JSON ({error}), so it is not a saved result.") from None
+
+
+def _unwrap(document: Any) -> tuple[str, Fields]:
+    if not isinstance(document, dict) or document.get("format") != "hetfast":
+        raise ValueError("it is JSON, but not a result that hetfast saved.")
+    envelope = Fields(document, "file")
+    version = envelope.integer("version", low=1)
+    upgrade = (
+        f"It was written by hetfast {str(document.get('writer'))[:40]}, and this is "
+        f"{hetfast.__version__}. Upgrade hetfast."
+    )
+    # First, since a newer format may have another checksum.
+    if version > VERSION:
+        raise ValueError(f"its format, {version}, is newer than format {VERSION}. {upgrade}")
+    kind, content = envelope.text("kind"), envelope.raw("content")
+    try:
+        body = _compact(content)
+    except ValueError:
+        raise DamagedError("a number is out of range") from None
+    if envelope.text("checksum") != _checksum(version, kind, body):
+        raise DamagedError("its checksum does not match its content")
+    for older in range(version, VERSION):
+        kind, content = _MIGRATIONS[older](kind, content)
+    if kind not in _READERS:
+        raise ValueError(f"its kind of result, {kind[:40]!r}, is unknown. {upgrade}")
+    return kind, Fields(content, "content")
