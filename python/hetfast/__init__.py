@@ -28,6 +28,7 @@ _DEFERRED = {
     "glsar": "linear._glsar",
     "HetGMM": "linear._gmm",
     "hetgmm": "linear._gmm",
+    "compare": "report._compare",
     "Groupwise": "scedastic._groupwise",
     "groupwise": "scedastic._groupwise",
     "HetReg": "scedastic._hetreg",
@@ -43,6 +44,7 @@ _DEFERRED = {
 if TYPE_CHECKING:
     from hetfast.linear._glsar import GLSAR, glsar
     from hetfast.linear._gmm import HetGMM, hetgmm
+    from hetfast.report._compare import compare
     from hetfast.saved._file import load
     from hetfast.scedastic._groupwise import Groupwise, groupwise
     from hetfast.scedastic._hetreg import HetReg, hetreg
@@ -81,6 +83,7 @@ __all__ = [
     "arch_batch",
     "arch_model",
     "arch_rolling",
+    "compare",
     "datasets",
     "durbin_watson",
     "garch_lm_test",

@@ -15,6 +15,7 @@ from hetfast.linear._cragg import CompleteRows, MomentEstimate, estimate
 from hetfast.linear._notes import design_warnings, remarks
 from hetfast.linear._regression import RegressionModel
 from hetfast.linear._solution import Solution
+from hetfast.report._mixins import RegressionReports
 from hetfast.stats._residuals import EXACT_FIT
 from hetfast.stats._result import HypothesisTest, chi2_result, reported
 
@@ -90,7 +91,7 @@ class HetGMM(RegressionModel[Solution]):
         return HetGMMResults(self, solution, found, notes + remarks(solution))
 
 
-class HetGMMResults(Estimates):
+class HetGMMResults(RegressionReports, Estimates):
     """A fitted `HetGMM`. Inference is asymptotic, and uses the normal distribution.
 
     Attributes

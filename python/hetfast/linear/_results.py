@@ -33,6 +33,7 @@ from hetfast.linear._shards import check_covariance
 from hetfast.linear._solution import Solution
 from hetfast.linear._statistics import FitStatistics
 from hetfast.linear._unsupported import lacking
+from hetfast.report._mixins import LeastSquaresReports
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +57,7 @@ def _hc_errors(kind: str) -> property:
     return property(errors, doc=f"The {kind} standard errors, whatever `cov_type` is.")
 
 
-class RegressionResults(FitStatistics):
+class RegressionResults(LeastSquaresReports, FitStatistics):
     """A fitted linear model, with the attributes and methods of statsmodels' results.
 
     Values with an entry per row are computed on first use, from the caller's own arrays.

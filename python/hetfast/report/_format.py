@@ -1,7 +1,9 @@
 """Numbers and names as the text of a table's cells."""
 
 import math
+import re
 import unicodedata
+from numbers import Real
 
 _LATEX_ESCAPES = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
@@ -16,6 +18,14 @@ _LATEX_ESCAPES = str.maketrans(
         "|": r"\textbar{}",
     }
 )
+_FORMULA_START = re.compile(r"\s*[-+=@]")
+_NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*(e[-+]\d+)?|inf)")
+
+
+def require_alpha(alpha: object) -> None:
+    """Refuse what is not a significance level."""
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95% intervals), not {alpha!r}.")
 
 
 def format_number(value: float, decimals: int = 4) -> str:
@@ -45,6 +55,17 @@ def one_line(name: object) -> str:
         else character
         for character in str(name)
     )
+
+
+def escape_csv(text: str) -> str:
+    """`text`, behind an apostrophe if a spreadsheet would run it as a formula."""
+    is_formula = _FORMULA_START.match(text) and not _NEGATIVE_NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text
+
+
+def notebook_html(fragment: str) -> str:
+    """The classes keep a notebook from typesetting what lies between two dollar signs."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{fragment}\n</div>'
 
 
 def escape_latex(text: str) -> str:

@@ -1,10 +1,9 @@
 """The summary of a least-squares fit, and the parts of it that other regressions share."""
 
 from collections.abc import Iterable
-from numbers import Real
 from typing import Any
 
-from hetfast.report._format import format_count, format_number, format_pvalue
+from hetfast.report._format import format_count, format_number, format_pvalue, require_alpha
 from hetfast.report._summary import Summary, Table, coefficient_table, facts_table
 
 _NO_NEIGHBOURS = (
@@ -59,8 +58,7 @@ def summarize(
 
 def params_table(results: Any, xname: Iterable[str] | None, alpha: float, title: str = "") -> Table:
     """The table of `results.params`, after checking the user's `xname` and `alpha`."""
-    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95% intervals), not {alpha!r}.")
+    require_alpha(alpha)
     names = results.model.exog_names if xname is None else xname
     names = [names] if isinstance(names, str) else list(names)
     if len(names) != len(results.params):

@@ -8,7 +8,7 @@ from hetfast.report._format import format_count, format_number, format_pvalue
 from hetfast.report._linear import likelihood_facts, params_table
 from hetfast.report._summary import Summary, Table, coefficient_table, facts_table
 
-_MOST_VARIANCE_ROWS = 50
+MOST_VARIANCE_ROWS = 50
 
 
 def summarize(
@@ -41,7 +41,7 @@ def summarize(
 
 
 def _variance_table(fitted: Any, alpha: float, title: str) -> Table:
-    shown = slice(_MOST_VARIANCE_ROWS)
+    shown = slice(MOST_VARIANCE_ROWS)
     values, errors = fitted.var_params[shown], fitted.var_errors[shown]
     ratios = studentize(values, errors)
     return coefficient_table(
@@ -69,6 +69,6 @@ def _remarks(results: Any) -> list[str]:
         remarks.append(f"The mean has absorbed effects: {listed}.")
     if fitted.choice.estimates_scale:
         remarks.append("The mean has the errors of weighted least squares, its scale estimated.")
-    if (hidden := len(fitted.var_params) - _MOST_VARIANCE_ROWS) > 0:
+    if (hidden := len(fitted.var_params) - MOST_VARIANCE_ROWS) > 0:
         remarks.append(f"{hidden:,} more variance parameters are in var_params.")
     return remarks

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import csv
 import html
+import io
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -12,10 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetfast.report._format import (
+    escape_csv,
     escape_latex,
     format_count,
     format_number,
     format_pvalue,
+    notebook_html,
     one_line,
 )
 
@@ -34,12 +38,17 @@ class _Printable:
     def as_html(self) -> str:
         raise NotImplementedError
 
+    def as_latex(self) -> str:
+        raise NotImplementedError
+
     def __repr__(self) -> str:
         return self.as_text()
 
     def _repr_html_(self) -> str:
-        # The classes keep a notebook from typesetting what lies between two dollar signs.
-        return f'<div class="tex2jax_ignore mathjax_ignore">\n{self.as_html()}\n</div>'
+        return notebook_html(self.as_html())
+
+    def _repr_latex_(self) -> str:
+        return self.as_latex()
 
 
 class Table(_Printable):
@@ -57,6 +66,24 @@ class Table(_Printable):
         self._header = [one_line(cell) for cell in header]
         self._title = one_line(title)
 
+    @property
+    def data(self) -> list[list[str]]:
+        """The cells by row, the header first."""
+        return [list(row) for row in (self._header, *self._rows) if row]
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return iter(self.data)
+
+    def __getitem__(self, position: Any) -> Any:
+        return self.data[position]
+
+    def as_csv(self) -> str:
+        """The table as comma-separated values, under its title if it has one."""
+        return _csv([[self._title], *self.data] if self._title else self.data)
+
     def as_text(self) -> str:
         """The table as plain text."""
         return "\n".join(self._lines())
@@ -72,6 +99,8 @@ class Table(_Printable):
         header, *rows = [list(map(escape_latex, row)) for row in (self._header, *self._rows)]
         title = f"{escape_latex(self._title)}\\par\\smallskip\n" if self._title else ""
         return title + self._tabulate("latex_raw", rows, header)
+
+    as_latex_tabular = as_latex
 
     def _lines(self, width: int = 0) -> list[str]:
         """The lines of text, with the columns spread out to fill `width`."""
@@ -103,15 +132,31 @@ class Summary(_Printable):
     Attributes
     ----------
     tables : list
-        The tables in order, each with ``as_text``, ``as_html`` and ``as_latex``.
+        The tables in order, each with ``data`` and the four ``as_`` methods.
+    extra_txt : str or None
+        The notes under the tables, a line each.
     """
 
     def __init__(self, title: str, tables: Iterable[Table], notes: Iterable[str] = ()) -> None:
         self.tables = list(tables)
         self._title = one_line(title)
-        self._notes = [
+        numbered = [
             f"[{number}] {one_line(' '.join(note.split()))}" for number, note in enumerate(notes, 1)
         ]
+        self.extra_txt = "\n".join(["Notes:", *numbered]) if numbered else None
+
+    def add_extra_txt(self, etext: Iterable[str]) -> None:
+        """Put these lines under the tables, in place of the notes, as statsmodels does."""
+        self.extra_txt = etext if isinstance(etext, str) else "\n".join(etext)
+
+    @property
+    def _notes(self) -> list[str]:
+        return [one_line(line) for line in (self.extra_txt or "").splitlines()]
+
+    def as_csv(self) -> str:
+        """The summary as comma-separated values, with an empty line between its parts."""
+        parts = [_csv([[self._title]]), *(table.as_csv() for table in self.tables)]
+        return "\n".join([*parts, _csv([note] for note in self._notes)])
 
     def as_text(self) -> str:
         """The summary as plain text."""
@@ -119,10 +164,9 @@ class Summary(_Printable):
         lines = [self._title.center(width).rstrip(), "=" * width]
         for table in self.tables:
             lines += [*table._lines(width), "=" * width]
-        if self._notes:
-            lines.append("Notes:")
         for note in self._notes:
-            lines += textwrap.wrap(note, width, subsequent_indent="    ", break_on_hyphens=False)
+            wrapped = textwrap.wrap(note, width, subsequent_indent="    ", break_on_hyphens=False)
+            lines += wrapped or [""]
         return "\n".join(lines)
 
     def as_html(self) -> str:
@@ -141,6 +185,12 @@ class Summary(_Printable):
         body = "\n\\par\\medskip\n".join([title, *(table.as_latex() for table in self.tables)])
         centred = f"\\begin{{center}}\n{body}\n\\end{{center}}"
         return "\n\n".join([centred, *(f"\\noindent {escape_latex(n)}" for n in self._notes)])
+
+
+def _csv(rows: Iterable[list[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(escape_csv, row) for row in rows)
+    return text.getvalue()
 
 
 def facts_table(left: dict[str, str], right: dict[str, str], title: str = "") -> Table:

@@ -25,7 +25,7 @@ def summarize(results: Any) -> Summary:
             use_t=False,
             title=title,
         )
-        for title, rows in _blocks(results).items()
+        for title, rows in blocks(results).items()
     ]
     notes = results._cautions or [str(results.convergence)]
     return _summary(results, [facts_table(left, right), *tables], notes)
@@ -36,7 +36,7 @@ def summarize_fixed(results: Any) -> Summary:
     cells = [(name, format_number(value)) for name, value in results.params.items()]
     tables = [
         Table(cells[rows], ["left", "right"], ["", "coef"], title)
-        for title, rows in _blocks(results).items()
+        for title, rows in blocks(results).items()
     ]
     facts = facts_table(*_facts(results, "Given Parameters"))
     note = "The parameters were not estimated on these data, so they have no standard errors."
@@ -69,11 +69,12 @@ def _facts(results: Any, method: str) -> tuple[dict[str, str], dict[str, str]]:
     return left, right
 
 
-def _blocks(results: Any) -> dict[str, slice]:
+def blocks(results: Any) -> dict[str, slice]:
+    """The positions of the parameters under each heading."""
     spec = results._at.spec
-    blocks = {
+    parts = {
         "Mean Model": slice(0, spec.process_slice.start),
         "Volatility Model": slice(spec.process_slice.start, spec.x_var_slice.stop),
         "Distribution": spec.density_slice,
     }
-    return {title: rows for title, rows in blocks.items() if rows.stop > rows.start}
+    return {title: rows for title, rows in parts.items() if rows.stop > rows.start}

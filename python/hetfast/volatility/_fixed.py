@@ -8,6 +8,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast.report._mixins import VolatilityReports
 from hetfast.stats._arguments import whole_number
 from hetfast.volatility._engle_test import WaldTestStatistic, arch_lm_test
 from hetfast.volatility._fit_options import read_backcast, read_flag
@@ -51,7 +52,7 @@ def fix(model: "ARCHModel", params: Any) -> "ARCHModelFixedResult":
     return results
 
 
-class ARCHModelFixedResult:
+class ARCHModelFixedResult(VolatilityReports):
     """A volatility model at given parameters.
 
     Values by date are Series if y was labelled, and NaN outside the sample.

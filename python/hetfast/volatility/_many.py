@@ -10,6 +10,7 @@ from hetfast import _core
 from hetfast._options import reject_keywords
 from hetfast._progress import Progress
 from hetfast._warnings import warn
+from hetfast.report._mixins import BatchReports
 from hetfast.volatility._fit_options import OPTIONS, read_fit_options
 from hetfast.volatility._model import arch_model
 from hetfast.volatility._notes import cautions, convergence_of
@@ -176,7 +177,7 @@ class Rows:
                 self.note(row, " ".join(cautions(self.spec, fit, convergence, self.variances[row])))
 
 
-class ARCHBatchResult:
+class ARCHBatchResult(BatchReports):
     """Fits of one model, a row each. A row that could not be fitted is NaN.
 
     Attributes

@@ -1,0 +1,154 @@
+"""Fits side by side."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from hetfast._options import choose
+from hetfast.report._format import format_count, format_number
+from hetfast.report._mixins import Reports, VolatilityReports
+from hetfast.report._scedastic import MOST_VARIANCE_ROWS
+from hetfast.report._summary import Summary, Table
+
+# A parameter's part, its name, and how many of that name came before it in the same fit.
+_Key = tuple[str, Any, int]
+_Estimates = dict[_Key, tuple[float, float]]
+_PARTS = ("mean", "variance", "distribution")
+
+
+def compare(results: Iterable[Any] | Mapping[Any, Any], *, layout: str = "columns") -> Comparison:
+    """Set fits side by side, with each standard error under its coefficient.
+
+    Parameters
+    ----------
+    results : list or dict
+        The results of any models. A dict's keys name them.
+    layout : {"columns", "rows"}
+        Whether each fit is printed as a column or, as in Greene's Table 11.2, as a pair of rows.
+    """
+    choose("layout", layout, ("columns", "rows"))
+    if isinstance(results, str) or not isinstance(results, Iterable):
+        raise TypeError(f"results must be a list or dict of fits, not {type(results).__name__}.")
+    fits = list(results.values() if isinstance(results, Mapping) else results)
+    if not fits:
+        raise ValueError("results is empty. Give at least one fit.")
+    names = (
+        list(results) if isinstance(results, Mapping) else [f"({i + 1})" for i in range(len(fits))]
+    )
+    for name, fit in zip(names, fits, strict=True):
+        if not isinstance(fit, Reports):
+            raise TypeError(
+                f"Entry {name} of results is of type {type(fit).__name__}. "
+                "Give what the fit() of a hetfast model returns."
+            )
+    return Comparison(dict(zip(names, fits, strict=True)), layout)
+
+
+class Comparison(Summary):
+    """What `compare` returns. It prints and converts as a summary does."""
+
+    def __init__(self, fits: dict[Any, Any], layout: str) -> None:
+        self._estimates = {name: _estimates(fit) for name, fit in fits.items()}
+        keys = dict.fromkeys(key for each in self._estimates.values() for key in each)
+        self._keys = sorted(keys, key=lambda key: _PARTS.index(key[0]))
+        hidden = set([key for key in self._keys if key[0] == "variance"][MOST_VARIANCE_ROWS:])
+        shown = [key for key in self._keys if key not in hidden]
+        facts = [_facts(fit) for fit in fits.values()]
+        tables = (
+            self._as_columns(shown, facts) if layout == "columns" else self._as_rows(shown, facts)
+        )
+        notes = ["Standard errors are in parentheses."]
+        for name, fit in fits.items():
+            if not getattr(fit, "converged", True):
+                notes.append(f"{name} did not converge: see its summary.")
+            if getattr(fit, "method", "") == "reml":
+                notes.append(
+                    f"The likelihood of {name} is restricted: compare it only within one mean."
+                )
+            if isinstance(fit, VolatilityReports) and (scale := fits[name].model.scale) != 1:
+                notes.append(f"{name} is for y multiplied by {scale:g}.")
+        if hidden:
+            notes.append(f"{len(hidden):,} more variance parameters are in to_frame().")
+        super().__init__("Comparison of Fits", tables, notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each parameter, and the columns (fit, "coef") and (fit, "std_err").
+
+        A parameter that a fit lacks is NaN.
+        """
+        absent = (float("nan"),) * 2
+        rows = [
+            [value for each in self._estimates.values() for value in each.get(key, absent)]
+            for key in self._keys
+        ]
+        index = pd.Index([key[1] for key in self._keys], name="term", tupleize_cols=False)
+        pairs = [(name, column) for name in self._estimates for column in ("coef", "std_err")]
+        return pd.DataFrame(rows, index, pd.MultiIndex.from_tuples(pairs, names=["fit", None]))
+
+    def _as_columns(self, keys: list[_Key], facts: list[dict[str, str]]) -> list[Table]:
+        rows: list[list[object]] = []
+        for key in keys:
+            values, errors = zip(
+                *(_cells(each, key) for each in self._estimates.values()), strict=True
+            )
+            rows += [[key[1], *values], ["", *errors]]
+        rows += [[label, *(each[label] for each in facts)] for label in _labels(facts)]
+        return [_table(["", *self._estimates], rows)]
+
+    def _as_rows(self, keys: list[_Key], facts: list[dict[str, str]]) -> list[Table]:
+        rows: list[list[object]] = []
+        for name, each in self._estimates.items():
+            values, errors = zip(*(_cells(each, key) for key in keys), strict=True)
+            rows += [[name, *values], ["", *errors]]
+        labels = _labels(facts)
+        described = [
+            [name, *(each[label] for label in labels)]
+            for name, each in zip(self._estimates, facts, strict=True)
+        ]
+        return [_table(["", *(key[1] for key in keys)], rows), _table(["", *labels], described)]
+
+
+def _estimates(fit: Any) -> _Estimates:
+    frame, found = fit.to_frame(), {}
+    seen: Counter[Any] = Counter()
+    for name, part, value, error in frame[["part", "coef", "std_err"]].itertuples():
+        found[part, name, seen[name]] = value, error
+        seen[name] += 1
+    return found
+
+
+def _cells(estimates: _Estimates, key: _Key) -> tuple[str, str]:
+    if key not in estimates:
+        return "", ""
+    value, error = estimates[key]
+    return format_number(value), f"({format_number(error)})"
+
+
+def _facts(fit: Any) -> dict[str, str]:
+    if hasattr(fit, "loglikelihood"):
+        model, response = fit.model.volatility.name, fit._at.spec.y_name
+        llf, rsquared = fit.loglikelihood, None
+    else:
+        model, response = type(fit.model).__name__, fit.model.endog_names
+        llf, rsquared = getattr(fit, "llf", None), getattr(fit, "rsquared", None)
+    return {
+        "Dep. Variable": response,
+        "Model": model,
+        "Method": getattr(fit, "method", ""),
+        "Covariance Type": getattr(fit, "cov_type", ""),
+        "No. Observations": format_count(fit.nobs),
+        "R-squared": "" if rsquared is None else f"{rsquared:.3f}",
+        "Log-Likelihood": "" if llf is None else f"{llf:.2f}",
+    }
+
+
+def _labels(facts: list[dict[str, str]]) -> list[str]:
+    return [label for label in facts[0] if any(each[label] for each in facts)]
+
+
+def _table(header: list[Any], rows: list[list[Any]]) -> Table:
+    return Table(rows, ["left"] + ["right"] * (len(header) - 1), header)
