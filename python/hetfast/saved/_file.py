@@ -24,7 +24,12 @@ MAX_BYTES = 2**30
 MAX_DEPTH = 64
 
 # kind: the module, and its function of (content: Fields, trusted: bool), that give the result.
-_READERS: dict[str, tuple[str, str]] = {}
+_READERS: dict[str, tuple[str, str]] = {
+    "volatility_fit": ("saved._volatility", "read_fit"),
+    "volatility_fixed": ("saved._volatility", "read_fixed"),
+    "volatility_batch": ("saved._volatility_many", "read_batch"),
+    "volatility_rolling": ("saved._volatility_many", "read_rolling"),
+}
 
 # version: a function of (kind, content) that gives both as the next version has them.
 _MIGRATIONS: dict[int, Callable[[str, Any], tuple[str, Any]]] = {}

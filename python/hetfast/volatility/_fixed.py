@@ -14,6 +14,7 @@ from hetfast.volatility._engle_test import WaldTestStatistic, arch_lm_test
 from hetfast.volatility._fit_options import read_backcast, read_flag
 from hetfast.volatility._lacking import lacking
 from hetfast.volatility._parameters import read_parameters, require_defined
+from hetfast.volatility._past import require_rows
 from hetfast.volatility._path import Path
 from hetfast.volatility._sample import read_sample
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hetfast.report._summary import Summary
+    from hetfast.saved._file import File
     from hetfast.volatility._model import ARCHModel
     from hetfast.volatility._moments import Moments
 
@@ -101,14 +103,17 @@ class ARCHModelFixedResult(VolatilityReports):
 
     @cached_property
     def resid(self) -> Any:
+        require_rows(self._at.series, "resid")
         return self._by_date(self._filtered[0], "resid")
 
     @cached_property
     def conditional_volatility(self) -> Any:
+        require_rows(self._at.series, "conditional_volatility")
         return self._by_date(np.sqrt(self._filtered[1]), "cond_vol")
 
     @cached_property
     def std_resid(self) -> Any:
+        require_rows(self._at.series, "std_resid")
         return self._by_date(self._standardised(), "std_resid")
 
     @cached_property
@@ -138,6 +143,7 @@ class ARCHModelFixedResult(VolatilityReports):
 
         By default `k` is the square root of `nobs`.
         """
+        require_rows(self._at.series, "hill_estimator()")
         sizes = np.abs(self._standardised())
         k = math.isqrt(self.nobs) if k is None else whole_number("k", k, 1)
         if k >= (available := np.count_nonzero(sizes)):
@@ -172,6 +178,7 @@ class ARCHModelFixedResult(VolatilityReports):
         standardized : bool, default False
             Whether to test the standardised residuals, for effects that the model left.
         """
+        require_rows(self._at.series, "arch_lm_test()")
         standardized = read_flag("standardized", standardized)
         shocks = self._standardised() if standardized else self._filtered[0]
         return arch_lm_test(shocks, lags, standardized)
@@ -254,6 +261,20 @@ class ARCHModelFixedResult(VolatilityReports):
 
         return summarize_fixed(self)
 
+    def save(self, path: "File") -> None:
+        """Write the result as JSON, for `hetfast.load`.
+
+        Of the data, it keeps only the last few dates' state, from which forecasts start.
+
+        Parameters
+        ----------
+        path : str, path or open file
+            A file at a path is replaced whole or not at all.
+        """
+        from hetfast.saved._volatility import save_result
+
+        save_result(self, path)
+
     def __repr__(self) -> str:
         return self.summary().as_text()
 
@@ -281,9 +302,13 @@ class ARCHModelFixedResult(VolatilityReports):
     def _moments_given(self, covariance: FloatArray, on_stationarity_bound: bool) -> "Moments":
         from hetfast.volatility._moments import Moments
 
-        spec, series, params, _, start, stop = self._at
-        means = np.empty(0) if series.x_var is None else series.x_var[start:stop].mean(axis=0)
-        return Moments(spec, params, covariance, means, on_stationarity_bound)
+        spec, params = self._at.spec, self._at.params
+        return Moments(spec, params, covariance, self._x_var_means, on_stationarity_bound)
+
+    @cached_property
+    def _x_var_means(self) -> FloatArray:
+        _, series, _, _, start, stop = self._at
+        return np.empty(0) if series.x_var is None else series.x_var[start:stop].mean(axis=0)
 
     def _by_parameter(self, values: FloatArray, name: str) -> "pd.Series[float]":
         import pandas as pd

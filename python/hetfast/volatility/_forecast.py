@@ -1,6 +1,7 @@
 """Forecasts of a volatility model, with arch's arguments."""
 
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,11 @@ from hetfast.volatility._forecast_inputs import (
     rows_of_dates,
 )
 from hetfast.volatility._forecast_results import ARCHModelForecast
+from hetfast.volatility._past import SavedSeries, needs_rows
 from hetfast.volatility._path import Path
 from hetfast.volatility._read_spec import choose_any_case
 from hetfast.volatility._sample import read_position
+from hetfast.volatility._series import Series
 from hetfast.volatility._shocks import Random, Shocks, read_seed, shocks_of
 
 # arch's limits on the bootstrap.
@@ -67,17 +70,26 @@ def forecast(
     """Forecasts from every date of the series since `start`."""
     import pandas as pd
 
-    spec, dates = path.spec, len(path.series.y)
+    spec, series = path.spec, path.series
+    saved = series if isinstance(series, SavedSeries) else None
+    dates = saved.dates if saved else len(series.y)
     if params is not None:
-        path = path._replace(params=read_params(spec, params))
-    if renew_backcast:
+        params = read_params(spec, params)
+        if saved and not np.array_equal(params, path.params):
+            raise needs_rows("A forecast at other params")
+        path = path._replace(params=params)
+    if renew_backcast and not saved:
         path = path.with_own_backcast()
     horizon = whole_number("horizon", horizon, 1)
     simulations = whole_number("simulations", simulations, 1)
     by_target = choose_any_case("align", align, ("origin", "target", "horizon")) != "origin"
     method = choose_any_case("method", method, ("analytic", "simulation", "bootstrap"))
-    first = _first_origin(path, start)
+    first = _saved_origin(saved, path.stop, start) if saved else _first_origin(path, start)
     first_shown = 0 if read_flag("reindex", reindex) else first
+    if saved and method == "bootstrap":
+        raise needs_rows("A bootstrap forecast", 'Use method="simulation", or call apply() first.')
+    if saved and first_shown < first:
+        raise needs_rows("reindex=True", "Leave it out.")
     random = _read_randomness(method, rng, random_state, seed)
     # Each path has four tables, and as many again at the peak of the work.
     tables = 8 if method == "analytic" else 8 * (simulations + 1)
@@ -104,10 +116,11 @@ def forecast(
             draw = _sampler(density, rng, random, size)
         projection = origins.simulated(draw, simulations)
     follows_density = method == "analytic" or (method == "simulation" and rng is None)
-    index = pd.RangeIndex(dates) if path.series.index is None else path.series.index
-    return ARCHModelForecast(
-        projection, index[first_shown:], by_target, density if follows_density else None
-    )
+    if saved:
+        index = saved.last_date.view()
+    else:
+        index = (pd.RangeIndex(dates) if series.index is None else series.index)[first_shown:]
+    return ARCHModelForecast(projection, index, by_target, density if follows_density else None)
 
 
 def _regressors(path: Path, x: Any, x_var: Any) -> list[tuple[str, Any, tuple[str, ...]]]:
@@ -125,6 +138,29 @@ def _first_origin(path: Path, start: Any) -> int:
             "first_obs, hold_back and the mean's lags take the dates before."
         )
     return first
+
+
+def _saved_origin(series: SavedSeries, stop: int, start: Any) -> int:
+    """The last date, which is the only origin whose state is saved."""
+    last = series.dates - 1
+    label = str(series.last_date[0]).removesuffix(" 00:00:00")
+    remedy = f"Pass start=-1 to forecast from the last date, {label}, or call apply() first."
+    if start is None:
+        if stop <= last:
+            raise needs_rows("Forecasting from every date since last_obs", remedy)
+        return last
+    error = needs_rows(f"A forecast from start={start!r}", remedy)
+    if isinstance(start, Integral):
+        if isinstance(start, bool) or int(start) not in (-1, last):
+            raise error
+        return last
+    try:
+        read_position(
+            "start", start, Series(series.spec, np.zeros(1), None, None, series.last_date, 0)
+        )
+    except ValueError:
+        raise error from None
+    return last
 
 
 def _read_randomness(method: str, rng: Any, random_state: Any, seed: Any) -> "Random | None":
@@ -176,7 +212,8 @@ def _resampler(
             f"At horizon={size[1]} the bootstrap needs {needed} residuals before start, and has "
             f'{max(earlier, 0)}. Start later, or use method="simulation".'
         )
-    residuals = origins.filtered.shocks / np.sqrt(origins.filtered.variances)
+    assert origins.past.variances is not None
+    residuals = origins.past.shocks / np.sqrt(origins.past.variances)
 
     def draw(origin: int) -> FloatArray:
         draws: FloatArray = residuals[

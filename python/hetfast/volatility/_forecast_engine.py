@@ -8,6 +8,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.volatility._forecast_parts import MeanParts, ProcessParts
+from hetfast.volatility._past import past_of
 from hetfast.volatility._path import Path
 
 USE_SIMULATION = 'Use method="simulation" or method="bootstrap".'
@@ -54,7 +55,6 @@ class Origins:
         spec, params = path.spec, path.params
         self._spec, self._params, self._horizon = spec, params, horizon
         self._mean = MeanParts(spec, params)
-        self._history = path.series.y[first + 1 - len(self._mean.ar) : stop]
         self._known_mean = np.full((stop - first, horizon), self._mean.constant)
         if x is not None:
             self._known_mean += np.tensordot(self._mean.slopes, x, 1)
@@ -64,21 +64,15 @@ class Origins:
             self._known_states += np.tensordot(params[spec.x_var_slice], x_var, 1)
         self.early = int(first < path.start)
         self._known_states[: self.early] = np.nan
-        data = path.series.window(path.start, stop)
-        self.filtered = past = spec.core.filter(data, params, _core.Backcast(path.backcast))
-        is_valid = (past.variances > 0) & (past.variances < np.inf)
-        if not is_valid.all():
-            raise ValueError(
-                f"At these params the variance at position {path.start + is_valid.argmin()} is "
-                "not a positive, finite number, so nothing can be forecast from it."
-            )
+        self.past = past = past_of(path, first, stop)
+        self._history = past.values
         _core.add_known_states(
             spec.core,
             params,
             past.shocks,
             past.states,
-            path.backcast,
-            first + self.early - path.start,
+            past.backcast,
+            past.first_origin + self.early,
             self._known_states[self.early :],
         )
 

@@ -20,6 +20,8 @@ from hetfast.volatility._spec import Specification
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hetfast.saved._file import File
+
 _MODEL_KEYWORDS = tuple(inspect.signature(arch_model).parameters)[1:]
 _FIT_KEYWORDS = ("cov_type", "backcast", "tol", "options")
 _KEYWORDS = (*_MODEL_KEYWORDS, *_FIT_KEYWORDS, "progress")
@@ -198,6 +200,12 @@ class ARCHBatchResult(BatchReports):
         self.loglikelihood = pd.Series(rows.loglikelihood, labels, name="loglikelihood")
         self.converged = pd.Series(rows.converged, labels, name="converged")
         self.message = pd.Series(rows.messages, labels, name="message")
+
+    def save(self, path: "File") -> None:
+        """Write the tables as JSON, for `hetfast.load`, to a path or an open file."""
+        from hetfast.saved._volatility_many import save_many
+
+        save_many(self, path)
 
     def __repr__(self) -> str:
         tally = f"{self.converged.sum()} of {len(self.converged)} fits converged"

@@ -14,6 +14,7 @@ from hetfast.volatility._fit_options import read_fit_options, read_flag, wants_d
 from hetfast.volatility._fixed import ARCHModelFixedResult, fix
 from hetfast.volatility._lacking import lacking
 from hetfast.volatility._parts import Distribution, VolatilityProcess, mean_name
+from hetfast.volatility._past import require_rows
 from hetfast.volatility._read_spec import MEANS, MEANS_WITH_X, choose_any_case, read_specification
 from hetfast.volatility._results import ARCHModelResult
 from hetfast.volatility._sample import read_sample
@@ -132,7 +133,6 @@ class ARCHModel:
         self._latest: tuple[Any, Any, Any] = (None, None, None)
 
     # Read-only, since an assignment could not change the fit.
-    y = property(lambda self: self._y)
     lags = property(lambda self: self._lags)
     hold_back = property(lambda self: self._hold_back)
     rescale = property(lambda self: self._rescale)
@@ -146,6 +146,11 @@ class ARCHModel:
         lambda self: Distribution(self._spec),
         lacking("assignment to distribution", "Pass dist= to arch_model."),
     )
+
+    @property
+    def y(self) -> Any:
+        require_rows(self._series, "model.y")
+        return self._y
 
     @property
     def x(self) -> FloatArray | None:
@@ -354,6 +359,7 @@ class ARCHModel:
         return twin
 
     def _require_data(self, action: str) -> None:
+        require_rows(self._series, f"model.{action}()")
         if self._y is None:
             raise ValueError(f"y is None, so this model can only simulate. Pass y to {action}.")
 

@@ -9,6 +9,8 @@ from hetfast._typing import FloatArray
 from hetfast.volatility._series import Series
 from hetfast.volatility._spec import Specification
 
+_BACKCAST_DATES = 75  # all that the core's default backcast reads, unless they are zeros
+
 
 class Path(NamedTuple):
     """All that forecasts need from a result, in the units in which it reports."""
@@ -29,9 +31,12 @@ class Path(NamedTuple):
         spec, series, params, backcast, start, stop = self
         if spec.in_mean or not spec.has_constant:
             return self
-        data = series.window(start, stop)
-        shocks = spec.core.filter(data, params, _core.Backcast(backcast)).shocks
-        x_var = None if series.x_var is None else series.x_var[start:stop]
+        for end in (min(stop, start + _BACKCAST_DATES), stop):
+            data = series.window(start, end)
+            shocks = spec.core.filter(data, params, _core.Backcast(backcast)).shocks
+            if shocks.any():
+                break
+        x_var = None if series.x_var is None else series.x_var[start:end]
         centred = Series(_without_mean(spec), shocks, None, x_var, None, 0)
         filtered = centred.spec.core.filter(
             centred.window(0, len(shocks)), params[spec.process_slice.start :], _core.Backcast()
