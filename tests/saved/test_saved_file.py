@@ -55,7 +55,9 @@ def test_indenting_a_file_does_it_no_harm(results):
 
 @pytest.mark.parametrize("step", ["fsync", "replace"])
 @pytest.mark.parametrize("error", [OSError(28, "No space left on device"), KeyboardInterrupt()])
-def test_a_failed_save_leaves_the_old_file_and_no_other(results, tmp_path, monkeypatch, step, error):
+def test_a_failed_save_leaves_the_old_file_and_no_other(
+    results, tmp_path, monkeypatch, step, error
+):
     def fail(*args):
         raise error
 
