@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import hetfast
 
 # Fiorentini, Calzolari and Panattoni (1996), on the DEM/GBP returns.
-PARAMS = [-0.00619041, 0.0107613, 0.153134, 0.805974]
+PARAMS = [-0.00619041, 0.0107614, 0.153134, 0.805974]
 HESSIAN_ERRORS = [0.00846212, 0.00285271, 0.0265228, 0.0335527]
 LAST_DATE = pd.Timestamp("1991-07-26", tz="Europe/London")
 

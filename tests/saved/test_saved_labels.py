@@ -31,6 +31,7 @@ INDEXES = [
     pd.Index([2**64 - 1, 0], dtype="uint64"),
     pd.Index([0.1, np.nan]),
     pd.Index([("a", 1), ("b", 2)], tupleize_cols=False),
+    pd.Index([dt.date(1, 1, 1), dt.date(2020, 2, 29)]),
     pd.Index([], dtype=object),
     pd.date_range("2020-10-24", periods=300, freq="h", tz="Europe/Paris", name="date"),
     pd.date_range("2020", periods=3, freq="ME", tz="UTC", unit="s"),

@@ -46,6 +46,8 @@ def reloaded(results):
     assert type(loaded) is type(results)
     assert repr(loaded) == repr(results)
     assert text_of(loaded) == text
+    assert loaded._repr_html_() == results._repr_html_()
+    assert_frame_equal(loaded.to_frame(), results.to_frame(), check_exact=True)
     return loaded
 
 

@@ -132,9 +132,16 @@ def read_labels(fields: Fields, name: str, length: int | None = None) -> Any:
     return labels if container == "array" else labels.tolist()
 
 
-def _write_objects(labels: list[Any], kind: str = "objects") -> dict[str, Any]:
-    is_plain = set(map(type, labels)) <= _PLAIN
-    return {"type": kind, "values": labels if is_plain else [*map(write_label, labels)]}
+def _write_objects(labels: list[Any]) -> dict[str, Any]:
+    types = set(map(type, labels))
+    if types == {dt.date}:  # as Arrow and databases give them, and perhaps by the million
+        return {"type": "days", "values": write_array([day.toordinal() for day in labels])}
+    return {"type": "objects", "values": labels if types <= _PLAIN else [*map(write_label, labels)]}
+
+
+def _read_days(fields: Fields) -> Any:
+    ordinals = fields.integers("values", low=1, high=dt.date.max.toordinal()).tolist()
+    return np.fromiter(map(dt.date.fromordinal, ordinals), object, len(ordinals))
 
 
 def _read_objects(fields: Fields) -> Any:
@@ -244,6 +251,7 @@ def _read_nullable(fields: Fields) -> Any:
 
 _SEQUENCES: dict[str, Callable[[Fields], Any]] = {
     "objects": _read_objects,
+    "days": _read_days,
     "numbers": lambda f: f.array("values", (None,)),
     "instants": lambda f: _read_times("M", f),
     "durations": lambda f: _read_times("m", f),
