@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from hetfast import datasets, stats
+from hetfast._absent import refuse_name as _refuse_name
 from hetfast._config import get_num_threads, set_num_threads, show_config
 from hetfast._warnings import HetfastWarning
 from hetfast.data._constant import add_constant
@@ -42,6 +43,9 @@ _DEFERRED = {
 }
 
 if TYPE_CHECKING:
+    from hetfast import formula as formula
+    from hetfast import regression as regression
+    from hetfast import tools as tools
     from hetfast.linear._glsar import GLSAR, glsar
     from hetfast.linear._gmm import HetGMM, hetgmm
     from hetfast.report._compare import compare
@@ -56,10 +60,12 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name not in _DEFERRED:
-            raise AttributeError(f"module 'hetfast' has no attribute {name!r}")
         from importlib import import_module
 
+        if name in ("formula", "regression", "tools"):
+            return import_module(f"hetfast.{name}")
+        if name not in _DEFERRED:
+            _refuse_name(__name__, name)
         globals()[name] = getattr(import_module(f"hetfast.{_DEFERRED[name]}"), name)
         return globals()[name]
 

@@ -55,7 +55,7 @@ def from_formula(
 
         return PendingDesign(*arguments, namespace or {})
     design = build_design(*arguments, namespace or {})
-    design.data = FormulaData(data)
+    design.data = FormulaData(data, subset)
     return design
 
 

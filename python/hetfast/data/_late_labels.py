@@ -24,7 +24,8 @@ MOST_NAMES = 8
 class FormulaData:
     """The frame behind a formula, for columns that are named later. Pickling leaves it out."""
 
-    def __init__(self, data: Any = None) -> None:
+    def __init__(self, data: Any = None, subset: Any = None) -> None:
+        self._subset = subset
         # A shallow copy keeps its rows in order if the caller sorts the frame in place.
         self._data = data.copy(deep=False) if is_pandas(data) else data
         if isinstance(data, Mapping):
@@ -32,6 +33,20 @@ class FormulaData:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FormulaData, ()
+
+    def frame(self) -> Any:
+        """The data, on the rows of `subset`."""
+        if self._data is None:
+            raise ValueError("A pickled model does not hold the frame. Use data.orig_exog.")
+        if is_pandas(self._data):
+            return (
+                self._data.copy(deep=False)
+                if self._subset is None
+                else self._data.loc[self._subset]
+            )
+        if self._subset is not None:
+            raise NotImplementedError("With subset, only pandas data give a frame. Use orig_exog.")
+        return self._data
 
     def column(self, argument: str, name: str) -> Any:
         """That column, on all of the caller's rows."""

@@ -17,6 +17,8 @@ from hetfast.data._read import read_block
 class Encoder(Protocol):
     """What one side of a formula learned from the training data."""
 
+    term_of: dict[str, str]  # the name of the term behind each column's label
+
     def encode_new(self, data: Any) -> tuple[FloatArray, Any]: ...
 
 

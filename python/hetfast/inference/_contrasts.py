@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetfast._absent import lacks
 from hetfast._typing import FloatArray
 from hetfast.inference._distributions import (
     chi2_pvalue,
@@ -120,6 +121,10 @@ class SeparateTests(ContrastResults):
         return list(self.c_names if xname is None else xname)
 
 
+@lacks(
+    "statsmodels' joint tests",
+    {"c_names conf_int sd summary_frame tvalue": "Use statistic and pvalue, or t_test()."},
+)
 class JointTest(ContrastResults):
     """An F or chi-squared test of all the restrictions together.
 

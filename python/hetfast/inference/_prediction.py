@@ -49,6 +49,14 @@ class PredictionResults:
         self.df = df
         self.row_labels = row_labels
         self._df = df if use_t else None
+        self.dist_args = (df,) if use_t else ()
+
+    @property
+    def dist(self) -> Any:
+        """The distribution behind the intervals, from scipy.stats."""
+        from scipy import stats
+
+        return stats.norm if self._df is None else stats.t
 
     @property
     def se_mean(self) -> FloatArray:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hetfast._absent import lacks
 from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
@@ -30,6 +31,16 @@ from hetfast.panel._results import AbsorbedResults
 _FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention", "progress")
 
 
+@lacks(
+    "statsmodels",
+    {
+        "initialize": "Use fit(), which sees any change to the data.",
+        "normalized_cov_params": "Use that of the results.",
+        "pinv_wexog": "Use numpy.linalg.pinv(model.wexog).",
+        "wexog_singular_values": "Use the square roots of the results' eigenvals.",
+        "cholsigmainv": "Use whiten().",
+    },
+)
 class LinearModel(RegressionModel[Solution]):
     """A linear model. Building it reads and checks the data; `fit` adds the covariance."""
 
@@ -167,12 +178,12 @@ class LinearModel(RegressionModel[Solution]):
         deviance = solution.nobs * float(np.log(2 * np.pi * scale)) + ssr / scale
         return solution.log_jacobian - deviance / 2
 
-    fit_regularized = lacking("fit_regularized")
+    fit_regularized = lacking("fit_regularized", "Use statsmodels for penalised fits.")
     get_distribution = lacking("get_distribution", "Use the results' get_prediction().")
-    hessian = lacking("hessian")
-    hessian_factor = lacking("hessian_factor")
-    information = lacking("information")
-    score = lacking("score")
+    hessian = lacking("hessian", "Use the inverse of the results' cov_params().")
+    hessian_factor = lacking("hessian_factor", "Use the weights.")
+    information = lacking("information", "Use the inverse of the results' cov_params().")
+    score = lacking("score", "Use wexog.T @ (wendog - wexog @ params) / scale.")
 
     def _read_params(self, params: Any) -> FloatArray:
         rows = read_combinations(params, self.exog_names, "params")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetfast._absent import lacks
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._distributions import f_pvalue, studentize
@@ -21,6 +22,15 @@ if TYPE_CHECKING:
 SATURATED = 1 - 1e-10
 
 
+@lacks(
+    "statsmodels",
+    {
+        "results model_class": "Use the results that it came from.",
+        "endog exog aux_regression_endog aux_regression_exog": "Use the results' model.",
+        "det_cov_params_not_obsi": "Use cov_ratio.",
+        "table_data": "Use summary_frame().",
+    },
+)
 class OLSInfluence:
     """Leverage, studentised residuals and the effects of leaving out each row.
 

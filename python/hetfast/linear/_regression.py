@@ -17,6 +17,7 @@ from hetfast.linear._solution import Solution
 
 if TYPE_CHECKING:
     from hetfast.data._sharded._pending import PendingDesign
+    from hetfast.linear._model_data import ModelData
 
 S = TypeVar("S", bound=Solution)
 
@@ -87,6 +88,13 @@ class RegressionModel(Generic[S]):
         kwargs.setdefault("missing", "drop")
         build: Callable[..., Self] = cls  # a model's constructor starts with endog and exog
         return build(_Formula(formula, data, options), None, *args, **kwargs)
+
+    @property
+    def data(self) -> ModelData:
+        """The data and their labels, under statsmodels' names."""
+        from hetfast.linear._model_data import ModelData
+
+        return ModelData(self)
 
     @property
     def endog(self) -> Any:

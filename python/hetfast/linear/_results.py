@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetfast._absent import lacks
 from hetfast._options import reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
@@ -38,6 +39,7 @@ from hetfast.report._mixins import LeastSquaresReports
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hetfast.inference._term_tests import WaldTestResults
     from hetfast.linear._base import LinearModel
     from hetfast.report._summary import Summary
     from hetfast.stats._result import HypothesisTest
@@ -57,6 +59,15 @@ def _hc_errors(kind: str) -> property:
     return property(errors, doc=f"The {kind} standard errors, whatever `cov_type` is.")
 
 
+@lacks(
+    "statsmodels",
+    {
+        "initialize": "Use the model's fit().",
+        "diagn": "Use diagnose(), jarque_bera() and condition_number.",
+        "cov_params_default": "Use cov_params().",
+        "het_scale": "Use wresid and get_influence().hat_matrix_diag.",
+    },
+)
 class RegressionResults(LeastSquaresReports, FitStatistics):
     """A fitted linear model, with the attributes and methods of statsmodels' results.
 
@@ -344,12 +355,58 @@ class RegressionResults(LeastSquaresReports, FitStatistics):
 
         return summarize(self, yname, xname, title, alpha, slim)
 
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """Test that each term's coefficients are all zero. Without a formula, each column's.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Whether to leave out the terms of one column.
+        extra_constraints : list of (name, hypothesis), optional
+            Further rows; a hypothesis is as for `wald_test`.
+        combine_terms : list of str, optional
+            For each, a joint test of the terms whose names contain it.
+        """
+        from hetfast.inference._term_tests import wald_test_terms
+
+        encoder = self._solution.design.layout("exog").encoder
+        term_of = {} if encoder is None else encoder.term_of
+        return wald_test_terms(self, term_of, skip_single, extra_constraints, combine_terms, scalar)
+
+    def outlier_test(
+        self,
+        method: str = "bonf",
+        alpha: float = 0.05,
+        labels: Any = None,
+        order: bool = False,
+        cutoff: float | None = None,
+    ) -> Any:
+        """Each externally studentised residual, its p value, and that adjusted for their number.
+
+        Parameters
+        ----------
+        method : {"bonf", "sidak", "holm", "fdr_bh", "fdr_by"}
+        labels : sequence, optional
+            The index of the table; by default, that of the rows.
+        order : bool
+            Whether the largest residuals come first.
+        cutoff : float, optional
+            Keep only the rows whose adjusted p value is below it.
+        """
+        from hetfast.linear._outliers import outlier_test
+
+        return outlier_test(self, method, alpha, labels, order, cutoff)
+
     summary2 = lacking("summary2", "Use summary().")
-    wald_test_terms = lacking("wald_test_terms", "Use wald_test() for each term.")
     t_test_pairwise = lacking("t_test_pairwise", "Use t_test() for each pair.")
-    outlier_test = lacking("outlier_test", "See get_influence().resid_studentized_external.")
-    el_test = lacking("el_test")
-    conf_int_el = lacking("conf_int_el")
+    el_test = lacking("el_test", "Use wald_test() or wild_bootstrap().")
+    conf_int_el = lacking("conf_int_el", "Use conf_int() under a robust cov_type.")
     remove_data = lacking("remove_data")
     save = lacking("save", "Use pickle.")
     load = lacking("load", "Use pickle.")

@@ -1,5 +1,8 @@
 """Tests on residuals."""
 
+from typing import TYPE_CHECKING
+
+from hetfast._absent import refusing
 from hetfast.stats import diagnostic, stattools
 from hetfast.stats.diagnostic import (
     acorr_ljungbox,
@@ -31,3 +34,6 @@ __all__ = [
     "spec_white",
     "stattools",
 ]
+
+if not TYPE_CHECKING:
+    __getattr__ = refusing(__name__)

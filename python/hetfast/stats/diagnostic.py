@@ -1,5 +1,8 @@
 """Tests of heteroscedasticity and autocorrelation, where statsmodels keeps them."""
 
+from typing import TYPE_CHECKING
+
+from hetfast._absent import refusing
 from hetfast.stats._goldfeld_quandt import het_goldfeldquandt
 from hetfast.stats._groupwise import het_groupwise
 from hetfast.stats._scedastic import het_breuschpagan, het_glejser, het_harvey, het_park
@@ -18,3 +21,6 @@ __all__ = [
     "het_white",
     "spec_white",
 ]
+
+if not TYPE_CHECKING:
+    __getattr__ = refusing(__name__)

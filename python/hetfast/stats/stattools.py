@@ -1,6 +1,12 @@
 """Statistics of residuals, where statsmodels keeps them."""
 
+from typing import TYPE_CHECKING
+
+from hetfast._absent import refusing
 from hetfast.stats._normality import jarque_bera
 from hetfast.stats._serial import durbin_watson
 
 __all__ = ["durbin_watson", "jarque_bera"]
+
+if not TYPE_CHECKING:
+    __getattr__ = refusing(__name__)

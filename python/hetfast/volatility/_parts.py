@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hetfast._absent import lacks
 from hetfast.data._numeric import numeric_array
 from hetfast.volatility._lacking import lacking
 from hetfast.volatility._parameters import read_shape
@@ -29,6 +30,16 @@ def mean_name(spec: Specification) -> str:
     return spec.mean.removesuffix("x").upper() + ("-X" if spec.x_names else "")
 
 
+@lacks(
+    "arch's volatility processes",
+    {
+        "backcast_transform": "Use backcast= in fit() or fix().",
+        "closed_form starting_values variance_bounds": "Use fit(), which needs none.",
+        "start stop": "Use the results' fit_start and fit_stop.",
+        "update updateable volatility_updater": "Use the results' apply().",
+        "common_asym delta lags": "Use parameter_names() and the results' params.",
+    },
+)
 class VolatilityProcess:
     """A description of the variance equation.
 
@@ -97,6 +108,14 @@ class VolatilityProcess:
     simulate = lacking("volatility.simulate()", "Use model.simulate().")
 
 
+@lacks(
+    "arch's distributions",
+    {
+        "bounds constraints": "Use a fit's convergence.active_bounds.",
+        "starting_values": "Use fit(), which chooses its own.",
+        "generator": "Use seed= in simulate() or forecast().",
+    },
+)
 class Distribution:
     """A description of the density of the standardised shocks.
 
@@ -134,11 +153,18 @@ class Distribution:
         quantiles = [shocks.lower_tail(level)[0] for level in levels.ravel().tolist()]
         return np.reshape(quantiles, levels.shape)[()]
 
+    def cdf(self, resids: Any, parameters: Any = None) -> Any:
+        """The probability below each standardised shock, given the shape parameters."""
+        from hetfast.volatility._shocks import shocks_of
+
+        shocks = shocks_of(self._spec.dist, read_shape(self._spec, parameters))
+        return shocks.cdf(numeric_array(resids, "resids").astype(np.float64))[()]
+
     def __repr__(self) -> str:
         return f"{self.name} distribution"
 
-    cdf = moment = partial_moment = lacking(
-        "distribution function or moment", "For tail risk, use a forecast's expected_shortfall()."
+    moment = partial_moment = lacking(
+        "moment() or partial_moment()", "For tail risk, use a forecast's expected_shortfall()."
     )
     loglikelihood = lacking("distribution.loglikelihood()", "Use model.fix(params).loglikelihood.")
     simulate = lacking("distribution.simulate()", "Use model.simulate().")

@@ -50,6 +50,10 @@ class Shocks(ABC):
         """Independent draws."""
 
     @abstractmethod
+    def cdf(self, z: FloatArray) -> Any:
+        """The distribution function."""
+
+    @abstractmethod
     def lower_tail(self, level: float) -> tuple[float, float]:
         """The quantile at `level`, and E[z; z < quantile]."""
 
@@ -103,6 +107,11 @@ class _Normal(Shocks):
     def draw(self, random: Random, size: Size) -> FloatArray:
         return random.standard_normal(size)
 
+    def cdf(self, z: FloatArray) -> Any:
+        from scipy.special import ndtr
+
+        return ndtr(z)
+
     def lower_tail(self, level: float) -> tuple[float, float]:
         from scipy.special import ndtri
 
@@ -123,6 +132,11 @@ class _Student(Shocks):
     def draw(self, random: Random, size: Size) -> FloatArray:
         nu = float(self.tail_index)
         return random.standard_t(nu, size) / math.sqrt(nu / (nu - 2))
+
+    def cdf(self, z: FloatArray) -> Any:
+        from scipy.special import stdtr
+
+        return stdtr(self.tail_index, z / math.sqrt(1 - 2 / self.tail_index))
 
     def lower_tail(self, level: float) -> tuple[float, float]:
         from scipy.special import stdtrit
@@ -156,6 +170,13 @@ class _SkewedStudent(_Student):
         draws: FloatArray = (distance * (side + self.skew) - shift) / stretch
         return draws
 
+    def cdf(self, z: FloatArray) -> Any:
+        shift, stretch = self._standardisation(self.skew)
+        from_mode = stretch * z + shift
+        width = 1 + np.copysign(1.0, from_mode) * self.skew
+        beyond = width * super().cdf(-np.abs(from_mode) / width)
+        return np.where(np.signbit(from_mode), beyond, 1 - beyond)
+
     def lower_tail(self, level: float) -> tuple[float, float]:
         shift, stretch = self._standardisation(self.skew)
         if level < (1 - self.skew) / 2:
@@ -187,6 +208,16 @@ class _Ged(Shocks):
         reach = self._width * random.standard_gamma(1 + 1 / self._nu, size) ** (1 / self._nu)
         draws: FloatArray = reach * random.uniform(-1.0, 1.0, size)
         return draws
+
+    def cdf(self, z: FloatArray) -> Any:
+        from scipy.special import gammaincc
+
+        nu, distance = self._nu, np.abs(z) / self._width
+        with np.errstate(over="ignore", under="ignore"):
+            point = distance**nu
+        flat = 1 - distance / math.gamma(1 + 1 / nu)  # where `point` may have underflowed
+        beyond = np.where(point > 1e-100, gammaincc(1 / nu, point), flat) / 2
+        return np.where(z < 0, beyond, 1 - beyond)
 
     def lower_tail(self, level: float) -> tuple[float, float]:
         from scipy.special import gammaincc, gammainccinv

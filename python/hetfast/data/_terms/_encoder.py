@@ -43,6 +43,7 @@ class SideEncoder:
         self._levels: dict[str, list[Any]] = {}
         self._products: list[dict[str, Coding | None]] = []
         self._labels: list[str] = []
+        self.term_of: dict[str, str] = {}
         self._dropped: frozenset[str] = frozenset()
 
     def names(self) -> list[str]:
@@ -83,8 +84,8 @@ class SideEncoder:
                     values[code] = value = value.without_empty_levels(dropped)
                 self._levels[code] = value.levels
         products = _products(self._terms, set(self._levels))
-        self._check_width(products, values)
-        for factors in products:
+        self._check_width([factors for _, factors in products], values)
+        for term, factors in products:
             codings: dict[str, Coding | None] = {}
             labels = []
             for code, full in factors.items():
@@ -97,7 +98,10 @@ class SideEncoder:
                     suffixes = coding.suffixes
                 labels.append([self.expressions[code].label + suffix for suffix in suffixes])
             self._products.append(codings)
-            self._labels += [":".join(pieces) or "Intercept" for pieces in _crossed(labels)]
+            crossed = [":".join(pieces) or "Intercept" for pieces in _crossed(labels)]
+            self._labels += crossed
+            term_name = ":".join(self.expressions[code].label for code in term) or "Intercept"
+            self.term_of |= dict.fromkeys(crossed, term_name)
         if drop_cols is not None:
             names = [drop_cols] if isinstance(drop_cols, str) else drop_cols
             self._dropped = frozenset(choose("drop_cols", name, self._labels) for name in names)
@@ -182,7 +186,7 @@ class SideEncoder:
             raise ValueError(f"Cannot code {self.expressions[code].label}: {error}.") from error
 
 
-def _products(terms: tuple[Term, ...], categorical: set[str]) -> list[_Product]:
+def _products(terms: tuple[Term, ...], categorical: set[str]) -> list[tuple[Term, _Product]]:
     """Terms grouped by their numeric factors, each coded to add only what its group lacks."""
     groups: dict[frozenset[str], list[Term]] = {frozenset(): []}
     for term in terms:
@@ -195,10 +199,9 @@ def _products(terms: tuple[Term, ...], categorical: set[str]) -> list[_Product]:
             subsets = [s for size in range(len(factors) + 1) for s in combinations(factors, size)]
             lacking = [dict.fromkeys(s, False) for s in subsets if frozenset(s) not in spanned]
             spanned.update(map(frozenset, subsets))
-            products += [
-                {code: piece.get(code, False) for code in term if code in piece or code in numeric}
-                for piece in _merged(lacking)
-            ]
+            for piece in _merged(lacking):
+                codes = [code for code in term if code in piece or code in numeric]
+                products.append((term, {code: piece.get(code, False) for code in codes}))
     return products
 
 

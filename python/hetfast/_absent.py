@@ -1,0 +1,57 @@
+"""Errors for the names of statsmodels and arch that hetfast lacks."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn, TypeVar
+
+T = TypeVar("T")
+
+_ELSEWHERE = {
+    "anova_lm": "Use the results' wald_test_terms() or compare_f_test().",
+    "acorr_breusch_godfrey": "Use acorr_ljungbox, or import it from statsmodels.",
+    "omni_normtest": "Use jarque_bera, or scipy.stats.normaltest.",
+    "sandwich_covariance": "Use the results' get_robustcov_results().",
+    "univariate": "Use arch_model.",
+    "load_pickle": "Use pickle.",
+    "show_versions": "Use show_config().",
+}
+
+
+class AbsentError(AttributeError, NotImplementedError):
+    """Both, so that `hasattr` is false and a refusal is caught like any other."""
+
+
+class _Absent:
+    def __init__(self, message: str) -> None:
+        self._message = message
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is None:
+            return self
+        raise AbsentError(self._message)
+
+
+def lacks(peer: str, remedies: Mapping[str, str]) -> Callable[[type[T]], type[T]]:
+    """A class decorator. Each key lists attributes of `peer`, and its value says what to use."""
+
+    def decorate(cls: type[T]) -> type[T]:
+        for names, remedy in remedies.items():
+            for name in names.split():
+                setattr(cls, name, _Absent(f"hetfast lacks {name} of {peer}. {remedy}"))
+        return cls
+
+    return decorate
+
+
+def refuse_name(module: str, name: str) -> NoReturn:
+    """The end of a module's ``__getattr__``."""
+    remedy = _ELSEWHERE.get(
+        name,
+        "Of statsmodels and arch, hetfast replaces only the linear models, the tests on residuals "
+        "and arch_model. Import anything else from them.",
+    )
+    raise AttributeError(f"module {module!r} has no attribute {name!r}. {remedy}")
+
+
+def refusing(module: str) -> Callable[[str], NoReturn]:
+    """A ``__getattr__`` for a module that stands in for a larger one."""
+    return lambda name: refuse_name(module, name)

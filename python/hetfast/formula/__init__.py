@@ -1,0 +1,12 @@
+"""For scripts that write ``sm.formula.ols``."""
+
+from typing import TYPE_CHECKING
+
+from hetfast._absent import refusing
+from hetfast.formula import api
+from hetfast.formula.api import gls, glsar, ols, wls
+
+__all__ = ["api", "gls", "glsar", "ols", "wls"]
+
+if not TYPE_CHECKING:
+    __getattr__ = refusing(__name__)

@@ -1,0 +1,12 @@
+"""The models that take a formula, where statsmodels keeps them."""
+
+from typing import TYPE_CHECKING
+
+from hetfast._absent import refusing
+from hetfast.linear._glsar import glsar
+from hetfast.linear._models import gls, ols, wls
+
+__all__ = ["gls", "glsar", "ols", "wls"]
+
+if not TYPE_CHECKING:
+    __getattr__ = refusing(__name__)

@@ -1,0 +1,62 @@
+"""Measures of influence and collinearity, where statsmodels keeps them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetfast._absent import refusing
+from hetfast.data._numeric import refuse_shards
+from hetfast.inference._estimates import read_flag
+from hetfast.linear import _influence
+from hetfast.linear._results import RegressionResults
+from hetfast.stats._arguments import read
+
+__all__ = ["OLSInfluence", "variance_inflation_factor"]
+
+
+def OLSInfluence(results: RegressionResults) -> _influence.OLSInfluence:
+    """The same as ``results.get_influence()``."""
+    if not isinstance(results, RegressionResults):
+        raise TypeError("results must be those of hetfast's OLS, WLS or GLS.")
+    return results.get_influence()
+
+
+def variance_inflation_factor(exog: Any, exog_idx: int, *, standardize: bool = True) -> Any:
+    """1 / (1 - R2), from the regression of one column on the others.
+
+    Parameters
+    ----------
+    exog : array_like
+    exog_idx : int
+        The position of that column.
+    standardize : bool, default True
+        Whether to centre the columns that vary, so that `exog` needs no constant.
+
+    Returns
+    -------
+    float
+        Infinite if the other columns explain it exactly.
+    """
+    from hetfast import _core
+    from hetfast.linear._models import OLS
+
+    refuse_shards(exog, "exog")
+    columns = read({}, {"exog": exog}).complete()["exog"].columns
+    width = columns.width
+    if width < 2:
+        raise ValueError("exog has one column, and nothing to regress it on. Give them all.")
+    if not isinstance(exog_idx, int | np.integer) or not 0 <= exog_idx < width:
+        raise ValueError(f"exog_idx={exog_idx!r} must be a position from 0 to {width - 1}.")
+    if read_flag("standardize", standardize, True):
+        scan = _core.scan(columns)
+        varies = np.greater(scan.maximum, scan.minimum)
+        means = _core.cross_products(columns.constant() + columns, None)[0, 1:] / columns.nrows
+        columns = columns.minus(np.where(varies, means, 0.0).tolist())
+    values = columns.to_numpy()
+    solution = OLS(values[:, exog_idx], np.delete(values, exog_idx, axis=1))._solution
+    total = solution.centered_tss if solution.k_constant else solution.uncentered_tss
+    return np.float64(total / solution.fit.ssr if solution.fit.ssr else np.inf)
+
+
+if not TYPE_CHECKING:
+    __getattr__ = refusing(__name__)

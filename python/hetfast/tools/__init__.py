@@ -1,0 +1,12 @@
+"""For scripts that write ``sm.tools.add_constant``."""
+
+from typing import TYPE_CHECKING
+
+from hetfast._absent import refusing
+from hetfast.tools import tools
+from hetfast.tools.tools import add_constant
+
+__all__ = ["add_constant", "tools"]
+
+if not TYPE_CHECKING:
+    __getattr__ = refusing(__name__)
