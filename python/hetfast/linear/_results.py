@@ -376,6 +376,11 @@ class RegressionResults(LeastSquaresReports, FitStatistics):
         from hetfast.inference._term_tests import wald_test_terms
 
         encoder = self._solution.design.layout("exog").encoder
+        if encoder is not None and not encoder.term_of:
+            raise NotImplementedError(
+                "wald_test_terms() needs the columns of each term, which a saved file does not "
+                "keep. Use wald_test(), or fit again."
+            )
         term_of = {} if encoder is None else encoder.term_of
         return wald_test_terms(self, term_of, skip_single, extra_constraints, combine_terms, scalar)
 
