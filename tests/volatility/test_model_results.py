@@ -163,11 +163,6 @@ def test_the_summary_has_a_block_for_each_part():
     assert "std err" not in fit.model.fix(fit.params).summary().as_latex()
 
 
-def test_plots_say_what_to_use():
-    with pytest.raises(NotImplementedError, match="conditional_volatility"):
-        arch_model(Y).fit().plot()
-
-
 def test_the_manuals_examples_and_greenes_exercise():
     page = (Path(__file__).parents[2] / "docs" / "volatility.md").read_text(encoding="utf-8")
     names = {}

@@ -37,6 +37,25 @@ class RegressionReports(Reports):
 
         return regression_frame(self, alpha)
 
+    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+        """Draw the fit and return the matplotlib figure. Over 50,000 points are binned.
+
+        Parameters
+        ----------
+        kind : str, optional
+            "residuals" (the default), "scale_location" or "variance" (HetReg's default). A variance
+            model also has "profile", and Groupwise has "groups", its default.
+        ax : matplotlib Axes, optional
+            By default, those of a new figure.
+        **options
+            For the first three kinds `x`, a column or its name, in place of the fitted values.
+            For "profile", `name` and `grid`, as in `profile_loglike`. For "variance" and
+            "profile", `alpha`.
+        """
+        from hetfast.report._plots._regression import plot
+
+        return plot(self, kind, ax, options)
+
 
 class LeastSquaresReports(RegressionReports):
     """For least squares, whose full summary reads the rows again: merely showing a fit must not."""
@@ -57,6 +76,60 @@ class VolatilityReports(Reports):
         from hetfast.report._frame import volatility_frame
 
         return volatility_frame(self, alpha)
+
+    def plot(
+        self,
+        annualize: str | None = None,
+        scale: float | None = None,
+        *,
+        kind: str | None = None,
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Draw the fit and return the matplotlib figure. Over 50,000 dates are binned.
+
+        Parameters
+        ----------
+        annualize : {"d", "w", "m"}, optional
+            Multiplies the variance by 252, 52 or 12.
+        scale : float, optional
+            Multiplies the variance, in place of `annualize`.
+        kind : {"overview", "residuals", "volatility", "news_impact"}, optional
+            By default arch's two panels. "volatility" adds a forecast.
+        ax : matplotlib Axes, optional
+            A pair of them for "overview".
+        **options
+            For "volatility": `horizon` (25; 0 for no forecast), `last` (the number of dates to
+            show), and `method`, `x`, `x_var` and `seed` as in `forecast`. For "news_impact":
+            `variance`, the level before the shock.
+        """
+        from hetfast.report._plots._volatility import plot
+
+        return plot(self, kind, ax, {"annualize": annualize, "scale": scale, **options})
+
+    def hedgehog_plot(
+        self,
+        params: Any = None,
+        horizon: int = 10,
+        step: int = 10,
+        start: Any = None,
+        plot_type: str = "volatility",
+        method: str = "analytic",
+        simulations: int = 1000,
+        *,
+        ax: Any = None,
+        seed: Any = None,
+    ) -> Any:
+        """Draw forecasts that branch from every `step`th date, and return the figure.
+
+        `plot_type` is "volatility" or "mean"; the other arguments are those of `forecast`. By
+        default `start` is the earliest date or, beyond 50,000 dates, leaves 100 forecasts.
+        """
+        from hetfast.report._plots._volatility import hedgehog
+
+        return hedgehog(
+            self, params, horizon, step, start, plot_type, method, simulations, ax, seed
+        )
 
 
 class BatchReports:

@@ -12,7 +12,6 @@ from hetfast.report._mixins import VolatilityReports
 from hetfast.stats._arguments import whole_number
 from hetfast.volatility._engle_test import WaldTestStatistic, arch_lm_test
 from hetfast.volatility._fit_options import read_backcast, read_flag
-from hetfast.volatility._lacking import lacking
 from hetfast.volatility._parameters import read_parameters, require_defined
 from hetfast.volatility._past import require_rows
 from hetfast.volatility._path import Path
@@ -277,9 +276,6 @@ class ARCHModelFixedResult(VolatilityReports):
 
     def __repr__(self) -> str:
         return self.summary().as_text()
-
-    plot = lacking("plot()", "Plot std_resid and conditional_volatility.")
-    hedgehog_plot = lacking("hedgehog_plot()", "Plot the rows of forecast(start=...).variance.")
 
     def _path(self) -> Path:
         return self._at

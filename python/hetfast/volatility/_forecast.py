@@ -202,11 +202,16 @@ def _sampler(
     return draw
 
 
+def residuals_for_bootstrap(horizon: int) -> int:
+    """How many must precede the first origin."""
+    return max(_FEWEST_RESIDUALS, _RESIDUALS_PER_STEP * horizon + 1)
+
+
 def _resampler(
     origins: Origins, earlier: int, random: Random, size: tuple[int, int]
 ) -> Callable[[int], FloatArray]:
     """Draws from the standardised residuals up to each origin. `earlier` precede the first."""
-    needed = max(_FEWEST_RESIDUALS, _RESIDUALS_PER_STEP * size[1] + 1)
+    needed = residuals_for_bootstrap(size[1])
     if earlier < needed:
         raise ValueError(
             f"At horizon={size[1]} the bootstrap needs {needed} residuals before start, and has "
