@@ -63,6 +63,13 @@ class Moments:
             warn(f"unconditional_variance is NaN: {reason}. Simulate the model to estimate it.")
             return math.nan
 
+    def variance_if_known(self) -> float:
+        """`unconditional_variance`, without the warning where it is NaN."""
+        try:
+            return self._variance
+        except _NoClosedFormError:
+            return math.nan
+
     @cached_property
     def unconditional_variance_se(self) -> float:
         """By the delta method."""

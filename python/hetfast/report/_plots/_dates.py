@@ -45,3 +45,5 @@ def draw_series(ax: Any, dates: Any, values: FloatArray, **style: Any) -> None:
     if isinstance(dates, pd.DatetimeIndex):
         formatter = matplotlib("dates").ConciseDateFormatter(ax.xaxis.get_major_locator())
         ax.xaxis.set_major_formatter(formatter)
+    else:
+        ax.locator_params(axis="x", nbins=5)  # Large positions make wide labels.

@@ -21,7 +21,7 @@ def news_impact(results: Any, ax: Any, *, variance: float | None = None) -> Any:
 
 
 def _usual_variance(results: Any) -> float:
-    if 0 < (level := results.unconditional_variance) < math.inf:
+    if 0 < (level := results._moments.variance_if_known()) < math.inf:
         return float(level)
     return float(np.nanmean(np.asarray(results.conditional_volatility) ** 2))
 

@@ -83,4 +83,5 @@ def profile(
         ax.axhline(results.llf - critical**2 / 2, color="C1", label=label)
     ylabel = "Restricted log likelihood" if results.method == "reml" else "Log likelihood"
     ax.locator_params(axis="x", nbins=6)
+    ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     return finish(ax, "Profile Likelihood", literal(names[position]), ylabel)

@@ -27,6 +27,8 @@ class Rows(NamedTuple):
         """The column that `x` names or holds, and its label; by default the fitted values."""
         if x is None:
             return self.fitted, "Fitted value"
+        if isinstance(x, int):
+            x = str(x)  # The label of a frame's column.
         if not isinstance(x, str):
             name = getattr(x, "name", None)
             return self._given(x), "x" if name is None else literal(name)

@@ -34,7 +34,9 @@ def plot(results: Any, kind: str | None, ax: Any, options: dict[str, Any]) -> An
 
 def overview(results: Any, ax: Any, *, annualize: Any = None, scale: Any = None) -> Any:
     """The standardised residuals above the conditional volatility."""
-    _annualized(annualize, scale), dates_of(results)  # Any error comes before a figure is made.
+    # Any error comes before a figure is made.
+    _annualized(annualize, scale)
+    dates_of(results)
     upper, lower = panels(ax, 2)
     residuals(results, upper)
     return volatility(results, lower, annualize=annualize, scale=scale, horizon=0)
