@@ -68,8 +68,8 @@ class GLSARResults(RegressionResults):
     def compare_f_test(self, restricted: RegressionResults) -> Comparison:
         """The F test of a nested fit against this one. Both should have the same rho."""
         comparison = super().compare_f_test(restricted)
-        own, other = self._solution, restricted._solution
-        rho = other.filter.rho if isinstance(other, ArSolution) else 0.0
+        own = self._solution
+        rho = restricted._solution.filter.rho if isinstance(restricted, GLSARResults) else 0.0
         if np.any(rho != own.filter.rho):
             warn("The fits differ in rho, so their sums of squares do not compare. Use f_test().")
         return comparison

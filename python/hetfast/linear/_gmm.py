@@ -16,6 +16,7 @@ from hetfast.linear._notes import design_warnings, remarks
 from hetfast.linear._regression import RegressionModel
 from hetfast.linear._solution import Solution
 from hetfast.report._mixins import RegressionReports
+from hetfast.saved._methods import Saveable
 from hetfast.stats._residuals import EXACT_FIT
 from hetfast.stats._result import HypothesisTest, chi2_result, reported
 
@@ -91,7 +92,7 @@ class HetGMM(RegressionModel[Solution]):
         return HetGMMResults(self, solution, found, notes + remarks(solution))
 
 
-class HetGMMResults(RegressionReports, Estimates):
+class HetGMMResults(Saveable, RegressionReports, Estimates):
     """A fitted `HetGMM`. Inference is asymptotic, and uses the normal distribution.
 
     Attributes

@@ -35,6 +35,7 @@ from hetfast.linear._solution import Solution
 from hetfast.linear._statistics import FitStatistics
 from hetfast.linear._unsupported import lacking
 from hetfast.report._mixins import LeastSquaresReports
+from hetfast.saved._methods import Saveable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +69,7 @@ def _hc_errors(kind: str) -> property:
         "het_scale": "Use wresid and get_influence().hat_matrix_diag.",
     },
 )
-class RegressionResults(LeastSquaresReports, FitStatistics):
+class RegressionResults(Saveable, LeastSquaresReports, FitStatistics):
     """A fitted linear model, with the attributes and methods of statsmodels' results.
 
     Values with an entry per row are computed on first use, from the caller's own arrays.
@@ -376,11 +377,6 @@ class RegressionResults(LeastSquaresReports, FitStatistics):
         from hetfast.inference._term_tests import wald_test_terms
 
         encoder = self._solution.design.layout("exog").encoder
-        if encoder is not None and not encoder.term_of:
-            raise NotImplementedError(
-                "wald_test_terms() needs the columns of each term, which a saved file does not "
-                "keep. Use wald_test(), or fit again."
-            )
         term_of = {} if encoder is None else encoder.term_of
         return wald_test_terms(self, term_of, skip_single, extra_constraints, combine_terms, scalar)
 
@@ -412,9 +408,6 @@ class RegressionResults(LeastSquaresReports, FitStatistics):
     t_test_pairwise = lacking("t_test_pairwise", "Use t_test() for each pair.")
     el_test = lacking("el_test", "Use wald_test() or wild_bootstrap().")
     conf_int_el = lacking("conf_int_el", "Use conf_int() under a robust cov_type.")
-    remove_data = lacking("remove_data")
-    save = lacking("save", "Use pickle.")
-    load = lacking("load", "Use pickle.")
 
     @property
     def _notes(self) -> list[str]:
@@ -425,13 +418,32 @@ class RegressionResults(LeastSquaresReports, FitStatistics):
         return notes
 
     def _normality(self) -> HypothesisTest:
+        from hetfast.stats._result import reported
+
+        return reported(self._normality_test)
+
+    @cached_property
+    def _normality_test(self) -> HypothesisTest:
         from hetfast.stats._diagnose import tested_residuals
         from hetfast.stats._normality import normality
-        from hetfast.stats._result import reported
 
         solution = self._solution
         residuals = tested_residuals(solution.fit, solution.rows().weights, solution.frequency)
-        return reported(normality(residuals))
+        return normality(residuals)
+
+    @cached_property
+    def _durbin_watson(self) -> float:
+        from hetfast.stats._serial import durbin_watson_of_fit
+
+        return durbin_watson_of_fit(self._solution)
+
+    @property
+    def _has_residual_tests(self) -> bool:
+        """They are undefined after an exact fit, and wrong where a row stands for several or
+        where absorbing has mixed the errors."""
+        solution = self._solution
+        has_copies = solution.frequency and solution.nobs != solution.design.nobs
+        return not (self.ssr == 0 or solution.absorbed is not None or has_copies)
 
     def _context(self) -> FitContext:
         solution, convention, options = self._solution, self._convention, self._row_options

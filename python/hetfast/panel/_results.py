@@ -207,12 +207,16 @@ class AbsorbedResults(RegressionResults):
 
     def _weight_in(self, new: NewRows) -> FloatArray:
         """The total weight that was fitted in the level of each new row."""
-        grouping, *others = self._within.absorbed.groupings
-        if others:
+        if len(self._within.absorbed.names) > 1:
             raise NotImplementedError(
                 "get_prediction() for new rows is not implemented with several absorbed factors. "
                 "Use predict(), or absorb one factor and add the others as C(name)."
             )
+        return self._level_weights[new.codes[0]]
+
+    @cached_property
+    def _level_weights(self) -> FloatArray:
+        grouping = self._within.absorbed.groupings[0]
         weights = self._solution.rows().weights if self._solution.weighted else None
         totals = grouping.counts if weights is None else grouping.sums(weights)[:, 0]
-        return totals[new.codes[0]].astype(np.float64)
+        return totals.astype(np.float64)

@@ -92,20 +92,15 @@ def _absorbs(results: Any) -> bool:
 
 def _residual_table(results: Any) -> tuple[Table, list[str]]:
     """The table, and any notes on it."""
-    from hetfast.stats import durbin_watson
-
     solution = results._solution
     condition = {"Cond. No.": format_number(results.condition_number, 1)}
-    # The tests are undefined after an exact fit, and wrong where a row stands for several or
-    # where absorbing has mixed the errors.
-    has_copies = solution.frequency and solution.nobs != solution.design.nobs
-    if results.ssr == 0 or _absorbs(results) or has_copies:
+    if not results._has_residual_tests:
         return facts_table(condition, {}), []
     statistic, pvalue, skew, kurtosis = results._normality()
     if solution.design.is_sharded:
         serial, notes = "n/a", [_NO_NEIGHBOURS]
     else:
-        serial, notes = f"{durbin_watson(results.wresid):.3f}", []
+        serial, notes = f"{results._durbin_watson:.3f}", []
     left = {
         "Skew": f"{skew:.3f}",
         "Kurtosis": f"{kurtosis:.3f}",

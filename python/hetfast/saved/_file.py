@@ -25,6 +25,9 @@ MAX_DEPTH = 64
 
 # kind: the module, and its function of (content: Fields, trusted: bool), that give the result.
 _READERS: dict[str, tuple[str, str]] = {
+    "least_squares": ("saved._regression", "read_least_squares"),
+    "gmm": ("saved._regression", "read_gmm"),
+    "variance_model": ("saved._regression", "read_variance_model"),
     "volatility_fit": ("saved._volatility", "read_fit"),
     "volatility_fixed": ("saved._volatility", "read_fixed"),
     "volatility_batch": ("saved._volatility_many", "read_batch"),

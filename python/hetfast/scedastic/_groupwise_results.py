@@ -124,8 +124,12 @@ class GroupwiseResults(VarianceResults[GroupProblem]):
         tests.warn_if_groups_are_short("The likelihood ratio test", tests.LR_BIAS, counts)
         return max(2 * (llf - concentrated_loglike(problem.fit.ssr, self.nobs)), 0.0)
 
+    @cached_property
+    def _equality_wald(self) -> float:
+        return self._log_covariance.equality_wald(np.log(self._group_variances))
+
     def _wald(self) -> float:
-        statistic = self._log_covariance.equality_wald(np.log(self._group_variances))
+        statistic = self._equality_wald
         if not math.isnan(statistic):
             is_robust = self.cov_type in ("robust", "cluster")
             bias = tests.ROBUST_LOG_WALD_BIAS if is_robust else tests.LOG_WALD_BIAS

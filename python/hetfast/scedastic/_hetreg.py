@@ -210,7 +210,7 @@ def _covariances(
         return unknown(k), unknown(len(problem.var_names))
     roots = [problem.reported @ root[-problem.z.width :]]
     if not choice.mean_is_from_wls:
-        roots.append(root[:k])
+        roots.append(root[:k].copy("K"))  # a view would round otherwise than its saved copy
     if inference.clusters:
         parameters = None if choice.maximises else problem.var_rank
         found = inference.clustered(scores, *roots, parameters=parameters)

@@ -1,13 +1,14 @@
 """The regressors of the variance, with a constant first."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
+from hetfast.data._new_rows import Layout
 
 
 class VarianceLayout:
@@ -24,12 +25,7 @@ class VarianceLayout:
 
     def __init__(self, design: Design, position: int, constant_value: float, in_logs: bool) -> None:
         block = design["exog_var"]
-        self.constant_added = position < 0
-        self._position = position
-        self.constant_value = constant_value
-        self._layout = design.layout("exog_var")
-        self._varying = [j for j in range(block.columns.width) if j != position]
-        self._in_logs = in_logs
+        self._arrange(design.layout("exog_var"), position, constant_value, in_logs)
         self._places = [block.describe_column(j) for j in self._varying]
 
         if block.named:
@@ -41,6 +37,22 @@ class VarianceLayout:
         else:
             constant = "const" if design.formula is None else "Intercept"
         self.names = [constant, *names]
+
+    @classmethod
+    def for_new_rows(cls, given: Layout, position: int, value: float, in_logs: bool) -> Self:
+        """The same without a design, and so without `names`."""
+        layout = cls.__new__(cls)
+        layout._arrange(given, position, value, in_logs)
+        layout._places = [f"exog_var column {given.names[j]!r}" for j in layout._varying]
+        return layout
+
+    def _arrange(self, given: Layout, position: int, value: float, in_logs: bool) -> None:
+        self.constant_added = position < 0
+        self._position = position
+        self.constant_value = value
+        self._layout = given
+        self._varying = [j for j in range(len(given.names)) if j != position]
+        self._in_logs = in_logs
 
     def columns(self, given: _core.Columns) -> _core.Columns:
         """z, from columns laid out as the caller's. Their constant is the one that is read."""

@@ -22,6 +22,7 @@ from hetfast.linear._row_options import model_of
 from hetfast.linear._solution import Solution
 from hetfast.panel._estimated import EstimatedEffects
 from hetfast.report._mixins import RegressionReports
+from hetfast.saved._methods import Saveable
 from hetfast.scedastic._choices import Choice
 from hetfast.scedastic._effects import MeanSolution
 from hetfast.stats._result import HypothesisTest, chi2_result, reported
@@ -55,7 +56,7 @@ class Fitted(NamedTuple):
     cluster_counts: tuple[int, ...]
 
 
-class VarianceResults(RegressionReports, Estimates, ABC, Generic[P]):
+class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
     """A fitted variance model. `params` and the tests on it concern the mean.
 
     Attributes

@@ -33,11 +33,11 @@ def jarque_bera(resids: Any, axis: int = 0) -> HypothesisTest:
         return _shape(residuals)
 
     statistic, skew, kurtosis = by_series(measure, resids, axis, outputs=3)
-    return reported(_result(statistic, skew, kurtosis, next(filter(None, reasons), "")))
+    return reported(normality_result(statistic, skew, kurtosis, next(filter(None, reasons), "")))
 
 
 def normality(residuals: Residuals) -> HypothesisTest:
-    return _result(*_shape(residuals), residuals.why_constant())
+    return normality_result(*_shape(residuals), residuals.why_constant())
 
 
 def _shape(residuals: Residuals) -> tuple[float, float, float]:
@@ -56,7 +56,7 @@ def _shape(residuals: Residuals) -> tuple[float, float, float]:
     return nobs / 6 * (skew**2 + (kurtosis - 3) ** 2 / 4), skew, kurtosis
 
 
-def _result(statistic: Any, skew: Any, kurtosis: Any, undefined: str) -> HypothesisTest:
+def normality_result(statistic: Any, skew: Any, kurtosis: Any, undefined: str) -> HypothesisTest:
     return HypothesisTest(
         (statistic, chi2_pvalue(statistic, 2), skew, kurtosis),
         "Jarque-Bera test",

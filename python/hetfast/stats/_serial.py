@@ -165,6 +165,16 @@ def durbin_watson(resids: Any, axis: int = 0) -> Any:
     return statistic
 
 
+def durbin_watson_of_fit(solution: Any) -> float:
+    """That of a least-squares solution's whitened residuals; NaN if they are rounding noise."""
+    sample, fit = solution.rows(), solution.fit
+    if solution.weighted or solution.whitened or not fit.ssr > 1e-16 * fit.uncentered_tss:
+        return _durbin_watson(Residuals(_core.Columns([solution.residuals(whitened=True)])))[0]
+    # Differencing the data, rather than the residuals, needs no vector of them.
+    steps = _core.ar_whiten(sample.exog + sample.endog, np.ones(1), False)
+    return float(_core.cross_products(steps.combine(np.append(-fit.params, 1.0)))[0, 0] / fit.ssr)
+
+
 def _durbin_watson(residuals: Residuals) -> tuple[float]:
     if residuals.vanish:
         return (np.nan,)

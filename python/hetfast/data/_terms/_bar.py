@@ -47,8 +47,9 @@ def read_effects(
     encoded: dict[str, LabelBlock] = {}
 
     def encode(argument: str, part: Expression) -> LabelBlock:
+        labels = labels_of(part, source, namespace)  # each part learns how to read new data
         if part.label not in encoded:
-            encoded[part.label], _ = read_labels(argument, labels_of(part, source, namespace))
+            encoded[part.label], _ = read_labels(argument, labels)
         return encoded[part.label]
 
     blocks, effects = {}, []

@@ -9,7 +9,7 @@ from functools import lru_cache
 from importlib import import_module
 from itertools import count
 from types import CodeType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ import pandas as pd
 from hetfast._options import suggestion
 from hetfast.data._frames import is_pandas, numeric_column
 from hetfast.data._numeric import as_array, is_number, numeric_array
+from hetfast.data._terms._bounds import LONGEST_CODE, Bounds, refuse_text
 from hetfast.data._terms._factors import Marked, refuse_numbers_as_text
 from hetfast.data._terms._moments import Moments, UnlearnedError
 from hetfast.data._terms._parse import QUOTED
@@ -36,12 +37,25 @@ class _Code(NamedTuple):
     quoted: tuple[str, ...]
 
 
+class Learned(NamedTuple):
+    """All that a trained expression knows. `states` has one for each stateful call, in order."""
+
+    code: str
+    is_name: bool
+    columns: list[str]
+    constants: dict[str, Any]
+    functions: dict[str, Any]
+    states: list[dict[str, Any]]
+
+
 class _UnknownNameError(ValueError):
     pass
 
 
 class Expression:
     """A factor's code, with what it learned in training: no rows, only constants and state."""
+
+    _numeric: frozenset[str] = frozenset()  # the columns that `distrust` holds to numbers
 
     def __init__(self, code: str) -> None:
         self._code = code
@@ -64,6 +78,42 @@ class Expression:
     def __setstate__(self, state: dict[str, Any]) -> None:
         modules = {name: import_module(path) for name, path in state.pop("modules", {}).items()}
         vars(self).update(state, _constants=state["_constants"] | modules)
+
+    def learned(self) -> Learned:
+        states = [self._states[call] for call in sorted(self._states)]
+        known = sorted(self._per_row), self._constants, self._functions
+        return Learned(self._code, self._is_name, *known, states)
+
+    @classmethod
+    def from_learned(cls, learned: Learned) -> Self:
+        """Nothing is evaluated."""
+        expression = cls(learned.code)
+        expression._is_name |= learned.is_name
+        expression._per_row = set(learned.columns)
+        expression._constants, expression._functions = learned.constants, learned.functions
+        expression._states = dict(enumerate(learned.states))
+        return expression
+
+    def distrust(self, stateful: tuple[str, ...]) -> str | None:
+        """As `unlisted`, for code from a stranger, which must also pass `Bounds`."""
+        if self._is_name:
+            return self.unlisted()
+        if len(self._code) > LONGEST_CODE:
+            return f"code of more than {LONGEST_CODE:,} characters"
+        try:
+            if (unlisted := self.unlisted(stateful)) is not None:
+                return unlisted
+            code = _compile(self._code)
+            bounds = Bounds(*self._identifiers(code))
+            bounds.check(code.tree)
+        except NotListedError as error:
+            return str(error)
+        except (RecursionError, MemoryError, SyntaxError):  # the parser's limits raise each
+            return "code that is nested so deeply"
+        self._numeric = frozenset(
+            bounds.numeric | {code.variables.get(n, n) for n in bounds.numeric}
+        )
+        return None
 
     def names(self) -> list[str]:
         """The variables that it may read."""
@@ -111,14 +161,18 @@ class Expression:
         if self._is_name:
             return None if self._column in self._per_row else self._column
         code = _compile(self._code)
-        columns = {alias for alias, name in code.variables.items() if name in self._per_row}
-        values = {a: self._constants[n] for a, n in code.variables.items() if n in self._constants}
-        values |= {CALLED + name: function for name, function in self._functions.items()}
         try:
-            Vetting(columns.__contains__, values, stateful).check(code.tree)
+            Vetting(*self._identifiers(code), stateful).check(code.tree)
         except NotListedError as error:
             return str(error)
         return next((name for name in code.quoted if name not in self._per_row), None)
+
+    def _identifiers(self, code: _Code) -> tuple[Callable[[str], bool], dict[str, Any]]:
+        """Which of them are columns, and the values of the caller's others."""
+        columns = {alias for alias, name in code.variables.items() if name in self._per_row}
+        values = {a: self._constants[n] for a, n in code.variables.items() if n in self._constants}
+        values |= {CALLED + name: function for name, function in self._functions.items()}
+        return columns.__contains__, values
 
     def has_unlearned_state(self) -> bool:
         return bool(self._unlearned)
@@ -165,6 +219,8 @@ class Expression:
         def run(widen: Callable[[Any], Any]) -> Any:
             def variable(name: str) -> Any:
                 read[name] = self._variable(name, source, namespace)
+                if name in self._numeric:
+                    refuse_text(read[name], name)
                 return widen(read[name]) if name in self._per_row else read[name]
 
             calls = count()

@@ -1,0 +1,96 @@
+"""Whether the fields of a regression's record agree, so that a damaged file fails as it loads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from hetfast.inference._cov_types import _ESTIMATORS
+from hetfast.saved import _records as records
+from hetfast.saved._errors import DamagedError
+from hetfast.saved._restore import MODELS
+from hetfast.scedastic._forms import FORMS
+
+
+def check(record: records.Record) -> records.Record:
+    sample, coefficients = record.sample, record.coefficients
+    count = len(coefficients.names)
+    _require(sample.model in MODELS, "its model is unknown")
+    _require(0 < sample.rank <= count == len(sample.regressor_names), "its rank is impossible")
+    _require(sample.nobs > 0 and sample.constant_position < count, "its sample is impossible")
+    _shape("coefficients", coefficients.values, count)
+    _covariance(coefficients.covariance, count)
+    if sample.absorbed is not None:
+        _absorbed(sample.absorbed, count)
+    else:
+        columns = sample.regressors
+        _require(columns is not None and len(columns.names) == count, "it lacks regressors")
+    if isinstance(record, records.LeastSquares):
+        _require(record.cov_type in _ESTIMATORS, "its cov_type is unknown")
+        _require(isinstance(record.cov_options, dict), "its cov_options are no mapping")
+        _shape("df_by_coefficient", record.df_by_coefficient, count)
+        _shape("r_factor", record.r_factor, None, count)
+        _shape("bread_root", record.bread_root, count, None)
+    elif isinstance(record, records.Moments):
+        _shape("step", record.step, sample.rank)
+    else:
+        _variance(record)
+    return record
+
+
+def _variance(record: records.VarianceModel) -> None:
+    function, groups = record.function, record.groups
+    _require((function is None) != (groups is None), "it must have a variance function or groups")
+    if function is not None:
+        count, width = len(function.names), len(function.regressors.names)
+        _require(function.form in FORMS, "its form is unknown")
+        _require(function.constant_position < width, "its variance's constant is misplaced")
+        _require(count - width in (0, function.constant_position < 0), "it lacks variance names")
+        _covariance(function.covariance, count)
+    else:
+        assert groups is not None
+        count = len(groups.levels)
+        _shape("counts", groups.counts, count)
+        _shape("variances", groups.variances, count)
+    _shape("variance_params", record.variance_params, count)
+    _shape("variance_errors", record.variance_errors, count)
+
+
+def _absorbed(absorbed: records.Absorbed, count: int) -> None:
+    _require(len(absorbed.names) == len(absorbed.level_counts) > 0, "it lacks absorbed factors")
+    if (effects := absorbed.effects) is None:
+        return
+    width = len(effects.varying)
+    _require(
+        [len(factor.levels) for factor in effects.factors] == absorbed.level_counts
+        and len(effects.kept) == count
+        and all(0 <= place < width for place in effects.kept)
+        and all(0 <= place < len(effects.regressors.names) for place in effects.varying),
+        "its absorbed effects do not match its regressors",
+    )
+    _shape("dependencies", effects.dependencies, width, None)
+    for factor in effects.factors:
+        for name in ("effects", "unidentified", "weights"):
+            _shape(name, getattr(factor, name), len(factor.levels))
+        _shape("regressor_effects", factor.regressor_effects, width, len(factor.levels))
+
+
+def _covariance(factors: records.CovarianceFactors, count: int) -> None:
+    _shape("basis", factors.basis, count, None)
+    inner = factors.basis.shape[1]
+    _shape("meat_root", factors.meat_root, inner, None)
+    _shape("undefined", factors.undefined, inner, None)
+    _shape(
+        "signs", factors.signs, inner if factors.meat_root is None else factors.meat_root.shape[1]
+    )
+
+
+def _shape(name: str, array: Any, *shape: int | None) -> None:
+    if array is not None:
+        pairs = zip(shape, array.shape, strict=False)
+        fits = array.ndim == len(shape) and all(wanted in (None, got) for wanted, got in pairs)
+        _require(fits, f"the shape of {name}, {array.shape}, does not match the rest")
+
+
+def _require(holds: bool, problem: str) -> None:
+    if not holds:
+        raise DamagedError(problem)

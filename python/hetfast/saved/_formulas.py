@@ -1,0 +1,182 @@
+"""What a formula learned from the rows: its terms, levels, codings and transforms' state."""
+
+from __future__ import annotations
+
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from hetfast.data._block import check_width
+from hetfast.data._formula import caller_namespace
+from hetfast.data._terms._bar import AbsorbedFactor
+from hetfast.data._terms._contrasts import Coding
+from hetfast.data._terms._encoder import SideEncoder
+from hetfast.data._terms._expression import Expression, Learned
+from hetfast.saved._fields import Fields, write_array
+from hetfast.saved._labels import read_labels, write_labels
+from hetfast.saved._values import is_plain, read_value, write_value
+
+_SPLINES = ("bs", "cr", "cc")
+
+
+def write_side(encoder: Any, rows: int) -> dict[str, Any]:
+    places = {code: place for place, code in enumerate(encoder.expressions)}
+    return {
+        "factors": [
+            _write_expression(expression, rows)
+            | {"levels": write_labels(encoder._levels[code]) if code in encoder._levels else None}
+            for code, expression in encoder.expressions.items()
+        ],
+        "terms": [{"factors": [places[code] for code in term]} for term in encoder._terms],
+        "products": [
+            {"parts": [{"factor": places[c]} | _write_coding(k) for c, k in codings.items()]}
+            for codings in encoder._products
+        ],
+        "labels": encoder._labels,
+        "label_terms": [encoder.term_of[label] for label in encoder._labels],
+        "dropped": sorted(encoder._dropped),
+    }
+
+
+def read_side(fields: Fields, argument: str, trusted: bool) -> SideEncoder:
+    factors = fields.sections("factors")
+    codes = [factor.text("code") for factor in factors]
+    terms = tuple(
+        tuple(codes[place] for place in term.items("factors", of=int))
+        for term in fields.sections("terms")
+    )
+    encoder = SideEncoder(argument, terms)
+    encoder.expressions = {f.text("code"): _read_expression(f, trusted) for f in factors}
+    encoder._levels = {
+        f.text("code"): list(read_labels(f, "levels")) for f in factors if f.has("levels")
+    }
+    encoder._labels, encoder._dropped = fields.texts("labels"), frozenset(fields.texts("dropped"))
+    check_width(argument, len(encoder._labels), "The file is not one that hetfast wrote.")
+    room = len(encoder._labels)
+    encoder.term_of = dict(zip(encoder._labels, fields.texts("label_terms", room), strict=True))
+    for product in fields.sections("products"):
+        parts = {
+            codes[p.integer("factor", 0, len(codes) - 1)]: p for p in product.sections("parts")
+        }
+        room -= prod(len(p.texts("suffixes")) for p in parts.values() if p.has("suffixes"))
+        if room < 0:
+            raise fields.damaged("products", "make more columns than there are labels")
+        encoder._products.append(
+            {code: _read_coding(part, encoder._levels.get(code)) for code, part in parts.items()}
+        )
+    return encoder
+
+
+def write_absorbed(factor: AbsorbedFactor, rows: int) -> dict[str, Any]:
+    return {"parts": [_write_expression(part, rows) for part in factor.parts]}
+
+
+def read_absorbed(fields: Fields, trusted: bool) -> AbsorbedFactor:
+    parts = fields.sections("parts")
+    factor = AbsorbedFactor(tuple(part.text("code") for part in parts))
+    factor.parts = [_read_expression(part, trusted) for part in parts]
+    return factor
+
+
+def _write_coding(coding: Coding | None) -> dict[str, Any]:
+    """Dummies by their cells that are not zero, since the matrix is levels by levels."""
+    if coding is None:
+        return {}
+    matrix, suffixes = coding.matrix, [*map(str, coding.suffixes)]
+    if matrix.dtype != np.int8:
+        return {"suffixes": suffixes, "matrix": write_array(matrix)}
+    cells = np.flatnonzero(matrix)
+    values = write_array(matrix.flat[cells])
+    return {"suffixes": suffixes, "cells": write_array(cells), "values": values}
+
+
+def _read_coding(fields: Fields, levels: list[Any] | None) -> Coding | None:
+    if levels is None:
+        return None
+    suffixes = fields.texts("suffixes")
+    shape = len(levels), len(suffixes)
+    if fields.has("matrix"):
+        return Coding(fields.floats("matrix", shape), suffixes)
+    if len(levels) > len(suffixes) + 1:
+        raise fields.damaged("suffixes", "are too few for the levels")
+    matrix = np.zeros(shape, np.int8)
+    cells = fields.integers("cells", high=matrix.size - 1)
+    matrix.flat[cells] = fields.integers("values", cells.shape, -1, 1)
+    return Coding(matrix, suffixes)
+
+
+def _write_expression(expression: Expression, rows: int) -> dict[str, Any]:
+    learned = expression.learned()
+    # A term on the list cannot read rows out of a constant. Any other may, as in table["x"].
+    longest = None if expression.unlisted(_SPLINES) is None else rows - 1
+    written: dict[str, Any] = {
+        "code": learned.code,
+        "is_column": learned.is_name,
+        "columns": learned.columns,
+    }
+    for role, values in (("constants", learned.constants), ("functions", learned.functions)):
+        kept = {
+            name: value
+            for name, value in sorted(values.items())
+            if (longest is None or not _is_longer(value, longest)) and is_plain(value)
+        }
+        written[role] = write_value(kept)
+        written[f"callers_{role}"] = sorted(values.keys() - kept.keys())
+    if not is_plain(learned.states):
+        raise ValueError(
+            f"{expression.label} in the formula has a state that is not plain data, so it cannot "
+            "be saved. Store the term as a column of the data, or pickle the results."
+        )
+    return written | {"states": write_value(learned.states)}
+
+
+def _is_longer(value: Any, longest: int, depth: int = 0) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.size > longest
+    if not isinstance(value, dict | list | tuple | set | frozenset):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    too_long = len(value) > longest or depth > 8
+    return too_long or any(_is_longer(item, longest, depth + 1) for item in items)
+
+
+def _read_expression(fields: Fields, trusted: bool) -> Expression:
+    code, states = fields.text("code"), read_value(fields, "states")
+    if not isinstance(states, list) or not all(isinstance(state, dict) for state in states):
+        raise fields.damaged("states", "must be a list of mappings")
+    found = []
+    for role in ("constants", "functions"):
+        values = read_value(fields, role)
+        if not isinstance(values, dict):
+            raise fields.damaged(role, "must be a mapping")
+        for name in fields.texts(f"callers_{role}"):
+            if not trusted:
+                raise _untrusted(code, f"it uses {name}, which the file cannot hold")
+            values[name] = _from_caller(name, code, must_call=role == "functions")
+        found.append(values)
+    columns = fields.texts("columns")
+    if found[0].keys() & columns:
+        raise fields.damaged("columns", "must not be constants too")
+    learned = Learned(code, fields.flag("is_column"), columns, found[0], found[1], states)
+    expression = Expression.from_learned(learned)
+    if not trusted and (part := expression.distrust(_SPLINES)) is not None:
+        raise _untrusted(code, f"{part[:200]} is not on the list of safe transforms")
+    return expression
+
+
+def _untrusted(code: str, reason: str) -> ValueError:
+    return ValueError(
+        f"its formula has the term {code[:200]}, and {reason}. Such a term is Python code that "
+        "runs at each prediction: if you trust the file's author, pass trusted=True."
+    )
+
+
+def _from_caller(name: str, code: str, must_call: bool) -> Any:
+    namespace = caller_namespace()
+    if name not in namespace or (must_call and not callable(namespace[name])):
+        raise ValueError(
+            f"its term {code[:200]} uses {name}, which is not saved with the results. Define or "
+            f"import {name} where load() is called, as it was for the fit."
+        )
+    return namespace[name]
