@@ -196,6 +196,7 @@ def test_what_else_needs_the_rows_says_so():
         lambda: loaded.wild_bootstrap("x = 0"),
         lambda: loaded.get_robustcov_results("HC1"),
         loaded.get_influence,
+        lambda: reloaded(CASES["gls"][0]()).model.sigma,
         lambda: reloaded(FORMULAS["twostep"]()).homoscedasticity_test("lr"),
         lambda: reloaded(FORMULAS["exp"]()).homoscedasticity_test("lm"),
         lambda: reloaded(FORMULAS["groupwise"]()).profile_loglike("const", [0.0]),

@@ -158,6 +158,7 @@ class RegressionModel(Generic[S]):
         if self._pending is not None:
             raise not_on_shards(f"The model's {name}")
         solution = self._current()
+        solution.require_memory(f"The model's {name}")
         if name not in self._arrays:
             self._arrays[name] = compute(solution)
         return self._arrays[name]

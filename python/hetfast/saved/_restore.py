@@ -22,6 +22,7 @@ from hetfast.linear._gmm import HetGMM, HetGMMResults
 from hetfast.linear._models import GLS, OLS, WLS
 from hetfast.linear._results import RegressionResults
 from hetfast.linear._statistics import FitStatistics
+from hetfast.linear._weighting import RowWeighting
 from hetfast.panel._results import AbsorbedResults
 from hetfast.saved import _records as records
 from hetfast.saved._errors import RowsNotSavedError, rows_not_saved
@@ -139,7 +140,8 @@ def _model(sample: records.Sample, solution: KeptSolution) -> Any:
     if sample.model_name != sample.model:  # the summary shows the name of a user's subclass
         kind = type(sample.model_name, (kind,), {})
     model = kind.__new__(kind)
-    model._solution, model._arrays, model._weighting = solution, {}, None
+    model._solution, model._arrays = solution, {}
+    model._weighting = RowWeighting.__new__(RowWeighting)  # or GLS's sigma would read as None
     if sample.formula is not None:
         model.formula = sample.formula
     return model
