@@ -108,3 +108,11 @@ def test_bad_arguments(fits):
         hetfast.compare([fits["ols"].model])
     with pytest.raises(ValueError, match="alpha"):
         fits["garch"].to_frame(5)
+
+
+def test_a_loaded_fit_gives_the_same_reports(fit, tmp_path):
+    fit.save(path := tmp_path / "fit.json")
+    loaded = hetfast.load(path)
+    pd.testing.assert_frame_equal(loaded.to_frame(), fit.to_frame())
+    assert loaded._repr_html_() == fit._repr_html_()
+    assert str(hetfast.compare([loaded])) == str(hetfast.compare([fit]))
