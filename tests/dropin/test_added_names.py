@@ -67,3 +67,17 @@ def test_bad_arguments_are_named(cards):
 def test_a_redundant_column_inflates_without_limit(cards):
     exog = cards[["age", "income"]].assign(total=cards["age"] + cards["income"])
     assert variance_inflation_factor(exog, 2) == np.inf
+
+
+def test_a_loaded_fit_keeps_its_terms_but_not_its_rows(airlines, tmp_path):
+    path = tmp_path / "fit.json"
+    fit = hetfast.ols("cost ~ load + C(firm)", airlines).fit()
+    fit.save(path)
+    loaded = hetfast.load(path)
+    assert loaded.model.data.xnames == list(loaded.params.index)
+    assert_agree(loaded.wald_test_terms().table, fit.wald_test_terms().table, 1e-12, "loaded")
+    with pytest.raises(ValueError, match="rows"):
+        loaded.outlier_test()
+    for name in ("frame", "row_labels", "orig_exog"):
+        with pytest.raises(ValueError, match="rows"):
+            getattr(loaded.model.data, name)

@@ -78,4 +78,4 @@ class ModelData:
 
     @property
     def _design(self) -> Any:
-        return self._model._array("design", lambda solution: solution.design)
+        return self._model._array("data", lambda solution: solution.design)
