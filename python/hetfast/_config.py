@@ -2,8 +2,10 @@
 
 import operator
 import platform
+from typing import Any
 
 from hetfast import _core
+from hetfast._after_import import after_import
 
 _MAX_THREADS = 1024
 
@@ -39,3 +41,31 @@ def show_config() -> None:
     print(f"instruction set: {_core.build} ({_core.instruction_set()})")
     print(f"threads: {get_num_threads()}")
     print(f"Eigen: {_core.eigen_version()}")
+
+
+def _register_threads(threadpoolctl: Any) -> None:
+    if not hasattr(threadpoolctl, "register"):  # before its version 3.2
+        return
+
+    class HetfastController(threadpoolctl.LibController):  # type: ignore[misc]
+        user_api = internal_api = "hetfast"
+        # threadpoolctl looks for a loaded library, and the CPU probe is loaded with every build.
+        filename_prefixes = ("_cpu.",)
+        check_symbols = ("hetfast_probe",)
+
+        def get_num_threads(self) -> int:
+            return get_num_threads()
+
+        def set_num_threads(self, num_threads: int) -> None:
+            # One limit goes to every library, so it cannot be refused for being outside our range.
+            set_num_threads(min(max(num_threads, 1), _MAX_THREADS))
+
+        def get_version(self) -> str:
+            from hetfast import __version__
+
+            return __version__
+
+    threadpoolctl.register(HetfastController)
+
+
+after_import("threadpoolctl", _register_threads)

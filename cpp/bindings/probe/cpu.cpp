@@ -24,3 +24,6 @@ PyModuleDef definition = {
 }  // namespace
 
 PyMODINIT_FUNC PyInit__cpu() { return PyModule_Create(&definition); }
+
+// By this symbol threadpoolctl tells the file from another package's of the same name.
+extern "C" Py_EXPORTED_SYMBOL void hetfast_probe() {}
