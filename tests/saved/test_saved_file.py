@@ -85,7 +85,10 @@ def test_permissions_and_links_are_as_after_a_plain_write(results, tmp_path):
 def test_a_bad_destination_is_named(results, tmp_path):
     with pytest.raises(FileNotFoundError, match=r"fit\.json"):
         results.save(tmp_path / "absent" / "fit.json")
-    with pytest.raises(TypeError, match="path must be a path or an open file"):
+    with pytest.raises(OSError, match="absent"):
+        results.save(f"{tmp_path}/absent/")
+    assert not list(tmp_path.iterdir())
+    with pytest.raises(TypeError, match="fname must be a path or an open file"):
         results.save(3)
 
 

@@ -188,3 +188,9 @@ def test_results_survive_joblib_with_read_only_arrays(fit, tmp_path):
     assert [text_of(copy) for copy in copies] == [text_of(result) for result in results]
     assert_series_equal(copies[0].resid, fit.resid)
     assert_same_forecast(copies[2], fit, horizon=3)
+
+
+def test_the_file_has_statsmodels_keyword(fit, tmp_path):
+    for original in (fit, *many()):
+        original.save(fname=tmp_path / "fit.json")
+        assert hetfast.load(fname=tmp_path / "fit.json").params.equals(original.params)

@@ -62,12 +62,12 @@ def save(path: File, kind: str, content: dict[str, Any]) -> None:
         raise _not_a_file(path)
 
 
-def load(path: File, *, trusted: bool = False) -> Any:
+def load(fname: File, *, trusted: bool = False) -> Any:
     """Open a result that its `save` method wrote. Loading runs no code from the file.
 
     Parameters
     ----------
-    path : str, path or open file
+    fname : str, path or open file
     trusted : bool
         Allow a formula with terms outside the fixed list of transforms. Such terms are Python
         code, so pass True only for a file whose author you trust.
@@ -83,13 +83,13 @@ def load(path: File, *, trusted: bool = False) -> Any:
     """
     if not isinstance(trusted, bool | np.bool_):
         raise TypeError(f"trusted must be True or False, not {trusted!r}.")
-    is_path = isinstance(path, str | bytes | os.PathLike)
-    if not is_path and not hasattr(path, "read"):
-        raise _not_a_file(path)
-    named: Any = path if is_path else getattr(path, "name", None)
+    is_path = isinstance(fname, str | bytes | os.PathLike)
+    if not is_path and not hasattr(fname, "read"):
+        raise _not_a_file(fname)
+    named: Any = fname if is_path else getattr(fname, "name", None)
     name = repr(os.fsdecode(named)) if is_path or isinstance(named, str) else "the open file"
     try:
-        kind, content = _unwrap(_parse(_read_path(named) if is_path else _read_stream(path)))
+        kind, content = _unwrap(_parse(_read_path(named) if is_path else _read_stream(fname)))
         module, function = _READERS[kind]
         return getattr(import_module(f"hetfast.{module}"), function)(content, bool(trusted))
     except DamagedError as error:
@@ -102,7 +102,7 @@ def load(path: File, *, trusted: bool = False) -> Any:
 
 
 def _not_a_file(path: object) -> TypeError:
-    return TypeError(f"path must be a path or an open file, not {type(path).__name__}.")
+    return TypeError(f"fname must be a path or an open file, not {type(path).__name__}.")
 
 
 def _compact(value: Any) -> bytes:
@@ -120,8 +120,9 @@ def _checksum(version: int, kind: str, body: bytes) -> str:
 def _replace(path: str, data: bytes) -> None:
     target = os.path.realpath(path)
     old = os.stat(path).st_mode if os.path.exists(path) else None
-    if old is not None and not stat.S_ISREG(old):
-        with open(path, "wb") as stream:  # a pipe or a device must not be replaced by a file
+    # A pipe or a device must not be replaced by a file, nor "folder/" become one.
+    if (old is not None and not stat.S_ISREG(old)) or not os.path.basename(path):
+        with open(path, "wb") as stream:
             stream.write(data)
         return
     temporary = os.path.join(os.path.dirname(target), f".hetfast-{os.urandom(8).hex()}.tmp")

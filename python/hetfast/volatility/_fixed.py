@@ -260,19 +260,19 @@ class ARCHModelFixedResult(VolatilityReports):
 
         return summarize_fixed(self)
 
-    def save(self, path: "File") -> None:
+    def save(self, fname: "File") -> None:
         """Write the result as JSON, for `hetfast.load`.
 
         Of the data, it keeps only the last few dates' state, from which forecasts start.
 
         Parameters
         ----------
-        path : str, path or open file
+        fname : str, path or open file
             A file at a path is replaced whole or not at all.
         """
         from hetfast.saved._volatility import save_result
 
-        save_result(self, path)
+        save_result(self, fname)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

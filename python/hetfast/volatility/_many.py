@@ -201,11 +201,11 @@ class ARCHBatchResult(BatchReports):
         self.converged = pd.Series(rows.converged, labels, name="converged")
         self.message = pd.Series(rows.messages, labels, name="message")
 
-    def save(self, path: "File") -> None:
+    def save(self, fname: "File") -> None:
         """Write the tables as JSON, for `hetfast.load`, to a path or an open file."""
         from hetfast.saved._volatility_many import save_many
 
-        save_many(self, path)
+        save_many(self, fname)
 
     def __repr__(self) -> str:
         tally = f"{self.converged.sum()} of {len(self.converged)} fits converged"
