@@ -10,6 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import hetfast
+from hetfast.volatility._series import Series
 
 pytestmark = pytest.mark.filterwarnings("ignore::hetfast.HetfastWarning")
 
@@ -194,3 +195,23 @@ def test_the_file_has_statsmodels_keyword(fit, tmp_path):
     for original in (fit, *many()):
         original.save(fname=tmp_path / "fit.json")
         assert hetfast.load(fname=tmp_path / "fit.json").params.equals(original.params)
+
+
+@pytest.mark.parametrize(
+    ("spec", "params", "last_obs", "is_reused"),
+    [
+        ({"mean": "ar", "lags": 2, "q": 2}, [0.5, 0.1, 0.1, 0.1, 0.1, 0.5, 0.3], None, True),
+        ({"vol": "egarch"}, [0.5, 0.01, 0.1, 0.9], None, True),
+        ({}, [0.5, 1e-4, 1e-4, 0.9998], None, False),  # The backcast is never forgotten.
+        ({}, [0.5, 0.1, 0.1, 0.8], 11_000, False),
+    ],
+)
+def test_a_long_series_is_not_filtered_twice(spec, params, last_obs, is_reused, monkeypatch):
+    y = np.random.default_rng(0).normal(size=12_000)
+    fixed = hetfast.arch_model(y, **spec).fix(params, last_obs=last_obs)
+    stops, window = [], Series.window
+    with monkeypatch.context() as patch:
+        patch.setattr(Series, "window", lambda *given: stops.append(given[2]) or window(*given))
+        loaded = reloaded(fixed)
+    assert (len(y) not in stops) == is_reused
+    assert_same_forecast(loaded, fixed, start=-1, horizon=3, method="simulation", seed=0)

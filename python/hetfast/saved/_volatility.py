@@ -19,6 +19,8 @@ from hetfast.volatility._spec import Specification
 
 Result = TypeVar("Result", bound=ARCHModelFixedResult)
 
+_DATES_TO_FORGET = 10_000  # enough for a beta up to about 0.996
+
 
 def save_result(results: ARCHModelFixedResult, file: File) -> None:
     path = results._at
@@ -89,12 +91,32 @@ def _without_rows(results: ARCHModelFixedResult) -> SavedSeries:
         last_date = last_date.remove_unused_categories()
     if results.model._latest[2] is None:
         path = path.with_own_backcast()
-    return SavedSeries(path.spec, series.hold_back, dates, last_date, _last_state(path, dates))
+    past = _last_state(results, path, dates)
+    return SavedSeries(path.spec, series.hold_back, dates, last_date, past)
 
 
-def _last_state(path: Path, dates: int) -> Past | None:
+def _can_reuse_sample(results: ARCHModelFixedResult, path: Path, dates: int) -> bool:
+    """Whether the recursion of forecasts, `path`, ends as the result's own does.
+
+    They differ only in the backcast, so once they agree to the bit on every lag they stay equal.
+    """
+    if path.stop < dates or results.nobs <= _DATES_TO_FORGET or np.isinf(results.loglikelihood):
+        return False
+    stop = path.start + _DATES_TO_FORGET
+    head, own = past_of(path, stop - 1, stop), results._filtered
+    last = slice(_DATES_TO_FORGET - _dates_kept(path.spec, _DATES_TO_FORGET), _DATES_TO_FORGET)
+    return np.array_equal(
+        [head.shocks[last], head.states[last]], [own.shocks[last], own.states[last]]
+    )
+
+
+def _last_state(results: ARCHModelFixedResult, path: Path, dates: int) -> Past | None:
     try:
-        past = past_of(path, dates - 1, dates)
+        if _can_reuse_sample(results, path, dates):
+            values, own = path.series.y[dates - path.spec.longest_mean_lag :], results._filtered
+            past = Past(values, own.shocks, own.states, path.backcast, results.nobs - 1)
+        else:
+            past = past_of(path, dates - 1, dates)
     except ValueError:  # a fit that cannot forecast is still worth saving
         return None
     filtered = dates - path.start

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,14 @@ if TYPE_CHECKING:
 _DEFAULT_TAIL = 0.001
 
 
+class _Filtered(NamedTuple):
+    """The recursion over the sample."""
+
+    shocks: FloatArray
+    variances: FloatArray
+    states: FloatArray
+
+
 def fix(model: "ARCHModel", params: Any) -> "ARCHModelFixedResult":
     """The model at `params`, on its latest sample."""
     spec, series = model._spec, model._series
@@ -49,7 +57,7 @@ def fix(model: "ARCHModel", params: Any) -> "ARCHModelFixedResult":
         )
     path = Path(spec, series, values, filtered.backcast, start, stop)
     results = ARCHModelFixedResult(model, path, filtered.loglike)
-    results._filtered = filtered.shocks, variances
+    results._filtered = _Filtered(filtered.shocks, variances, filtered.states)
     return results
 
 
@@ -103,12 +111,12 @@ class ARCHModelFixedResult(VolatilityReports):
     @cached_property
     def resid(self) -> Any:
         require_rows(self._at.series, "resid")
-        return self._by_date(self._filtered[0], "resid")
+        return self._by_date(self._filtered.shocks, "resid")
 
     @cached_property
     def conditional_volatility(self) -> Any:
         require_rows(self._at.series, "conditional_volatility")
-        return self._by_date(np.sqrt(self._filtered[1]), "cond_vol")
+        return self._by_date(np.sqrt(self._filtered.variances), "cond_vol")
 
     @cached_property
     def std_resid(self) -> Any:
@@ -179,7 +187,7 @@ class ARCHModelFixedResult(VolatilityReports):
         """
         require_rows(self._at.series, "arch_lm_test()")
         standardized = read_flag("standardized", standardized)
-        shocks = self._standardised() if standardized else self._filtered[0]
+        shocks = self._standardised() if standardized else self._filtered.shocks
         return arch_lm_test(shocks, lags, standardized)
 
     def forecast(
@@ -281,15 +289,13 @@ class ARCHModelFixedResult(VolatilityReports):
         return self._at
 
     @cached_property
-    def _filtered(self) -> tuple[FloatArray, FloatArray]:
-        """The shocks and variances of the sample."""
+    def _filtered(self) -> _Filtered:
         spec, series, params, backcast, start, stop = self._at
         filtered = spec.core.filter(series.window(start, stop), params, _core.Backcast(backcast))
-        return filtered.shocks, filtered.variances
+        return _Filtered(filtered.shocks, filtered.variances, filtered.states)
 
     def _standardised(self) -> FloatArray:
-        shocks, variances = self._filtered
-        return shocks / np.sqrt(variances)
+        return self._filtered.shocks / np.sqrt(self._filtered.variances)
 
     @cached_property
     def _moments(self) -> "Moments":

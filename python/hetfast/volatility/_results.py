@@ -106,7 +106,7 @@ class ARCHModelResult(ARCHModelFixedResult):
         spec, series, _, _, start, stop = self._at
         if spec.has_constant and self.model.num_params == 1:
             return 0.0  # As in arch: a constant explains nothing, whichever one was estimated.
-        y, shocks = series.y[start:stop], self._filtered[0]
+        y, shocks = series.y[start:stop], self._filtered.shocks
         total = y.var() * self.nobs if spec.has_constant else y @ y
         return float(1 - shocks @ shocks / total)
 
