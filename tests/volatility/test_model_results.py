@@ -192,3 +192,14 @@ def test_the_manuals_examples_and_greenes_exercise():
     assert names["ml"].loglikelihood == pytest.approx(-best.fun, abs=1e-8)
     for value in (*names["second"].params, *names["ml"].params[-2:], *names["garch"].params[-3:]):
         assert f"{value:.4f}" in page
+
+
+def test_the_fields_of_slsqp_say_what_to_use():
+    outcome = arch_model(Y).fit().optimization_result
+    assert outcome.nit == outcome["nit"] > 0
+    for name in ("nfev", "njev", "jac", "multipliers"):
+        assert not hasattr(outcome, name)
+        with pytest.raises(NotImplementedError, match=f"lacks {name} .* Use "):
+            getattr(outcome, name)
+        with pytest.raises(KeyError, match=f"lacks {name} .* Use "):
+            outcome[name]

@@ -122,7 +122,7 @@ class ARCHModelResult(ARCHModelFixedResult):
 
     @property
     def optimization_result(self) -> Any:
-        from scipy.optimize import OptimizeResult
+        from hetfast.volatility._optimization import OptimizationResult
 
         outcome: dict[str, Any] = {
             "x": self._at.params.copy(),
@@ -132,7 +132,7 @@ class ARCHModelResult(ARCHModelFixedResult):
             "message": self.convergence.reason,
             "nit": self.convergence.iterations,
         }
-        return OptimizeResult(**outcome)
+        return OptimizationResult(**outcome)
 
     def summary(self) -> "Summary":
         """The results as tables, with a note on anything that makes them unreliable."""
