@@ -90,7 +90,28 @@ def test_fits_with_other_terms_leave_gaps(fits):
     frame = hetfast.compare(fits).to_frame()
     for name, fit in fits.items():
         own = fit.to_frame()["coef"]
+        own.index = own.index.str.replace(r"\b[cC]onst\b", "Intercept", regex=True)
         assert frame[name, "coef"].dropna().to_dict() == own.to_dict()
+
+
+def test_constants_share_a_row_under_the_first_name(cards):
+    y, x = cards["expenditure"], hetfast.add_constant(cards[["income"]])
+    arrays = hetfast.HetReg(y, x, x).fit()
+    formula = hetfast.hetreg("expenditure ~ income", cards, variance="income").fit()
+    frame = hetfast.compare([arrays, formula]).to_frame()
+    assert list(frame.index) == ["const", "income", "variance[const]", "variance[income]"]
+    assert_allclose(frame["(1)"], frame["(2)"], rtol=1e-7)
+
+    both = hetfast.ols("expenditure ~ const", cards.assign(const=cards["age"])).fit()
+    frame = hetfast.compare([formula, both]).to_frame()
+    assert frame["(2)", "coef"].dropna().to_dict() == both.params.to_dict()
+
+
+def test_a_series_names_its_fits(cards):
+    by_owner = cards.groupby("owner").apply(lambda rows: hetfast.ols("age ~ income", rows).fit())
+    assert hetfast.compare(by_owner).tables[0].data[0] == ["", "0", "1"]
+    with pytest.raises(ValueError, match="labels of results repeat"):
+        hetfast.compare(by_owner.set_axis([0, 0]))
 
 
 def test_a_failed_fit_is_named(fits):

@@ -18,6 +18,11 @@ from hetfast.report._summary import Summary, Table
 _Key = tuple[str, Any, int]
 _Estimates = dict[_Key, tuple[float, float]]
 _PARTS = ("mean", "variance", "distribution")
+# As arrays, formulas and arch spell it.
+_CONSTANTS = {
+    "mean": ("const", "Intercept", "Const"),
+    "variance": ("variance[const]", "variance[Intercept]"),
+}
 
 
 def compare(results: Iterable[Any] | Mapping[Any, Any], *, layout: str = "columns") -> Comparison:
@@ -25,14 +30,18 @@ def compare(results: Iterable[Any] | Mapping[Any, Any], *, layout: str = "column
 
     Parameters
     ----------
-    results : list or dict
-        The results of any models. A dict's keys name them.
+    results : list, dict or Series
+        The results of any models. A dict's keys, or a Series' labels, name them.
     layout : {"columns", "rows"}
         Whether each fit is printed as a column or, as in Greene's Table 11.2, as a pair of rows.
     """
     choose("layout", layout, ("columns", "rows"))
     if isinstance(results, str) or not isinstance(results, Iterable):
         raise TypeError(f"results must be a list or dict of fits, not {type(results).__name__}.")
+    if isinstance(results, pd.Series):
+        if not results.index.is_unique:
+            raise ValueError("The labels of results repeat. Give each fit its own, or pass a list.")
+        results = dict(results.items())
     fits = list(results.values() if isinstance(results, Mapping) else results)
     if not fits:
         raise ValueError("results is empty. Give at least one fit.")
@@ -53,6 +62,8 @@ class Comparison(Summary):
 
     def __init__(self, fits: dict[Any, Any], layout: str) -> None:
         self._estimates = {name: _estimates(fit) for name, fit in fits.items()}
+        for part, spellings in _CONSTANTS.items():
+            _join_constants(self._estimates, [(part, name, 0) for name in spellings])
         keys = dict.fromkeys(key for each in self._estimates.values() for key in each)
         self._keys = sorted(keys, key=lambda key: _PARTS.index(key[0]))
         hidden = set([key for key in self._keys if key[0] == "variance"][MOST_VARIANCE_ROWS:])
@@ -119,6 +130,16 @@ def _estimates(fit: Any) -> _Estimates:
         found[part, name, seen[name]] = value, error
         seen[name] += 1
     return found
+
+
+def _join_constants(estimates: dict[Any, _Estimates], spellings: list[_Key]) -> None:
+    """Give each fit's constant the first name in use, unless some fit has two of the names."""
+    found = [[key for key in spellings if key in each] for each in estimates.values()]
+    if max(map(len, found)) != 1:
+        return
+    (first,) = next(filter(None, found))
+    for name, each in estimates.items():
+        estimates[name] = {first if key in spellings else key: pair for key, pair in each.items()}
 
 
 def _cells(estimates: _Estimates, key: _Key) -> tuple[str, str]:
