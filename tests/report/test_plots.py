@@ -209,5 +209,24 @@ def test_a_loaded_volatility_fit_draws_what_needs_no_rows(fits, tmp_path):
     fit.save(path := tmp_path / "fit.json")
     loaded = hetfast.load(path)
     assert_array_equal(*(line(each.plot(kind="news_impact")) for each in (fit, loaded)))
-    with pytest.raises(ValueError, match="a saved result holds none"):
-        loaded.plot()
+    for kind in ("overview", "residuals", "volatility"):
+        with pytest.raises(ValueError, match=r"A plot over the dates needs the rows.*apply\(\)"):
+            loaded.plot(kind=kind)
+    with pytest.raises(ValueError, match="A plot over the dates needs the rows"):
+        loaded.hedgehog_plot()
+
+
+def test_a_loaded_integrated_fit_asks_for_the_variance(returns, tmp_path):
+    fit = hetfast.arch_model(returns).fix([0, 0.01, 0.25, 0.75])
+    fit.save(path := tmp_path / "fit.json")
+    loaded = hetfast.load(path)
+    with pytest.raises(ValueError, match="Pass variance="):
+        loaded.plot(kind="news_impact")
+    assert_array_equal(*(line(each.plot(kind="news_impact", variance=2)) for each in (fit, loaded)))
+
+
+@pytest.mark.parametrize("kind", ["residuals", "scale_location", "variance", "profile"])
+def test_a_loaded_regression_names_the_plot_that_needs_rows(fits, tmp_path, kind):
+    fits["hetreg"].save(path := tmp_path / "fit.json")
+    with pytest.raises(ValueError, match=rf"plot\(kind='{kind}'\) needs the rows"):
+        hetfast.load(path).plot(kind)

@@ -7,12 +7,14 @@ import pandas as pd
 
 from hetfast._typing import FloatArray
 from hetfast.report._plots._axes import MOST_POINTS, matplotlib
+from hetfast.volatility._past import require_rows
 
 _SPANS = 2000
 
 
 def dates_of(results: Any) -> Any:
     """An Index of times or numbers for each date of y; positions if its labels are neither."""
+    require_rows(results._at.series, "A plot over the dates")
     index = getattr(results.conditional_volatility, "index", None)
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()

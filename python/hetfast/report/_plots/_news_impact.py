@@ -7,6 +7,7 @@ import numpy as np
 
 from hetfast._typing import FloatArray
 from hetfast.report._plots._axes import GUIDE, finish, panels, positive
+from hetfast.volatility._past import SavedSeries, needs_rows
 
 
 def news_impact(results: Any, ax: Any, *, variance: float | None = None) -> Any:
@@ -23,6 +24,11 @@ def news_impact(results: Any, ax: Any, *, variance: float | None = None) -> Any:
 def _usual_variance(results: Any) -> float:
     if 0 < (level := results._moments.variance_if_known()) < math.inf:
         return float(level)
+    if isinstance(results._at.series, SavedSeries):
+        raise needs_rows(
+            "With no finite unconditional variance in closed form, the curve's default level",
+            "Pass variance=, the variance before the shock.",
+        )
     return float(np.nanmean(np.asarray(results.conditional_volatility) ** 2))
 
 

@@ -10,6 +10,7 @@ from hetfast._options import choose
 from hetfast.report._format import require_alpha
 from hetfast.report._plots._axes import GUIDE, MOST_POINTS, draw, finish, literal, panels
 from hetfast.report._plots._residuals import residuals, scale_location, variance_band
+from hetfast.saved._errors import RowsNotSavedError, rows_not_saved
 
 _MOST_NAMED_GROUPS = 25
 _RANKS_DRAWN = 2000
@@ -27,7 +28,11 @@ def plot(results: Any, kind: str | None, ax: Any, options: dict[str, Any]) -> An
         kinds["profile"], default = profile, "variance"
     if hasattr(results, "group_variances"):
         kinds["groups"], default = groups, "groups"
-    return draw(kinds, default if kind is None else kind, results, ax, options)
+    kind = default if kind is None else kind
+    try:
+        return draw(kinds, kind, results, ax, options)
+    except RowsNotSavedError:
+        raise rows_not_saved(f"plot(kind={kind!r})") from None
 
 
 def groups(results: Any, ax: Any) -> Any:
