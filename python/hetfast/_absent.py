@@ -11,7 +11,7 @@ _ELSEWHERE = {
     "omni_normtest": "Use jarque_bera, or scipy.stats.normaltest.",
     "sandwich_covariance": "Use the results' get_robustcov_results().",
     "univariate": "Use arch_model.",
-    "iolib": "For summary_col use hetfast.compare(), and for load_pickle use pickle.",
+    "iolib": "Use compare() for summary_col, and pickle for load_pickle.",
     "graphics": "Use the results' plot(), or import it from statsmodels.",
     "load_pickle": "Use pickle.",
     "show_versions": "Use show_config().",

@@ -81,3 +81,9 @@ def test_a_loaded_fit_keeps_its_terms_but_not_its_rows(airlines, tmp_path):
     for name in ("frame", "row_labels", "orig_exog"):
         with pytest.raises(ValueError, match="rows"):
             getattr(loaded.model.data, name)
+
+
+@pytest.mark.parametrize(("name", "remedy"), [("iolib", "compare"), ("graphics", "plot")])
+def test_statsmodels_reporting_modules_point_to_ours(name, remedy):
+    with pytest.raises(AttributeError, match=rf"{remedy}\(\)"):
+        getattr(hetfast, name)
