@@ -230,3 +230,17 @@ def test_a_loaded_regression_names_the_plot_that_needs_rows(fits, tmp_path, kind
     fits["hetreg"].save(path := tmp_path / "fit.json")
     with pytest.raises(ValueError, match=rf"plot\(kind='{kind}'\) needs the rows"):
         hetfast.load(path).plot(kind)
+
+
+def test_dates_along_x_are_shown_as_dates(fits):
+    fit = fits["ols"]
+    days = pd.date_range("2001-01-01", periods=int(fit.nobs))
+    since_1970 = 11323 + np.arange(len(days))
+    for x in (days, days.to_numpy(), days.tz_localize("Asia/Tokyo"), days.to_period(), days.date):
+        (ax,) = fit.plot(x=x).axes
+        assert_array_equal(ax.lines[0].get_xdata(), since_1970)
+    assert "Feb" in [label.get_text() for label in ax.get_xticklabels()]
+    with pytest.raises(ValueError, match="x is missing"):
+        fit.plot(x=days.where(days != days[5]))
+    with pytest.raises(ValueError, match="numbers or dates"):
+        fit.plot(x=days - days[0])

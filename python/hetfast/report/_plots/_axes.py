@@ -69,6 +69,12 @@ def finish(ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
     return ax.figure.figure  # The whole figure, if the axes are in a subfigure.
 
 
+def label_dates(ax: Any) -> None:
+    """Write the dates of the x axis briefly enough not to overlap."""
+    formatter = matplotlib("dates").ConciseDateFormatter(ax.xaxis.get_major_locator())
+    ax.xaxis.set_major_formatter(formatter)
+
+
 def literal(name: object) -> str:
     """A user's name as a label that matplotlib will not read as mathematics."""
     text = one_line(name)

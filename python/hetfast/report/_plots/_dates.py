@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hetfast._typing import FloatArray
-from hetfast.report._plots._axes import MOST_POINTS, matplotlib
+from hetfast.report._plots._axes import MOST_POINTS, label_dates
 from hetfast.volatility._past import require_rows
 
 _SPANS = 2000
@@ -45,7 +45,6 @@ def draw_series(ax: Any, dates: Any, values: FloatArray, **style: Any) -> None:
         ax.fill_between(np.asarray(dates[starts]), low, high, color="C0", linewidth=0.6, **style)
     ax.margins(x=0)
     if isinstance(dates, pd.DatetimeIndex):
-        formatter = matplotlib("dates").ConciseDateFormatter(ax.xaxis.get_major_locator())
-        ax.xaxis.set_major_formatter(formatter)
+        label_dates(ax)
     else:
         ax.locator_params(axis="x", nbins=5)  # Large positions make wide labels.

@@ -8,9 +8,17 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.report._format import require_alpha
-from hetfast.report._plots._axes import GUIDE, MOST_POINTS, finish, literal, matplotlib, panels
+from hetfast.report._plots._axes import (
+    GUIDE,
+    MOST_POINTS,
+    finish,
+    label_dates,
+    literal,
+    matplotlib,
+    panels,
+)
 from hetfast.report._plots._binning import Grid, bin_points
-from hetfast.report._plots._rows import Rows, rows_of
+from hetfast.report._plots._rows import Rows, Variable, rows_of
 
 _TREND = {"color": "C1", "linewidth": 2}
 
@@ -18,21 +26,21 @@ _TREND = {"color": "C1", "linewidth": 2}
 def residuals(results: Any, ax: Any, *, x: Any = None) -> Any:
     """Residuals against `x`, with their local mean."""
     rows = rows_of(results)
-    along, label = rows.variable(x)
+    along = rows.variable(x)
     ax, grid = _cloud(ax, rows, along, rows.residuals, rows.residuals)
     ax.axhline(0, **GUIDE)
     ax.plot(*_trend(grid), label="Local mean", **_TREND)
-    return finish(ax, "Residuals", label, "Residual")
+    return finish(ax, "Residuals", along.label, "Residual")
 
 
 def scale_location(results: Any, ax: Any, *, x: Any = None) -> Any:
     """Roots of the absolute standardised residuals, which are level if the variance is right."""
     rows = rows_of(results)
-    along, label = rows.variable(x)
+    along = rows.variable(x)
     roots = rows.standardised().apply("abs").apply("sqrt")
     ax, grid = _cloud(ax, rows, along, roots, roots)
     ax.plot(*_trend(grid), label="Local mean", **_TREND)
-    return finish(ax, "Scale-Location", label, "\N{SQUARE ROOT}|standardized residual|")
+    return finish(ax, "Scale-Location", along.label, "\N{SQUARE ROOT}|standardized residual|")
 
 
 def variance_band(results: Any, ax: Any, *, x: Any = None, alpha: float = 0.05) -> Any:
@@ -40,32 +48,36 @@ def variance_band(results: Any, ax: Any, *, x: Any = None, alpha: float = 0.05) 
     require_alpha(alpha)
     rows = rows_of(results)
     has_model = x is None and hasattr(results, "var_params")
-    along, label = _driver_of_variance(rows) if has_model else rows.variable(x)
+    along = _driver_of_variance(rows) if has_model else rows.variable(x)
     ax, grid = _cloud(ax, rows, along, rows.residuals, rows.variance)
-    places, variances = _variance_curve(along, rows.variance, grid)
+    places, variances = _variance_curve(along.column, rows.variance, grid)
     reach = -NormalDist().inv_cdf(alpha / 2) * np.sqrt(variances)
     ax.axhline(0, **GUIDE)
     ax.plot(places, reach, label=f"Fitted {100 * (1 - alpha):g}% band", **_TREND)
     ax.plot(places, -reach, **_TREND)
-    return finish(ax, "Fitted Variance", label, "Residual")
+    return finish(ax, "Fitted Variance", along.label, "Residual")
 
 
-def _driver_of_variance(rows: Rows) -> tuple[_core.Columns, str]:
+def _driver_of_variance(rows: Rows) -> Variable:
     """The variance's regressor if there is only one; otherwise the standard deviation itself."""
     if (block := rows.design.blocks.get("exog_var")) is not None:
         scan = _core.scan(block.columns)
         if len(varying := np.flatnonzero(scan.minimum < scan.maximum).tolist()) == 1:
-            return block.columns.take(varying), literal(block.names[varying[0]])
-    return rows.variance.apply("sqrt"), "Fitted standard deviation"
+            return Variable(block.columns.take(varying), literal(block.names[varying[0]]))
+    return Variable(rows.variance.apply("sqrt"), "Fitted standard deviation")
 
 
 def _cloud(
-    ax: Any, rows: Rows, x: _core.Columns, y: _core.Columns, averaged: _core.Columns
+    ax: Any, rows: Rows, along: Variable, y: _core.Columns, averaged: _core.Columns
 ) -> tuple[Any, Grid]:
     """Draw the points, or their density if they are many."""
+    x = along.column
     grid = bin_points(x, y, averaged, rows.copies)
     points = _in_memory(x + y) if x.nrows <= MOST_POINTS else None
     (ax,) = panels(ax, 1)
+    if along.is_dates:
+        ax.xaxis_date()
+        label_dates(ax)
     if points is not None:
         size, opacity = (4, 0.7) if len(points) <= 1000 else (2, max(0.15, 20 / len(points) ** 0.5))
         ax.plot(

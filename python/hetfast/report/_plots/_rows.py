@@ -3,12 +3,22 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hetfast import _core
 from hetfast._options import choose
+from hetfast._typing import FloatArray
 from hetfast.data._align import check_length
 from hetfast.data._frames import is_pandas
-from hetfast.report._plots._axes import literal
+from hetfast.report._plots._axes import literal, matplotlib
+
+
+class Variable(NamedTuple):
+    """What lies along a plot's x axis. Dates are matplotlib's numbers of days."""
+
+    column: _core.Columns
+    label: str
+    is_dates: bool = False
 
 
 class Rows(NamedTuple):
@@ -23,31 +33,31 @@ class Rows(NamedTuple):
     def standardised(self) -> _core.Columns:
         return self.residuals.times(self.variance.apply("inverse").apply("sqrt"))
 
-    def variable(self, x: Any) -> tuple[_core.Columns, str]:
-        """The column that `x` names or holds, and its label; by default the fitted values."""
+    def variable(self, x: Any) -> Variable:
+        """The column that `x` names or holds; by default the fitted values."""
         if x is None:
-            return self.fitted, "Fitted value"
+            return Variable(self.fitted, "Fitted value")
         if isinstance(x, int):
             x = str(x)  # The label of a frame's column.
         if not isinstance(x, str):
             name = getattr(x, "name", None)
-            return self._given(x), "x" if name is None else literal(name)
+            return self._given(x, "x" if name is None else literal(name))
         blocks = [self.design.blocks.get(argument) for argument in ("exog", "exog_var")]
         for block in filter(None, blocks):
             if x in block.names:
-                return block.columns.take([block.names.index(x)]), literal(x)
+                return Variable(block.columns.take([block.names.index(x)]), literal(x))
         if self.design.formula is None or self.design.is_sharded:
             choose("x", x, [name for block in filter(None, blocks) for name in block.names])
-        return self._given(self.design.data.column("x", x)), literal(x)
+        return self._given(self.design.data.column("x", x), literal(x))
 
-    def _given(self, x: Any) -> _core.Columns:
+    def _given(self, x: Any, label: str) -> Variable:
         design = self.design
         if design.is_sharded:
             raise ValueError("For data in shards, x must be the name of one of the regressors.")
         try:
-            values = np.asarray(x, dtype=np.float64)
+            values, is_dates = _positions_on_axis(x)
         except (TypeError, ValueError):
-            raise ValueError("x must hold numbers, or be the name of a numeric column.") from None
+            raise ValueError("x must hold numbers or dates, or name a column of them.") from None
         if values.ndim != 1:
             raise ValueError(f"x has shape {values.shape}, but must be one column or its name.")
         if is_pandas(x) and design.index is not None and not x.index.equals(design.index):
@@ -60,7 +70,19 @@ class Rows(NamedTuple):
             raise ValueError(
                 f"x is missing or infinite in {place}. Fill it, or fit without the row."
             )
-        return _core.Columns([values])
+        return Variable(_core.Columns([values]), label, is_dates)
+
+
+def _positions_on_axis(x: Any) -> tuple[FloatArray, bool]:
+    """`x` as numbers, and whether it held dates. NumPy would count those in ticks of any unit."""
+    given = x if is_pandas(x) else np.asarray(x)
+    held = pd.api.types.infer_dtype(given) if given.ndim == 1 else ""
+    if held.startswith("timedelta"):
+        raise TypeError("Durations have no unit to plot in.")
+    if held not in ("datetime64", "datetime", "date", "period"):
+        return np.asarray(given, dtype=np.float64), False
+    dates = pd.PeriodIndex(given).to_timestamp() if held == "period" else pd.DatetimeIndex(given)
+    return matplotlib("dates").date2num(dates.tz_localize(None).to_numpy()), True
 
 
 def rows_of(results: Any) -> Rows:
