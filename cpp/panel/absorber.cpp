@@ -174,13 +174,20 @@ Absorbed Absorber::absorb(const Columns& columns) const {
   std::shared_ptr<Matrix> adjustment = means;
   if (s.system) {
     Matrix effects = s.sums_by_level(less_effects(columns, removed), within);
-    if ((between.array() > kLargeMeans * within.array()).any()) {
+    const auto centre_again = [&] {
       adjustment = s.main_means(less_effects(columns, removed), within);
       removed.push_back({main_codes, adjustment});
       effects = s.sums_by_level(less_effects(columns, removed), within);
-    }
+    };
     // A column that the main factor explains leaves only rounding, which no effects can match.
-    result.convergence = s.system->solve(effects, within + kMeansShare * between);
+    const auto solve = [&] { return s.system->solve(effects, within + kMeansShare * between); };
+    if ((between.array() > kLargeMeans * within.array()).any()) centre_again();
+    result.convergence = solve();
+    // In a panel of several components, rounding in the means can be what stalled the solver.
+    if (result.convergence.outcome != Outcome::converged && adjustment == means) {
+      centre_again();
+      result.convergence = solve();
+    }
     s.system->subtract_means(effects, *adjustment);
     Index place = 0;
     for (std::size_t f = 0; f < s.factors.size(); ++f) {

@@ -94,6 +94,25 @@ void ReducedSystem::multiply(const Matrix& in, Matrix& out, const Tables& tables
   });
 }
 
+// Each factor's sums add up to zero, but for rounding in the main factor's means. No effects can
+// match that remainder, and the preconditioner would magnify it past the tolerance.
+void ReducedSystem::remove_totals(Matrix& block) const {
+  for (Index f = 0; f < incidence_->others; ++f) {
+    const Index first = incidence_->offsets[f], stop = incidence_->offsets[f + 1];
+    PerRow totals{};
+    double weight = 0.0;
+    for (Index j = first; j < stop; ++j) {
+      if (diagonal_[j] > 0.0) weight += level_weights_[j];
+      for (Index row = 0; row < block.rows(); ++row) totals[row] += block(row, j);
+    }
+    for (Index j = first; j < stop; ++j) {
+      if (!(diagonal_[j] > 0.0)) continue;
+      const double share = level_weights_[j] / weight;
+      for (Index row = 0; row < block.rows(); ++row) block(row, j) -= share * totals[row];
+    }
+  }
+}
+
 Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
   const Index rows = incidence_->rows(), levels = incidence_->size();
   Tables tables;
@@ -124,6 +143,7 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
       for (Index j = 0; j < levels; ++j)
         block(row, j) = diagonal_[j] > 0.0 ? right(first + row, j) * scale : 0.0;
     }
+    remove_totals(block);
     ConjugateGradients solver(std::move(block));
     PerRow errors{};
     const auto is_done = [&](Index row, double energy) {

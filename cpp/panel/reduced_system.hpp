@@ -26,6 +26,7 @@ class ReducedSystem {
   using Tables = std::vector<LargeArray<double>>;
 
   void multiply(const Matrix& in, Matrix& out, const Tables& tables) const;
+  void remove_totals(Matrix& block) const;
   const double* row_weights() const { return weights_.empty() ? nullptr : weights_.data(); }
   Factorisation dense_factors() const;
 
