@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "bindings/bindings.hpp"
+#include "engine/long_tasks.hpp"
 
 namespace hetfast {
 namespace {
@@ -40,6 +41,7 @@ RetakenGil::~RetakenGil() {
 }
 
 void ReleasedGil::run_signal_handlers() {
+  leave_abandoned_task();
   if (!released_state) return;
   take_gil();
   std::optional<py::error_already_set> raised;

@@ -17,7 +17,7 @@ void register_sandwich(py::module_& module) {
         require(basis.cols() == meat_root.rows(), "the basis and the meat must conform");
         return product(basis, meat_root).rowwise().norm();
       },
-      "basis"_a, "meat_root"_a);
+      "basis"_a, "meat_root"_a, WithoutGil());
 
   module.def(
       "hc_meat",

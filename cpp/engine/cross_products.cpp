@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 
 namespace hetfast {
@@ -104,6 +105,7 @@ void add_cross_products(Inputs a, Index columns, Index count, Lookahead& lookahe
                                                                 add_rectangle<3>};
   // The odd rows come first, where there is nothing to the left of the diagonal.
   for (Index row = 0, height = (columns - 1) % 4 + 1; row < columns; row += height, height = 4) {
+    check_interrupt_if_wide(row);
     kTriangles[height - 1](a + row, count, lookahead, lower + row * (columns + 1), columns);
     for (Index column = 0; column < row;) {
       const Index left = row - column;

@@ -3,10 +3,35 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 
+#include "engine/long_tasks.hpp"
+
 namespace hetfast {
 namespace {
 // Of a matrix with unit diagonal: below this, a pivot has fewer than two correct digits.
 constexpr double kSmallestPivot = 1e-14;
+// Eigen's own loops cannot be interrupted, so large problems are given to it in pieces.
+constexpr Index kPieceWork = 1'000'000'000;  // multiply-adds
+constexpr Index kWholeFactor = 512, kFactorPanel = 64;
+
+Index panel_width(Index k) { return k <= kWholeFactor ? k : kFactorPanel; }
+
+// Overwrites the lower triangle with its Cholesky factor. False unless positive definite.
+bool factor_in_panels(Matrix& a) {
+  const Index k = a.rows();
+  for (Index j = 0; j < k; j += panel_width(k)) {
+    const Index count = std::min(panel_width(k), k - j), rest = k - j - count;
+    const Eigen::LLT<Matrix> corner(a.block(j, j, count, count));
+    if (corner.info() != Eigen::Success) return false;
+    a.block(j, j, count, count) = corner.matrixLLT();
+    if (rest == 0) break;
+    auto below = a.block(j + count, j, rest, count);
+    corner.matrixU().solveInPlace<Eigen::OnTheRight>(below);
+    a.bottomRightCorner(rest, rest).selfadjointView<Eigen::Lower>().rankUpdate(below, -1.0);
+    check_interrupt();
+  }
+  return true;
+}
+
 }  // namespace
 
 Matrix semidefinite_root(const Matrix& a) {
@@ -25,6 +50,7 @@ Matrix semidefinite_root(const Matrix& a) {
                   std::sqrt(largest);
     remaining -= root.col(j).cwiseAbs2();
     remaining[pivot] = 0.0;
+    check_interrupt_if_wide(k);
   }
   return root;
 }
@@ -32,13 +58,20 @@ Matrix semidefinite_root(const Matrix& a) {
 std::optional<Matrix> inverse_root(const Matrix& a) {
   if (!all_finite(a) || !(a.diagonal().array() > 0.0).all()) return std::nullopt;
   const Vector scale = a.diagonal().cwiseSqrt().cwiseInverse();
-  const Eigen::LLT<Matrix> factor(scale.asDiagonal() * a * scale.asDiagonal());
-  if (factor.info() != Eigen::Success ||
-      !(factor.matrixLLT().diagonal().array().square() > kSmallestPivot).all()) {
+  Matrix factor = scale.asDiagonal() * a * scale.asDiagonal();
+  if (!factor_in_panels(factor) || !(factor.diagonal().array().square() > kSmallestPivot).all()) {
     return std::nullopt;
   }
-  Matrix root = Matrix::Identity(a.rows(), a.rows());
-  factor.matrixU().solveInPlace(root);
+  const Index k = a.rows();
+  Matrix root = Matrix::Identity(k, k);
+  for (Index j = 0; j < k; j += panel_width(k)) {
+    const Index stop = std::min(k, j + panel_width(k));
+    factor.topLeftCorner(stop, stop)
+        .transpose()
+        .triangularView<Eigen::Upper>()
+        .solveInPlace(root.block(0, j, stop, stop - j));
+    check_interrupt_if_wide(k);
+  }
   return scale.asDiagonal() * root;
 }
 
@@ -79,6 +112,7 @@ Matrix orthonormalise(Matrix a) {
     for (int sweep = 0; sweep < 2; ++sweep) {
       for (Index l = 0; l < j; ++l) a.col(j) -= a.col(l).dot(a.col(j)) * a.col(l);
       a.col(j).stableNormalize();
+      check_interrupt_if_wide(j);
     }
   }
   return a;
@@ -95,7 +129,16 @@ Matrix orthogonal_complement(const Vector& direction) {
   return orthonormalise(std::move(spanning)).rightCols(k - 1);
 }
 
-Matrix product(const Matrix& a, const Matrix& b) { return a * b; }
+Matrix product(const Matrix& a, const Matrix& b) {
+  Matrix result(a.rows(), b.cols());
+  const Index piece = std::max<Index>(16, kPieceWork / std::max<Index>(a.size(), 1));
+  for (Index j = 0; j < b.cols(); j += piece) {
+    if (j > 0) check_interrupt();
+    const Index count = std::min(piece, b.cols() - j);
+    result.middleCols(j, count).noalias() = a * b.middleCols(j, count);
+  }
+  return result;
+}
 
 Matrix transposed_product(const Matrix& a, const Matrix& b) { return product(a.transpose(), b); }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engine/long_tasks.hpp"
 #include "engine/squares.hpp"
 
 namespace hetfast {
@@ -32,6 +33,7 @@ class PackedCoefficients {
   // Calls use(column, packet, value) for each packet of AC in the strip that starts at `row`.
   template <class Use>
   HETFAST_INLINE void multiply(Inputs in, Index row, Use use) const {
+    check_interrupt_if_wide(3 * static_cast<Index>(groups_.size()));
     const double* values = values_.data();
     for (const Group& group : groups_) {
       if (group.span == 3) multiply_group<3>(group, values, in, row, use);

@@ -4,6 +4,7 @@
 #include <map>
 #include <mutex>
 
+#include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 #include "engine/remote.hpp"
 
@@ -70,7 +71,7 @@ Summary run_shard(const Pass& pass, Index shard) {
   const int workers = static_cast<int>(std::min<Index>(thread_count(), chunks));
   std::vector<std::unique_ptr<Tile>> tiles(workers);
   OrderedTotal total;
-  parallel_for(chunks, workers, [&](int worker, Index chunk) {
+  parallel_for_long(chunks, workers, [&](int worker, Index chunk) {
     auto& tile = tiles[worker];
     if (!tile) tile = std::make_unique<Tile>(plan, shard, kTileRows, pass.scratch_columns);
     total.add(chunk, summarise(*tile, chunk));

@@ -1,5 +1,7 @@
 #include "engine/precise_products.hpp"
 
+#include "engine/long_tasks.hpp"
+
 namespace hetfast {
 namespace {
 
@@ -64,6 +66,7 @@ struct PreciseKernel {
       stage_weighted(tile, weights,
                      [&](Index i) { return Compensated<Lanes>{Lanes::load(in[j] + i), 0.0}; });
       for (Index l = 0; l <= j; ++l) summary.add(l + j * k, dot_with_staged(tile, in[l]));
+      check_interrupt_if_wide(j);
     }
   }
   template <class Archive>
@@ -89,6 +92,7 @@ struct PreciseTransform {
 
   void operator()(Inputs in, Outputs out, Index count) const {
     for (Index j = 0; j < c.high.cols(); ++j) {
+      check_interrupt_if_wide(c.high.rows());
       for (Index i = 0; i < count; i += Lanes::kCount) {
         precise_combination(in, c.high.rows(), i, &c.high(0, j), &c.low(0, j))
             .high.store(out[j] + i);

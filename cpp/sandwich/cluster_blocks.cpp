@@ -7,6 +7,7 @@
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
 #include "engine/groups.hpp"
+#include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 #include "engine/take_rows.hpp"
 #include "engine/tile.hpp"
@@ -30,6 +31,7 @@ void multiply_symmetric(const Matrix& s, const Matrix& a, Matrix& out) {
   const Index size = s.rows();
   for (Index j = 0; j < a.cols(); ++j) {
     for (Index i = 0; i < size; ++i) out(i, j) = block_dot(&s(0, i), &a(0, j), size);
+    check_interrupt_if_wide(size);
   }
 }
 
@@ -111,6 +113,7 @@ struct ClusterBlocks::Block {
     for (Index j = 0; j < rank; ++j) {
       score[j] += block_dot(in[j] + first, in[rank] + first, count);
       for (Index i = j; i < rank; ++i) gram(i, j) += block_dot(in[i] + first, in[j] + first, count);
+      check_interrupt_if_wide(rank);
     }
   }
 
@@ -207,7 +210,7 @@ void ClusterBlocks::visit(const Matrix& directions, Index slots, const Visitor& 
   for (Index first = 0; first < chunks; first += slots) {
     const Index wave = std::min(slots, chunks - first);
     const int workers = static_cast<int>(std::min<Index>(thread_count(), wave));
-    parallel_for(wave, workers, [&](int, Index slot) {
+    parallel_for_long(wave, workers, [&](int, Index slot) {
       Tile tile(plan, 0, kBlockTileRows);
       Block block(rank_, directions.cols());
       const Index end = starts_[cuts[first + slot + 1]];

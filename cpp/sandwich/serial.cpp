@@ -8,6 +8,7 @@
 
 #include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
+#include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 #include "engine/simd.hpp"
 #include "sandwich/row_order.hpp"
@@ -179,7 +180,7 @@ Matrix kernel_products(const Columns& scores, const Vector& weights, Index depth
   Summary total(k * k, 0);
   for (Index done = 0; done < chunks;) {
     const Index batch = std::min(static_cast<Index>(sums.size()), chunks - done);
-    parallel_for(batch, workers, [&](int worker, Index i) {
+    parallel_for_long(batch, workers, [&](int worker, Index i) {
       auto& filter = filters[worker];
       if (!filter) filter = std::make_unique<ScoreFilter>(plan, k, !places.empty(), weights, depth);
       const Index first = (done + i) * chunk_rows;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "engine/dense.hpp"
+#include "engine/long_tasks.hpp"
 #include "engine/pass.hpp"
 #include "engine/pool.hpp"
 
@@ -44,6 +45,7 @@ class DrawBatch {
           meat(i, j) = meat(j, i) = moment(i, j) - per_unit * moment(i, i + 1) * moment(j, j + 1);
         }
       }
+      check_interrupt_if_wide(tests_);
       const Vector distance = distances.row(b);
       const auto solved = solve_positive(meat, distance);
       statistics[b] = solved ? distance.dot(*solved) : kInfinity;
@@ -102,6 +104,7 @@ class DrawBatch {
       const Matrix drawn = weights(tile);
       std::vector<Matrix> scores;
       for (Index i = 0; i < tests_; ++i) {
+        check_interrupt_if_wide(rank_);
         scores.push_back(product(moves, gather(tile, tests_ + i * rank_)));
         for (Index unit = 0; unit < tile.count(); ++unit) {
           auto score = scores[i].col(unit);
@@ -137,7 +140,7 @@ Vector wild_statistics(const Columns& sums, const Matrix& directions, const Wild
   Vector statistics(draws.count);
   const Index batches = (draws.count + kDrawsPerPass - 1) / kDrawsPerPass;
   const int workers = static_cast<int>(std::min<Index>(thread_count(), batches));
-  parallel_for(batches, workers, [&](int, Index batch) {
+  parallel_for_long(batches, workers, [&](int, Index batch) {
     const Index first = batch * kDrawsPerPass;
     DrawBatch(sums, directions, draws, first).write(centred, &statistics[first]);
   });

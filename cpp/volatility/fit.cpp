@@ -1,5 +1,6 @@
 #include "volatility/fit.hpp"
 
+#include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 #include "volatility/covariance.hpp"
 
@@ -142,7 +143,7 @@ std::vector<VolatilityFit> fit_volatilities(const VolatilityModel& model,
                           return row_count({data.y}) < kLongSeries;
                         });
   const Index per_task = chained || is_quick ? kSeriesPerTask : 1;
-  parallel_for((count + per_task - 1) / per_task, thread_count(), [&](int, Index task) {
+  parallel_for_long((count + per_task - 1) / per_task, thread_count(), [&](int, Index task) {
     const Index first = task * per_task, stop = std::min(count, first + per_task);
     if (!chained) return batch.fit_in_lanes(first, stop);
     batch.fit_chained(first, stop);

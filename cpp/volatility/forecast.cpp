@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 #include "volatility/recursion.hpp"
 
@@ -107,6 +108,7 @@ void convolve(VectorIn weights, TableOut rows) {
   StepCounter counter;
   for (Index row = 0; row < rows.rows(); ++row) {
     for (Index h = rows.cols() - 1; h >= 0; --h, counter.count()) {
+      check_interrupt_if_wide(h);
       double total = 0.0;
       for (Index j = 0; j < std::min(weights.size(), h + 1); ++j) {
         // An entry with no weight must not pass on NaN or infinity.

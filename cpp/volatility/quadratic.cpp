@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "engine/long_tasks.hpp"
+
 namespace hetfast {
 namespace {
 
@@ -16,6 +18,7 @@ double inner(const double* a, const double* b, Index size) {
 bool solve_in_place(Matrix& a, Vector& b) {
   const Index n = b.size();
   for (Index j = 0; j < n; ++j) {
+    check_interrupt_if_wide(j);
     for (Index i = 0; i < j; ++i) a(i, j) = (a(i, j) - inner(&a(0, i), &a(0, j), i)) / a(i, i);
     const double pivot = a(j, j) - inner(&a(0, j), &a(0, j), j);
     if (!(pivot > 1e-14 * std::abs(a(j, j)))) return false;
@@ -55,6 +58,7 @@ class HeldNormals {
   }
 
   void project(double* values) const {
+    check_interrupt_if_wide(size_);
     for (Index j = 0; j < count_; ++j) {
       const double share = inner(direction(j), values, size_);
       for (Index i = 0; i < size_; ++i) values[i] -= share * q_(i, j);
@@ -70,6 +74,7 @@ class HeldNormals {
       }
     }
     for (Index l = 0; l < count_; ++l) {
+      check_interrupt_if_wide(size_);
       for (Index j = 0; j < size_; ++j) {
         for (Index i = 0; i < size_; ++i) b(i, j) += q_(i, l) * q_(j, l);
       }
