@@ -118,7 +118,7 @@ def test_a_bad_file_is_named_with_its_fault(message, tmp_path):
 
 
 def test_the_size_limit_holds_both_ways(results, tmp_path, monkeypatch):
-    monkeypatch.setattr(_file, "MAX_BYTES", 1000)
+    monkeypatch.setattr(_file, "MAX_SAVED_BYTES", 1000)
     for file in (FORMAT_1 / "volatility_fit.json", io.BytesIO(GOOD)):
         with pytest.raises(ValueError, match=r"larger than the limit.*1,000 bytes"):
             hetfast.load(file)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from hetfast._limits import MAX_COLUMNS
 from hetfast._options import choose
 from hetfast.data._align import ambiguous_order, check_length, row_order
-from hetfast.data._block import MAX_COLUMNS, Block
+from hetfast.data._block import Block
 from hetfast.data._design import MISSING_OPTIONS, Design
 from hetfast.data._frames import is_columnar
 from hetfast.data._numeric import VIEWABLE

@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetfast import _core
+from hetfast._limits import MAX_COLUMNS
 from hetfast._typing import FloatArray, IndexArray
-
-# Every thread of a pass holds a k x k matrix: 200 MB at this width.
-MAX_COLUMNS = 5000
 
 
 class Block:

@@ -13,6 +13,7 @@ from hetfast._typing import IndexArray
 from hetfast.data._block import Block
 from hetfast.data._frames import is_columnar, is_pandas, to_pandas
 from hetfast.data._label_codes import encode_column
+from hetfast.data._lookalikes import check_spelling
 from hetfast.data._numeric import as_array
 
 
@@ -132,6 +133,17 @@ def read_labels(argument: str, value: Any) -> tuple[LabelBlock, Any]:
     labels = None if name is None else [name]
     codes, levels, counts = encode_column(argument, column)
     return LabelBlock(argument, codes, levels, labels, counts), index
+
+
+def read_groups(argument: str, value: Any) -> tuple[LabelBlock, Any]:
+    """As `read_labels`, for a whole column, in which labels that look alike are a fault."""
+    block, index = read_labels(argument, value)
+    check_group_names(block.levels, block.describe_column(0))
+    return block, index
+
+
+def check_group_names(levels: Any, what: str) -> None:
+    check_spelling(levels, what, "pass integer codes, from pandas.factorize")
 
 
 def crossed_labels(argument: str, parts: Sequence[LabelBlock], names: list[str]) -> LabelBlock:

@@ -13,7 +13,7 @@ from hetfast.data._align import row_order
 from hetfast.data._design import Design
 from hetfast.data._effects import without_index
 from hetfast.data._frames import is_columnar, is_pandas, to_pandas
-from hetfast.data._labels import LabelBlock, crossed_labels, read_labels
+from hetfast.data._labels import LabelBlock, crossed_labels, read_groups
 from hetfast.data._nonfinite import missing_rows
 from hetfast.data._numeric import refuse_shards
 
@@ -130,7 +130,7 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
         if len(names) > 1:
             return _crossed(design, argument, names)
         value = design.data.column(argument, value)
-    block, index = read_labels(argument, value)
+    block, index = read_groups(argument, value)
     length, kept = block.columns.nrows, design.kept_rows
     if index is not None and design.index is not None and not index.equals(design.index):
         in_use = design.index if kept is None else design.index[kept]
@@ -158,5 +158,6 @@ def unlabelled_rows(design: Design, blocks: list[LabelBlock]) -> NDArray[np.bool
     holed = [block for block in blocks if block.may_have_gaps]
     mask = missing_rows(holed, design.describe_row, allowed=design.drops_missing)
     if mask is not None and mask.all():
-        raise ValueError(f"There are no rows left: each lacks a label in {holed[0].argument}.")
+        where = " or ".join(block.describe_column(0) for block in holed)
+        raise ValueError(f"There are no rows left: each lacks a label in {where}.")
     return mask

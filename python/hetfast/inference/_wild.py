@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
+from hetfast._limits import MAX_REPLICATIONS
 from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
@@ -73,6 +74,10 @@ def wild_bootstrap(
     count = int(reps)
     if units < 64 and len(support) ** units <= count:
         key, count = None, len(support) ** units
+    if count > MAX_REPLICATIONS:
+        raise ValueError(
+            f"reps={reps:,} is too many: the limit is {MAX_REPLICATIONS:,}. Use fewer."
+        )
 
     fit, (rows, values) = context.fit, hypothesis
     wald, rank, reason = covariance.wald(rows, fit.params, values)

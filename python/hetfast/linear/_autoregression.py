@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
+from hetfast._limits import MAX_AR_ORDER
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
 from hetfast.linear._solution import Solution
@@ -27,6 +28,10 @@ class ArFilter(Weighting):
         self.rho = _read_coefficients(rho)
         self.order = len(self.rho)
         self.keep_first = keep_first
+        if self.order > MAX_AR_ORDER:
+            raise ValueError(
+                f"rho has order {self.order:,}, and the limit is {MAX_AR_ORDER:,}. Use fewer lags."
+            )
         if keep_first and self.order != 1:
             raise ValueError(
                 f"keep_first=True is the exact form for one lag, but rho has order {self.order}. "

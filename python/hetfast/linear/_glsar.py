@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from hetfast import _core
+from hetfast._limits import MAX_AR_ORDER
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._numeric import refuse_shards
@@ -28,9 +29,6 @@ if TYPE_CHECKING:
 
     from hetfast.inference._context import Estimate, FitContext
     from hetfast.inference._cov_types import CovarianceChoice
-
-# The coefficients are allocated before the rows are counted.
-_HIGHEST_ORDER = 10**6
 
 _ENDINGS = {
     "converged": "The iteration over rho converged.",
@@ -147,9 +145,10 @@ class GLSAR(GLS):
         if isinstance(rho, Integral) and not isinstance(rho, bool):
             if int(rho) < 0:
                 raise ValueError(f"rho={rho} is an integer, so an order, and cannot be negative.")
-            if int(rho) > _HIGHEST_ORDER:
+            if int(rho) > MAX_AR_ORDER:
                 raise ValueError(
-                    f"rho={rho} is an integer, so an order, and far too high. Use fewer lags."
+                    f"rho={rho} is an integer, so an order, and far too high: the limit is "
+                    f"{MAX_AR_ORDER:,}. Use fewer lags."
                 )
             rho = np.zeros(int(rho))
         ar = ArFilter(rho, read_flag("keep_first", keep_first, False))

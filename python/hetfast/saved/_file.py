@@ -14,14 +14,13 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 import hetfast
+from hetfast._limits import MAX_SAVED_BYTES, MAX_SAVED_DEPTH
 from hetfast.saved._errors import DamagedError
 from hetfast.saved._fields import Fields
 
 File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 VERSION = 1
-MAX_BYTES = 2**30
-MAX_DEPTH = 64
 
 # kind: the module, and its function of (content: Fields, trusted: bool), that give the result.
 _READERS: dict[str, tuple[str, str]] = {
@@ -47,10 +46,10 @@ def save(path: File, kind: str, content: dict[str, Any]) -> None:
     head = {"format": "hetfast", "version": VERSION, "writer": hetfast.__version__, "kind": kind}
     head["checksum"] = _checksum(VERSION, kind, body)
     data = _compact(head)[:-1] + b',"content":' + body + b"}\n"
-    if len(data) > MAX_BYTES or _depth(data) > MAX_DEPTH:
+    if len(data) > MAX_SAVED_BYTES or _depth(data) > MAX_SAVED_DEPTH:
         raise ValueError(
-            f"This result is past the limits of a saved file, {MAX_BYTES:,} bytes and "
-            f"{MAX_DEPTH} levels of nesting. Pickle it instead."
+            f"This result is past the limits of a saved file, {MAX_SAVED_BYTES:,} bytes and "
+            f"{MAX_SAVED_DEPTH} levels of nesting. Pickle it instead."
         )
     if isinstance(path, str | bytes | os.PathLike):
         _replace(os.fsdecode(path), data)
@@ -143,8 +142,10 @@ def _replace(path: str, data: bytes) -> None:
 
 
 def _check_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise ValueError(f"it is larger than the limit for a saved result, {MAX_BYTES:,} bytes.")
+    if size > MAX_SAVED_BYTES:
+        raise ValueError(
+            f"it is larger than the limit for a saved result, {MAX_SAVED_BYTES:,} bytes."
+        )
 
 
 def _read_path(path: Any) -> bytes:
@@ -184,8 +185,10 @@ def _parse(data: bytes) -> Any:
         )
     if not data:
         raise DamagedError("it is empty")
-    if _depth(data) > MAX_DEPTH:
-        raise ValueError(f"it is nested more than {MAX_DEPTH} deep, so it is not a saved result.")
+    if _depth(data) > MAX_SAVED_DEPTH:
+        raise ValueError(
+            f"it is nested more than {MAX_SAVED_DEPTH} deep, so it is not a saved result."
+        )
     try:
         return json.loads(data.decode("utf-8-sig"), parse_constant=_refuse_constant)
     except ValueError as error:

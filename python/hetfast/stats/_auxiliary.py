@@ -9,9 +9,6 @@ from hetfast.inference._distributions import chi2_pvalue, f_pvalue
 from hetfast.stats._residuals import EXACT_FIT, Residuals
 from hetfast.stats._result import HypothesisTest
 
-# The solve between the passes grows with the cube of this.
-MAX_TERMS = 2000
-
 _LM_FIELDS = ("lm", "lmpval", "fval", "fpval", "res_store")
 
 

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetfast import _core
+from hetfast._limits import MAX_TERMS
 from hetfast._typing import FloatArray, IndexArray
 from hetfast._warnings import warn
 from hetfast.inference._distributions import chi2_pvalue
 from hetfast.stats._arguments import read, run, whole_number
-from hetfast.stats._auxiliary import MAX_TERMS, Auxiliary
+from hetfast.stats._auxiliary import Auxiliary
 from hetfast.stats._by_series import by_series
 from hetfast.stats._residuals import EXACT_FIT, Residuals
 from hetfast.stats._result import HypothesisTest, reported, warn_undefined
@@ -53,9 +54,13 @@ def het_arch(
     """
     design = read({"resid": resid})
     lags = _default_lags(design.nobs) if nlags is None else whole_number("nlags", nlags, 1)
-    most = min(MAX_TERMS, design.nobs // 2 - 1)
+    most = design.nobs // 2 - 1
+    if most >= lags > MAX_TERMS:
+        raise ValueError(f"nlags={lags} is too many: the limit is {MAX_TERMS:,}. Use fewer lags.")
     if lags > most:
-        raise ValueError(f"nlags={lags} is too many: {design.nobs} rows allow {max(most, 0)}.")
+        raise ValueError(
+            f"nlags={lags} is too many: {design.nobs} rows allow {max(most, 0)}. Use fewer lags."
+        )
     rows = design.nobs - lags
     if whole_number("ddof", ddof, 0) >= rows:
         raise ValueError(f"ddof={ddof} must be less than the {rows} rows left after the lags.")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hetfast._limits import require_memory
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.stats._arguments import whole_number
@@ -15,7 +16,6 @@ from hetfast.volatility._forecast_inputs import (
     floats,
     future_values,
     read_params,
-    require_memory,
     rows_of_dates,
 )
 from hetfast.volatility._forecast_results import ARCHModelForecast
@@ -29,6 +29,8 @@ from hetfast.volatility._shocks import Random, Shocks, read_seed, shocks_of
 # arch's limits on the bootstrap.
 _FEWEST_RESIDUALS = 100
 _RESIDUALS_PER_STEP = 5
+
+_DRAWS_AT_ONCE = 2**21
 
 
 def last_origin(
@@ -96,6 +98,8 @@ def forecast(
     require_memory(
         tables * (dates - first_shown) * horizon,
         "Lower horizon or simulations, start later, or leave reindex out.",
+        f"A forecast with horizon={horizon:,}"
+        + ("" if method == "analytic" else f" and simulations={simulations:,}"),
     )
     futures = [
         future_values(name, given, names, dates, first, horizon)
@@ -193,7 +197,7 @@ def _sampler(
 ) -> Callable[[int], FloatArray]:
     def draw(_: int) -> FloatArray:
         if rng is None:
-            return density.draw(random, size)
+            return _in_pieces(lambda shape: density.draw(random, shape), size)
         draws = floats("The output of rng", rng(size))
         if draws.shape != size:
             raise ValueError(f"rng({size}) must return an array of that shape, not {draws.shape}.")
@@ -221,9 +225,21 @@ def _resampler(
     residuals = origins.past.shocks / np.sqrt(origins.past.variances)
 
     def draw(origin: int) -> FloatArray:
-        draws: FloatArray = residuals[
-            ((earlier + origin + 1) * random.random(size)).astype(np.intp)
-        ]
-        return draws
+        known = earlier + origin + 1
+        return _in_pieces(
+            lambda shape: residuals[(known * random.random(shape)).astype(np.intp)], size
+        )
 
     return draw
+
+
+def _in_pieces(draw: Callable[[tuple[int, int]], FloatArray], size: tuple[int, int]) -> FloatArray:
+    """A few paths at a time, as NumPy's generators do not answer Ctrl-C."""
+    paths, horizon = size
+    piece = max(1, _DRAWS_AT_ONCE // horizon)
+    if paths <= piece:
+        return draw(size)
+    draws = np.empty(size)
+    for first in range(0, paths, piece):
+        draws[first : first + piece] = draw((min(piece, paths - first), horizon))
+    return draws

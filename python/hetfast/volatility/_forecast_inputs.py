@@ -1,6 +1,5 @@
 """Checks on the arguments of forecasts and simulations."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +9,6 @@ from hetfast._typing import FloatArray
 from hetfast.data._numeric import numeric_array
 from hetfast.volatility._parameters import read_parameters, require_defined
 from hetfast.volatility._spec import Specification
-
-_ASSUMED_MEMORY = 16 * 2**30
 
 
 def read_params(spec: Specification, given: Any) -> FloatArray:
@@ -31,19 +28,6 @@ def floats(argument: str, given: Any, allow_nan: bool = False) -> FloatArray:
             f"{argument} must be finite, and is {array.flat[is_bad.argmax()]} at {place}."
         )
     return array
-
-
-def require_memory(numbers: int, remedy: str) -> None:
-    """Refuse work that needs more doubles than the machine's memory holds."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        memory = _ASSUMED_MEMORY
-    if 8 * numbers > memory:
-        raise ValueError(
-            f"This needs about {8 * numbers // 2**30:,} GiB, and the machine has "
-            f"{memory / 2**30:.0f} GiB of memory. {remedy}"
-        )
 
 
 def _is_needed(argument: str, given: Any, names: tuple[str, ...], what: str) -> bool:

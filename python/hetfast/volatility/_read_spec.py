@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hetfast._limits import MAX_VOLATILITY_LAG
 from hetfast._options import choose
 from hetfast._warnings import warn
 from hetfast.data._numeric import as_array, numeric_array
@@ -15,7 +16,6 @@ from hetfast.volatility._spec import Specification
 
 MEANS = ("zero", "constant", "ls", "ar", "arx", "har", "harx")
 MEANS_WITH_X = ("ls", "arx", "harx")
-MAX_LAG = 1000
 _MAX_APARCH_GAMMAS = 6  # the core's forward-mode derivatives have a fixed width
 _VOLS = ("garch", "arch", "egarch", "aparch", "harch", "constant")
 _VOLS_OF_ARCH_ALONE = ("figarch", "fiaparch", "ngarch")
@@ -129,8 +129,11 @@ def _is_among(value: object, numbers: tuple[int, ...]) -> bool:
 
 def read_order(argument: str, value: Any, minimum: int = 0) -> int:
     order = whole_number(argument, value, minimum)
-    if order > MAX_LAG:
-        raise ValueError(f"{argument} reaches back {order:,} dates, and the limit is {MAX_LAG:,}.")
+    if order > MAX_VOLATILITY_LAG:
+        raise ValueError(
+            f"{argument} reaches back {order:,} dates, and the limit is {MAX_VOLATILITY_LAG:,}. "
+            "Use fewer lags, or data of a lower frequency."
+        )
     return order
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetfast._limits import require_memory
 from hetfast._progress import Progress
 from hetfast._typing import FloatArray
 from hetfast.stats._arguments import whole_number
@@ -73,8 +74,6 @@ def arch_rolling(
     """
     import pandas as pd
 
-    from hetfast.volatility._forecast_inputs import require_memory
-
     window = whole_number("window", window, 1)
     step = whole_number("step", step, 1)
     horizon = whole_number("horizon", horizon, 1)
@@ -93,7 +92,9 @@ def arch_rolling(
     labels = index[window - 1 :: min(step, dates)]
 
     rows = Rows(series.spec, len(samples))
-    require_memory(3 * len(samples) * horizon, "Lower horizon, or raise step.")
+    require_memory(
+        3 * len(samples) * horizon, "Lower horizon, or raise step.", f"horizon={horizon:,}"
+    )
     forecasts = np.full((3, len(samples), horizon), np.nan)
     unforecast: dict[int, str] = {}
     with Progress(spec.get("progress"), len(samples), "windows") as bar:

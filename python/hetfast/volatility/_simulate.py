@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetfast import _core
+from hetfast._limits import require_memory
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.stats._arguments import whole_number
-from hetfast.volatility._forecast_inputs import floats, read_params, require_memory, rows_of_dates
+from hetfast.volatility._forecast_inputs import floats, read_params, rows_of_dates
 from hetfast.volatility._forecast_parts import MeanParts, ProcessParts
 from hetfast.volatility._shocks import read_seed
 from hetfast.volatility._spec import Specification
@@ -36,7 +37,7 @@ def simulate(
     params = read_params(spec, params)
     nobs, burn = whole_number("nobs", nobs, 1), whole_number("burn", burn, 0)
     dates = nobs + burn
-    require_memory(8 * (dates + burn), "Lower nobs or burn.")
+    require_memory(8 * (dates + burn), "Lower nobs or burn.", f"A simulation of {dates:,} dates")
     mean = MeanParts(spec, params)
     from_x = _effect("x", x, spec.x_names, mean.slopes, dates)
     from_x_var = _effect("x_var", x_var, spec.x_var_names, params[spec.x_var_slice], dates)

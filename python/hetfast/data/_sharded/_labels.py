@@ -12,7 +12,7 @@ import pandas as pd
 from hetfast import _core
 from hetfast._typing import IndexArray
 from hetfast.data._label_codes import encode_column
-from hetfast.data._labels import LabelBlock, crossed_labels, read_labels
+from hetfast.data._labels import LabelBlock, check_group_names, crossed_labels, read_labels
 from hetfast.data._sharded._shard import Shard
 from hetfast.data._terms._bar import labels_of
 from hetfast.data._terms._expression import Expression
@@ -80,6 +80,7 @@ class LabelColumn:
             if categories is not None:
                 values = pd.Categorical(values, categories=_union(categories, values.unique()))
             codes, levels, _ = encode_column(self.argument, values)
+            check_group_names(levels, f"{self.argument} column {self.parts[place].label!r}")
             parts.append(LabelBlock(self.argument, codes, levels))
         whole = crossed_labels(self.argument, parts, [part.label for part in self.parts])
         self.levels = whole.levels if isinstance(whole.levels, pd.Index) else pd.Index(whole.levels)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hetfast._limits import MAX_COLUMNS
 from hetfast._typing import IndexArray
-from hetfast.data._block import MAX_COLUMNS, Block
+from hetfast.data._block import Block
 from hetfast.data._sharded._formula import ShardFormula
 from hetfast.data._sharded._labels import LevelCounts
 from hetfast.data._sharded._passes import Passes, ShardTask

@@ -5,7 +5,7 @@ from typing import Any
 
 from hetfast._options import choose
 from hetfast.data._effects import Effect, distinct, effect_arguments, split_absorb
-from hetfast.data._labels import AsLabels, LabelBlock, crossed_labels, label_column, read_labels
+from hetfast.data._labels import AsLabels, LabelBlock, crossed_labels, label_column, read_groups
 from hetfast.data._terms._expression import Expression
 from hetfast.data._terms._factors import Marked
 from hetfast.data._terms._parse import Term
@@ -49,7 +49,7 @@ def read_effects(
     def encode(argument: str, part: Expression) -> LabelBlock:
         labels = labels_of(part, source, namespace)  # each part learns how to read new data
         if part.label not in encoded:
-            encoded[part.label], _ = read_labels(argument, labels)
+            encoded[part.label], _ = read_groups(argument, labels)
         return encoded[part.label]
 
     blocks, effects = {}, []
@@ -62,7 +62,7 @@ def read_effects(
             effects.append(Effect(argument, name, column, value))
         else:
             labels = source.admit(AsLabels(argument, value).values, argument)
-            blocks[argument], _ = read_labels(argument, labels)
+            blocks[argument], _ = read_groups(argument, labels)
             effects.append(Effect(argument, argument if name is None else name))
     return blocks, distinct(effects)
 

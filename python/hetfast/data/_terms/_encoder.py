@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hetfast._limits import MAX_COLUMNS, require_memory
 from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast.data._block import Block, check_width
 from hetfast.data._frames import refuse_duplicates
+from hetfast.data._lookalikes import check_spelling
 from hetfast.data._new_rows import refuse_infinity
 from hetfast.data._terms._contrasts import Coding, code_levels
 from hetfast.data._terms._expression import Expression
@@ -83,8 +85,16 @@ class SideEncoder:
                 with self._naming(code):
                     values[code] = value = value.without_empty_levels(dropped)
                 self._levels[code] = value.levels
+        # Working out the coding of a term takes time that doubles with each category in it.
+        for term in self._terms:
+            if (width := _width(dict.fromkeys(term, True), values)) > MAX_COLUMNS:
+                self._check_width(width)
         products = _products(self._terms, set(self._levels))
-        self._check_width([factors for _, factors in products], values)
+        self._check_width(sum(_width(factors, values) for _, factors in products))
+        self._check_memory([factors for _, factors in products], values, nrows)
+        for code, value in values.items():
+            if isinstance(value, Categories) and not value.fixed:
+                check_spelling(value.levels, self._describe(code), "list them in C(..., levels=)")
         for term, factors in products:
             codings: dict[str, Coding | None] = {}
             labels = []
@@ -158,22 +168,28 @@ class SideEncoder:
         owners = [value.owner for value in values.values() if isinstance(value, Numbers)]
         return Block(self.argument, [columns[place] for place in kept], labels, owners)
 
-    def _check_width(self, products: list[_Product], values: Values) -> None:
-        def width(code: str, full: bool) -> int:
-            value = values[code]
-            if isinstance(value, Numbers):
-                return len(value.columns)
-            return len(value.levels) - (not full)
+    def _check_width(self, width: int) -> None:
+        check_width(self.argument, width, self._remedy())
 
-        remedy = "Use fewer terms."
-        if self._levels:
-            widest = max(self._levels, key=lambda code: len(self._levels[code]))
-            remedy = (
-                f"{self.expressions[widest].label} has {len(self._levels[widest]):,} levels: "
-                "merge some, or convert it to numbers if it is not a category."
-            )
-        total = sum(prod(width(*factor) for factor in factors.items()) for factors in products)
-        check_width(self.argument, total, remedy)
+    def _check_memory(self, products: list[_Product], values: Values, nrows: int) -> None:
+        """Columns are built one at a time, so no single allocation would fail."""
+        row_bytes = 0
+        for factors in products:
+            numeric = [code for code in factors if code not in self._levels]
+            if len(factors) > 1 or len(numeric) < len(factors):  # the rest are views
+                row_bytes += _width(factors, values) * (8 if numeric else 1)
+        if row_bytes:
+            what = f"Expanding {self.argument} on {nrows:,} rows"
+            require_memory(row_bytes * nrows // 8, self._remedy(), what)
+
+    def _remedy(self) -> str:
+        if not self._levels:
+            return "Use fewer terms."
+        widest = max(self._levels, key=lambda code: len(self._levels[code]))
+        return (
+            f"{self.expressions[widest].label} has {len(self._levels[widest]):,} levels: absorb "
+            "it, after '|', merge some, or convert it to numbers if it is not a category."
+        )
 
     def _describe(self, code: str) -> str:
         return f"{self.argument} column {self.expressions[code].label!r}"
@@ -184,6 +200,15 @@ class SideEncoder:
             yield
         except ValueError as error:
             raise ValueError(f"Cannot code {self.expressions[code].label}: {error}.") from error
+
+
+def _width(factors: _Product, values: Values) -> int:
+    return prod(
+        len(value.columns)
+        if isinstance(value := values[code], Numbers)
+        else len(value.levels) - (not full)
+        for code, full in factors.items()
+    )
 
 
 def _products(terms: tuple[Term, ...], categorical: set[str]) -> list[tuple[Term, _Product]]:
@@ -207,12 +232,15 @@ def _products(terms: tuple[Term, ...], categorical: set[str]) -> list[tuple[Term
 
 def _merged(pieces: list[_Product]) -> list[_Product]:
     """P beside P:a, with a level of a left out, spans the same as P:a with every level."""
-    for short, long in combinations(pieces, 2):
-        if len(long) == len(short) + 1 and short.items() <= long.items():
-            (extra,) = long.keys() - short.keys()
-            long[extra] = True
-            return _merged([piece for piece in pieces if piece is not short])
-    return pieces
+    while True:
+        for short, long in combinations(pieces, 2):
+            if len(long) == len(short) + 1 and short.items() <= long.items():
+                (extra,) = long.keys() - short.keys()
+                long[extra] = True
+                pieces = [piece for piece in pieces if piece is not short]
+                break
+        else:
+            return pieces
 
 
 def _crossed(factors: list[list[Any]]) -> list[tuple[Any, ...]]:

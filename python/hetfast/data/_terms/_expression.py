@@ -52,6 +52,10 @@ class _UnknownNameError(ValueError):
     pass
 
 
+class _TooDeepError(ValueError):
+    pass
+
+
 class Expression:
     """A factor's code, with what it learned in training: no rows, only constants and state."""
 
@@ -108,7 +112,7 @@ class Expression:
             bounds.check(code.tree)
         except NotListedError as error:
             return str(error)
-        except (RecursionError, MemoryError, SyntaxError):  # the parser's limits raise each
+        except (_TooDeepError, RecursionError, SyntaxError):
             return "code that is nested so deeply"
         self._numeric = frozenset(
             bounds.numeric | {code.variables.get(n, n) for n in bounds.numeric}
@@ -331,6 +335,16 @@ def _is_callers(name: str, value: Any) -> bool:
 
 @lru_cache(maxsize=1024)
 def _compile(code: str) -> _Code:
+    try:
+        return _read_code(code)
+    except (RecursionError, MemoryError):  # the limits of Python's parser raise each
+        raise _TooDeepError(
+            f"{code[:40]}... in the formula chains more operations than Python can compile. "
+            "Compute it as a column of the data first."
+        ) from None
+
+
+def _read_code(code: str) -> _Code:
     python = re.sub(QUOTED, lambda s: f"Q({s[0][1:-1]!r})" if s[0][0] == "`" else s[0], code)
     try:
         tree = ast.parse(python, mode="eval")

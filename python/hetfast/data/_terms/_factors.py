@@ -16,6 +16,10 @@ from hetfast.data._terms._contrasts import Contrast, Poly, Treatment
 _WRITTEN_NUMBER = re.compile(
     r"\s*[-+\u2212]?[$€£]?[.,]?\d+(?:[.,'\s]\d+)*\.?(?:[eE][-+]?\d+)?\s*[%$€£]?\s*"
 )
+# With a unit: "12 kg", "3.5km/h", "USD 12.50", "(12.50)". Not "firm 12", which is a label.
+_QUANTITY = re.compile(r"\s*(?:[-+\u2212]?\d[\d.,]*\s*[^\d\s]{1,8}|\D{1,4}[\d,]*\d\.\d+\)?)\s*")
+# A few quantities, such as doses, serve as categories.
+_MOST_QUANTITIES = 20
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,7 @@ def read_factor(value: Any, what: str) -> Numbers | Categories:
         return categories
     if all(isinstance(level, str | bytes) for level in levels) and levels:
         refuse_numbers_as_text(levels, what)
+        _refuse_quantities(levels, what)
         return categories
     return read_numbers(value, what)
 
@@ -129,6 +134,15 @@ def refuse_numbers_as_text(values: list[Any], what: str) -> None:
     )
 
 
+def _refuse_quantities(levels: list[Any], what: str) -> None:
+    found = [level for level in levels if isinstance(level, str) and _QUANTITY.fullmatch(level)]
+    if len(found) > max(_MOST_QUANTITIES, len(levels) // 2):
+        raise ValueError(
+            f"{what} holds numbers with units, such as {found[0]!r}. Remove the units and convert "
+            "it with pandas.to_numeric, or wrap it in C(...) if its values are categories."
+        )
+
+
 def _categories(marked: Marked, what: str) -> Categories:
     contrast = Treatment() if marked.contrast is None else marked.contrast
     if callable(contrast):
@@ -157,6 +171,9 @@ def _factorize(values: Any, what: str) -> tuple[NDArray[Any], list[Any]]:
         if isinstance(values, np.ma.MaskedArray):
             values = np.where(np.ma.getmaskarray(values), np.array(None), values.data)
         values = pd.Series(values.astype(values.dtype.newbyteorder("="), copy=False))
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
+        codes, uniques = pd.factorize(values, sort=True)
+        return codes, uniques.tolist()
     try:
         codes, uniques = pd.factorize(values)
     except (TypeError, NotImplementedError) as error:

@@ -6,12 +6,20 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Operator, OrderedSet
 
+from hetfast._limits import (
+    MAX_COLUMNS,
+    MAX_FORMULA_DEPTH,
+    MAX_FORMULA_LENGTH,
+    MAX_INTERACTION_ORDER,
+    MAX_TERM_PRODUCTS,
+)
 from hetfast._warnings import warn
 
 QUOTED = r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]+`)"""
@@ -19,6 +27,7 @@ _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\w*"
 _TOKEN = re.compile(rf"[rbfu]?{QUOTED}|{_NUMBER}|\w+|\*\*|//|<<|>>|[<>=!]=|\S")
 _BINARY = frozenset("+ - * / % & ^ | < > == != <= >= << >> ** //".split())  # noqa: SIM905
 _OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
+_FEWER_TERMS = "Use fewer variables, or interactions of a lower order."
 
 Term = tuple[str, ...]  # the code of each factor; the intercept has none
 
@@ -29,6 +38,10 @@ class _Parsed:
     terms: tuple[Term, ...]
     idle_powers: tuple[tuple[str, str], ...]
     effects: tuple[Term, ...]
+
+
+class _TooLargeError(Exception):
+    """Its text follows the name of the argument."""
 
 
 def parse_formula(formula: Any) -> tuple[str, tuple[Term, ...], tuple[Term, ...]]:
@@ -52,7 +65,15 @@ def parse_side(side: Any, argument: str) -> tuple[Term, ...]:
 def _parse_and_warn(formula: Any, argument: str) -> _Parsed:
     if not isinstance(formula, str):
         raise ValueError(f"{argument} must be a string, not a {type(formula).__name__}.")
-    parsed = _parse(formula)
+    if len(formula) > MAX_FORMULA_LENGTH:
+        raise ValueError(
+            f"{argument} has {len(formula):,} characters, and the limit is {MAX_FORMULA_LENGTH:,}. "
+            "Use shorter names, or pass the columns as a frame to the model's class."
+        )
+    try:
+        parsed = _parse(formula)
+    except _TooLargeError as error:
+        raise ValueError(f"{argument} {error}") from None
     for base, power in parsed.idle_powers:
         warn(f"In a formula {base}**{power} is just {base}. For a power, write I({base}**{power}).")
     return parsed
@@ -111,6 +132,12 @@ def _mask_code(formula: str) -> tuple[list[str], dict[str, str]]:
     formulaic would rewrite that code's quotes and brackets, which patsy's labels keep.
     """
     tokens = _TOKEN.findall(formula)
+    depth = max(accumulate(((t in _OPENERS) - (t in _CLOSERS) for t in tokens), initial=0))
+    if depth > MAX_FORMULA_DEPTH:
+        raise _TooLargeError(
+            f"nests brackets {depth:,} deep, and the limit is {MAX_FORMULA_DEPTH}. "
+            "Compute the inner parts as columns of the data first."
+        )
     pieces: list[str] = []
     placeholders: dict[str, str] = {}
     start = 0
@@ -168,7 +195,43 @@ class _PatsyOperators(DefaultOperatorResolver):  # type: ignore[misc]
     @property
     def operators(self) -> list[Operator]:
         power = Operator("**", arity=2, precedence=500, associativity="left", to_terms=_power)
-        return [power if known.symbol == "**" else known for known in super().operators]
+        operators = [power if known.symbol == "**" else known for known in super().operators]
+        return [
+            _limited(known) if known.symbol in ("*", ":", "/") else known for known in operators
+        ]
+
+
+def _limited(known: Operator) -> Operator:
+    def multiply(left: Any, right: Any) -> Any:
+        _check_products(left, right)
+        terms = _check_terms(known.to_terms(left, right))
+        if any(len(term.factors) > MAX_INTERACTION_ORDER for term in terms):
+            raise _TooLargeError(
+                f"has an interaction of more variables than the limit, {MAX_INTERACTION_ORDER}. "
+                + _FEWER_TERMS
+            )
+        return terms
+
+    return Operator(
+        known.symbol, arity=2, precedence=known.precedence, associativity="left", to_terms=multiply
+    )
+
+
+def _check_products(left: Any, right: Any) -> None:
+    if len(left) * len(right) > MAX_TERM_PRODUCTS:
+        raise _TooLargeError(
+            f"multiplies {len(left):,} terms by {len(right):,}, and the limit is "
+            f"{MAX_TERM_PRODUCTS:,} products. {_FEWER_TERMS}"
+        )
+
+
+def _check_terms(terms: Any) -> Any:
+    if len(terms) > MAX_COLUMNS:
+        raise _TooLargeError(
+            f"expands to {len(terms):,} terms or more, and the limit is {MAX_COLUMNS:,} columns. "
+            + _FEWER_TERMS
+        )
+    return terms
 
 
 def _power(terms: Any, exponent: Any) -> Any:
@@ -178,7 +241,8 @@ def _power(terms: Any, exponent: Any) -> Any:
     products = terms
     every = list(terms)
     for _ in range(1, min(int(degree), len(terms))):
-        products = OrderedSet(left * right for left in terms for right in products)
+        _check_products(terms, products)
+        products = _check_terms(OrderedSet(left * right for left in terms for right in products))
         every += products
     return OrderedSet(every)
 
@@ -186,6 +250,7 @@ def _power(terms: Any, exponent: Any) -> Any:
 def _expand(side: str, codes: dict[str, str], formula: str) -> tuple[Term, ...]:
     if not side.strip():
         raise _unreadable(formula, "its right-hand side is empty (write 1 for a constant alone)")
+    _check_terms(codes.keys() & set(side.split()))
     try:
         terms: Any = DefaultFormulaParser(_PatsyOperators()).get_terms(side).root
     except (FormulaicError, ValueError, TypeError) as error:

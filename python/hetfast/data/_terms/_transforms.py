@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from formulaic.transforms import TRANSFORMS
 
+from hetfast._limits import MAX_COLUMNS
 from hetfast._typing import FloatArray
 from hetfast.data._terms._contrasts import Diff, Helmert, Poly, Sum, Treatment
 from hetfast.data._terms._factors import Marked, read_numbers
@@ -31,6 +32,12 @@ def with_state(transform: Any, next_state: Callable[[], dict[str, Any] | None]) 
     """
 
     def apply(values: Any, *args: Any, **kwargs: Any) -> FloatArray:
+        if any(transform is BUILT_IN[name] for name in ("bs", "cr", "cc")):
+            df = kwargs.get("df", args[0] if args else None)
+            if df is not None and df > MAX_COLUMNS:
+                raise ValueError(
+                    f"df={df:,} is past the limit of {MAX_COLUMNS:,} columns. Lower it."
+                )
         if not hasattr(values, "dtype") and not hasattr(values, "columns"):
             values = np.atleast_1d(values)
         columns = read_numbers(values, "its argument").columns

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hetfast import _core
+from hetfast._limits import MAX_KERNEL_LAGS
 from hetfast._options import choose
 from hetfast._typing import FloatArray
-
-MOST_LAGS = 100_000_000
 
 
 def _parzen(x: FloatArray) -> FloatArray:
@@ -69,10 +68,11 @@ class Window(NamedTuple):
             return np.ones(1)
         kernel = KERNELS[self.kernel]
         last = int(min(kernel.support * self.bandwidth, span))
-        if last > MOST_LAGS:
+        if last > MAX_KERNEL_LAGS:
             raise ValueError(
                 f"The {self.kernel} kernel would weigh {last:,} lags, and the limit is "
-                f"{MOST_LAGS:,}. Use fewer lags, or give time as numbers that count the periods."
+                f"{MAX_KERNEL_LAGS:,}. Lower maxlags or bandwidth, or give time as numbers that "
+                "count the periods."
             )
         return np.trim_zeros(kernel.weigh(np.arange(last + 1) / self.bandwidth), "b")
 
