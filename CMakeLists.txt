@@ -3,6 +3,7 @@ project(hetfast LANGUAGES CXX)
 
 option(HETFAST_WERROR "Treat compiler warnings as errors" OFF)
 option(HETFAST_UNIT_PER_FOLDER "Compile each folder apart, for quick rebuilds" OFF)
+set(HETFAST_SANITIZE OFF CACHE STRING "Address and undefined-behaviour checks: OFF, quick or full")
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -50,19 +51,41 @@ function(configure_sources target module optimisation)
       ${target} PRIVATE -Wall -Wextra -Wshadow -Wno-ignored-attributes -ffp-contract=off
                         -fno-math-errno $<$<CONFIG:Release>:${optimisation}> ${ARGN})
   endif()
+  if(HETFAST_SANITIZE)
+    # The checks left out instrument every pointer, which is slow to compile and to run, and the
+    # address sanitizer reports a bad pointer once it is used.
+    target_compile_options(
+      ${target} PRIVATE -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+                        -fno-sanitize=vptr,null,pointer-overflow,object-size -g1)
+    if(HETFAST_SANITIZE STREQUAL "quick")
+      target_compile_options(${target} PRIVATE -fno-sanitize=alignment
+                                               -fno-sanitize-address-use-after-scope)
+    else()
+      target_compile_options(${target} PRIVATE -UNDEBUG) # Eigen's assertions
+    endif()
+    target_link_options(${target} PRIVATE -fsanitize=address,undefined)
+  endif()
   if(HETFAST_WERROR)
     target_compile_options(${target} PRIVATE $<IF:$<BOOL:${MSVC}>,/WX,-Werror>)
   endif()
 endfunction()
 
+# The kernels are unrolled and vectorised by hand, so -O3 would add only build time; and the bindings
+# do no arithmetic.
+if(HETFAST_SANITIZE)
+  set(engine_optimisation -O1)
+  set(binding_optimisation -Og)
+else()
+  set(engine_optimisation -O2)
+  set(binding_optimisation -O1)
+endif()
+
 # Eigen compiled for two instruction sets cannot share one library, so each gets its own module.
 function(add_core name)
-  # The kernels are unrolled and vectorised by hand, so -O3 would add only build time; and the
-  # bindings do no arithmetic.
   add_library(${name}_engine OBJECT ${engine_sources})
-  configure_sources(${name}_engine ${name} -O2 ${ARGN})
+  configure_sources(${name}_engine ${name} ${engine_optimisation} ${ARGN})
   pybind11_add_module(${name} MODULE NO_EXTRAS $<TARGET_OBJECTS:${name}_engine> ${binding_sources})
-  configure_sources(${name} ${name} -O1 ${ARGN})
+  configure_sources(${name} ${name} ${binding_optimisation} ${ARGN})
   install(TARGETS ${name} DESTINATION hetfast/_core)
 endfunction()
 
@@ -83,7 +106,7 @@ target_compile_definitions(
 
 add_core(_baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND NOT MSVC
-   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64" AND NOT HETFAST_SANITIZE STREQUAL "quick")
   add_core(_x86_64_v3 -mavx2 -mfma -mbmi -mbmi2)
   target_compile_definitions(_cpu PRIVATE HETFAST_HAS_V3)
 endif()

@@ -1,9 +1,28 @@
+import gc
 import os
 
 import pytest
 
 # The references use BLAS on small matrices, where its threads only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    # Each worker imports every peer and may start a Dask cluster, so more would gain little.
+    return min(os.cpu_count() or 1, 4)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "client" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    # Otherwise every full garbage collection walks through all the peers' modules.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,8 @@ import pytest
 
 import hetfast
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 TABLE = SimpleNamespace(label="n=2M", memory_format="{:.1%} of X")
 BEFORE = {"ols": (1.0, 10.0), "white": (2.0, 4.0), "memory_ols": 0.001, "memory_panel": 0.5}

@@ -7,6 +7,8 @@ import pytest
 
 import hetfast
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def demo():

@@ -4,7 +4,11 @@ import pkgutil
 import subprocess
 import sys
 
+import pytest
+
 import hetfast
+
+pytestmark = pytest.mark.slow
 
 
 def words_printed_by(code):

@@ -44,6 +44,7 @@ def test_a_limit_holds_within_its_block(limits, user_api, expected):
         "import hetfast, importlib.util; importlib.util.find_spec('threadpoolctl')",
     ],
 )
+@pytest.mark.slow
 def test_either_may_be_imported_first(imports):
     code = f"""{imports}
 import threadpoolctl

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 from hetfast.data._formula import caller_namespace, from_formula
 
+pytestmark = pytest.mark.slow
+
 RIGHT_SIDES = """
 1
 x

@@ -13,6 +13,8 @@ import statsmodels.formula.api as smf
 import hetfast
 from support.agreement import assert_agree
 
+pytestmark = pytest.mark.slow
+
 MANUAL = (Path(__file__).parents[2] / "docs" / "migrating.md").read_text()
 TABLE = "\n".join(re.findall(r"^\|.*", MANUAL.partition("\n## Differences")[2], flags=re.M))
 LISTED = set(re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", TABLE))))

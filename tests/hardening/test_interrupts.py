@@ -8,6 +8,8 @@ import pytest
 
 from support import long_work
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_each_long_path_is_interrupted_and_leaves_the_library_usable():

@@ -42,6 +42,7 @@ def rejections(labels, x, draw, reps):
     return np.mean([fit.diagnose()["pvalue"] < 0.05 for fit in fits], axis=0)
 
 
+@pytest.mark.slow
 def test_size_where_the_regressor_follows_the_length_of_the_spell():
     rng = np.random.default_rng(0)
     spells = rng.choice([2, 2, 3, 8], 300)

@@ -49,9 +49,10 @@ MEANS = {
     "har": {"mean": "har", "lags": [1, 5]},
     "held back": {"hold_back": 30},
 }
+# Nearly all the time is arch's. One series is enough to take each model through the sanitizers.
 GRID = [
-    (*combination, mean)
-    for combination, mean in zip(
+    pytest.param(name, *model, mean, marks=[] if name == "nasdaq" else pytest.mark.slow)
+    for (name, *model), mean in zip(
         itertools.product(SERIES, PROCESSES, ["normal", "t", "skewt", "ged"]),
         itertools.cycle(MEANS),
     )

@@ -56,6 +56,7 @@ def test_the_statsmodels_convention_equals_its_dummies(groups):
 @pytest.mark.parametrize("effects", ["", "| g", "| t", "| unit + t", "| unit + h + t"])
 @pytest.mark.parametrize("groups", [["g"], ["g", "h"]])
 @pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.slow
 def test_matches_pyfixest(effects, groups, weights):
     pyfixest = pytest.importorskip("pyfixest")
     formula = f"y ~ x + z {effects}"

@@ -103,6 +103,7 @@ def by_formula(formula="y ~ a + np.log(b) + C(g)", data=DATA, model="ols", **opt
 @pytest.mark.parametrize("labelled", [False, True])
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("weighting", WEIGHTINGS)
+@pytest.mark.slow
 def test_every_attribute(weighting, design, labelled):
     models = both(weighting, design, labelled)
     for options in FITS:

@@ -143,6 +143,7 @@ def variants(node):
 
 
 @pytest.mark.parametrize("kind", ["fit", "rolling"])
+@pytest.mark.slow
 def test_wrong_fields_under_a_right_checksum_give_only_value_errors(kind):
     document = json.loads((FORMAT_1 / f"volatility_{kind}.json").read_bytes())
     messages = []

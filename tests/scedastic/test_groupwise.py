@@ -262,6 +262,7 @@ def test_moments_that_have_lost_their_digits():
 @pytest.mark.parametrize(
     "options", [("ml", "information"), ("ml", "robust"), ("twostep", "information")]
 )
+@pytest.mark.slow
 def test_intervals_cover(options):
     rng, covered = np.random.default_rng(3), []
     for _ in range(1000):

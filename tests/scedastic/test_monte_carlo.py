@@ -9,6 +9,8 @@ import pytest
 from hetfast import HetReg
 from support import variance as plain
 
+pytestmark = pytest.mark.slow
+
 REPLICATIONS = 1000
 SLACK = 3.5 * np.sqrt(0.05 * 0.95 / REPLICATIONS)
 

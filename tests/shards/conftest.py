@@ -13,7 +13,7 @@ def scan(frame, tmp_path_factory):
     return as_parquet(frame, tmp_path_factory.mktemp("table"))
 
 
-@pytest.fixture(params=["parquet", "dask"])
+@pytest.fixture(params=["parquet", pytest.param("dask", marks=pytest.mark.slow)])
 def shards(request, frame, scan):
     """`frame` from each kind of source."""
     if request.param == "parquet":

@@ -14,6 +14,8 @@ from hetfast.shards._base import merge_in_tree
 from hetfast.shards._dask import DaskShards
 from support.dask_cluster import Describe, Refuse
 
+pytestmark = pytest.mark.slow
+
 PARTS = [
     pd.DataFrame({name: np.arange(rows) + 10.0 * rows for name in "abcdef"})
     for rows in (3, 0, 5, 1, 4, 2, 6)
