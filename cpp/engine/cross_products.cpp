@@ -135,7 +135,9 @@ Moments moments(const MomentRequest& request) {
   const double* sum = total.sums.data();
   for (const Columns& block : request.blocks) {
     const Eigen::Map<const Matrix> lower(sum, width(block), width(block));
+    check_interrupt_if_wide(width(block));
     result.products.emplace_back(lower.selfadjointView<Eigen::Lower>());
+    check_interrupt_if_wide(width(block));
     sum += lower.size();
   }
   return result;

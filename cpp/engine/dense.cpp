@@ -130,6 +130,7 @@ Matrix orthogonal_complement(const Vector& direction) {
 }
 
 Matrix product(const Matrix& a, const Matrix& b) {
+  check_interrupt_if_wide(a.cols());
   Matrix result(a.rows(), b.cols());
   const Index piece = std::max<Index>(16, kPieceWork / std::max<Index>(a.size(), 1));
   for (Index j = 0; j < b.cols(); j += piece) {

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 
 namespace hetfast {
@@ -30,12 +31,20 @@ Factorisation factorise_in(const SplitMatrix& gram, const KeepColumn& keep) {
     }
   };
 
-  Factorisation result{{Matrix::Identity(k, k), kPrecise ? Matrix::Zero(k, k) : Matrix()},
-                       Matrix::Identity(k, k),
-                       Vector::Zero(k)};
-  std::vector<Real> loadings(k * k), steps(k * k), pivots(k), products(k);
+  // With thousands of columns, even filling a matrix takes a good part of a second.
+  const auto identity = [k]() -> Matrix {
+    check_interrupt_if_wide(k);
+    return Matrix::Identity(k, k);
+  };
+  Factorisation result{
+      {identity(), kPrecise ? Matrix::Zero(k, k) : Matrix()}, identity(), Vector::Zero(k)};
+  std::vector<Real> loadings, steps, pivots(k), products(k);
+  loadings.reserve(k * k);
+  steps.reserve(k * k);
   Vector own_steps;
   for (Index j = 0; j < k; ++j) {
+    loadings.resize((j + 1) * k);
+    steps.resize((j + 1) * k);
     Real* const loading = &loadings[j * k];
     Real* const step = &steps[j * k];
     step[j] = 1.0;

@@ -3,6 +3,7 @@
 #include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
+#include "engine/long_tasks.hpp"
 #include "engine/precise_products.hpp"
 
 namespace hetfast {
@@ -38,12 +39,14 @@ Matrix LeastSquares::normalised(const Matrix& steps) const {
   Matrix scaled(regressors(), rank());
   for (Index j = 0; j < rank(); ++j) {
     for (Index l = 0; l < regressors(); ++l) scaled(l, j) = steps(l, kept_[j]) / length(j);
+    check_interrupt_if_wide(j);
   }
   return scaled;
 }
 
 // Coefficients of the shifted columns, as coefficients of the columns themselves.
 Matrix LeastSquares::unshifted(Matrix steps) const {
+  check_interrupt_if_wide(steps.rows());
   if (d_.constant == 0.0) return steps;
   for (Index j = 0; j < steps.cols(); ++j) {
     steps(0, j) -= d_.shifts.head(steps.rows()).dot(steps.col(j)) / d_.constant;
@@ -64,7 +67,10 @@ Matrix LeastSquares::unshifted_loadings() const {
 
 Matrix LeastSquares::in_callers_order(const Matrix& rows) const {
   Matrix ordered(regressors(), rows.cols());
-  for (Index j = 0; j < regressors(); ++j) ordered.row(d_.order[j]) = rows.row(j);
+  for (Index column = 0; column < rows.cols(); ++column) {
+    for (Index j = 0; j < regressors(); ++j) ordered(d_.order[j], column) = rows(j, column);
+    check_interrupt_if_wide(column);
+  }
   return ordered;
 }
 
