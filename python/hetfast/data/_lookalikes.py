@@ -20,13 +20,17 @@ def check_spelling(levels: Any, what: str, escape: str) -> None:
     """
     labels = _listed(levels)
     try:
-        joined = "".join(labels)
+        joined = f"|{'|'.join(labels)}|"
     except TypeError:
         if not any(isinstance(label, str) for label in labels):
             return
         # read_csv infers types chunk by chunk, so a long column can hold both 7 and "7".
-        joined = " "
-    if " " in joined or not (joined.isascii() and joined.isprintable()):
+        is_plain = False
+    else:
+        # One scan of all the text clears most columns.
+        has_stray_space = any(pair in joined for pair in ("| ", " |", "  "))
+        is_plain = joined.isascii() and joined.isprintable() and not has_stray_space
+    if not is_plain:
         _refuse_twins(labels, what, escape)
     if len(labels) <= _MOST_TYPED_LABELS and (pair := _first_pair(labels, _as_spoken)):
         warn(
