@@ -108,7 +108,8 @@ def test_constants_share_a_row_under_the_first_name(cards):
 
 
 def test_a_series_names_its_fits(cards):
-    by_owner = cards.groupby("owner").apply(lambda rows: hetfast.ols("age ~ income", rows).fit())
+    groups = cards.groupby("owner")[["age", "income"]]
+    by_owner = groups.apply(lambda rows: hetfast.ols("age ~ income", rows).fit())
     assert hetfast.compare(by_owner).tables[0].data[0] == ["", "0", "1"]
     with pytest.raises(ValueError, match="labels of results repeat"):
         hetfast.compare(by_owner.set_axis([0, 0]))

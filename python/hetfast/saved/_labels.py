@@ -235,7 +235,8 @@ def _read_times(kind: str, fields: Fields) -> Any:
         return times
     index: Any = pd.Index(times)
     if (zone := read_zone(fields)) is not None:
-        index = index.tz_localize("UTC").tz_convert(zone)
+        # Given a name, pandas takes the zone from its usual library, which before pandas 3 is pytz.
+        index = index.tz_localize("UTC").tz_convert(getattr(zone, "key", zone))
     return type(index)(index, freq=read_frequency(fields))
 
 
