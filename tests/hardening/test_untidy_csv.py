@@ -1,10 +1,12 @@
 """Whatever pandas reads from an untidy file gives the clean fit, or a message with the column."""
 
 import io
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import hetfast
@@ -50,14 +52,14 @@ def test_harmless_untidiness_gives_the_clean_fit(text):
     "label",
     [" North", "North ", "North\t", "New  York", "New\xa0York", "Cafe\u0301", "\ufeffNorth"],
 )
-def test_labels_that_look_the_same_are_refused(column, label):
-    with pytest.raises(ValueError, match=f"column '{column}' has the labels.*str.strip"):
+def test_labels_that_look_the_same_get_a_warning(column, label):
+    with pytest.warns(hetfast.HetfastWarning, match=f"column '{column}' has the labels.*str.strip"):
         fit(with_cell(column, label))
 
 
 @pytest.mark.parametrize("column", ["region", "firm"])
-def test_a_blank_label_is_refused(column):
-    with pytest.raises(ValueError, match=f"column '{column}' has the blank label"):
+def test_a_blank_label_gets_a_warning(column):
+    with pytest.warns(hetfast.HetfastWarning, match=f"column '{column}' has the blank label"):
         fit(with_cell(column, " "))
 
 
@@ -80,19 +82,19 @@ def test_labels_that_nearly_look_the_same_get_a_warning(column, label):
 )
 @pytest.mark.parametrize("dtype", [None, object, "category"])
 def test_every_use_of_labels_is_checked(use, dtype):
-    with pytest.raises(ValueError, match=r"firm.* has the labels 'Elm' and 'Elm '"):
+    with pytest.warns(hetfast.HetfastWarning, match=r"firm.* has the labels 'Elm' and 'Elm '"):
         use(with_cell("firm", "Elm ", dtype={"firm": dtype} if dtype else None))
 
 
 def test_labels_in_different_shards_are_compared(tmp_path):
     CLEAN.to_parquet(tmp_path / "a.parquet")
     CLEAN.assign(firm=CLEAN.firm + " ").to_parquet(tmp_path / "b.parquet")
-    with pytest.raises(ValueError, match="column 'firm' has the labels"):
+    with pytest.warns(hetfast.HetfastWarning, match="column 'firm' has the labels"):
         fit(hetfast.scan_parquet(tmp_path))
 
 
-def test_a_label_read_both_as_a_number_and_as_text_is_refused():
-    with pytest.raises(ValueError, match="column 'firm' has the labels 7 and '7'"):
+def test_a_label_read_both_as_a_number_and_as_text_gets_a_warning():
+    with pytest.warns(hetfast.HetfastWarning, match="column 'firm' has the labels 7 and '7'"):
         fit(CLEAN.assign(firm=[7, 8, 9, "7", "8b"] * 12))
 
 
@@ -102,17 +104,58 @@ def test_lookalikes_can_be_kept_apart():
     assert_allclose(estimates(model.fit(**clustered("firm"))), fit(CLEAN), rtol=1e-12)
 
 
-@pytest.mark.parametrize("form", ["{:,.2f}", "${}", "{} kg", "{}km/h", "USD {:.2f}", "({:.2f})"])
+def with_prices_as(form):
+    return read(CLEAN.assign(price=CLEAN.price.map(form.format)).to_csv(index=False))
+
+
+@pytest.mark.parametrize("form", ["{:,.2f}", "${}"])
 def test_numbers_read_as_text_do_not_become_dummies(form):
-    data = read(CLEAN.assign(price=CLEAN.price.map(form.format)).to_csv(index=False))
     with pytest.raises(ValueError, match="column 'price' holds numbers"):
-        fit(data)
+        fit(with_prices_as(form))
 
 
-@pytest.mark.parametrize(("form", "levels"), [("{} mg", 4), ("firm {}", 30), ("F{}", 30)])
-def test_labels_with_digits_are_still_categories(form, levels):
-    data = CLEAN.assign(region=[form.format(row % levels) for row in range(60)])
-    assert len(hetfast.ols("sales ~ region", data).fit().params) == levels
+@pytest.mark.parametrize("form", ["{} kg", "{}M", "{:.0f}km/h", "USD {:.2f}", "({:.2f})"])
+def test_numbers_with_units_get_a_warning_unless_marked_as_categories(form):
+    data = with_prices_as(form)
+    with pytest.warns(hetfast.HetfastWarning, match="column 'price' .* numbers with units"):
+        hetfast.ols("sales ~ price", data)
+    hetfast.ols("sales ~ C(price)", data)
+    hetfast.ols("sales ~ price", data.astype({"price": "category"}))
+
+
+def test_numbers_with_units_in_shards_get_one_warning(tmp_path):
+    data = CLEAN.assign(price=[f"{row % 30} kg" for row in range(60)])
+    data[:15].to_parquet(tmp_path / "a.parquet")
+    data[15:].to_parquet(tmp_path / "b.parquet")
+    with pytest.warns(hetfast.HetfastWarning, match="numbers with units") as caught:
+        hetfast.ols("sales ~ price", hetfast.scan_parquet(tmp_path)).fit()
+    assert len(caught) == 1
+
+
+CODES = ["{}A", "{}th", "{}-K", "{}M", "02139-{:04}", "{0}-{0}4", "E{}.9", "firm {}", "F{}"]
+
+
+@pytest.mark.parametrize(
+    ("labels", "warns"),
+    [
+        *(([form.format(number) for number in range(25)], False) for form in CODES),
+        (["5 mg", "10 mg", "20 mg"], False),
+        (["", "BRK.A", "BRK.B", "3M"], False),
+        ([f"{number} months" for number in range(25)], True),
+        (["a0Bx", "a0bX", "a0Cx"], True),
+        (["", " ", "a"], True),
+        (["a", "a ", "b"], True),
+    ],
+    ids=lambda value: value[-1] if isinstance(value, list) else "",
+)
+def test_labels_that_may_be_meant_give_the_fit_of_statsmodels(labels, warns):
+    data = CLEAN.assign(region=np.resize(labels, len(CLEAN)))
+    expected = smf.ols("sales ~ price + region", data).fit()
+    with pytest.warns(hetfast.HetfastWarning) if warns else nullcontext():
+        dummies = hetfast.ols("sales ~ price + region", data).fit()
+        absorbed = hetfast.ols("sales ~ price | region", data).fit(**clustered("region"))
+    assert_allclose(dummies.params, expected.params, rtol=1e-8)
+    assert_allclose(absorbed.params["price"], expected.params["price"], rtol=1e-8)
 
 
 @pytest.mark.parametrize(

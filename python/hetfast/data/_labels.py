@@ -136,7 +136,7 @@ def read_labels(argument: str, value: Any) -> tuple[LabelBlock, Any]:
 
 
 def read_groups(argument: str, value: Any) -> tuple[LabelBlock, Any]:
-    """As `read_labels`, for a whole column, in which labels that look alike are a fault."""
+    """As `read_labels`, for a whole column, with a warning of labels that look alike."""
     block, index = read_labels(argument, value)
     check_group_names(block.levels, block.describe_column(0))
     return block, index

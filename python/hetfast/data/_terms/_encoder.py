@@ -15,7 +15,7 @@ from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast.data._block import Block, check_width
 from hetfast.data._frames import refuse_duplicates
-from hetfast.data._lookalikes import check_spelling
+from hetfast.data._lookalikes import check_quantities, check_spelling
 from hetfast.data._new_rows import refuse_infinity
 from hetfast.data._terms._contrasts import Coding, code_levels
 from hetfast.data._terms._expression import Expression
@@ -95,6 +95,8 @@ class SideEncoder:
         for code, value in values.items():
             if isinstance(value, Categories) and not value.fixed:
                 check_spelling(value.levels, self._describe(code), "list them in C(..., levels=)")
+                if not (value.own_order or code.startswith("C(")):
+                    check_quantities(value.levels, self._describe(code))
         for term, factors in products:
             codings: dict[str, Coding | None] = {}
             labels = []

@@ -16,10 +16,6 @@ from hetfast.data._terms._contrasts import Contrast, Poly, Treatment
 _WRITTEN_NUMBER = re.compile(
     r"\s*[-+\u2212]?[$€£]?[.,]?\d+(?:[.,'\s]\d+)*\.?(?:[eE][-+]?\d+)?\s*[%$€£]?\s*"
 )
-# With a unit: "12 kg", "3.5km/h", "USD 12.50", "(12.50)". Not "firm 12", which is a label.
-_QUANTITY = re.compile(r"\s*(?:[-+\u2212]?\d[\d.,]*\s*[^\d\s]{1,8}|\D{1,4}[\d,]*\d\.\d+\)?)\s*")
-# A few quantities, such as doses, serve as categories.
-_MOST_QUANTITIES = 20
 
 
 @dataclass(frozen=True)
@@ -82,7 +78,6 @@ def read_factor(value: Any, what: str) -> Numbers | Categories:
         return categories
     if all(isinstance(level, str | bytes) for level in levels) and levels:
         refuse_numbers_as_text(levels, what)
-        _refuse_quantities(levels, what)
         return categories
     return read_numbers(value, what)
 
@@ -132,15 +127,6 @@ def refuse_numbers_as_text(values: list[Any], what: str) -> None:
         f"{what} holds numbers as text, such as {number!r}{beside}. Convert it with "
         "pandas.to_numeric, or wrap it in C(...) if its values are categories."
     )
-
-
-def _refuse_quantities(levels: list[Any], what: str) -> None:
-    found = [level for level in levels if isinstance(level, str) and _QUANTITY.fullmatch(level)]
-    if len(found) > max(_MOST_QUANTITIES, len(levels) // 2):
-        raise ValueError(
-            f"{what} holds numbers with units, such as {found[0]!r}. Remove the units and convert "
-            "it with pandas.to_numeric, or wrap it in C(...) if its values are categories."
-        )
 
 
 def _categories(marked: Marked, what: str) -> Categories:
