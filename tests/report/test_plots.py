@@ -1,4 +1,5 @@
 import io
+import pickle
 import sys
 
 import matplotlib
@@ -230,6 +231,13 @@ def test_a_loaded_regression_names_the_plot_that_needs_rows(fits, tmp_path, kind
     fits["hetreg"].save(path := tmp_path / "fit.json")
     with pytest.raises(ValueError, match=rf"plot\(kind='{kind}'\) needs the rows"):
         hetfast.load(path).plot(kind)
+
+
+def test_a_pickled_fit_asks_for_the_values_of_a_column_that_it_lacks(cards):
+    fit = pickle.loads(pickle.dumps(hetfast.ols("expenditure ~ income", cards).fit()))
+    with pytest.raises(ValueError, match=r"x='age'.*pickled.*Give the column's values"):
+        fit.plot(x="age")
+    assert fit.plot(x=cards["age"]).get_xlabel() == "age"
 
 
 def test_dates_along_x_are_shown_as_dates(fits):

@@ -115,6 +115,15 @@ def test_a_series_names_its_fits(cards):
         hetfast.compare(by_owner.set_axis([0, 0]))
 
 
+@pytest.mark.parametrize("layout", ["columns", "rows"])
+def test_given_parameters_have_no_errors(fits, layout):
+    table = hetfast.compare([fits["fixed"], fits["garch"]], layout=layout)
+    assert "nan" not in str(table)
+    assert "(1) has given parameters" in str(table)
+    assert f"({fits['garch'].std_err['omega']:.4f})" in str(table)
+    assert np.isnan(hetfast.compare([fits["fixed"]]).to_frame()["(1)", "std_err"]).all()
+
+
 def test_a_failed_fit_is_named(fits):
     with pytest.warns(hetfast.HetfastWarning):
         failed = fits["hetreg"].model.fit(maxiter=1)

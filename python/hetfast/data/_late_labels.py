@@ -55,7 +55,7 @@ class FormulaData:
         if self._data is None:
             raise ValueError(
                 f"{argument}={name!r} names a column, but the model does not hold the data: "
-                "it was pickled, or given none. Give the labels themselves."
+                "it was pickled, or given none. Give the column's values in place of its name."
             )
         source = Source(self._data, [name], {})
         column = source[choose(argument, name, [n for n in source.names if isinstance(n, str)])]

@@ -16,7 +16,8 @@ from hetfast.report._summary import Summary, Table
 
 # A parameter's part, its name, and how many of that name came before it in the same fit.
 _Key = tuple[str, Any, int]
-_Estimates = dict[_Key, tuple[float, float]]
+# A value and its standard error, which is None if the value was given and not estimated.
+_Estimates = dict[_Key, tuple[float, float | None]]
 _PARTS = ("mean", "variance", "distribution")
 # As arrays, formulas and arch spell it.
 _CONSTANTS = {
@@ -76,6 +77,8 @@ class Comparison(Summary):
         for name, fit in fits.items():
             if not getattr(fit, "converged", True):
                 notes.append(f"{name} did not converge: see its summary.")
+            if _is_given(fit):
+                notes.append(f"{name} has given parameters, and so no standard errors.")
             if getattr(fit, "method", "") == "reml":
                 notes.append(
                     f"The likelihood of {name} is restricted: compare it only within one mean."
@@ -98,7 +101,8 @@ class Comparison(Summary):
         ]
         index = pd.Index([key[1] for key in self._keys], name="term", tupleize_cols=False)
         pairs = [(name, column) for name in self._estimates for column in ("coef", "std_err")]
-        return pd.DataFrame(rows, index, pd.MultiIndex.from_tuples(pairs, names=["fit", None]))
+        columns = pd.MultiIndex.from_tuples(pairs, names=["fit", None])
+        return pd.DataFrame(rows, index, columns, dtype=float)
 
     def _as_columns(self, keys: list[_Key], facts: list[dict[str, str]]) -> list[Table]:
         rows: list[list[object]] = []
@@ -123,11 +127,15 @@ class Comparison(Summary):
         return [_table(["", *(key[1] for key in keys)], rows), _table(["", *labels], described)]
 
 
+def _is_given(fit: Any) -> bool:
+    return not hasattr(fit, "cov_type")
+
+
 def _estimates(fit: Any) -> _Estimates:
     frame, found = fit.to_frame(), {}
     seen: Counter[Any] = Counter()
     for name, part, value, error in frame[["part", "coef", "std_err"]].itertuples():
-        found[part, name, seen[name]] = value, error
+        found[part, name, seen[name]] = value, None if _is_given(fit) else error
         seen[name] += 1
     return found
 
@@ -146,7 +154,7 @@ def _cells(estimates: _Estimates, key: _Key) -> tuple[str, str]:
     if key not in estimates:
         return "", ""
     value, error = estimates[key]
-    return format_number(value), f"({format_number(error)})"
+    return format_number(value), "" if error is None else f"({format_number(error)})"
 
 
 def _facts(fit: Any) -> dict[str, str]:
