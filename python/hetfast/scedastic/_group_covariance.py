@@ -1,11 +1,7 @@
 """The covariances of a groupwise fit, in time and memory that are linear in the groups.
 
-With a = ln v, a row's scores are x e / v and (e^2 / v - 1) / 2. Each row belongs to one a, so the
-Hessian and the scores' outer product are arrow-shaped, and the covariance of a is a diagonal matrix
-plus one of low rank. The mean is in the orthonormal coordinates of the weighted regression.
-
-Absorbed effects leave this exact if each level lies within a group. Otherwise they tie the
-variances together: see `_group_curvature`.
+`_group_arrow` has the algebra. Absorbed effects leave it exact if each level lies within a group.
+Otherwise they tie the variances together: see `_group_curvature`.
 """
 
 from __future__ import annotations
@@ -22,47 +18,20 @@ from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._labels import Grouping
 from hetfast.inference._covariance import Covariance
+from hetfast.scedastic._group_arrow import (
+    LogVarianceCovariance,
+    from_scores,
+    inverse_root,
+    invert_arrow,
+    score_squares,
+    semidefinite_root,
+)
 from hetfast.scedastic._group_curvature import CrossedCurvature, less
 from hetfast.scedastic._group_problem import GroupProblem
 from hetfast.scedastic._inference import Inference
 
-# Beside the size that it has under normal errors, a smaller variance is rounding noise.
-_NEGLIGIBLE = 1e-14
 # Clusters and crossed effects tie the variances together, so each needs a column of scores.
 _MOST_DENSE_GROUPS = 100
-
-
-class LogVarianceCovariance(NamedTuple):
-    """diag(`diagonal`) + `loadings` `middle` `loadings`'."""
-
-    diagonal: FloatArray
-    loadings: FloatArray
-    middle: FloatArray
-
-    @classmethod
-    def independent(cls, diagonal: FloatArray) -> LogVarianceCovariance:
-        return cls(diagonal, np.empty((len(diagonal), 0)), np.empty((0, 0)))
-
-    def errors(self) -> FloatArray:
-        """Those of the first log variance, and of each other less the first."""
-        variances, loadings = self.diagonal.copy(), self.loadings.copy()
-        variances[1:] += self.diagonal[0]
-        loadings[1:] -= self.loadings[0]
-        variances += np.vecdot(loadings @ self.middle, loadings)
-        return np.sqrt(np.where(variances > 0, variances, np.nan))
-
-    def equality_wald(self, log_variances: FloatArray) -> float:
-        """The distance to the nearest constant vector, by Woodbury's identity."""
-        if not (self.diagonal > 0).all():
-            return math.nan
-        weights = 1 / self.diagonal
-        columns = np.column_stack([log_variances, self.loadings])
-        # Centring takes out the constant: what remains are the contrasts.
-        columns -= np.average(columns, axis=0, weights=weights)
-        products = (columns.T * weights) @ columns
-        cross, inner = products[1:, 0], products[1:, 1:]
-        capacitance = np.eye(len(cross)) + self.middle @ inner
-        return float(products[0, 0] - cross @ np.linalg.solve(capacitance, self.middle @ cross))
 
 
 class DenseLogVariances(NamedTuple):
@@ -119,7 +88,7 @@ def group_covariances(
         score = _variance_score(problem.fit.residuals(), restored)
         if kind == "cluster":
             return mean, _clustered_variances(inference, score)
-        squares = _score_squares(grouping, score)
+        squares = score_squares(grouping, score)
         return mean, LogVarianceCovariance.independent(squares * 4 / grouping.counts / df)
 
     mean_scores = wls.orthonormal().times(estimate.residuals().times(weights))
@@ -129,7 +98,7 @@ def group_covariances(
         return _crossed(inference, curvature, wls.bread_root, mean_scores, variance_score)
     if kind == "cluster":
         return _clustered(inference, wls.bread_root, mean_scores, variance_score)
-    found = _from_scores(kind, grouping, mean_scores, variance_score)
+    found = from_scores(kind, grouping, mean_scores, variance_score)
     if found is None:
         return _unknown(problem)
     return Covariance(wls.bread_root @ found[0]), found[1]
@@ -149,7 +118,7 @@ def _crossed(
     if is_dense:
         units = np.diag(np.sqrt(2 / counts))
         product, scores = curvature.along(units)
-        own_root = _inverse_root(units @ product, len(counts))
+        own_root = inverse_root(units @ product, len(counts))
         if own_root is None:
             return _unknown(problem)
         to_variances = units @ own_root @ own_root.T
@@ -158,7 +127,7 @@ def _crossed(
         slopes = solved
     else:
         return _unknown(problem)
-    root = _inverse_root(np.eye(mean_scores.width) - edge.T @ slopes, mean_scores.width)
+    root = inverse_root(np.eye(mean_scores.width) - edge.T @ slopes, mean_scores.width)
     if root is None:
         return _unknown(problem)
 
@@ -189,7 +158,7 @@ def _ignoring_effects(
     inference: Inference[GroupProblem], mean_scores: _core.Columns, variance_score: _core.Columns
 ) -> LogVarianceCovariance | DenseLogVariances:
     problem = inference.problem
-    found = _from_scores(inference.choice.cov_type, problem.grouping, mean_scores, variance_score)
+    found = from_scores(inference.choice.cov_type, problem.grouping, mean_scores, variance_score)
     if found is None:
         return _unknown(problem)[1]
     inference.note(
@@ -207,7 +176,7 @@ def _sandwich(
 ) -> Covariance:
     if inference.clusters:
         return inference.clustered(scores, basis)[0]
-    return Covariance(basis @ _semidefinite_root(_core.cross_products(scores)))
+    return Covariance(basis @ semidefinite_root(_core.cross_products(scores)))
 
 
 def _contrasts(rows: FloatArray) -> FloatArray:
@@ -221,9 +190,9 @@ def _clustered(
     mean_scores: _core.Columns,
     variance_score: _core.Columns,
 ) -> Covariances:
-    """The sandwich of `_from_scores`, with the rows' moves summed within clusters."""
+    """The sandwich of `from_scores`, with the rows' moves summed within clusters."""
     grouping, k = inference.problem.grouping, mean_scores.width
-    inverse = _invert_arrow(np.eye(k), grouping.sums(mean_scores), grouping.counts / 2)
+    inverse = invert_arrow(np.eye(k), grouping.sums(mean_scores), grouping.counts / 2)
     if inverse is None:
         return _unknown(inference.problem)
     _, (_, slopes, bread) = inverse
@@ -280,68 +249,8 @@ def _within_one(grouping: Grouping, clusters: Grouping) -> NDArray[np.bool_]:
     return np.asarray(grouping.sums(distance)[:, 0] == 0)
 
 
-def _from_scores(
-    kind: str, grouping: Grouping, mean_scores: _core.Columns, variance_score: _core.Columns
-) -> tuple[FloatArray, LogVarianceCovariance] | None:
-    """The root of the mean's covariance, and the variances'. None if a matrix is singular."""
-    if kind == "opg":
-        return _invert_arrow(*_outer_product(grouping, mean_scores, variance_score))
-    curvature = grouping.counts / 2
-    inverse = _invert_arrow(np.eye(mean_scores.width), grouping.sums(mean_scores), curvature)
-    if kind == "hessian" or inverse is None:
-        return inverse
-
-    # A row moves the mean by `bread` times its score less the part that its group's variance
-    # explains, and each log variance by its own score less `slopes` times that move.
-    _, (_, slopes, bread) = inverse
-    corner, edge, squares = _outer_product(grouping, mean_scores, variance_score)
-    shared = edge - squares[:, None] * slopes
-    meat = corner - slopes.T @ shared - edge.T @ slopes
-    root = bread @ _semidefinite_root(meat)
-    loadings = np.hstack([slopes, shared / curvature[:, None]])
-    middle = np.block([[root @ root.T, -bread], [-bread, np.zeros_like(bread)]])
-    return root, LogVarianceCovariance(squares / curvature**2, loadings, middle)
-
-
-def _invert_arrow(
-    corner: FloatArray, edge: FloatArray, diagonal: FloatArray
-) -> tuple[FloatArray, LogVarianceCovariance] | None:
-    """The two blocks of the inverse of [[corner, edge'], [edge, diagonal]]; the first as a root."""
-    if not (diagonal > 0).all():
-        return None
-    slopes = edge / diagonal[:, None]
-    root = _inverse_root(corner - edge.T @ slopes, np.trace(corner))
-    if root is None:
-        return None
-    return root, LogVarianceCovariance(1 / diagonal, slopes, root @ root.T)
-
-
-def _inverse_root(matrix: FloatArray, size: float) -> FloatArray | None:
-    """None unless each eigenvalue is positive, and more than rounding beside `size`."""
-    eigenvalues, vectors = np.linalg.eigh(matrix)
-    return vectors / np.sqrt(eigenvalues) if eigenvalues[0] > _NEGLIGIBLE * size else None
-
-
-def _semidefinite_root(matrix: FloatArray) -> FloatArray:
-    eigenvalues, vectors = np.linalg.eigh(matrix)
-    return np.asarray(vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))
-
-
-def _outer_product(
-    grouping: Grouping, mean_scores: _core.Columns, variance_score: _core.Columns
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    edge = grouping.sums(mean_scores.times(variance_score))
-    return _core.cross_products(mean_scores), edge, _score_squares(grouping, variance_score)
-
-
 def _variance_score(residuals: _core.Columns, weights: _core.Columns) -> _core.Columns:
     return residuals.apply("square").times(weights).minus([1.0]).combine([0.5])
-
-
-def _score_squares(grouping: Grouping, variance_score: _core.Columns) -> FloatArray:
-    """Exactly zero for a group whose residuals are all of one size, such as a single row."""
-    squares = grouping.sums(variance_score.apply("square"))[:, 0]
-    return np.where(squares > _NEGLIGIBLE * grouping.counts, squares, 0.0)
 
 
 def _unknown(problem: GroupProblem) -> Covariances:

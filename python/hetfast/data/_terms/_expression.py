@@ -1,40 +1,33 @@
 """Evaluating the Python code of one factor, on the training data and then on new data."""
 
 import ast
-import builtins
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 from importlib import import_module
 from itertools import count
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from hetfast._options import suggestion
-from hetfast.data._frames import is_pandas, numeric_column
-from hetfast.data._numeric import as_array, is_number, numeric_array
+from hetfast.data._frames import is_pandas
+from hetfast.data._numeric import as_array
 from hetfast.data._terms._bounds import LONGEST_CODE, Bounds, refuse_text
+from hetfast.data._terms._code import Code, TooDeepError, compile_code
 from hetfast.data._terms._factors import Marked, refuse_numbers_as_text
 from hetfast.data._terms._moments import Moments, UnlearnedError
-from hetfast.data._terms._parse import QUOTED
+from hetfast.data._terms._scope import (
+    UnknownNameError,
+    built_in,
+    is_callers,
+    is_stateful,
+    unknown_name,
+)
 from hetfast.data._terms._source import Source
-from hetfast.data._terms._transforms import BUILT_IN, with_state
+from hetfast.data._terms._transforms import with_state
 from hetfast.data._terms._vetting import CALLED, NotListedError, Vetting
-
-_MAY_OVERFLOW = re.compile(r"\*|pow|square|prod|multiply")
-_OTHER_ENGINES = ("patsy", "formulaic")
-
-
-class _Code(NamedTuple):
-    compiled: CodeType
-    tree: ast.expr
-    variables: dict[str, str]  # by identifier; Python normalises those, so µ becomes another µ
-    functions: frozenset[str]
-    quoted: tuple[str, ...]
+from hetfast.data._terms._widening import run_without_overflow
 
 
 class Learned(NamedTuple):
@@ -46,14 +39,6 @@ class Learned(NamedTuple):
     constants: dict[str, Any]
     functions: dict[str, Any]
     states: list[dict[str, Any]]
-
-
-class _UnknownNameError(ValueError):
-    pass
-
-
-class _TooDeepError(ValueError):
-    pass
 
 
 class Expression:
@@ -107,12 +92,12 @@ class Expression:
         try:
             if (unlisted := self.unlisted(stateful)) is not None:
                 return unlisted
-            code = _compile(self._code)
+            code = compile_code(self._code)
             bounds = Bounds(*self._identifiers(code))
             bounds.check(code.tree)
         except NotListedError as error:
             return str(error)
-        except (_TooDeepError, RecursionError, SyntaxError):
+        except (TooDeepError, RecursionError, SyntaxError):
             return "code that is nested so deeply"
         self._numeric = frozenset(
             bounds.numeric | {code.variables.get(n, n) for n in bounds.numeric}
@@ -125,7 +110,7 @@ class Expression:
             return [self._column]
         if re.fullmatch(r"[\w.]+", self._code):  # a column such as Sepal.Length, or an attribute
             return [self._code, self._code.partition(".")[0]]
-        code = _compile(self._code)
+        code = compile_code(self._code)
         return [*code.quoted, *code.variables.values()]
 
     def columns(self) -> list[str]:
@@ -135,14 +120,14 @@ class Expression:
     def bind(self, columns: Sequence[str], namespace: Mapping[str, Any]) -> None:
         """Prepare for data in shards, in place of training: it must work on each row alone."""
         self._is_name = self._is_name or self._column in columns
-        code = None if self._is_name else _compile(self._code)
+        code = None if self._is_name else compile_code(self._code)
         for name in [self._column] if code is None else [*code.quoted, *code.variables.values()]:
             if name in columns:
                 self._per_row.add(name)
-            elif name in namespace and _is_callers(name, namespace[name]):
+            elif name in namespace and is_callers(name, namespace[name]):
                 self._constants[name] = namespace[name]
-            elif self._is_name or _built_in(name) is None:
-                raise _unknown_name(name, "data, nor a variable of the caller", columns)
+            elif self._is_name or built_in(name) is None:
+                raise unknown_name(name, "data, nor a variable of the caller", columns)
         for name in code.functions - {"Q"} if code else ():
             self._function(name, namespace)
         if (unlisted := self.unlisted()) is not None:
@@ -158,20 +143,20 @@ class Expression:
             else []
         )
         names = [call.id.removeprefix(CALLED) for call in calls if isinstance(call, ast.Name)]
-        self._unlearned = sum(_is_stateful(self._function(n, None)) for n in names if n != "Q")
+        self._unlearned = sum(is_stateful(self._function(n, None)) for n in names if n != "Q")
 
     def unlisted(self, stateful: tuple[str, ...] = ()) -> str | None:
         """After training or `bind`, the first part of it that `Vetting` does not allow."""
         if self._is_name:
             return None if self._column in self._per_row else self._column
-        code = _compile(self._code)
+        code = compile_code(self._code)
         try:
             Vetting(*self._identifiers(code), stateful).check(code.tree)
         except NotListedError as error:
             return str(error)
         return next((name for name in code.quoted if name not in self._per_row), None)
 
-    def _identifiers(self, code: _Code) -> tuple[Callable[[str], bool], dict[str, Any]]:
+    def _identifiers(self, code: Code) -> tuple[Callable[[str], bool], dict[str, Any]]:
         """Which of them are columns, and the values of the caller's others."""
         columns = {alias for alias, name in code.variables.items() if name in self._per_row}
         values = {a: self._constants[n] for a, n in code.variables.items() if n in self._constants}
@@ -217,7 +202,7 @@ class Expression:
         return source.conform(value, self.label)
 
     def _compute(self, source: Source, namespace: Mapping[str, Any] | None) -> Any:
-        code = _compile(self._code)
+        code = compile_code(self._code)
         read: dict[str, Any] = {}
 
         def run(widen: Callable[[Any], Any]) -> Any:
@@ -231,7 +216,7 @@ class Expression:
             scope = {alias: variable(name) for alias, name in code.variables.items()}
             for name in code.functions:
                 function = variable if name == "Q" else self._function(name, namespace)
-                if name != "Q" and _is_stateful(function):
+                if name != "Q" and is_stateful(function):
                     function = with_state(function, lambda: self._state(next(calls)))
                 scope[CALLED + name] = function
             # An infinite result is reported later, with its row.
@@ -239,8 +224,8 @@ class Expression:
                 return eval(code.compiled, scope)
 
         try:
-            return self._run_without_overflow(run)
-        except (_UnknownNameError, UnlearnedError, NotImplementedError, MemoryError):
+            return run_without_overflow(self._code, run)
+        except (UnknownNameError, UnlearnedError, NotImplementedError, MemoryError):
             raise
         except Exception as error:
             for name, value in read.items():
@@ -251,17 +236,6 @@ class Expression:
     def _state(self, call: int) -> dict[str, Any] | None:
         return self._states.get(call) if self._unlearned else self._states.setdefault(call, {})
 
-    def _run_without_overflow(self, run: Callable[[Callable[[Any], Any]], Any]) -> Any:
-        """Integers wrap round in silence, so products use floats unless they need integers."""
-        if self._code.startswith("C("):
-            return run(_as_labels)
-        if _MAY_OVERFLOW.search(self._code):
-            try:
-                return run(_as_floats)
-            except (TypeError, IndexError):
-                pass
-        return run(_widened)
-
     def _variable(self, name: str, source: Source, namespace: Mapping[str, Any] | None) -> Any:
         if name in self._constants:
             return self._constants[name]
@@ -271,143 +245,29 @@ class Expression:
                 if namespace is not None:
                     return self._constants.setdefault(name, value)
                 value = np.full(len(source.index), value)
-        elif namespace is not None and name in namespace and _is_callers(name, namespace[name]):
+        elif namespace is not None and name in namespace and is_callers(name, namespace[name]):
             value = namespace[name]
             if not source.is_per_row(value):
                 return self._constants.setdefault(name, value)
             value = source.admit(value, f"The variable {name!r}")
-        elif name not in self._per_row and not self._is_name and _built_in(name) is not None:
-            return _built_in(name)
+        elif name not in self._per_row and not self._is_name and built_in(name) is not None:
+            return built_in(name)
         else:
             where = (
                 "data, nor a variable of the caller" if namespace is not None else "the new data"
             )
-            raise _unknown_name(name, where, source.names)
+            raise unknown_name(name, where, source.names)
         self._per_row.add(name)
         return value
 
     def _function(self, name: str, namespace: Mapping[str, Any] | None) -> Any:
         own = None if namespace is None else namespace.get(name)
-        if callable(own) and _is_callers(name, own):
+        if callable(own) and is_callers(name, own):
             self._functions[name] = own
-        function = self._functions.get(name) or _built_in(name)
+        function = self._functions.get(name) or built_in(name)
         if function is None and name == "te":
             raise NotImplementedError("patsy's tensor-product splines, te(), are not available.")
         if function is None:
             advice = f"Did you mean np.{name}?" if hasattr(np, name) else "Define or import it."
-            raise _UnknownNameError(f"The formula calls {name}(), which is not defined. {advice}")
+            raise UnknownNameError(f"The formula calls {name}(), which is not defined. {advice}")
         return function
-
-
-def _unknown_name(name: str, where: str, columns: Sequence[Any]) -> _UnknownNameError:
-    nearest = suggestion(name, [str(column) for column in columns])
-    return _UnknownNameError(
-        f"{name!r} in the formula is not a column of {where}. "
-        + (nearest if 0 < len(columns) <= 30 else nearest.partition("Valid")[0])
-    )
-
-
-def _is_stateful(function: Any) -> bool:
-    return hasattr(function, "__is_stateful_transform__")
-
-
-def _built_in(name: str) -> Any:
-    return BUILT_IN.get(name, getattr(builtins, name, None))
-
-
-def _is_callers(name: str, value: Any) -> bool:
-    """False for the caller's np, or their import of patsy's C, center, ...: ours serve."""
-    if name in BUILT_IN and value is BUILT_IN[name]:
-        return False
-    is_module = isinstance(value, ModuleType)
-    home = str(value.__name__ if is_module else getattr(value, "__module__", ""))
-    foreign = home.partition(".")[0] in _OTHER_ENGINES
-    if foreign and name in BUILT_IN:
-        return False
-    # Called as plain functions, these would forget their state before a prediction.
-    if (foreign and is_module) or hasattr(value, "__patsy_stateful_transform__"):
-        raise NotImplementedError(
-            f"{name!r} belongs to another formula engine, whose transforms are not available. "
-            f"These need no import: {', '.join(BUILT_IN)}."
-        )
-    return True
-
-
-@lru_cache(maxsize=1024)
-def _compile(code: str) -> _Code:
-    try:
-        return _read_code(code)
-    except (RecursionError, MemoryError):  # the limits of Python's parser raise each
-        raise _TooDeepError(
-            f"{code[:40]}... in the formula chains more operations than Python can compile. "
-            "Compute it as a column of the data first."
-        ) from None
-
-
-def _read_code(code: str) -> _Code:
-    python = re.sub(QUOTED, lambda s: f"Q({s[0][1:-1]!r})" if s[0][0] == "`" else s[0], code)
-    try:
-        tree = ast.parse(python, mode="eval")
-    except SyntaxError as error:
-        raise ValueError(
-            f"{code} in the formula is neither a column nor valid Python: {error.msg}."
-        ) from None
-    functions, quoted, local = set(), [], set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-            if node.func.id == "Q":
-                quoted += [str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)]
-            functions.add(node.func.id)
-            node.func.id = CALLED + node.func.id
-        elif isinstance(node, ast.arg):
-            local.add(node.arg)
-        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-            local.add(node.id)
-    spelling = {unicodedata.normalize("NFKC", word): word for word in re.findall(r"\w+", python)}
-    variables = {
-        node.id: spelling.get(node.id, node.id)
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Name) and not node.id.startswith(CALLED) and node.id not in local
-    }
-    return _Code(
-        compile(tree, "<formula>", "eval"),
-        tree.body,
-        variables,
-        frozenset(functions),
-        tuple(quoted),
-    )
-
-
-def _as_labels(column: Any) -> Any:
-    """As `_widened`, but gaps do not turn the labels 1, 2 into 1.0, 2.0."""
-    if isinstance(column, pd.DataFrame | np.ma.MaskedArray) or column.dtype.kind == "O":
-        return column
-    if column.dtype.kind in "iu" and not isinstance(column.dtype, np.dtype):
-        return column if column.dtype.itemsize == 8 else column.astype("Int64")
-    return _widened(column)
-
-
-def _as_floats(column: Any) -> Any:
-    column = _widened(column)
-    is_integer = not isinstance(column, pd.DataFrame) and column.dtype.kind in "iu"
-    return column.astype(np.float64) if is_integer else column
-
-
-def _widened(column: Any) -> Any:
-    """Numbers of any storage as int64 or float64, so that arithmetic does not depend on it."""
-    if isinstance(column, pd.DataFrame) or not _holds_numbers(column):
-        return column
-    is_series = isinstance(column, pd.Series)
-    values = (numeric_column if is_series else numeric_array)(column, "a column")
-    whole = values.dtype.kind in "iu" and values.max(initial=0) < 2**63
-    values = values.astype(np.int64 if whole else np.float64, copy=False)
-    return (
-        pd.Series(values, index=column.index, name=column.name, copy=False) if is_series else values
-    )
-
-
-def _holds_numbers(column: Any) -> bool:
-    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
-        return bool(column.dtype.kind in "iuf")
-    present = np.asarray(column)[np.asarray(pd.notna(column))]
-    return all(is_number(value) and not isinstance(value, bool | np.bool_) for value in present)
