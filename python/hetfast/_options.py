@@ -1,6 +1,8 @@
 """Checks on option names and values, with errors that name the nearest valid one."""
 
 from collections.abc import Collection, Mapping
+from numbers import Real
+from typing import Any
 
 
 def suggestion(given: object, valid: Collection[str]) -> str:
@@ -20,6 +22,16 @@ def choose(argument: str, given: object, valid: Collection[str]) -> str:
     if isinstance(given, str) and given in valid:
         return given
     raise ValueError(f"{argument}={given!r} is not recognised. {suggestion(given, valid)}")
+
+
+def whole_number(argument: str, value: Any, minimum: int) -> int:
+    """`value` as an int, if it is a whole number of at least `minimum`."""
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
+    is_whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+    if not is_whole or value < minimum:
+        raise ValueError(f"{argument}={value!r} must be a whole number of at least {minimum}.")
+    return int(value)
 
 
 def reject_keywords(where: str, unknown: Mapping[str, object], valid: Collection[str]) -> None:

@@ -237,7 +237,7 @@ def test_a_pickled_fit_asks_for_the_values_of_a_column_that_it_lacks(cards):
     fit = pickle.loads(pickle.dumps(hetfast.ols("expenditure ~ income", cards).fit()))
     with pytest.raises(ValueError, match=r"x='age'.*pickled.*Give the column's values"):
         fit.plot(x="age")
-    assert fit.plot(x=cards["age"]).get_xlabel() == "age"
+    assert fit.plot(x=cards["age"]).axes[0].get_xlabel() == "age"
 
 
 def test_dates_along_x_are_shown_as_dates(fits):

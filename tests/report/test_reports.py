@@ -120,7 +120,7 @@ def test_given_parameters_have_no_errors(fits, layout):
     table = hetfast.compare([fits["fixed"], fits["garch"]], layout=layout)
     assert "nan" not in str(table)
     assert "(1) has given parameters" in str(table)
-    assert f"({fits['garch'].std_err['omega']:.4f})" in str(table)
+    assert f"({fits['garch'].std_err['beta[1]']:.4f})" in str(table)
     assert np.isnan(hetfast.compare([fits["fixed"]]).to_frame()["(1)", "std_err"]).all()
 
 

@@ -16,7 +16,8 @@ from hetfast.data._labels import describe_label, new_labels, positions_among
 from hetfast.inference._convergence import DEFAULT_RULE
 from hetfast.inference._prediction import PredictionResults, with_index
 from hetfast.linear._statistics import concentrated_loglike
-from hetfast.scedastic._group_covariance import DenseLogVariances, LogVarianceCovariance
+from hetfast.scedastic._group_arrow import LogVarianceCovariance
+from hetfast.scedastic._group_covariance import DenseLogVariances
 from hetfast.scedastic._group_problem import GroupProblem
 from hetfast.scedastic._results import Fitted, VarianceResults
 from hetfast.stats import _groupwise as tests

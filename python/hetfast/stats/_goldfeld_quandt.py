@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
-from hetfast._options import choose
+from hetfast._options import choose, whole_number
 from hetfast._typing import IndexArray
 from hetfast.data._design import Design
 from hetfast.inference._distributions import f_pvalue
-from hetfast.stats._arguments import read, run, whole_number
+from hetfast.stats._arguments import read, run
 from hetfast.stats._result import HypothesisTest, reported
 from hetfast.stats._store import stored_fit
 

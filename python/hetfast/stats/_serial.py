@@ -7,10 +7,11 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._limits import MAX_TERMS
+from hetfast._options import whole_number
 from hetfast._typing import FloatArray, IndexArray
 from hetfast._warnings import warn
 from hetfast.inference._distributions import chi2_pvalue
-from hetfast.stats._arguments import read, run, whole_number
+from hetfast.stats._arguments import read, run
 from hetfast.stats._auxiliary import Auxiliary
 from hetfast.stats._by_series import by_series
 from hetfast.stats._residuals import EXACT_FIT, Residuals

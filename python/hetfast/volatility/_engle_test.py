@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from hetfast._options import whole_number
 from hetfast._typing import FloatArray
 from hetfast.inference._distributions import chi2_pvalue
-from hetfast.stats._arguments import whole_number
 from hetfast.stats._result import HypothesisTest
 from hetfast.stats._serial import het_arch
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from hetfast import _core
+from hetfast._options import whole_number
 from hetfast._typing import FloatArray
 from hetfast.report._mixins import VolatilityReports
-from hetfast.stats._arguments import whole_number
 from hetfast.volatility._engle_test import WaldTestStatistic, arch_lm_test
 from hetfast.volatility._fit_options import read_backcast, read_flag
 from hetfast.volatility._parameters import read_parameters, require_defined

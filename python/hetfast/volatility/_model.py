@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hetfast import _core
-from hetfast._options import reject_keywords
+from hetfast._options import reject_keywords, whole_number
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.stats._arguments import whole_number
 from hetfast.volatility._fit_options import read_fit_options, read_flag, wants_display
 from hetfast.volatility._fixed import ARCHModelFixedResult, fix
 from hetfast.volatility._lacking import lacking

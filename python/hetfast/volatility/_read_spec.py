@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from hetfast._limits import MAX_VOLATILITY_LAG
-from hetfast._options import choose
+from hetfast._options import choose, whole_number
 from hetfast._warnings import warn
 from hetfast.data._numeric import as_array, numeric_array
-from hetfast.stats._arguments import whole_number
 from hetfast.volatility._spec import Specification
 
 MEANS = ("zero", "constant", "ls", "ar", "arx", "har", "harx")

@@ -7,9 +7,9 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._limits import require_memory
+from hetfast._options import whole_number
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.stats._arguments import whole_number
 from hetfast.volatility._forecast_inputs import floats, read_params, rows_of_dates
 from hetfast.volatility._forecast_parts import MeanParts, ProcessParts
 from hetfast.volatility._shocks import read_seed

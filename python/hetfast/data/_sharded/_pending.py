@@ -18,9 +18,9 @@ from hetfast.data._sharded._passes import Passes
 from hetfast.data._sharded._reader import Reader
 from hetfast.data._sharded._survey import learn_states, survey_task
 from hetfast.data._terms._bar import AbsorbedFactor, refuse_slopes
-from hetfast.data._terms._encoder import SideEncoder
+from hetfast.data._terms._build import side_encoders
 from hetfast.data._terms._expression import Expression
-from hetfast.data._terms._parse import parse_formula, parse_side
+from hetfast.data._terms._parse import parse_formula
 
 
 class PendingDesign:
@@ -47,8 +47,7 @@ class PendingDesign:
         self.passes = Passes(_shards_of(self._data))
         self._text, self._drop_cols = formula, drop_cols
         response, terms, bar = parse_formula(formula)
-        encoders = {"exog": SideEncoder("exog", terms)}
-        encoders |= {key: SideEncoder(key, parse_side(side, key)) for key, side in sides.items()}
+        encoders = side_encoders(terms, sides)
         numbers, labels = {}, {}
         for key, value in vectors.items():
             if isinstance(value, AsLabels):

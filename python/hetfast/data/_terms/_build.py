@@ -13,7 +13,7 @@ from hetfast.data._terms._bar import mentioned_by, read_effects
 from hetfast.data._terms._encoder import SideEncoder
 from hetfast.data._terms._expression import Expression
 from hetfast.data._terms._factors import read_numbers
-from hetfast.data._terms._parse import parse_formula, parse_side
+from hetfast.data._terms._parse import Term, parse_formula, parse_side
 from hetfast.data._terms._source import Source
 
 
@@ -31,8 +31,7 @@ def build_design(
     """The body of `from_formula`."""
     response_code, terms, bar = parse_formula(formula)
     response = Expression(response_code)
-    encoders = {"exog": SideEncoder("exog", terms)}
-    encoders |= {name: SideEncoder(name, parse_side(side, name)) for name, side in sides.items()}
+    encoders = side_encoders(terms, sides)
     mentioned = response.names() + [name for side in encoders.values() for name in side.names()]
     given = [value.values if isinstance(value, AsLabels) else value for value in vectors.values()]
     mentioned += [value for value in given if isinstance(value, str)]
@@ -68,6 +67,12 @@ def build_design(
     whole = design(blocks, formula=formula, encoders=encoders)
     whole.effects = effects
     return whole if dropped is None else whole.keep(~dropped)
+
+
+def side_encoders(terms: tuple[Term, ...], sides: Mapping[str, str]) -> dict[str, SideEncoder]:
+    """One for the formula's own `terms`, and one for each other right-hand side."""
+    others = {name: SideEncoder(name, parse_side(side, name)) for name, side in sides.items()}
+    return {"exog": SideEncoder("exog", terms), **others}
 
 
 def response_block(

@@ -79,7 +79,7 @@ def _hac_window(kernel: Any, maxlags: Any, bandwidth: Any, nobs: float) -> Windo
         return "newey-west"
     if isinstance(bandwidth, str):
         return choose("bandwidth", bandwidth, ("newey-west", "andrews"))
-    if not (_kernels.is_number(bandwidth) and bandwidth > 0):
+    if not (_kernels.is_finite_number(bandwidth) and bandwidth > 0):
         raise ValueError(
             f"bandwidth={bandwidth!r} must be a positive number, 'newey-west' or 'andrews'."
         )

@@ -55,7 +55,7 @@ class Window(NamedTuple):
 
     @classmethod
     def of_lags(cls, kernel: str | Callable[[int], Any], maxlags: Any) -> Window:
-        if not (is_number(maxlags) and maxlags >= 0 and maxlags == int(maxlags)):
+        if not (is_finite_number(maxlags) and maxlags >= 0 and maxlags == int(maxlags)):
             raise ValueError(f"maxlags={maxlags!r} must be a whole number, zero or more.")
         lags = int(maxlags)
         return cls(kernel, lags if kernel == "uniform" else lags + 1, lags)
@@ -93,7 +93,7 @@ class Window(NamedTuple):
         return f"{kernel}, {self.maxlags} lag{'s' * (self.maxlags != 1)}"
 
 
-def is_number(value: Any) -> bool:
+def is_finite_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 

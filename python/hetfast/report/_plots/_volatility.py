@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hetfast._options import whole_number
 from hetfast.report._plots._axes import MOST_POINTS, draw, finish, literal, panels, positive
 from hetfast.report._plots._dates import dates_from, dates_of, draw_series
 from hetfast.report._plots._news_impact import news_impact
-from hetfast.stats._arguments import whole_number
 from hetfast.volatility._forecast import residuals_for_bootstrap
 from hetfast.volatility._read_spec import choose_any_case
 
