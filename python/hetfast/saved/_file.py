@@ -13,7 +13,7 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-import hetfast
+from hetfast import __version__
 from hetfast._limits import MAX_SAVED_BYTES, MAX_SAVED_DEPTH
 from hetfast.saved._errors import DamagedError
 from hetfast.saved._fields import Fields
@@ -43,7 +43,7 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 def save(path: File, kind: str, content: dict[str, Any]) -> None:
     """Write `content`, which holds only JSON's types. A path is replaced whole or not at all."""
     body = _compact(content)
-    head = {"format": "hetfast", "version": VERSION, "writer": hetfast.__version__, "kind": kind}
+    head = {"format": "hetfast", "version": VERSION, "writer": __version__, "kind": kind}
     head["checksum"] = _checksum(VERSION, kind, body)
     data = _compact(head)[:-1] + b',"content":' + body + b"}\n"
     if len(data) > MAX_SAVED_BYTES or _depth(data) > MAX_SAVED_DEPTH:
@@ -204,7 +204,7 @@ def _unwrap(document: Any) -> tuple[str, Fields]:
     version = envelope.integer("version", low=1)
     upgrade = (
         f"It was written by hetfast {str(document.get('writer'))[:40]}, and this is "
-        f"{hetfast.__version__}. Upgrade hetfast."
+        f"{__version__}. Upgrade hetfast."
     )
     # First, since a newer format may have another checksum.
     if version > VERSION:
