@@ -68,7 +68,7 @@ def test_absorbed_effects(shards, frame, effects, fit):
     found, expected = fit_both(shards, frame, formula, hetfast.wls, {"weights": "w"}, **fit)
     assert_allclose(found.rsquared_within, expected.rsquared_within, rtol=1e-9)
     for name, values in expected.fixed_effects.items():
-        assert found.fixed_effects[name].index.equals(values.index)
+        assert list(found.fixed_effects[name].index) == list(values.index)
         assert_allclose(found.fixed_effects[name], values, atol=1e-7)
 
 
