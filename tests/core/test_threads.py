@@ -66,6 +66,7 @@ def test_results_are_the_same_bits_for_any_thread_count(numbers):
         assert_array_equal(numbers(), alone)
 
 
+@pytest.mark.slow
 def test_fits_from_several_python_threads(numbers):
     with ThreadPoolExecutor(4) as pool:
         for found in [pool.submit(numbers) for _ in range(4)]:
