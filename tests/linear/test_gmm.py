@@ -157,6 +157,7 @@ def test_bad_input():
         HetGMM(endog, exog).fit(cov_type="HC3")
 
 
+@pytest.mark.slow
 def test_size_coverage_and_gain_over_ols():
     samples = [draw(2000, seed) for seed in range(400)]
     fits = [HetGMM(*sample).fit() for sample in samples]

@@ -228,6 +228,7 @@ def short_panel(firms, years, seed=0):
         (hetfast.groupwise, {"groups": "z"}, ["twostep"]),
     ],
 )
+@pytest.mark.slow
 def test_only_ml_is_biased_in_a_short_panel(model, options, methods):
     built = model("y ~ x | firm", short_panel(20_000, 3), **options)
     with pytest.warns(HetfastWarning, match="about 33% too small"):

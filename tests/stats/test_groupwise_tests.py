@@ -37,6 +37,7 @@ def test_statistics():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_size(method):
     rng, codes = np.random.default_rng(1), np.repeat(np.arange(5), 400)
     pvalues = [het_groupwise(rng.normal(size=2000), codes, method).pvalue for _ in range(1000)]

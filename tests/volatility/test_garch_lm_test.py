@@ -51,6 +51,7 @@ def test_units_and_a_constant_in_x_do_not_matter():
         assert_allclose(garch_lm_test(y, x), plain, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_size_and_power():
     def rejections(beta, series):
         shocks = np.random.default_rng(3).normal(size=(1100, series))

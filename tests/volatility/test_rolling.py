@@ -34,6 +34,7 @@ def test_each_row_is_the_single_fit_and_its_forecast(model, horizon, expanding):
 
 
 @pytest.mark.filterwarnings("ignore::hetfast.HetfastWarning")
+@pytest.mark.slow
 def test_warm_starts_on_real_returns():
     y = datasets.load("dem_gbp")["ret"].to_numpy()
 
@@ -57,6 +58,7 @@ def test_the_first_step_follows_the_recursion():
     assert_allclose(rolling.mean.loc[799, "h.1"], mu, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_later_dates_change_nothing():
     altered = Y.copy()
     altered.iloc[850:] *= 3
@@ -119,6 +121,7 @@ def test_a_fault_of_the_whole_call_is_raised(y, arguments, match):
         arch_rolling(y, **{"window": 899} | arguments)
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run():
     page = (Path(__file__).parents[2] / "docs/many-series.md").read_text(encoding="utf-8")
     names = {}
