@@ -29,7 +29,11 @@ void register_linear(py::module_& module) {
           "leverage",
           [](const Fit& fit, bool frequency) { return Columns{fit.leverage(frequency)}; },
           "frequency"_a = false)
-      .def("products", &Fit::products);
+      .def("products", &Fit::products)
+      .def(
+          "on_products",
+          [](const Fit& fit, const Columns& endog) { return fit.on_products(only_column(endog)); },
+          "endog"_a, WithoutGil());
 
   module.def(
       "least_squares",

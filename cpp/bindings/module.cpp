@@ -1,5 +1,6 @@
 #include "bindings/bindings.hpp"
 #include "engine/pool.hpp"
+#include "engine/probes.hpp"
 
 PYBIND11_MODULE(HETFAST_MODULE, module) {
   using namespace hetfast;
@@ -12,12 +13,21 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
                ? "AVX2, FMA"
                : Eigen::SimdInstructionSetsInUse();
   });
+  module.def("use_wide_kernels", use_wide_kernels);
   module.def("eigen_version", [] {
     return py::str("{}.{}.{}")
         .format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
   });
   module.def("get_num_threads", thread_count);
   module.def("set_num_threads", set_thread_count, "count"_a);
+
+  module.def(
+      "streamed_sum",
+      [](const Eigen::Ref<const Vector>& values) {
+        return streamed_sum(values.data(), values.size());
+      },
+      "values"_a, WithoutGil());
+  module.def("multiply_adds", multiply_adds, "count"_a, WithoutGil());
 
   register_engine(module);
   register_remote(module);

@@ -26,7 +26,7 @@ Column stored_like(const Column& other, View view, std::shared_ptr<const void> o
   return {node, 0};
 }
 
-Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes) {
+Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes, bool may_overwrite) {
   if (width == 0) return {};
   auto node = std::make_shared<Node>();
   node->extent = common_extent(inputs);
@@ -34,6 +34,7 @@ Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes) {
   node->remote = inputs[0].node->remote;
   node->inputs = std::move(inputs);
   node->rule = std::move(rule);
+  node->may_overwrite = may_overwrite;
   node->magnitudes = std::move(magnitudes);
   Columns outputs(width);
   for (Index j = 0; j < width; ++j) outputs[j] = {node, j};

@@ -6,6 +6,7 @@
 #include <memory>
 #include <vector>
 
+#include "engine/kernels.hpp"
 #include "engine/portable.hpp"
 
 namespace hetfast {
@@ -33,8 +34,6 @@ struct Column {
 };
 
 using Columns = std::vector<Column>;
-using Inputs = const double* const*;
-using Outputs = double* const*;
 
 // Fills `count` rows of each output. `count` is a multiple of kRowStep.
 using Rule = Portable<Inputs, Outputs, Index>;
@@ -57,6 +56,7 @@ struct Node {
   // Derived columns.
   Columns inputs;
   Rule rule;
+  bool may_overwrite = false;  // whether output j may share the memory of input j
 
   // The size of the numbers that the values were computed from, where that exceeds their own:
   // it sets the level of rounding noise for the rank decision. One per output, or empty.
@@ -66,7 +66,8 @@ struct Node {
 Column stored(Extent extent, std::vector<View> views, std::shared_ptr<const void> owner);
 // A view of as many values as `other` has rows.
 Column stored_like(const Column& other, View view, std::shared_ptr<const void> owner);
-Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes = {});
+Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes = {},
+               bool may_overwrite = false);
 Column constant_like(const Column& other, double value);
 
 // Stored columns end to end, each keeping its own pieces.

@@ -4,9 +4,6 @@
 
 namespace hetfast {
 
-// Adds the lower triangle of A'A to `lower`, a column-major square of side `columns`.
-void add_cross_products(Inputs a, Index columns, Index count, Lookahead& lookahead, double* lower);
-
 // What one pass is to gather.
 struct MomentRequest {
   std::vector<Columns> blocks;  // A'A of each

@@ -11,6 +11,7 @@ namespace {
 constexpr double kSmallestPivot = 1e-14;
 // Eigen's own loops cannot be interrupted, so large problems are given to it in pieces.
 constexpr Index kPieceWork = 1'000'000'000;  // multiply-adds
+constexpr Index kOneThreadWork = 2'000'000;
 constexpr Index kWholeFactor = 512, kFactorPanel = 64;
 
 Index panel_width(Index k) { return k <= kWholeFactor ? k : kFactorPanel; }
@@ -132,12 +133,20 @@ Matrix orthogonal_complement(const Vector& direction) {
 Matrix product(const Matrix& a, const Matrix& b) {
   check_interrupt_if_wide(a.cols());
   Matrix result(a.rows(), b.cols());
-  const Index piece = std::max<Index>(16, kPieceWork / std::max<Index>(a.size(), 1));
-  for (Index j = 0; j < b.cols(); j += piece) {
-    if (j > 0) check_interrupt();
-    const Index count = std::min(piece, b.cols() - j);
-    result.middleCols(j, count).noalias() = a * b.middleCols(j, count);
-  }
+  const Index work = std::max<Index>(a.size(), 1);
+  const Index piece = work * b.cols() <= kOneThreadWork
+                          ? std::max<Index>(b.cols(), 1)
+                          : std::clamp<Index>(kPieceWork / work, 16, 96);
+  const Index pieces = (b.cols() + piece - 1) / piece;
+  const auto multiply = [&](int, Index from_last) {
+    const Index first = (pieces - 1 - from_last) * piece, count = std::min(piece, b.cols() - first);
+    // A triangular B costs half.
+    Index depth = b.rows();
+    while (pieces > 1 && depth > 1 && (b.block(depth - 1, first, 1, count).array() == 0).all())
+      --depth;
+    result.middleCols(first, count).noalias() = a.leftCols(depth) * b.block(0, first, depth, count);
+  };
+  pieces == 1 ? multiply(0, 0) : parallel_for(pieces, thread_count(), multiply);
   return result;
 }
 

@@ -37,9 +37,9 @@ Matrix orthogonal_complement(const Vector& direction);
 Matrix product(const Matrix& a, const Matrix& b);
 Matrix transposed_product(const Matrix& a, const Matrix& b);
 
-// T'AT.
+// T'AT for symmetric A. T is the right factor both times, where a triangle is cheaper.
 inline Matrix congruence(const Matrix& a, const Matrix& t) {
-  return transposed_product(t, product(a, t));
+  return transposed_product(product(a, t), t);
 }
 
 }  // namespace hetfast

@@ -4,6 +4,7 @@
 #include <cstring>
 #include <numeric>
 #include <tuple>
+#include <utility>
 
 #include "engine/simd.hpp"
 
@@ -11,6 +12,8 @@ namespace hetfast {
 namespace {
 
 constexpr Index kDouble = sizeof(double);
+// With more columns the cross-products take long enough to fetch the whole of the next tile.
+constexpr Index kMostFetchingColumns = 31;
 
 template <class Stored, class Meaning = Stored>
 void convert_as(const View& view, Index start, Index count, double* out) {
@@ -36,8 +39,16 @@ bool is_plain(const View& view) {
          reinterpret_cast<std::uintptr_t>(view.data) % kDouble == 0;
 }
 
-// A pair of columns at a time over a strip of rows that stays in the first-level cache.
-void transpose(const View& view, Index columns, Index start, Index count, Outputs out) {
+// Whether most of the memory between a run's rows is wanted, so that it pays to fetch it all.
+bool is_dense(const View& view, Index columns) {
+  return !view.rows && view.stride > 0 && view.stride <= std::max(2 * columns * kDouble, Index{96});
+}
+
+// A pair of columns at a time over a strip of rows that stays in the first-level cache. It can
+// fetch from `ahead` on: one piece, as long as a column of the tile, for each pair.
+template <bool kFetches>
+void transpose(const View& view, Index columns, Index start, Index count, Outputs out,
+               const char* ahead) {
   const Index stride = view.stride;
   constexpr Index kRowsAtOnce = 32;
   for (Index top = 0; top < count; top += kRowsAtOnce) {
@@ -50,6 +61,7 @@ void transpose(const View& view, Index columns, Index start, Index count, Output
       for (Index i = top; i < bottom; i += Lanes::kCount, row += Lanes::kCount * stride) {
         const auto [a, b] = load_pairs(
             [&](int lane) { return reinterpret_cast<const double*>(row + lane * stride); });
+        if (kFetches) prefetch(std::exchange(ahead, ahead + Lanes::kCount * kDouble));
         a.store(first + i);
         b.store(second + i);
       }
@@ -109,11 +121,15 @@ Loader::Loader(const std::vector<View>& views, Outputs buffers, const double** v
   }
 }
 
-void Loader::load(Index start, Index count) {
+void Loader::load(Index start, Index count, bool more_follows) {
+  pieces_.clear();
   const Index padding = padded(count) - count;
   for (const Run& run : runs_) {
     const View& view = run.view;
     const Index columns = static_cast<Index>(run.slots.size());
+    const bool fetches = more_follows && is_dense(view, columns);
+    const bool starts_fetching = fetches && columns > 1 && columns <= kMostFetchingColumns;
+    if (fetches) look_ahead(run, start + count, count, starts_fetching ? (columns + 1) / 2 : 0);
     if (view.stride == kDouble && is_plain(view) && padding == 0) {
       values_[run.slots[0]] = reinterpret_cast<const double*>(view.data) + start;
       continue;
@@ -122,7 +138,9 @@ void Loader::load(Index start, Index count) {
     Index done = view.stride == 0 ? count : 0;
     if (columns > 1) {
       done = count - count % Lanes::kCount;
-      transpose(view, columns, start, done, run.buffers.data());
+      const char* const next = view.data + (start + count) * view.stride;
+      (starts_fetching ? transpose<true> : transpose<false>)(view, columns, start, done,
+                                                             run.buffers.data(), next);
     }
     for (Index j = 0; j < columns; ++j) {
       double* const buffer = run.buffers[j];
@@ -135,16 +153,25 @@ void Loader::load(Index start, Index count) {
     }
   }
   for (const auto& [slot, original] : repeats_) values_[slot] = values_[original];
+  lookahead_ = {pieces_.data(), pieces_.data() + pieces_.size(),
+                reinterpret_cast<const char*>(values_[0])};
 }
 
-void Loader::look_ahead(Index start, Index count, Lookahead& lookahead) const {
-  for (const Run& run : runs_) {
-    const View& view = run.view;
-    const Index used = static_cast<Index>(run.slots.size()) * kDouble;
-    if (view.rows || view.stride > std::max(2 * used, Index{64})) continue;
-    for (Index offset = 0; offset < view.stride; offset += kDouble) {
-      lookahead.add(view.data + start * view.stride + offset * count);
-    }
+bool Loader::refills(Index slot) const {
+  const auto involves = [slot](auto repeat) {
+    return repeat.first == slot || repeat.second == slot;
+  };
+  const auto is_constant = [slot](const Run& run) {
+    return run.view.stride == 0 && run.slots[0] == slot;
+  };
+  return std::none_of(repeats_.begin(), repeats_.end(), involves) &&
+         std::none_of(runs_.begin(), runs_.end(), is_constant);
+}
+
+void Loader::look_ahead(const Run& run, Index start, Index count, Index fetched) {
+  const View& view = run.view;
+  for (Index offset = fetched * kDouble; offset < view.stride; offset += kDouble) {
+    pieces_.push_back(view.data + start * view.stride + offset * count);
   }
 }
 

@@ -15,11 +15,14 @@ namespace {
 // adding it up, and short enough to balance the threads and to answer Ctrl-C.
 constexpr Index kChunkWork = 2'000'000;
 constexpr Index kWorkPerColumn = 12;
+constexpr Index kManySums = 1'000'000, kManyChunks = 64;
 
-Index rows_per_chunk(const Pass& pass) {
+Index rows_per_chunk(const Pass& pass, Index rows) {
   const Index row_work = pass.sum_count / 2 + kWorkPerColumn * (width(pass.columns) + 2);
-  const Index fewest_tiles = pass.sum_count > 1'000'000 ? 2 : 8;
-  return kTileRows * std::max(fewest_tiles, kChunkWork / (row_work * kTileRows));
+  const Index fewest_tiles = pass.sum_count > kManySums ? 2 : 8;
+  const Index tiles = std::max(fewest_tiles, kChunkWork / (row_work * kTileRows));
+  // A chunk's first tile is not prefetched, so where chunks are many they are made longer.
+  return kTileRows * tiles * std::clamp<Index>(rows / (kTileRows * tiles * kManyChunks), 1, 4);
 }
 
 // Adds chunks in order, whatever order they arrive in.
@@ -52,7 +55,7 @@ Summary run_shard(const Pass& pass, Index shard) {
   if (rows == 0) return {pass.sum_count, pass.maximum_count};
 
   const Plan plan(pass.columns);
-  const Index chunk_rows = rows_per_chunk(pass);
+  const Index chunk_rows = rows_per_chunk(pass, rows);
   const Index chunks = (rows + chunk_rows - 1) / chunk_rows;
   const auto summarise = [&](Tile& tile, Index chunk) {
     Summary summary(pass.sum_count, pass.maximum_count);
@@ -87,9 +90,19 @@ Summary::Summary(Index sum_count, Index maximum_count)
       maxima(Vector::Constant(maximum_count, -kInfinity)) {}
 
 void Summary::add(const Summary& other) {
-  for (Index i = 0; i < sums.size(); ++i) {
-    const auto sum = exact_sum(sums[i], other.sums[i]);
-    const auto total = exact_sum(sum.high, sum.low + (remainders[i] + other.remainders[i]));
+  const auto added = [](auto high, auto low, auto other_high, auto other_low) {
+    const auto sum = exact_sum(high, other_high);
+    return exact_sum(sum.high, sum.low + (low + other_low));
+  };
+  Index i = 0;
+  for (; i + Lanes::kCount <= sums.size(); i += Lanes::kCount) {
+    const auto at = [i](const Vector& values) { return Lanes::load(values.data() + i); };
+    const auto total = added(at(sums), at(remainders), at(other.sums), at(other.remainders));
+    total.high.store(sums.data() + i);
+    total.low.store(remainders.data() + i);
+  }
+  for (; i < sums.size(); ++i) {
+    const auto total = added(sums[i], remainders[i], other.sums[i], other.remainders[i]);
     sums[i] = total.high;
     remainders[i] = total.low;
   }

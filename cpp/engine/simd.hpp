@@ -3,17 +3,8 @@
 
 #include <utility>
 
+#include "engine/hints.hpp"
 #include "engine/types.hpp"
-
-#if defined(__GNUC__)
-#define HETFAST_INLINE inline __attribute__((always_inline))
-#define HETFAST_UNROLL _Pragma("GCC unroll 16")
-#define HETFAST_UNROLL_PAIR _Pragma("GCC unroll 2")
-#else
-#define HETFAST_INLINE __forceinline
-#define HETFAST_UNROLL
-#define HETFAST_UNROLL_PAIR
-#endif
 
 namespace hetfast {
 
@@ -83,6 +74,14 @@ HETFAST_INLINE Lanes multiply_add(Lanes a, Lanes b, Lanes c) {
   return Eigen::internal::pmadd(a.packet, b.packet, c.packet);
 }
 
+// Keeps the compiler from loading a value again for each use.
+HETFAST_INLINE Lanes in_register(Lanes a) {
+#if defined(__GNUC__) && defined(EIGEN_VECTORIZE_FMA) && defined(__x86_64__)
+  asm("" : "+x"(a.packet));
+#endif
+  return a;
+}
+
 // Adds the total of each of four packets to four adjacent doubles.
 HETFAST_INLINE void add_four_sums(Lanes a, Lanes b, Lanes c, Lanes d, double* to) {
 #ifdef EIGEN_VECTORIZE_AVX
@@ -127,12 +126,6 @@ HETFAST_INLINE Lanes load_each(Value of_lane) {
 #else
   const double values[] = {of_lane(0), of_lane(1)};
   return Lanes::load(values);
-#endif
-}
-
-HETFAST_INLINE void prefetch([[maybe_unused]] const char* address) {
-#if defined(__GNUC__)
-  __builtin_prefetch(address, 0, 2);
 #endif
 }
 

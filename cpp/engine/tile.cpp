@@ -5,6 +5,7 @@
 namespace hetfast {
 namespace {
 constexpr Index kDoublesPerLine = 8;
+constexpr Index kFewRows = 128;
 }  // namespace
 
 Plan::Plan(const Columns& wanted) {
@@ -60,15 +61,32 @@ Tile::Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns)
   views.reserve(plan.stored_.size());
   for (const Node* node : plan.stored_) views.push_back(node->views[shard]);
   loader_.emplace(views, buffers_.data(), values_.data(), capacity);
+  if (capacity > kFewRows) reuse_buffers();
+}
+
+// An output takes the buffer of an input that nothing reads later, so that less cache is needed.
+void Tile::reuse_buffers() {
+  std::vector<Index> readers(plan_.slot_count_);
+  for (const Index slot : plan_.wanted_) ++readers[slot];
+  for (const Plan::Step& step : plan_.steps_) {
+    for (const Index slot : step.input_slots) ++readers[slot];
+  }
+  const auto stored = static_cast<Index>(plan_.stored_.size());
+  for (const Plan::Step& step : plan_.steps_) {
+    for (Index j = 0; step.node->may_overwrite && j < step.node->width; ++j) {
+      const Index slot = step.input_slots[j], output = step.first_output + j;
+      if (readers[slot] > 1 || (slot < stored && !loader_->refills(slot))) continue;
+      values_[output] = buffers_[output] = buffers_[slot];
+    }
+    for (const Index slot : step.input_slots) --readers[slot];
+  }
 }
 
 void Tile::load(Index start, Index count, bool more_follows) {
   start_ = start;
   count_ = count;
   const Index length = padded_count();
-  loader_->load(start, count);
-  lookahead_.clear(values_[0]);
-  if (more_follows) loader_->look_ahead(start + count, count, lookahead_);
+  loader_->load(start, count, more_follows);
 
   for (const Plan::Step& step : plan_.steps_) {
     inputs_.resize(step.input_slots.size());

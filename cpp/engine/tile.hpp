@@ -49,15 +49,16 @@ class Tile {
   Index start() const { return start_; }
   Index count() const { return count_; }
   Index padded_count() const { return padded(count_); }
-  Lookahead& lookahead() { return lookahead_; }
+  Lookahead& lookahead() { return loader_->lookahead(); }
 
  private:
+  void reuse_buffers();
+
   const Plan& plan_;
   Vector memory_;
   std::vector<double*> buffers_;
   std::vector<const double*> values_, wanted_, inputs_;
   std::optional<Loader> loader_;
-  Lookahead lookahead_;
   Index shard_, start_ = 0, count_ = 0;
 };
 

@@ -64,6 +64,13 @@ Decomposition arrange(const Columns& data, const Columns& weights, const Matrix&
   return d;
 }
 
+void require_range(const Matrix& gram) {
+  const auto squares = gram.diagonal().array();
+  if (!(squares < kLargestSquare && (squares > kSmallestSquare || squares == 0.0)).all()) {
+    throw NonFiniteError();
+  }
+}
+
 struct FirstPass {
   Matrix gram;
   bool constant_holds;
@@ -75,10 +82,7 @@ FirstPass first_pass(const Decomposition& d) {
     request.summed = {rowwise([c = d.constant](Lanes x) { return abs(x - c); }, d.columns[0])};
   }
   Moments sums = moments(request);
-  const auto squares = sums.products[0].diagonal().array();
-  if (!(squares < kLargestSquare && (squares > kSmallestSquare || squares == 0.0)).all()) {
-    throw NonFiniteError();
-  }
+  require_range(sums.products[0]);
   return {std::move(sums.products[0]), sums.sums.sum() == 0.0};
 }
 
@@ -156,6 +160,16 @@ void use_double_double(Decomposition& d) {
   d.path = Path::double_double;
 }
 
+Decomposition factorised(Decomposition d, const Matrix& gram) {
+  reject_underflow(d, gram);
+  d.magnitudes = magnitudes_of(d, gram);
+  const Index k = width(d.columns) - 1;
+  const bool small = static_cast<double>(row_count(d.columns)) * k * k < kSmallProblem;
+  if (try_cholesky(d, gram, small ? kSmallProblemCancellation : kOnePassCancellation)) return d;
+  if (small || !try_second_pass(d, gram)) use_double_double(d);
+  return d;
+}
+
 }  // namespace
 
 Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights) {
@@ -175,14 +189,16 @@ Decomposition decompose(const Columns& exog, const Column& endog, const Columns&
     d = arrange(data, weights, seen, first_constant(range.minimum, range.maximum));
     first = first_pass(d);
   }
-  reject_underflow(d, first.gram);
-  d.magnitudes = magnitudes_of(d, first.gram);
+  return factorised(std::move(d), first.gram);
+}
 
-  const bool small = static_cast<double>(rows) * k * k < kSmallProblem;
-  if (try_cholesky(d, first.gram, small ? kSmallProblemCancellation : kOnePassCancellation))
-    return d;
-  if (small || !try_second_pass(d, first.gram)) use_double_double(d);
-  return d;
+Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights,
+                        const Matrix& gram) {
+  require_range(gram);
+  const Columns data = exog + Columns{endog};
+  Decomposition d = arrange(data, weights, sample(data, 1), 0);
+  d.shifts.setZero();
+  return factorised(std::move(d), gram);
 }
 
 }  // namespace hetfast

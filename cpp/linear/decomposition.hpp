@@ -28,4 +28,8 @@ struct Decomposition {
 
 Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights);
 
+// The same, given the weighted cross-products of [X y], where X starts with a constant.
+Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights,
+                        const Matrix& gram);
+
 }  // namespace hetfast

@@ -18,6 +18,15 @@ DoubleDouble dot(const DoubleDouble* a, const DoubleDouble* b, Index count) {
   return total;
 }
 
+void subtract_multiple(double share, const double* from, Index count, double* to) {
+  Eigen::Map<Vector>(to, count) -= share * Eigen::Map<const Vector>(from, count);
+}
+
+void subtract_multiple(DoubleDouble share, const DoubleDouble* from, Index count,
+                       DoubleDouble* to) {
+  for (Index i = 0; i < count; ++i) to[i] = to[i] - share * from[i];
+}
+
 // Eigen's own factorisations cannot skip a dependent column and keep the order of the others.
 template <class Real>
 Factorisation factorise_in(const SplitMatrix& gram, const KeepColumn& keep) {
@@ -38,21 +47,23 @@ Factorisation factorise_in(const SplitMatrix& gram, const KeepColumn& keep) {
   };
   Factorisation result{
       {identity(), kPrecise ? Matrix::Zero(k, k) : Matrix()}, identity(), Vector::Zero(k)};
+  // Packed triangles, which stay in cache for longer.
+  const auto start = [](Index j) { return j * (j + 1) / 2; };
   std::vector<Real> loadings, steps, pivots(k), products(k);
-  loadings.reserve(k * k);
-  steps.reserve(k * k);
+  loadings.reserve(start(k));
+  steps.reserve(start(k));
   Vector own_steps;
   for (Index j = 0; j < k; ++j) {
-    loadings.resize((j + 1) * k);
-    steps.resize((j + 1) * k);
-    Real* const loading = &loadings[j * k];
-    Real* const step = &steps[j * k];
+    loadings.resize(start(j + 1));
+    steps.resize(start(j + 1));
+    Real* const loading = &loadings[start(j)];
+    Real* const step = &steps[start(j)];
     step[j] = 1.0;
     for (Index l = 0; l < j; ++l) {
       if (result.pivots[l] == 0.0) continue;
-      products[l] = entry(l, j) - dot(&loadings[l * k], products.data(), l);
-      const Real share = loading[l] = products[l] / pivots[l];
-      for (Index i = 0; i <= l; ++i) step[i] = step[i] - share * steps[l * k + i];
+      products[l] = entry(l, j) - dot(&loadings[start(l)], products.data(), l);
+      loading[l] = products[l] / pivots[l];
+      subtract_multiple(loading[l], &steps[start(l)], l + 1, step);
     }
     pivots[j] = entry(j, j) - dot(loading, products.data(), j);
 

@@ -5,11 +5,14 @@
 #include "engine/derived.hpp"
 #include "engine/long_tasks.hpp"
 #include "engine/precise_products.hpp"
+#include "linear/fourth_moments.hpp"
 
 namespace hetfast {
 
 LeastSquares::LeastSquares(const Columns& exog, const Column& endog, const Columns& weights)
-    : d_(decompose(exog, endog, weights)) {
+    : LeastSquares(decompose(exog, endog, weights)) {}
+
+LeastSquares::LeastSquares(Decomposition decomposition) : d_(std::move(decomposition)) {
   const Index k = regressors();
   kept_.reserve(k);
   for (Index j = 0; j < k; ++j) {
@@ -38,7 +41,7 @@ Columns LeastSquares::shifted_regressors() const {
 Matrix LeastSquares::normalised(const Matrix& steps) const {
   Matrix scaled(regressors(), rank());
   for (Index j = 0; j < rank(); ++j) {
-    for (Index l = 0; l < regressors(); ++l) scaled(l, j) = steps(l, kept_[j]) / length(j);
+    scaled.col(j) = steps.col(kept_[j]).head(regressors()) / length(j);
     check_interrupt_if_wide(j);
   }
   return scaled;
@@ -189,6 +192,14 @@ Column LeastSquares::leverage(bool frequency) const {
   return frequency ? norms : shift_and_scale({norms}, {}, d_.weights)[0];
 }
 
+// orthonormal(), scaled to a mean square of one.
+Columns LeastSquares::standardised() const {
+  const double scale = std::sqrt(weight_sum());
+  return d_.path == Path::double_double
+             ? transform(orthonormal(), scale * Matrix::Identity(rank(), rank()))
+             : transform(shifted_regressors(), scale * orthonormal_steps());
+}
+
 Columns LeastSquares::products() const {
   const Index r = rank();
   // Rounding in the data reaches an orthonormal column magnified by this much.
@@ -198,19 +209,22 @@ Columns LeastSquares::products() const {
   for (Index i = 0, pair = 0; i < r; ++i) {
     for (Index j = i; j < r; ++j) magnitudes[pair++] = magnified[i] + magnified[j];
   }
-  const auto rule = [r, scale = weight_sum()](Inputs in, Outputs out, Index count) {
-    for (Index i = 0; i < r; ++i) {
-      for (Index j = i; j < r; ++j) {
-        const double* const left = in[i];
-        const double* const right = in[j];
-        double* const to = *out++;
-        for (Index row = 0; row < count; row += Lanes::kCount) {
-          (Lanes::load(left + row) * scale * Lanes::load(right + row)).store(to + row);
-        }
-      }
+  const auto rule = [r](Inputs in, Outputs out, Index count) {
+    for (Index i = 0; i < r; out += r - i++) {
+      kernels_for(count).shift_and_scale(in + i, r - i, nullptr, in[i], count, out);
     }
   };
-  return derive(orthonormal(), r * (r + 1) / 2, by_value(rule), std::move(magnitudes));
+  return derive(standardised(), r * (r + 1) / 2, by_value(rule), std::move(magnitudes));
+}
+
+LeastSquares LeastSquares::on_products(const Column& endog) const {
+  require(d_.constant != 0.0, "the regressors must have a constant");
+  const Columns root = square_root(d_.weights);
+  // Each column of a pair carries half of the root weight.
+  const Matrix gram =
+      cross_products_of_pairs(shift_and_scale(standardised(), {}, square_root(root)),
+                              shift_and_scale({endog}, {}, root)[0]);
+  return LeastSquares(decompose(products(), endog, d_.weights, gram));
 }
 
 }  // namespace hetfast

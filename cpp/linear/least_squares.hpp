@@ -55,10 +55,15 @@ class LeastSquares {
   Column leverage(bool frequency) const;
   // Columns that span all squares and products of the regressors, whatever their origin and units.
   Columns products() const;
+  // The regression of `endog` on them under the same weights. It needs a constant.
+  LeastSquares on_products(const Column& endog) const;
 
  private:
+  explicit LeastSquares(Decomposition decomposition);
+
   Index regressors() const { return static_cast<Index>(d_.order.size()); }
   Columns shifted_regressors() const;
+  Columns standardised() const;
   double length(Index j) const { return std::sqrt(d_.factors.pivots[kept_[j]]); }
   Matrix normalised(const Matrix& steps) const;
   Matrix orthonormal_steps() const { return normalised(d_.factors.steps.high); }

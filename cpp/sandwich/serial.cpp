@@ -1,14 +1,15 @@
 // The scores S are filtered in cache, f[t] = w[0] s[t] / 2 + w[1] s[t-1] + ..., and the meat is
 // S'F + F'S, whatever the number of lags. That is half of (F + S)'(F + S) - (F - S)'(F - S): two
 // triangles, which cost what S'F would and suit the engine's kernel.
+// Bartlett's weights need only one, M'M / (L + 1), where M sums each L + 1 consecutive scores.
 #include "sandwich/serial.hpp"
 
 #include <algorithm>
 #include <cstring>
 
-#include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
 #include "engine/long_tasks.hpp"
+#include "engine/pass.hpp"
 #include "engine/pool.hpp"
 #include "engine/simd.hpp"
 #include "sandwich/row_order.hpp"
@@ -29,6 +30,14 @@ constexpr Index kChunksAtOnce = 16;
 
 Index whole_tiles(Index rows) { return (rows + kFilterRows - 1) / kFilterRows * kFilterRows; }
 
+bool are_bartletts(const Vector& weights, Index depth) {
+  for (Index lag = 0; lag <= depth; ++lag) {
+    const double share = static_cast<double>(lag) / static_cast<double>(depth + 1);
+    if (!(std::abs(weights[lag] - (1.0 - share)) < 4e-16)) return false;
+  }
+  return depth > 0;
+}
+
 // One thread's tile, with the rows that came before it.
 class ScoreFilter {
  public:
@@ -38,47 +47,81 @@ class ScoreFilter {
         scores_(scores),
         columns_(scores + (placed ? 2 : 0)),
         depth_(depth),
-        history_(padded(depth)),
-        window_(columns_ * pitch()) {}
+        moving_(!placed && are_bartletts(weights, depth)),
+        history_(padded(depth + (moving_ ? kRowStep - 1 : 0))),
+        window_(Vector::Zero((columns_ + 2) * pitch() + 8)),
+        origin_(window_.data() + Eigen::internal::first_aligned<64>(window_.data(), 8)) {}
 
-  // The lower triangle of the meat's terms whose later row is from `first` up to `stop`.
-  Matrix sum(Index first, Index stop) {
-    std::fill(window_.begin(), window_.end(), 0.0);
+  // The lower triangle of the terms that belong to the rows from `first` up to `stop`.
+  Matrix sum(Index first, Index stop, bool is_last) {
+    window_.setZero();
     if (is_placed()) std::fill_n(column(scores_) - history_, pitch(), -1.0);  // no group
     for (Index start = first - std::min(first, history_); start < first; start += kFilterRows) {
       load(start, std::min(kFilterRows, first - start), false);
-      remember();
+      remember(tile_.count());
     }
     Matrix plus = Matrix::Zero(scores_, scores_), minus = plus;
-    const Outputs out = tile_.scratch();
     for (Index start = first; start < stop; start += kFilterRows) {
       load(start, std::min(kFilterRows, stop - start), start + 2 * kFilterRows <= stop);
-      is_placed() ? filter_by_time() : filter_by_row();
-      // In the padding, S is zero but F is not.
-      const Index count = tile_.count(), length = tile_.padded_count();
-      for (Index j = 0; j < 2 * scores_; ++j) std::fill(out[j] + count, out[j] + length, 0.0);
-      add_cross_products(out, scores_, length, tile_.lookahead(), plus.data());
-      add_cross_products(out + scores_, scores_, length, tile_.lookahead(), minus.data());
-      remember();
+      const Index count = tile_.count();
+      moving_ ? sum_windows(count) : is_placed() ? filter_by_time() : filter_by_row();
+      add_scratch(0, count, plus);
+      if (!moving_) add_scratch(scores_, count, minus);
+      remember(count);
     }
-    for (Index i = 0; i < plus.size(); ++i) plus(i) = 0.5 * (plus(i) - minus(i));
+    // The last windows reach past the rows.
+    for (Index left = moving_ && is_last ? depth_ : 0; left > 0; left -= kFilterRows) {
+      const Index count = std::min(left, kFilterRows);
+      for (Index j = 0; j < scores_; ++j) std::fill_n(column(j), count, 0.0);
+      sum_windows(count);
+      add_scratch(0, count, plus);
+      remember(count);
+    }
+    const double divisor = moving_ ? static_cast<double>(depth_ + 1) : 2.0;
+    for (Index i = 0; i < plus.size(); ++i) plus(i) = (plus(i) - minus(i)) / divisor;
     return plus;
   }
 
  private:
   bool is_placed() const { return columns_ > scores_; }
   Index pitch() const { return history_ + kFilterRows + 8; }
-  double* column(Index j) { return window_.data() + j * pitch() + history_; }
+  double* column(Index j) { return origin_ + j * pitch() + history_; }
 
   void load(Index start, Index count, bool more_follows) {
     tile_.load(start, count, more_follows);
     for (Index j = 0; j < columns_; ++j) std::copy_n(tile_.columns()[j], count, column(j));
   }
 
-  void remember() {
+  void remember(Index count) {
     for (Index j = 0; j < columns_; ++j) {
       double* const oldest = column(j) - history_;
-      std::memmove(oldest, oldest + tile_.count(), history_ * sizeof(double));
+      std::memmove(oldest, oldest + count, history_ * sizeof(double));
+    }
+  }
+
+  void add_scratch(Index first, Index count, Matrix& lower) {
+    const Outputs out = tile_.scratch() + first;
+    const Index length = padded(count);
+    // In the padding, S is zero but F and M are not.
+    for (Index j = 0; j < scores_; ++j) std::fill(out[j] + count, out[j] + length, 0.0);
+    kernels_for(length).add_cross_products(out, scores_, length, tile_.lookahead(), lower.data());
+  }
+
+  // Each step doubles the length of the sums, or that and one more, by the bits of the last length.
+  void sum_windows(Index count) {
+    const Index length = padded(count), window = depth_ + 1;
+    const auto add = kernels_for(length).add;
+    int steps = 0;
+    while (window >> (steps + 1)) ++steps;
+    for (Index j = 0; j < scores_; ++j) {
+      const double* sums = column(j);
+      for (int bit = steps - 1; bit >= 0; --bit) {
+        const Index terms = window >> bit, half = terms / 2, back = padded(window - terms);
+        double* const longer = bit ? column(columns_ + bit % 2) : tile_.scratch()[j];
+        add(sums - back, sums - back - half, terms % 2 ? column(j) - back - 2 * half : nullptr,
+            back + length, longer - back);
+        sums = longer;
+      }
     }
   }
 
@@ -156,8 +199,11 @@ class ScoreFilter {
 
   Tile tile_;
   const Vector& weights_;
-  Index scores_, columns_, depth_, history_;
-  std::vector<double> window_;
+  Index scores_, columns_, depth_;
+  bool moving_;
+  Index history_;
+  Vector window_;  // the tile's columns with their history, and two for partial sums
+  double* origin_;
 };
 
 }  // namespace
@@ -184,7 +230,7 @@ Matrix kernel_products(const Columns& scores, const Vector& weights, Index depth
       auto& filter = filters[worker];
       if (!filter) filter = std::make_unique<ScoreFilter>(plan, k, !places.empty(), weights, depth);
       const Index first = (done + i) * chunk_rows;
-      sums[i] = filter->sum(first, std::min(rows, first + chunk_rows));
+      sums[i] = filter->sum(first, std::min(rows, first + chunk_rows), first + chunk_rows >= rows);
     });
     for (Index i = 0; i < batch; ++i, ++done) {
       for (Index cell = 0; cell < k * k; ++cell) total.add(cell, sums[i](cell));

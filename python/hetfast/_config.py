@@ -38,7 +38,8 @@ def show_config() -> None:
     from hetfast import __version__
 
     print(f"hetfast {__version__} on Python {platform.python_version()}, {platform.machine()}")
-    print(f"instruction set: {_core.build} ({_core.instruction_set()})")
+    wide = ", AVX-512" if _core.build == "x86-64-v4" else ""
+    print(f"instruction set: {_core.build} ({_core.instruction_set()}{wide})")
     print(f"threads: {get_num_threads()}")
     print(f"Eigen: {_core.eigen_version()}")
 

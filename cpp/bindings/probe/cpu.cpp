@@ -7,6 +7,9 @@ PyObject* runnable_builds(PyObject*, PyObject*) {
 #ifdef HETFAST_HAS_V3
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
       __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2")) {
+    if (__builtin_cpu_supports("avx512f")) {
+      return Py_BuildValue("(sss)", "baseline", "x86-64-v3", "x86-64-v4");
+    }
     return Py_BuildValue("(ss)", "baseline", "x86-64-v3");
   }
 #endif

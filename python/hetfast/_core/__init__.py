@@ -17,5 +17,7 @@ def _choose_build():
 
 
 build = _choose_build()
-_module = importlib.import_module(f"{__name__}._{build.replace('-', '_')}")
+_module = importlib.import_module("._baseline" if build == "baseline" else "._x86_64_v3", __name__)
+if build == "x86-64-v4":
+    _module.use_wide_kernels()
 globals().update({name: item for name, item in vars(_module).items() if name[0] != "_"})

@@ -7,12 +7,18 @@ from numpy.typing import NDArray
 from hetfast._typing import FloatArray, IndexArray
 
 build: str
-"""The module in use: "baseline" or "x86-64-v3"."""
+"""The instruction set in use: "baseline", "x86-64-v3" or "x86-64-v4"."""
 
+def use_wide_kernels() -> None: ...
 def instruction_set() -> str: ...
 def eigen_version() -> str: ...
 def get_num_threads() -> int: ...
 def set_num_threads(count: int) -> None: ...
+def streamed_sum(values: FloatArray) -> float:
+    """The sum, read on every thread at the speed of memory: a limit for the benchmarks."""
+
+def multiply_adds(count: int) -> float:
+    """Do this many in registers, on every thread: a limit for the benchmarks."""
 
 class NonFiniteError(ValueError):
     """A pass met NaN or infinity, or its sums left the range of float64."""
@@ -190,6 +196,8 @@ class LeastSquares:
 
     def products(self) -> Columns:
         """The rank (rank + 1) / 2 columns that span all squares and products of the regressors."""
+    def on_products(self, endog: Columns) -> LeastSquares:
+        """The regression on `products()` under the same weights. It needs a constant."""
 
 def least_squares(exog: Columns, endog: Columns, weights: Columns | None = None) -> LeastSquares:
     """Fit, in one pass unless accuracy needs more. Weights must not be negative."""

@@ -132,7 +132,7 @@ def _on_products(name: str, residuals: Residuals, exog: _core.Columns) -> Auxili
     crowded = basis.rank > 1 and terms >= nobs
     if crowded and _products_fit_any_response(basis):
         raise _too_many_terms(name, terms, f"{nobs:,} rows")
-    fit = _core.least_squares(basis.products(), residuals.column.apply("square"), residuals.counts)
+    fit = basis.on_products(residuals.column.apply("square"))
     if crowded and (fit.rank >= nobs or (fit.exact_fit and fit.ess > 0)):
         raise _too_many_terms(name, terms, f"{nobs:,} rows")
     return Auxiliary(name, fit, residuals)

@@ -1,0 +1,33 @@
+#include "engine/kernels.hpp"
+
+#include "engine/columns.hpp"
+#include "engine/kernel_loops.hpp"
+#include "engine/simd.hpp"
+
+namespace hetfast {
+namespace {
+
+static_assert(kRowStep % (4 * Lanes::kCount) == 0);
+
+// Wide kernels take rows 32 at a time, and on a short tile they would not repay their warming up.
+constexpr Index kWideStep = 32;
+constexpr Index kFewestWideRows = 128;
+
+constexpr Kernels kOwnKernels = KernelLoops<Lanes, 1>::table();
+const Kernels* long_tile_kernels = &kOwnKernels;
+
+}  // namespace
+
+const Kernels& kernels_for(Index count) {
+  return count >= kFewestWideRows && count % kWideStep == 0 ? *long_tile_kernels : kOwnKernels;
+}
+
+void use_wide_kernels() {
+#ifdef HETFAST_WIDE_KERNELS
+  long_tile_kernels = &kWideKernels;
+#else
+  require(false, "this module has no AVX-512 kernels");
+#endif
+}
+
+}  // namespace hetfast
