@@ -126,6 +126,7 @@ def test_diagnose_reads_whitened_residuals(y, x):
 
 def test_the_main_path_allocates_nothing_per_row(rng):
     x, y, counts = rng.normal(size=(50_000, 3)), rng.normal(size=50_000), rng.integers(1, 4, 50_000)
+    assert np.isfinite(WLS(y, x, counts).fit(cov_type="HC3").llf)  # so that imports are done
     tracemalloc.start()
     for model in (OLS(y, x), WLS(y, x, counts, weight_type="frequency"), GLS(y, x, counts)):
         fit = model.fit(cov_type="HC3")
