@@ -17,7 +17,7 @@ from benchmarks.workloads import VARIANCE_PARAMS
 class Contender:
     """`run(*prepare(*data))` gives the numbers to compare. Only `run` is measured."""
 
-    name: str
+    name: str | Callable  # or a function of the answer
     run: Callable
     prepare: Callable = lambda *data: data
     needs: str | None = None  # a module without which the row is skipped
@@ -28,6 +28,38 @@ def robust_errors(library, cov_type, **cov_kwds):
         return library.OLS(y, x).fit(cov_type=cov_type, cov_kwds=cov_kwds or None).bse
 
     return Contender(library.__package__, run)
+
+
+def polars_ds_errors(cov_type):
+    def prepare(y, x):
+        import polars as pl
+
+        return (pl.DataFrame(np.asfortranarray(x), orient="row").with_columns(y=y),)
+
+    def run(frame):
+        import polars_ds
+
+        regressors = frame.columns[:-1]
+        report = polars_ds.lin_reg_report(*regressors, target="y", std_err=cov_type.lower())
+        return frame.select(report.alias("report")).unnest("report")[:, 2].to_numpy()
+
+    return Contender("polars-ds", run, prepare, needs="polars_ds")
+
+
+def on_threads(contender, count):
+    def run(*arguments):
+        before = hetfast.get_num_threads()
+        hetfast.set_num_threads(count)
+        try:
+            return contender.run(*arguments)
+        finally:
+            hetfast.set_num_threads(before)
+
+    return Contender(f"{count} thread", run, contender.prepare)
+
+
+def _with_weights(y, x):
+    return y, x, np.exp(-0.6 * x[:, 1])
 
 
 def _with_residuals(y, x):
@@ -88,6 +120,9 @@ OWN_HC1 = Contender("our OLS, HC1", HC1.run, lambda y, x, *_: (y, x))
 C_ORDER = Contender("C order", HC1.run)
 FORTRAN_ORDER = Contender("Fortran order", HC1.run, _in_fortran_order)
 DATAFRAME = Contender("DataFrame", HC1.run, _as_pandas)
+WEIGHTED = Contender(
+    "weights", lambda y, x, w: hetfast.WLS(y, x, w).fit(cov_type="HC1").bse, _with_weights
+)
 FORMULA = Contender("formula", _formula_hc1, _as_formula)
 
 STATSMODELS_HC1 = robust_errors(sm, "HC1")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks import contenders as c
-from benchmarks import garch, panels
+from benchmarks import garch, limits, panels
 from benchmarks.contenders import Contender
 from benchmarks.workloads import (
     grouped,
@@ -82,10 +82,10 @@ PANEL_SPEED = [
             f"panel_{name}", panel_workload(*data), panels.OURS, peer, faster, panels.same_estimates
         )
         for name, data, peer, faster in (
-            ("two_effects", ("high", TWO_EFFECTS), panels.PYFIXEST, 8),
-            ("three_effects", ("high", THREE_EFFECTS), panels.PYFIXEST, 5),
-            ("local", ("local", THREE_EFFECTS), panels.PYFIXEST_LSMR, 3),
-            ("rare", ("rare", THREE_EFFECTS), panels.PYFIXEST_LSMR, 3),
+            ("two_effects", ("high", TWO_EFFECTS), panels.PYFIXEST, 15),
+            ("three_effects", ("high", THREE_EFFECTS), panels.PYFIXEST, 10),
+            ("local", ("local", THREE_EFFECTS), panels.PYFIXEST_LSMR, 8),
+            ("rare", ("rare", THREE_EFFECTS), panels.PYFIXEST_LSMR, 8),
             ("shuffled", ("high", THREE_EFFECTS, "shuffled"), panels.PYFIXEST, None),
             ("strings", ("high", THREE_EFFECTS, "strings"), panels.PYFIXEST, None),
         )
@@ -98,25 +98,63 @@ PANEL_SPEED = [
 GARCH_SPEED = [
     Comparison(name, data, ours, peer, faster=faster, check=check)
     for name, data, ours, peer, faster, check in (
-        ("garch_short_arch", SHORT_SERIES, garch.OURS, garch.ARCH, 40, garch.AS_ARCH),
-        ("garch_short_scivol", SHORT_SERIES, garch.ZERO_MEAN, garch.SCIVOL, 3, garch.AS_SCIVOL),
-        ("garch_long_arch", LONG_SERIES, garch.OURS, garch.ARCH, 40, garch.AS_ARCH),
-        ("garch_long_scivol", LONG_SERIES, garch.ZERO_MEAN, garch.SCIVOL, 3, garch.AS_SCIVOL),
-        ("garch_gjr_t_arch", FAT_TAILS, garch.OURS_GJR_T, garch.ARCH_GJR_T, 30, garch.AS_GJR_T),
-        ("garch_batch_arch", MANY_SERIES, garch.BATCH, garch.ARCH_LOOP, 120, garch.same_fits),
+        ("garch_short_arch", SHORT_SERIES, garch.OURS, garch.ARCH, 80, garch.AS_ARCH),
+        ("garch_short_scivol", SHORT_SERIES, garch.ZERO_MEAN, garch.SCIVOL, 6, garch.AS_SCIVOL),
+        ("garch_long_arch", LONG_SERIES, garch.OURS, garch.ARCH, 80, garch.AS_ARCH),
+        ("garch_long_scivol", LONG_SERIES, garch.ZERO_MEAN, garch.SCIVOL, 6, garch.AS_SCIVOL),
+        ("garch_gjr_t_arch", FAT_TAILS, garch.OURS_GJR_T, garch.ARCH_GJR_T, 60, garch.AS_GJR_T),
+        ("garch_batch_arch", MANY_SERIES, garch.BATCH, garch.ARCH_LOOP, 300, garch.same_fits),
+    )
+]
+
+LIMITS = [
+    Comparison(f"limit_{name}_{shape}", data, ours, limit, within=2, check=limits.finite)
+    for shape, data in (("tall", TALL), ("wide", WIDE))
+    for name, (ours, limit) in limits.PASSES.items()
+]
+
+# NumPy is the fastest peer at every size, so these rows look for one at which it wins.
+SHAPES = {
+    2: (100, 10_000, 1_000_000, 20_000_000),
+    10: (100, 1000, 10_000, 100_000, 20_000_000),
+    50: (100, 1000, 10_000),
+    200: (1000, 100_000),
+    500: (1000, 100_000),
+}
+SIZES = [
+    Comparison(
+        f"size_k{k}_n{n}", Workload(regression, n, (k,), f"n={n:,}, k={k}"), c.HC1, c.NUMPY_HC1, 1
+    )
+    for k, lengths in SHAPES.items()
+    for n in lengths
+]
+
+THREADS = [
+    Comparison(f"threads_{name}", data, c.on_threads(ours, 2), c.on_threads(ours, 1), rtol=0)
+    for name, data, ours in (
+        ("hc1_tall", TALL, c.HC1),
+        ("hc3_wide", WIDE, c.HC3),
+        ("harvey", TALL, c.HARVEY),
+        ("panel", panel_workload("high", THREE_EFFECTS), panels.OURS),
+        ("garch_batch", MANY_SERIES, garch.BATCH),
     )
 ]
 
 SPEED = [
-    Comparison("hc1_tall_statsmodels", TALL, c.HC1, c.STATSMODELS_HC1, faster=35),
-    Comparison("hc1_tall_numpy", TALL, c.HC1, c.NUMPY_HC1, faster=4),
-    Comparison("hc3_wide_statsmodels", WIDE, c.HC3, c.STATSMODELS_HC3, faster=30),
-    Comparison("hc1_wide_numpy", WIDE, c.HC1, c.NUMPY_HC1, faster=2.5),
-    Comparison("hc3_small_statsmodels", SMALL, c.HC3, c.STATSMODELS_HC3, faster=3),
-    Comparison("hac_statsmodels", TALL, c.HAC, c.STATSMODELS_HAC, faster=25),
-    Comparison("white_statsmodels", MEDIUM, c.WHITE, c.STATSMODELS_WHITE, faster=60),
+    Comparison("hc1_tall_statsmodels", TALL, c.HC1, c.STATSMODELS_HC1, faster=70),
+    Comparison("hc1_tall_numpy", TALL, c.HC1, c.NUMPY_HC1, faster=8),
+    Comparison("hc3_wide_statsmodels", WIDE, c.HC3, c.STATSMODELS_HC3, faster=70),
+    Comparison("hc1_wide_numpy", WIDE, c.HC1, c.NUMPY_HC1, faster=5),
+    *(
+        Comparison(f"{kind.lower()}_{shape}_polars_ds", data, ours, c.polars_ds_errors(kind), 5)
+        for shape, data in (("tall", TALL), ("wide", WIDE))
+        for kind, ours in (("HC1", c.HC1), ("HC3", c.HC3))
+    ),
+    Comparison("hc3_small_statsmodels", SMALL, c.HC3, c.STATSMODELS_HC3, faster=6),
+    Comparison("hac_statsmodels", TALL, c.HAC, c.STATSMODELS_HAC, faster=50),
+    Comparison("white_statsmodels", MEDIUM, c.WHITE, c.STATSMODELS_WHITE, faster=150),
     # Each side stops at its own tolerance, so they agree less closely than direct solves do.
-    Comparison("harvey_numpy", TALL, c.HARVEY, c.NUMPY_HARVEY, faster=3, rtol=1e-7),
+    Comparison("harvey_numpy", TALL, c.HARVEY, c.NUMPY_HARVEY, faster=6, rtol=1e-7),
     Comparison("groupwise_sorted", SORTED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
     Comparison("groupwise_shuffled", SHUFFLED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
     Comparison(
@@ -125,6 +163,7 @@ SPEED = [
     Comparison("layout_fortran", TALL, c.FORTRAN_ORDER, c.C_ORDER, within=1.5),
     Comparison("layout_dataframe", TALL, c.DATAFRAME, c.C_ORDER, within=1.5),
     Comparison("layout_formula", TALL, c.FORMULA, c.C_ORDER, within=1.5),
+    Comparison("layout_weights", TALL, c.WEIGHTED, c.C_ORDER, within=1.5, rtol=None),
     *(
         Comparison(
             f"{method}_{form}",
@@ -139,6 +178,9 @@ SPEED = [
     ),
     *PANEL_SPEED,
     *GARCH_SPEED,
+    *LIMITS,
+    *SIZES,
+    *THREADS,
 ]
 
 # Extra peak memory as a share of the workload's largest array or frame. A peer has no goal.

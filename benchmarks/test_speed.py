@@ -87,7 +87,7 @@ def test_speed(comparison, turn, side, request, scale, scoreboard):
         comparison.name,
         comparison.workload.label,
         median(ours.times),
-        comparison.peer.name,
+        name(peer.answer) if callable(name := comparison.peer.name) else name,
         median(peer.times),
         faster=comparison.faster,
         within=comparison.within,
