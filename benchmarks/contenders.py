@@ -58,6 +58,10 @@ def on_threads(contender, count):
     return Contender(f"{count} thread", run, contender.prepare)
 
 
+def same_bits(ours, theirs, *_):
+    np.testing.assert_equal(ours, theirs)
+
+
 def _with_weights(y, x):
     return y, x, np.exp(-0.6 * x[:, 1])
 

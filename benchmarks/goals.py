@@ -108,9 +108,13 @@ GARCH_SPEED = [
 ]
 
 LIMITS = [
-    Comparison(f"limit_{name}_{shape}", data, ours, limit, within=2, check=limits.finite)
-    for shape, data in (("tall", TALL), ("wide", WIDE))
-    for name, (ours, limit) in limits.PASSES.items()
+    Comparison(f"limit_{name}", data, ours, limit, within=2, check=limits.finite)
+    for name, data, (ours, limit) in (
+        *((f"{name}_tall", TALL, each) for name, each in limits.LINEAR_PASSES.items()),
+        *((f"{name}_wide", WIDE, each) for name, each in limits.LINEAR_PASSES.items()),
+        ("likelihood", TALL, limits.LIKELIHOOD_PASS),
+        ("white", MEDIUM, limits.WHITE_PASS),
+    )
 ]
 
 # NumPy is the fastest peer at every size, so these rows look for one at which it wins.
@@ -130,7 +134,9 @@ SIZES = [
 ]
 
 THREADS = [
-    Comparison(f"threads_{name}", data, c.on_threads(ours, 2), c.on_threads(ours, 1), rtol=0)
+    Comparison(
+        f"threads_{name}", data, c.on_threads(ours, 2), c.on_threads(ours, 1), check=c.same_bits
+    )
     for name, data, ours in (
         ("hc1_tall", TALL, c.HC1),
         ("hc3_wide", WIDE, c.HC3),
@@ -140,7 +146,7 @@ THREADS = [
     )
 ]
 
-SPEED = [
+AGAINST_PEERS = [
     Comparison("hc1_tall_statsmodels", TALL, c.HC1, c.STATSMODELS_HC1, faster=70),
     Comparison("hc1_tall_numpy", TALL, c.HC1, c.NUMPY_HC1, faster=8),
     Comparison("hc3_wide_statsmodels", WIDE, c.HC3, c.STATSMODELS_HC3, faster=70),
@@ -155,11 +161,16 @@ SPEED = [
     Comparison("white_statsmodels", MEDIUM, c.WHITE, c.STATSMODELS_WHITE, faster=150),
     # Each side stops at its own tolerance, so they agree less closely than direct solves do.
     Comparison("harvey_numpy", TALL, c.HARVEY, c.NUMPY_HARVEY, faster=6, rtol=1e-7),
-    Comparison("groupwise_sorted", SORTED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
-    Comparison("groupwise_shuffled", SHUFFLED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
     Comparison(
         "groupwise_numpy", SHUFFLED_GROUPS, c.GROUPWISE, c.NUMPY_GROUPWISE, faster=3, rtol=1e-7
     ),
+    *PANEL_SPEED,
+    *GARCH_SPEED,
+]
+
+AGAINST_OURSELVES = [
+    Comparison("groupwise_sorted", SORTED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
+    Comparison("groupwise_shuffled", SHUFFLED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
     Comparison("layout_fortran", TALL, c.FORTRAN_ORDER, c.C_ORDER, within=1.5),
     Comparison("layout_dataframe", TALL, c.DATAFRAME, c.C_ORDER, within=1.5),
     Comparison("layout_formula", TALL, c.FORMULA, c.C_ORDER, within=1.5),
@@ -176,12 +187,9 @@ SPEED = [
         for form, data in FORMS.items()
         for method, cost in (("ml", 10), ("twostep", 3))
     ),
-    *PANEL_SPEED,
-    *GARCH_SPEED,
-    *LIMITS,
-    *SIZES,
-    *THREADS,
 ]
+
+SPEED = [*AGAINST_PEERS, *AGAINST_OURSELVES, *LIMITS, *SIZES, *THREADS]
 
 # Extra peak memory as a share of the workload's largest array or frame. A peer has no goal.
 MEMORY = {

@@ -12,7 +12,17 @@ import hetfast
 from hetfast import _core
 
 FORMAT = "hetfast benchmarks 1"
-PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "arch", "scivol", "pyfixest", "pyarrow")
+PACKAGES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "statsmodels",
+    "arch",
+    "scivol",
+    "pyfixest",
+    "polars-ds",
+    "pyarrow",
+)
 
 
 class RunError(ValueError):

@@ -18,6 +18,8 @@ SECONDS_PER_TURN = 0.25
 MAX_CALLS_PER_TURN = 2000
 # A contender slower than this sits out every second turn.
 SLOW_SECONDS = 3.0
+# A run at this scale or less only shows that the rows run and agree, so one turn may do.
+TRIAL_SCALE = 0.01
 
 
 class Side:
@@ -35,7 +37,7 @@ class Side:
         if self.times[0] > SLOW_SECONDS:
             return int(turn % 2 == 0)
         affordable = int(SECONDS_PER_TURN * scale / median(self.times))
-        return min(max(affordable, 1), MAX_CALLS_PER_TURN)
+        return min(max(affordable, int(scale > TRIAL_SCALE)), MAX_CALLS_PER_TURN)
 
 
 @lru_cache(maxsize=1)
