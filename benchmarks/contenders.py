@@ -59,7 +59,8 @@ def on_threads(contender, count):
 
 
 def same_bits(ours, theirs, *_):
-    np.testing.assert_equal(ours, theirs)
+    for our_part, their_part in zip(ours, theirs, strict=True):
+        np.testing.assert_array_equal(our_part, their_part)
 
 
 def _with_weights(y, x):
