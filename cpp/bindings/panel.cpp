@@ -60,7 +60,7 @@ void register_panel(py::module_& module) {
           const ReleasedGil released;
           rows = find_singletons(factors_from(codes, levels), counts.value_or(Columns()));
         }
-        return py::array_t<std::int64_t>(static_cast<py::ssize_t>(rows.size()), rows.data());
+        return as_array(rows);
       },
       "codes"_a, "levels"_a, "counts"_a = py::none());
   module.def(

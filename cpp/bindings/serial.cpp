@@ -2,12 +2,12 @@
 
 #include "bindings/bindings.hpp"
 #include "engine/derived.hpp"
+#include "engine/take_rows.hpp"
 #include "sandwich/row_order.hpp"
 
 namespace hetfast {
 
 void register_serial(py::module_& module) {
-  using Rows = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
   module.def("transform", transform, "columns"_a, "coefficients"_a);
   module.def("slice_rows", slice_rows, "columns"_a, "start"_a, "count"_a);
   module.def(
@@ -18,10 +18,7 @@ void register_serial(py::module_& module) {
           const ReleasedGil released;
           order = panel_order(only_column(group), groups, only_column(period));
         }
-        const auto array = [](const RowList& rows) {
-          return Rows(static_cast<py::ssize_t>(rows.size()), rows.data());
-        };
-        return py::make_tuple(array(order.rows), array(order.repeats));
+        return py::make_tuple(as_array(order.rows), as_array(order.repeats));
       },
       "group"_a, "groups"_a, "period"_a);
   module.def(

@@ -75,8 +75,7 @@ Evaluation evaluate_series(const VolatilityModel& model, const VolatilityData& d
   }
   require(is_first_order(model, backcast, !data.x.empty()) && params.size() == model.size(),
           "the first-order kernel does not fit this model");
-  Vector series(row_count({data.y}));
-  materialise({data.y}, series.data());
+  const Vector series = values_of(data.y);
   return SplitSeries(model, series, backcast.value).evaluate(params, true);
 }
 

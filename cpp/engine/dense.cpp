@@ -9,6 +9,7 @@ namespace hetfast {
 namespace {
 // Of a matrix with unit diagonal: below this, a pivot has fewer than two correct digits.
 constexpr double kSmallestPivot = 1e-14;
+constexpr double kSafePivot = 1e-2;
 // Eigen's own loops cannot be interrupted, so large problems are given to it in pieces.
 constexpr Index kPieceWork = 1'000'000'000;  // multiply-adds
 constexpr Index kOneThreadWork = 2'000'000;
@@ -40,6 +41,15 @@ Matrix semidefinite_root(const Matrix& a) {
   // updated, which is not stable when the matrix is singular.
   const Index k = a.rows();
   if (!all_finite(a)) return Matrix::Constant(k, k, kNaN);
+  if (k >= kFactorPanel) {
+    // Far from singular, the order of the pivots does not matter, and panels are much faster.
+    Matrix factor = a;
+    if (factor_in_panels(factor) &&
+        (factor.diagonal().array().square() > kSafePivot * a.diagonal().array()).all()) {
+      for (Index j = 1; j < k; ++j) factor.col(j).head(j).setZero();
+      return factor;
+    }
+  }
   Matrix root = Matrix::Zero(k, k);
   Vector remaining = a.diagonal();
   for (Index j = 0; j < k; ++j) {

@@ -1,4 +1,4 @@
-// The small dense solves between passes. Eigen's decompositions are compiled here alone.
+// The small dense solves between passes.
 #pragma once
 
 #include <optional>
@@ -6,6 +6,10 @@
 #include "engine/types.hpp"
 
 namespace hetfast {
+
+inline double dot(const double* a, const double* b, Index count) {
+  return Eigen::Map<const Vector>(a, count).dot(Eigen::Map<const Vector>(b, count));
+}
 
 // F with FF' = A, for positive semi-definite A. NaN if A is not finite.
 Matrix semidefinite_root(const Matrix& a);

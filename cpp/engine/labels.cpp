@@ -225,10 +225,6 @@ void push_text_labels(const TextChunk chunk, Index first, Index end, LabelRuns& 
 
 }  // namespace
 
-Levels encode_labels(const std::int64_t* labels, Index count, std::int32_t* codes) {
-  return encode_integers(labels, 8, count, codes);
-}
-
 Levels encode_integers(const void* data, int width, Index count, std::int32_t* codes) {
   require(width == 1 || width == 2 || width == 4 || width == 8, "unknown width of integer");
   if (count == 0) return {};

@@ -31,7 +31,7 @@ struct TextChunk {
 };
 
 // Each of these stays within bounds even if another thread writes to the labels meanwhile.
-Levels encode_labels(const std::int64_t* labels, Index count, std::int32_t* codes);
+
 // Signed integers of 1, 2, 4 or 8 bytes.
 Levels encode_integers(const void* labels, int width, Index count, std::int32_t* codes);
 // NaN is missing, and the two zeros are one label.

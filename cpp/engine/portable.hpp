@@ -1,6 +1,5 @@
 // A function of a tile that can be sent to the process that holds the rows. Its code is there
-// already, registered under the name of its type when the module loaded, so only its numbers
-// travel.
+// already, registered under the name of its type, so only its numbers travel.
 #pragma once
 
 #include <map>

@@ -65,7 +65,7 @@ SparseSums sums_by_key(const Columns& columns, const Column& key) {
   });
   if (keys.empty()) return {{}, Matrix(width(columns), 0)};
   const auto codes = std::make_shared<std::vector<std::int32_t>>(keys.size());
-  Levels levels = encode_labels(keys.data(), static_cast<Index>(keys.size()), codes->data());
+  Levels levels = encode_integers(keys.data(), 8, static_cast<Index>(keys.size()), codes->data());
   const View view{reinterpret_cast<const char*>(codes->data()), sizeof(std::int32_t),
                   ValueType::i32};
   Matrix sums =

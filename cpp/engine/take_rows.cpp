@@ -51,13 +51,48 @@ class RowTaker {
   std::map<const std::int64_t*, std::shared_ptr<const Selection>> selections_;
 };
 
+using SlicedNodes = std::map<const Node*, std::shared_ptr<const Node>>;
+
+// Rules work row by row, so it is enough to move the views beneath them.
+Columns sliced_columns(Columns columns, Index start, const Extent& extent, SlicedNodes& done) {
+  for (Column& column : columns) {
+    auto& sliced = done[column.node.get()];
+    if (!sliced) {
+      const auto node = std::make_shared<Node>(*column.node);
+      node->extent = extent;
+      node->inputs = sliced_columns(node->inputs, start, extent, done);
+      for (View& view : node->views) {
+        if (view.rows) {
+          view.rows += start;
+        } else {
+          view.data += start * view.stride;
+        }
+      }
+      sliced = node;
+    }
+    column.node = sliced;
+  }
+  return columns;
+}
+
 }  // namespace
 
-Columns take_rows(const Columns& columns, std::vector<std::int64_t> rows) {
+Index rows_in_one_shard(const Columns& columns) {
   require_rows(columns);
-  const std::vector<Index>& extent = *common_extent(columns);
-  require(extent.size() == 1, "rows can be taken only from data in one shard");
-  for (const std::int64_t row : rows) require(row >= 0 && row < extent[0], "a row is out of range");
+  require(common_extent(columns)->size() == 1, "the rows must be in one piece");
+  return row_count(columns);
+}
+
+Columns slice_rows(const Columns& columns, Index start, Index count) {
+  require(start >= 0 && count >= 0 && count <= rows_in_one_shard(columns) - start,
+          "a row is out of range");
+  SlicedNodes done;
+  return sliced_columns(columns, start, std::make_shared<std::vector<Index>>(1, count), done);
+}
+
+Columns take_rows(const Columns& columns, std::vector<std::int64_t> rows) {
+  const Index count = rows_in_one_shard(columns);
+  for (const std::int64_t row : rows) require(row >= 0 && row < count, "a row is out of range");
   RowTaker taker(std::move(rows));
   Columns taken;
   for (const Column& column : columns) taken.push_back(taker.take(column));

@@ -12,6 +12,7 @@ using Vector = Eigen::VectorXd;
 
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double kLogOfTwo = 0.69314718055994530942;
 inline constexpr double kLogTwoPi = 1.8378770664093454836;
 
 // A pass met NaN or infinity, or its sums left the range of a double.

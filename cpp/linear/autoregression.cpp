@@ -4,19 +4,14 @@
 
 #include "engine/cross_products.hpp"
 #include "engine/derived.hpp"
+#include "engine/take_rows.hpp"
 #include "linear/least_squares.hpp"
 
 namespace hetfast {
 namespace {
 
 Column row_range(const Column& column, Index start, Index count) {
-  View view = column.node->views[0];
-  if (view.rows) {
-    view.rows += start;
-  } else {
-    view.data += start * view.stride;
-  }
-  return stored(std::make_shared<std::vector<Index>>(1, count), {view}, column.node);
+  return slice_rows({column}, start, count)[0];
 }
 
 // What the filter cancels sets the level of rounding noise in what it leaves.
@@ -49,8 +44,7 @@ std::optional<Vector> estimate_rho(const TimeSeries& series, const Vector& param
   const Index rows = row_count(series.columns());
   Vector steps = Vector::Ones(params.size() + 1);
   steps.head(params.size()) = -params;
-  Vector residuals(rows);
-  materialise(transform(series.columns(), steps), residuals.data());
+  const Vector residuals = values_of(transform(series.columns(), steps)[0]);
   Vector autocovariances = lag_products(residuals.data(), rows, residuals.mean(), order);
   for (Index lag = 0; lag <= order; ++lag) autocovariances[lag] /= static_cast<double>(rows - lag);
   const double noise = kRankTolerance * steps.cwiseProduct(series.peaks()).norm();

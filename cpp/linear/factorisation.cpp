@@ -2,15 +2,14 @@
 
 #include <vector>
 
+#include "engine/dense.hpp"
 #include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 
 namespace hetfast {
 namespace {
 
-double dot(const double* a, const double* b, Index count) {
-  return Eigen::Map<const Vector>(a, count).dot(Eigen::Map<const Vector>(b, count));
-}
+using hetfast::dot;
 
 DoubleDouble dot(const DoubleDouble* a, const DoubleDouble* b, Index count) {
   DoubleDouble total;

@@ -20,9 +20,6 @@ struct Incidence {
   Index first_group_of(Index part, Index parts) const {
     return std::lower_bound(starts.begin(), starts.end(), rows() * part / parts) - starts.begin();
   }
-  Index factor_of(Index level) const {
-    return std::upper_bound(offsets.begin(), offsets.end(), level) - offsets.begin() - 1;
-  }
 
   // A column's values in sorted order, and the way back.
   std::vector<double> sorted(const Column& column) const;

@@ -10,7 +10,7 @@
 #include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 #include "engine/take_rows.hpp"
-#include "engine/tile.hpp"
+#include "engine/visit_rows.hpp"
 
 namespace hetfast {
 namespace {
@@ -22,15 +22,11 @@ constexpr double kSeriesTrace = 0.25;
 constexpr double kUnitLeverage = 1e-10;  // a smaller 1 - eigenvalue cannot be told from zero
 constexpr double kBlockRounding = 1e-12;
 
-double block_dot(const double* a, const double* b, Index count) {
-  return Eigen::Map<const Vector>(a, count).dot(Eigen::Map<const Vector>(b, count));
-}
-
 // Sa for symmetric S, without the allocations that would dominate a small cluster.
 void multiply_symmetric(const Matrix& s, const Matrix& a, Matrix& out) {
   const Index size = s.rows();
   for (Index j = 0; j < a.cols(); ++j) {
-    for (Index i = 0; i < size; ++i) out(i, j) = block_dot(&s(0, i), &a(0, j), size);
+    for (Index i = 0; i < size; ++i) out(i, j) = dot(&s(0, i), &a(0, j), size);
     check_interrupt_if_wide(size);
   }
 }
@@ -38,18 +34,11 @@ void multiply_symmetric(const Matrix& s, const Matrix& a, Matrix& out) {
 // Calls use(row, code) for each row, in order.
 template <class Use>
 void for_each_code(const Column& codes, Index groups, Use use) {
-  const Plan plan({codes});
-  Tile tile(plan, 0, kBlockTileRows);
-  const Index rows = row_count({codes});
-  for (Index start = 0; start < rows; start += kBlockTileRows) {
-    tile.load(start, std::min(kBlockTileRows, rows - start));
-    for (Index i = 0; i < tile.count(); ++i) {
-      const double code = tile.columns()[0][i];
-      require(code >= 0.0 && code < static_cast<double>(groups), "a cluster is out of range");
-      use(start + i, static_cast<Index>(code));
-    }
-    check_interrupt();
-  }
+  Index row = 0;
+  visit_rows({codes}, [&](Inputs in, Index count) {
+    require_codes(in[0], padded(count), groups);
+    for (Index i = 0; i < count; ++i) use(row++, static_cast<Index>(in[0][i]));
+  });
 }
 
 // For one direction, the trace and the sum of squares of the matrix that has d[g] on its diagonal
@@ -67,7 +56,7 @@ struct SatterthwaiteSums {
     const Index rank = outer.rows();
     for (Index j = 0; j < rank; ++j) {
       double* const column = &outer(0, j);
-      const double below = block_dot(column + j + 1, t + j + 1, rank - j - 1);
+      const double below = dot(column + j + 1, t + j + 1, rank - j - 1);
       squares += 2.0 * t[j] * (column[j] * t[j] + 2.0 * below);
       for (Index i = j; i < rank; ++i) column[i] += t[i] * t[j];
     }
@@ -111,8 +100,8 @@ struct ClusterBlocks::Block {
   void add(Inputs in, Index first, Index count) {
     const Index rank = gram.rows();
     for (Index j = 0; j < rank; ++j) {
-      score[j] += block_dot(in[j] + first, in[rank] + first, count);
-      for (Index i = j; i < rank; ++i) gram(i, j) += block_dot(in[i] + first, in[j] + first, count);
+      score[j] += dot(in[j] + first, in[rank] + first, count);
+      for (Index i = j; i < rank; ++i) gram(i, j) += dot(in[i] + first, in[j] + first, count);
       check_interrupt_if_wide(rank);
     }
   }
@@ -152,7 +141,7 @@ struct ClusterBlocks::Block {
     if (solver.info() != Eigen::Success) throw NonFiniteError();
     term_ = transposed_product(solver.eigenvectors(), directions);
     for (Index j = 0; j < term_.cols(); ++j) {
-      const double length = block_dot(&directions(0, j), &directions(0, j), term_.rows());
+      const double length = dot(&directions(0, j), &directions(0, j), term_.rows());
       for (Index i = 0; i < term_.rows(); ++i) {
         const double eigenvalue = solver.eigenvalues()[i];
         const bool unit = 1.0 - eigenvalue < kUnitLeverage;
@@ -173,8 +162,7 @@ ClusterBlocks::ClusterBlocks(const Columns& basis, const Column& residuals, cons
     : columns_(shift_and_scale(basis + Columns{residuals}, {}, square_root(weights))),
       rank_(width(basis)),
       power_(power) {
-  require_rows(columns_);
-  require(common_extent(columns_ + Columns{codes})->size() == 1, "the data must be in one shard");
+  rows_in_one_shard(columns_ + Columns{codes});
   require(rank_ > 0 && groups > 0, "there must be at least one column and one cluster");
   require(power >= 0.0 && power <= 1.0, "the power must lie between 0 and 1");
   starts_.assign(groups + 1, 0);
@@ -237,7 +225,7 @@ ClusterScores ClusterBlocks::scores(const Matrix& directions) const {
   std::vector<char> essential(groups());
   const auto store = [&](Index, const Block& block) {
     for (Index j = 0; j < directions.cols(); ++j) {
-      result.table(j, block.cluster) = block_dot(&block.adjusted(0, j), block.score.data(), rank_);
+      result.table(j, block.cluster) = dot(&block.adjusted(0, j), block.score.data(), rank_);
     }
     essential[block.cluster] = block.essential;
   };
@@ -256,7 +244,7 @@ Vector ClusterBlocks::satterthwaite(const Matrix& directions) const {
     if (parts[slot].empty()) parts[slot] = empty;
     for (Index j = 0; j < count; ++j) {
       const double* const t = &block.leveraged(0, j);
-      const double diagonal = block_dot(&block.adjusted(0, j), t, rank_) - block_dot(t, t, rank_);
+      const double diagonal = dot(&block.adjusted(0, j), t, rank_) - dot(t, t, rank_);
       parts[slot][j].add(diagonal, t);
     }
   };
@@ -267,7 +255,7 @@ Vector ClusterBlocks::satterthwaite(const Matrix& directions) const {
 
   Vector df(count);
   for (Index j = 0; j < count; ++j) {
-    const double length = block_dot(&directions(0, j), &directions(0, j), rank_);
+    const double length = dot(&directions(0, j), &directions(0, j), rank_);
     const bool varies = total[j].trace > kBlockRounding * length;
     df[j] = varies ? total[j].trace * total[j].trace / total[j].squares : kNaN;
   }
@@ -280,7 +268,7 @@ Columns ClusterBlocks::bootstrap_sums(const Matrix& directions) const {
   const auto store = [&](Index, const Block& block) {
     double* out = std::copy_n(block.score.data(), rank_, &table(0, block.cluster));
     for (Index j = 0; j < count; ++j) {
-      *out++ = block_dot(&block.adjusted(0, j), block.score.data(), rank_);
+      *out++ = dot(&block.adjusted(0, j), block.score.data(), rank_);
     }
     std::copy_n(block.leveraged.data(), rank_ * count, out);
   };

@@ -1,38 +1,14 @@
 #include "sandwich/row_order.hpp"
 
 #include <algorithm>
-#include <map>
 #include <numeric>
 
 #include "engine/pass.hpp"
 #include "engine/pool.hpp"
+#include "engine/take_rows.hpp"
 
 namespace hetfast {
 namespace {
-
-using SlicedNodes = std::map<const Node*, std::shared_ptr<const Node>>;
-
-// Rules work row by row, so it is enough to move the views beneath them.
-Columns sliced_columns(Columns columns, Index start, const Extent& extent, SlicedNodes& done) {
-  for (Column& column : columns) {
-    auto& sliced = done[column.node.get()];
-    if (!sliced) {
-      const auto node = std::make_shared<Node>(*column.node);
-      node->extent = extent;
-      node->inputs = sliced_columns(node->inputs, start, extent, done);
-      for (View& view : node->views) {
-        if (view.rows) {
-          view.rows += start;
-        } else {
-          view.data += start * view.stride;
-        }
-      }
-      sliced = node;
-    }
-    column.node = sliced;
-  }
-  return columns;
-}
 
 constexpr int kPeriodBits = 32;
 
@@ -78,19 +54,6 @@ RowList rows_by_key(const RowList& keys, Index groups) {
 }
 
 }  // namespace
-
-Index rows_in_one_shard(const Columns& columns) {
-  require_rows(columns);
-  require(common_extent(columns)->size() == 1, "lags need the rows in one shard");
-  return row_count(columns);
-}
-
-Columns slice_rows(const Columns& columns, Index start, Index count) {
-  require(start >= 0 && count >= 0 && count <= rows_in_one_shard(columns) - start,
-          "a row is out of range");
-  SlicedNodes done;
-  return sliced_columns(columns, start, std::make_shared<std::vector<Index>>(1, count), done);
-}
 
 PanelOrder panel_order(const Column& group, Index groups, const Column& period) {
   require(groups > 0 && groups <= Index{1} << (63 - kPeriodBits), "too many groups, or none");

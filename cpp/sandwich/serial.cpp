@@ -12,7 +12,7 @@
 #include "engine/pass.hpp"
 #include "engine/pool.hpp"
 #include "engine/simd.hpp"
-#include "sandwich/row_order.hpp"
+#include "engine/take_rows.hpp"
 
 namespace hetfast {
 namespace {

@@ -6,6 +6,7 @@
 #include "engine/long_tasks.hpp"
 #include "engine/pass.hpp"
 #include "engine/pool.hpp"
+#include "engine/take_rows.hpp"
 
 namespace hetfast {
 namespace {
@@ -132,10 +133,9 @@ Vector wild_statistics(const Columns& sums, const Matrix& directions, const Wild
   const Index rank = directions.rows(), tests = directions.cols();
   require(directions.size() > 0 && width(sums) == rank + tests + rank * tests,
           "the sums must suit the directions");
-  require_rows(sums);
-  require(common_extent(sums)->size() == 1, "the data must be in one shard");
+  const Index units = rows_in_one_shard(sums);
   require(draws.count > 0 && !draws.support.empty(), "there must be draws, and weights to draw");
-  require(draws.random || std::pow(draws.support.size(), row_count(sums)) < 1e18,
+  require(draws.random || std::pow(draws.support.size(), units) < 1e18,
           "there are too many units to enumerate");
   Vector statistics(draws.count);
   const Index batches = (draws.count + kDrawsPerPass - 1) / kDrawsPerPass;

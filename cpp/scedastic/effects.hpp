@@ -43,8 +43,8 @@ Columns without_effects(const Absorber& absorber, const Columns& columns);
 double dummies_log_determinant(const Absorber& absorber);
 
 // One less the effects' leverage: the share of an error's variance that its residual keeps. Where
-// the leverage would cost too much, the product of each factor's own share, scaled to sum to n -
-// df.
+// the leverage would cost too much, the product of each factor's own share, scaled so that the sum
+// is n - df.
 Column residual_share(const Absorber& absorber, double df);
 
 }  // namespace hetfast

@@ -8,7 +8,7 @@ namespace {
 constexpr double kPi = 3.14159265358979323846;
 // ln chi-squared(1) has the mean digamma(1/2) + ln 2 = -(Euler's constant + ln 2), and the
 // variance trigamma(1/2) = pi^2 / 2 (Harvey 1976, eq. 6 and 7).
-constexpr double kLogChiSquareBias = 0.57721566490153286061 + 0.69314718055994530942;
+constexpr double kLogChiSquareBias = 0.57721566490153286061 + kLogOfTwo;
 constexpr double kLogChiSquareVariance = kPi * kPi / 2.0;
 
 const VarianceForm kExp{

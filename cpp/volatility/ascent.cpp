@@ -8,7 +8,8 @@ namespace {
 
 constexpr double kSufficientGain = 1e-4;  // of what the slope promises
 constexpr int kNewtonRejections = 8, kMostRejections = 50;
-constexpr double kRidge = 1e-12;  // a flat direction has no score, and so gets no step
+constexpr double kRidge = 1e-12;             // a flat direction has no score, and so gets no step
+constexpr double kLeastInformation = 1e-14;  // for each date
 constexpr std::size_t kFewCrossings = 4;
 constexpr double kProbeShock = 100.0 * kZeroShock;
 
@@ -62,7 +63,7 @@ StepProblem Ascent::step_problem() const {
                       here_.score,           Vector(params_.size()),
                       here_.shock_gradients, Vector(kinks_.size())};
   for (Index i = 0; i < params_.size(); ++i) {
-    problem.scales[i] = 1.0 / std::sqrt(std::max(here_.outer(i, i), 1e-14 * dates_));
+    problem.scales[i] = 1.0 / std::sqrt(std::max(here_.outer(i, i), kLeastInformation * dates_));
   }
   for (std::size_t j = 0; j < kinks_.size(); ++j) problem.changes[j] = -here_.shocks[kinks_[j]];
   return problem;
@@ -70,7 +71,8 @@ StepProblem Ascent::step_problem() const {
 
 Matrix Ascent::scoring_matrix() const {
   Matrix matrix = here_.outer;
-  for (Index i = 0; i < matrix.rows(); ++i) matrix(i, i) += kRidge * matrix(i, i) + 1e-14 * dates_;
+  for (Index i = 0; i < matrix.rows(); ++i)
+    matrix(i, i) += kRidge * matrix(i, i) + kLeastInformation * dates_;
   return matrix;
 }
 
@@ -102,7 +104,7 @@ std::optional<Step> Ascent::newton_step(const StepProblem& problem, const Step& 
     Matrix curvature = here_.negative_hessian;
     for (Index j = 0; j < curvature.cols(); ++j) {
       for (Index i = 0; i < curvature.rows(); ++i) curvature(i, j) += damping * here_.outer(i, j);
-      curvature(j, j) += kRidge * here_.outer(j, j) + 1e-14 * dates_;
+      curvature(j, j) += kRidge * here_.outer(j, j) + kLeastInformation * dates_;
     }
     return best_step(problem, curvature, held);
   };

@@ -6,7 +6,6 @@ namespace {
 using Constants = Density::Constants;
 
 constexpr double kLogPi = 1.14472988584940017414;
-constexpr double kLogOfTwo = 0.69314718055994530942;
 
 double at_zero(const Constants&) { return 0.0; }
 

@@ -13,8 +13,7 @@ using namespace first_order;
 constexpr int kLanes = Lanes::kCount;
 constexpr Index kDatesPerChunk = 32768;
 
-// Fields<Lanes> and Fields<double> hold like fields in one order, so a lane is moved field by
-// field.
+// Fields<Lanes> and Fields<double> hold like fields in one order, so a lane moves field by field.
 template <template <class> class Fields>
 void set_lane(Fields<Lanes>& wide, int lane, const Fields<double>& one) {
   for (std::size_t at = 0; at < sizeof one; at += sizeof(double)) {

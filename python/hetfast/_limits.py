@@ -13,7 +13,7 @@ MAX_INTERACTION_ORDER = 32
 # Terms that one operator multiplies out, before those that repeat are merged.
 MAX_TERM_PRODUCTS = 50_000
 
-MAX_AR_ORDER = 1000
+MAX_AR_ORDER = 10_000
 MAX_VOLATILITY_LAG = 1000
 MAX_KERNEL_LAGS = 100_000_000
 MAX_REPLICATIONS = 100_000_000

@@ -112,7 +112,7 @@ void passes() {
   std::vector<std::int64_t> labels(kRows);
   for (Index i = 0; i < kRows; ++i) labels[i] = i % kGroups * 1'000'003;
   std::vector<std::int32_t> codes(kRows);
-  expect(encode_labels(labels.data(), kRows, codes.data()).counts ==
+  expect(encode_integers(labels.data(), 8, kRows, codes.data()).counts ==
              std::vector<std::int64_t>(kGroups, kPerGroup),
          "labels are counted");
 

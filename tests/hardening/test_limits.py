@@ -53,8 +53,8 @@ REFUSALS = {
     "limit is 100,000,000.*maxlags": lambda: hetfast.OLS(Y, X).fit(
         cov_type="hac-groupsum", cov_kwds={"maxlags": 10**9, "time": np.r_[:4999, 10**10]}
     ),
-    "rho=1001.*limit is 1,000.*fewer": lambda: hetfast.GLSAR(Y, X, 1001),
-    "rho has order 1,001.*limit is 1,000.*fewer": lambda: hetfast.GLSAR(Y, X, np.zeros(1001)),
+    "rho=10001.*limit is 10,000.*fewer": lambda: hetfast.GLSAR(Y, X, 10001),
+    "rho has order 10,001.*limit is 10,000.*fewer": lambda: hetfast.GLSAR(Y, X, np.zeros(10001)),
     "q reaches back.*limit is 1,000.*fewer": lambda: hetfast.arch_model(Y, q=10**9),
     "lags reaches back.*limit is 1,000": lambda: hetfast.arch_model(Y, mean="AR", lags=[1, 1001]),
     "reps=1,000,000,000,000.*100,000,000.*fewer": lambda: (
