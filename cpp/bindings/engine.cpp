@@ -27,9 +27,11 @@ ValueType value_type(const py::dtype& dtype) {
 
 Columns view_arrays(std::vector<py::array> arrays, const std::optional<RowSelection>& rows) {
   require(!arrays.empty(), "there must be at least one array");
+  Index column_count = 0;
   for (const py::array& array : arrays) {
     require(array.ndim() == 1 || array.ndim() == 2, "arrays must have one or two dimensions");
     require(array.shape(0) == arrays[0].shape(0), "arrays must have the same number of rows");
+    column_count += array.ndim() == 2 ? array.shape(1) : 1;
   }
   const Index length = arrays[0].shape(0);
   const std::int64_t* selection = rows ? rows->data() : nullptr;
@@ -45,6 +47,7 @@ Columns view_arrays(std::vector<py::array> arrays, const std::optional<RowSelect
     delete held;
   });
   Columns columns;
+  columns.reserve(column_count);
   for (const py::array& array : owner->first) {
     View view{static_cast<const char*>(array.data()), array.strides(0), value_type(array.dtype()),
               selection};
@@ -132,8 +135,7 @@ void register_columns(py::module_& module) {
           },
           "function"_a, "floor"_a = 0.0)
       .def("to_numpy", to_numpy)
-      .def("sample", [](const Columns& self) { return sample(self, 4); })
-      .def("fingerprint", fingerprint);
+      .def("sample", [](const Columns& self) { return sample(self, 4); });
 }
 
 }  // namespace
@@ -156,6 +158,12 @@ void register_engine(py::module_& module) {
         return names[static_cast<int>(report.outcome)];
       });
 
+  module.def("fingerprint", [](const py::args& blocks) {
+    std::uint64_t hash = 0;
+    for (const py::handle block : blocks)
+      hash = 31 * hash + fingerprint(block.cast<const Columns&>());
+    return hash;
+  });
   module.def("scan", scan, "columns"_a, WithoutGil());
 
   module.def(

@@ -3,21 +3,42 @@
 #include "sandwich/hc.hpp"
 
 namespace hetfast {
+namespace {
+
+using MatrixArray = py::array_t<double, py::array::f_style | py::array::forcecast>;
+
+// Below this many multiply-adds, setting up a blocked product costs more than it saves.
+constexpr Index kFewProducts = 2000;
+
+// Plain arrays in and out: for a small matrix, pybind11's Eigen casters cost more than the work.
+py::array sandwich_errors(const MatrixArray& basis, const MatrixArray& meat_root) {
+  require(basis.ndim() == 2 && meat_root.ndim() == 2 && basis.shape(1) == meat_root.shape(0),
+          "the basis and the meat must conform");
+  const Eigen::Map<const Matrix> left(basis.data(), basis.shape(0), basis.shape(1));
+  const Eigen::Map<const Matrix> right(meat_root.data(), meat_root.shape(0), meat_root.shape(1));
+  py::array_t<double> result(left.rows());
+  Eigen::Map<Vector> errors(result.mutable_data(), left.rows());
+  if (left.size() * right.cols() > kFewProducts) {
+    const ReleasedGil released;
+    errors = product(left, right).rowwise().norm();
+    return result;
+  }
+  for (Index i = 0; i < left.rows(); ++i) {
+    double variance = 0.0;
+    for (Index j = 0; j < right.cols(); ++j) {
+      double entry = 0.0;
+      for (Index l = 0; l < left.cols(); ++l) entry += left(i, l) * right(l, j);
+      variance += entry * entry;
+    }
+    errors[i] = std::sqrt(variance);
+  }
+  return result;
+}
+
+}  // namespace
 
 void register_sandwich(py::module_& module) {
-  py::class_<HcMeat>(module, "HcMeat", py::module_local(), py::is_final())
-      .def_readonly("root", &HcMeat::root)
-      .def_readonly("saturated_rows", &HcMeat::saturated_rows)
-      .def_readonly("saturated", &HcMeat::saturated);
-
-  using MatrixView = Eigen::Ref<const Matrix>;
-  module.def(
-      "sandwich_errors",
-      [](const MatrixView& basis, const MatrixView& meat_root) -> Vector {
-        require(basis.cols() == meat_root.rows(), "the basis and the meat must conform");
-        return product(basis, meat_root).rowwise().norm();
-      },
-      "basis"_a, "meat_root"_a, WithoutGil());
+  module.def("sandwich_errors", sandwich_errors, "basis"_a, "meat_root"_a);
 
   module.def(
       "hc_meat",
@@ -25,7 +46,11 @@ void register_sandwich(py::module_& module) {
          const std::optional<Columns>& absorbed_leverage) {
         const auto type =
             enum_from_name<HcType>(kind, {"HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"});
-        return hc_meat(fit, type, frequency, absorbed_df, absorbed_leverage.value_or(Columns()));
+        HcMeat meat =
+            hc_meat(fit, type, frequency, absorbed_df, absorbed_leverage.value_or(Columns()));
+        std::optional<Matrix> saturated;
+        if (meat.saturated_rows > 0) saturated = std::move(meat.saturated);
+        return std::pair(std::move(meat.root), std::move(saturated));
       },
       "fit"_a, "kind"_a, "frequency"_a = false, "absorbed_df"_a = 0.0,
       "absorbed_leverage"_a = py::none(), WithoutGil());

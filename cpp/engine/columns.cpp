@@ -26,8 +26,8 @@ Column stored_like(const Column& other, View view, std::shared_ptr<const void> o
   return {node, 0};
 }
 
-Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes, bool may_overwrite) {
-  if (width == 0) return {};
+std::shared_ptr<const Node> derived_node(Columns inputs, Index width, Rule rule, Vector magnitudes,
+                                         bool may_overwrite) {
   auto node = std::make_shared<Node>();
   node->extent = common_extent(inputs);
   node->width = width;
@@ -36,6 +36,13 @@ Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes, bool m
   node->rule = std::move(rule);
   node->may_overwrite = may_overwrite;
   node->magnitudes = std::move(magnitudes);
+  return node;
+}
+
+Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes, bool may_overwrite) {
+  if (width == 0) return {};
+  const auto node =
+      derived_node(std::move(inputs), width, std::move(rule), std::move(magnitudes), may_overwrite);
   Columns outputs(width);
   for (Index j = 0; j < width; ++j) outputs[j] = {node, j};
   return outputs;
@@ -87,6 +94,17 @@ void require_rows(const Columns& columns) {
 Index row_count(const Columns& columns) {
   const auto& rows = *common_extent(columns);
   return std::accumulate(rows.begin(), rows.end(), Index{0});
+}
+
+Columns operator+(const Columns& left, const Columns& right) {
+  Columns both;
+  both.reserve(left.size() + right.size());
+  return std::move(both) + left + right;
+}
+
+Columns operator+(Columns&& left, const Columns& right) {
+  left.insert(left.end(), right.begin(), right.end());
+  return std::move(left);
 }
 
 }  // namespace hetfast

@@ -68,6 +68,9 @@ Column stored(Extent extent, std::vector<View> views, std::shared_ptr<const void
 Column stored_like(const Column& other, View view, std::shared_ptr<const void> owner);
 Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes = {},
                bool may_overwrite = false);
+// The node behind `derive`, for a caller that places the outputs itself.
+std::shared_ptr<const Node> derived_node(Columns inputs, Index width, Rule rule,
+                                         Vector magnitudes = {}, bool may_overwrite = false);
 Column constant_like(const Column& other, double value);
 
 // Stored columns end to end, each keeping its own pieces.
@@ -83,9 +86,7 @@ void require_rows(const Columns& columns);
 
 inline Index width(const Columns& columns) { return static_cast<Index>(columns.size()); }
 
-inline Columns operator+(Columns left, const Columns& right) {
-  left.insert(left.end(), right.begin(), right.end());
-  return left;
-}
+Columns operator+(const Columns& left, const Columns& right);
+Columns operator+(Columns&& left, const Columns& right);
 
 }  // namespace hetfast

@@ -45,6 +45,9 @@ struct MomentKernel {
 Moments moments(const MomentRequest& request) {
   Pass pass;
   MomentKernel kernel{{}, width(request.summed)};
+  std::size_t column_count = request.summed.size() + request.maximised.size();
+  for (const Columns& block : request.blocks) column_count += block.size();
+  pass.columns.reserve(column_count);
   for (const Columns& block : request.blocks) {
     pass.columns = std::move(pass.columns) + block;
     pass.sum_count += width(block) * width(block);

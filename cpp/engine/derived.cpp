@@ -12,6 +12,7 @@ class PackedCoefficients {
   PackedCoefficients() = default;
   explicit PackedCoefficients(const Matrix& c) : columns_(c.cols()) {
     values_.reserve(c.size());
+    depths_.reserve((columns_ + 2) / 3);
     for (Index first = 0, span = (columns_ - 1) % 3 + 1; first < columns_;
          first += span, span = 3) {
       const auto group = c.middleCols(first, span);
@@ -100,25 +101,26 @@ Columns shift_and_scale(const Columns& columns, const Vector& shifts, const Colu
   require(shifts.size() == 0 || shifts.size() == width(columns), "one shift a column is needed");
   require(factor.size() <= 1, "the factor must be one column");
   if (factor.empty() && (shifts.array() == 0.0).all()) return columns;
-  std::vector<Index> positions;
+  const auto shift = [&](Index j) { return shifts.size() ? shifts[j] : 0.0; };
+  const auto changes = [&](Index j) { return !factor.empty() || shift(j) != 0.0; };
   std::vector<double> amounts;
-  Columns changing;
-  positions.reserve(columns.size());
+  Columns changing, result;
   amounts.reserve(columns.size());
   changing.reserve(columns.size() + 1);
   for (Index j = 0; j < width(columns); ++j) {
-    const double shift = shifts.size() ? shifts[j] : 0.0;
-    if (shift == 0.0 && factor.empty()) continue;
-    positions.push_back(j);
-    amounts.push_back(shift);
+    if (!changes(j)) continue;
+    amounts.push_back(shift(j));
     changing.push_back(columns[j]);
   }
   const Index count = width(changing);
+  if (count == 0) return columns;
   Rule rule = factor.empty() ? Rule(ShiftRule<false>{std::move(amounts)})
                              : Rule(ShiftRule<true>{std::move(amounts)});
-  const Columns changed = derive(std::move(changing) + factor, count, std::move(rule), {}, true);
-  Columns result = columns;
-  for (Index j = 0; j < count; ++j) result[positions[j]] = changed[j];
+  const auto node = derived_node(std::move(changing) + factor, count, std::move(rule), {}, true);
+  result.reserve(columns.size());
+  for (Index j = 0, output = 0; j < width(columns); ++j) {
+    result.push_back(changes(j) ? Column{node, output++} : columns[j]);
+  }
   return result;
 }
 
@@ -129,7 +131,7 @@ Columns transform(const Columns& columns, const Matrix& coefficients) {
 
 Column squared_row_norms(const Columns& columns, const Matrix& coefficients) {
   require(coefficients.rows() == width(columns), "one coefficient a column is needed");
-  return derive(columns, 1, RowNormRule(coefficients))[0];
+  return {derived_node(columns, 1, RowNormRule(coefficients))};
 }
 
 }  // namespace hetfast

@@ -26,8 +26,8 @@ Rule rowwise_rule(Function function, std::index_sequence<kInput...>) {
 // function may capture nothing but doubles, by value, since its bytes travel to other processes.
 template <class Function, class... Each>
 Column rowwise(Function function, const Each&... inputs) {
-  return derive({inputs...}, 1,
-                detail::rowwise_rule(function, std::index_sequence_for<Each...>()))[0];
+  return {derived_node({inputs...}, 1,
+                       detail::rowwise_rule(function, std::index_sequence_for<Each...>()))};
 }
 
 // The square root of one column, or of none.

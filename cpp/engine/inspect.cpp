@@ -79,8 +79,26 @@ Matrix sample(const Columns& columns, Index pieces) {
 }
 
 std::uint64_t fingerprint(const Columns& columns) {
-  constexpr Index kRowsSeen = 64;
-  std::uint64_t hash = 0;
+  constexpr Index kRowsSeen = 64, kChains = 4;
+  // The rotation lets a change of sign or exponent reach the low bits.
+  const auto mix = [](std::uint64_t hash, std::uint64_t bits) {
+    return ((hash << 23 | hash >> 41) ^ bits) * 0x9E3779B97F4A7C15u;
+  };
+  // Separate chains, so that no multiplication waits for the one before it.
+  std::uint64_t chains[kChains] = {};
+  const auto add = [&](const char* values, Index stride, Index count) {
+    const auto bits = [&](Index i) {
+      std::uint64_t value;
+      std::memcpy(&value, values + i * stride, sizeof value);
+      return value;
+    };
+    Index i = 0;
+    for (; i + kChains <= count; i += kChains) {
+      HETFAST_UNROLL
+      for (Index c = 0; c < kChains; ++c) chains[c] = mix(chains[c], bits(i + c));
+    }
+    for (; i < count; ++i) chains[0] = mix(chains[0], bits(i));
+  };
   for (const Column& column : columns) {
     for (std::size_t shard = 0; shard < column.node->views.size(); ++shard) {
       const Index rows = (*column.node->extent)[shard], count = std::min(rows, kRowsSeen);
@@ -91,17 +109,15 @@ std::uint64_t fingerprint(const Columns& columns) {
         for (Index i = 0; i < count; ++i) convert(spread, i * step, 1, values + i);
       } else {
         spread.stride *= step;
-        convert(spread, 0, count, values);
+        if (spread.type != ValueType::f64) convert(spread, 0, count, values);
       }
-      for (Index i = 0; i < count; ++i) {
-        std::uint64_t bits;
-        std::memcpy(&bits, values + i, sizeof bits);
-        // The rotation lets a change of sign or exponent reach the low bits.
-        hash = ((hash << 23 | hash >> 41) ^ bits) * 0x9E3779B97F4A7C15u;
+      if (spread.rows || spread.type != ValueType::f64) {
+        spread = {reinterpret_cast<const char*>(values), sizeof(double)};
       }
+      add(spread.data, spread.stride, count);
     }
   }
-  return hash;
+  return std::accumulate(chains, chains + kChains, std::uint64_t{0}, mix);
 }
 
 std::uint64_t checksum(const Columns& columns) {

@@ -39,6 +39,11 @@ bool is_plain(const View& view) {
          reinterpret_cast<std::uintptr_t>(view.data) % kDouble == 0;
 }
 
+bool lies_beside(const View& view, const View& last) {
+  return is_plain(view) && is_plain(last) && view.stride == last.stride &&
+         std::abs(view.stride) > kDouble && view.data == last.data + kDouble;
+}
+
 // Whether most of the memory between a run's rows is wanted, so that it pays to fetch it all.
 bool is_dense(const View& view, Index columns) {
   return !view.rows && view.stride > 0 && view.stride <= std::max(2 * columns * kDouble, Index{96});
@@ -93,30 +98,27 @@ void convert(const View& view, Index start, Index count, double* out) {
   kConverters[static_cast<int>(view.type)](view, start, count, out);
 }
 
-Loader::Loader(const std::vector<View>& views, Outputs buffers, const double** values,
+Loader::Loader(const SmallVector<const View*>& views, Outputs buffers, const double** values,
                Index capacity)
     : values_(values) {
-  std::vector<Index> slots(views.size());
+  SmallVector<Index> slots(views.size());
   std::iota(slots.begin(), slots.end(), Index{0});
   std::sort(slots.begin(), slots.end(),
-            [&](Index a, Index b) { return sort_key(views[a]) < sort_key(views[b]); });
+            [&](Index a, Index b) { return sort_key(*views[a]) < sort_key(*views[b]); });
   for (const Index slot : slots) {
-    const View& view = views[slot];
-    if (!runs_.empty()) {
-      Run& run = runs_.back();
-      const View& last = views[run.slots.back()];
-      if (sort_key(view) == sort_key(last)) {
-        repeats_.emplace_back(slot, run.slots.back());
-        continue;
-      }
-      if (is_plain(view) && is_plain(last) && view.stride == last.stride &&
-          std::abs(view.stride) > kDouble && view.data == last.data + kDouble) {
-        run.slots.push_back(slot);
-        run.buffers.push_back(buffers[slot]);
-        continue;
-      }
+    const View& view = *views[slot];
+    const View* const last = slots_.empty() ? nullptr : views[slots_.back()];
+    if (last && sort_key(view) == sort_key(*last)) {
+      repeats_.push_back({slot, slots_.back()});
+      continue;
     }
-    runs_.push_back({view, {slot}, {buffers[slot]}});
+    if (last && lies_beside(view, *last)) {
+      ++runs_.back().columns;
+    } else {
+      runs_.push_back({&view, slots_.size(), 1});
+    }
+    slots_.push_back(slot);
+    buffers_.push_back(buffers[slot]);
     if (view.stride == 0) convert({view.data, 0, view.type}, 0, capacity, buffers[slot]);
   }
 }
@@ -125,13 +127,15 @@ void Loader::load(Index start, Index count, bool more_follows) {
   pieces_.clear();
   const Index padding = padded(count) - count;
   for (const Run& run : runs_) {
-    const View& view = run.view;
-    const Index columns = static_cast<Index>(run.slots.size());
+    const View& view = *run.view;
+    const Index columns = run.columns;
+    const Index* const slots = slots_.data() + run.first;
+    const Outputs buffers = buffers_.data() + run.first;
     const bool fetches = more_follows && is_dense(view, columns);
     const bool starts_fetching = fetches && columns > 1 && columns <= kMostFetchingColumns;
     if (fetches) look_ahead(run, start + count, count, starts_fetching ? (columns + 1) / 2 : 0);
     if (view.stride == kDouble && is_plain(view) && padding == 0) {
-      values_[run.slots[0]] = reinterpret_cast<const double*>(view.data) + start;
+      values_[slots[0]] = reinterpret_cast<const double*>(view.data) + start;
       continue;
     }
     // A constant column was filled once, and only a shard's last tile is padded.
@@ -139,12 +143,12 @@ void Loader::load(Index start, Index count, bool more_follows) {
     if (columns > 1) {
       done = count - count % Lanes::kCount;
       const char* const next = view.data + (start + count) * view.stride;
-      (starts_fetching ? transpose<true> : transpose<false>)(view, columns, start, done,
-                                                             run.buffers.data(), next);
+      (starts_fetching ? transpose<true> : transpose<false>)(view, columns, start, done, buffers,
+                                                             next);
     }
     for (Index j = 0; j < columns; ++j) {
-      double* const buffer = run.buffers[j];
-      values_[run.slots[j]] = buffer;
+      double* const buffer = buffers[j];
+      values_[slots[j]] = buffer;
       if (done < count) {
         convert({view.data + j * kDouble, view.stride, view.type, view.rows}, start + done,
                 count - done, buffer + done);
@@ -159,17 +163,17 @@ void Loader::load(Index start, Index count, bool more_follows) {
 
 bool Loader::refills(Index slot) const {
   const auto involves = [slot](auto repeat) {
-    return repeat.first == slot || repeat.second == slot;
+    return repeat.slot == slot || repeat.original == slot;
   };
-  const auto is_constant = [slot](const Run& run) {
-    return run.view.stride == 0 && run.slots[0] == slot;
+  const auto is_constant = [&](const Run& run) {
+    return run.view->stride == 0 && slots_[run.first] == slot;
   };
   return std::none_of(repeats_.begin(), repeats_.end(), involves) &&
          std::none_of(runs_.begin(), runs_.end(), is_constant);
 }
 
 void Loader::look_ahead(const Run& run, Index start, Index count, Index fetched) {
-  const View& view = run.view;
+  const View& view = *run.view;
   for (Index offset = fetched * kDouble; offset < view.stride; offset += kDouble) {
     pieces_.push_back(view.data + start * view.stride + offset * count);
   }

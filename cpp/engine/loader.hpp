@@ -3,6 +3,7 @@
 
 #include "engine/columns.hpp"
 #include "engine/simd.hpp"
+#include "engine/small_vector.hpp"
 
 namespace hetfast {
 
@@ -12,7 +13,9 @@ void convert(const View& view, Index start, Index count, double* out);
 class Loader {
  public:
   // Column j is converted into buffers[j] unless it can be read in place; values[j] says where.
-  Loader(const std::vector<View>& views, Outputs buffers, const double** values, Index capacity);
+  // The views must outlive the loader.
+  Loader(const SmallVector<const View*>& views, Outputs buffers, const double** values,
+         Index capacity);
 
   // `more_follows` promises a full tile after this one. Some of that is fetched here, and the
   // lookahead lists the rest.
@@ -24,17 +27,23 @@ class Loader {
  private:
   // Doubles that lie side by side in each row, as in a C-ordered matrix; or one other column.
   struct Run {
-    View view;
-    std::vector<Index> slots;
-    std::vector<double*> buffers;
+    const View* view;
+    Index first, columns;  // in slots_ and buffers_
+  };
+
+  // Slots that view the same memory.
+  struct Repeat {
+    Index slot, original;
   };
 
   void look_ahead(const Run& run, Index start, Index count, Index fetched);
 
-  std::vector<Run> runs_;
-  std::vector<const char*> pieces_;
+  SmallVector<Run> runs_;
+  SmallVector<Index> slots_;
+  SmallVector<double*> buffers_;
+  SmallVector<const char*> pieces_;
   Lookahead lookahead_;
-  std::vector<std::pair<Index, Index>> repeats_;  // slots that view the same memory
+  SmallVector<Repeat> repeats_;
   const double** values_;
 };
 

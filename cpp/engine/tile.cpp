@@ -10,12 +10,8 @@ constexpr Index kFewRows = 128;
 
 Plan::Plan(const Columns& wanted) {
   require_rows(wanted);
-  stored_.reserve(wanted.size() + 8);
-  derived_.reserve(16);
   for (const Column& column : wanted) find_stored(column.node.get());
-  slot_count_ = static_cast<Index>(stored_.size());
-  steps_.reserve(derived_.size());
-  wanted_.reserve(wanted.size());
+  slot_count_ = stored_.size();
   for (const Column& column : wanted) wanted_.push_back(slot_of(column));
 }
 
@@ -32,10 +28,13 @@ Index Plan::slot_of(const Column& column) {
   for (const Step& step : steps_) {
     if (step.node == node) return step.first_output + column.output;
   }
-  std::vector<Index> input_slots;
-  input_slots.reserve(node->inputs.size());
-  for (const Column& input : node->inputs) input_slots.push_back(slot_of(input));
-  steps_.push_back({node, std::move(input_slots), slot_count_});
+  const Index first = input_slots_.size(), count = width(node->inputs);
+  input_slots_.resize(first + count);
+  for (Index j = 0; j < count; ++j) {
+    const Index slot = slot_of(node->inputs[j]);  // which may move input_slots_
+    input_slots_[first + j] = slot;
+  }
+  steps_.push_back({node, first, count, slot_count_});
   slot_count_ += node->width;
   return steps_.back().first_output + column.output;
 }
@@ -48,7 +47,7 @@ Tile::Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns)
       shard_(shard) {
   // An odd number of cache lines a column keeps columns from evicting each other.
   const Index pitch = capacity + kDoublesPerLine;
-  memory_.resize(pitch * static_cast<Index>(buffers_.size()) + kDoublesPerLine);
+  memory_.resize(pitch * buffers_.size() + kDoublesPerLine);
   double* next =
       memory_.data() + Eigen::internal::first_aligned<64>(memory_.data(), memory_.size());
   for (double*& buffer : buffers_) {
@@ -57,9 +56,8 @@ Tile::Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns)
   }
   std::copy_n(buffers_.begin(), values_.size(), values_.begin());
 
-  std::vector<View> views;
-  views.reserve(plan.stored_.size());
-  for (const Node* node : plan.stored_) views.push_back(node->views[shard]);
+  SmallVector<const View*> views;
+  for (const Node* node : plan.stored_) views.push_back(&node->views[shard]);
   loader_.emplace(views, buffers_.data(), values_.data(), capacity);
   if (capacity > kFewRows) reuse_buffers();
 }
@@ -68,17 +66,16 @@ Tile::Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns)
 void Tile::reuse_buffers() {
   std::vector<Index> readers(plan_.slot_count_);
   for (const Index slot : plan_.wanted_) ++readers[slot];
+  for (const Index slot : plan_.input_slots_) ++readers[slot];
+  const auto stored = plan_.stored_.size();
   for (const Plan::Step& step : plan_.steps_) {
-    for (const Index slot : step.input_slots) ++readers[slot];
-  }
-  const auto stored = static_cast<Index>(plan_.stored_.size());
-  for (const Plan::Step& step : plan_.steps_) {
+    const Index* const inputs = plan_.input_slots_.data() + step.first_input;
     for (Index j = 0; step.node->may_overwrite && j < step.node->width; ++j) {
-      const Index slot = step.input_slots[j], output = step.first_output + j;
+      const Index slot = inputs[j], output = step.first_output + j;
       if (readers[slot] > 1 || (slot < stored && !loader_->refills(slot))) continue;
       values_[output] = buffers_[output] = buffers_[slot];
     }
-    for (const Index slot : step.input_slots) --readers[slot];
+    for (Index j = 0; j < step.input_count; ++j) --readers[inputs[j]];
   }
 }
 
@@ -89,8 +86,9 @@ void Tile::load(Index start, Index count, bool more_follows) {
   loader_->load(start, count, more_follows);
 
   for (const Plan::Step& step : plan_.steps_) {
-    inputs_.resize(step.input_slots.size());
-    for (std::size_t j = 0; j < inputs_.size(); ++j) inputs_[j] = values_[step.input_slots[j]];
+    inputs_.resize(step.input_count);
+    for (Index j = 0; j < inputs_.size(); ++j)
+      inputs_[j] = values_[plan_.input_slots_[step.first_input + j]];
     const Outputs outputs = buffers_.data() + step.first_output;
     step.node->rule(inputs_.data(), outputs, length);
     if (length == count) continue;
@@ -98,7 +96,7 @@ void Tile::load(Index start, Index count, bool more_follows) {
       std::fill(outputs[j] + count, outputs[j] + length, 0.0);
     }
   }
-  for (std::size_t j = 0; j < wanted_.size(); ++j) wanted_[j] = values_[plan_.wanted_[j]];
+  for (Index j = 0; j < wanted_.size(); ++j) wanted_[j] = values_[plan_.wanted_[j]];
 }
 
 }  // namespace hetfast

@@ -18,18 +18,18 @@ class Plan {
 
   struct Step {
     const Node* node;
-    std::vector<Index> input_slots;
+    Index first_input, input_count;  // in input_slots_
     Index first_output;
   };
 
   void find_stored(const Node* node);
   Index slot_of(const Column& column);
 
-  // Searched in turn: the cost is that of one row of the cross-products, and it allocates little.
-  std::vector<const Node*> stored_;  // these take the first slots
-  std::vector<const Node*> derived_;
-  std::vector<Step> steps_;
-  std::vector<Index> wanted_;
+  // Searched in turn: the cost is that of one row of the cross-products.
+  SmallVector<const Node*> stored_;  // these take the first slots
+  SmallVector<const Node*> derived_;
+  SmallVector<Step> steps_;
+  SmallVector<Index> input_slots_, wanted_;
   Index slot_count_ = 0;
 };
 
@@ -55,9 +55,9 @@ class Tile {
   void reuse_buffers();
 
   const Plan& plan_;
-  Vector memory_;
-  std::vector<double*> buffers_;
-  std::vector<const double*> values_, wanted_, inputs_;
+  SmallVector<double, 3072> memory_;
+  SmallVector<double*> buffers_;
+  SmallVector<const double*> values_, wanted_, inputs_;
   std::optional<Loader> loader_;
   Index shard_, start_ = 0, count_ = 0;
 };

@@ -39,6 +39,13 @@ Index first_constant(const Vector& minimum, const Vector& maximum) {
   return -1;
 }
 
+Index first_constant(const Matrix& sample, Index regressors) {
+  for (Index j = 0; j < regressors; ++j) {
+    if (sample(0, j) != 0.0 && (sample.col(j).array() == sample(0, j)).all()) return j;
+  }
+  return -1;
+}
+
 // Moves the constant to the front. It absorbs any shift of the others, so those far from zero are
 // shifted by their mean in the sample.
 Decomposition arrange(const Columns& data, const Columns& weights, const Matrix& sample,
@@ -77,9 +84,11 @@ struct FirstPass {
 };
 
 FirstPass first_pass(const Decomposition& d) {
-  MomentRequest request{{shift_and_scale(d.columns, d.shifts, square_root(d.weights))}};
+  MomentRequest request;
+  request.blocks.push_back(shift_and_scale(d.columns, d.shifts, square_root(d.weights)));
   if (d.constant != 0.0) {
-    request.summed = {rowwise([c = d.constant](Lanes x) { return abs(x - c); }, d.columns[0])};
+    request.summed.push_back(
+        rowwise([c = d.constant](Lanes x) { return abs(x - c); }, d.columns[0]));
   }
   Moments sums = moments(request);
   require_range(sums.products[0]);
@@ -176,13 +185,11 @@ Decomposition decompose(const Columns& exog, const Column& endog, const Columns&
   require(!exog.empty(), "there must be at least one regressor");
   require(weights.size() <= 1, "the weights must be one column");
   const Columns data = exog + Columns{endog};
-  const Index k = width(exog), rows = row_count(data + weights);
+  const Index k = width(exog), rows = weights.empty() ? row_count(data) : row_count(data + weights);
   require(rows > 0, "there must be at least one row");
 
   const Matrix seen = sample(data, 4);
-  const auto regressors = seen.leftCols(k).colwise();
-  Decomposition d =
-      arrange(data, weights, seen, first_constant(regressors.minCoeff(), regressors.maxCoeff()));
+  Decomposition d = arrange(data, weights, seen, first_constant(seen, k));
   FirstPass first = first_pass(d);
   if (!first.constant_holds) {
     const ColumnScan range = scan(exog);

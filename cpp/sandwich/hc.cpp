@@ -51,7 +51,7 @@ Column leverage_adjusted(const Column& score, const Column& leverage, HcType typ
 HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double absorbed_df,
                const Columns& absorbed_leverage) {
   const Index rank = fit.rank();
-  HcMeat meat{Matrix::Zero(rank, rank), 0, Matrix::Zero(rank, rank)};
+  HcMeat meat{};
   if (rank == 0) return meat;
   const double nobs = frequency ? fit.weight_sum() : static_cast<double>(fit.rows());
   const WorkingBasis basis = fit.working_basis();
@@ -61,7 +61,9 @@ HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double abso
   const double scale = fit.exact_fit() ? 1.0 : std::sqrt(fit.ssr() / nobs);
   Column score =
       rowwise([per_scale = 1.0 / scale](Lanes e) { return e * per_scale; }, fit.residuals());
-  score = shift_and_scale({score}, {}, frequency ? root_weights : fit.weights())[0];
+  if (!root_weights.empty()) {
+    score = shift_and_scale({score}, {}, frequency ? root_weights : fit.weights())[0];
+  }
 
   MomentRequest request;
   if (type != HcType::hc0 && type != HcType::hc1) {
@@ -71,14 +73,15 @@ HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double abso
       leverage = rowwise([](Lanes a, Lanes b) { return a + b; }, leverage, absorbed_leverage[0]);
     }
     score = leverage_adjusted(score, leverage, type, (rank + absorbed_df) / nobs);
-    request.summed = {
-        rowwise([](Lanes h) { return select(1.0 - h < kSaturated, 1.0, 0.0); }, leverage)};
+    request.summed.push_back(
+        rowwise([](Lanes h) { return select(1.0 - h < kSaturated, 1.0, 0.0); }, leverage));
   }
-  request.blocks = {shift_and_scale(basis.columns, basis.shifts, {score})};
+  request.blocks.push_back(shift_and_scale(basis.columns, basis.shifts, {score}));
   const Moments sums = moments(request);
   if (!all_finite(sums.products[0])) throw NonFiniteError();
 
-  meat.root = scale * semidefinite_root(congruence(sums.products[0], basis.to_orthonormal));
+  meat.root = semidefinite_root(congruence(sums.products[0], basis.to_orthonormal));
+  meat.root *= scale;
   if (type == HcType::hc1) meat.root *= std::sqrt(nobs / (nobs - rank - absorbed_df));
   meat.saturated_rows = static_cast<Index>(sums.sums.sum());
   if (meat.saturated_rows > 0) {

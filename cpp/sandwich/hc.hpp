@@ -11,7 +11,7 @@ enum class HcType { hc0, hc1, hc2, hc3, hc4, hc4m, hc5 };
 struct HcMeat {
   Matrix root;
   Index saturated_rows = 0;  // rows of leverage one, which HC2 to HC5 must leave out
-  Matrix saturated;          // the projector on those rows
+  Matrix saturated;          // the projector on those rows, if there are any
 };
 
 // `frequency` reads the fit's weights as counts of rows. The last two describe any effects that

@@ -88,7 +88,7 @@ def test_shards_add_up_to_the_whole(degree):
     answers = []
     for columns in (_core.Columns([data]), _core.Columns.stack(pieces)):
         found = _core.least_squares(columns.take(range(degree + 1)), columns.take([degree + 1]))
-        root = found.bread_root @ _core.hc_meat(found, "HC5").root
+        root = found.bread_root @ _core.hc_meat(found, "HC5")[0]
         harvey = _core.variance_model(found, columns.take([0, 1]), "exp").fit(
             "ml", None, 100, 1e-11
         )

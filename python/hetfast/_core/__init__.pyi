@@ -93,9 +93,6 @@ class Columns:
     def sample(self) -> FloatArray:
         """Up to 64 rows, in evenly spread runs."""
 
-    def fingerprint(self) -> int:
-        """A hash of up to 64 evenly spread rows: a cheap sign that a buffer was overwritten."""
-
 @final
 class ColumnScan:
     """Per column: the extremes and sum of its finite values, and counts of the others."""
@@ -134,6 +131,9 @@ def rows_where(
     condition: Columns, columns: Columns | None = None, most: int = 1
 ) -> tuple[IndexArray, FloatArray]:
     """The first `most` rows where `condition` is positive: their positions, and their `columns`."""
+
+def fingerprint(*blocks: Columns) -> int:
+    """A hash of up to 64 evenly spread rows: a cheap sign that a buffer was overwritten."""
 
 def scan(columns: Columns) -> ColumnScan: ...
 def cross_products(columns: Columns, weights: Columns | None = None) -> FloatArray:
@@ -224,21 +224,6 @@ def ar_iterate(
 ) -> AutoregressionPath:
     """Alternate least squares on the whitened data with Yule-Walker estimates of rho."""
 
-@final
-class HcMeat:
-    @property
-    def root(self) -> FloatArray:
-        """M, (rank, rank): the covariance is (BM)(BM)' with B the fit's `bread_root`."""
-
-    @property
-    def saturated_rows(self) -> int:
-        """Rows of leverage one, which HC2 to HC5 must leave out."""
-
-    @property
-    def saturated(self) -> FloatArray:
-        """(rank, rank): the projector on those rows. With g = B'c, the variance of c'b rests
-        on them, and is undefined, when g'Pg is more than a rounding share of g'g."""
-
 def sandwich_errors(basis: FloatArray, meat_root: FloatArray) -> FloatArray:
     """The length of each row of the product."""
 
@@ -248,10 +233,15 @@ def hc_meat(
     frequency: bool = False,
     absorbed_df: float = 0.0,
     absorbed_leverage: Columns | None = None,
-) -> HcMeat:
+) -> tuple[FloatArray, FloatArray | None]:
     """The meat with its small-sample factor; `frequency` reads the weights as counts of rows.
 
     After absorbing, HC1 needs the effects' degrees of freedom, and HC2 to HC5 their leverage too.
+
+    Returns two (rank, rank) matrices, M and P. The covariance is (BM)(BM)' with B the fit's
+    `bread_root`. P is the projector on the rows of leverage one, which HC2 to HC5 must leave out,
+    or None if there are none. With g = B'c, the variance of c'b rests on those rows, and is
+    undefined, when g'Pg is more than a rounding share of g'g.
     """
 
 def transform(columns: Columns, coefficients: FloatArray) -> Columns:

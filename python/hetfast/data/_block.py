@@ -61,11 +61,9 @@ class Block:
 
     def names_with_constant(self, position: int) -> list[str]:
         """`names`, where bare columns call the one at `position` "const" (-1 for none)."""
-        names = self.names
-        if not self.named and position >= 0:
-            names.pop()
-            names.insert(position, "const")
-        return names
+        if self.named or position < 0:
+            return self.names
+        return list(_numbered_names(self.columns.width, position))
 
     def to_numpy(self) -> FloatArray:
         """(rows, width) float64: a view of the caller's array if possible, else a copy."""
@@ -94,8 +92,12 @@ class Block:
 
 
 @lru_cache(maxsize=64)
-def _numbered_names(count: int) -> tuple[str, ...]:
-    return tuple(f"x{number}" for number in range(1, count + 1))
+def _numbered_names(count: int, constant: int = -1) -> tuple[str, ...]:
+    names = [f"x{number}" for number in range(1, count + 1)]
+    if constant >= 0:
+        names.pop()
+        names.insert(constant, "const")
+    return tuple(names)
 
 
 def check_width(argument: str, width: int, remedy: str) -> None:

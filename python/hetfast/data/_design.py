@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +21,8 @@ __all__ = ["MISSING_OPTIONS", "Block", "Design"]
 MISSING_OPTIONS = ("none", "drop", "raise")
 
 T = TypeVar("T")
+
+_columns_of = attrgetter("columns")
 
 
 class Design:
@@ -211,4 +214,4 @@ class Design:
 
     def fingerprint(self) -> int:
         """Changes when the caller overwrites a viewed buffer."""
-        return hash(tuple([block.columns.fingerprint() for block in self.blocks.values()]))
+        return _core.fingerprint(*map(_columns_of, self.blocks.values()))

@@ -81,7 +81,7 @@ def numeric_column(series: Any, what: str) -> NDArray[Any]:
     """The numbers in a pandas Series, NaN where missing, and a view where memory allows."""
     dtype = series.dtype
     if isinstance(dtype, np.dtype):
-        return numeric_array(series.to_numpy(), what)
+        return numeric_array(series.values, what)  # the same array as to_numpy(), found sooner
     if dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype"):  # nullable or Arrow-backed
         if series.hasnans:
             return numeric_array(series.to_numpy(dtype=np.float64, na_value=np.nan), what)

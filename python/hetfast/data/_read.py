@@ -53,8 +53,9 @@ def _read_pandas(argument: str, value: Any) -> Block:
     if value.ndim == 1:
         # A second Series on the same memory makes pandas copy when the caller writes to theirs.
         series = value.copy(deep=False)
-        labels = [value.name] if value.name else None
-        what = f"{argument} column {value.name!r}" if labels else argument
+        name = value.name
+        labels = [name] if name else None
+        what = f"{argument} column {name!r}" if labels else argument
         return Block(argument, (numeric_column(series, what),), labels, series)
     check_width(argument, value.shape[1], _TOO_WIDE)
     labels = column_labels(value)

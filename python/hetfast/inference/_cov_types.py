@@ -37,15 +37,14 @@ def _sandwich(kind: Any, context: FitContext) -> Estimate:
     if context.df_resid <= 0:
         return Estimate(Covariance.unknown(len(fit.params)))
     if absorbed is None:
-        meat = _core.hc_meat(fit, kind, frequency)
+        root, saturated = _core.hc_meat(fit, kind, frequency)
     elif kind in ("HC0", "HC1"):
-        meat = _core.hc_meat(fit, kind, frequency, context.parameters() - fit.rank)
+        root, saturated = _core.hc_meat(fit, kind, frequency, context.parameters() - fit.rank)
     else:
         # The mean leverage in HC4 and HC5 is that of the dummies, whatever the convention.
         leverage = absorbed.leverage(frequency)
-        meat = _core.hc_meat(fit, kind, frequency, absorbed.df("statsmodels"), leverage)
-    saturated = meat.saturated if meat.saturated_rows else None
-    return Estimate(Covariance(fit.bread_root, meat.root, saturated))
+        root, saturated = _core.hc_meat(fit, kind, frequency, absorbed.df("statsmodels"), leverage)
+    return Estimate(Covariance(fit.bread_root, root, saturated))
 
 
 _ESTIMATORS = {

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._contrasts import JointTest, SeparateTests

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,9 +68,7 @@ class LinearModel(RegressionModel[Solution]):
             )
         design = self._read(endog, exog, missing, weighting.per_row(), {}, absorb)
         self._weighting = weighting
-        super().__init__(
-            design, partial(self._solution_type, weighting=weighting, hasconst=hasconst)
-        )
+        super().__init__(design, self._solution_type, weighting, hasconst)
 
     def fit(
         self,
@@ -110,13 +107,16 @@ class LinearModel(RegressionModel[Solution]):
             Whether passes over data in shards show a bar. By default long ones do, on a terminal
             or in a notebook.
         """
-        reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
+        if kwargs:
+            reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
         choose("method", method, ("pinv", "qr"))
         self._show_progress(progress)
-        if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
-            raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
-        keywords = dict(cov_kwds or {})
-        keyword_t = keywords.pop("use_t", None)
+        keywords, keyword_t = {}, None
+        if cov_kwds is not None:
+            if not isinstance(cov_kwds, Mapping):
+                raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
+            keywords = dict(cov_kwds)
+            keyword_t = keywords.pop("use_t", None)
         choice = choose_covariance(cov_type, keywords)
         if self._pending is not None:
             check_covariance(choice.cov_type, choice.estimator.needs_memory)
@@ -129,13 +129,7 @@ class LinearModel(RegressionModel[Solution]):
             warn(note)
         results_type = self._results_type if solution.absorbed is None else AbsorbedResults
         return results_type(
-            self,
-            solution,
-            choice,
-            row_options,
-            labelled=solution.design.labelled,
-            use_t=use_t,
-            convention=rules,
+            self, solution, choice, row_options, solution.design.labelled, use_t, rules
         )
 
     @property

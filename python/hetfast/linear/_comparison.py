@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._warnings import warn
 from hetfast.inference._covariance import Covariance
+from hetfast.inference._distributions import chi2_pvalue, f_pvalue
 from hetfast.linear._solution import Solution
+from hetfast.linear._statistics import FitStatistics
+
+if TYPE_CHECKING:
+    from hetfast.linear._results import RegressionResults
 
 
 class Comparison(NamedTuple):
@@ -18,6 +23,84 @@ class Comparison(NamedTuple):
     statistic: float
     pvalue: float
     df_diff: float
+
+
+class Comparisons(FitStatistics):
+    """The methods of the results that test a nested fit against this one."""
+
+    _solution: Solution
+
+    def compare_f_test(self, restricted: RegressionResults) -> Comparison:
+        """The F test of a nested fit against this one, for errors of equal variance."""
+        df = self._restrictions_under_equal_variance(restricted, "F")
+        gain = (restricted.ssr - self.ssr) / df
+        statistic = np.nan if is_undefined(self._solution) else gain / self.mse_resid
+        return Comparison(statistic, f_pvalue(statistic, df, self.df_resid), df)
+
+    def compare_lr_test(
+        self, restricted: RegressionResults, large_sample: bool = False
+    ) -> Comparison:
+        """The likelihood ratio test of a nested fit against this one.
+
+        With `large_sample`, ``compare_lm_test(restricted, use_lr=True)`` instead.
+        """
+        if large_sample:
+            return self.compare_lm_test(restricted, use_lr=True)
+        df = self._restrictions_under_equal_variance(restricted, "likelihood ratio")
+        statistic = np.nan if is_undefined(self._solution) else 2 * (self.llf - restricted.llf)
+        return Comparison(statistic, chi2_pvalue(statistic, df), df)
+
+    def compare_lm_test(
+        self, restricted: RegressionResults, demean: bool = True, use_lr: bool = False
+    ) -> Comparison:
+        """The Lagrange multiplier test of a nested fit, robust if `cov_type` is an HC type.
+
+        Parameters
+        ----------
+        restricted : RegressionResults
+        demean : bool
+            Whether the robust test centres the scores when estimating their covariance.
+        use_lr : bool
+            Whether it estimates that covariance from this fit's residuals.
+        """
+        df = self._restrictions(restricted)
+        for solution in (self._solution, restricted._solution):
+            solution.require_memory(
+                "compare_lm_test()",
+                "it matches the rows of two fits, and each reads its shards by itself",
+                "Use wald_test() or compare_f_test().",
+            )
+        if self.cov_type != "nonrobust" and not self.cov_type.startswith("HC"):
+            if not self._is_scale_fixed:
+                raise NotImplementedError(
+                    f"compare_lm_test() is not implemented for cov_type={self.cov_type!r}. "
+                    "Use wald_test()."
+                )
+            raise ValueError("compare_lm_test() needs cov_type 'nonrobust' or an HC type.")
+        statistic = score_statistic(
+            self._solution,
+            restricted._solution,
+            robust=self.cov_type != "nonrobust",
+            demean=demean,
+            own_residuals=use_lr,
+        )
+        return Comparison(np.float64(statistic), chi2_pvalue(statistic, df), df)
+
+    def _restrictions(self, restricted: RegressionResults) -> float:
+        if not isinstance(restricted, Comparisons):
+            raise TypeError("restricted must be the results of hetfast's OLS, WLS or GLS.")
+        return restriction_count(
+            self._solution, restricted._solution, self._parameter_count, restricted._parameter_count
+        )
+
+    def _restrictions_under_equal_variance(self, restricted: RegressionResults, test: str) -> float:
+        count = self._restrictions(restricted)
+        if {self.cov_type, restricted.cov_type} != {"nonrobust"}:
+            warn(
+                f"The {test} test ignores cov_type and assumes errors of equal variance. "
+                "For a robust test use wald_test() or compare_lm_test()."
+            )
+        return count
 
 
 def restriction_count(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
+from hetfast._lazy import cached_property
 from hetfast._options import reject_keywords
 from hetfast._warnings import warn
 from hetfast.inference._estimates import Estimates

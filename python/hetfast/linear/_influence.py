@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hetfast._absent import lacks
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._distributions import f_pvalue, studentize

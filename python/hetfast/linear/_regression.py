@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 
+from hetfast._lazy import cached_property
 from hetfast._options import reject_keywords
 from hetfast._progress import read_progress
 from hetfast.data._arrays import from_arrays
@@ -34,21 +34,23 @@ class RegressionModel(Generic[S]):
     """A model of a response and its regressors. Building it reads and checks the data."""
 
     _can_absorb = False
-    _pending: tuple[PendingDesign, Callable[[Design], S]] | None = None
+    _pending: tuple[PendingDesign, Callable[..., S], tuple[Any, ...]] | None = None
 
-    def __init__(self, design: Design | PendingDesign, solve: Callable[[Design], S]) -> None:
+    def __init__(
+        self, design: Design | PendingDesign, solve: Callable[..., S], *options: Any
+    ) -> None:
         self._arrays: dict[str, Any] = {}
         if isinstance(design, Design):
-            self._solution = solve(design)
+            self._solution = solve(design, *options)
         else:
-            self._pending = design, solve
+            self._pending = design, solve, options
 
     @cached_property
     def _solution(self) -> S:
         """Data in shards are first read here, so that `fit` has a say in the progress bar."""
         assert self._pending is not None
-        design, solve = self._pending
-        return solve(design.read())
+        design, solve, options = self._pending
+        return solve(design.read(), *options)
 
     def _show_progress(self, progress: object) -> None:
         choice = read_progress(progress)
@@ -150,9 +152,11 @@ class RegressionModel(Generic[S]):
 
     def _current(self) -> S:
         """The solution, redone if the caller has overwritten the data since."""
-        if not self._solution.is_current():
-            self._solution, self._arrays = self._solution.redone(), {}
-        return self._solution
+        solution = self._solution
+        if not solution.is_current():
+            solution = self._solution = solution.redone()
+            self._arrays = {}
+        return solution
 
     def _array(self, name: str, compute: Callable[[S], Any]) -> Any:
         if self._pending is not None:

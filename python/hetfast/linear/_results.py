@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hetfast._absent import lacks
+from hetfast._lazy import cached_property
 from hetfast._options import reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
@@ -16,23 +16,16 @@ from hetfast.inference._context import Estimate, FitContext
 from hetfast.inference._conventions import Convention
 from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
 from hetfast.inference._covariance import Covariance
-from hetfast.inference._distributions import chi2_pvalue, f_pvalue
 from hetfast.inference._estimates import read_flag
 from hetfast.inference._prediction import PredictionResults, prediction_weights, with_index
 from hetfast.inference._restrictions import read_restrictions
 from hetfast.inference._wild import WildBootstrapResult, wild_bootstrap
-from hetfast.linear._comparison import (
-    Comparison,
-    is_undefined,
-    restriction_count,
-    score_statistic,
-)
+from hetfast.linear._comparison import Comparisons
 from hetfast.linear._influence import OLSInfluence
 from hetfast.linear._notes import design_warnings, leverage_warnings, remarks
 from hetfast.linear._row_options import RowOptions, groupings_of, model_of, read_row_options
 from hetfast.linear._shards import check_covariance
 from hetfast.linear._solution import Solution
-from hetfast.linear._statistics import FitStatistics
 from hetfast.linear._unsupported import lacking
 from hetfast.report._mixins import LeastSquaresReports
 from hetfast.saved._methods import Saveable
@@ -69,7 +62,7 @@ def _hc_errors(kind: str) -> property:
         "het_scale": "Use wresid and get_influence().hat_matrix_diag.",
     },
 )
-class RegressionResults(Saveable, LeastSquaresReports, FitStatistics):
+class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
     """A fitted linear model, with the attributes and methods of statsmodels' results.
 
     Values with an entry per row are computed on first use, from the caller's own arrays.
@@ -87,7 +80,6 @@ class RegressionResults(Saveable, LeastSquaresReports, FitStatistics):
         solution: Solution,
         choice: CovarianceChoice,
         row_options: RowOptions,
-        *,
         labelled: bool,
         use_t: bool,
         convention: Convention,
@@ -263,62 +255,6 @@ class RegressionResults(Saveable, LeastSquaresReports, FitStatistics):
             )
         return OLSInfluence(self._solution, self.mse_resid, self.df_resid)
 
-    def compare_f_test(self, restricted: RegressionResults) -> Comparison:
-        """The F test of a nested fit against this one, for errors of equal variance."""
-        df = self._restrictions_under_equal_variance(restricted, "F")
-        gain = (restricted.ssr - self.ssr) / df
-        statistic = np.nan if is_undefined(self._solution) else gain / self.mse_resid
-        return Comparison(statistic, f_pvalue(statistic, df, self.df_resid), df)
-
-    def compare_lr_test(
-        self, restricted: RegressionResults, large_sample: bool = False
-    ) -> Comparison:
-        """The likelihood ratio test of a nested fit against this one.
-
-        With `large_sample`, ``compare_lm_test(restricted, use_lr=True)`` instead.
-        """
-        if large_sample:
-            return self.compare_lm_test(restricted, use_lr=True)
-        df = self._restrictions_under_equal_variance(restricted, "likelihood ratio")
-        statistic = np.nan if is_undefined(self._solution) else 2 * (self.llf - restricted.llf)
-        return Comparison(statistic, chi2_pvalue(statistic, df), df)
-
-    def compare_lm_test(
-        self, restricted: RegressionResults, demean: bool = True, use_lr: bool = False
-    ) -> Comparison:
-        """The Lagrange multiplier test of a nested fit, robust if `cov_type` is an HC type.
-
-        Parameters
-        ----------
-        restricted : RegressionResults
-        demean : bool
-            Whether the robust test centres the scores when estimating their covariance.
-        use_lr : bool
-            Whether it estimates that covariance from this fit's residuals.
-        """
-        df = self._restrictions(restricted)
-        for solution in (self._solution, restricted._solution):
-            solution.require_memory(
-                "compare_lm_test()",
-                "it matches the rows of two fits, and each reads its shards by itself",
-                "Use wald_test() or compare_f_test().",
-            )
-        if self.cov_type != "nonrobust" and not self.cov_type.startswith("HC"):
-            if not self._is_scale_fixed:
-                raise NotImplementedError(
-                    f"compare_lm_test() is not implemented for cov_type={self.cov_type!r}. "
-                    "Use wald_test()."
-                )
-            raise ValueError("compare_lm_test() needs cov_type 'nonrobust' or an HC type.")
-        statistic = score_statistic(
-            self._solution,
-            restricted._solution,
-            robust=self.cov_type != "nonrobust",
-            demean=demean,
-            own_residuals=use_lr,
-        )
-        return Comparison(np.float64(statistic), chi2_pvalue(statistic, df), df)
-
     def diagnose(self) -> pd.DataFrame:
         """Tests on the whitened residuals: a row for each, with statistic, df and pvalue."""
         from hetfast.stats._diagnose import diagnose
@@ -492,19 +428,3 @@ class RegressionResults(Saveable, LeastSquaresReports, FitStatistics):
 
     def _label_rows(self, values: FloatArray) -> Any:
         return self._solution.design.label_rows(values) if self._labelled else values
-
-    def _restrictions(self, restricted: RegressionResults) -> float:
-        if not isinstance(restricted, RegressionResults):
-            raise TypeError("restricted must be the results of hetfast's OLS, WLS or GLS.")
-        return restriction_count(
-            self._solution, restricted._solution, self._parameter_count, restricted._parameter_count
-        )
-
-    def _restrictions_under_equal_variance(self, restricted: RegressionResults, test: str) -> float:
-        count = self._restrictions(restricted)
-        if {self.cov_type, restricted.cov_type} != {"nonrobust"}:
-            warn(
-                f"The {test} test ignores cov_type and assumes errors of equal variance. "
-                "For a robust test use wald_test() or compare_lm_test()."
-            )
-        return count

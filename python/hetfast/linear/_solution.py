@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
 from hetfast.linear._shards import not_on_shards
@@ -58,7 +58,7 @@ class Solution:
             raise ValueError(self._why_rank_is_zero())
         self.df_resid = self.nobs - self.rank
         self.constant = self._find_constant() if self.whitened else self.fit.constant
-        exog = self.design["exog"]
+        exog = self.design.blocks["exog"]
         # The caller's own labels need not be strings.
         self.names: list[Any] = list(exog.labels or exog.names_with_constant(self.constant))
         if self.within is not None:

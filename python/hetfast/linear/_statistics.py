@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
+from hetfast._lazy import cached_property
 from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast.inference._context import Estimate

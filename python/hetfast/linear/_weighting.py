@@ -146,7 +146,7 @@ def decorrelate(sigma_root: FloatArray, values: FloatArray) -> FloatArray:
 
 
 def _sample(design: Design, weights: _core.Columns | None, nobs: float | None = None) -> Sample:
-    exog, endog = design["exog"].columns, design["endog"].columns
+    exog, endog = design.blocks["exog"].columns, design.blocks["endog"].columns
     return Sample(design, exog, endog, weights, float(design.nobs) if nobs is None else nobs)
 
 
