@@ -7,13 +7,23 @@
 
 #include <optional>
 
+#include "bindings/light_class.hpp"
 #include "engine/columns.hpp"
+#include "linear/least_squares.hpp"
 
-PYBIND11_MAKE_OPAQUE(hetfast::Columns)
+namespace pybind11::detail {
+template <>
+struct type_caster<hetfast::Columns> : hetfast::BoxedCaster<hetfast::Columns> {
+  static constexpr auto name = const_name("Columns");
+};
+template <>
+struct type_caster<hetfast::LeastSquares> : hetfast::BoxedCaster<hetfast::LeastSquares> {
+  static constexpr auto name = const_name("LeastSquares");
+};
+}  // namespace pybind11::detail
 
 namespace hetfast {
 
-namespace py = pybind11;
 using namespace py::literals;
 
 // Releases the GIL, and lets `check_interrupt` take it back to run Python's signal handlers.

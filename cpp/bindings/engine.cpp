@@ -60,6 +60,25 @@ Columns view_arrays(std::vector<py::array> arrays, const std::optional<RowSelect
   return columns;
 }
 
+PyObject* new_columns(PyTypeObject*, PyObject* arguments, PyObject* keywords) {
+  static const char* names[] = {"arrays", "rows", nullptr};
+  PyObject *given, *rows = Py_None;
+  if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "O|O:Columns", const_cast<char**>(names),
+                                   &given, &rows)) {
+    return nullptr;
+  }
+  return with_errors_translated([&] {
+    std::vector<py::array> arrays;
+    for (const py::handle array : py::tuple(py::reinterpret_borrow<py::object>(given))) {
+      if (!py::isinstance<py::array>(array)) throw py::type_error("arrays must be NumPy arrays");
+      arrays.push_back(py::reinterpret_borrow<py::array>(array));
+    }
+    std::optional<RowSelection> selection;
+    if (rows != Py_None) selection.emplace(py::reinterpret_borrow<py::object>(rows));
+    return Boxed<Columns>::make(view_arrays(std::move(arrays), selection));
+  });
+}
+
 Column apply_function(const Column& x, const std::string& name, double floor) {
   if (name == "square") return rowwise([](Lanes v) { return v * v; }, x);
   if (name == "abs") return rowwise([](Lanes v) { return abs(v); }, x);
@@ -88,8 +107,7 @@ py::array to_numpy(const Columns& columns) {
 }
 
 void register_columns(py::module_& module) {
-  py::class_<Columns>(module, "Columns", py::module_local(), py::is_final())
-      .def(py::init(&view_arrays), "arrays"_a, "rows"_a = py::none())
+  LightClass<Columns>(module, "hetfast._core.Columns", new_columns)
       .def_static("stack", stack, "shards"_a)
       .def_property_readonly("nrows", row_count)
       .def_property_readonly("width", width)
@@ -160,8 +178,11 @@ void register_engine(py::module_& module) {
 
   module.def("fingerprint", [](const py::args& blocks) {
     std::uint64_t hash = 0;
-    for (const py::handle block : blocks)
-      hash = 31 * hash + fingerprint(block.cast<const Columns&>());
+    for (const py::handle block : blocks) {
+      BoxedCaster<Columns> columns;
+      if (!columns.load(block, false)) throw py::type_error("blocks must be Columns");
+      hash = 31 * hash + fingerprint(columns);
+    }
     return hash;
   });
   module.def("scan", scan, "columns"_a, WithoutGil());

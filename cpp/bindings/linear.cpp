@@ -5,7 +5,7 @@ namespace hetfast {
 
 void register_linear(py::module_& module) {
   using Fit = LeastSquares;
-  py::class_<Fit>(module, "LeastSquares", py::module_local(), py::is_final())
+  LightClass<Fit>(module, "hetfast._core.LeastSquares")
       .def_property_readonly("params", &Fit::params)
       .def_property_readonly("bread_root", &Fit::bread_root)
       .def_property_readonly("null_space", &Fit::null_space)

@@ -10,8 +10,14 @@ using MatrixArray = py::array_t<double, py::array::f_style | py::array::forcecas
 // Below this many multiply-adds, setting up a blocked product costs more than it saves.
 constexpr Index kFewProducts = 2000;
 
-// Plain arrays in and out: for a small matrix, pybind11's Eigen casters cost more than the work.
-py::array sandwich_errors(const MatrixArray& basis, const MatrixArray& meat_root) {
+MatrixArray as_matrix(const py::object& given) {
+  return py::isinstance<MatrixArray>(given) ? py::reinterpret_borrow<MatrixArray>(given)
+                                            : MatrixArray(given);
+}
+
+// Plain objects in and out: for a small matrix, pybind11's casters cost more than the work.
+py::array sandwich_errors(const py::object& given_basis, const py::object& given_root) {
+  const MatrixArray basis = as_matrix(given_basis), meat_root = as_matrix(given_root);
   require(basis.ndim() == 2 && meat_root.ndim() == 2 && basis.shape(1) == meat_root.shape(0),
           "the basis and the meat must conform");
   const Eigen::Map<const Matrix> left(basis.data(), basis.shape(0), basis.shape(1));

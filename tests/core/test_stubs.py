@@ -4,6 +4,8 @@ import ast
 import re
 from pathlib import Path
 
+import numpy as np
+
 from hetfast import _core
 
 STUBS = ast.parse(Path(_core.__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
@@ -17,7 +19,7 @@ def callables(scope, owner):
     for node in definitions(scope):
         if isinstance(node, ast.ClassDef):
             yield from callables(node, getattr(owner, node.name))
-        elif "property" not in map(ast.unparse, node.decorator_list):
+        elif node.name != "__new__" and "property" not in map(ast.unparse, node.decorator_list):
             yield node, getattr(owner, node.name)
 
 
@@ -34,6 +36,14 @@ def compiled_parameters(function):
 def test_the_stubs_name_all_that_the_core_has():
     compiled = {name for name in vars(_core._module) if not name.startswith("_")}
     assert {node.name for node in definitions(STUBS)} == compiled
+
+
+def test_the_constructor_without_a_docstring_takes_the_stated_keywords():
+    (columns,) = (node for node in definitions(STUBS) if node.name == "Columns")
+    (new,) = (node for node in definitions(columns) if node.name == "__new__")
+    names = [argument.arg for argument in new.args.args[1:]]
+    keywords = dict(zip(names, ([np.arange(3.0)], np.array([2, 0])), strict=True))
+    assert _core.Columns(**keywords).to_numpy().tolist() == [[2.0], [0.0]]
 
 
 def test_the_stubs_have_the_compiled_parameters():

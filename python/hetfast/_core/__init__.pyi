@@ -33,7 +33,7 @@ class Columns:
     A derived column is computed inside each tile of a pass and never stored.
     """
 
-    def __init__(self, arrays: Sequence[NDArray[Any]], rows: IndexArray | None = None) -> None:
+    def __new__(cls, arrays: Sequence[NDArray[Any]], rows: IndexArray | None = None) -> Columns:
         """View 1-D and 2-D arrays side by side, keeping them alive.
 
         Takes any strides, and native-endian bool, integer, float32 and float64 values.
