@@ -3,10 +3,14 @@
 // was a fifth of a small fit's time. These are final, and cross by value or by reference to const.
 #pragma once
 
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <algorithm>
 #include <functional>
 #include <new>
+
+#include "engine/types.hpp"
 
 namespace hetfast {
 
@@ -70,6 +74,26 @@ PyObject* with_errors_translated(Function function) {
   }
 }
 
+// A Fortran-ordered array: a read-only view if there is an `owner` to keep alive, else a copy.
+// pybind11's Eigen caster would make two arrays to return one.
+template <class Dense>
+py::object dense_array(const Dense& values, py::handle owner = {}) {
+  const auto& numpy = py::detail::npy_api::get();
+  Py_intptr_t shape[] = {values.rows(), values.cols()};
+  const bool views = owner && values.size() > 0;
+  auto array = py::reinterpret_steal<py::array>(numpy.PyArray_NewFromDescr_(
+      numpy.PyArray_Type_, py::dtype::of<double>().release().ptr(),
+      Dense::IsVectorAtCompileTime ? 1 : 2, shape, nullptr,
+      views ? const_cast<double*>(values.data()) : nullptr, py::array::f_style, nullptr));
+  if (!array) throw py::error_already_set();
+  if (!views) {
+    std::copy_n(values.data(), values.size(), static_cast<double*>(array.mutable_data()));
+  } else if (numpy.PyArray_SetBaseObject_(array.ptr(), owner.inc_ref().ptr()) != 0) {
+    throw py::error_already_set();
+  }
+  return array;
+}
+
 // Defines the class, as py::class_ would. Without `construct`, Python cannot make one.
 template <class T>
 class LightClass {
@@ -109,8 +133,14 @@ class LightClass {
     };
     const getter get = [](PyObject* self, void* property) {
       return with_errors_translated([&] {
-        return py::cast(std::invoke(static_cast<Property*>(property)->read, Boxed<T>::of(self)),
-                        py::return_value_policy::reference_internal, self);
+        using Result = std::invoke_result_t<Getter, const T&>;
+        Result result = std::invoke(static_cast<Property*>(property)->read, Boxed<T>::of(self));
+        if constexpr (std::is_same_v<Result, const Matrix&> ||
+                      std::is_same_v<Result, const Vector&>) {
+          return dense_array(result, self);
+        } else {
+          return py::cast(std::move(result));
+        }
       });
     };
     auto* const property = new Property{{name, get, nullptr, nullptr, nullptr}, read};

@@ -16,29 +16,28 @@ MatrixArray as_matrix(const py::object& given) {
 }
 
 // Plain objects in and out: for a small matrix, pybind11's casters cost more than the work.
-py::array sandwich_errors(const py::object& given_basis, const py::object& given_root) {
+py::object sandwich_errors(const py::object& given_basis, const py::object& given_root) {
   const MatrixArray basis = as_matrix(given_basis), meat_root = as_matrix(given_root);
   require(basis.ndim() == 2 && meat_root.ndim() == 2 && basis.shape(1) == meat_root.shape(0),
           "the basis and the meat must conform");
   const Eigen::Map<const Matrix> left(basis.data(), basis.shape(0), basis.shape(1));
   const Eigen::Map<const Matrix> right(meat_root.data(), meat_root.shape(0), meat_root.shape(1));
-  py::array_t<double> result(left.rows());
-  Eigen::Map<Vector> errors(result.mutable_data(), left.rows());
+  Vector errors(left.rows());
   if (left.size() * right.cols() > kFewProducts) {
     const ReleasedGil released;
     errors = product(left, right).rowwise().norm();
-    return result;
-  }
-  for (Index i = 0; i < left.rows(); ++i) {
-    double variance = 0.0;
-    for (Index j = 0; j < right.cols(); ++j) {
-      double entry = 0.0;
-      for (Index l = 0; l < left.cols(); ++l) entry += left(i, l) * right(l, j);
-      variance += entry * entry;
+  } else {
+    for (Index i = 0; i < left.rows(); ++i) {
+      double variance = 0.0;
+      for (Index j = 0; j < right.cols(); ++j) {
+        double entry = 0.0;
+        for (Index l = 0; l < left.cols(); ++l) entry += left(i, l) * right(l, j);
+        variance += entry * entry;
+      }
+      errors[i] = std::sqrt(variance);
     }
-    errors[i] = std::sqrt(variance);
   }
-  return result;
+  return dense_array(errors);
 }
 
 }  // namespace
@@ -52,14 +51,16 @@ void register_sandwich(py::module_& module) {
          const std::optional<Columns>& absorbed_leverage) {
         const auto type =
             enum_from_name<HcType>(kind, {"HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"});
-        HcMeat meat =
-            hc_meat(fit, type, frequency, absorbed_df, absorbed_leverage.value_or(Columns()));
-        std::optional<Matrix> saturated;
-        if (meat.saturated_rows > 0) saturated = std::move(meat.saturated);
-        return std::pair(std::move(meat.root), std::move(saturated));
+        const HcMeat meat = [&] {
+          const ReleasedGil released;
+          return hc_meat(fit, type, frequency, absorbed_df, absorbed_leverage.value_or(Columns()));
+        }();
+        return py::make_tuple(dense_array(meat.root), meat.saturated_rows > 0
+                                                          ? dense_array(meat.saturated)
+                                                          : py::object(py::none()));
       },
       "fit"_a, "kind"_a, "frequency"_a = false, "absorbed_df"_a = 0.0,
-      "absorbed_leverage"_a = py::none(), WithoutGil());
+      "absorbed_leverage"_a = py::none());
 }
 
 }  // namespace hetfast

@@ -110,7 +110,8 @@ class LinearModel(RegressionModel[Solution]):
         if kwargs:
             reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
         choose("method", method, ("pinv", "qr"))
-        self._show_progress(progress)
+        if progress is not None or self._pending is not None:
+            self._show_progress(progress)
         keywords, keyword_t = {}, None
         if cov_kwds is not None:
             if not isinstance(cov_kwds, Mapping):
@@ -122,7 +123,9 @@ class LinearModel(RegressionModel[Solution]):
             check_covariance(choice.cov_type, choice.estimator.needs_memory)
         solution = self._current()
         rules = choose_convention(convention, solution.absorbed is not None)
-        default_t = read_flag("use_t", keyword_t, rules.always_t or choice.estimator.use_t)
+        default_t = rules.always_t or choice.estimator.use_t
+        if keyword_t is not None:
+            default_t = read_flag("use_t", keyword_t, default_t)
         use_t = read_flag("use_t", use_t, default_t)
         solution, row_options = read_row_options(solution, choice)
         for note in design_warnings(solution):

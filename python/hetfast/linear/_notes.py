@@ -8,12 +8,13 @@ from hetfast import _core
 from hetfast.inference._covariance import Covariance
 from hetfast.linear._influence import SATURATED
 from hetfast.linear._solution import Solution
+from hetfast.panel._within import Within
 
 _MOST_LISTED = 12
 
 
 def design_warnings(solution: Solution) -> list[str]:
-    notes = absorbing_warnings(solution)
+    notes = [] if solution.within is None else absorbing_warnings(solution.within)
     names = solution.names
     if solution.rank < len(names):
         involved = np.flatnonzero(solution.fit.null_space.any(axis=1))
@@ -29,10 +30,8 @@ def design_warnings(solution: Solution) -> list[str]:
     return notes
 
 
-def absorbing_warnings(solution: Solution) -> list[str]:
+def absorbing_warnings(within: Within) -> list[str]:
     """What absorbing the effects has dropped."""
-    if (within := solution.within) is None:
-        return []
     notes = []
     if count := within.absorbed.singletons:
         notes.append(

@@ -46,18 +46,19 @@ class Solution:
         if given.effects:
             _, within = given.checked(lambda design: Within(design, weighting))
             self.within, self.absorbed = within, within.absorbed
-            self._sample, self.fit = within.sample, within.fit
+            sample, fit = within.sample, within.fit
         else:
-            _, (self._sample, self.fit) = given.checked(first_pass)
-        self.design = self._sample.design
-        self.nobs = self._sample.nobs
-        self.weighted = self._sample.weights is not None
+            _, (sample, fit) = given.checked(first_pass)
+        self._sample, self.fit = sample, fit
+        self.design = sample.design
+        self.nobs = sample.nobs
+        self.weighted = sample.weights is not None
         self.whitened = weighting.mixes_rows
-        self.rank = self.fit.rank
+        self.rank = fit.rank
         if self.rank == 0:
             raise ValueError(self._why_rank_is_zero())
         self.df_resid = self.nobs - self.rank
-        self.constant = self._find_constant() if self.whitened else self.fit.constant
+        self.constant = self._find_constant() if self.whitened else fit.constant
         exog = self.design.blocks["exog"]
         # The caller's own labels need not be strings.
         self.names: list[Any] = list(exog.labels or exog.names_with_constant(self.constant))

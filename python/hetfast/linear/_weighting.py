@@ -56,10 +56,11 @@ class RowWeighting(Weighting):
     def sample(self, design: Design) -> Sample:
         if self._common == 1:
             return _sample(design, None)
-        scan = _core.scan(self.values(design))
+        values = self.values(design)
+        scan = _core.scan(values)
         if scan.minimum[0] <= 0 or scan.nan_count[0] or scan.inf_count[0]:
             design = self._usable_rows(design, scan)
-        values = self.values(design)
+            values = self.values(design)
         if not self.frequency:
             return _sample(design, values.apply("inverse") if self._argument == "sigma" else values)
         _require_counts(values, design)
