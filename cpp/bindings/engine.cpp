@@ -108,7 +108,7 @@ py::array to_numpy(const Columns& columns) {
 
 void register_columns(py::module_& module) {
   LightClass<Columns>(module, "hetfast._core.Columns", new_columns)
-      .def_static("stack", stack, "shards"_a)
+      .def_static("stack", stack, "pieces"_a)
       .def_property_readonly("nrows", row_count)
       .def_property_readonly("width", width)
       .def_property_readonly("is_remote", [](const Columns& self) { return is_remote(self.at(0)); })

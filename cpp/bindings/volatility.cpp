@@ -27,8 +27,8 @@ VolatilityModel make_model(const std::string& process, Index p, Index o, Index q
 VolatilityData make_data(const Columns& y, const std::optional<Columns>& x,
                          const std::optional<Columns>& x_var) {
   VolatilityData data{only_column(y), x.value_or(Columns()), x_var.value_or(Columns())};
-  const auto& shards = *common_extent(y + data.x + data.x_var);
-  require(shards.size() == 1 && shards[0] > 0, "a series must be in one piece, and not empty");
+  const auto& pieces = *common_extent(y + data.x + data.x_var);
+  require(pieces.size() == 1 && pieces[0] > 0, "a series must be in one piece, and not empty");
   return data;
 }
 

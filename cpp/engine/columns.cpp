@@ -53,22 +53,22 @@ Column constant_like(const Column& other, double value) {
   return stored_like(other, {reinterpret_cast<const char*>(cell.get())}, cell);
 }
 
-Columns stack(const std::vector<Columns>& shards) {
-  require(!shards.empty(), "there must be at least one shard");
+Columns stack(const std::vector<Columns>& pieces) {
+  require(!pieces.empty(), "there must be at least one piece");
   const auto extent = std::make_shared<std::vector<Index>>();
-  std::vector<std::vector<View>> views(shards[0].size());
-  for (const Columns& shard : shards) {
-    require(shard.size() == views.size(), "shards must have the same number of columns");
-    require_rows(shard);
-    const auto& rows = *common_extent(shard);
+  std::vector<std::vector<View>> views(pieces[0].size());
+  for (const Columns& piece : pieces) {
+    require(piece.size() == views.size(), "pieces must have the same number of columns");
+    require_rows(piece);
+    const auto& rows = *common_extent(piece);
     extent->insert(extent->end(), rows.begin(), rows.end());
     for (std::size_t j = 0; j < views.size(); ++j) {
-      const auto& own = shard[j].node->views;
+      const auto& own = piece[j].node->views;
       require(!own.empty(), "only stored columns can be stacked");
       views[j].insert(views[j].end(), own.begin(), own.end());
     }
   }
-  const auto owner = std::make_shared<std::vector<Columns>>(shards);
+  const auto owner = std::make_shared<std::vector<Columns>>(pieces);
   Columns stacked;
   for (auto& column : views) stacked.push_back(stored(extent, std::move(column), owner));
   return stacked;

@@ -12,7 +12,7 @@ constexpr double kSmallestPivot = 1e-14;
 constexpr double kSafePivot = 1e-2;
 // Eigen's own loops cannot be interrupted, so large problems are given to it in pieces.
 constexpr Index kPieceWork = 1'000'000'000;  // multiply-adds
-constexpr Index kOneThreadWork = 2'000'000;
+constexpr Index kTinyWork = 1000, kOneThreadWork = 2'000'000;
 constexpr Index kWholeFactor = 512, kFactorPanel = 64;
 
 Index panel_width(Index k) { return k <= kWholeFactor ? k : kFactorPanel; }
@@ -57,8 +57,9 @@ Matrix semidefinite_root(const Matrix& a) {
     Index pivot = 0;
     const double largest = remaining.maxCoeff(&pivot);
     if (!(largest > 0.0)) break;
-    root.col(j) = (a.col(pivot) - root.leftCols(j) * root.row(pivot).head(j).transpose()) /
-                  std::sqrt(largest);
+    root.col(j) = a.col(pivot);
+    for (Index l = 0; l < j; ++l) root.col(j) -= root(pivot, l) * root.col(l);
+    root.col(j) /= std::sqrt(largest);
     remaining -= root.col(j).cwiseAbs2();
     remaining[pivot] = 0.0;
     check_interrupt_if_wide(k);
@@ -141,6 +142,7 @@ Matrix orthogonal_complement(const Vector& direction) {
 }
 
 Matrix product(const Matrix& a, const Matrix& b) {
+  if (a.size() * b.cols() <= kTinyWork) return a.lazyProduct(b);
   check_interrupt_if_wide(a.cols());
   Matrix result(a.rows(), b.cols());
   const Index work = std::max<Index>(a.size(), 1);
@@ -160,6 +162,9 @@ Matrix product(const Matrix& a, const Matrix& b) {
   return result;
 }
 
-Matrix transposed_product(const Matrix& a, const Matrix& b) { return product(a.transpose(), b); }
+Matrix transposed_product(const Matrix& a, const Matrix& b) {
+  if (a.size() * b.cols() > kTinyWork) return product(a.transpose(), b);
+  return a.transpose().lazyProduct(b);
+}
 
 }  // namespace hetfast

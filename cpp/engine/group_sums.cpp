@@ -157,7 +157,7 @@ class ChunkEntries {
 };
 
 // A thread waits for its turn rather than running ahead, which would pile up entries without limit.
-void add_shard(const Plan& plan, Index shard, Index rows, Matrix& table) {
+void add_piece(const Plan& plan, Index piece, Index rows, Matrix& table) {
   const ChunkShape shape = chunk_shape(rows, table.rows(), table.cols());
   const Index chunks = (rows + shape.rows - 1) / shape.rows;
   const int workers = static_cast<int>(std::min<Index>(thread_count(), chunks));
@@ -172,7 +172,7 @@ void add_shard(const Plan& plan, Index shard, Index rows, Matrix& table) {
     auto& space = spaces[worker];
     try {
       if (!space) {
-        space.reset(new Workspace{{plan, shard, padded(std::min(rows, kGroupTileRows))},
+        space.reset(new Workspace{{plan, piece, padded(std::min(rows, kGroupTileRows))},
                                   {table.rows(), table.cols(), shape}});
       }
       space->entries.clear();
@@ -211,8 +211,8 @@ Matrix group_sums(const Columns& columns, const Column& codes, Index groups) {
   const std::vector<Index>& extent = *common_extent(wanted);
   const Plan plan(wanted);
   Matrix table = large_zeros(width(columns), groups);
-  for (std::size_t shard = 0; shard < extent.size(); ++shard) {
-    if (extent[shard] > 0) add_shard(plan, static_cast<Index>(shard), extent[shard], table);
+  for (std::size_t piece = 0; piece < extent.size(); ++piece) {
+    if (extent[piece] > 0) add_piece(plan, static_cast<Index>(piece), extent[piece], table);
   }
   return table;
 }

@@ -76,7 +76,7 @@ std::vector<std::int64_t> rows_of_group(const Column& codes, Index code) {
     const double* const first = tile.columns()[0];
     const double* const last = first + tile.count();
     for (const double* at = first; (at = std::find(at, last, wanted)) != last; ++at) {
-      const Index start = std::accumulate(&extent[0], &extent[tile.shard()], tile.start());
+      const Index start = std::accumulate(&extent[0], &extent[tile.piece()], tile.start());
       const std::lock_guard<std::mutex> lock(mutex);
       rows.push_back(start + (at - first));
     }

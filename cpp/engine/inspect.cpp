@@ -43,36 +43,36 @@ ColumnScan scan(const Columns& columns) {
           total.sums.tail(k)};
 }
 
-Matrix sample(const Columns& columns, Index pieces) {
-  if (is_remote(columns.at(0))) return sample(head_of(columns), pieces);
+Matrix sample(const Columns& columns, Index runs) {
+  if (is_remote(columns.at(0))) return sample(head_of(columns), runs);
   const auto& extent = *common_extent(columns);
-  const auto shard = std::find_if(extent.begin(), extent.end(), [](Index n) { return n > 0; });
-  if (shard == extent.end()) return Matrix(0, width(columns));
-  const Index rows = *shard;
+  const auto piece = std::find_if(extent.begin(), extent.end(), [](Index n) { return n > 0; });
+  if (piece == extent.end()) return Matrix(0, width(columns));
+  const Index rows = *piece;
   const Index count = std::min(rows, kRowStep);
-  pieces = std::min(pieces, (rows + kRowStep - 1) / kRowStep);
+  runs = std::min(runs, (rows + kRowStep - 1) / kRowStep);
 
-  const auto start = [&](Index piece) {
-    return (rows - count) * piece / std::max<Index>(pieces - 1, 1);
+  const auto start = [&](Index part) {
+    return (rows - count) * part / std::max<Index>(runs - 1, 1);
   };
 
-  Matrix values(pieces * count, width(columns));
+  Matrix values(runs * count, width(columns));
   const auto is_derived = [](const Column& column) { return column.node->views.empty(); };
   if (std::none_of(columns.begin(), columns.end(), is_derived)) {
     for (Index j = 0; j < values.cols(); ++j) {
-      const View& view = columns[j].node->views[shard - extent.begin()];
-      for (Index piece = 0; piece < pieces; ++piece) {
-        convert(view, start(piece), count, &values(piece * count, j));
+      const View& view = columns[j].node->views[piece - extent.begin()];
+      for (Index part = 0; part < runs; ++part) {
+        convert(view, start(part), count, &values(part * count, j));
       }
     }
     return values;
   }
   const Plan plan(columns);
-  Tile tile(plan, shard - extent.begin(), kRowStep);
-  for (Index piece = 0; piece < pieces; ++piece) {
-    tile.load(start(piece), count);
+  Tile tile(plan, piece - extent.begin(), kRowStep);
+  for (Index part = 0; part < runs; ++part) {
+    tile.load(start(part), count);
     for (Index j = 0; j < values.cols(); ++j) {
-      std::copy_n(tile.columns()[j], count, &values(piece * count, j));
+      std::copy_n(tile.columns()[j], count, &values(part * count, j));
     }
   }
   return values;
@@ -100,9 +100,9 @@ std::uint64_t fingerprint(const Columns& columns) {
     for (; i < count; ++i) chains[0] = mix(chains[0], bits(i));
   };
   for (const Column& column : columns) {
-    for (std::size_t shard = 0; shard < column.node->views.size(); ++shard) {
-      const Index rows = (*column.node->extent)[shard], count = std::min(rows, kRowsSeen);
-      View spread = column.node->views[shard];
+    for (std::size_t piece = 0; piece < column.node->views.size(); ++piece) {
+      const Index rows = (*column.node->extent)[piece], count = std::min(rows, kRowsSeen);
+      View spread = column.node->views[piece];
       const Index step = count > 1 ? (rows - 1) / (count - 1) : 1;
       double values[kRowsSeen];
       if (spread.rows) {
@@ -158,7 +158,7 @@ void materialise(const Columns& columns, double* out) {
   Pass pass;
   pass.columns = columns;
   pass.accumulate = [&](Tile& tile, Summary&) {
-    double* const first = out + offsets[tile.shard()] + tile.start();
+    double* const first = out + offsets[tile.piece()] + tile.start();
     for (Index j = 0; j < width(columns); ++j) {
       std::copy_n(tile.columns()[j], tile.count(), first + j * offsets.back());
     }

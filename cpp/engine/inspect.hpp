@@ -12,8 +12,8 @@ struct ColumnScan {
 
 ColumnScan scan(const Columns& columns);
 
-// Up to `pieces` evenly spread runs of up to kRowStep rows, from the first shard that has rows.
-Matrix sample(const Columns& columns, Index pieces);
+// Up to `runs` evenly spread runs of up to kRowStep rows, from the first piece that has rows.
+Matrix sample(const Columns& columns, Index runs);
 
 // A hash of up to 64 evenly spread rows of each stored column.
 std::uint64_t fingerprint(const Columns& columns);

@@ -138,7 +138,7 @@ void Loader::load(Index start, Index count, bool more_follows) {
       values_[slots[0]] = reinterpret_cast<const double*>(view.data) + start;
       continue;
     }
-    // A constant column was filled once, and only a shard's last tile is padded.
+    // A constant column was filled once, and only a piece's last tile is padded.
     Index done = view.stride == 0 ? count : 0;
     if (columns > 1) {
       done = count - count % Lanes::kCount;

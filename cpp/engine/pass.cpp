@@ -50,8 +50,8 @@ class OrderedTotal {
   Summary total_;
 };
 
-Summary run_shard(const Pass& pass, Index shard) {
-  const Index rows = common_extent(pass.columns)->at(shard);
+Summary run_piece(const Pass& pass, Index piece) {
+  const Index rows = common_extent(pass.columns)->at(piece);
   if (rows == 0) return {pass.sum_count, pass.maximum_count};
 
   const Plan plan(pass.columns);
@@ -67,7 +67,7 @@ Summary run_shard(const Pass& pass, Index shard) {
     return summary;
   };
   if (chunks == 1) {
-    Tile tile(plan, shard, padded(std::min(rows, kTileRows)), pass.scratch_columns);
+    Tile tile(plan, piece, padded(std::min(rows, kTileRows)), pass.scratch_columns);
     return summarise(tile, 0);
   }
 
@@ -76,7 +76,7 @@ Summary run_shard(const Pass& pass, Index shard) {
   OrderedTotal total;
   parallel_for_long(chunks, workers, [&](int worker, Index chunk) {
     auto& tile = tiles[worker];
-    if (!tile) tile = std::make_unique<Tile>(plan, shard, kTileRows, pass.scratch_columns);
+    if (!tile) tile = std::make_unique<Tile>(plan, piece, kTileRows, pass.scratch_columns);
     total.add(chunk, summarise(*tile, chunk));
   });
   return total.take();
@@ -111,9 +111,9 @@ void Summary::add(const Summary& other) {
 
 Summary run(const Pass& pass) {
   if (!pass.columns.empty() && is_remote(pass.columns[0])) return gather_summary(pass);
-  const auto shards = static_cast<Index>(common_extent(pass.columns)->size());
-  Summary total = run_shard(pass, 0);
-  for (Index shard = 1; shard < shards; ++shard) total.add(run_shard(pass, shard));
+  const auto pieces = static_cast<Index>(common_extent(pass.columns)->size());
+  Summary total = run_piece(pass, 0);
+  for (Index piece = 1; piece < pieces; ++piece) total.add(run_piece(pass, piece));
   return total;
 }
 

@@ -77,21 +77,21 @@ Columns sliced_columns(Columns columns, Index start, const Extent& extent, Slice
 
 }  // namespace
 
-Index rows_in_one_shard(const Columns& columns) {
+Index rows_in_one_piece(const Columns& columns) {
   require_rows(columns);
   require(common_extent(columns)->size() == 1, "the rows must be in one piece");
   return row_count(columns);
 }
 
 Columns slice_rows(const Columns& columns, Index start, Index count) {
-  require(start >= 0 && count >= 0 && count <= rows_in_one_shard(columns) - start,
+  require(start >= 0 && count >= 0 && count <= rows_in_one_piece(columns) - start,
           "a row is out of range");
   SlicedNodes done;
   return sliced_columns(columns, start, std::make_shared<std::vector<Index>>(1, count), done);
 }
 
 Columns take_rows(const Columns& columns, std::vector<std::int64_t> rows) {
-  const Index count = rows_in_one_shard(columns);
+  const Index count = rows_in_one_piece(columns);
   for (const std::int64_t row : rows) require(row >= 0 && row < count, "a row is out of range");
   RowTaker taker(std::move(rows));
   Columns taken;

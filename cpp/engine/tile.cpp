@@ -39,12 +39,12 @@ Index Plan::slot_of(const Column& column) {
   return steps_.back().first_output + column.output;
 }
 
-Tile::Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns)
+Tile::Tile(const Plan& plan, Index piece, Index capacity, Index scratch_columns)
     : plan_(plan),
       buffers_(plan.slot_count_ + scratch_columns),
       values_(plan.slot_count_),
       wanted_(plan.wanted_.size()),
-      shard_(shard) {
+      piece_(piece) {
   // An odd number of cache lines a column keeps columns from evicting each other.
   const Index pitch = capacity + kDoublesPerLine;
   memory_.resize(pitch * buffers_.size() + kDoublesPerLine);
@@ -57,7 +57,7 @@ Tile::Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns)
   std::copy_n(buffers_.begin(), values_.size(), values_.begin());
 
   SmallVector<const View*> views;
-  for (const Node* node : plan.stored_) views.push_back(&node->views[shard]);
+  for (const Node* node : plan.stored_) views.push_back(&node->views[piece]);
   loader_.emplace(views, buffers_.data(), values_.data(), capacity);
   if (capacity > kFewRows) reuse_buffers();
 }

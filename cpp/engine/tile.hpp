@@ -36,7 +36,7 @@ class Plan {
 class Tile {
  public:
   // `capacity` is a multiple of kRowStep.
-  Tile(const Plan& plan, Index shard, Index capacity, Index scratch_columns = 0);
+  Tile(const Plan& plan, Index piece, Index capacity, Index scratch_columns = 0);
   Tile(const Tile&) = delete;
   Tile& operator=(const Tile&) = delete;
 
@@ -45,7 +45,7 @@ class Tile {
 
   Inputs columns() const { return wanted_.data(); }
   Outputs scratch() const { return buffers_.data() + plan_.slot_count_; }
-  Index shard() const { return shard_; }
+  Index piece() const { return piece_; }
   Index start() const { return start_; }
   Index count() const { return count_; }
   Index padded_count() const { return padded(count_); }
@@ -59,7 +59,7 @@ class Tile {
   SmallVector<double*> buffers_;
   SmallVector<const double*> values_, wanted_, inputs_;
   std::optional<Loader> loader_;
-  Index shard_, start_ = 0, count_ = 0;
+  Index piece_, start_ = 0, count_ = 0;
 };
 
 }  // namespace hetfast

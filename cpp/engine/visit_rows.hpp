@@ -13,11 +13,11 @@ void visit_rows(const Columns& columns, Visit visit) {
   constexpr Index kRows = 1024;
   const Plan plan(columns);
   const auto& extent = *common_extent(columns);
-  for (std::size_t shard = 0; shard < extent.size(); ++shard) {
-    if (extent[shard] == 0) continue;
-    Tile tile(plan, static_cast<Index>(shard), kRows);
-    for (Index start = 0; start < extent[shard]; start += kRows) {
-      tile.load(start, std::min(kRows, extent[shard] - start));
+  for (std::size_t piece = 0; piece < extent.size(); ++piece) {
+    if (extent[piece] == 0) continue;
+    Tile tile(plan, static_cast<Index>(piece), kRows);
+    for (Index start = 0; start < extent[piece]; start += kRows) {
+      tile.load(start, std::min(kRows, extent[piece] - start));
       visit(tile.columns(), tile.count());
       check_interrupt();
     }

@@ -69,7 +69,7 @@ bool has_settled(const AutoregressionPath& path, const Vector& next_rho, double 
 TimeSeries::TimeSeries(Columns columns, bool keep_first)
     : columns_(std::move(columns)), range_(scan(columns_)), keep_first_(keep_first) {
   for (const Column& column : columns_) {
-    require(column.node->views.size() == 1, "only stored columns of one shard have lags");
+    require(column.node->views.size() == 1, "only stored columns of one piece have lags");
   }
   if (range_.nan_count.sum() + range_.inf_count.sum() > 0.0) throw NonFiniteError();
 }

@@ -6,14 +6,14 @@
 
 namespace hetfast {
 
-// Stored, finite columns of one shard whose rows are consecutive periods.
+// Stored, finite columns of one piece whose rows are consecutive periods.
 class TimeSeries {
  public:
   // `keep_first` is the Prais-Winsten form, for one lag and |rho| < 1.
   TimeSeries(Columns columns, bool keep_first);
 
   // x[t] - rho[0] x[t-1] - ... for t from p on, derived from lagged views. A kept first row comes
-  // last, because the solver takes its sample from the first shard.
+  // last, because the solver takes its sample from the first piece.
   Columns whitened(const Vector& rho) const;
 
   const Columns& columns() const { return columns_; }

@@ -24,11 +24,11 @@ constexpr double kSmallProblemCancellation = 1e2;
 constexpr double kSmallestSquare = 1e-270;
 constexpr double kLargestSquare = 1e290;
 
-double squared_terms(const Vector& steps, const Vector& lengths) {
+double squared_terms(const Steps& steps, const Vector& lengths) {
   return steps.cwiseProduct(lengths.head(steps.size())).squaredNorm();
 }
 
-bool is_noise(const Vector& steps, double pivot, const Vector& magnitudes) {
+bool is_noise(const Steps& steps, double pivot, const Vector& magnitudes) {
   return pivot <= kRankTolerance * kRankTolerance * squared_terms(steps, magnitudes);
 }
 
@@ -130,7 +130,7 @@ Vector magnitudes_of(const Decomposition& d, const Matrix& gram) {
 bool try_cholesky(Decomposition& d, const Matrix& gram, double allowed_cancellation) {
   const Vector lengths = gram.diagonal().cwiseSqrt();
   bool accurate = true;
-  d.factors = factorise({gram, {}}, [&](const Vector& steps, double pivot) {
+  d.factors = factorise({gram, {}}, [&](const Steps& steps, double pivot) {
     const double terms = squared_terms(steps, lengths);
     accurate = accurate && terms <= allowed_cancellation * pivot;
     return terms <= kFirstOfTwoCancellation * pivot && !is_noise(steps, pivot, d.magnitudes);
@@ -145,7 +145,7 @@ bool try_second_pass(Decomposition& d, const Matrix& first_gram) {
   const Vector lengths = gram.diagonal().cwiseSqrt();
   const Vector first_lengths = first_gram.diagonal().cwiseSqrt();
   bool accurate = true;
-  const Factorisation second = factorise({gram, {}}, [&](const Vector& steps, double pivot) {
+  const Factorisation second = factorise({gram, {}}, [&](const Steps& steps, double pivot) {
     const Vector both = first_steps.topLeftCorner(steps.size(), steps.size()) * steps;
     const double terms = squared_terms(steps, lengths);
     if (is_noise(both, pivot + 1e-14 * terms, d.magnitudes)) return false;
@@ -165,7 +165,7 @@ void use_double_double(Decomposition& d) {
   d.shifts.setZero();  // shifting would round the data
   d.factors = factorise(
       precise_cross_products(d.columns, d.weights),
-      [&](const Vector& steps, double pivot) { return !is_noise(steps, pivot, d.magnitudes); });
+      [&](const Steps& steps, double pivot) { return !is_noise(steps, pivot, d.magnitudes); });
   d.path = Path::double_double;
 }
 

@@ -4,7 +4,7 @@
 
 #include "engine/dense.hpp"
 #include "engine/long_tasks.hpp"
-#include "engine/pool.hpp"
+#include "engine/small_vector.hpp"
 
 namespace hetfast {
 namespace {
@@ -48,10 +48,11 @@ Factorisation factorise_in(const SplitMatrix& gram, const KeepColumn& keep) {
       {identity(), kPrecise ? Matrix::Zero(k, k) : Matrix()}, identity(), Vector::Zero(k)};
   // Packed triangles, which stay in cache for longer.
   const auto start = [](Index j) { return j * (j + 1) / 2; };
-  std::vector<Real> loadings, steps, pivots(k), products(k);
+  std::vector<Real> loadings, steps;
+  SmallVector<Real> pivots(k), products(k);
+  std::fill(products.begin(), products.end(), Real{});
   loadings.reserve(start(k));
   steps.reserve(start(k));
-  Vector own_steps;
   for (Index j = 0; j < k; ++j) {
     loadings.resize(start(j + 1));
     steps.resize(start(j + 1));
@@ -71,9 +72,8 @@ Factorisation factorise_in(const SplitMatrix& gram, const KeepColumn& keep) {
       result.steps.high(l, j) = static_cast<double>(step[l]);
       if constexpr (kPrecise) result.steps.low(l, j) = step[l].low;
     }
-    own_steps = result.steps.high.col(j).head(j + 1);
     const auto pivot = static_cast<double>(pivots[j]);
-    if (keep(own_steps, pivot) && pivot > 0.0) result.pivots[j] = pivot;
+    if (keep(result.steps.high.col(j).head(j + 1), pivot) && pivot > 0.0) result.pivots[j] = pivot;
     if (j > 64) check_interrupt();
   }
   return result;

@@ -16,8 +16,9 @@ struct Factorisation {
   Vector pivots;
 };
 
+using Steps = Eigen::Ref<const Vector>;
 // Given a column's steps and its pivot, whether later columns may be projected on it.
-using KeepColumn = std::function<bool(const Vector& steps, double pivot)>;
+using KeepColumn = std::function<bool(const Steps& steps, double pivot)>;
 
 // Reads the upper triangle. Works in double-double if `gram.low` is given; else `steps.low` is
 // empty.

@@ -33,8 +33,9 @@ LeastSquares LeastSquares::reweighted(const Columns& weights) const {
 }
 
 Columns LeastSquares::shifted_regressors() const {
-  return shift_and_scale({d_.columns.begin(), d_.columns.end() - 1}, d_.shifts.head(regressors()),
-                         {});
+  Columns columns(d_.columns.begin(), d_.columns.end() - 1);
+  if (d_.shifts.isZero(0.0)) return columns;
+  return shift_and_scale(columns, d_.shifts.head(regressors()), {});
 }
 
 // The steps of the independent regressors, scaled to give columns of length one.

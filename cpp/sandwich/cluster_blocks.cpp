@@ -162,7 +162,7 @@ ClusterBlocks::ClusterBlocks(const Columns& basis, const Column& residuals, cons
     : columns_(shift_and_scale(basis + Columns{residuals}, {}, square_root(weights))),
       rank_(width(basis)),
       power_(power) {
-  rows_in_one_shard(columns_ + Columns{codes});
+  rows_in_one_piece(columns_ + Columns{codes});
   require(rank_ > 0 && groups > 0, "there must be at least one column and one cluster");
   require(power >= 0.0 && power <= 1.0, "the power must lie between 0 and 1");
   starts_.assign(groups + 1, 0);

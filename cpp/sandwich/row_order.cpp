@@ -16,7 +16,7 @@ constexpr int kPeriodBits = 32;
 RowList cell_keys(const Column& group, Index groups, const Column& period) {
   Pass pass;
   pass.columns = {group, period};
-  RowList keys(rows_in_one_shard(pass.columns));
+  RowList keys(rows_in_one_piece(pass.columns));
   const auto code = [](double value, Index limit) {
     require(value >= 0.0 && value < static_cast<double>(limit), "a code is out of range");
     return static_cast<std::int64_t>(value);

@@ -214,7 +214,7 @@ Matrix kernel_products(const Columns& scores, const Vector& weights, Index depth
           "there must be scores, and both a group and a time or neither");
   require(depth >= 0 && depth < weights.size(), "each lag needs a weight");
   const Columns wanted = scores + places;
-  const Index rows = rows_in_one_shard(wanted), k = width(scores);
+  const Index rows = rows_in_one_piece(wanted), k = width(scores);
   const Plan plan(wanted);
   const Index chunk_rows = whole_tiles(std::max(
       {kFilterChunkWork / (k * (k + depth + 24)), kChunkPerHistory * depth, 4 * kFilterRows}));

@@ -133,7 +133,7 @@ Vector wild_statistics(const Columns& sums, const Matrix& directions, const Wild
   const Index rank = directions.rows(), tests = directions.cols();
   require(directions.size() > 0 && width(sums) == rank + tests + rank * tests,
           "the sums must suit the directions");
-  const Index units = rows_in_one_shard(sums);
+  const Index units = rows_in_one_piece(sums);
   require(draws.count > 0 && !draws.support.empty(), "there must be draws, and weights to draw");
   require(draws.random || std::pow(draws.support.size(), units) < 1e18,
           "there are too many units to enumerate");

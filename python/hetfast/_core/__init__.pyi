@@ -41,7 +41,7 @@ class Columns:
         """
 
     @staticmethod
-    def stack(shards: Sequence[Columns]) -> Columns:
+    def stack(pieces: Sequence[Columns]) -> Columns:
         """Viewed columns end to end: each shard is summarised apart, and the summaries added."""
 
     @property
