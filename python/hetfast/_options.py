@@ -1,5 +1,6 @@
 """Checks on option names and values, with errors that name the nearest valid one."""
 
+import math
 from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
@@ -24,12 +25,19 @@ def choose(argument: str, given: object, valid: Collection[str]) -> str:
     raise ValueError(f"{argument}={given!r} is not recognised. {suggestion(given, valid)}")
 
 
+def is_finite_number(value: Any) -> bool:
+    """Whether it is a real number, not a bool, that a float can hold."""
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        return False
+
+
 def whole_number(argument: str, value: Any, minimum: int) -> int:
     """`value` as an int, if it is a whole number of at least `minimum`."""
     if getattr(value, "ndim", None) == 0:
         value = value.item()
-    is_whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
-    if not is_whole or value < minimum:
+    if not is_finite_number(value) or value != int(value) or value < minimum:
         raise ValueError(f"{argument}={value!r} must be a whole number of at least {minimum}.")
     return int(value)
 

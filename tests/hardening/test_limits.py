@@ -53,6 +53,15 @@ REFUSALS = {
     "limit is 100,000,000.*maxlags": lambda: hetfast.OLS(Y, X).fit(
         cov_type="hac-groupsum", cov_kwds={"maxlags": 10**9, "time": np.r_[:4999, 10**10]}
     ),
+    "prewhite=2501.*5,002 coefficients.*limit is 5,000.*lower": lambda: (
+        hetfast.OLS(np.tile(Y, 2), np.tile(X[:, :2], (2, 1)))
+        .fit(cov_type="HAC", cov_kwds={"maxlags": 1, "prewhite": 2501})
+        .bse
+    ),
+    "nlags=10{400} must be": lambda: hetfast.het_arch(Y, 10**400),
+    "maxlags=10{400} must be": lambda: hetfast.OLS(Y, X).fit(
+        cov_type="HAC", cov_kwds={"maxlags": 10**400}
+    ),
     "rho=10001.*limit is 10,000.*fewer": lambda: hetfast.GLSAR(Y, X, 10001),
     "rho has order 10,001.*limit is 10,000.*fewer": lambda: hetfast.GLSAR(Y, X, np.zeros(10001)),
     "q reaches back.*limit is 1,000.*fewer": lambda: hetfast.arch_model(Y, q=10**9),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
-from hetfast._options import choose
+from hetfast._options import choose, is_finite_number
 from hetfast._typing import FloatArray
 from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._conventions import FIXEST
@@ -79,7 +79,7 @@ def _hac_window(kernel: Any, maxlags: Any, bandwidth: Any, nobs: float) -> Windo
         return "newey-west"
     if isinstance(bandwidth, str):
         return choose("bandwidth", bandwidth, ("newey-west", "andrews"))
-    if not (_kernels.is_finite_number(bandwidth) and bandwidth > 0):
+    if not (is_finite_number(bandwidth) and bandwidth > 0):
         raise ValueError(
             f"bandwidth={bandwidth!r} must be a positive number, 'newey-west' or 'andrews'."
         )

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._limits import MAX_KERNEL_LAGS
-from hetfast._options import choose
+from hetfast._options import choose, is_finite_number
 from hetfast._typing import FloatArray
 
 
@@ -91,10 +90,6 @@ class Window(NamedTuple):
         if self.maxlags is None or self.kernel == "qs":
             return f"{kernel}, bandwidth {self.bandwidth:.4g}"
         return f"{kernel}, {self.maxlags} lag{'s' * (self.maxlags != 1)}"
-
-
-def is_finite_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def choose_kernel(kernel: Any, weights_func: Any) -> str | Callable[[int], Any]:

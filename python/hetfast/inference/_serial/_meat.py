@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetfast import _core
+from hetfast._limits import MAX_COLUMNS
 from hetfast._typing import FloatArray, IndexArray
 
 # A Fourier transform costs about as much for each period as the filter does for so many lags.
@@ -80,6 +81,11 @@ def prewhiten(scores: _core.Columns, order: int) -> tuple[_core.Columns, FloatAr
         raise ValueError(
             f"prewhite={order} fits {width * order} coefficients to each score, and there are "
             f"only {scores.nrows} rows. Use prewhite=False."
+        )
+    if width * order > MAX_COLUMNS:
+        raise ValueError(
+            f"prewhite={order} fits {width * order:,} coefficients to each score, and the limit is "
+            f"{MAX_COLUMNS:,}. Use a lower order."
         )
     lagged = _core.slice_rows(scores, order, rows)
     for lag in range(1, order + 1):
