@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add
 from typing import Any
 
 import numpy as np
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast.data._design import Design
 from hetfast.data._labels import Grouping, grouping_of
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray, IndexArray
 from hetfast._warnings import warn
 from hetfast.data._align import check_length, row_order

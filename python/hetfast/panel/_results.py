@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetfast._lazy import cached_property
 from hetfast._options import reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.data._labels import Grouping
 from hetfast.inference._context import Estimate

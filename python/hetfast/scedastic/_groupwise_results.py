@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._frames import is_pandas

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn

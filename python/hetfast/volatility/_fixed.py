@@ -1,12 +1,12 @@
 """Results at given parameters: all that needs no covariance."""
 
 import math
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._options import whole_number
 from hetfast._typing import FloatArray
 from hetfast.report._mixins import VolatilityReports

@@ -1,10 +1,10 @@
 """A forecast, labelled as arch labels it."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.data._numeric import is_number
 from hetfast.volatility._forecast_engine import NO_ANALYTIC_VARIANCE, Projection

@@ -1,12 +1,12 @@
 """The long-run properties of a volatility process at given parameters."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.volatility._forecast_parts import ProcessParts

@@ -1,12 +1,12 @@
 """The results of fitting a volatility model."""
 
 import math
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast.inference._distributions import interval, studentize, two_sided_pvalue
 from hetfast.volatility._fixed import ARCHModelFixedResult
 from hetfast.volatility._notes import cautions, convergence_of

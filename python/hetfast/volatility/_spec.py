@@ -1,10 +1,10 @@
 """What a volatility model is, apart from its data."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from operator import add, or_
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._core._cpu import build_signature
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._sharded._formula import Evaluated, RowFilter, ShardFormula
 from hetfast.data._sharded._labels import LabelColumn, LevelCounts
