@@ -131,6 +131,7 @@ WEIGHTED = Contender(
 FORMULA = Contender("formula", _formula_hc1, _as_formula)
 
 STATSMODELS_HC1 = robust_errors(sm, "HC1")
+STATSMODELS_DATAFRAME = Contender("statsmodels", STATSMODELS_HC1.run, _as_pandas)
 STATSMODELS_HC3 = robust_errors(sm, "HC3")
 STATSMODELS_HAC = robust_errors(sm, "HAC", maxlags=10)
 STATSMODELS_WHITE = Contender("statsmodels", lambda *data: het_white(*data)[0], _with_residuals)

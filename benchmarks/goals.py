@@ -112,6 +112,7 @@ LIMITS = [
     for name, data, (ours, limit) in (
         *((f"{name}_tall", TALL, each) for name, each in limits.LINEAR_PASSES.items()),
         *((f"{name}_wide", WIDE, each) for name, each in limits.LINEAR_PASSES.items()),
+        ("cluster", SORTED_GROUPS, limits.CLUSTER_PASS),
         ("likelihood", TALL, limits.LIKELIHOOD_PASS),
         ("white", MEDIUM, limits.WHITE_PASS),
     )
@@ -131,6 +132,32 @@ SIZES = [
     )
     for k, lengths in SHAPES.items()
     for n in lengths
+]
+
+# The other estimators where their fixed costs count most.
+SHORTEST = [
+    Comparison("short_dataframe", SMALL, c.DATAFRAME, c.STATSMODELS_DATAFRAME, 1),
+    Comparison("short_hac", SMALL, c.HAC, c.STATSMODELS_HAC, 1),
+    Comparison("short_white", SMALL, c.WHITE, c.STATSMODELS_WHITE, 1),
+    Comparison("short_harvey", SMALL, c.HARVEY, c.NUMPY_HARVEY, 1, rtol=1e-5),
+    Comparison(
+        "short_garch",
+        Workload(one_series, 250, (), "T=250"),
+        garch.OURS,
+        garch.ARCH,
+        1,
+        garch.AS_ARCH,
+    ),
+    Comparison(
+        "short_panel",
+        Workload(
+            one_panel, 5000, ("high", THREE_EFFECTS, "sorted"), "n=5,000, high, 3 effects", 5000
+        ),
+        panels.OURS,
+        panels.PYFIXEST,
+        1,
+        panels.same_estimates,
+    ),
 ]
 
 THREADS = [
@@ -189,7 +216,7 @@ AGAINST_OURSELVES = [
     ),
 ]
 
-SPEED = [*AGAINST_PEERS, *AGAINST_OURSELVES, *LIMITS, *SIZES, *THREADS]
+SPEED = [*AGAINST_PEERS, *AGAINST_OURSELVES, *LIMITS, *SIZES, *SHORTEST, *THREADS]
 
 # Extra peak memory as a share of the workload's largest array or frame. A peer has no goal.
 MEMORY = {

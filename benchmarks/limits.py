@@ -28,7 +28,7 @@ def _seconds(run, *arguments):
 def limit(multiply_adds, reads=1):
     """Whichever takes longer: reading y and X, or `multiply_adds(k)` for each row."""
 
-    def prepare(y, x):
+    def prepare(y, x, *_):
         count = len(y) * multiply_adds(x.shape[1])
         probes = {"reading": (_read, y, x, reads), "peak FMA": (_core.multiply_adds, count)}
         times = {name: min(_seconds(*probe) for _ in range(5)) for name, probe in probes.items()}
@@ -81,6 +81,15 @@ LINEAR_PASSES = {
     "hc3": (_covariance_pass("HC3"), limit(lambda k: 3 * k + 2 * triangle(k))),
     "hac": (_covariance_pass("HAC", maxlags=10), limit(lambda k: 7 * k + triangle(k))),
 }
+# It encodes the labels too, which the limit leaves out.
+CLUSTER_PASS = (
+    Contender(
+        "hetfast",
+        lambda model, groups: model.fit(cov_type="cluster", cov_kwds={"groups": groups}).bse,
+        lambda y, x, groups: (hetfast.OLS(y, x), groups),
+    ),
+    limit(lambda k: 3 * k),
+)
 # A fit from the maximum evaluates the likelihood once, and reads z again for its leverages.
 LIKELIHOOD_PASS = (
     Contender("hetfast", _refit, _at_the_maximum),

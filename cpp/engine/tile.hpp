@@ -11,7 +11,6 @@ namespace hetfast {
 class Plan {
  public:
   explicit Plan(const Columns& wanted);
-  Index slot_count() const { return slot_count_; }
 
  private:
   friend class Tile;
