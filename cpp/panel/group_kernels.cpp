@@ -9,8 +9,8 @@ namespace {
 constexpr Index kRowsAhead = 32;       // whose levels are prefetched
 constexpr Index kNearValues = 16'384;  // a smaller table stays in cache
 
-// kOthers is the number of other factors, or 0 for any number.
-template <Index kRows, int kOthers>
+// kOthers is the number of other factors, or 0 for any number. A level has kBlocks of kRows values.
+template <Index kRows, int kOthers, int kBlocks>
 class GroupWalk {
  public:
   explicit GroupWalk(const GroupRange& range)
@@ -26,11 +26,12 @@ class GroupWalk {
     if (kRows * levels(widest_) > kNearValues) fetch_until_ = range.incidence.rows() - kRowsAhead;
   }
 
-  static void multiply(const GroupRange& range, const double* from, double* to) {
+  static void multiply(const GroupRange& range, double* from) {
+    double* const to = from + kRows;
     const GroupWalk walk(range);
     for (Index group = walk.first_; group < walk.stop_; ++group) {
       Lanes less[kPackets];
-      walk.negative_mean(group, from, to, less);
+      walk.negative_mean(group, from, less);
       for (Index row = walk.starts_[group], end = walk.starts_[group + 1]; row < end; ++row) {
         Lanes left[kPackets];
         walk.add_effects(row, from, less, left);
@@ -54,7 +55,7 @@ class GroupWalk {
     const GroupWalk walk(range);
     for (Index group = walk.first_; group < walk.stop_; ++group) {
       Lanes less[kPackets];
-      walk.negative_mean(group, table, nullptr, less);
+      walk.negative_mean(group, table, less);
       double each[kRows];
       HETFAST_UNROLL
       for (int p = 0; p < kPackets; ++p) less[p].store(each + p * Lanes::kCount);
@@ -67,7 +68,7 @@ class GroupWalk {
 
   HETFAST_INLINE Index others() const { return kOthers ? kOthers : others_; }
   HETFAST_INLINE Index place(Index row, Index f) const {
-    return kRows * levels_[row * others() + f];
+    return kBlocks * kRows * levels_[row * others() + f];
   }
   HETFAST_INLINE double weight_of(Index row) const { return weights_ ? weights_[row] : 1.0; }
 
@@ -83,16 +84,15 @@ class GroupWalk {
     }
   }
 
-  // It also fetches the entries that later rows will need, in both tables.
-  HETFAST_INLINE void negative_mean(Index group, const double* table, const double* second,
-                                    Lanes* less) const {
+  // It also fetches the entries that later rows will need.
+  HETFAST_INLINE void negative_mean(Index group, const double* table, Lanes* less) const {
     Lanes sums[kPackets] = {};
     double total = 0.0;
     for (Index row = starts_[group], end = starts_[group + 1]; row < end; ++row) {
       if (row < fetch_until_) {
         const Index soon = place(row + kRowsAhead, widest_);
         prefetch(reinterpret_cast<const char*>(table + soon));
-        if (second) prefetch(reinterpret_cast<const char*>(second + soon));
+        if (kBlocks * kRows > 8) prefetch(reinterpret_cast<const char*>(table + soon + 8));
       }
       const double weight = weight_of(row);
       Lanes own[kPackets];
@@ -114,14 +114,14 @@ class GroupWalk {
 };
 
 struct WalkKernels {
-  decltype(&GroupWalk<kBlockRows, 0>::multiply) multiply;
-  decltype(&GroupWalk<kBlockRows, 0>::subtract) subtract;
+  decltype(&GroupWalk<kBlockRows, 0, 2>::multiply) multiply;
+  decltype(&GroupWalk<kBlockRows, 0, 1>::subtract) subtract;
 };
 
 template <Index kRows, int... kOthers>
 WalkKernels walk_kernels(Index others) {
   constexpr WalkKernels kEach[] = {
-      {GroupWalk<kRows, kOthers>::multiply, GroupWalk<kRows, kOthers>::subtract}...};
+      {GroupWalk<kRows, kOthers, 2>::multiply, GroupWalk<kRows, kOthers, 1>::subtract}...};
   return kEach[others < Index{sizeof...(kOthers)} ? others : 0];
 }
 
@@ -132,8 +132,8 @@ WalkKernels walk_kernels(Index rows, Index others) {
 
 }  // namespace
 
-void multiply_groups(const GroupRange& range, Index rows, const double* from, double* to) {
-  walk_kernels(rows, range.incidence.others).multiply(range, from, to);
+void multiply_groups(const GroupRange& range, Index rows, double* table) {
+  walk_kernels(rows, range.incidence.others).multiply(range, table);
 }
 
 void subtract_group_means(const GroupRange& range, Index count, const double* table, double* values,

@@ -12,8 +12,9 @@ struct GroupRange {
   Index part, parts;
 };
 
-// Adds these groups' part of S times `from` to `to`.
-void multiply_groups(const GroupRange& range, Index rows, const double* from, double* to);
+// Each level has two blocks, and these groups' part of S times the first is added to the second.
+// Side by side, they cost one miss in the address cache rather than two.
+void multiply_groups(const GroupRange& range, Index rows, double* table);
 
 // Takes from the first `count` of each group's `pitch` values its mean of the effects in `table`.
 void subtract_group_means(const GroupRange& range, Index count, const double* table, double* values,

@@ -74,22 +74,27 @@ ReducedSystem::ReducedSystem(std::shared_ptr<const Incidence> incidence, const C
   }
 }
 
-// The first table holds the input, and each part of the rows sums into one of the others.
+// Each part of the rows has a table, with a copy of the input and its own sums.
 void ReducedSystem::multiply(const Matrix& in, Matrix& out, const Tables& tables) const {
-  const auto count = static_cast<Index>(tables.size()) - 1;
-  std::copy_n(in.data(), in.size(), tables[0].data());
+  const auto count = static_cast<Index>(tables.size());
+  const Index rows = in.rows(), levels = in.cols();
   parallel_for(count, thread_count(), [&](int, Index part) {
-    double* const sums = tables[1 + part].data();
-    std::fill_n(sums, in.size(), 0.0);
-    multiply_groups({*incidence_, row_weights(), part, count}, in.rows(), tables[0].data(), sums);
+    double* const table = tables[part].data();
+    for (Index at = 0; at < in.size(); at += rows) {
+      for (Index row = 0; row < rows; row += Lanes::kCount) {
+        Lanes::load(in.data() + at + row).store(table + 2 * at + row);
+        Lanes(0.0).store(table + 2 * at + rows + row);
+      }
+    }
+    multiply_groups({*incidence_, row_weights(), part, count}, rows, table);
   });
-  const Index span = kLevelsPerSum * in.rows();
-  parallel_for((in.size() + span - 1) / span, thread_count(), [&](int, Index piece) {
-    for (Index at = piece * span; at < std::min(in.size(), (piece + 1) * span);
-         at += Lanes::kCount) {
-      Lanes sum = 0.0;
-      for (Index part = 1; part <= count; ++part) sum = sum + Lanes::load(&tables[part][at]);
-      sum.store(out.data() + at);
+  parallel_for((levels + kLevelsPerSum - 1) / kLevelsPerSum, thread_count(), [&](int, Index piece) {
+    for (Index j = piece * kLevelsPerSum; j < std::min(levels, (piece + 1) * kLevelsPerSum); ++j) {
+      for (Index row = 0; row < rows; row += Lanes::kCount) {
+        Lanes sum = 0.0;
+        for (const auto& table : tables) sum = sum + Lanes::load(&table[(2 * j + 1) * rows + row]);
+        sum.store(&out(row, j));
+      }
     }
   });
 }
@@ -116,7 +121,7 @@ void ReducedSystem::remove_totals(Matrix& block) const {
 Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
   const Index rows = incidence_->rows(), levels = incidence_->size();
   Tables tables;
-  for (Index i = 0; i <= part_count(*incidence_); ++i) tables.emplace_back(kBlockRows * levels);
+  for (Index i = 0; i < part_count(*incidence_); ++i) tables.emplace_back(2 * kBlockRows * levels);
 
   // Where few rows link a factor's levels, the diagonal is a poor guide and the links are cheap.
   Preconditioner preconditioner(diagonal_);
