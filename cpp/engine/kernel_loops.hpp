@@ -128,7 +128,8 @@ class KernelLoops {
 
   static void add_cross_products(Inputs a, Index columns, Index count, Lookahead& lookahead,
                                  double* lower) {
-    const Rows rows{count, lookahead, columns >= kUnhurried};
+    const bool few_pieces = lookahead.end - lookahead.next <= columns / 2;
+    const Rows rows{count, lookahead, few_pieces || columns >= kUnhurried};
     // The odd rows come first, where there is nothing to the left of the diagonal.
     const Index odd = (columns - 1) % kTall + 1;
     add_corner(a, odd, rows, lower, columns);

@@ -50,7 +50,7 @@ bool is_dense(const View& view, Index columns) {
 }
 
 // A pair of columns at a time over a strip of rows that stays in the first-level cache. It can
-// fetch from `ahead` on: one piece, as long as a column of the tile, for each pair.
+// fetch from `ahead` on: five pieces, each as long as a column of the tile, for every four pairs.
 template <bool kFetches>
 void transpose(const View& view, Index columns, Index start, Index count, Outputs out,
                const char* ahead) {
@@ -66,7 +66,7 @@ void transpose(const View& view, Index columns, Index start, Index count, Output
       for (Index i = top; i < bottom; i += Lanes::kCount, row += Lanes::kCount * stride) {
         const auto [a, b] = load_pairs(
             [&](int lane) { return reinterpret_cast<const double*>(row + lane * stride); });
-        if (kFetches) prefetch(std::exchange(ahead, ahead + Lanes::kCount * kDouble));
+        if (kFetches) prefetch(std::exchange(ahead, ahead + Lanes::kCount * kDouble * 5 / 4));
         a.store(first + i);
         b.store(second + i);
       }
@@ -133,7 +133,8 @@ void Loader::load(Index start, Index count, bool more_follows) {
     const Outputs buffers = buffers_.data() + run.first;
     const bool fetches = more_follows && is_dense(view, columns);
     const bool starts_fetching = fetches && columns > 1 && columns <= kMostFetchingColumns;
-    if (fetches) look_ahead(run, start + count, count, starts_fetching ? (columns + 1) / 2 : 0);
+    if (fetches)
+      look_ahead(run, start + count, count, starts_fetching ? (columns + 1) / 2 * 5 / 4 : 0);
     if (view.stride == kDouble && is_plain(view) && padding == 0) {
       values_[slots[0]] = reinterpret_cast<const double*>(view.data) + start;
       continue;
