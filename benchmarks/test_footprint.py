@@ -1,5 +1,6 @@
 """Peak memory and import time, each measured in new processes."""
 
+import math
 import os
 import subprocess
 import sys
@@ -36,7 +37,8 @@ def test_memory(name, scale, scoreboard):
     scoreboard.add_memory(f"memory_{name}", workload, share, limit)
 
 
-def test_import(scoreboard):
-    pairs = [(import_seconds("hetfast"), import_seconds("numpy")) for _ in range(IMPORT_ROUNDS)]
+def test_import(scale, scoreboard):
+    rounds = math.ceil(IMPORT_ROUNDS * min(scale, 1))
+    pairs = [(import_seconds("hetfast"), import_seconds("numpy")) for _ in range(rounds)]
     ours, peer = map(median, zip(*pairs, strict=True))
     scoreboard.add_times("import", "", ours, "NumPy", peer, within=IMPORT_WITHIN)
