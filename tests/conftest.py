@@ -1,5 +1,7 @@
 import gc
+import itertools
 import os
+from collections import defaultdict
 
 import pytest
 
@@ -13,8 +15,17 @@ def pytest_xdist_auto_num_workers():
     return min(os.cpu_count() or 1, 4)
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--every", type=int, default=1, metavar="N", help="run every Nth case of each test"
+    )
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    cases = defaultdict(itertools.count)
+    step = config.getoption("every")
+    items[:] = [item for item in items if next(cases[item.nodeid.partition("[")[0]]) % step == 0]
     for item in items:
         if "client" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
