@@ -25,7 +25,11 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     cases = defaultdict(itertools.count)
     step = config.getoption("every")
-    items[:] = [item for item in items if next(cases[item.nodeid.partition("[")[0]]) % step == 0]
+    if step < 1:
+        raise pytest.UsageError(f"--every={step} must be 1 or more.")
+    places = [next(cases[item.nodeid.partition("[")[0]]) % step for item in items]
+    config.hook.pytest_deselected(items=list(itertools.compress(items, places)))
+    items[:] = [item for item, place in zip(items, places, strict=True) if place == 0]
     for item in items:
         if "client" in item.fixturenames:
             item.add_marker(pytest.mark.slow)

@@ -74,6 +74,10 @@ def test_fits_from_several_python_threads(numbers):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.skipif(
+    "HETFAST_SANITIZED" in os.environ,
+    reason="a child can inherit the sanitizer's allocator with its lock held",
+)
 def test_a_forked_child_can_fit_even_while_the_parent_is_fitting():
     code = """
     expected, stop = fit(), threading.Event()
