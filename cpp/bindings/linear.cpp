@@ -29,6 +29,12 @@ void register_linear(py::module_& module) {
           "leverage",
           [](const Fit& fit, bool frequency) { return Columns{fit.leverage(frequency)}; },
           "frequency"_a = false)
+      .def(
+          "working_scores",
+          [](const Fit& fit, const Columns& factor) {
+            return fit.working_scores(only_column(factor));
+          },
+          "factor"_a)
       .def("products", &Fit::products)
       .def(
           "on_products",

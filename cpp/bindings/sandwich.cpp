@@ -43,6 +43,9 @@ py::object sandwich_errors(const py::object& given_basis, const py::object& give
 }  // namespace
 
 void register_sandwich(py::module_& module) {
+  module.def("condition", condition, "matrix"_a, WithoutGil());
+  module.def("congruence", congruence, "matrix"_a, "steps"_a, WithoutGil());
+  module.def("semidefinite_root", semidefinite_root, "matrix"_a, WithoutGil());
   module.def("sandwich_errors", sandwich_errors, "basis"_a, "meat_root"_a);
 
   module.def(

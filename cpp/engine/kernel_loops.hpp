@@ -13,7 +13,7 @@ class KernelLoops {
  public:
   static constexpr Kernels table() {
     return {add_cross_products, add_products, transform,    squared_row_norms,
-            shift_and_scale,    add,          multiply_adds};
+            shift_and_scale,    moving_sums,  multiply_adds};
   }
 
  private:
@@ -233,14 +233,15 @@ class KernelLoops {
     change(a, columns, shifts, factor, count, out);
   }
 
-  static void add(const double* a, const double* b, const double* c, Index count, double* out) {
-    for (Index row = 0; row < count; row += 2 * V::kCount) {
-      HETFAST_UNROLL
-      for (Index i = 0; i < 2 * V::kCount; i += V::kCount) {
-        const V sum = V::load(a + row + i) + V::load(b + row + i);
-        (c ? sum + V::load(c + row + i) : sum).store(out + row + i);
-      }
+  static double moving_sums(const double* entering, const double* leaving, double total,
+                            Index count, double* out) {
+    V before = total;
+    for (Index row = 0; row < count; row += V::kCount) {
+      const V changes = running_sums(V::load(entering + row) - V::load(leaving + row));
+      (before + changes).store(out + row);
+      before = before + last_lane(changes);
     }
+    return count ? out[count - 1] : total;
   }
 
   static double multiply_adds(Index count) {

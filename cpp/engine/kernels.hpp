@@ -49,8 +49,9 @@ struct Kernels {
   // its own input.
   void (*shift_and_scale)(Inputs a, Index columns, const double* shifts, const double* factor,
                           Index count, Outputs out);
-  // a + b, and c unless it is null.
-  void (*add)(const double* a, const double* b, const double* c, Index count, double* out);
+  // The running total of `entering` less `leaving`, from `total` on. Returns the last.
+  double (*moving_sums)(const double* entering, const double* leaving, double total, Index count,
+                        double* out);
   // About `count` multiply-adds that touch no memory: the processor's peak rate.
   double (*multiply_adds)(Index count);
 };

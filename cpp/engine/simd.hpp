@@ -129,4 +129,20 @@ HETFAST_INLINE Lanes load_each(Value of_lane) {
 #endif
 }
 
+// Each lane plus those before it.
+HETFAST_INLINE Lanes running_sums(Lanes a) {
+#ifdef EIGEN_VECTORIZE_AVX
+  const Lanes pairs = a + Lanes(_mm256_unpacklo_pd(_mm256_setzero_pd(), a.packet));
+  const __m256d totals = _mm256_unpackhi_pd(pairs.packet, pairs.packet);
+  return pairs + Lanes(_mm256_permute2f128_pd(totals, totals, 0x08));
+#else
+  const double first = Eigen::internal::pfirst(a.packet);
+  return a + load_each([first](int lane) { return lane ? first : 0.0; });
+#endif
+}
+
+HETFAST_INLINE Lanes last_lane(Lanes a) {
+  return Eigen::internal::pfirst(Eigen::internal::preverse(a.packet));
+}
+
 }  // namespace hetfast

@@ -185,6 +185,13 @@ WorkingBasis LeastSquares::working_basis() const {
           orthonormal_steps()};
 }
 
+std::pair<Columns, Matrix> LeastSquares::working_scores(const Column& factor) const {
+  const WorkingBasis basis = working_basis();
+  const double scale = exact_fit() ? 1.0 : std::sqrt(ssr() / static_cast<double>(rows()));
+  const Column unit = rowwise([per_scale = 1.0 / scale](Lanes e) { return e * per_scale; }, factor);
+  return {shift_and_scale(basis.columns, basis.shifts, {unit}), scale * basis.to_orthonormal};
+}
+
 Column LeastSquares::leverage(bool frequency) const {
   if (rank() == 0) return constant_like(d_.columns[0], 0.0);
   const Column norms = d_.path == Path::double_double

@@ -51,6 +51,9 @@ class LeastSquares {
   // XB, which is orthonormal under the weights.
   Columns orthonormal() const;
   WorkingBasis working_basis() const;
+  // `factor` times each column of the working basis, in units that keep their squares within range,
+  // and the matrix that turns these into `factor` times orthonormal(). `factor` is like a residual.
+  std::pair<Columns, Matrix> working_scores(const Column& factor) const;
   // Under frequency weights, that of one copy of the row.
   Column leverage(bool frequency) const;
   // Columns that span all squares and products of the regressors, whatever their origin and units.

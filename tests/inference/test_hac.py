@@ -53,6 +53,34 @@ def test_lags_reach_across_tiles_and_chunks_with_any_number_of_threads(lags):
     assert_allclose(found[0], hac(sm.OLS(y, x), maxlags=lags).cov_params(), rtol=1e-8)
 
 
+@pytest.mark.parametrize("n", [17, 255, 256, 257, 384, 512, 527])
+def test_windows_of_every_length_around_the_edges_of_tiles(n):
+    y, x = persistent(n)
+    apart = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
+    for lags in (1, 14, 15, 16, 127, 254, 255, 256, 399):
+        results = hac(hetfast.OLS(y, x), maxlags=lags)
+        expected = by_pairs(results, np.maximum(1 - apart / (lags + 1), 0))
+        assert_allclose(results.cov_params(), expected, rtol=1e-9)
+
+
+def test_an_outlier_leaves_nothing_behind_in_the_moving_sums():
+    y, x = persistent(20_000)
+    y[100] = 1e9
+    ours, theirs = (hac(lib.OLS(y, x), maxlags=7) for lib in (hetfast, sm))
+    assert_allclose(ours.bse, theirs.bse, rtol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_singular_meat_among_correlated_regressors_is_not_taken_for_indefinite(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(40_000, 1)) + 0.015 * rng.normal(size=(40_000, 7))
+    x[:, 0] = x[:, 1] + 3.0 * (np.arange(len(x)) == 5)  # these two single out a row
+    y = rng.normal(size=len(x))
+    ours, theirs = (hac(lib.OLS(y, x), maxlags=4) for lib in (hetfast, sm))
+    assert "semi-definite" not in str(ours.summary())
+    assert_allclose(ours.bse, theirs.bse, rtol=1e-6)
+
+
 @pytest.mark.parametrize("kernel", ["bartlett", "uniform", "parzen", "qs"])
 @pytest.mark.parametrize("n", [200, 700])
 def test_kernels_match_their_definitions(kernel, n):

@@ -53,6 +53,24 @@ HETFAST_INLINE void add_four_sums(Wide a, Wide b, Wide c, Wide d, double* to) {
   _mm256_storeu_pd(to, _mm256_loadu_pd(to) + halves.folded());
 }
 
+// Each lane moves up, and zeros come in.
+template <int kLanes>
+HETFAST_INLINE Wide moved_up(Wide a) {
+  const __m512i bits = _mm512_castpd_si512(a.packet);
+  return _mm512_castsi512_pd(
+      HETFAST_SHUFFLE(alignr_epi64, bits, _mm512_setzero_si512(), Wide::kCount - kLanes));
+}
+
+HETFAST_INLINE Wide running_sums(Wide a) {
+  a = a + moved_up<1>(a);
+  a = a + moved_up<2>(a);
+  return a + moved_up<4>(a);
+}
+
+HETFAST_INLINE Wide last_lane(Wide a) {
+  return HETFAST_SHUFFLE(permutexvar_pd, _mm512_set1_epi64(Wide::kCount - 1), a.packet);
+}
+
 }  // namespace
 
 constexpr Kernels kWideKernels = KernelLoops<Wide, 2>::table();

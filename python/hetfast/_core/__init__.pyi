@@ -191,6 +191,9 @@ class LeastSquares:
     def orthonormal(self) -> Columns:
         """XB, not weighted. With a constant it comes first, so the others are centred."""
 
+    def working_scores(self, factor: Columns) -> tuple[Columns, FloatArray]:
+        """S and T, with ST = `orthonormal().times(factor)`. `factor` is like a residual."""
+
     def leverage(self, frequency: bool = False) -> Columns:
         """The hat diagonal; under frequency weights, that of one copy of the row."""
 
@@ -223,6 +226,15 @@ def ar_iterate(
     exog: Columns, endog: Columns, rho: FloatArray, keep_first: bool, updates: int, rtol: float
 ) -> AutoregressionPath:
     """Alternate least squares on the whitened data with Yule-Walker estimates of rho."""
+
+def condition(matrix: FloatArray) -> float:
+    """An estimate, on a unit diagonal; infinite unless the matrix is safely positive definite."""
+
+def congruence(matrix: FloatArray, steps: FloatArray) -> FloatArray:
+    """T'AT for symmetric A."""
+
+def semidefinite_root(matrix: FloatArray) -> FloatArray:
+    """F with FF' = A."""
 
 def sandwich_errors(basis: FloatArray, meat_root: FloatArray) -> FloatArray:
     """The length of each row of the product."""

@@ -68,11 +68,13 @@ def cluster_meat(
     nobs: float,
     parameters: float,
     convention: Convention = STATSMODELS,
+    to_basis: FloatArray | None = None,
 ) -> ClusterMeat:
     """The meat for `scores`, a column for each parameter, in any well-conditioned basis.
 
     `options` may hold the keys of CLUSTER_DEFAULTS. `nobs` and `parameters` are n and K in the
-    small-sample factor; see `Convention.parameters`.
+    small-sample factor; see `Convention.parameters`. With `to_basis`, the meat is that of
+    `scores` @ `to_basis`.
     """
     corrects = read_flag("use_correction", options.get("use_correction"), True)
     repair = read_flag("repair", options.get("repair"), False)
@@ -81,6 +83,8 @@ def cluster_meat(
     for size in range(1, len(groupings) + 1):
         for chosen in combinations(groupings, size):
             sums = _sums_by_cell(scores, chosen)
+            if to_basis is not None:
+                sums = _core.transform(sums, to_basis)
             factor = convention.cluster_factor(nobs, parameters, sums.nrows, min(counts))
             matrix -= (-1) ** size * (factor if corrects else 1.0) * _core.cross_products(sums)
     return ClusterMeat(matrix, cluster_df(counts, options.get("df_correction")), counts, repair)
@@ -151,13 +155,15 @@ def _cluster(context: FitContext, **options: Any) -> Estimate:
     if context.df_resid <= 0:
         return Estimate(Covariance.unknown(len(context.fit.params)))
     groupings = context.groupings["groups"]
+    columns, to_scores = context.working_scores()
     meat = cluster_meat(
-        context.scores(),
+        columns,
         groupings,
         options,
         nobs=context.nobs,
         parameters=context.parameters(groupings),
         convention=context.convention,
+        to_basis=to_scores,
     )
     return linear_estimate(context, meat)
 

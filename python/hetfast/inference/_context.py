@@ -11,6 +11,9 @@ from hetfast.data._labels import Grouping
 from hetfast.inference._conventions import STATSMODELS, Convention
 from hetfast.inference._covariance import Covariance
 
+# A change of basis magnifies the rounding in a meat by its condition. Least squares allows as much.
+_MOST_CANCELLATION = 1e4
+
 
 class FitContext(NamedTuple):
     """A least-squares fit, as a covariance sees it.
@@ -49,9 +52,23 @@ class FitContext(NamedTuple):
 
     def scores(self) -> _core.Columns:
         """Weight times residual times the regressors, in the basis of `fit.bread_root`."""
+        return self.fit.orthonormal().times(self._weighted_residuals())
+
+    def working_scores(self) -> tuple[_core.Columns, FloatArray]:
+        """Columns that cost k a row rather than k^2, and the matrix that makes `scores` of them."""
+        return self.fit.working_scores(self._weighted_residuals())
+
+    def meat(self, products: Callable[[_core.Columns], FloatArray]) -> FloatArray:
+        """`products(self.scores())`, where that is S'AS for some A."""
+        columns, to_scores = self.working_scores()
+        cheap = products(columns)
+        if self.fit.path != "cholesky" or _core.condition(cheap) < _MOST_CANCELLATION:
+            return _core.congruence(cheap, to_scores)
+        return products(self.scores())
+
+    def _weighted_residuals(self) -> _core.Columns:
         residuals = self.fit.residuals()
-        weighted = residuals if self.weights is None else residuals.times(self.weights)
-        return self.fit.orthonormal().times(weighted)
+        return residuals if self.weights is None else residuals.times(self.weights)
 
     def parameters(self, clusters: Sequence[Grouping] = ()) -> float:
         """K in the small-sample factors, when the errors are dependent within `clusters`."""

@@ -17,6 +17,7 @@ _ROOT_NOISE = 1e-7
 # The same for the eigenvalues of a meat, which may be a difference of larger matrices.
 _EPSILON = 1e-15
 _NEGATIVE_NOISE = 1e-12
+_FAR_FROM_SINGULAR = 1e8
 
 
 class QuadraticForm(NamedTuple):
@@ -90,6 +91,10 @@ class Covariance:
         """`basis` @ `meat` @ `basis`.T, for a symmetric meat that may be indefinite."""
         if not np.isfinite(meat).all():
             return cls.unknown(len(basis))
+        # LAPACK's eigenvalues would leave its threads spinning through the next fit.
+        diagonal = meat.diagonal()
+        if _core.condition(meat) < _FAR_FROM_SINGULAR * diagonal.min() / (diagonal.max() or 1.0):
+            return cls(basis, _core.semidefinite_root(meat))
         eigenvalues, vectors = np.linalg.eigh(meat)
         largest = np.abs(eigenvalues).max()
         is_noise = (eigenvalues > -_NEGATIVE_NOISE * largest) & (eigenvalues < _EPSILON * largest)

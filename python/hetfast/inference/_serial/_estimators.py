@@ -44,15 +44,20 @@ def _hac(
         raise ValueError(f"prewhite={prewhite!r} must be True, False or the order of a VAR.")
     order = int(prewhite)
 
-    fit, scores = context.fit, _scores_of_copies(context)
+    fit, scores, recolour = context.fit, _scores_of_copies(context), None
     if (counts := _counts(context)) is not None:
         scores = _core.take_rows(scores, _layout.repeated_rows(counts))
-    recolour = np.eye(fit.rank)
     if order and not fit.exact_fit:
         scores, recolour = prewhiten(scores, order)
     if not isinstance(window, Window):
         window = _automatic_window(window, kernel, fit, scores, order)
-    meat = recolour @ kernel_meat(scores, window.weights(scores.nrows - 1)) @ recolour.T
+    weights = window.weights(scores.nrows - 1)
+    if recolour is not None:
+        meat = recolour @ kernel_meat(scores, weights) @ recolour.T
+    elif counts is not None:
+        meat = kernel_meat(scores, weights)
+    else:
+        meat = context.meat(lambda columns: kernel_meat(columns, weights))
 
     details = f"{window}{', prewhitened' if order else ''}"
     return _estimate(context, meat, _factor(context, "hac" if corrects else False))._replace(
@@ -164,8 +169,9 @@ def _driscoll_kraay(
 
     numbers = period_numbers(time.levels)
     order = np.argsort(numbers)
+    columns, to_scores = context.working_scores()
     sums, clock = (
-        _core.Columns([time.sums(context.scores())], order),
+        _core.transform(_core.Columns([time.sums(columns)], order), to_scores),
         _core.Columns([numbers], order),
     )
     places = Places(clock.constant() + clock, periods)
