@@ -19,4 +19,11 @@ HETFAST_INLINE void prefetch([[maybe_unused]] const char* address) {
 #endif
 }
 
+// Into the first-level cache, for a value that is needed within a few dozen rows.
+HETFAST_INLINE void prefetch_near([[maybe_unused]] const void* address) {
+#if defined(__GNUC__)
+  __builtin_prefetch(address, 0, 3);
+#endif
+}
+
 }  // namespace hetfast

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "engine/label_table.hpp"
+#include "engine/large_arrays.hpp"
 #include "engine/pool.hpp"
 
 namespace hetfast {
@@ -76,7 +77,7 @@ HashedLevels merge_label_tables(std::vector<LabelTable>& tables,
   auto& [first_rows, counts] = levels.rows;
   std::size_t most = 0;
   for (const auto& entries : sorted) most += entries.size();
-  for (auto* each : {&levels.integers, &first_rows, &counts}) each->reserve(most);
+  for (auto* each : {&levels.integers, &first_rows, &counts}) reserve_large(*each, most);
   std::vector<std::size_t> next(workers, 0);
   for (const LabelTable::Entry* last = nullptr;;) {
     int from = -1;
@@ -168,7 +169,10 @@ Levels encode_by_offset(const IntegerLabels& labels, Index count, std::int64_t l
   const int workers = label_workers(count / std::max(kLabelsPerTask, range + 1));
   std::vector<std::vector<std::uint32_t>> tallies(workers);
   // The padding keeps small tables out of each other's cache lines.
-  parallel_for(workers, workers, [&](int, Index w) { tallies[w].resize(range + 1 + 32); });
+  parallel_for(workers, workers, [&](int, Index w) {
+    reserve_large(tallies[w], range + 1 + 32);
+    tallies[w].resize(range + 1 + 32);
+  });
   for_label_batches(count, workers, [&](int worker, Index first, Index rows) {
     IntegerLabels::Batch batch;
     const std::int64_t* const values = labels.read(first, rows, batch);
@@ -184,6 +188,7 @@ Levels encode_by_offset(const IntegerLabels& labels, Index count, std::int64_t l
   });
 
   Levels levels;
+  for (auto* each : {&levels.labels, &levels.counts}) reserve_large(*each, range + 1);
   std::vector<std::uint32_t>& ranks = tallies[0];
   for (Index offset = 0; offset <= range; ++offset) {
     if (offset % kLabelsPerTask == 0) check_interrupt();

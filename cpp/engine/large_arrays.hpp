@@ -2,10 +2,12 @@
 // spare reads at random a miss in the address cache.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
+#include <vector>
 
-#include "engine/types.hpp"
+#include "engine/pool.hpp"
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -24,10 +26,21 @@ inline void prefer_huge_pages([[maybe_unused]] void* start, [[maybe_unused]] std
 #endif
 }
 
+template <class Value>
+void reserve_large(std::vector<Value>& values, std::size_t count) {
+  values.reserve(count);
+  prefer_huge_pages(values.data(), count * sizeof(Value));
+}
+
+// The threads share the clearing, most of which is the system's as each page is first written.
 inline Matrix large_zeros(Index rows, Index columns) {
+  constexpr Index kAtOnce = 2 * kHugePage / sizeof(double);
   Matrix zeros(rows, columns);
   prefer_huge_pages(zeros.data(), zeros.size() * sizeof(double));
-  zeros.setZero();
+  parallel_for((zeros.size() + kAtOnce - 1) / kAtOnce, thread_count(), [&](int, Index piece) {
+    const Index first = piece * kAtOnce;
+    std::fill_n(zeros.data() + first, std::min(kAtOnce, zeros.size() - first), 0.0);
+  });
   return zeros;
 }
 

@@ -68,6 +68,7 @@ struct Absorber::State {
     }
     if (incidence && row_weights.empty()) {
       group_weights.resize(factor.levels);
+      prefer_huge_pages(group_weights.data(), factor.levels * sizeof(double));
       for (Index g = 0; g < factor.levels; ++g) {
         group_weights[g] = static_cast<double>(incidence->starts[g + 1] - incidence->starts[g]);
       }

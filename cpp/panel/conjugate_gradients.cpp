@@ -1,5 +1,6 @@
 #include "panel/conjugate_gradients.hpp"
 
+#include "engine/large_arrays.hpp"
 #include "engine/pool.hpp"
 #include "engine/simd.hpp"
 
@@ -33,12 +34,13 @@ void add_rows(const Matrix& base, const PerRow& factors, const Matrix& step, Mat
 }  // namespace
 
 ConjugateGradients::ConjugateGradients(Matrix right)
-    : solution(Matrix::Zero(right.rows(), right.cols())), residual(std::move(right)) {}
+    : solution(large_zeros(right.rows(), right.cols())), residual(std::move(right)) {}
 
 bool ConjugateGradients::run(const BlockMap& multiply, const BlockMap& precondition, int steps,
                              const std::function<bool(Index, double)>& is_done) {
   const Index rows = residual.rows();
-  Matrix smoothed = solution, direction = solution, image = solution;
+  const auto zeros = [&] { return large_zeros(rows, residual.cols()); };
+  Matrix smoothed = zeros(), direction = zeros(), image = zeros();
   std::array<bool, kBlockRows> done{};
   PerRow curvatures{};
   for (int step = 0;; ++step, ++iterations) {

@@ -1,5 +1,7 @@
 #include "panel/group_kernels.hpp"
 
+#include <array>
+
 #include "engine/simd.hpp"
 #include "panel/conjugate_gradients.hpp"
 
@@ -9,8 +11,51 @@ namespace {
 constexpr Index kRowsAhead = 32;       // whose levels are prefetched
 constexpr Index kNearValues = 16'384;  // a smaller table stays in cache
 
-// kOthers is the number of other factors, or 0 for any number. A level has kBlocks of kRows values.
-template <Index kRows, int kOthers, int kBlocks>
+// kWidth values in registers: whole packets, and the rest one by one.
+template <Index kWidth>
+struct LevelEntry {
+  static constexpr int kPackets = kWidth / Lanes::kCount, kRest = kWidth % Lanes::kCount;
+
+  std::array<Lanes, kPackets> packets;
+  std::array<double, kRest> rest;
+
+  // The entry of `operation` of the parts of the `entries`.
+  template <class Operation, class... Entries>
+  static HETFAST_INLINE LevelEntry each(Operation operation, const Entries&... entries) {
+    LevelEntry result;
+    HETFAST_UNROLL
+    for (int p = 0; p < kPackets; ++p) result.packets[p] = operation(entries.packets[p]...);
+    HETFAST_UNROLL
+    for (int i = 0; i < kRest; ++i) result.rest[i] = operation(entries.rest[i]...);
+    return result;
+  }
+
+  static HETFAST_INLINE LevelEntry load(const double* from) {
+    LevelEntry result;
+    HETFAST_UNROLL
+    for (int p = 0; p < kPackets; ++p) result.packets[p] = Lanes::load(from + p * Lanes::kCount);
+    HETFAST_UNROLL
+    for (int i = 0; i < kRest; ++i) result.rest[i] = from[kWidth - kRest + i];
+    return result;
+  }
+
+  HETFAST_INLINE void store(double* to) const {
+    HETFAST_UNROLL
+    for (int p = 0; p < kPackets; ++p) packets[p].store(to + p * Lanes::kCount);
+    HETFAST_UNROLL
+    for (int i = 0; i < kRest; ++i) to[kWidth - kRest + i] = rest[i];
+  }
+
+  HETFAST_INLINE LevelEntry operator+(const LevelEntry& other) const {
+    return each([](auto a, auto b) { return a + b; }, *this, other);
+  }
+  HETFAST_INLINE LevelEntry operator*(double factor) const {
+    return each([factor](auto a) { return a * factor; }, *this);
+  }
+};
+
+// kOthers is the number of other factors, or 0 for any number. A level has kEntries entries.
+template <Index kWidth, int kOthers, int kEntries>
 class GroupWalk {
  public:
   explicit GroupWalk(const GroupRange& range)
@@ -23,28 +68,21 @@ class GroupWalk {
     const auto& offsets = range.incidence.offsets;
     const auto levels = [&](Index f) { return offsets[f + 1] - offsets[f]; };
     for (Index f = 1; f < others_; ++f) widest_ = levels(f) > levels(widest_) ? f : widest_;
-    if (kRows * levels(widest_) > kNearValues) fetch_until_ = range.incidence.rows() - kRowsAhead;
+    if (kWidth * levels(widest_) > kNearValues) fetch_until_ = range.incidence.rows() - kRowsAhead;
   }
 
-  static void multiply(const GroupRange& range, double* from) {
-    double* const to = from + kRows;
+  static void multiply(const GroupRange& range, double* table) {
     const GroupWalk walk(range);
     for (Index group = walk.first_; group < walk.stop_; ++group) {
-      Lanes less[kPackets];
-      walk.negative_mean(group, from, less);
+      const Entry less = walk.negative_mean(group, table);
       for (Index row = walk.starts_[group], end = walk.starts_[group + 1]; row < end; ++row) {
-        Lanes left[kPackets];
-        walk.add_effects(row, from, less, left);
-        const Lanes weight = walk.weight_of(row);
+        if (kPitch > 8) walk.fetch_ahead(row, table + kPitch - 1);
+        const Entry left = walk.weighted(row, less + walk.effects(row, table));
         const Index others = walk.others();
         HETFAST_UNROLL_PAIR
         for (Index f = 0; f < others; ++f) {
-          double* const sums = to + walk.place(row, f);
-          HETFAST_UNROLL
-          for (int p = 0; p < kPackets; ++p) {
-            double* const at = sums + p * Lanes::kCount;
-            multiply_add(weight, left[p], Lanes::load(at)).store(at);
-          }
+          double* const sums = table + kWidth + walk.place(row, f);
+          (Entry::load(sums) + left).store(sums);
         }
       }
     }
@@ -54,56 +92,44 @@ class GroupWalk {
                        Index pitch) {
     const GroupWalk walk(range);
     for (Index group = walk.first_; group < walk.stop_; ++group) {
-      Lanes less[kPackets];
-      walk.negative_mean(group, table, less);
-      double each[kRows];
-      HETFAST_UNROLL
-      for (int p = 0; p < kPackets; ++p) less[p].store(each + p * Lanes::kCount);
-      for (Index j = 0; j < count; ++j) values[group * pitch + j] += each[j];
+      double less[kWidth];
+      walk.negative_mean(group, table).store(less);
+      for (Index j = 0; j < count; ++j) values[group * pitch + j] += less[j];
     }
   }
 
  private:
-  static constexpr int kPackets = kRows / Lanes::kCount;
+  using Entry = LevelEntry<kWidth>;
+  static constexpr Index kPitch = kEntries * kWidth;
 
   HETFAST_INLINE Index others() const { return kOthers ? kOthers : others_; }
   HETFAST_INLINE Index place(Index row, Index f) const {
-    return kBlocks * kRows * levels_[row * others() + f];
+    return kPitch * levels_[row * others() + f];
   }
-  HETFAST_INLINE double weight_of(Index row) const { return weights_ ? weights_[row] : 1.0; }
-
-  // out = base + the effects of the row's levels. `base` may be null.
-  HETFAST_INLINE void add_effects(Index row, const double* table, const Lanes* base,
-                                  Lanes* out) const {
-    HETFAST_UNROLL
-    for (int p = 0; p < kPackets; ++p) {
-      const double* const packets = table + p * Lanes::kCount;
-      Lanes sum = Lanes::load(packets + place(row, 0));
-      for (Index f = 1; f < others(); ++f) sum = sum + Lanes::load(packets + place(row, f));
-      out[p] = base ? base[p] + sum : sum;
-    }
+  HETFAST_INLINE Entry weighted(Index row, const Entry& entry) const {
+    return weights_ ? entry * weights_[row] : entry;
   }
 
-  // It also fetches the entries that later rows will need.
-  HETFAST_INLINE void negative_mean(Index group, const double* table, Lanes* less) const {
-    Lanes sums[kPackets] = {};
+  HETFAST_INLINE void fetch_ahead(Index row, const double* table) const {
+    if (row < fetch_until_) prefetch_near(table + place(row + kRowsAhead, widest_));
+  }
+
+  HETFAST_INLINE Entry effects(Index row, const double* table) const {
+    Entry sum = Entry::load(table + place(row, 0));
+    for (Index f = 1; f < others(); ++f) sum = sum + Entry::load(table + place(row, f));
+    return sum;
+  }
+
+  HETFAST_INLINE Entry negative_mean(Index group, const double* table) const {
+    Entry sum{};
     double total = 0.0;
     for (Index row = starts_[group], end = starts_[group + 1]; row < end; ++row) {
-      if (row < fetch_until_) {
-        const Index soon = place(row + kRowsAhead, widest_);
-        prefetch(reinterpret_cast<const char*>(table + soon));
-        if (kBlocks * kRows > 8) prefetch(reinterpret_cast<const char*>(table + soon + 8));
-      }
-      const double weight = weight_of(row);
-      Lanes own[kPackets];
-      add_effects(row, table, nullptr, own);
-      HETFAST_UNROLL
-      for (int p = 0; p < kPackets; ++p) sums[p] = multiply_add(weight, own[p], sums[p]);
-      total += weight;
+      fetch_ahead(row, table);
+      if (kEntries == 1 && 8 % kPitch != 0) fetch_ahead(row, table + kPitch - 1);
+      sum = sum + weighted(row, effects(row, table));
+      total += weights_ ? weights_[row] : 1.0;
     }
-    const double factor = -1.0 / total;
-    HETFAST_UNROLL
-    for (int p = 0; p < kPackets; ++p) less[p] = sums[p] * factor;
+    return sum * (-1.0 / total);
   }
 
   const Index* starts_;
@@ -118,28 +144,37 @@ struct WalkKernels {
   decltype(&GroupWalk<kBlockRows, 0, 1>::subtract) subtract;
 };
 
-template <Index kRows, int... kOthers>
+template <Index kWidth, int... kOthers>
 WalkKernels walk_kernels(Index others) {
   constexpr WalkKernels kEach[] = {
-      {GroupWalk<kRows, kOthers, 2>::multiply, GroupWalk<kRows, kOthers, 1>::subtract}...};
+      {GroupWalk<kWidth, kOthers, 2>::multiply, GroupWalk<kWidth, kOthers, 1>::subtract}...};
   return kEach[others < Index{sizeof...(kOthers)} ? others : 0];
 }
 
-WalkKernels walk_kernels(Index rows, Index others) {
-  return rows == kBlockRows ? walk_kernels<kBlockRows, 0, 1, 2>(others)
-                            : walk_kernels<kBlockRows / 2, 0, 1, 2>(others);
+WalkKernels walk_kernels(Index count, Index others) {
+  switch (entry_width(count)) {
+    case 2:
+      return walk_kernels<2, 0, 1, 2>(others);
+    case 4:
+      return walk_kernels<4, 0, 1, 2>(others);
+    case 5:
+      return walk_kernels<5, 0, 1, 2>(others);
+    case 6:
+      return walk_kernels<6, 0, 1, 2>(others);
+    default:
+      return walk_kernels<kBlockRows, 0, 1, 2>(others);
+  }
 }
 
 }  // namespace
 
-void multiply_groups(const GroupRange& range, Index rows, double* table) {
-  walk_kernels(rows, range.incidence.others).multiply(range, table);
+void multiply_groups(const GroupRange& range, Index count, double* table) {
+  walk_kernels(count, range.incidence.others).multiply(range, table);
 }
 
 void subtract_group_means(const GroupRange& range, Index count, const double* table, double* values,
                           Index pitch) {
-  walk_kernels(block_rows(count), range.incidence.others)
-      .subtract(range, count, table, values, pitch);
+  walk_kernels(count, range.incidence.others).subtract(range, count, table, values, pitch);
 }
 
 }  // namespace hetfast

@@ -1,4 +1,4 @@
-// The loops over the sorted rows. A table has a block's rows for each of the other levels.
+// The loops over the sorted rows. A table has an entry for each of the other levels.
 #pragma once
 
 #include "panel/incidence.hpp"
@@ -12,9 +12,15 @@ struct GroupRange {
   Index part, parts;
 };
 
-// Each level has two blocks, and these groups' part of S times the first is added to the second.
+// The length of an entry that holds `count` values. With many levels, the loops wait on memory in
+// proportion to the size of the table, so it has little padding.
+inline Index entry_width(Index count) {
+  return count <= 2 ? 2 : count % 4 == 3 ? count + 1 : count;
+}
+
+// Each level has two entries, and these groups' part of S times the first is added to the second.
 // Side by side, they cost one miss in the address cache rather than two.
-void multiply_groups(const GroupRange& range, Index rows, double* table);
+void multiply_groups(const GroupRange& range, Index count, double* table);
 
 // Takes from the first `count` of each group's `pitch` values its mean of the effects in `table`.
 void subtract_group_means(const GroupRange& range, Index count, const double* table, double* values,

@@ -47,9 +47,10 @@ bool is_in_order(const Factor& factor) {
 Incidence::Incidence(const Factor& main_factor, const std::vector<Factor>& other_factors)
     : main(main_factor),
       others(static_cast<Index>(other_factors.size())),
-      starts(main.levels + 1, 0),
       offsets{0},
       levels(row_count({main.codes}) * others) {
+  reserve_large(starts, main.levels + 1);
+  starts.resize(main.levels + 1);
   Columns codes = {main.codes};
   for (const Factor& factor : other_factors) {
     codes.push_back(factor.codes);

@@ -26,6 +26,13 @@ Index part_count(const Incidence& incidence) {
   return count;
 }
 
+void fill_table(const Matrix& in, Index count, double* table) {
+  const Index width = entry_width(count);
+  for (Index j = 0; j < in.cols(); ++j, table += 2 * width) {
+    for (Index row = 0; row < width; ++row) table[row] = in(row, j), table[width + row] = 0.0;
+  }
+}
+
 struct LevelTotals {
   Vector diagonal, weights;
   std::vector<double> pairs;  // for each factor, and then for all together
@@ -74,29 +81,29 @@ ReducedSystem::ReducedSystem(std::shared_ptr<const Incidence> incidence, const C
   }
 }
 
-// Each part of the rows has a table, with a copy of the input and its own sums.
-void ReducedSystem::multiply(const Matrix& in, Matrix& out, const Tables& tables) const {
-  const auto count = static_cast<Index>(tables.size());
-  const Index rows = in.rows(), levels = in.cols();
-  parallel_for(count, thread_count(), [&](int, Index part) {
-    double* const table = tables[part].data();
-    for (Index at = 0; at < in.size(); at += rows) {
-      for (Index row = 0; row < rows; row += Lanes::kCount) {
-        Lanes::load(in.data() + at + row).store(table + 2 * at + row);
-        Lanes(0.0).store(table + 2 * at + rows + row);
+// Multiplies the first `count` rows. Each thread has a table, with a copy of the input and the sums
+// of one part of the rows at a time. Parts are added in order, so the threads leave no trace.
+void ReducedSystem::multiply(const Matrix& in, Index count, Matrix& out,
+                             const Tables& tables) const {
+  const Index parts = part_count(*incidence_), threads = static_cast<Index>(tables.size());
+  const Index width = entry_width(count), levels = in.cols();
+  for (Index first = 0; first < parts; first += threads) {
+    const Index at_once = std::min(threads, parts - first);
+    parallel_for(at_once, thread_count(), [&](int, Index i) {
+      if (first == 0) fill_table(in, count, tables[i].data());
+      multiply_groups({*incidence_, row_weights(), first + i, parts}, count, tables[i].data());
+    });
+    parallel_for(1 + levels / kLevelsPerSum, thread_count(), [&](int, Index piece) {
+      const Index start = piece * kLevelsPerSum, stop = std::min(levels, start + kLevelsPerSum);
+      if (first == 0) out.middleCols(start, stop - start).setZero();
+      for (Index i = 0; i < at_once; ++i) {
+        for (Index j = start; j < stop; ++j) {
+          double* const sums = &tables[i][(2 * j + 1) * width];
+          for (Index row = 0; row < count; ++row) out(row, j) += std::exchange(sums[row], 0.0);
+        }
       }
-    }
-    multiply_groups({*incidence_, row_weights(), part, count}, rows, table);
-  });
-  parallel_for((levels + kLevelsPerSum - 1) / kLevelsPerSum, thread_count(), [&](int, Index piece) {
-    for (Index j = piece * kLevelsPerSum; j < std::min(levels, (piece + 1) * kLevelsPerSum); ++j) {
-      for (Index row = 0; row < rows; row += Lanes::kCount) {
-        Lanes sum = 0.0;
-        for (const auto& table : tables) sum = sum + Lanes::load(&table[(2 * j + 1) * rows + row]);
-        sum.store(&out(row, j));
-      }
-    }
-  });
+    });
+  }
 }
 
 // Each factor's sums add up to zero, but for rounding in the main factor's means. No effects can
@@ -121,7 +128,9 @@ void ReducedSystem::remove_totals(Matrix& block) const {
 Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
   const Index rows = incidence_->rows(), levels = incidence_->size();
   Tables tables;
-  for (Index i = 0; i < part_count(*incidence_); ++i) tables.emplace_back(2 * kBlockRows * levels);
+  for (Index i = 0; i < std::min<Index>(part_count(*incidence_), thread_count()); ++i) {
+    tables.emplace_back(2 * entry_width(std::min(kBlockRows, right.rows())) * levels);
+  }
 
   // Where few rows link a factor's levels, the diagonal is a poor guide and the links are cheap.
   Preconditioner preconditioner(diagonal_);
@@ -162,7 +171,7 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
       return plain <= kResidualFloor * kResidualFloor;
     };
     const auto run = [&](int steps) {
-      return solver.run([&](const Matrix& a, Matrix& b) { multiply(a, b, tables); },
+      return solver.run([&](const Matrix& a, Matrix& b) { multiply(a, count, b, tables); },
                         [&](const Matrix& a, Matrix& b) { preconditioner.apply(a, b); }, steps,
                         is_done);
     };
@@ -190,7 +199,7 @@ void ReducedSystem::subtract_means(const Matrix& effects, Matrix& main_effects) 
   const LargeArray<double> table(kBlockRows * effects.cols());
   const Index parts = 1 + incidence_->rows() / 100'000;
   for (Index first = 0; first < effects.rows(); first += kBlockRows) {
-    const Index count = std::min(kBlockRows, effects.rows() - first), pitch = block_rows(count);
+    const Index count = std::min(kBlockRows, effects.rows() - first), pitch = entry_width(count);
     for (Index j = 0; j < effects.cols(); ++j) {
       double* const entry = &table[j * pitch];
       std::fill(std::copy_n(&effects(first, j), count, entry), entry + pitch, 0.0);

@@ -25,7 +25,7 @@ class ReducedSystem {
  private:
   using Tables = std::vector<LargeArray<double>>;
 
-  void multiply(const Matrix& in, Matrix& out, const Tables& tables) const;
+  void multiply(const Matrix& in, Index count, Matrix& out, const Tables& tables) const;
   void remove_totals(Matrix& block) const;
   const double* row_weights() const { return weights_.empty() ? nullptr : weights_.data(); }
   Factorisation dense_factors() const;
