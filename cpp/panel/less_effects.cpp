@@ -8,34 +8,37 @@ namespace hetfast {
 namespace {
 
 constexpr Index kCachedValues = 32'768;  // only a larger table is worth fetching ahead
-constexpr Index kRowsAtOnce = 256;
+constexpr Index kEffectRowsAhead = 32;
 
-// Rows `top` up to `top + count` of `from`, less their effects.
-void subtract_table(const Matrix& table, const double* codes, Index top, Index count, Inputs from,
+// A packet of rows at a time, so that the arithmetic overlaps the fetching of later rows' effects.
+void subtract_table(const Matrix& table, const double* codes, Index count, Inputs from,
                     Outputs to) {
   const Index k = table.rows();
-  const double* effects[kRowsAtOnce];
-  for (Index i = 0; i < count; ++i)
-    effects[i] = table.data() + k * static_cast<Index>(codes[top + i]);
-  for (Index i = 0; table.size() > kCachedValues && i < count; ++i) {
-    prefetch(reinterpret_cast<const char*>(effects[i]));
-    prefetch(reinterpret_cast<const char*>(effects[i] + k - 1));
-  }
-  for (Index j = 0; j + 1 < k; j += 2) {
-    const double *const first = from[j] + top, *const second = from[j + 1] + top;
-    double *const first_out = to[j] + top, *const second_out = to[j + 1] + top;
-    for (Index i = 0; i < count; i += Lanes::kCount) {
-      const auto [a, b] = load_pairs([&](int lane) { return effects[i + lane] + j; });
-      (Lanes::load(first + i) - a).store(first_out + i);
-      (Lanes::load(second + i) - b).store(second_out + i);
-    }
-  }
-  if (k % 2 == 0) return;
-  const double* const last = from[k - 1] + top;
-  double* const last_out = to[k - 1] + top;
+  const double* const values = table.data();
+  const auto effects_of = [=](Index row) { return values + k * static_cast<Index>(codes[row]); };
+  const auto fetch = [=](Index row) {
+    prefetch_near(effects_of(row));
+    prefetch_near(effects_of(row) + k - 1);
+  };
+  const Index fetch_until = table.size() > kCachedValues ? count : 0;
+  for (Index row = 0; row < std::min(kEffectRowsAhead, fetch_until); ++row) fetch(row);
   for (Index i = 0; i < count; i += Lanes::kCount) {
-    const Lanes effect = load_each([&](int lane) { return effects[i + lane][k - 1]; });
-    (Lanes::load(last + i) - effect).store(last_out + i);
+    const double* effects[Lanes::kCount];
+    HETFAST_UNROLL
+    for (int lane = 0; lane < Lanes::kCount; ++lane) effects[lane] = effects_of(i + lane);
+    if (i + kEffectRowsAhead < fetch_until) {
+      HETFAST_UNROLL
+      for (int lane = 0; lane < Lanes::kCount; ++lane) fetch(i + kEffectRowsAhead + lane);
+    }
+    HETFAST_UNROLL_PAIR
+    for (Index j = 0; j + 1 < k; j += 2) {
+      const auto [a, b] = load_pairs([&](int lane) { return effects[lane] + j; });
+      (Lanes::load(from[j] + i) - a).store(to[j] + i);
+      (Lanes::load(from[j + 1] + i) - b).store(to[j + 1] + i);
+    }
+    if (k % 2 == 0) continue;
+    const Lanes effect = load_each([&](int lane) { return effects[lane][k - 1]; });
+    (Lanes::load(from[k - 1] + i) - effect).store(to[k - 1] + i);
   }
 }
 
@@ -45,11 +48,8 @@ struct EffectsRule {
 
   void operator()(Inputs in, Outputs out, Index count) const {
     const Inputs codes = in + tables[0]->rows();
-    for (Index top = 0; top < count; top += kRowsAtOnce) {
-      for (std::size_t f = 0; f < tables.size(); ++f) {
-        subtract_table(*tables[f], codes[f], top, std::min(kRowsAtOnce, count - top),
-                       f == 0 ? in : out, out);
-      }
+    for (std::size_t f = 0; f < tables.size(); ++f) {
+      subtract_table(*tables[f], codes[f], count, f == 0 ? in : out, out);
     }
   }
   template <class Archive>
