@@ -16,7 +16,7 @@ namespace {
 constexpr Index kGroupTileRows = 256;
 // A chunk's entries stay in the second-level cache until they are folded in.
 constexpr Index kEntryValues = 32'768;
-constexpr Index kEntriesAhead = 16;
+constexpr Index kEntriesAhead = 32;
 // A chunk has a whole table of its own if that is small, and if it has this many rows a group.
 constexpr Index kOwnTableValues = 1 << 20, kRowsPerGroup = 8, kFewestChunks = 8;
 // Adding to one entry again and again waits on memory, so longer runs are summed first.
@@ -51,33 +51,27 @@ class ChunkEntries {
 
   // The tile's last column holds the codes.
   void add(Tile& tile) {
-    const Index runs = find_places(tile);
-    const Inputs in = tile.columns();
-    const Index rows = tile.count();
-    if (runs * kLongRun < rows) return add_runs(in, rows);
-    Index j = 0;
-    for (; j + Lanes::kCount <= columns_; j += Lanes::kCount) {
-      add_packets(in + j, rows, values_.data() + j);
-    }
-    for (; j < columns_; ++j) {
-      const double* const from = in[j];
-      double* const to = values_.data() + j;
-      for (Index i = 0; i < rows; ++i) to[places_[i]] += from[i];
-    }
+    const Index first = count_, runs = find_places(tile), rows = tile.count();
+    if (!by_code_ && runs == rows) return add_rows<false>(tile);
+    std::fill(&values_[columns_ * first], &values_[columns_ * count_], 0.0);
+    runs* kLongRun < rows ? add_runs(tile) : add_rows<true>(tile);
   }
 
   void fold_into(double* table) const {
     if (by_code_) return add_values(values_.data(), columns_ * groups_, table);
     const Index columns = columns_, count = count_;
     for (Index i = 0; i < count; ++i) {
-      const double* const soon = table + columns * codes_[std::min(i + kEntriesAhead, count - 1)];
-      prefetch(reinterpret_cast<const char*>(soon));
-      prefetch(reinterpret_cast<const char*>(soon + columns - 1));
+      fetch_entry(table + columns * codes_[std::min(i + kEntriesAhead, count - 1)], columns);
       add_values(values_.data() + columns * i, columns, table + columns * codes_[i]);
     }
   }
 
  private:
+  static HETFAST_INLINE void fetch_entry(const double* entry, Index columns) {
+    prefetch_near(entry);
+    prefetch_near(entry + columns - 1);
+  }
+
   static HETFAST_INLINE void add_values(const double* from, Index count, double* to) {
     Index j = 0;
     for (; j + Lanes::kCount <= count; j += Lanes::kCount) {
@@ -87,52 +81,73 @@ class ChunkEntries {
   }
 
   // Where each row's entry starts. Returns the number of runs.
-  Index find_places(Tile& tile) {
+  Index find_places(const Tile& tile) {
     const double* const codes = tile.columns()[columns_];
     const Index rows = tile.count(), columns = columns_, first = count_;
-    const bool is_far = columns * groups_ > kEntryValues;
     require_codes(codes, tile.padded_count(), groups_);
+    Index* const entry_codes = by_code_ ? nullptr : codes_.data();
     Index runs = 0, last = -1;
-    for (Index top = 0; top < rows; top += 8) {
-      tile.lookahead().fetch(top);
-      for (Index i = top; i < std::min(rows, top + 8); ++i) {
-        const auto code = static_cast<Index>(codes[i]);
-        runs += code != last;
-        last = code;
-        places_[i] = columns * (by_code_ ? code : first + runs - 1);
-        if (!by_code_) {
-          codes_[first + runs - 1] = code;
-        } else if (is_far) {
-          prefetch(reinterpret_cast<const char*>(values_.data() + places_[i]));
-          prefetch(reinterpret_cast<const char*>(values_.data() + places_[i] + columns - 1));
-        }
-      }
+    for (Index i = 0; i < rows; ++i) {
+      const auto code = static_cast<Index>(codes[i]);
+      runs += code != last;
+      last = code;
+      places_[i] = columns * (entry_codes ? first + runs - 1 : code);
+      if (entry_codes) entry_codes[first + runs - 1] = code;
     }
-    if (!by_code_) {
-      std::fill_n(values_.data() + columns * first, columns * runs, 0.0);
-      count_ += runs;
-    }
+    if (!by_code_) count_ += runs;
     return runs;
   }
 
-  void add_packets(Inputs in, Index rows, double* to) const {
-    const double* from[Lanes::kCount];
-    std::copy_n(in, Lanes::kCount, from);
-    for (Index top = 0; top < rows; top += Lanes::kCount) {
-      Eigen::internal::PacketBlock<Lanes::Packet, Lanes::kCount> block;
-      HETFAST_UNROLL
-      for (int j = 0; j < Lanes::kCount; ++j) block.packet[j] = Lanes::load(from[j] + top).packet;
-      Eigen::internal::ptranspose(block);
+  // All columns of a few rows at once, so that additions to one entry overlap. Unless kAdds, each
+  // row has an entry to itself, which need not be cleared first.
+  template <bool kAdds>
+  void add_rows(Tile& tile) const {
+    const Inputs in = tile.columns();
+    const Index columns = columns_, rows = tile.count(), whole = rows - rows % Lanes::kCount;
+    double* const values = values_.data();
+    const Index fetch_until = by_code_ && columns * groups_ > kEntryValues ? whole : 0;
+    for (Index i = 0; i < std::min(kEntriesAhead, fetch_until); ++i) {
+      fetch_entry(values + places_[i], columns);
+    }
+    for (Index top = 0; top < whole; top += Lanes::kCount) {
+      if (top % 8 == 0) tile.lookahead().fetch(top);
+      double* entries[Lanes::kCount];
       HETFAST_UNROLL
       for (int i = 0; i < Lanes::kCount; ++i) {
-        if (top + i >= rows) break;
-        double* const entry = to + places_[top + i];
-        (Lanes::load(entry) + block.packet[i]).store(entry);
+        entries[i] = values + places_[top + i];
+        if (top + kEntriesAhead >= fetch_until) continue;
+        fetch_entry(values + places_[top + kEntriesAhead + i], columns);
       }
+      Index j = 0;
+      for (; j + Lanes::kCount <= columns; j += Lanes::kCount) {
+        Eigen::internal::PacketBlock<Lanes::Packet, Lanes::kCount> block;
+        HETFAST_UNROLL
+        for (int i = 0; i < Lanes::kCount; ++i)
+          block.packet[i] = Lanes::load(in[j + i] + top).packet;
+        Eigen::internal::ptranspose(block);
+        HETFAST_UNROLL
+        for (int i = 0; i < Lanes::kCount; ++i) {
+          const Lanes row = block.packet[i];
+          (kAdds ? Lanes::load(entries[i] + j) + row : row).store(entries[i] + j);
+        }
+      }
+      for (; j < columns; ++j) {
+        const double* const from = in[j] + top;
+        HETFAST_UNROLL
+        for (int i = 0; i < Lanes::kCount; ++i)
+          entries[i][j] = kAdds ? entries[i][j] + from[i] : from[i];
+      }
+    }
+    for (Index i = whole; i < rows; ++i) {
+      double* const entry = values + places_[i];
+      for (Index j = 0; j < columns; ++j) entry[j] = kAdds ? entry[j] + in[j][i] : in[j][i];
     }
   }
 
-  void add_runs(Inputs in, Index rows) const {
+  void add_runs(Tile& tile) const {
+    const Inputs in = tile.columns();
+    const Index rows = tile.count();
+    for (Index top = 0; top < rows; top += 8) tile.lookahead().fetch(top);
     for (Index top = 0, stop; top < rows; top = stop) {
       for (stop = top + 1; stop < rows && places_[stop] == places_[top];) ++stop;
       for (Index j = 0; j < columns_; ++j) {

@@ -28,7 +28,17 @@ void convert_as(const View& view, Index start, Index count, double* out) {
   if (view.rows) {
     for (Index i = 0; i < count; ++i) out[i] = read(view.rows[start + i] * stride);
   } else if (stride == kSize) {
-    for (Index i = 0; i < count; ++i) out[i] = read((start + i) * kSize);
+    // Blocks of a fixed length that cannot alias the output are what compilers vectorise.
+    constexpr int kBlock = 4;
+    Index i = 0;
+    for (; i + kBlock <= count; i += kBlock) {
+      double block[kBlock];
+      HETFAST_UNROLL
+      for (int l = 0; l < kBlock; ++l) block[l] = read((start + i + l) * kSize);
+      HETFAST_UNROLL
+      for (int l = 0; l < kBlock; ++l) out[i + l] = block[l];
+    }
+    for (; i < count; ++i) out[i] = read((start + i) * kSize);
   } else {
     for (Index i = 0; i < count; ++i) out[i] = read((start + i) * stride);
   }
