@@ -107,15 +107,27 @@ GARCH_SPEED = [
     )
 ]
 
+LINEAR_PASSES = [
+    *((f"{name}_tall", TALL, each) for name, each in limits.LINEAR_PASSES.items()),
+    *((f"{name}_wide", WIDE, each) for name, each in limits.LINEAR_PASSES.items()),
+    ("cluster", SORTED_GROUPS, limits.CLUSTER_PASS),
+]
 LIMITS = [
-    Comparison(f"limit_{name}", data, ours, limit, within=2, check=limits.finite)
-    for name, data, (ours, limit) in (
-        *((f"{name}_tall", TALL, each) for name, each in limits.LINEAR_PASSES.items()),
-        *((f"{name}_wide", WIDE, each) for name, each in limits.LINEAR_PASSES.items()),
-        ("cluster", SORTED_GROUPS, limits.CLUSTER_PASS),
-        ("likelihood", TALL, limits.LIKELIHOOD_PASS),
-        ("white", MEDIUM, limits.WHITE_PASS),
-    )
+    *(
+        Comparison(f"limit_{name}", data, ours, limit, within=2, check=limits.finite)
+        for name, data, (ours, limit) in (
+            *LINEAR_PASSES,
+            ("likelihood", TALL, limits.LIKELIHOOD_PASS),
+            ("white", MEDIUM, limits.WHITE_PASS),
+            ("garch", LONG_SERIES, limits.GARCH_FIT),
+            ("panel", panel_workload("high", THREE_EFFECTS), limits.PANEL_FIT),
+        )
+    ),
+    # A pass that is hardly faster with little to read is bound by the core.
+    *(
+        Comparison(f"core_{name}", data, ours, limits.without_memory(ours), check=limits.finite)
+        for name, data, (ours, _) in LINEAR_PASSES
+    ),
 ]
 
 # NumPy is the fastest peer at every size, so these rows look for one at which it wins.
