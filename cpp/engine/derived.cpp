@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "engine/squares.hpp"
-
 namespace hetfast {
 namespace {
 

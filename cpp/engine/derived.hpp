@@ -30,6 +30,10 @@ Column rowwise(Function function, const Each&... inputs) {
                        detail::rowwise_rule(function, std::index_sequence_for<Each...>()))};
 }
 
+// The square of a column that is nowhere negative. As weights it costs nothing: `square_root` gives
+// the column back.
+Column square_of(const Column& root);
+
 // The square root of one column, or of none.
 Columns square_root(const Columns& weights);
 

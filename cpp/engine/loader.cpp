@@ -15,6 +15,9 @@ constexpr Index kDouble = sizeof(double);
 // With more columns the cross-products take long enough to fetch the whole of the next tile.
 constexpr Index kMostFetchingColumns = 31;
 
+// How much of the next tile is fetched while so many pairs are transposed.
+constexpr Index fetched_during(Index pairs) { return pairs * 5 / 4; }
+
 template <class Stored, class Meaning = Stored>
 void convert_as(const View& view, Index start, Index count, double* out) {
   // memcpy, because NumPy arrays need not be aligned.
@@ -60,7 +63,7 @@ bool is_dense(const View& view, Index columns) {
 }
 
 // A pair of columns at a time over a strip of rows that stays in the first-level cache. It can
-// fetch from `ahead` on: five pieces, each as long as a column of the tile, for every four pairs.
+// fetch from `ahead` on.
 template <bool kFetches>
 void transpose(const View& view, Index columns, Index start, Index count, Outputs out,
                const char* ahead) {
@@ -76,7 +79,8 @@ void transpose(const View& view, Index columns, Index start, Index count, Output
       for (Index i = top; i < bottom; i += Lanes::kCount, row += Lanes::kCount * stride) {
         const auto [a, b] = load_pairs(
             [&](int lane) { return reinterpret_cast<const double*>(row + lane * stride); });
-        if (kFetches) prefetch(std::exchange(ahead, ahead + Lanes::kCount * kDouble * 5 / 4));
+        if (kFetches)
+          prefetch(std::exchange(ahead, ahead + fetched_during(Lanes::kCount * kDouble)));
         a.store(first + i);
         b.store(second + i);
       }
@@ -144,7 +148,8 @@ void Loader::load(Index start, Index count, bool more_follows) {
     const bool fetches = more_follows && is_dense(view, columns);
     const bool starts_fetching = fetches && columns > 1 && columns <= kMostFetchingColumns;
     if (fetches)
-      look_ahead(run, start + count, count, starts_fetching ? (columns + 1) / 2 * 5 / 4 : 0);
+      look_ahead(run, start + count, count,
+                 starts_fetching ? fetched_during((columns + 1) / 2) : 0);
     if (view.stride == kDouble && is_plain(view) && padding == 0) {
       values_[slots[0]] = reinterpret_cast<const double*>(view.data) + start;
       continue;

@@ -3,7 +3,6 @@
 #include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
-#include "engine/squares.hpp"
 #include "scedastic/limits.hpp"
 
 namespace hetfast {

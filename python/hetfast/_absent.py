@@ -1,6 +1,7 @@
 """Errors for the names of statsmodels and arch that hetfast lacks."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NoReturn, TypeVar
 
 T = TypeVar("T")
@@ -42,6 +43,19 @@ def lacks(peer: str, remedies: Mapping[str, str]) -> Callable[[type[T]], type[T]
         return cls
 
     return decorate
+
+
+def _lacking(subject: str, name: str, remedy: str) -> Callable[..., NoReturn]:
+    def method(*args: object, **kwargs: object) -> NoReturn:
+        """Not implemented."""
+        raise NotImplementedError(f"{subject.format(name)} is not implemented. {remedy}")
+
+    return method
+
+
+# Each takes a name and what to use instead, and makes a method that raises NotImplementedError.
+statsmodels_only = partial(_lacking, "statsmodels' {}()")
+arch_only = partial(_lacking, "arch's {}")
 
 
 def refuse_name(module: str, name: str) -> NoReturn:

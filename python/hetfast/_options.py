@@ -25,6 +25,18 @@ def choose(argument: str, given: object, valid: Collection[str]) -> str:
     raise ValueError(f"{argument}={given!r} is not recognised. {suggestion(given, valid)}")
 
 
+def read_flag(argument: str, given: object, default: bool | None = None) -> bool:
+    """An option that is True or False, or 1 or 0. None stands for `default`, if there is one."""
+    if given is None and default is not None:
+        return default
+    is_array = bool(getattr(given, "shape", ()))
+    if is_array or given not in (True, False):
+        shown = f"<{type(given).__name__}>" if is_array else repr(given)
+        valid = "True or False" if default is None else "True, False or None"
+        raise ValueError(f"{argument}={shown} must be {valid}.")
+    return bool(given)
+
+
 def is_finite_number(value: Any) -> bool:
     """Whether it is a real number, not a bool, that a float can hold."""
     try:

@@ -72,6 +72,18 @@ def test_demeaning(kind, weighted):
     assert_allclose(x - effects, demeaned, atol=1e-9)
 
 
+@pytest.mark.parametrize("factors", [2, 3, 4])
+def test_every_number_of_columns(factors):
+    rng = np.random.default_rng(6)
+    year, worker, firm = graph("mixed", rng, 800)
+    codes = [worker, firm, year, rng.integers(0, 9, len(year))][:factors]
+    x, weights = rng.normal(size=(len(year), 14)), rng.uniform(0.5, 2, len(year))
+    expected, solver = directly(x, codes, weights), absorber(codes, weights)
+    for count in range(1, 15):
+        found = solver.absorb(_core.Columns([x[:, :count]])).columns.to_numpy()
+        assert_allclose(found, expected[:, :count], atol=1e-8)
+
+
 def test_two_other_factors_that_nearly_coincide():
     rng = np.random.default_rng(1)
     _, worker, firm = graph("busy chain", rng)
@@ -136,12 +148,15 @@ def test_singletons_fall_in_a_chain():
     assert 0 < len(found) < 900
 
 
-def test_the_same_bits_on_any_number_of_threads():
+@pytest.mark.parametrize(("kind", "years"), [("rare moves", 6), ("mixed", 25)])
+def test_the_same_bits_on_any_number_of_threads(kind, years):
+    """The longer panel is multiplied in more parts than there are threads."""
     rng = np.random.default_rng(5)
-    codes = graph("rare moves", rng, 30_000)
+    codes = graph(kind, rng, 30_000, years)
     x, before, answers = rng.normal(size=(len(codes[0]), 5)), hetfast.get_num_threads(), []
     for count in (1, 3):
         hetfast.set_num_threads(count)
         answers.append(absorber(codes).absorb(_core.Columns([x])).columns.to_numpy())
     hetfast.set_num_threads(before)
     assert_array_equal(*answers)
+    assert_allclose(dummies(codes).T @ answers[0], 0, atol=1e-6)

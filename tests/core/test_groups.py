@@ -34,6 +34,18 @@ def test_sums_are_numpys_for_any_threads_and_shards(groups, ordered):
     assert_array_equal(_core.rows_of_group(sharded(codes), last), np.flatnonzero(codes == last))
 
 
+@pytest.mark.parametrize("columns", [1, 2, 3, 4, 7, 8, 13])
+@pytest.mark.parametrize("groups", [3, 500, 200_000])
+def test_sums_of_any_width_over_runs_of_any_length(columns, groups):
+    rng = np.random.default_rng(1)
+    lengths = np.r_[np.ones(3001, int), rng.integers(1, 9, 500), rng.integers(20, 90, 60)]
+    codes = np.repeat(rng.integers(groups, size=len(lengths), dtype=np.int32), lengths)
+    values = rng.normal(size=(len(codes), columns))
+    found = _core.group_sums(_core.Columns([values]), _core.Columns([codes]), groups)
+    expected = np.column_stack([np.bincount(codes, column, groups) for column in values.T])
+    assert_allclose(found, expected, atol=1e-11)
+
+
 @pytest.mark.parametrize("bad", [-1, 3, np.nan])
 def test_a_code_out_of_range(bad):
     codes = np.zeros(200_000)

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hetfast import _core
+from hetfast._options import read_flag
 from hetfast._typing import FloatArray
 from hetfast.data._labels import Grouping
 from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._conventions import STATSMODELS, Convention
 from hetfast.inference._covariance import Covariance
-from hetfast.inference._estimates import read_flag
 
 CLUSTER_DEFAULTS = {"groups": None, "use_correction": True, "df_correction": True, "repair": False}
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
+from hetfast._options import read_flag
 from hetfast._typing import FloatArray
 from hetfast.inference._cluster import ClusterMeat, cluster_df, count_clusters, linear_estimate
 from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._covariance import Covariance
-from hetfast.inference._estimates import read_flag
 from hetfast.inference._projection import cluster_blocks, project
 
 # A cluster's residuals are multiplied by (I - H)^-power, with H its block of the hat matrix.

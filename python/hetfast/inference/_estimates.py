@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hetfast._lazy import cached_property
+from hetfast._options import read_flag
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._contrasts import JointTest, SeparateTests
@@ -220,17 +221,6 @@ class Estimates:
         import pandas as pd
 
         return pd.Index(self._names)
-
-
-def read_flag(argument: str, given: object, default: bool) -> bool:
-    """An option that is true or false, or None for `default`."""
-    if given is None:
-        return default
-    is_array = bool(getattr(given, "shape", ()))
-    if is_array or given not in (True, False):
-        shown = f"<{type(given).__name__}>" if is_array else repr(given)
-        raise ValueError(f"{argument}={shown} must be True, False or None.")
-    return bool(given)
 
 
 def _warn_if_exact(covariance: Covariance) -> None:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetfast._options import read_flag
 from hetfast._typing import FloatArray
 from hetfast.data._numeric import refuse_shards
 from hetfast.inference._distributions import interval
-from hetfast.inference._estimates import read_flag
 
 if TYPE_CHECKING:
     import pandas as pd

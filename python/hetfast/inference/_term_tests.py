@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetfast.inference._estimates import Estimates, read_flag
+from hetfast._options import read_flag
+from hetfast.inference._estimates import Estimates
 
 
 class WaldTestResults:

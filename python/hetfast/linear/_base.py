@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hetfast._absent import lacks
-from hetfast._options import choose, reject_keywords
+from hetfast._absent import lacks, statsmodels_only
+from hetfast._options import choose, read_flag, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._numeric import is_sharded, refuse_shards
 from hetfast.inference._conventions import choose_convention
 from hetfast.inference._cov_types import choose_covariance, positive_scale
-from hetfast.inference._estimates import read_flag
 from hetfast.inference._restrictions import read_combinations
 from hetfast.linear._notes import design_warnings
 from hetfast.linear._regression import RegressionModel, _Formula
@@ -23,7 +22,6 @@ from hetfast.linear._row_options import read_row_options
 from hetfast.linear._shards import check_covariance, not_on_shards
 from hetfast.linear._solution import Solution
 from hetfast.linear._statistics import concentrated_loglike
-from hetfast.linear._unsupported import lacking
 from hetfast.linear._weighting import Weighting
 from hetfast.panel._results import AbsorbedResults
 
@@ -175,12 +173,12 @@ class LinearModel(RegressionModel[Solution]):
         deviance = solution.nobs * float(np.log(2 * np.pi * scale)) + ssr / scale
         return solution.log_jacobian - deviance / 2
 
-    fit_regularized = lacking("fit_regularized", "Use statsmodels for penalised fits.")
-    get_distribution = lacking("get_distribution", "Use the results' get_prediction().")
-    hessian = lacking("hessian", "Use the inverse of the results' cov_params().")
-    hessian_factor = lacking("hessian_factor", "Use the weights.")
-    information = lacking("information", "Use the inverse of the results' cov_params().")
-    score = lacking("score", "Use wexog.T @ (wendog - wexog @ params) / scale.")
+    fit_regularized = statsmodels_only("fit_regularized", "Use statsmodels for penalised fits.")
+    get_distribution = statsmodels_only("get_distribution", "Use the results' get_prediction().")
+    hessian = statsmodels_only("hessian", "Use the inverse of the results' cov_params().")
+    hessian_factor = statsmodels_only("hessian_factor", "Use the weights.")
+    information = statsmodels_only("information", "Use the inverse of the results' cov_params().")
+    score = statsmodels_only("score", "Use wexog.T @ (wendog - wexog @ params) / scale.")
 
     def _read_params(self, params: Any) -> FloatArray:
         rows = read_combinations(params, self.exog_names, "params")

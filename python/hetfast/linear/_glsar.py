@@ -12,10 +12,10 @@ import numpy as np
 from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._limits import MAX_AR_ORDER
+from hetfast._options import read_flag
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._numeric import refuse_shards
-from hetfast.inference._estimates import read_flag
 from hetfast.inference._prediction import with_index
 from hetfast.linear._autoregression import ArFilter, ArSolution
 from hetfast.linear._base import LinearModel

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetfast._absent import lacks
+from hetfast._absent import lacks, statsmodels_only
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._distributions import f_pvalue, studentize
 from hetfast.linear._solution import Solution
-from hetfast.linear._unsupported import lacking
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -177,9 +176,9 @@ class OLSInfluence:
             columns=[*(f"dfb_{name}" for name in self._solution.names), *measures],
         )
 
-    summary_table = lacking("summary_table", "Use summary_frame().")
-    plot_index = lacking("plot_index", "Plot the columns of summary_frame().")
-    plot_influence = lacking("plot_influence", "Plot the columns of summary_frame().")
+    summary_table = statsmodels_only("summary_table", "Use summary_frame().")
+    plot_index = statsmodels_only("plot_index", "Plot the columns of summary_frame().")
+    plot_influence = statsmodels_only("plot_influence", "Plot the columns of summary_frame().")
 
     def _dffits(self, studentised: FloatArray) -> tuple[FloatArray, float]:
         return studentised * np.sqrt(self.hat_diag_factor), 2 * math.sqrt(self.k_vars / self.nobs)

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetfast._options import choose
+from hetfast._options import choose, read_flag
 from hetfast._typing import FloatArray
 from hetfast.inference._distributions import critical_value, two_sided_pvalue
-from hetfast.inference._estimates import read_flag
 
 if TYPE_CHECKING:
     from hetfast.linear._results import RegressionResults

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetfast._absent import lacks
+from hetfast._absent import lacks, statsmodels_only
 from hetfast._lazy import cached_property
-from hetfast._options import reject_keywords
+from hetfast._options import read_flag, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._context import Estimate, FitContext
 from hetfast.inference._conventions import Convention
 from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
 from hetfast.inference._covariance import Covariance
-from hetfast.inference._estimates import read_flag
 from hetfast.inference._prediction import PredictionResults, prediction_weights, with_index
 from hetfast.inference._restrictions import read_restrictions
 from hetfast.inference._wild import WildBootstrapResult, wild_bootstrap
@@ -26,7 +25,6 @@ from hetfast.linear._notes import design_warnings, leverage_warnings, remarks
 from hetfast.linear._row_options import RowOptions, groupings_of, model_of, read_row_options
 from hetfast.linear._shards import check_covariance
 from hetfast.linear._solution import Solution
-from hetfast.linear._unsupported import lacking
 from hetfast.report._mixins import LeastSquaresReports
 from hetfast.saved._methods import Saveable
 
@@ -340,10 +338,10 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
 
         return outlier_test(self, method, alpha, labels, order, cutoff)
 
-    summary2 = lacking("summary2", "Use summary().")
-    t_test_pairwise = lacking("t_test_pairwise", "Use t_test() for each pair.")
-    el_test = lacking("el_test", "Use wald_test() or wild_bootstrap().")
-    conf_int_el = lacking("conf_int_el", "Use conf_int() under a robust cov_type.")
+    summary2 = statsmodels_only("summary2", "Use summary().")
+    t_test_pairwise = statsmodels_only("t_test_pairwise", "Use t_test() for each pair.")
+    el_test = statsmodels_only("el_test", "Use wald_test() or wild_bootstrap().")
+    conf_int_el = statsmodels_only("conf_int_el", "Use conf_int() under a robust cov_type.")
 
     @property
     def _notes(self) -> list[str]:

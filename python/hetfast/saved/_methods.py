@@ -23,7 +23,7 @@ class Saveable:
         remove_data : bool
             Whether to call `remove_data` as well. The file is the same either way.
         """
-        from hetfast.inference._estimates import read_flag
+        from hetfast._options import read_flag
         from hetfast.saved._regression import save
 
         remove_data = read_flag("remove_data", remove_data, False)

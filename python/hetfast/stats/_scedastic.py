@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
+from hetfast._options import read_flag
 from hetfast._warnings import warn
 from hetfast.data._design import Design
 from hetfast.inference._distributions import two_sided_pvalue
-from hetfast.inference._estimates import read_flag
 from hetfast.stats._arguments import read, run
 from hetfast.stats._auxiliary import Auxiliary, fit_with_constant, require_constant
 from hetfast.stats._residuals import Residuals, extremes

@@ -8,9 +8,9 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._limits import MAX_TERMS
+from hetfast._options import read_flag
 from hetfast.data._design import Design
 from hetfast.inference._distributions import chi2_pvalue
-from hetfast.inference._estimates import read_flag
 from hetfast.stats._arguments import read, run
 from hetfast.stats._auxiliary import (
     Auxiliary,

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetfast._absent import refusing
+from hetfast._options import read_flag
 from hetfast.data._numeric import refuse_shards
-from hetfast.inference._estimates import read_flag
 from hetfast.linear import _influence
 from hetfast.linear._results import RegressionResults
 from hetfast.stats._arguments import read

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
-from hetfast._options import choose
+from hetfast._options import choose, read_flag
 from hetfast._warnings import warn
 from hetfast.inference._convergence import read_stopping_rule
 from hetfast.volatility._parameters import read_parameters
@@ -59,13 +59,6 @@ def read_backcast(backcast: Any) -> _core.Backcast:
     ):
         raise ValueError(f'backcast={backcast!r} must be a positive variance, "sample" or None.')
     return _core.Backcast(float(backcast))
-
-
-def read_flag(argument: str, value: Any) -> bool:
-    """`value`, if it is True or False, or 1 or 0 as arch allows."""
-    if not isinstance(value, (int, np.integer, np.bool_)) or value not in (0, 1):
-        raise ValueError(f"{argument}={value!r} must be True or False.")
-    return bool(value)
 
 
 def wants_display(disp: Any, options: Any) -> bool:

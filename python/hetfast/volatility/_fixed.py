@@ -7,11 +7,11 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._lazy import cached_property
-from hetfast._options import whole_number
+from hetfast._options import read_flag, whole_number
 from hetfast._typing import FloatArray
 from hetfast.report._mixins import VolatilityReports
 from hetfast.volatility._engle_test import WaldTestStatistic, arch_lm_test
-from hetfast.volatility._fit_options import read_backcast, read_flag
+from hetfast.volatility._fit_options import read_backcast
 from hetfast.volatility._parameters import read_parameters, require_defined
 from hetfast.volatility._past import require_rows
 from hetfast.volatility._path import Path

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from hetfast._limits import require_memory
-from hetfast._options import whole_number
+from hetfast._options import read_flag, whole_number
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.volatility._fit_options import read_flag
 from hetfast.volatility._forecast_engine import NO_ANALYTIC_VARIANCE, Origins
 from hetfast.volatility._forecast_inputs import (
     floats,

@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hetfast import _core
-from hetfast._options import reject_keywords, whole_number
+from hetfast._absent import arch_only
+from hetfast._options import read_flag, reject_keywords, whole_number
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.volatility._fit_options import read_fit_options, read_flag, wants_display
+from hetfast.volatility._fit_options import read_fit_options, wants_display
 from hetfast.volatility._fixed import ARCHModelFixedResult, fix
-from hetfast.volatility._lacking import lacking
 from hetfast.volatility._parts import Distribution, VolatilityProcess, mean_name
 from hetfast.volatility._past import require_rows
 from hetfast.volatility._read_spec import MEANS, MEANS_WITH_X, choose_any_case, read_specification
@@ -139,11 +139,11 @@ class ARCHModel:
     constant = property(lambda self: self._spec.has_constant)
     volatility = property(
         lambda self: VolatilityProcess(self._spec),
-        lacking("assignment to volatility", "Pass vol= to arch_model."),
+        arch_only("assignment to volatility", "Pass vol= to arch_model."),
     )
     distribution = property(
         lambda self: Distribution(self._spec),
-        lacking("assignment to distribution", "Pass dist= to arch_model."),
+        arch_only("assignment to distribution", "Pass dist= to arch_model."),
     )
 
     @property
@@ -333,13 +333,15 @@ class ARCHModel:
             spec, params, nobs, burn, initial_value, x, initial_value_vol, x_var=x_var, seed=seed
         )
 
-    append = lacking("append()", "Pass the longer series to a result's apply(), or to arch_model.")
+    append = arch_only(
+        "append()", "Pass the longer series to a result's apply(), or to arch_model."
+    )
     bounds = constraints = VolatilityProcess.bounds
-    compute_param_cov = lacking("compute_param_cov()", "Use fit(cov_type=...).param_cov.")
-    regressors = property(lacking("regressors", "parameter_names() lists them; x has the data."))
-    use_rotated = property(lacking("use_rotated", "Pass two rows of lags for separate spans."))
-    resids = lacking("resids()", "Use fix(params).resid.")
-    starting_values = lacking("starting_values()", "fit() chooses its own; OLS gives the mean's.")
+    compute_param_cov = arch_only("compute_param_cov()", "Use fit(cov_type=...).param_cov.")
+    regressors = property(arch_only("regressors", "parameter_names() lists them; x has the data."))
+    use_rotated = property(arch_only("use_rotated", "Pass two rows of lags for separate spans."))
+    resids = arch_only("resids()", "Use fix(params).resid.")
+    starting_values = arch_only("starting_values()", "fit() chooses its own; OLS gives the mean's.")
 
     def _snapshot(self) -> "ARCHModel":
         """A copy for a result to keep, which later fits leave alone. It shares the data."""

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hetfast._absent import lacks
+from hetfast._absent import arch_only, lacks
 from hetfast.data._numeric import numeric_array
-from hetfast.volatility._lacking import lacking
 from hetfast.volatility._parameters import read_shape
 from hetfast.volatility._spec import DENSITY_PARAMETERS, Specification
 
@@ -97,15 +96,15 @@ class VolatilityProcess:
         shown = ", ".join(f"{label}: {order}" for label, order in orders.items() if order)
         return f"{self.name}({shown})" if shown else self.name
 
-    backcast = lacking("volatility.backcast()", "Pass backcast= to fit() or fix().")
-    bounds = constraints = lacking(
+    backcast = arch_only("volatility.backcast()", "Pass backcast= to fit() or fix().")
+    bounds = constraints = arch_only(
         "list of bounds and constraints", "A fit's convergence.active_bounds names those that bind."
     )
-    compute_variance = lacking(
+    compute_variance = arch_only(
         "compute_variance()", "Use model.fix(params).conditional_volatility."
     )
-    forecast = lacking("volatility.forecast()", "Use model.fix(params).forecast().")
-    simulate = lacking("volatility.simulate()", "Use model.simulate().")
+    forecast = arch_only("volatility.forecast()", "Use model.fix(params).forecast().")
+    simulate = arch_only("volatility.simulate()", "Use model.simulate().")
 
 
 @lacks(
@@ -163,8 +162,10 @@ class Distribution:
     def __repr__(self) -> str:
         return f"{self.name} distribution"
 
-    moment = partial_moment = lacking(
+    moment = partial_moment = arch_only(
         "moment() or partial_moment()", "For tail risk, use a forecast's expected_shortfall()."
     )
-    loglikelihood = lacking("distribution.loglikelihood()", "Use model.fix(params).loglikelihood.")
-    simulate = lacking("distribution.simulate()", "Use model.simulate().")
+    loglikelihood = arch_only(
+        "distribution.loglikelihood()", "Use model.fix(params).loglikelihood."
+    )
+    simulate = arch_only("distribution.simulate()", "Use model.simulate().")

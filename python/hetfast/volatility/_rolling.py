@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetfast._limits import require_memory
-from hetfast._options import whole_number
+from hetfast._options import read_flag, whole_number
 from hetfast._progress import Progress
 from hetfast._typing import FloatArray
-from hetfast.volatility._fit_options import read_flag
 from hetfast.volatility._many import ARCHBatchResult, Rows, Sample, read_keywords
 from hetfast.volatility._path import Path
 from hetfast.volatility._series import Series

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
-from hetfast._options import choose, is_finite_number
+from hetfast._options import choose, is_finite_number, read_flag
 from hetfast._typing import FloatArray
 from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._conventions import FIXEST
 from hetfast.inference._covariance import Covariance
-from hetfast.inference._estimates import read_flag
 from hetfast.inference._serial import _kernels, _layout
 from hetfast.inference._serial._contemporaneous import contemporaneous_meat
 from hetfast.inference._serial._kernels import Window
