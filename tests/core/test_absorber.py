@@ -159,4 +159,6 @@ def test_the_same_bits_on_any_number_of_threads(kind, years):
         answers.append(absorber(codes).absorb(_core.Columns([x])).columns.to_numpy())
     hetfast.set_num_threads(before)
     assert_array_equal(*answers)
-    assert_allclose(dummies(codes).T @ answers[0], 0, atol=1e-6)
+    d = dummies(codes)
+    cosines = d.T @ answers[0] / np.outer(np.sqrt(d.sum(axis=0)), np.linalg.norm(x, axis=0))
+    assert np.abs(cosines).max() < 1e-10
