@@ -54,7 +54,8 @@ class ChunkEntries {
     const Index first = count_, runs = find_places(tile), rows = tile.count();
     if (!by_code_ && runs == rows) return add_rows<false>(tile);
     std::fill(&values_[columns_ * first], &values_[columns_ * count_], 0.0);
-    runs* kLongRun < rows ? add_runs(tile) : add_rows<true>(tile);
+    if (runs * kLongRun < rows) return add_runs(tile);
+    add_rows<true>(tile);
   }
 
   void fold_into(double* table) const {
