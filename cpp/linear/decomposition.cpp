@@ -97,12 +97,15 @@ FirstPass first_pass(const Decomposition& d) {
 
 // A sum of squares of zero must come from zeros, not from values whose squares underflow.
 void reject_underflow(const Decomposition& d, const Matrix& gram) {
+  if ((gram.diagonal().array() != 0.0).all()) return;
+  const Columns shifted = shift_and_scale(d.columns, d.shifts, {});
   Columns vanished;
   for (Index j = 0; j < gram.rows(); ++j) {
-    if (gram(j, j) == 0.0 && d.shifts[j] == 0.0) vanished.push_back(d.columns[j]);
+    if (gram(j, j) == 0.0) vanished.push_back(shifted[j]);
   }
-  if (vanished.empty()) return;
-  const ColumnScan range = scan(shift_and_scale(vanished, {}, square_root(d.weights)));
+  // Multiplying by the weights themselves could underflow too.
+  if (!d.weights.empty()) vanished = shift_and_scale(vanished, {}, {exceeds(d.weights[0], 0.0)});
+  const ColumnScan range = scan(vanished);
   if ((range.minimum.array() < 0.0 || range.maximum.array() > 0.0).any()) throw NonFiniteError();
 }
 

@@ -30,7 +30,8 @@ def read_flag(argument: str, given: object, default: bool | None = None) -> bool
     if given is None and default is not None:
         return default
     is_array = bool(getattr(given, "shape", ()))
-    if is_array or given not in (True, False):
+    # pandas' NA is neither equal nor unequal to anything, and has no conversion to float.
+    if is_array or not hasattr(given, "__float__") or given not in (True, False):
         shown = f"<{type(given).__name__}>" if is_array else repr(given)
         valid = "True or False" if default is None else "True, False or None"
         raise ValueError(f"{argument}={shown} must be {valid}.")

@@ -236,6 +236,9 @@ def congruence(matrix: FloatArray, steps: FloatArray) -> FloatArray:
 def semidefinite_root(matrix: FloatArray) -> FloatArray:
     """F with FF' = A."""
 
+def faint_errors(basis: FloatArray, meat_root: FloatArray) -> list[int]:
+    """The rows of the product so short that rounding in the meat could decide their length."""
+
 def sandwich_errors(basis: FloatArray, meat_root: FloatArray) -> FloatArray:
     """The length of each row of the product."""
 

@@ -124,7 +124,8 @@ def linear_estimate(context: FitContext, meat: ClusterMeat) -> Estimate:
     note = (
         f"The scores of {len(cancelled)} of the coefficients, the first in position "
         f"{cancelled[0]}, cancel in every cluster, so their standard errors are zero by "
-        f"construction and their tests mean nothing. {remedy}"
+        f"construction and their tests mean nothing. {remedy} Residuals whose scales differ more "
+        "than a millionfold have the same effect: weight the rows then."
     )
     return estimate._replace(warnings=[*estimate.warnings, note])
 

@@ -145,6 +145,10 @@ class Covariance:
         # One call, where NumPy's three would be a fifth of a small fit's time.
         return _core.sandwich_errors(self._basis, self._meat_root)
 
+    def faint(self) -> list[int]:
+        """The estimates whose variance is zero, or so small that rounding may have decided it."""
+        return [] if self._meat_root is None else _core.faint_errors(self._basis, self._meat_root)
+
     def variances(self, rows: FloatArray | None = None) -> FloatArray:
         """The variance of each combination in `rows`; by default, of each estimate. NaN if < 0."""
         roots = _combine(rows, self._root)

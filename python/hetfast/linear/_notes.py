@@ -68,6 +68,14 @@ def leverage_warnings(solution: Solution, cov_type: str, covariance: Covariance)
     ]
 
 
+def faint_error_warning(solution: Solution, positions: list[int]) -> str:
+    return (
+        f"The standard error of {_quoted(solution.names, np.array(positions))} may be lost in "
+        "rounding: the residuals that decide it are zero, or under a millionth of the others. If "
+        "their scales truly differ that much, weight the rows, as WLS and Groupwise do."
+    )
+
+
 def remarks(solution: Solution) -> list[str]:
     notes = []
     if solution.fit.exact_fit:

@@ -21,7 +21,7 @@ from hetfast.inference._restrictions import read_restrictions
 from hetfast.inference._wild import WildBootstrapResult, wild_bootstrap
 from hetfast.linear._comparison import Comparisons
 from hetfast.linear._influence import OLSInfluence
-from hetfast.linear._notes import design_warnings, leverage_warnings, remarks
+from hetfast.linear._notes import design_warnings, faint_error_warning, leverage_warnings, remarks
 from hetfast.linear._row_options import RowOptions, groupings_of, model_of, read_row_options
 from hetfast.linear._shards import check_covariance
 from hetfast.linear._solution import Solution
@@ -400,6 +400,8 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
         if estimate.covariance.is_partly_undefined and choice.cov_type.startswith("HC"):
             notes = leverage_warnings(self._solution, choice.cov_type, estimate.covariance)
             estimate = estimate._replace(warnings=notes)
+        if not estimate.warnings and (faint := estimate.covariance.faint()):
+            estimate = estimate._replace(warnings=[faint_error_warning(self._solution, faint)])
         for note in estimate.warnings:
             warn(note)
         return estimate
