@@ -12,8 +12,8 @@ template <class V, int kBlocks>
 class KernelLoops {
  public:
   static constexpr Kernels table() {
-    return {add_cross_products, add_products, transform,    squared_row_norms,
-            shift_and_scale,    moving_sums,  multiply_adds};
+    return {add_cross_products, add_products, transform,     squared_row_norms,
+            shift_and_scale,    moving_sums,  multiply_adds, 3 + kBlocks};
   }
 
  private:
@@ -128,7 +128,8 @@ class KernelLoops {
 
   static void add_cross_products(Inputs a, Index columns, Index count, Lookahead& lookahead,
                                  double* lower) {
-    const bool few_pieces = lookahead.end - lookahead.next <= columns / 2;
+    const bool few_pieces =
+        lookahead.end - lookahead.next <= (kBlocks == 2 ? columns / 2 : columns * 2 / 3);
     const Rows rows{count, lookahead, few_pieces || columns >= kUnhurried};
     // The odd rows come first, where there is nothing to the left of the diagonal.
     const Index odd = (columns - 1) % kTall + 1;

@@ -54,6 +54,9 @@ struct Kernels {
                         double* out);
   // About `count` multiply-adds that touch no memory: the processor's peak rate.
   double (*multiply_adds)(Index count);
+  // Fetching is fastest at an even pace, so the quicker these loops are, the more of the next tile
+  // is fetched before them, while the rows are transposed.
+  Index eighths_fetched_early;
 };
 
 // Which set serves a tile depends on its length alone, so results do not depend on the threads.

@@ -15,9 +15,6 @@ constexpr Index kDouble = sizeof(double);
 // With more columns the cross-products take long enough to fetch the whole of the next tile.
 constexpr Index kMostFetchingColumns = 31;
 
-// How much of the next tile is fetched while so many pairs are transposed.
-constexpr Index fetched_during(Index pairs) { return pairs * 5 / 4; }
-
 template <class Stored, class Meaning = Stored>
 void convert_as(const View& view, Index start, Index count, double* out) {
   // memcpy, because NumPy arrays need not be aligned.
@@ -63,11 +60,11 @@ bool is_dense(const View& view, Index columns) {
 }
 
 // A pair of columns at a time over a strip of rows that stays in the first-level cache. It can
-// fetch from `ahead` on.
+// fetch from `ahead` on, `share` eighths of what it reads.
 template <bool kFetches>
 void transpose(const View& view, Index columns, Index start, Index count, Outputs out,
-               const char* ahead) {
-  const Index stride = view.stride;
+               const char* ahead, Index share) {
+  const Index stride = view.stride, step = 2 * Lanes::kCount * kDouble * share / 8;
   constexpr Index kRowsAtOnce = 32;
   for (Index top = 0; top < count; top += kRowsAtOnce) {
     const Index bottom = std::min(top + kRowsAtOnce, count);
@@ -79,8 +76,7 @@ void transpose(const View& view, Index columns, Index start, Index count, Output
       for (Index i = top; i < bottom; i += Lanes::kCount, row += Lanes::kCount * stride) {
         const auto [a, b] = load_pairs(
             [&](int lane) { return reinterpret_cast<const double*>(row + lane * stride); });
-        if (kFetches)
-          prefetch(std::exchange(ahead, ahead + fetched_during(Lanes::kCount * kDouble)));
+        if (kFetches) prefetch(std::exchange(ahead, ahead + step));
         a.store(first + i);
         b.store(second + i);
       }
@@ -147,9 +143,8 @@ void Loader::load(Index start, Index count, bool more_follows) {
     const Outputs buffers = buffers_.data() + run.first;
     const bool fetches = more_follows && is_dense(view, columns);
     const bool starts_fetching = fetches && columns > 1 && columns <= kMostFetchingColumns;
-    if (fetches)
-      look_ahead(run, start + count, count,
-                 starts_fetching ? fetched_during((columns + 1) / 2) : 0);
+    const Index share = starts_fetching ? kernels_for(count).eighths_fetched_early : 0;
+    if (fetches) look_ahead(run, start + count, count, (columns + 1) / 2 * 2 * share / 8);
     if (view.stride == kDouble && is_plain(view) && padding == 0) {
       values_[slots[0]] = reinterpret_cast<const double*>(view.data) + start;
       continue;
@@ -160,7 +155,7 @@ void Loader::load(Index start, Index count, bool more_follows) {
       done = count - count % Lanes::kCount;
       const char* const next = view.data + (start + count) * view.stride;
       (starts_fetching ? transpose<true> : transpose<false>)(view, columns, start, done, buffers,
-                                                             next);
+                                                             next, share);
     }
     for (Index j = 0; j < columns; ++j) {
       double* const buffer = buffers[j];
