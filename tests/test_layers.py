@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "inference": DATA,
     "stats": STATS,
     "linear": LINEAR,
-    "panel": LINEAR,
+    "panel": {"inference", *DATA},
     "scedastic": LINEAR,
     "volatility": STATS,
     "report": {"volatility", *STATS},

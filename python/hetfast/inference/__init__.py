@@ -1,1 +1,1 @@
-"""Covariances, tests and intervals that every model shares. Private."""
+"""Row weights, covariances, tests and intervals that every model shares. Private."""

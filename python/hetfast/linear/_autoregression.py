@@ -12,8 +12,8 @@ from hetfast._lazy import cached_property
 from hetfast._limits import MAX_AR_ORDER
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
+from hetfast.inference._weighting import Sample, Weighting
 from hetfast.linear._solution import Solution
-from hetfast.linear._weighting import Sample, Weighting
 
 # A computed root this near the unit circle is on it, but for rounding.
 _UNIT_ROOT = 1 - 1e-12

@@ -15,6 +15,8 @@ from hetfast.data._numeric import is_sharded, refuse_shards
 from hetfast.inference._conventions import choose_convention
 from hetfast.inference._cov_types import choose_covariance, positive_scale
 from hetfast.inference._restrictions import read_combinations
+from hetfast.inference._weighting import Weighting
+from hetfast.linear._absorbed_results import AbsorbedResults
 from hetfast.linear._notes import design_warnings
 from hetfast.linear._regression import RegressionModel, _Formula
 from hetfast.linear._results import RegressionResults
@@ -22,8 +24,6 @@ from hetfast.linear._row_options import read_row_options
 from hetfast.linear._shards import check_covariance, not_on_shards
 from hetfast.linear._solution import Solution
 from hetfast.linear._statistics import concentrated_loglike
-from hetfast.linear._weighting import Weighting
-from hetfast.panel._results import AbsorbedResults
 
 _FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention", "progress")
 

@@ -19,8 +19,8 @@ from hetfast.data._design import Design
 from hetfast.inference._context import FitContext
 from hetfast.inference._cov_types import choose_covariance
 from hetfast.inference._covariance import Covariance
+from hetfast.inference._weighting import Sample, Weighting
 from hetfast.linear._solution import Solution
-from hetfast.linear._weighting import Sample, Weighting
 
 # A moment's standard deviation is rounding noise below these shares of the typical residual and
 # of the typical response.

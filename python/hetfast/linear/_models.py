@@ -6,9 +6,9 @@ import numpy as np
 
 from hetfast._options import choose
 from hetfast._typing import FloatArray
+from hetfast.inference._weighting import MatrixWeighting, RowWeighting, Weighting, sigma_weighting
 from hetfast.linear._base import LinearModel
 from hetfast.linear._solution import Solution
-from hetfast.linear._weighting import MatrixWeighting, RowWeighting, Weighting, sigma_weighting
 
 __all__ = ["GLS", "OLS", "WLS", "gls", "ols", "wls"]
 

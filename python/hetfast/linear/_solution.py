@@ -10,8 +10,8 @@ from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
+from hetfast.inference._weighting import Sample, Weighting, decorrelate
 from hetfast.linear._shards import not_on_shards
-from hetfast.linear._weighting import Sample, Weighting, decorrelate
 from hetfast.panel._absorbed import AbsorbedEffects
 from hetfast.panel._within import Within
 

@@ -9,7 +9,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._design import Design
-from hetfast.linear._weighting import Sample, Weighting
+from hetfast.inference._weighting import Sample, Weighting
 from hetfast.panel._absorbed import AbsorbedEffects, without_singletons
 
 

@@ -15,6 +15,8 @@ from hetfast.inference._convergence import Convergence
 from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._estimates import Estimates
+from hetfast.inference._weighting import RowWeighting
+from hetfast.linear._absorbed_results import AbsorbedResults
 from hetfast.linear._autoregression import ArFilter
 from hetfast.linear._cragg import MomentEstimate
 from hetfast.linear._glsar import GLSAR, GLSARResults
@@ -22,8 +24,6 @@ from hetfast.linear._gmm import HetGMM, HetGMMResults
 from hetfast.linear._models import GLS, OLS, WLS
 from hetfast.linear._results import RegressionResults
 from hetfast.linear._statistics import FitStatistics
-from hetfast.linear._weighting import RowWeighting
-from hetfast.panel._results import AbsorbedResults
 from hetfast.saved import _records as records
 from hetfast.saved._errors import RowsNotSavedError, rows_not_saved
 from hetfast.saved._stand_ins import Kept, KeptEffects, KeptSolution

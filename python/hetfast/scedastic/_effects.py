@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from hetfast import _core
 from hetfast.data._design import Design
+from hetfast.inference._weighting import Sample, Weighting
 from hetfast.linear._solution import Solution
-from hetfast.linear._weighting import Sample, Weighting
 from hetfast.scedastic._choices import Choice
 
 # Of the rows. Effects that take fewer parameters bias the ML variances by less than this.

@@ -11,7 +11,7 @@ from hetfast import _core
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._design import Design
 from hetfast.data._labels import Grouping, grouping_of
-from hetfast.linear._weighting import Sample
+from hetfast.inference._weighting import Sample
 from hetfast.scedastic._effects import MeanSolution
 from hetfast.scedastic._exact_groups import first_fitted_exactly, is_fitted_exactly
 from hetfast.scedastic._problem import refuse_exact_fit, require_rows

@@ -227,7 +227,7 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
 
     def diagnose(self) -> pd.DataFrame:
         """Tests on the whitened residuals: a row for each, with statistic, df and pvalue."""
-        from hetfast.panel._diagnose import variance_tests
+        from hetfast.linear._absorbed_diagnose import variance_tests
         from hetfast.stats._diagnose import diagnose, table_of
 
         if self._problem.absorbed is not None:

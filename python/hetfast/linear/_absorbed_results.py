@@ -157,7 +157,7 @@ class AbsorbedResults(RegressionResults):
         White's, Breusch and Pagan's and Koenker's tests allow for the unequal variances and the
         correlation that absorbing gives the residuals. They assume independent errors.
         """
-        from hetfast.panel._diagnose import variance_tests
+        from hetfast.linear._absorbed_diagnose import variance_tests
         from hetfast.stats._diagnose import table_of
 
         solution = self._solution
