@@ -21,8 +21,7 @@ void register_groupwise(py::module_& module) {
   py::class_<Model>(module, "GroupwiseModel", py::module_local(), py::is_final())
       .def(py::init([](const LeastSquares& ols, const Columns& codes, const Vector& counts,
                        const std::optional<MeanEffects>& effects) {
-             require(ols.rank() > 0 && !ols.exact_fit() && counts.size() > 0,
-                     "there must be regressors, errors and groups");
+             require(!ols.exact_fit() && counts.size() > 0, "there must be errors and groups");
              return Model{std::make_shared<LeastSquares>(ols), only_column(codes), counts, effects};
            }),
            "ols"_a, "codes"_a, "counts"_a, "effects"_a = py::none())

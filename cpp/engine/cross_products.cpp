@@ -72,6 +72,7 @@ Moments moments(const MomentRequest& request) {
 }
 
 Matrix cross_products(const Columns& columns) {
+  if (columns.empty()) return {};
   return std::move(moments({{columns}}).products[0]);
 }
 

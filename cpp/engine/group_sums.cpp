@@ -221,7 +221,8 @@ Matrix in_full(const SparseSums& found, Index groups) {
 }  // namespace
 
 Matrix group_sums(const Columns& columns, const Column& codes, Index groups) {
-  require(!columns.empty() && groups > 0, "there must be at least one column and one group");
+  require(groups > 0, "there must be at least one group");
+  if (columns.empty()) return Matrix(0, groups);
   if (is_remote(codes)) return in_full(sums_by_key(columns, codes), groups);
   const Columns wanted = columns + Columns{codes};
   const std::vector<Index>& extent = *common_extent(wanted);

@@ -185,7 +185,6 @@ Decomposition factorised(Decomposition d, const Matrix& gram) {
 }  // namespace
 
 Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights) {
-  require(!exog.empty(), "there must be at least one regressor");
   require(weights.size() <= 1, "the weights must be one column");
   const Columns data = exog + Columns{endog};
   const Index k = width(exog), rows = weights.empty() ? row_count(data) : row_count(data + weights);

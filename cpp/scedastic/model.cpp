@@ -16,7 +16,7 @@ VarianceModel::VarianceModel(const LeastSquares& ols, const Columns& exog_var, F
     : form_(&variance_form(form)),
       ols_(std::make_shared<LeastSquares>(ols)),
       effects_(std::move(effects)) {
-  require(ols.rank() > 0 && !ols.exact_fit(), "the mean must have regressors, and not fit exactly");
+  require(!ols.exact_fit(), "the mean must not fit exactly");
   const Column residuals = effects_ ? restored_residuals(at_ols({})) : ols.residuals();
   two_step_ = regress_on(exog_var, residuals);
   const bool uses_all_rows = two_step_.zero_residuals == 0;

@@ -15,6 +15,7 @@ constexpr Index kHatColumnsInPass = 128;
 // A_l = Q' diag(a_l) Q, so no n x n matrix is needed.
 Matrix squared_hat_products(const Columns& q, const Columns& a) {
   const Index k = width(q);
+  if (k == 0) return Matrix::Zero(width(a), width(a));
   Matrix flattened(k * k, width(a));
   const Index together = std::max<Index>(1, kHatColumnsInPass / (2 * k));
   for (Index first = 0; first < width(a); first += together) {
@@ -59,6 +60,7 @@ Columns whitened_orthonormal(const VarianceModel& model, const Parameters& at, c
 }
 
 Column leverage_of(const Columns& q, const std::optional<Absorber>& absorber) {
+  if (q.empty()) return absorber.value().leverage(false);  // the mean is its effects alone
   const Column own = squared_row_norms(q, Matrix::Identity(width(q), width(q)));
   if (!absorber) return own;
   return rowwise([](Lanes h, Lanes more) { return h + more; }, own, absorber->leverage(false));

@@ -7,15 +7,23 @@ from typing import Any
 
 
 def suggestion(given: object, valid: Collection[str]) -> str:
-    """A sentence that offers the nearest valid option and lists them all."""
-    import difflib
+    """What was probably meant, and all the valid options."""
+    from hetfast._habits import advice_for
 
     if not valid:
         return "It takes none."
-    by_lower_case = {option.lower(): option for option in valid}
-    nearest = difflib.get_close_matches(str(given).lower(), by_lower_case, n=1, cutoff=0.5)
-    guess = f"Did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
-    return f"{guess}Valid options: {', '.join(map(repr, valid))}."
+    advice = advice_for(given, valid)
+    guess = _respelled(str(given).lower(), valid, 0.85 if advice else 0.6)
+    return " ".join(filter(None, [guess, advice, f"Valid options: {', '.join(map(repr, valid))}."]))
+
+
+def _respelled(given: str, valid: Collection[str], likeness: float) -> str:
+    import difflib
+
+    opposites = {prefix + given for prefix in ("non", "un", "no")}
+    by_lower_case = {option.lower(): option for option in valid if option not in opposites}
+    nearest = difflib.get_close_matches(given, by_lower_case, n=1, cutoff=likeness)
+    return f"Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
 
 
 def choose(argument: str, given: object, valid: Collection[str]) -> str:

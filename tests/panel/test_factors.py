@@ -184,7 +184,7 @@ def test_a_solver_that_stops_short_is_an_error(monkeypatch):
         ("y ~ x1 | firm:year", ValueError, "for an interaction, by"),
         ("y ~ x1 | frim", ValueError, "firm"),
         ("y ~ x1^2 | firm", ValueError, r"I\(x1\*\*2\)"),
-        ("y ~ 1 | firm", ValueError, "No regressor is left"),
+        ("y ~ I(2 * firm) | firm", ValueError, "No regressor is left"),
         ("y ~ firm | firm", ValueError, "effects explain 'firm'"),
         ("y ~ x1 | worker^year", ValueError, "No rows are left"),
         ("y ~ x1 | firm[x2]", NotImplementedError, "Varying slopes"),

@@ -41,7 +41,9 @@ def test_against_plain_scoring(sample):
     assert_allclose([fit.sigma2, fit.sigma2_se], np.exp(g[0]) * np.sqrt([1, cov_g[0, 0]]))
     wald = g[1:] @ np.linalg.solve(cov_g[1:, 1:], g[1:])
     assert_allclose(fit.homoscedasticity_test("wald"), [wald, stats.chi2.sf(wald, 2)], rtol=1e-6)
-    assert_allclose(fit.diagnose(), hetfast.WLS(y, x, np.exp(-z @ g)).fit().diagnose(), rtol=1e-6)
+    both, table = np.c_[x, z[:, 1:]], fit.diagnose()["statistic"]
+    assert_allclose(table["White"], hetfast.het_white(fit.wresid, both)[0], rtol=1e-6)
+    assert_allclose(table["Koenker"], hetfast.het_breuschpagan(fit.wresid, both)[0], rtol=1e-6)
 
 
 def test_newton_steps_converge_quadratically(sample):

@@ -79,6 +79,8 @@ class Block:
 
     def select(self, positions: Sequence[int]) -> "Block":
         """The block of these of its columns, without a copy of the data."""
+        if not positions:
+            return Block(self.argument, [np.empty((self.columns.nrows, 0))], self.labels and [])
         columns = [c for part in self._parts for c in (part.T if part.ndim == 2 else [part])]
         labels = None if self.labels is None else [self.labels[j] for j in positions]
         parts = [columns[j] for j in positions]

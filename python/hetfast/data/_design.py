@@ -47,9 +47,12 @@ class Design:
         What the formula was evaluated on.
     effects : tuple of Effect
         The blocks that hold the labels of absorbed effects.
+    dropped : mapping
+        The number of rows left out, by cause.
     """
 
     effects: tuple[Effect, ...] = ()
+    dropped: Mapping[str, int] = {}
     is_sharded = False
 
     def __init__(
@@ -117,7 +120,7 @@ class Design:
     def complete(self) -> "Design":
         """The same check or drop as in `checked`, by a scan of every block."""
         mask = self.missing_rows()
-        return self if mask is None else self.keep(~mask)
+        return self if mask is None else self.keep(~mask, "missing")
 
     def missing_rows(self) -> NDArray[np.bool_] | None:
         """The mask of the rows that `complete` drops, or None; raises where it does."""
@@ -136,7 +139,7 @@ class Design:
             )
         return mask
 
-    def keep(self, mask: NDArray[Any]) -> "Design":
+    def keep(self, mask: NDArray[Any], cause: str = "missing") -> "Design":
         """The design on those of its rows where `mask` holds (no copy of the data)."""
         positions = np.flatnonzero(mask).astype(np.int64, copy=False)
         if len(positions) == self.nobs:
@@ -146,13 +149,18 @@ class Design:
         design = copy.copy(self)
         design.blocks = {name: block.take(positions) for name, block in self.blocks.items()}
         design.nobs = len(positions)
+        design.dropped = self.dropped_after(design.nobs, cause)
         design.kept_rows = positions if self.kept_rows is None else self.kept_rows[positions]
         design._row_labels = None
         return design
 
+    def dropped_after(self, nobs: int, cause: str) -> dict[str, int]:
+        """What `dropped` becomes once `cause` leaves that many rows."""
+        return {**self.dropped, cause: self.dropped.get(cause, 0) + self.nobs - nobs}
+
     def without_zeros(self, argument: str) -> "Design":
         """The design on the rows where that one column is not zero."""
-        return self.keep(self[argument].to_numpy()[:, 0] != 0)
+        return self.keep(self[argument].to_numpy()[:, 0] != 0, "zero weight")
 
     def on_rows_of(self, other: "Design") -> "Design":
         """The design on the rows of one that was made from it."""

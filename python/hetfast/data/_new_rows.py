@@ -18,6 +18,7 @@ class Encoder(Protocol):
     """What one side of a formula learned from the training data."""
 
     term_of: dict[str, str]  # the name of the term behind each column's label
+    references: set[str]  # the labels of columns whose level was named as the reference
 
     def encode_new(self, data: Any) -> tuple[FloatArray, Any]: ...
 

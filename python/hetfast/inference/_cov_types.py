@@ -8,6 +8,8 @@ from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hetfast import _core
 from hetfast._options import choose, suggestion
 from hetfast.inference._cluster import CLUSTER
@@ -95,6 +97,8 @@ class CovarianceChoice(NamedTuple):
     def estimate(self, context: FitContext) -> Estimate:
         """The covariance of the fit's `params`. The context has the groups of `per_row`."""
         estimator, options = _ESTIMATORS[self.cov_type], self.keywords
+        if context.fit.rank == 0:  # absorbed effects alone
+            return Estimate(Covariance(np.empty((0, 0))))
         if not options:
             return estimator.build(context)
         return estimator.build(

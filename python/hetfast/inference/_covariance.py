@@ -120,7 +120,7 @@ class Covariance:
     @property
     def is_zero(self) -> bool:
         """Whether no combination varies at all, as after an exact fit."""
-        return self._undefined is None and not self._root.any()
+        return self._undefined is None and len(self._basis) > 0 and not self._root.any()
 
     @property
     def is_indefinite(self) -> bool:

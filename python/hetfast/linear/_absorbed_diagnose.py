@@ -27,18 +27,27 @@ _PROBES = 8
 # With fewer rows than this for each level of the other factors, the covariance is too rough.
 _FEWEST_ROWS_A_LEVEL = 8
 _SINGULAR = 1e-10
+_NO_REGRESSORS = "there is no regressor to test against: see het_groupwise"
 _NO_PROBES = (
     "with over 2,000 absorbed levels beside those of the largest factor, the leverage is estimated "
     "from random signs for each row, which data in shards cannot be given"
 )
 
 
-def variance_tests(solution: Solution, absorbed: AbsorbedEffects) -> dict[str, HypothesisTest]:
-    """White's, Breusch and Pagan's and Koenker's tests against the regressors as given."""
+def variance_tests(
+    solution: Solution,
+    absorbed: AbsorbedEffects,
+    further: _core.Columns | None = None,
+    variance: _core.Columns | None = None,
+) -> dict[str, HypothesisTest]:
+    """White's, Breusch and Pagan's and Koenker's tests against the regressors as given, and any
+    `further` ones. A fitted `variance` counts among the fitted values."""
     exog = solution.rows().design["exog"].columns
     is_exact = solution.fit.exact_fit or solution.df_resid <= 0
-    if is_exact or (exog.is_remote and not absorbed.core.has_leverage):
-        reason = EXACT_FIT if is_exact else _NO_PROBES
+    ones = solution.fit.residuals().constant()
+    tested = exog if further is None else exog + further
+    if is_exact or not tested.width or (ones.is_remote and not absorbed.core.has_leverage):
+        reason = EXACT_FIT if is_exact else _NO_PROBES if tested.width else _NO_REGRESSORS
         undefined = chi2_result("The test", np.nan, 0, undefined=reason)
         return dict.fromkeys(("White", "Breusch-Pagan", "Koenker"), undefined)
     if absorbed.core.other_levels * _FEWEST_ROWS_A_LEVEL > solution.nobs:
@@ -48,12 +57,13 @@ def variance_tests(solution: Solution, absorbed: AbsorbedEffects) -> dict[str, H
             "reject too often."
         )
     squares = _Squares(solution, absorbed)
-    linear = squares.basis(exog.constant() + exog)
+    linear = squares.basis(ones + tested)
     label, quadratic = "White", linear
     if linear.rank * (linear.rank + 1) // 2 > min(_MOST_TERMS, solution.df_resid):
         # The estimated effects hold the errors, so they are no part of these fitted values.
         label = "White (fitted values)"
-        quadratic = squares.basis(exog.constant() + exog.combine(solution.fit.params))
+        fitted = ones + (ones + exog).combine([0.0, *solution.fit.params])
+        quadratic = squares.basis(fitted if variance is None else fitted + variance.apply("log"))
     (white,) = squares.tests(squares.basis(quadratic.products()), [squares.kurtosis])
     normal, studentised = squares.tests(linear, [0.0, squares.kurtosis])
     return {label: white, "Breusch-Pagan": normal, "Koenker": studentised}

@@ -195,7 +195,8 @@ class AbsorbedResults(RegressionResults):
 
     @cached_property
     def _overall_test(self) -> QuadraticForm:
-        count = len(self._params)
+        if not (count := len(self._params)):
+            return QuadraticForm(np.nan, 0)
         return self._covariance.wald(np.eye(count), self._params, np.zeros(count))
 
     def _new_rows(self, exog: Any, transform: bool, absorb: Any) -> NewRows | None:

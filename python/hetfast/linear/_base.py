@@ -135,13 +135,13 @@ class LinearModel(RegressionModel[Solution]):
 
     @property
     def wendog(self) -> Any:
-        """The whitened response."""
-        return self._array("wendog", lambda s: s.whiten(self.endog))
+        """The whitened response, less any absorbed effects."""
+        return self._array("wendog", lambda s: s.whitened_columns("endog", self.endog))
 
     @property
     def wexog(self) -> Any:
-        """The whitened regressors."""
-        return self._array("wexog", lambda s: s.whiten(self.exog))
+        """The whitened regressors, less any absorbed effects."""
+        return self._array("wexog", lambda s: s.whitened_columns("exog", self.exog))
 
     def whiten(self, x: Any) -> FloatArray:
         """`x`, with a row per observation, transformed as the errors are to equal variance."""

@@ -123,15 +123,19 @@ class HetGMMResults(Saveable, RegressionReports, Estimates):
     def fittedvalues(self) -> Any:
         """The fitted mean of each row."""
         self._solution.require_memory("fittedvalues")
-        return self._solution.design.label_rows(self.predict())
+        return self._label_rows(self.predict())
 
     @cached_property
     def resid(self) -> Any:
         """The response less `fittedvalues`."""
         self._solution.require_memory("resid")
-        design, ols = self._solution.rows().design, self._solution.fit
+        self._solution.rows()
+        ols = self._solution.fit
         residuals = (ols.residuals() + ols.orthonormal()).combine([1.0, *-self._found.step])
-        return design.label_rows(residuals.to_numpy()[:, 0])
+        return self._label_rows(residuals.to_numpy()[:, 0])
+
+    def _label_rows(self, values: Any) -> Any:
+        return self._solution.design.label_rows(values) if self._labelled else values
 
     def predict(self, exog: Any = None, transform: bool = True) -> Any:
         """The predicted mean for each row of `exog`; by default, for the rows fitted."""

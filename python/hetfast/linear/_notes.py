@@ -1,10 +1,11 @@
 """What a reader of a least-squares fit must be told: as warnings, and under the summary."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from hetfast import _core
+from hetfast.data._labels import Grouping
 from hetfast.inference._covariance import Covariance
 from hetfast.linear._influence import SATURATED
 from hetfast.linear._solution import Solution
@@ -49,6 +50,29 @@ def absorbing_warnings(within: Within) -> list[str]:
     return notes
 
 
+def cluster_names(cov_type: str, groupings: Mapping[str, Sequence[Grouping]]) -> list[str]:
+    """Of each column of clusters; none unless one has a name."""
+    names = [each.name for each in groupings["groups"]] if cov_type.startswith("cluster") else []
+    if all(name is None for name in names):
+        return []
+    return ["(unnamed)" if name is None else str(name) for name in names]
+
+
+def grouping_notes(cov_type: str, groupings: Mapping[str, Sequence[Grouping]]) -> list[str]:
+    """The columns of labels that a covariance was given, if they have names."""
+    kinds = {
+        "groups": "clusters" if cov_type.startswith("cluster") else "groups",
+        "time": "periods",
+    }
+    named = [
+        f"{each.name} ({len(each.counts):,} {kinds[key]})"
+        for key, columns in groupings.items()
+        for each in columns
+        if each.name is not None
+    ]
+    return [f"The covariance is by {' and '.join(named)}."] if named else []
+
+
 def leverage_warnings(solution: Solution, cov_type: str, covariance: Covariance) -> list[str]:
     if not covariance.is_partly_undefined or solution.df_resid <= 0:
         return []
@@ -78,6 +102,8 @@ def faint_error_warning(solution: Solution, positions: list[int]) -> str:
 
 def remarks(solution: Solution) -> list[str]:
     notes = []
+    if solution.within is not None and (names := solution.within.references):
+        notes.append(f"Left out as the reference: {_quoted(names, range(len(names)))}.")
     if solution.fit.exact_fit:
         notes.append("The fit is exact, so tests that rest on its residuals are undefined.")
     if solution.frequency:

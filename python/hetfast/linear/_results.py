@@ -21,7 +21,14 @@ from hetfast.inference._restrictions import read_restrictions
 from hetfast.inference._wild import WildBootstrapResult, wild_bootstrap
 from hetfast.linear._comparison import Comparisons
 from hetfast.linear._influence import OLSInfluence
-from hetfast.linear._notes import design_warnings, faint_error_warning, leverage_warnings, remarks
+from hetfast.linear._notes import (
+    cluster_names,
+    design_warnings,
+    faint_error_warning,
+    grouping_notes,
+    leverage_warnings,
+    remarks,
+)
 from hetfast.linear._row_options import RowOptions, groupings_of, model_of, read_row_options
 from hetfast.linear._shards import check_covariance
 from hetfast.linear._solution import Solution
@@ -90,6 +97,10 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
         self._row_options = row_options
         context = self._context()
         estimate = self._estimate_under(choice, context)
+        self._grouping_notes: list[str] = []
+        if row_options:
+            self._grouping_notes = grouping_notes(choice.cov_type, context.groupings)
+            self._cluster_names = cluster_names(choice.cov_type, context.groupings)
         self._covariances = {choice.cov_type: estimate.covariance}
         super().__init__(
             solution, choice, estimate, df_resid=context.df_resid, labelled=labelled, use_t=use_t
@@ -119,6 +130,11 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
     def wresid(self) -> Any:
         """The whitened residuals, which have equal variance if the weights are right."""
         self._solution.require_memory("wresid")
+        if "_is_for_statsmodels" in vars(self) and self.nobs > self._solution.design.nobs:
+            raise NotImplementedError(
+                "statsmodels would count each row once, and these have frequency weights. "
+                "Use the results' get_robustcov_results()."
+            )
         return self._label_rows(self._solution.residuals(whitened=True))
 
     @cached_property
@@ -345,7 +361,7 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
 
     @property
     def _notes(self) -> list[str]:
-        notes = [*design_warnings(self._solution), *self._estimate.warnings]
+        notes = [*self._grouping_notes, *design_warnings(self._solution), *self._estimate.warnings]
         notes += remarks(self._solution)
         if self.cov_type != "nonrobust" and self._overall_test.reason:
             notes.append(f"The F statistic is undefined: {self._overall_test.reason}.")

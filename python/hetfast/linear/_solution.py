@@ -55,7 +55,7 @@ class Solution:
         self.weighted = sample.weights is not None
         self.whitened = weighting.mixes_rows
         self.rank = fit.rank
-        if self.rank == 0:
+        if self.rank == 0 and self.within is None:
             raise ValueError(self._why_rank_is_zero())
         self.df_resid = self.nobs - self.rank
         self.constant = self._find_constant() if self.whitened else fit.constant
@@ -102,6 +102,11 @@ class Solution:
             return values
         roots = sample.weights.apply("sqrt").to_numpy()
         return values * (roots if values.ndim == 2 else roots[:, 0])
+
+    def whitened_columns(self, argument: str, given: FloatArray) -> FloatArray:
+        if self.absorbed is not None and given.size:
+            given = getattr(self.rows(), argument).to_numpy().reshape(given.shape)
+        return self.whiten(given)
 
     def fitted(self) -> FloatArray:
         sample = self.rows()

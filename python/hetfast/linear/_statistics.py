@@ -226,6 +226,8 @@ class FitStatistics(Estimates):
     def eigenvals(self) -> FloatArray:
         """The eigenvalues of X'WX, largest first."""
         fit = self._totals.fit
+        if not fit.r_factor.size:
+            return np.empty(0)
         large = np.linalg.svd(fit.r_factor, compute_uv=False)
         # An SVD is accurate only at its large end, and the bread has the small end as its large.
         inverse = np.linalg.svd(fit.bread_root, compute_uv=False)[::-1]
@@ -236,6 +238,8 @@ class FitStatistics(Estimates):
     @property
     def condition_number(self) -> float:
         """The ratio of the extreme singular values of the whitened regressors."""
+        if not self.eigenvals.size:
+            return np.float64(np.nan)
         largest, smallest = np.sqrt(self.eigenvals[[0, -1]])
         return np.float64(largest / smallest if smallest > 0 else np.inf)
 

@@ -108,7 +108,7 @@ def without_singletons(
         raise _nothing_left(design, levels)
     shared = np.ones(design.nobs, dtype=bool)
     shared[alone] = False
-    design = design.keep(shared)
+    design = design.keep(shared, "singleton")
     return design, _groupings(design)
 
 
@@ -132,7 +132,7 @@ def _without_singletons_in_shards(
         )
         block = design[effect.argument]
         stays.append((block, block.levels.isin(grouping.levels[before > lost])))
-    design = design.with_levels(stays)
+    design = design.with_levels(stays, "singleton")
     return design, _groupings(design)
 
 

@@ -27,6 +27,8 @@ class Within:
     explained, collinear : list
         The names of the regressors dropped: those that the effects explain, and those that the
         effects and the earlier regressors do.
+    references : list
+        Those of the columns dropped as the named reference of their term.
     layout : Layout
         Reads new rows of all the regressors.
     varying : list of int
@@ -58,15 +60,25 @@ class Within:
         self.varying = [j for j in range(len(names)) if j not in intercept + constants]
         self.explained = [names[j] for j in constants]
         self.collinear: list[Any] = []
-        self.kept = list(range(len(self.varying)))
+        self.references: list[Any] = []
+        encoder = self.layout.encoder
+        self._named = set() if encoder is None else encoder.references
+        # The last regressor of a dependency is dropped, so a named reference stands last.
+        ranked = sorted(
+            range(len(self.varying)), key=lambda j: names[self.varying[j]] in self._named
+        )
+        self.kept = ranked
         self._require_regressors()
 
         self.demeaned = self.absorbed.absorb(sample.exog.take(self.varying) + sample.endog)
         self._fit(sample)
-        self.dependencies: FloatArray = self.fit.null_space
+        self.dependencies: FloatArray = self.fit.null_space[np.argsort(ranked)]
         while self.fit.rank < len(self.kept):
             self._drop_dependent([names[j] for j in self.varying])
             self._require_regressors()
+            self._fit(sample)
+        if self.kept != sorted(self.kept):
+            self.kept = sorted(self.kept)
             self._fit(sample)
         positions = [self.varying[j] for j in self.kept]
         self.names = [names[j] for j in positions]
@@ -83,13 +95,14 @@ class Within:
         involved = [np.flatnonzero(dependency) for dependency in self.fit.null_space.T]
         alone = {self.kept[places[-1]]: len(places) == 1 for places in involved}
         for position in sorted(alone):
-            (self.explained if alone[position] else self.collinear).append(names[position])
+            others = self.references if names[position] in self._named else self.collinear
+            (self.explained if alone[position] else others).append(names[position])
         self.kept = [position for position in self.kept if position not in alone]
 
     def _require_regressors(self) -> None:
-        if self.kept:
+        if self.kept or not self.varying:
             return
-        explained = ", ".join(map(repr, self.explained)) or "the constant"
+        explained = ", ".join(map(repr, self.explained))
         raise ValueError(
             f"No regressor is left to estimate: the absorbed effects explain {explained}. "
             "Add one that varies within their levels."

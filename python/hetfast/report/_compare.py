@@ -161,14 +161,19 @@ def _facts(fit: Any) -> dict[str, str]:
     if hasattr(fit, "loglikelihood"):
         model, response = fit.model.volatility.name, fit._at.spec.y_name
         llf, rsquared = fit.loglikelihood, None
+        clusters = effects = ()
     else:
         model, response = type(fit.model).__name__, fit.model.endog_names
         llf, rsquared = getattr(fit, "llf", None), getattr(fit, "rsquared", None)
+        absorbed = fit.model._solution.absorbed
+        clusters, effects = fit._cluster_names, () if absorbed is None else absorbed.names
     return {
         "Dep. Variable": response,
         "Model": model,
         "Method": getattr(fit, "method", ""),
         "Covariance Type": getattr(fit, "cov_type", ""),
+        "Clusters": ", ".join(clusters),
+        "Absorbed Effects": ", ".join(map(str, effects)),
         "No. Observations": format_count(fit.nobs),
         "R-squared": "" if rsquared is None else f"{rsquared:.3f}",
         "Log-Likelihood": "" if llf is None else f"{llf:.2f}",

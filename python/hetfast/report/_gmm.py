@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from hetfast._dropped import dropped_notes
 from hetfast.report._format import format_count, format_number, format_pvalue
 from hetfast.report._linear import params_table
 from hetfast.report._summary import Summary, facts_table
@@ -26,5 +27,6 @@ def summarize(
         right[f"J({test.df})"] = format_number(test.statistic, 3)
         right["Prob (J)"] = format_pvalue(test.pvalue)
     tables = [facts_table(left, right), params_table(results, xname, alpha)]
-    notes = ["Standard errors are robust to heteroscedasticity in large samples.", *results._notes]
+    notes = ["Standard errors are robust to heteroscedasticity in large samples."]
+    notes += [*dropped_notes(results.dropped), *results._notes]
     return Summary("HetGMM Regression Results" if title is None else title, tables, notes)

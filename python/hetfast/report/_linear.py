@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from hetfast._dropped import dropped_notes
 from hetfast.report._format import format_count, format_number, format_pvalue, require_alpha
 from hetfast.report._summary import Summary, Table, coefficient_table, facts_table
 
@@ -46,7 +47,7 @@ def summarize(
         left["Df Model"] = format_count(results.df_model)
         right |= likelihood_facts(results)
     tables = [facts_table(left, right), coefficients]
-    notes = [results.cov_kwds["description"], *results._notes]
+    notes = [results.cov_kwds["description"], *dropped_notes(results.dropped), *results._notes]
     if not slim:
         table, remarks = _residual_table(results)
         tables.append(table)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -26,6 +27,22 @@ class Reports:
 
 class RegressionReports(Reports):
     """For every regression."""
+
+    _cluster_names: Sequence[Any] = ()
+
+    @property
+    def dropped(self: Any) -> dict[str, int]:
+        """The number of rows left out, by cause: "missing", "zero weight" or "singleton"."""
+        return dict(self.model._solution.design.dropped)
+
+    @property
+    def _results(self: Any) -> Any:
+        """The same results in plain arrays, which statsmodels' plots and covariances ask for."""
+        plain = object.__new__(type(self))
+        kept = {name for name in vars(self) if name[0] == "_" or not hasattr(type(self), name)}
+        vars(plain).update({name: vars(self)[name] for name in kept}, _labelled=False)
+        plain._is_for_statsmodels = True
+        return plain
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each parameter, with intervals that cover 1 - `alpha`.

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from hetfast._dropped import dropped_notes
 from hetfast.inference._distributions import interval, studentize, two_sided_pvalue
 from hetfast.report._format import format_count, format_number, format_pvalue
 from hetfast.report._linear import likelihood_facts, params_table
@@ -37,7 +38,9 @@ def summarize(
         _variance_table(fitted, alpha, results._variance_title),
     ]
     heading = "Heteroscedastic Regression Results" if title is None else title
-    return Summary(heading, tables, [*_remarks(results), *fitted.notes])
+    return Summary(
+        heading, tables, [*_remarks(results), *dropped_notes(results.dropped), *fitted.notes]
+    )
 
 
 def _variance_table(fitted: Any, alpha: float, title: str) -> Table:

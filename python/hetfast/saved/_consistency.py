@@ -15,7 +15,8 @@ def check(record: records.Record) -> records.Record:
     sample, coefficients = record.sample, record.coefficients
     count = len(coefficients.names)
     _require(sample.model in MODELS, "its model is unknown")
-    _require(0 < sample.rank <= count == len(sample.regressor_names), "its rank is impossible")
+    least = int(sample.absorbed is None)
+    _require(least <= sample.rank <= count == len(sample.regressor_names), "its rank is impossible")
     _require(sample.nobs > 0 and sample.constant_position < count, "its sample is impossible")
     _shape("coefficients", coefficients.values, count)
     _covariance(coefficients.covariance, count)

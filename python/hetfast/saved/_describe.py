@@ -67,6 +67,7 @@ def _coefficients(results: Any) -> records.Coefficients:
         results.use_t,
         results._df_inference,
         results.df_resid,
+        list(results._cluster_names) or None,
     )
 
 
@@ -92,6 +93,7 @@ def _sample(results: Any, solution: Any) -> records.Sample:
         in_shards=design.is_sharded,
         ssr=solution.fit.ssr,
         exact_fit=solution.fit.exact_fit,
+        dropped=dict(design.dropped),
     )
 
 

@@ -35,6 +35,7 @@ class Coefficients(NamedTuple):
     use_t: bool
     df_inference: float
     df_resid: float
+    cluster_names: list[str] | None = None
 
 
 class Factor(NamedTuple):
@@ -92,6 +93,7 @@ class Sample(NamedTuple):
     in_shards: bool
     ssr: float
     exact_fit: bool
+    dropped: Value = None
 
 
 class SumsOfSquares(NamedTuple):

@@ -125,6 +125,7 @@ def results_of(record: records.Record) -> Any:
         results._effects = KeptEffects(absorbed.effects, record.coefficients.values)
         if (weights := absorbed.effects.factors[0].weights) is not None:
             results._level_weights = weights
+    results._cluster_names = record.coefficients.cluster_names or ()
     results._record = record
     return results
 

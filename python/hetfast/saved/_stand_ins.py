@@ -29,7 +29,7 @@ class KeptDesign(Kept):
         super().__init__(
             labelled=labelled, formula=sample.formula, nobs=sample.rows, is_sharded=sample.in_shards
         )
-        self._sample = sample
+        self._sample, self.dropped = sample, sample.dropped or {}
 
     def __getitem__(self, argument: str) -> Kept:
         return Kept(names=[self._sample.response], named=True) if argument == "endog" else Kept()

@@ -92,7 +92,7 @@ def invert_arrow(
 def inverse_root(matrix: FloatArray, size: float) -> FloatArray | None:
     """None unless each eigenvalue is positive, and more than rounding beside `size`."""
     eigenvalues, vectors = np.linalg.eigh(matrix)
-    return vectors / np.sqrt(eigenvalues) if eigenvalues[0] > _NEGLIGIBLE * size else None
+    return vectors / np.sqrt(eigenvalues) if (eigenvalues > _NEGLIGIBLE * size).all() else None
 
 
 def semidefinite_root(matrix: FloatArray) -> FloatArray:

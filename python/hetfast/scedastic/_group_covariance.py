@@ -196,7 +196,9 @@ def _clustered(
     if inverse is None:
         return _unknown(inference.problem)
     _, (_, slopes, bread) = inverse
-    explained = reduce(add, map(grouping.spread, slopes.T)).times(variance_score)
+    explained = reduce(add, map(grouping.spread, slopes.T), mean_scores.take([])).times(
+        variance_score
+    )
     net = less(mean_scores, explained)
     (mean,) = inference.clustered(net, bread_root @ bread)
     return mean, _clustered_variances(inference, variance_score, (net, -slopes @ bread))

@@ -24,7 +24,7 @@ _MOST_STEPS = 500
 def less(left: _core.Columns, right: _core.Columns) -> _core.Columns:
     """Column by column."""
     pairs = (left.take([j]) + right.take([j]) for j in range(left.width))
-    return reduce(add, (pair.combine([1.0, -1.0]) for pair in pairs))
+    return reduce(add, (pair.combine([1.0, -1.0]) for pair in pairs), left.take([]))
 
 
 class CrossedCurvature:
@@ -46,6 +46,8 @@ class CrossedCurvature:
 
     def along(self, directions: FloatArray) -> tuple[FloatArray, _core.Columns]:
         """C times the directions, and the rows' scores in them."""
+        if not directions.size:
+            return directions, self._score.take([])
         spread = reduce(add, map(self._grouping.spread, np.ascontiguousarray(directions.T)))
         moved = spread.times(self._residuals)
         rest = self._absorbed.absorb(moved, self._absorber).columns

@@ -19,7 +19,7 @@ from hetfast.inference._convergence import (
     describe,
     read_stopping_rule,
 )
-from hetfast.linear._notes import design_warnings
+from hetfast.linear._notes import cluster_names, design_warnings, grouping_notes
 from hetfast.linear._regression import RegressionModel
 from hetfast.scedastic._choices import FIT_KEYWORDS, read_choice, refuse_iteration_options
 from hetfast.scedastic._effects import bias_warnings, refuse_with_effects
@@ -178,6 +178,7 @@ class Groupwise(RegressionModel[GroupProblem]):
         notes += inference.warnings
         for note in notes:
             warn(note)
+        notes += grouping_notes(choice.cov_type, {"groups": inference.clusters})
         grouping = problem.grouping
         fitted = Fitted(
             choice,
@@ -193,6 +194,7 @@ class Groupwise(RegressionModel[GroupProblem]):
             inference.use_t,
             inference.df,
             inference.counts,
+            cluster_names(choice.cov_type, {"groups": inference.clusters}),
         )
         return GroupwiseResults(self, problem, fitted, variances, log_covariance)
 

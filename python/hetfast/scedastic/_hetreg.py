@@ -14,6 +14,7 @@ from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._convergence import DEFAULT_RULE, NO_ITERATION, describe, read_stopping_rule
 from hetfast.inference._covariance import Covariance
+from hetfast.linear._notes import cluster_names, grouping_notes
 from hetfast.linear._regression import RegressionModel
 from hetfast.scedastic._choices import FIT_KEYWORDS, read_choice, refuse_iteration_options
 from hetfast.scedastic._effects import refuse_with_effects
@@ -174,6 +175,7 @@ class HetReg(RegressionModel[VarianceProblem]):
             notes.append(_CONSTANT_ADDED)
         for note in notes:
             warn(note)
+        notes += grouping_notes(choice.cov_type, {"groups": inference.clusters})
         fitted = Fitted(
             choice,
             estimate.params,
@@ -188,6 +190,7 @@ class HetReg(RegressionModel[VarianceProblem]):
             inference.use_t,
             inference.df,
             inference.counts,
+            cluster_names(choice.cov_type, {"groups": inference.clusters}),
         )
         return HetRegResults(self, problem, fitted, variance)
 

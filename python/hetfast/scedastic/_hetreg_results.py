@@ -78,6 +78,21 @@ class HetRegResults(VarianceResults[VarianceProblem]):
         variances = self.predict_variance(exog_var, transform)
         return self._prediction(exog, transform, variances, row_labels)
 
+    def _form_to_test(self) -> tuple[_core.Columns, _core.Columns] | None:
+        problem = self._problem
+        # Only the dummies of groups span the square of a random combination of themselves.
+        shares = np.random.default_rng(0).normal(size=problem.var_rank)
+        square = problem.core.z_fit.orthonormal().combine(shares).apply("square")
+        if _core.least_squares(problem.z, square).exact_fit:
+            return None
+        var_params = self._fitted.var_params
+        # The tests would take the error of a less efficient estimate for a wrong form.
+        if not self._fitted.choice.maximises:
+            maximum = problem.core.fit("ml", None, *DEFAULT_RULE)
+            if maximum.convergence.outcome == "converged":
+                var_params = problem.reported @ maximum.var_params
+        return problem.design["exog_var"].columns, problem.variances(var_params)
+
     def _variances(self) -> _core.Columns:
         return self._problem.variances(self._fitted.var_params)
 

@@ -86,7 +86,7 @@ class Inference(Generic[P]):
     ) -> list[Covariance]:
         """Each basis round the scores' meat. K, in its factor, is by default that of the mean."""
         problem, convention = self.problem, self._convention
-        if not all(np.isfinite(basis).all() for basis in bases):
+        if not scores.width or not all(np.isfinite(basis).all() for basis in bases):
             return [Covariance.unknown(len(basis)) for basis in bases]
         meat = cluster_meat(
             scores,

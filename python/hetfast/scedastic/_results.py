@@ -54,6 +54,7 @@ class Fitted(NamedTuple):
     use_t: bool
     df_inference: float
     cluster_counts: tuple[int, ...]
+    cluster_names: Sequence[str] = ()
 
 
 class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
@@ -85,6 +86,7 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
         self.converged = fitted.convergence.converged
         self._problem = problem
         self._fitted = fitted
+        self._cluster_names = fitted.cluster_names
         super().__init__(
             fitted.params,
             problem.design.original_labels(problem.names),
@@ -226,17 +228,24 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
         return with_index(profile, values if self._labelled else None)
 
     def diagnose(self) -> pd.DataFrame:
-        """Tests on the whitened residuals: a row for each, with statistic, df and pvalue."""
+        """Tests on the whitened residuals: a row for each, with statistic, df and pvalue.
+
+        Their variance is tested against the regressors of both the mean and the variance.
+        """
         from hetfast.linear._absorbed_diagnose import variance_tests
         from hetfast.stats._diagnose import diagnose, table_of
 
+        sample = self._problem.rows()
+        further, variance = self._form_to_test() or (None, None)
+        weights = (self._variances() if variance is None else variance).apply("inverse")
         if self._problem.absorbed is not None:
-            weighted = self._weighted()
+            weighted = self._problem.under_weights(weights)
             assert weighted.absorbed is not None
-            return table_of(variance_tests(weighted, weighted.absorbed), whitened=True)
-        sample, weights = self._problem.rows(), self._variances().apply("inverse")
+            tests = variance_tests(weighted, weighted.absorbed, further, variance)
+            return table_of(tests, whitened=True)
         fit = _core.least_squares(sample.exog, sample.endog, weights)
-        return diagnose(fit, sample.exog, weights)
+        exog = sample.exog if further is None else sample.exog + further
+        return diagnose(fit, exog, weights, variance=variance)
 
     def summary(
         self,
@@ -276,6 +285,11 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
                 "get_prediction() is not implemented with absorbed effects, whose own errors it "
                 "would need. Use predict() and predict_variance()."
             )
+
+    def _form_to_test(self) -> tuple[_core.Columns, _core.Columns] | None:
+        """The variance's regressors and its values. None where each group has its own variance,
+        so that no form is wrong."""
+        return None
 
     @abstractmethod
     def _variances(self) -> _core.Columns:
@@ -336,4 +350,5 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
         return with_index(values.copy(), self._fitted.var_names if self._labelled else None)
 
     def _per_row(self, column: _core.Columns) -> Any:
-        return self._problem.design.label_rows(column.to_numpy()[:, 0])
+        values = column.to_numpy()[:, 0]
+        return self._problem.design.label_rows(values) if self._labelled else values

@@ -30,11 +30,12 @@ def diagnose(
     *,
     frequency: bool = False,
     whitened: bool = False,
+    variance: _core.Columns | None = None,
 ) -> "pd.DataFrame":
     """A row for each test that needs neither an order of the rows nor a choice of variable.
 
     The variance is tested against `exog`, with a constant added if it has none. `whitened` says
-    that `fit` was made on whitened data.
+    that `fit` was made on whitened data. A fitted `variance` counts among the fitted values.
     """
     residuals = tested_residuals(fit, weights, frequency)
     scan = _core.scan(exog)
@@ -48,7 +49,8 @@ def diagnose(
             tests[label] = white(residuals, exog)
         except TooManyTermsError:
             label = "White (fitted values)"
-            tests[label] = white_on_fitted(residuals, fit.fitted())
+            fitted = fit.fitted() if variance is None else fit.fitted() + variance.apply("log")
+            tests[label] = white_on_fitted(residuals, fitted)
     except UntestableError as error:
         tests[label] = _untestable(label, error)
     for label, test in _ON_REGRESSORS.items():

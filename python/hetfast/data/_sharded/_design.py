@@ -81,6 +81,8 @@ class ShardedDesign(Design):
             formula=formula,
             encoders=reader.formula.encoders,
         )
+        if (incomplete := reader.passes.nrows - reader.nrows) > 0:
+            self.dropped = {"missing": incomplete}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_remote": None, "blocks": None}
@@ -105,19 +107,21 @@ class ShardedDesign(Design):
     def complete(self) -> Design:
         if self.reader.filter.complete:
             return self
-        return self._filtered(self.reader.filter._replace(complete=True))
+        return self._filtered(self.reader.filter._replace(complete=True), "missing")
 
     def without_zeros(self, argument: str) -> Design:
         earlier = self.reader.filter
         if argument in earlier.nonzero:
             return self
-        return self._filtered(earlier._replace(nonzero=(*earlier.nonzero, argument)))
+        return self._filtered(earlier._replace(nonzero=(*earlier.nonzero, argument)), "zero weight")
 
-    def with_levels(self, stays: Sequence[tuple[Block, NDArray[np.bool_]]]) -> Design:
+    def with_levels(
+        self, stays: Sequence[tuple[Block, NDArray[np.bool_]]], cause: str = "missing"
+    ) -> Design:
         """The design on the rows whose level, in each of these blocks of labels, stays."""
         masks = [(block.column, mask) for block, mask in stays if isinstance(block, RemoteLabels)]
         earlier = self.reader.filter
-        return self._filtered(earlier._replace(levels=(*earlier.levels, *masks)))
+        return self._filtered(earlier._replace(levels=(*earlier.levels, *masks)), cause)
 
     def with_labels(self, names: Sequence[tuple[str, str]]) -> Design:
         """The design on the rows that have a label in each column, given as argument and name."""
@@ -175,7 +179,7 @@ class ShardedDesign(Design):
     def _labels(self, column: LabelColumn, counts: IndexArray | None) -> RemoteLabels:
         return RemoteLabels(column, self._remote.columns(self.reader.number([column])), counts)
 
-    def _filtered(self, row_filter: RowFilter) -> Design:
+    def _filtered(self, row_filter: RowFilter, cause: str) -> Design:
         reader = Reader(self.reader.passes, self.reader.formula, row_filter)
         if reader.nrows == self.nobs:
             self.reader.filter = row_filter
@@ -184,6 +188,7 @@ class ShardedDesign(Design):
             raise no_rows_left()
         design = copy.copy(self)
         design.reader, design._remote = reader, _core.Remote(reader, reader.nrows)
+        design.dropped = self.dropped_after(reader.nrows, cause)
         design.nobs, design._counts, design._late = reader.nrows, {}, {}
         design.blocks = design._blocks()
         return design

@@ -29,6 +29,7 @@ class ShardTask(NamedTuple, Generic[R]):
 class _Result(NamedTuple):
     value: Any  # None if there were no rows
     checksums: list[list[int]]  # by shard, then by set of columns
+    nrows: int
 
 
 class _Watched:
@@ -44,7 +45,7 @@ class _Watched:
             for found, known in zip(checksums, self._known.values(), strict=True):
                 if known is not None and found != int(known[place.shard]):
                     raise shard.changed()
-            return _Result(self._run(shard) if shard.nrows else None, [checksums])
+            return _Result(self._run(shard) if shard.nrows else None, [checksums], shard.nrows)
         except ValueError as error:
             if place.name in str(error):
                 raise
@@ -54,7 +55,7 @@ class _Watched:
 def _merge(merge: Callable[[Any, Any], Any], earlier: _Result, later: _Result) -> _Result:
     values = [result.value for result in (earlier, later) if result.value is not None]
     value = merge(*values) if len(values) == 2 else next(iter(values), None)
-    return _Result(value, earlier.checksums + later.checksums)
+    return _Result(value, earlier.checksums + later.checksums, earlier.nrows + later.nrows)
 
 
 class Passes:
@@ -65,13 +66,15 @@ class Passes:
     progress : bool or None
     count : int
         The passes so far.
+    nrows : int
+        The rows that the last of them read; zero before the first.
     """
 
     def __init__(self, shards: Shards) -> None:
         self.shards = shards
         self.places = shards._places()
         self.progress: bool | None = None
-        self.count = 0
+        self.count = self.nrows = 0
         self._checksums: dict[ColumnSet, Any] = {}
 
     def reduce(self, task: ShardTask[R]) -> R:
@@ -80,6 +83,7 @@ class Passes:
         label = f"pass {self.count}"
         with Progress(self.progress, len(self.places), "shards", label) as bar:
             result: _Result = self.shards._reduce(*self._prepared(task), bar.advance)
+        self.nrows = result.nrows
         checksums = np.array(result.checksums, dtype=np.uint64).T
         self._checksums.update(zip(self._watched(task), checksums, strict=True))
         if result.value is None:

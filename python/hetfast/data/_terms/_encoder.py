@@ -17,7 +17,7 @@ from hetfast.data._block import Block, check_width
 from hetfast.data._frames import refuse_duplicates
 from hetfast.data._lookalikes import check_quantities, check_spelling
 from hetfast.data._new_rows import refuse_infinity
-from hetfast.data._terms._contrasts import Coding, code_levels
+from hetfast.data._terms._contrasts import Coding, Treatment, code_levels
 from hetfast.data._terms._expression import Expression
 from hetfast.data._terms._factors import (
     Categories,
@@ -46,6 +46,7 @@ class SideEncoder:
         self._products: list[dict[str, Coding | None]] = []
         self._labels: list[str] = []
         self.term_of: dict[str, str] = {}
+        self.references: set[str] = set()
         self._dropped: frozenset[str] = frozenset()
 
     def names(self) -> list[str]:
@@ -99,19 +100,22 @@ class SideEncoder:
                     check_quantities(value.levels, self._describe(code))
         for term, factors in products:
             codings: dict[str, Coding | None] = {}
-            labels = []
+            labels, references = [], set()
             for code, full in factors.items():
-                value = values[code]
+                value, name = values[code], self.expressions[code].label
                 if isinstance(value, Numbers):
                     codings[code], suffixes = None, value.suffixes()
                 else:
                     with self._naming(code):
                         codings[code] = coding = code_levels(value.contrast, value.levels, full)
+                        references |= {name + end for end in _named_reference(value, full)}
                     suffixes = coding.suffixes
-                labels.append([self.expressions[code].label + suffix for suffix in suffixes])
+                labels.append([name + suffix for suffix in suffixes])
             self._products.append(codings)
             crossed = [":".join(pieces) or "Intercept" for pieces in _crossed(labels)]
             self._labels += crossed
+            if references:
+                self.references |= {":".join(p) for p in _crossed(labels) if references & set(p)}
             term_name = ":".join(self.expressions[code].label for code in term) or "Intercept"
             self.term_of |= dict.fromkeys(crossed, term_name)
         if drop_cols is not None:
@@ -202,6 +206,15 @@ class SideEncoder:
             yield
         except ValueError as error:
             raise ValueError(f"Cannot code {self.expressions[code].label}: {error}.") from error
+
+
+def _named_reference(value: Categories, full: bool) -> list[str]:
+    """The suffix of the column for a level that was named as the reference, if it has a column."""
+    contrast = value.contrast
+    if not (full and isinstance(contrast, Treatment)) or contrast.reference is None:
+        return []
+    base = contrast.code(value.levels, False).matrix.any(axis=1).argmin()
+    return [contrast.code(value.levels, True).suffixes[base]]
 
 
 def _width(factors: _Product, values: Values) -> int:

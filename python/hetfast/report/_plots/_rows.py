@@ -89,8 +89,9 @@ def rows_of(results: Any) -> Rows:
     """The rows of any regression, or the error of one that no longer has them."""
     if hasattr(results, "var_params"):
         design, residuals = results._problem.rows().design, results._residuals()
-        fitted = results._problem.rows().exog.combine(results._params)
-        if results._problem.absorbed is not None:
+        if results._problem.absorbed is None:
+            fitted = results._problem.rows().exog.combine(results._params)
+        else:
             fitted = _difference(design["endog"].columns, residuals)
         return Rows(design, fitted, residuals, results._variances())
     solution = results._solution
