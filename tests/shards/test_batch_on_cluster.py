@@ -42,6 +42,14 @@ def test_fits_failures_and_warnings_are_the_local_ones(client, returns, regresso
         assert getattr(spread, name).equals(getattr(local, name)), name
 
 
+def test_workers_drop_the_same_dates(client, returns):
+    holed = returns.mask(np.random.default_rng(0).random(returns.shape) < 0.05)
+    local, spread = (fit(holed, missing="drop", client=each)[0] for each in (None, client))
+    assert spread.converged["s20"]
+    assert spread.params.equals(local.params)
+    assert spread.dropped == local.dropped
+
+
 def test_what_is_not_a_client_is_refused(returns):
     with pytest.raises(TypeError, match=r"client must be a distributed\.Client"):
         hetfast.arch_batch(returns, client="threads")

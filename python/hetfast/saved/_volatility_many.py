@@ -26,6 +26,7 @@ def save_many(results: ARCHBatchResult, file: File) -> None:
         "converged": write_array(results.converged),
         "messages": messages.tolist(),
         "message_codes": write_array(which),
+        "missing_rows": None if results._missing is None else write_array(results._missing),
     }
     if isinstance(results, ARCHRollingResult):
         content["steps"] = results.mean.columns.tolist()
@@ -60,6 +61,8 @@ def _read(kind: type[Result], content: Fields) -> Result:
     results.loglikelihood = pd.Series(loglikelihood, labels, name="loglikelihood")
     results.converged = pd.Series(content.flags("converged", rows), labels, name="converged")
     results.message = pd.Series([messages[i] for i in which.tolist()], labels, name="message")
+    if content.has("missing_rows"):
+        results._missing = pd.Series(content.integers("missing_rows", rows), labels)
     return results
 
 

@@ -7,14 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hetfast._options import choose
 from hetfast._progress import Progress
+from hetfast.data._design import MISSING_OPTIONS
 from hetfast.data._frames import is_columnar, is_pandas, numeric_column, to_narwhals, to_pandas
 from hetfast.data._numeric import as_array, numeric_array
 from hetfast.volatility._many import ARCHBatchResult, Rows, Sample, fit_keywords, read_keywords
-from hetfast.volatility._series import Series
+from hetfast.volatility._series import FILL_OR_DROP, Series
+
+_OR_SKIP = 'fill it in, or pass missing="drop" to fit each series on the dates that it has.'
 
 
-def arch_batch(returns: Any, *, client: Any = None, **spec: Any) -> ARCHBatchResult:
+def arch_batch(
+    returns: Any, *, missing: str = "none", client: Any = None, **spec: Any
+) -> ARCHBatchResult:
     """Fit one model to each of many series, on all threads.
 
     A series that cannot be fitted gets NaN and a message, and does not stop the others.
@@ -24,6 +30,10 @@ def arch_batch(returns: Any, *, client: Any = None, **spec: Any) -> ARCHBatchRes
     returns : array_like or frame
         A series in each column, in time order. NaN before a series' first value and after its
         last is left out.
+    missing : {"none", "drop", "raise"}
+        What any other NaN does, in a series or in a regressor. Under "none" that series is not
+        fitted. "drop" leaves the date out of that series, as for a market's holiday. "raise"
+        makes any NaN an error.
     client : distributed.Client, optional
         Fit groups of series on its workers. Without it the fits run here, even if Dask has a
         default client.
@@ -40,6 +50,7 @@ def arch_batch(returns: Any, *, client: Any = None, **spec: Any) -> ARCHBatchRes
     """
     import pandas as pd
 
+    choose("missing", missing, MISSING_OPTIONS)
     if client is not None:
         _check_client(client)
     table = _read_table(returns)
@@ -52,7 +63,7 @@ def arch_batch(returns: Any, *, client: Any = None, **spec: Any) -> ARCHBatchRes
     blank: Any = np.zeros(table.dates)
     if table.index is not None:
         blank = pd.Series(blank, table.index, name="y", copy=False)
-    shared, options = read_keywords("arch_batch", blank, spec)
+    shared, options = read_keywords("arch_batch", blank, spec, ("missing", "client"))
     labels = pd.RangeIndex(count) if table.labels is None else pd.Index(table.labels)
 
     rows = Rows(shared.spec, count)
@@ -60,12 +71,20 @@ def arch_batch(returns: Any, *, client: Any = None, **spec: Any) -> ARCHBatchRes
     for row, column in enumerate(table.columns):
         try:
             y = table.read(column, "The series")
-            first, stop = _span(y)
         except ValueError as error:
             rows.note(row, str(error))
             continue
         series = Series(shared.spec, y, shared.x, shared.x_var, shared.index, shared.hold_back)
-        samples.append(Sample(row, series, first, stop))
+        if missing == "raise":
+            _refuse_missing(series, labels[row])
+        sample, used = _sample(row, series, missing == "drop")
+        rows.missing[row] = table.dates - used
+        if used:
+            samples.append(sample)
+        elif np.isnan(y).all():
+            rows.note(row, "Every value of the series is missing.")
+        else:
+            rows.note(row, "A regressor is missing on every date that the series has.")
     with Progress(spec.get("progress"), len(samples), "series") as bar:
         if client is None:
             for _ in rows.fit(samples, options, False, bar):
@@ -74,6 +93,9 @@ def arch_batch(returns: Any, *, client: Any = None, **spec: Any) -> ARCHBatchRes
             from hetfast.volatility._spread import fit_on_cluster
 
             fit_on_cluster(client, rows, samples, fit_keywords(spec), bar)
+    for row in rows.doubtful:
+        if rows.messages[row].startswith("A missing value"):
+            rows.messages[row] = rows.messages[row].replace(FILL_OR_DROP, _OR_SKIP)
     rows.warn_once(labels, "series")
     return ARCHBatchResult(rows, labels)
 
@@ -139,11 +161,23 @@ def _columns(matrix: NDArray[Any]) -> list[NDArray[Any]]:
     return list(matrix.T if matrix.strides[0] == matrix.itemsize else matrix.T.copy())
 
 
-def _span(y: NDArray[Any]) -> tuple[int, int]:
-    """The rows from the first value to the last."""
-    if y[0] == y[0] and y[-1] == y[-1]:
-        return 0, len(y)
-    present = np.flatnonzero(y == y)
-    if len(present) == 0:
-        raise ValueError("Every value of the series is missing.")
-    return int(present[0]), int(present[-1]) + 1
+def _sample(row: int, series: Series, drop: bool) -> tuple[Sample, int]:
+    """The rows from the first value to the last, less any to `drop`; and their number."""
+    y = series.y
+    if not drop and y[0] == y[0] and y[-1] == y[-1]:
+        return Sample(row, series, 0, len(y)), len(y)
+    present = series.complete() if drop else y == y
+    count = int(np.count_nonzero(present))
+    if count == 0:
+        return Sample(row, series, 0, 0), 0
+    first, stop = int(present.argmax()), len(y) - int(present[::-1].argmax())
+    if drop and count < stop - first:
+        return Sample(row, series, first, stop, present), count
+    return Sample(row, series, first, stop), stop - first
+
+
+def _refuse_missing(series: Series, label: Any) -> None:
+    try:
+        series.require_finite(~series.complete())
+    except ValueError as error:
+        raise ValueError(f"For {label}: {str(error).replace(FILL_OR_DROP, _OR_SKIP)}") from None

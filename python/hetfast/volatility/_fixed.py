@@ -72,6 +72,8 @@ class ARCHModelFixedResult(VolatilityReports):
     params : Series
     loglikelihood, aic, bic : float
     nobs, num_params : int
+    dropped : dict
+        The rows left out, by cause. It is empty, as a missing value is an error here.
     resid, conditional_volatility, std_resid : Series or ndarray
     excess_kurtosis : float
         That of the standardised residuals.
@@ -91,6 +93,10 @@ class ARCHModelFixedResult(VolatilityReports):
     @property
     def nobs(self) -> int:
         return self._at.stop - self._at.start
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        return {}
 
     @property
     def num_params(self) -> int:
@@ -226,7 +232,8 @@ class ARCHModelFixedResult(VolatilityReports):
         reindex : bool, default False
             Whether to give every date of y a row.
         x, x_var : array_like or dict, optional
-            The regressors' future values.
+            The regressors' future values. A frame's dates are matched to the origins, and those
+            of a Series to the dates after the origin.
         seed : int or Generator, optional
 
         Returns

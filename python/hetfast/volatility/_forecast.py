@@ -100,8 +100,12 @@ def forecast(
         f"A forecast with horizon={horizon:,}"
         + ("" if method == "analytic" else f" and simulations={simulations:,}"),
     )
+    if saved:
+        index = saved.last_date.view()
+    else:
+        index = (pd.RangeIndex(dates) if series.index is None else series.index)[first_shown:]
     futures = [
-        future_values(name, given, names, dates, first, horizon)
+        future_values(name, given, names, dates, index[first - dates :] if names else (), horizon)
         for name, given, names in _regressors(path, x, x_var)
     ]
     origins = Origins(path, first, dates, horizon, *futures)
@@ -119,10 +123,6 @@ def forecast(
             draw = _sampler(density, rng, random, size)
         projection = origins.simulated(draw, simulations)
     follows_density = method == "analytic" or (method == "simulation" and rng is None)
-    if saved:
-        index = saved.last_date.view()
-    else:
-        index = (pd.RangeIndex(dates) if series.index is None else series.index)[first_shown:]
     return ARCHModelForecast(projection, index, by_target, density if follows_density else None)
 
 

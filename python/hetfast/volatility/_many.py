@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetfast import _core
 from hetfast._options import reject_keywords
@@ -33,15 +34,23 @@ _UNWATCHED_RUNS = 32
 
 
 class Sample(NamedTuple):
-    """The rows first..stop-1 of a series, held-back ones included, for one row of the results."""
+    """The rows first..stop-1 of a series, held-back ones included, for one row of the results.
+
+    If some rows among them are left out, `kept` marks the others, over the whole series.
+    """
 
     row: int
     series: Series
     first: int
     stop: int
+    kept: NDArray[np.bool_] | None = None
 
     def data(self) -> _core.VolatilityData:
-        _, series, first, stop = self
+        _, series, first, stop, kept = self
+        if kept is not None:
+            self.require_finite()  # while the rows have their dates
+            series = series.only(kept)
+            first, stop = 0, len(series.y)
         start = first + series.hold_back
         if start >= stop:
             raise ValueError(
@@ -52,10 +61,16 @@ class Sample(NamedTuple):
             series.require_finite(slice(first, start))
         return series.window(start, stop)
 
+    def require_finite(self) -> None:
+        self.series.require_finite(slice(self.first, self.stop) if self.kept is None else self.kept)
 
-def read_keywords(where: str, y: Any, given: Mapping[str, Any]) -> tuple[Series, _core.FitOptions]:
-    """The model's data and the options of its fits."""
-    reject_keywords(where, {key: None for key in given if key not in _KEYWORDS}, _KEYWORDS)
+
+def read_keywords(
+    where: str, y: Any, given: Mapping[str, Any], own: tuple[str, ...] = ()
+) -> tuple[Series, _core.FitOptions]:
+    """The model's data and the options of its fits. `own` are the caller's other keywords."""
+    unknown = {key: None for key in given if key not in _KEYWORDS}
+    reject_keywords(where, unknown, (*_KEYWORDS, *own))
     model = arch_model(y, **{key: given[key] for key in _MODEL_KEYWORDS if key in given})
     if model.rescale:
         raise ValueError(
@@ -65,6 +80,7 @@ def read_keywords(where: str, y: Any, given: Mapping[str, Any]) -> tuple[Series,
     options = read_fit_options(model._spec, **{k: given[k] for k in _FIT_KEYWORDS if k in given})
     if (given.get("options") or {}).get("disp"):
         raise ValueError(f"{where} does not print its fits. Leave out 'disp', and read `message`.")
+    model._series.warn_if_unordered()
     return model._series, options
 
 
@@ -87,6 +103,7 @@ class Rows:
         self.converged = np.zeros(count, dtype=bool)
         self.messages = ["Converged."] * count
         self.doubtful: set[int] = set()
+        self.missing = np.zeros(count, dtype=np.int64)  # the dates that each fit left out
 
     def note(self, row: int, message: str) -> None:
         """Say why a row is missing, or not to be trusted."""
@@ -158,7 +175,7 @@ class Rows:
 
     def _explain(self, sample: Sample, message: str) -> None:
         try:  # the core knows no dates
-            sample.series.require_finite(slice(sample.first, sample.stop))
+            sample.require_finite()
         except ValueError as error:
             message = str(error)
         self.note(sample.row, message)
@@ -190,7 +207,11 @@ class ARCHBatchResult(BatchReports):
     converged : Series of bool
     message : Series of str
         "Converged.", or else what a single fit would have raised or warned of.
+    dropped : dict
+        The rows left out as "missing", if any, summed over the series.
     """
+
+    _missing: "pd.Series[int] | None" = None  # a saved file or a pickle may lack it
 
     def __init__(self, rows: Rows, labels: "pd.Index[Any]") -> None:
         import pandas as pd
@@ -200,6 +221,15 @@ class ARCHBatchResult(BatchReports):
         self.loglikelihood = pd.Series(rows.loglikelihood, labels, name="loglikelihood")
         self.converged = pd.Series(rows.converged, labels, name="converged")
         self.message = pd.Series(rows.messages, labels, name="message")
+        self._missing = pd.Series(rows.missing, labels)
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        count = 0 if self._missing is None else self._count_missing(self._missing)
+        return {"missing": count} if count else {}
+
+    def _count_missing(self, by_fit: "pd.Series[int]") -> int:
+        return int(by_fit.sum())
 
     def save(self, fname: "File") -> None:
         """Write the tables as JSON, for `hetfast.load`, to a path or an open file."""
@@ -209,4 +239,8 @@ class ARCHBatchResult(BatchReports):
 
     def __repr__(self) -> str:
         tally = f"{self.converged.sum()} of {len(self.converged)} fits converged"
-        return f"{type(self).__name__}: {tally}\n{self.params}"
+        text = f"{type(self).__name__}: {tally}\n{self.params}"
+        if count := self.dropped.get("missing"):
+            rows = "1 row was" if count == 1 else f"{count:,} rows were"
+            text += f"\n{rows} left out as missing, in all."
+        return text

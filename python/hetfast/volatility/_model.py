@@ -51,6 +51,7 @@ def arch_model(
     ----------
     y : array_like or None
         The series, in time order and in any units. None makes a model that can only simulate.
+        Dates that do not run forwards bring a warning from `fit` and `fix`.
     x : array_like, optional
         Regressors in the mean, without a constant, for the means "ls", "arx" and "harx".
     mean : {"constant", "zero", "ls", "ar", "arx", "har", "harx"}

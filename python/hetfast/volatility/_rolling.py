@@ -8,6 +8,7 @@ from hetfast._limits import require_memory
 from hetfast._options import read_flag, whole_number
 from hetfast._progress import Progress
 from hetfast._typing import FloatArray
+from hetfast.data._frames import is_pandas
 from hetfast.volatility._many import ARCHBatchResult, Rows, Sample, read_keywords
 from hetfast.volatility._path import Path
 from hetfast.volatility._series import Series
@@ -25,7 +26,7 @@ class ARCHRollingResult(ARCHBatchResult):
 
     Attributes
     ----------
-    params, std_err, loglikelihood, converged, message
+    params, std_err, loglikelihood, converged, message, dropped
         As from `arch_batch`.
     mean, variance, residual_variance : DataFrame
         As in a fit's forecast: column "h.1" is for the date after the row's, and so on.
@@ -40,6 +41,9 @@ class ARCHRollingResult(ARCHBatchResult):
         self.mean, self.variance, self.residual_variance = (
             pd.DataFrame(table, labels, steps) for table in forecasts
         )
+
+    def _count_missing(self, by_fit: "pd.Series[int]") -> int:
+        return int(by_fit.max())  # the windows leave out the same rows
 
 
 def arch_rolling(
@@ -61,7 +65,8 @@ def arch_rolling(
     horizon : int, default 1
         The dates to forecast after each window. The forecasts are the analytic ones.
     expanding : bool, default False
-        Whether every window starts at the first observation.
+        Whether every window starts at the first observation: the first date on which y and
+        every regressor are known.
     **spec
         As for `arch_batch`. `x` and `x_var` have a row for each date of `y`, and the forecast for
         a date uses that date's row. Lag them by `horizon` dates, unless they are known that far
@@ -77,27 +82,31 @@ def arch_rolling(
     step = whole_number("step", step, 1)
     horizon = whole_number("horizon", horizon, 1)
     expanding = read_flag("expanding", expanding)
+    is_dated = is_pandas(y) and isinstance(y.index, pd.DatetimeIndex | pd.PeriodIndex)
+    if is_dated and not y.index.is_monotonic_increasing:
+        raise ValueError("y's dates must rise, or the forecasts would look ahead. Sort y.")
     series, options = read_keywords("arch_rolling", y, spec)
     dates = len(series.y)
     if window > dates:
         raise ValueError(f"window={window} is longer than y, which has {dates} observations.")
     index = pd.RangeIndex(dates) if series.index is None else series.index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
-        raise ValueError("y's dates must rise, or the forecasts would look ahead. Sort y.")
+    # A lagged regressor starts with missing values, which no expanding window would ever pass.
+    begin = int(series.complete().argmax()) if expanding else 0
     samples = [
-        Sample(row, series, 0 if expanding else stop - window, stop)
+        Sample(row, series, min(begin, stop) if expanding else stop - window, stop)
         for row, stop in enumerate(range(window, dates + 1, step))
     ]
     labels = index[window - 1 :: min(step, dates)]
 
     rows = Rows(series.spec, len(samples))
+    rows.missing[:] = begin
     require_memory(
         3 * len(samples) * horizon, "Lower horizon, or raise step.", f"horizon={horizon:,}"
     )
     forecasts = np.full((3, len(samples), horizon), np.nan)
     unforecast: dict[int, str] = {}
     with Progress(spec.get("progress"), len(samples), "windows") as bar:
-        for (row, _, first, stop), fit in rows.fit(samples, options, True, bar):
+        for (row, _, first, stop, _), fit in rows.fit(samples, options, True, bar):
             if steps := _steps_with_regressors(series, stop, horizon):
                 start = first + series.hold_back
                 path = Path(series.spec, series, fit.params, fit.backcast, start, stop)

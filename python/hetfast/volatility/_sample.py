@@ -24,6 +24,7 @@ def read_sample(series: Series, first_obs: Any, last_obs: Any) -> tuple[int, int
         series.require_finite(slice(start))
     if stop < count:
         series.require_finite(slice(stop, count))
+    series.warn_if_unordered()
     return start, stop
 
 

@@ -1,18 +1,22 @@
 """The data of a volatility model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetfast import _core
 from hetfast._typing import FloatArray
-from hetfast.data._align import label_at
 from hetfast.data._arrays import from_arrays
 from hetfast.data._block import Block
+from hetfast.data._date_order import date_at, warn_if_unordered
 from hetfast.data._frames import is_columnar, is_pandas
 from hetfast.data._nonfinite import out_of_range
 from hetfast.volatility._spec import Specification
+
+FILL_OR_DROP = "fill it in, or drop that date from all the data."
+_ORDERED = "A volatility model"
 
 
 class Data(NamedTuple):
@@ -52,12 +56,28 @@ class Series:
 
     def place(self, position: int) -> str:
         """For messages: the date, or else the row."""
-        label = str(position if self.index is None else label_at(self.index, position))
+        label = str(position) if self.index is None else date_at(self.index, position)
         if label == str(position):
             return f"row {position}"
-        return f"{label.removesuffix(' 00:00:00')} (row {position})"
+        return f"{label} (row {position})"
 
-    def require_finite(self, rows: slice = slice(None)) -> None:
+    def warn_if_unordered(self) -> None:
+        warn_if_unordered(self.index, _ORDERED)
+
+    def complete(self) -> NDArray[np.bool_]:
+        """Which rows have no missing value."""
+        is_missing: NDArray[np.bool_] = np.isnan(self.y)
+        for regressors in (self.x, self.x_var):
+            if regressors is not None:
+                is_missing |= np.isnan(regressors).any(axis=1)
+        return ~is_missing
+
+    def only(self, kept: NDArray[np.bool_]) -> "Series":
+        """These rows, closed up and without their labels."""
+        x, x_var = (None if values is None else values[kept] for values in (self.x, self.x_var))
+        return replace(self, y=self.y[kept], x=x, x_var=x_var, index=None)
+
+    def require_finite(self, rows: slice | NDArray[np.bool_] = slice(None)) -> None:
         """Raise ValueError, naming the date, if a value in `rows` is NaN or infinite."""
         arguments = (
             ("y", self.y[:, None], ()),
@@ -68,12 +88,12 @@ class Series:
             if values is None or (finite := np.isfinite(values[rows])).all():
                 continue
             row, column = divmod(int(finite.argmin()), finite.shape[1])
-            row += rows.start or 0
+            row = int(np.arange(len(values))[rows][row])
             kind = "A missing value (NaN)" if np.isnan(values[row, column]) else "An infinite value"
             where = f"{argument} column {names[column]!r}" if names else argument
             raise ValueError(
-                f"{kind} is in {where} at {self.place(row)}. The recursion needs every date: fill "
-                "it in, or drop that date from all the data."
+                f"{kind} is in {where} at {self.place(row)}. The recursion needs every date: "
+                + FILL_OR_DROP
             )
 
     def refuse_values(self) -> NoReturn:
@@ -120,6 +140,10 @@ def read_data(y: Any, x: Any, x_var: Any) -> Data:
     )
     if y is None:
         return Data(np.empty(0), None, "y", *regressors)
+    if not (is_pandas(y) or is_columnar(y)) and (
+        is_pandas(x) or is_pandas(x_var)
+    ):  # their dates are not kept
+        warn_if_unordered(design.row_labels, _ORDERED)
     index = design.row_labels if is_pandas(y) or is_columnar(y) else None
     name = str(y.name) if is_pandas(y) and y.ndim == 1 else "y"
     if blocks["y"].named:

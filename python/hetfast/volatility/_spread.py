@@ -32,7 +32,7 @@ def fit_on_cluster(
         groups = {}
         for start in range(0, len(samples), size):
             group = samples[start : start + size]
-            spans = work.hold([(sample.series.y, sample.first, sample.stop) for sample in group])
+            spans = work.hold([(each.series.y, each.first, each.stop, each.kept) for each in group])
             groups[work.submit("fits", _fit, shared, spans)] = [sample.row for sample in group]
             spans.release()
         for future in work.as_finished(groups):
@@ -42,11 +42,13 @@ def fit_on_cluster(
 
 
 def _fit(
-    shared: tuple[Series, Mapping[str, Any]], spans: Sequence[tuple[NDArray[Any], int, int]]
+    shared: tuple[Series, Mapping[str, Any]],
+    spans: Sequence[tuple[NDArray[Any], int, int, NDArray[np.bool_] | None]],
 ) -> Rows:
     series, keywords = shared
     samples = [
-        Sample(row, replace(series, y=y), first, stop) for row, (y, first, stop) in enumerate(spans)
+        Sample(row, replace(series, y=y), first, stop, kept)
+        for row, (y, first, stop, kept) in enumerate(spans)
     ]
     options = read_fit_options(series.spec, **keywords)
     rows = Rows(series.spec, len(samples))
