@@ -1,11 +1,15 @@
 """Threads, and a report of the build in use."""
 
 import operator
+import os
 import platform
+import re
+import sys
 from typing import Any
 
 from hetfast import _core
 from hetfast._after_import import after_import
+from hetfast._cpu_quota import cpu_quota
 
 _MAX_THREADS = 1024
 
@@ -22,7 +26,7 @@ def set_num_threads(n: int) -> None:
     ----------
     n : int
         From 1 to 1024. The default is ``HETFAST_NUM_THREADS``, else ``OMP_NUM_THREADS``,
-        else the number of CPUs that the process may run on.
+        else the number of CPUs that the process may run on, up to its container's CPU quota.
     """
     try:
         count = operator.index(n)
@@ -42,6 +46,20 @@ def show_config() -> None:
     print(f"instruction set: {_core.build} ({_core.instruction_set()}{wide})")
     print(f"threads: {get_num_threads()}")
     print(f"Eigen: {_core.eigen_version()}")
+
+
+def _keep_to_quota(root: str = "") -> None:
+    """Lower the core's default: threads beyond a quota are only throttled, and the rest wait."""
+    if sys.platform == "linux" and get_num_threads() > 1 and not _is_set_by_environment():
+        quota = cpu_quota(root)
+        if quota is not None and quota < get_num_threads():
+            set_num_threads(quota)
+
+
+def _is_set_by_environment() -> bool:
+    """The core takes a variable that starts with a positive number, as "5,2" does."""
+    texts = (os.environ.get(name) for name in ("HETFAST_NUM_THREADS", "OMP_NUM_THREADS"))
+    return any(text and re.match(r"\s*\+?0*[1-9]", text) for text in texts)
 
 
 def _register_threads(threadpoolctl: Any) -> None:
@@ -69,4 +87,5 @@ def _register_threads(threadpoolctl: Any) -> None:
     threadpoolctl.register(HetfastController)
 
 
+_keep_to_quota()
 after_import("threadpoolctl", _register_threads)
