@@ -106,6 +106,19 @@ def test_the_profile_peaks_at_the_published_estimate(fits):
     assert_allclose(line(figure, 2)[1], -482.324271 - 3.841459 / 2)
 
 
+@pytest.mark.parametrize("alpha", [0.3, 0.05, 0.001])
+@pytest.mark.parametrize("method", ["ml", "reml"])
+@pytest.mark.parametrize("name", ["Intercept", "value"])
+def test_the_profile_crosses_its_level_on_both_sides(name, method, alpha):
+    firms = pytest.importorskip("statsmodels.datasets.grunfeld").load_pandas().data
+    fit = hetfast.hetreg("invest ~ value + capital", firms, variance="value").fit(method=method)
+    figure = fit.plot("profile", name=name, alpha=alpha)
+    (grid, values), level = line(figure), line(figure, 2)[1][0]
+    assert values[[0, -1]].max() < level
+    assert (values > level).sum() > 10
+    assert_allclose(values, fit.profile_loglike(name, grid))
+
+
 @pytest.mark.parametrize(
     ("spec", "params", "formula"),
     [

@@ -14,6 +14,7 @@ from hetfast.saved._errors import RowsNotSavedError, rows_not_saved
 
 _MOST_NAMED_GROUPS = 25
 _RANKS_DRAWN = 2000
+_MOST_WIDENINGS = 8
 
 
 def plot(results: Any, kind: str | None, ax: Any, options: dict[str, Any]) -> Any:
@@ -68,6 +69,9 @@ def profile(
     )
     estimate = np.asarray(results.var_params)[position]
     critical = -NormalDist().inv_cdf(alpha / 2)
+    has_level = results.converged and results.method in ("ml", "reml")
+    level = results.llf - critical**2 / 2 if has_level else np.inf
+    values = None
     if grid is None:
         error = np.asarray(results.var_bse)[position]
         if not 0 < error < np.inf:
@@ -75,18 +79,42 @@ def profile(
                 f"{names[position]} has no standard error to set a range by. Give grid."
             )
         # Each value costs a fit.
-        steps = np.linspace(-1, 1, 9 if results.nobs > MOST_POINTS else 31)
-        grid = estimate + (critical + 1) * error * steps
-    values = np.asarray(results.profile_loglike(names[position], grid))
+        steps = np.linspace(0, 1, 5 if results.nobs > MOST_POINTS else 16)[1:]
+        reach = (critical + 1) * error
+        grid = estimate + reach * np.r_[-steps[::-1], 0, steps]
+        values = np.asarray(results.profile_loglike(names[position], grid))
+        if has_level:
+            left = _past_level(results, position, -reach, values[0], level)
+            right = _past_level(results, position, reach, values[-1], level)
+            if (left, right) != (-reach, reach):
+                grid, values = estimate + np.r_[left * steps[::-1], 0, right * steps], None
+    if values is None:
+        values = np.asarray(results.profile_loglike(names[position], grid))
     places = np.atleast_1d(np.asarray(grid, dtype=np.float64))
     order = np.argsort(places)
     (ax,) = panels(ax, 1)
     ax.plot(places[order], values[order], ".-")
     ax.axvline(estimate, label="Estimate", **GUIDE)
-    if results.converged and results.method in ("ml", "reml"):
+    if has_level:
         label = f"{100 * (1 - alpha):g}% interval: above this line"
-        ax.axhline(results.llf - critical**2 / 2, color="C1", label=label)
+        ax.axhline(level, color="C1", label=label)
     ylabel = "Restricted log likelihood" if results.method == "reml" else "Log likelihood"
     ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     return finish(ax, "Profile Likelihood", literal(names[position]), ylabel)
+
+
+def _past_level(results: Any, position: int, reach: float, value: float, level: float) -> float:
+    """`reach` from the estimate, where the profile is `value`, widened until that is below `level`.
+
+    The likelihood's interval can be several times as wide as the standard error's.
+    """
+    estimate, fall = np.asarray(results.var_params)[position], results.llf - level
+    for _ in range(_MOST_WIDENINGS):
+        fallen = results.llf - value
+        if not fallen < 1.2 * fall:  # NaN too: the maximum is lost, and stays so further out
+            break
+        # A parabola would fall twice as far as the level does.
+        reach *= np.sqrt(2 * fall / max(fallen, fall / 8))
+        (value,) = results._profile(position, np.array([estimate + reach]))
+    return reach
