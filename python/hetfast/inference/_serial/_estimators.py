@@ -18,7 +18,7 @@ from hetfast.inference._serial import _kernels, _layout
 from hetfast.inference._serial._contemporaneous import contemporaneous_meat
 from hetfast.inference._serial._kernels import Window
 from hetfast.inference._serial._meat import Places, kernel_meat, prewhiten
-from hetfast.inference._serial._periods import period_numbers
+from hetfast.inference._serial._periods import read_periods
 
 # In statsmodels, maxlags=None asks for a rule of thumb, so leaving it out needs another value.
 _NOT_GIVEN = ...
@@ -135,7 +135,7 @@ def _hac_panel(
         df=_df(units, df_correction),
         n_groups=panel.groups,
         description="Standard errors are robust to heteroscedasticity and to autocorrelation "
-        f"within groups (panel HAC: {window}).",
+        f"within groups (panel HAC: {window}). {panel.note}".rstrip(),
         keywords={"kernel": window.kernel, "use_correction": correction},
     )
 
@@ -166,7 +166,7 @@ def _driscoll_kraay(
         counts = _counts(context)
         groups = int((time.counts if counts is None else time.sums(counts)).max())
 
-    numbers = period_numbers(time.levels)
+    numbers, note = read_periods(time.levels)
     order = np.argsort(numbers)
     columns, to_scores = context.working_scores()
     sums, clock = (
@@ -179,7 +179,7 @@ def _driscoll_kraay(
         df=_df(periods if context.convention is FIXEST else groups, df_correction),
         n_groups=groups,
         description="Standard errors are robust to heteroscedasticity and to correlation across "
-        f"groups and over time (Driscoll-Kraay: {window}).",
+        f"groups and over time (Driscoll-Kraay: {window}). {note}".rstrip(),
         keywords={"maxlags": window.maxlags, "kernel": window.kernel, "use_correction": correction},
     )
 

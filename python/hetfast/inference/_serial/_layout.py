@@ -11,7 +11,7 @@ from hetfast._typing import IndexArray
 from hetfast._warnings import warn
 from hetfast.data._labels import Grouping, describe_label
 from hetfast.inference._serial._meat import Places
-from hetfast.inference._serial._periods import period_numbers
+from hetfast.inference._serial._periods import read_periods
 
 MOST_REPEATED_ROWS = 200_000_000
 _REPEATS_NAMED = 3
@@ -25,11 +25,12 @@ class Panel(NamedTuple):
     span: int
     groups: int
     periods: int
+    note: str = ""  # how time was read, if that is not plain
 
 
 def timed_panel(scores: _core.Columns, groups: Grouping | None, time: Grouping) -> Panel:
     """Without `groups`, a new group starts wherever time falls, as in statsmodels."""
-    numbers = period_numbers(time.levels)
+    numbers, note = read_periods(time.levels)
     clock = time.spread(numbers.astype(np.float64))
     if groups is None:
         groups = _runs_of_rising(clock)
@@ -37,7 +38,7 @@ def timed_panel(scores: _core.Columns, groups: Grouping | None, time: Grouping) 
     scores, places = _sorted(scores, groups.codes + clock, cell_order(groups, time, ranks))
     longest = int(groups.counts.max())
     span = int(numbers.max())
-    return Panel(scores, Places(places, longest), span, len(groups.counts), len(numbers))
+    return Panel(scores, Places(places, longest), span, len(groups.counts), len(numbers), note)
 
 
 def untimed_panel(scores: _core.Columns, groups: Grouping, counts: _core.Columns | None) -> Panel:

@@ -3,28 +3,38 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hetfast._typing import IndexArray
 from hetfast._warnings import warn
+from hetfast.inference._serial._calendar import Count, count_dates, count_within_years, read_codes
 
 # Doubles count exactly up to here.
 _LONGEST_SPAN = 2**53
 # In periods: a month written as a fraction of a year is often rounded to three decimals.
 _OFF_GRID = 0.02
-_FEW_ADJACENT = 0.1
-_SHORTEST_MONTH = np.timedelta64(25, "D")  # between the last trading days of two months
+_FEW_ADJACENT = 0.5
+# The share of a cycle that is always empty: a weekend is more, and one quarter of the year is not.
+_EMPTY_IN_CYCLE = 0.25
+_PER_YEAR = {"h": 2, "s": 2, "q": 4, "m": 12, "w": 52}
 _REMEDY = "Give time as whole numbers that count the periods."
 
 
-def period_numbers(levels: Any) -> IndexArray:
-    """For each distinct time value, the periods since the earliest."""
+class Periods(NamedTuple):
+    """For each distinct time value, the periods since the earliest; and a note for the summary."""
+
+    numbers: IndexArray
+    note: str = ""
+
+
+def read_periods(levels: Any) -> Periods:
     if len(levels) == 1:
-        return np.zeros(1, dtype=np.int64)
-    numbers = _in_steps(_ticks(levels))
-    gaps = np.diff(np.sort(numbers))
+        return Periods(np.zeros(1, dtype=np.int64))
+    periods = _read(levels)
+    ordered = np.sort(periods.numbers)
+    gaps = np.diff(ordered)
     if not gaps.all():
         raise ValueError(f"time has different labels for the same period. {_REMEDY}")
     if (adjacent := np.count_nonzero(gaps == 1)) < _FEW_ADJACENT * len(gaps):
@@ -32,7 +42,22 @@ def period_numbers(levels: Any) -> IndexArray:
             f"time is not evenly spaced: in its common step, only {adjacent} of {len(gaps)} "
             f"successive values are one lag apart, and the rest are taken for gaps. {_REMEDY}"
         )
-    return numbers
+    elif cycle := _cycle_of_gaps(ordered):
+        warn(
+            f"time is not evenly spaced: it skips the same part of every {cycle:,} steps, as a "
+            f"code or a trading calendar would, and those steps are taken for gaps. {_REMEDY}"
+        )
+    return periods
+
+
+def _cycle_of_gaps(ordered: IndexArray) -> int:
+    """The length of a cycle of which much is never filled, or 0."""
+    resumptions = ordered[1:][np.diff(ordered) > 1]
+    if len(resumptions) < 2:
+        return 0
+    lengths, counts = np.unique(np.diff(resumptions), return_counts=True)
+    cycle = int(lengths[counts.argmax()])
+    return cycle if len(np.unique(ordered % cycle)) < (1 - _EMPTY_IN_CYCLE) * cycle else 0
 
 
 def _in_steps(ticks: Any) -> IndexArray:
@@ -46,24 +71,53 @@ def _in_steps(ticks: Any) -> IndexArray:
     return numbers
 
 
-def _ticks(levels: Any) -> Any:
+def _read(levels: Any) -> Periods:
     if isinstance(levels, np.ndarray) and levels.dtype.kind in "biu":
-        return levels
+        return _read_numbers(levels)
     import pandas as pd
 
     index = pd.Index(levels.tolist()) if levels.dtype.kind not in "mM" else pd.Index(levels)
     if index.inferred_type == "string":
+        if (count := _read_lettered(index)) is not None:
+            return _noted(count)
         index = _read_text(index)
     if index.inferred_type in ("date", "datetime") or index.dtype.kind == "M":
-        return _date_ticks(pd.DatetimeIndex(index))
+        return Periods(_in_steps(count_dates(pd.DatetimeIndex(index)).ticks))
     if isinstance(index, pd.PeriodIndex):
-        return np.array([period.ordinal for period in index])
-    values = index.to_numpy()
-    if values.dtype.kind in "bium":
-        return values.astype(np.int64) if values.dtype.kind == "m" else values
-    if values.dtype.kind == "f":
-        return _float_ticks(values)
+        return Periods(_in_steps(np.array([period.ordinal for period in index])))
+    values = index.to_numpy(np.float64 if index.inferred_type == "decimal" else None)
+    if values.dtype.kind == "m":
+        return Periods(_in_steps(values.astype(np.int64)))
+    if values.dtype.kind in "biuf":
+        return _read_numbers(values)
     raise ValueError(f"time has values such as {levels[0]!r}, which give no lags. {_REMEDY}")
+
+
+def _read_numbers(values: Any) -> Periods:
+    """As they stand, unless a calendar that they all follow leaves fewer periods empty."""
+    ticks = _float_ticks(values) if values.dtype.kind == "f" else values
+    readings = [] if ticks is None else [Periods(_in_steps(ticks))]
+    if not readings or readings[0].numbers.max() >= len(values):
+        readings += map(_noted, read_codes(values))
+    if not readings:
+        raise ValueError(f"time has values that are not a whole number of steps apart. {_REMEDY}")
+    return min(readings, key=lambda periods: periods.numbers.max())
+
+
+def _noted(count: Count) -> Periods:
+    step = int(np.gcd.reduce(count.ticks - count.ticks.min()))
+    lag = f"one {count.unit}" if step == 1 else f"{step:,} {count.unit}s"
+    return Periods(_in_steps(count.ticks), f"Time is read as calendar codes, and a lag is {lag}.")
+
+
+def _read_lettered(labels: Any) -> Count | None:
+    """Text that names its unit, as "2001Q3", "2001m7" and "2001-W27" do."""
+    parts = [re.fullmatch(r"([0-9]{4})\W?([hsqmw])([0-9]{1,2})", text.lower()) for text in labels]
+    found = [part.groups() for part in parts if part]
+    if len(found) < len(parts) or len({letter for _, letter, _ in found}) > 1:
+        return None
+    years, places = np.array([(int(year), int(place)) for year, _, place in found]).T
+    return count_within_years(years, places, _PER_YEAR[found[0][1]])
 
 
 def _read_text(labels: Any) -> Any:
@@ -73,39 +127,27 @@ def _read_text(labels: Any) -> Any:
     parts = [re.fullmatch(r"(\D*?)((?:^-)?[0-9]{1,18})(\D*)", label) for label in labels]
     if all(parts) and len({part.group(1, 3) for part in parts if part}) == 1:
         return pd.Index([int(part[2]) for part in parts if part])
-    if all(re.fullmatch(r"[0-9]{4}-?[Qq][1-4]", label) for label in labels):
-        return pd.PeriodIndex(labels, freq="Q")
+    # pandas would take "2001.4" for April. Only "2001-04" is surely a month.
+    parts = [re.fullmatch(r"([0-9]{4})\W(0?[1-9]|1[0-2])", label) for label in labels]
+    if all(parts) and not all(re.fullmatch(r".{4}-..", label) for label in labels):
+        return pd.Index([100 * int(part[1]) + int(part[2]) for part in parts if part])
+    if all(re.fullmatch(r"[0-9]{4}\.[0-9]+", label) for label in labels):
+        return labels.astype(np.float64)
     try:
         return pd.to_datetime(labels, format="ISO8601")
     except ValueError:
         return labels
 
 
-def _float_ticks(values: Any) -> Any:
+def _float_ticks(values: Any) -> IndexArray | None:
+    """None unless they are whole numbers of one step apart."""
     if np.abs(values).max() <= _LONGEST_SPAN and (values == np.rint(values)).all():
-        return values.astype(np.int64)
-    if np.isfinite(values).all():
-        order = np.argsort(values)
-        gaps = np.diff(values[order])
+        return np.asarray(values, np.int64)
+    order = np.argsort(values)
+    if np.isfinite(values).all() and (gaps := np.diff(values[order])).all():
         steps = gaps / gaps[gaps < 1.5 * gaps.min()].mean()
         if np.abs(steps - np.rint(steps)).max() < _OFF_GRID and steps.sum() < _LONGEST_SPAN:
             ticks = np.zeros(len(values), dtype=np.int64)
             ticks[order[1:]] = np.cumsum(np.rint(steps))
             return ticks
-    raise ValueError(f"time has values that are not a whole number of steps apart. {_REMEDY}")
-
-
-def _date_ticks(dates: Any) -> Any:
-    """Months, business days or clock ticks: whichever calendar the dates follow."""
-    local = dates.tz_localize(None).to_numpy()
-    days = local.astype("datetime64[D]")
-    if len(np.unique(days)) < len(days):
-        return (dates.tz_convert(None).to_numpy() if dates.tz else local).astype(np.int64)
-    gaps = np.diff(np.sort(days))
-    months = days.astype("datetime64[M]")
-    is_even = not (gaps % gaps.min()).any()
-    if not is_even and gaps.min() >= _SHORTEST_MONTH and len(np.unique(months)) == len(months):
-        return months.astype(np.int64)
-    if gaps.min() == np.timedelta64(1, "D") and np.is_busday(days).all():
-        return np.busday_count(days.min(), days)
-    return days.astype(np.int64)
+    return None
