@@ -1,13 +1,10 @@
 """How the levels of a category become columns, under patsy's names and labels."""
 
-# formulaic has no py.typed marker.
-# mypy: disable-error-code="import-untyped"
-
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from formulaic.transforms.contrasts import DiffContrasts, HelmertContrasts, PolyContrasts
 from numpy.typing import NDArray
 
 
@@ -16,6 +13,13 @@ class Coding(NamedTuple):
 
     matrix: NDArray[Any]
     suffixes: list[str]
+
+
+class ContrastMatrix(NamedTuple):
+    """A coding of the caller's, as patsy names its parts."""
+
+    matrix: Any
+    column_suffixes: Any
 
 
 class Contrast:
@@ -70,7 +74,9 @@ class Helmert(Contrast):
     """Each level against the mean of those before it."""
 
     def code(self, levels: list[Any], full: bool) -> Coding:
-        coding = Coding(_reduced(HelmertContrasts(), levels), _suffixes("H.", levels[1:]))
+        level, column = np.ogrid[: len(levels), 1 : len(levels)]
+        matrix = np.where(level < column, -1.0, column * (level == column))
+        coding = Coding(matrix, _suffixes("H.", levels[1:]))
         return _with_ones(coding, "[H.intercept]") if full else coding
 
 
@@ -79,7 +85,8 @@ class Diff(Contrast):
     """Each level against the one before it."""
 
     def code(self, levels: list[Any], full: bool) -> Coding:
-        matrix, suffixes = _reduced(DiffContrasts(), levels), _suffixes("D.", levels)
+        level, column = np.ogrid[: len(levels), 1 : len(levels)]
+        matrix, suffixes = column / len(levels) - (level < column), _suffixes("D.", levels)
         if full:
             return _with_ones(Coding(matrix, suffixes[1:]), suffixes[0])
         return Coding(matrix, suffixes[:-1])
@@ -92,9 +99,12 @@ class Poly(Contrast):
     scores: Any = None
 
     def code(self, levels: list[Any], full: bool) -> Coding:
-        scores = None if self.scores is None else list(self.scores)
+        scores = np.array([*(range(len(levels)) if self.scores is None else self.scores)], float)
+        is_distinct = len(np.unique(scores[np.isfinite(scores)])) == len(levels)
+        if scores.shape != (len(levels),) or not is_distinct:
+            raise ValueError(f"Poly needs a distinct score for each of the {len(levels)} levels")
         suffixes = [".Linear", ".Quadratic", ".Cubic", *(f"^{d}" for d in range(4, len(levels)))]
-        coding = Coding(_reduced(PolyContrasts(scores), levels), suffixes[: len(levels) - 1])
+        coding = Coding(_orthonormal_polynomials(scores), suffixes[: len(levels) - 1])
         return _with_ones(coding, ".Constant") if full else coding
 
 
@@ -113,7 +123,10 @@ def code_levels(contrast: Any, levels: list[Any], full: bool) -> Coding:
             f"each of the {len(levels)} levels"
         )
     custom = _suffixes("custom", list(range(matrix.shape[1])))
-    return Coding(matrix.astype(np.float64), list(getattr(contrast, "column_suffixes", custom)))
+    suffixes = list(getattr(contrast, "column_suffixes", custom))
+    if len(suffixes) != len(custom):
+        raise ValueError(f"the contrast has {len(custom)} columns but {len(suffixes)} suffixes")
+    return Coding(matrix.astype(np.float64), suffixes)
 
 
 def _suffixes(prefix: str, levels: list[Any]) -> list[str]:
@@ -122,7 +135,8 @@ def _suffixes(prefix: str, levels: list[Any]) -> list[str]:
 
 def _level_text(level: Any) -> str:
     if isinstance(level, bytes):
-        return level.decode(errors="backslashreplace")
+        with suppress(UnicodeDecodeError):
+            return level.decode()
     return level if isinstance(level, str) else repr(level)
 
 
@@ -143,10 +157,16 @@ def _surviving(level: Any, before: list[Any], after: list[Any]) -> Any:
     return level
 
 
-def _reduced(contrasts: Any, levels: list[Any]) -> NDArray[Any]:
-    if len(levels) == 1:
-        return np.empty((1, 0))
-    return np.asarray(contrasts.get_coding_matrix(range(len(levels))), dtype=np.float64)
+def _orthonormal_polynomials(scores: NDArray[Any]) -> NDArray[Any]:
+    """From degree 1 on, by Arnoldi's method: the powers themselves are all but collinear."""
+    centred = scores - scores.mean()
+    rows = np.full((len(scores),) * 2, len(scores) ** -0.5)
+    for degree in range(1, len(scores)):
+        lower, polynomial = rows[:degree], centred * rows[degree - 1]
+        for _ in range(2):  # the second time removes what rounding left
+            polynomial -= (lower @ polynomial) @ lower
+        rows[degree] = polynomial / np.linalg.norm(polynomial)
+    return rows[1:].T
 
 
 def _with_ones(coding: Coding, suffix: str) -> Coding:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hetfast._typing import FloatArray
+from hetfast._warnings import warn
 
 
 class Moments(NamedTuple):
@@ -15,14 +16,16 @@ class Moments(NamedTuple):
     nobs: int
     mean: Any
     squares: Any  # about the mean
-    center: Any = True
-    rescale: Any = True
-    ddof: float = 0
+    center: Any
+    rescale: Any
+    ddof: float
 
     @classmethod
-    def of(cls, values: FloatArray, *args: Any, **kwargs: Any) -> Moments:
+    def of(cls, values: FloatArray, center: Any, rescale: Any, ddof: float) -> Moments:
         mean = values.sum(axis=0) / max(len(values), 1)
-        return cls(len(values), mean, ((values - mean) ** 2).sum(axis=0), *args, **kwargs)
+        if len(values):  # the rounding of a constant's mean must not pass for spread
+            mean = np.clip(mean, values.min(axis=0), values.max(axis=0))
+        return cls(len(values), mean, ((values - mean) ** 2).sum(axis=0), center, rescale, ddof)
 
     def merged(self, later: Moments) -> Moments:
         """Chan, Golub and LeVeque's update, which does not cancel."""
@@ -32,13 +35,16 @@ class Moments(NamedTuple):
         return self._replace(nobs=nobs, mean=self.mean + step * share, squares=squares)
 
     def state(self) -> dict[str, Any]:
-        """As formulaic's `scale` would have left it."""
-        center, scale = _given(self.center, self.mean), None
-        if self.rescale is not False:
-            offset = self.mean - (0.0 if center is None else center)
+        """What to subtract and what to divide by, as docs/saving.md defines them."""
+        center, scale = self.mean if _is_on("center", self.center) else None, None
+        if _is_on("rescale", self.rescale):
             with np.errstate(divide="ignore", invalid="ignore"):
-                spread = np.sqrt((self.squares + self.nobs * offset**2) / (self.nobs - self.ddof))
-            scale = _given(self.rescale, spread)
+                scale = np.sqrt(self.squares / (self.nobs - self.ddof))
+            if not np.all((scale > 0) & (scale < np.inf)):
+                raise ValueError(
+                    f"the standard deviation to divide by is {scale}. The argument of standardize "
+                    "or scale must vary, over more rows than ddof"
+                )
         return {"ddof": self.ddof, "center": center, "scale": scale}
 
 
@@ -49,7 +55,12 @@ class UnlearnedError(Exception):
         self.moments = moments
 
 
-def _given(option: Any, learned: Any) -> Any:
-    if isinstance(option, bool):
-        return learned if option else None
-    return np.array(option)
+def _is_on(name: str, option: Any) -> bool:
+    if np.ndim(option):
+        raise ValueError(f"{name} must be True or False, not a list of values")
+    if option not in (True, False, None):
+        warn(
+            f"standardize and scale take {name}={option!r} for {bool(option)}, as in patsy. For a "
+            "centre and a scale of your own, write I((x - centre) / scale)."
+        )
+    return bool(option)
