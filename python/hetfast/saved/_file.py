@@ -15,6 +15,8 @@ import numpy as np
 
 from hetfast import __version__
 from hetfast._limits import MAX_SAVED_BYTES, MAX_SAVED_DEPTH
+from hetfast.saved import _checksums
+from hetfast.saved._checksums import compact
 from hetfast.saved._errors import DamagedError
 from hetfast.saved._fields import Fields
 
@@ -42,10 +44,10 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 def save(path: File, kind: str, content: dict[str, Any]) -> None:
     """Write `content`, which holds only JSON's types. A path is replaced whole or not at all."""
-    body = _compact(content)
+    body = compact(content)
     head = {"format": "hetfast", "version": VERSION, "writer": __version__, "kind": kind}
-    head["checksum"] = _checksum(VERSION, kind, body)
-    data = _compact(head)[:-1] + b',"content":' + body + b"}\n"
+    head |= _checksums.of(VERSION, kind, body)
+    data = compact(head)[:-1] + b',"content":' + body + b"}\n"
     if len(data) > MAX_SAVED_BYTES or _depth(data) > MAX_SAVED_DEPTH:
         raise ValueError(
             f"This result is past the limits of a saved file, {MAX_SAVED_BYTES:,} bytes and "
@@ -102,18 +104,6 @@ def load(fname: File, *, trusted: bool = False) -> Any:
 
 def _not_a_file(path: object) -> TypeError:
     return TypeError(f"fname must be a path or an open file, not {type(path).__name__}.")
-
-
-def _compact(value: Any) -> bytes:
-    return json.dumps(value, allow_nan=False, separators=(",", ":")).encode()
-
-
-def _checksum(version: int, kind: str, body: bytes) -> str:
-    import hashlib
-
-    digest = hashlib.sha256(_compact([version, kind]))
-    digest.update(body)
-    return f"sha256:{digest.hexdigest()}"
 
 
 def _replace(path: str, data: bytes) -> None:
@@ -210,12 +200,7 @@ def _unwrap(document: Any) -> tuple[str, Fields]:
     if version > VERSION:
         raise ValueError(f"its format, {version}, is newer than format {VERSION}. {upgrade}")
     kind, content = envelope.text("kind"), envelope.raw("content")
-    try:
-        body = _compact(content)
-    except ValueError:
-        raise DamagedError("a number is out of range") from None
-    if envelope.text("checksum") != _checksum(version, kind, body):
-        raise DamagedError("its checksum does not match its content")
+    _checksums.verify(envelope)
     for older in range(version, VERSION):
         kind, content = _MIGRATIONS[older](kind, content)
     if kind not in _READERS:
