@@ -138,6 +138,7 @@ def test_shards_give_patsys_columns(side, tmp_path):
         ("cr(x, knots=[2])", "not all distinct"),
         ("cc(x, df=3, constraints='centre')", "'center'"),
         ("cr(x, df=3, constraints=[1, 2])", "must have 4 columns"),
+        ("cr(n % 5, df=3, constraints=[1, 2])", "must have 4 columns"),
         ("te(bs(x, df=80), bs(z, df=80))", "6,400 columns"),
         ("scale(0 * x + 0.1)", "must vary"),
         ("scale(x, ddof=90)", "more rows than ddof"),

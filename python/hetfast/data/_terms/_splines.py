@@ -60,8 +60,8 @@ def cubic(
 ) -> FloatArray:
     """Natural or cyclic cubic splines, whose coefficients are their values at the knots."""
     extrapolation = _read_extrapolation(extrapolation)
-    learns = not _state
-    if learns:
+    state = _state
+    if not state:
         if df is None and knots is None:
             raise ValueError("it needs df or knots")
         lower, upper = _bounds(x, lower_bound, upper_bound)
@@ -77,11 +77,12 @@ def cubic(
                 "its knots and bounds are not all distinct. Lower df, or give knots that lie "
                 f"strictly between {lower!r} and {upper!r}"
             )
-        _state.update(lower_bound=lower, upper_bound=upper, cyclic=bool(cyclic), knots=sequence)
-    points = _brought_in(x, _state, extrapolation)
-    basis = _cubic_splines(points, np.array(_state["knots"], np.float64), _state["cyclic"])
-    if learns:
-        _state["constraints"] = _settled(constraints, basis)
+        state = {"lower_bound": lower, "upper_bound": upper, "knots": sequence}
+        state["cyclic"] = bool(cyclic)
+    points = _brought_in(x, state, extrapolation)
+    basis = _cubic_splines(points, np.array(state["knots"], np.float64), state["cyclic"])
+    if not _state:  # whole or not at all, since a term that fails may be tried again
+        _state.update(state, constraints=_settled(constraints, basis))
     basis = _constrained(basis, _state["constraints"])
     if extrapolation == "zero":
         basis[_outside(x, _state)] = 0.0
