@@ -49,27 +49,11 @@ py::object sandwich_errors(const py::object& given_basis, const py::object& give
   return dense_array(lengths_of_product(left, right));
 }
 
-// Rounding in a meat is relative to its largest direction, so a variance that is this share of it
-// keeps at most four digits.
-constexpr double kFaintVariance = 1e-12;
-// The columns of a pivoted or spectral root shrink as its singular values do, within this margin.
-constexpr double kRootMargin = 1e4;
-
-py::list faint_errors(const py::object& given_basis, const py::object& given_root) {
-  const MatrixArray basis = as_matrix(given_basis), meat_root = as_matrix(given_root);
-  const auto [left, right] = factors(basis, meat_root);
-  py::list faint;
-  double smallest = right.cols() < right.rows() ? 0.0 : kInfinity, largest = 0.0;
-  for (Index j = 0; j < right.cols(); ++j) {
-    const double square = right.col(j).squaredNorm();
-    smallest = std::min(smallest, square), largest = std::max(largest, square);
-  }
-  if (!(smallest < kRootMargin * kFaintVariance * largest)) return faint;
-  const Vector errors = lengths_of_product(left, right);
-  for (Index i = 0; i < left.rows(); ++i) {
-    if (errors[i] < std::sqrt(kFaintVariance * largest) * left.row(i).norm()) faint.append(i);
-  }
-  return faint;
+std::optional<Matrix> even_root(const Matrix& meat) {
+  Matrix root = semidefinite_root(meat);
+  // Pivoting passes over a negative direction, and leaves a column of zeros for it.
+  if (is_graded(root) || (root.array() == 0.0).all()) return std::nullopt;
+  return root;
 }
 
 }  // namespace
@@ -77,8 +61,7 @@ py::list faint_errors(const py::object& given_basis, const py::object& given_roo
 void register_sandwich(py::module_& module) {
   module.def("condition", condition, "matrix"_a, WithoutGil());
   module.def("congruence", congruence, "matrix"_a, "steps"_a, WithoutGil());
-  module.def("semidefinite_root", semidefinite_root, "matrix"_a, WithoutGil());
-  module.def("faint_errors", faint_errors, "basis"_a, "meat_root"_a);
+  module.def("even_root", even_root, "meat"_a, WithoutGil());
   module.def("sandwich_errors", sandwich_errors, "basis"_a, "meat_root"_a);
 
   module.def(
@@ -91,9 +74,10 @@ void register_sandwich(py::module_& module) {
           const ReleasedGil released;
           return hc_meat(fit, type, frequency, absorbed_df, absorbed_leverage.value_or(Columns()));
         }();
-        return py::make_tuple(dense_array(meat.root), meat.saturated_rows > 0
-                                                          ? dense_array(meat.saturated)
-                                                          : py::object(py::none()));
+        return py::make_tuple(
+            dense_array(meat.root),
+            meat.saturated_rows > 0 ? dense_array(meat.saturated) : py::object(py::none()),
+            meat.factor.empty() ? py::object(py::none()) : py::cast(meat.factor));
       },
       "fit"_a, "kind"_a, "frequency"_a = false, "absorbed_df"_a = 0.0,
       "absorbed_leverage"_a = py::none());

@@ -9,6 +9,8 @@ namespace {
 
 // Leverage is good to about 1e-12 at worst, so a smaller 1 - h cannot be told from zero.
 constexpr double kSaturated = 1e-10;
+// Of variances. It leaves room for a change of basis to magnify the rounding.
+constexpr double kGradedShare = 1e-5;
 
 // The score divided by (1 - h)^(power(h) / 2), or zero where h is one.
 template <class Inflation>
@@ -48,6 +50,15 @@ Column leverage_adjusted(const Column& score, const Column& leverage, HcType typ
 
 }  // namespace
 
+bool is_graded(const Matrix& root) {
+  double smallest = kInfinity, largest = 0.0;
+  for (Index j = 0; j < root.cols(); ++j) {
+    const double square = root.col(j).squaredNorm();
+    smallest = std::min(smallest, square), largest = std::max(largest, square);
+  }
+  return smallest < kGradedShare * largest;
+}
+
 HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double absorbed_df,
                const Columns& absorbed_leverage) {
   const Index rank = fit.rank();
@@ -81,8 +92,12 @@ HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double abso
   if (!all_finite(sums.products[0])) throw NonFiniteError();
 
   meat.root = semidefinite_root(congruence(sums.products[0], basis.to_orthonormal));
+  const double correction = type == HcType::hc1 ? std::sqrt(nobs / (nobs - rank - absorbed_df)) : 1;
+  if (is_graded(meat.root)) {
+    meat.factor = {rowwise([unit = scale * correction](Lanes e) { return e * unit; }, score)};
+  }
   meat.root *= scale;
-  if (type == HcType::hc1) meat.root *= std::sqrt(nobs / (nobs - rank - absorbed_df));
+  if (type == HcType::hc1) meat.root *= correction;
   meat.saturated_rows = static_cast<Index>(sums.sums.sum());
   if (meat.saturated_rows > 0) {
     const Columns picked = shift_and_scale(request.summed, {}, root_weights);

@@ -12,7 +12,13 @@ struct HcMeat {
   Matrix root;
   Index saturated_rows = 0;  // rows of leverage one, which HC2 to HC5 must leave out
   Matrix saturated;          // the projector on those rows, if there are any
+  // Only if is_graded(root): the column whose product with orthonormal() has this meat.
+  Columns factor;
 };
+
+// Rounding in a meat is relative to its largest direction. This tells, from semidefinite_root() of
+// the meat, whether another direction is so much smaller that it may keep under eight digits.
+bool is_graded(const Matrix& root);
 
 // `frequency` reads the fit's weights as counts of rows. The last two describe any effects that
 // were absorbed.

@@ -32,10 +32,11 @@ def test_an_error_beside_far_larger_residuals_is_right_or_warns(design, options)
         return model.fit(**options).bse[0]
 
     expected = first_error(1.0)
-    assert_allclose(first_error(1e4), expected, rtol=1e-7)
-    for ratio in (1e7, 1e8, 1e12):
+    for ratio in (1e4, 1e7, 1e8):
+        assert_allclose(first_error(ratio), expected, rtol=1e-8)
+    for ratio in (1e11, 1e12, 1e14, 1e16, 1e20):
         with pytest.warns(hetfast.HetfastWarning, match="weight the rows"):
-            first_error(ratio)
+            assert np.isnan(first_error(ratio))
     assert_allclose(first_error(1e8, weighted=True), expected, rtol=1e-9)
 
 

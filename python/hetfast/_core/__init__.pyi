@@ -233,11 +233,8 @@ def condition(matrix: FloatArray) -> float:
 def congruence(matrix: FloatArray, steps: FloatArray) -> FloatArray:
     """T'AT for symmetric A."""
 
-def semidefinite_root(matrix: FloatArray) -> FloatArray:
-    """F with FF' = A."""
-
-def faint_errors(basis: FloatArray, meat_root: FloatArray) -> list[int]:
-    """The rows of the product so short that rounding in the meat could decide their length."""
+def even_root(meat: FloatArray) -> FloatArray | None:
+    """F with FF' = `meat`; None unless that is positive definite and of like size every way."""
 
 def sandwich_errors(basis: FloatArray, meat_root: FloatArray) -> FloatArray:
     """The length of each row of the product."""
@@ -248,7 +245,7 @@ def hc_meat(
     frequency: bool = False,
     absorbed_df: float = 0.0,
     absorbed_leverage: Columns | None = None,
-) -> tuple[FloatArray, FloatArray | None]:
+) -> tuple[FloatArray, FloatArray | None, Columns | None]:
     """The meat with its small-sample factor; `frequency` reads the weights as counts of rows.
 
     After absorbing, HC1 needs the effects' degrees of freedom, and HC2 to HC5 their leverage too.
@@ -257,6 +254,9 @@ def hc_meat(
     `bread_root`. P is the projector on the rows of leverage one, which HC2 to HC5 must leave out,
     or None if there are none. With g = B'c, the variance of c'b rests on those rows, and is
     undefined, when g'Pg is more than a rounding share of g'g.
+
+    The third value is None unless rounding may have spoilt the small directions of M. Then it is
+    the column whose product with `fit.orthonormal()` gives the scores, for a second pass.
     """
 
 def transform(columns: Columns, coefficients: FloatArray) -> Columns:

@@ -17,6 +17,7 @@ from hetfast.data._labels import Grouping
 from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._conventions import STATSMODELS, Convention
 from hetfast.inference._covariance import Covariance
+from hetfast.inference._refinement import Meat, Residuals, sandwich
 
 CLUSTER_DEFAULTS = {"groups": None, "use_correction": True, "df_correction": True, "repair": False}
 
@@ -35,14 +36,14 @@ class ClusterMeat(NamedTuple):
         The clusters in each grouping.
     """
 
-    matrix: FloatArray
+    products: Meat
     df: float | None
     counts: tuple[int, ...]
     repair: bool = False
 
-    def estimate(self, bread: FloatArray) -> Estimate:
-        """The covariance `bread` @ `matrix` @ `bread`.T, with its df and any warning."""
-        covariance = Covariance.from_meat(bread, self.matrix)
+    def estimate(self, bread: FloatArray, residuals: Residuals | None = None) -> Estimate:
+        """The covariance `bread` @ `products` @ `bread`.T, with its df and any warning."""
+        covariance = sandwich(bread, self.products, residuals, clusters=self.counts)
         warnings = []
         if covariance.is_indefinite and self.repair:
             covariance = covariance.repaired()
@@ -79,15 +80,24 @@ def cluster_meat(
     corrects = read_flag("use_correction", options.get("use_correction"), True)
     repair = read_flag("repair", options.get("repair"), False)
     counts = count_clusters(groupings)
-    matrix = np.zeros((scores.width, scores.width))
+    terms = []
     for size in range(1, len(groupings) + 1):
         for chosen in combinations(groupings, size):
             sums = _sums_by_cell(scores, chosen)
             if to_basis is not None:
                 sums = _core.transform(sums, to_basis)
             factor = convention.cluster_factor(nobs, parameters, sums.nrows, min(counts))
-            matrix -= (-1) ** size * (factor if corrects else 1.0) * _core.cross_products(sums)
-    return ClusterMeat(matrix, cluster_df(counts, options.get("df_correction")), counts, repair)
+            terms.append((-((-1) ** size) * (factor if corrects else 1.0), Meat.of(sums)))
+    df = cluster_df(counts, options.get("df_correction"))
+    return ClusterMeat(_signed_sum(terms), df, counts, repair)
+
+
+def _signed_sum(terms: Sequence[tuple[float, Meat]]) -> Meat:
+    return Meat(
+        reduce(add, [factor * meat.matrix for factor, meat in terms]),
+        lambda turn: reduce(add, [factor * meat.turned(turn) for factor, meat in terms]),
+        lambda: reduce(add, [meat.matrix for _, meat in terms]),
+    )
 
 
 def count_clusters(groupings: Sequence[Grouping]) -> tuple[int, ...]:
@@ -111,12 +121,12 @@ def linear_estimate(context: FitContext, meat: ClusterMeat) -> Estimate:
     fit = context.fit
     noise = _CANCELLED * fit.ssr / context.nobs
     remedy = "Leave out the regressors that single out clusters, or absorb them."
-    if not fit.exact_fit and np.abs(meat.matrix).max() < noise:
+    if not fit.exact_fit and np.abs(meat.products.matrix).max() < noise:
         return meat.estimate(fit.bread_root)._replace(
             covariance=Covariance.unknown(len(fit.params)),
             warnings=[f"The scores cancel in every cluster, so the errors are NaN. {remedy}"],
         )
-    estimate = meat.estimate(fit.bread_root)
+    estimate = meat.estimate(fit.bread_root, context)
     classical = Covariance(fit.bread_root).variances()
     cancelled = np.flatnonzero(estimate.covariance.variances() < noise * classical)
     if not len(cancelled):
@@ -124,8 +134,7 @@ def linear_estimate(context: FitContext, meat: ClusterMeat) -> Estimate:
     note = (
         f"The scores of {len(cancelled)} of the coefficients, the first in position "
         f"{cancelled[0]}, cancel in every cluster, so their standard errors are zero by "
-        f"construction and their tests mean nothing. {remedy} Residuals whose scales differ more "
-        "than a millionfold have the same effect: weight the rows then."
+        f"construction and their tests mean nothing. {remedy}"
     )
     return estimate._replace(warnings=[*estimate.warnings, note])
 

@@ -14,6 +14,7 @@ from hetfast.inference._cluster import ClusterMeat, cluster_df, count_clusters, 
 from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._projection import cluster_blocks, project
+from hetfast.inference._refinement import Meat
 
 # A cluster's residuals are multiplied by (I - H)^-power, with H its block of the hat matrix.
 POWERS = {"cluster": 0.0, "cluster-crv2": 0.5, "cluster-crv3": 1.0, "cluster-jk": 1.0}
@@ -40,7 +41,7 @@ def _bias_reduced(context: FitContext) -> Estimate:
         return Estimate(Covariance.unknown(len(context.fit.params)))
     blocks, focus = _blocks(context, "cluster-crv2")
     scores, _ = blocks.scores(focus)
-    meat = ClusterMeat(_core.cross_products(_core.Columns([scores.T])), counts[0] - 1.0, counts)
+    meat = ClusterMeat(Meat.of(_core.Columns([scores.T])), counts[0] - 1.0, counts)
     df = _satterthwaite(blocks, focus @ context.fit.bread_root.T)
     return linear_estimate(context, meat)._replace(params_df=df)
 
@@ -79,7 +80,7 @@ def _jackknife(
     if cov_type == "cluster-jk":
         columns = columns.minus(_core.scan(columns).total / counts[0])
     factor = 1 - 1 / counts[0] if corrects else 1.0
-    return linear_estimate(context, ClusterMeat(factor * _core.cross_products(columns), df, counts))
+    return linear_estimate(context, ClusterMeat(Meat.of(columns).times(factor), df, counts))
 
 
 def _blocks(context: FitContext, cov_type: str) -> tuple[_core.ClusterBlocks, FloatArray]:

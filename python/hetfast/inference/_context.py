@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._labels import Grouping
 from hetfast.inference._conventions import STATSMODELS, Convention
 from hetfast.inference._covariance import Covariance
+from hetfast.inference._refinement import Meat
 
 # A change of basis magnifies the rounding in a meat by its condition. Least squares allows as much.
 _MOST_CANCELLATION = 1e4
+# Of the response: the share under which least squares calls a whole fit exact.
+_RESPONSE_NOISE = 1e-14
+# A row lies along a direction if that holds more than this share of its leverage.
+_ALONG = 1e-12
+# A response under this share of the residuals elsewhere cannot be seen to be fitted exactly.
+_DROWNED = 1e-6
+# Under this share of the others, residuals lose digits to the tolerance of absorbing.
+SMALL_RESIDUALS = 1e-3
 
 
 class FitContext(NamedTuple):
@@ -58,13 +70,46 @@ class FitContext(NamedTuple):
         """Columns that cost k a row rather than k^2, and the matrix that makes `scores` of them."""
         return self.fit.working_scores(self._weighted_residuals())
 
-    def meat(self, products: Callable[[_core.Columns], FloatArray]) -> FloatArray:
+    def meat(self, products: Callable[[_core.Columns], FloatArray]) -> Meat:
         """`products(self.scores())`, where that is S'AS for some A."""
         columns, to_scores = self.working_scores()
         cheap = products(columns)
-        if self.fit.path != "cholesky" or _core.condition(cheap) < _MOST_CANCELLATION:
-            return _core.congruence(cheap, to_scores)
-        return products(self.scores())
+        if self.fit.path == "cholesky" and _core.condition(cheap) >= _MOST_CANCELLATION:
+            return Meat.of(self.scores(), products)
+        return Meat(
+            _core.congruence(cheap, to_scores),
+            lambda turn: products(_core.transform(self.scores(), turn)),
+            lambda: _core.cross_products(self.scores()),
+        )
+
+    def rounding(self) -> float:
+        """The size of a whitened residual that is only rounding."""
+        return _RESPONSE_NOISE * math.sqrt(self.fit.uncentered_tss / self.nobs)
+
+    def is_drowned(self, directions: FloatArray, size: float) -> bool:
+        """Whether the response along `directions` is not zero, yet nothing beside `size`."""
+        fit = self.fit
+        along = _core.transform(fit.orthonormal(), directions).apply("square")
+        excess = (along + fit.leverage(True)).combine(np.append(np.ones(along.width), -_ALONG))
+        response = (fit.fitted() + fit.residuals()).combine([1.0, 1.0])
+        if self.weights is not None and not self.frequency:
+            response = response.times(self.weights.apply("sqrt"))
+        largest = _core.scan(response.apply("abs").times(excess.apply("above"))).maximum[0]
+        return bool(0 < largest < _DROWNED * size)
+
+    def polished(self, exog: _core.Columns) -> FitContext:
+        """The same fit on `exog`, with small residuals freed from the error of absorbing.
+
+        Several factors are solved to a share of a whole column, which small residuals may not
+        exceed by much. Absorbing is linear, so they can have a column to themselves.
+        """
+        fit = self.fit
+        residuals, cut = fit.residuals(), SMALL_RESIDUALS * math.sqrt(fit.ssr / fit.weight_sum)
+        sizes = residuals.apply("abs")
+        large, small = (residuals.times(sizes.apply(side, cut)) for side in ("above", "at_most"))
+        parts = self.absorbed.absorb(large + small).columns
+        endog = (parts + fit.fitted()).combine([1.0, 1.0, 1.0])
+        return self._replace(fit=_core.least_squares(exog, endog, self.weights))
 
     def _weighted_residuals(self) -> _core.Columns:
         residuals = self.fit.residuals()

@@ -16,6 +16,7 @@ from hetfast.inference._cluster import CLUSTER
 from hetfast.inference._cluster_leverage import LEVERAGE_ESTIMATORS
 from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._covariance import Covariance
+from hetfast.inference._refinement import Meat, sandwich
 from hetfast.inference._serial._estimators import SERIAL
 
 
@@ -39,14 +40,18 @@ def _sandwich(kind: Any, context: FitContext) -> Estimate:
     if context.df_resid <= 0:
         return Estimate(Covariance.unknown(len(fit.params)))
     if absorbed is None:
-        root, saturated = _core.hc_meat(fit, kind, frequency)
+        found = _core.hc_meat(fit, kind, frequency)
     elif kind in ("HC0", "HC1"):
-        root, saturated = _core.hc_meat(fit, kind, frequency, context.parameters() - fit.rank)
+        found = _core.hc_meat(fit, kind, frequency, context.parameters() - fit.rank)
     else:
         # The mean leverage in HC4 and HC5 is that of the dummies, whatever the convention.
         leverage = absorbed.leverage(frequency)
-        root, saturated = _core.hc_meat(fit, kind, frequency, absorbed.df("statsmodels"), leverage)
-    return Estimate(Covariance(fit.bread_root, root, saturated))
+        found = _core.hc_meat(fit, kind, frequency, absorbed.df("statsmodels"), leverage)
+    root, saturated, residuals = found
+    if residuals is None:
+        return Estimate(Covariance(fit.bread_root, root, saturated))
+    meat = Meat.of(fit.orthonormal().times(residuals), matrix=root @ root.T)
+    return Estimate(sandwich(fit.bread_root, meat, context, undefined=saturated))
 
 
 _ESTIMATORS = {

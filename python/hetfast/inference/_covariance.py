@@ -9,15 +9,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast._warnings import warn
 
 # Relative sizes below which a length is taken for rounding noise. A meat is a sum of squares,
 # so its root keeps only half the digits.
 _NOISE = 1e-13
 _ROOT_NOISE = 1e-7
-# The same for the eigenvalues of a meat, which may be a difference of larger matrices.
-_EPSILON = 1e-15
-_NEGATIVE_NOISE = 1e-12
-_FAR_FROM_SINGULAR = 1e8
+# A refined root keeps all its digits. An error is given while it has about six of them: while it is
+# above this share of the root's largest direction, and this many times the root's noise.
+_FAINTEST = 1e-10
+_CLEAR_OF_NOISE = 100.0
+# The terms of a combination may cancel by this much before their rounding counts.
+_FREE_CANCELLATION = 100.0
+
+LOST_IN_ROUNDING = (
+    "the residuals that decide it are too small beside the others, or beside the response. If "
+    "their scales truly differ that much, weight the rows, as WLS and Groupwise do"
+)
 
 
 class QuadraticForm(NamedTuple):
@@ -38,12 +46,14 @@ class Covariance:
     ----------
     basis : (k, m) array
         Carries the units and the conditioning. Without `meat_root` it is the root itself.
-    meat_root : (m, m) array, optional
-        The root of the covariance in the coordinates of `basis`.
+    meat_root : (m, m) or (m, m + 1) array, optional
+        The root of the covariance in the coordinates of `basis`. A refined root, whose small
+        directions can be trusted, has a further column that starts with its noise: the length
+        under which it counts as zero. A noise of zero says that no direction is known to be zero.
     undefined : (m, m) array, optional
         In those coordinates, the projector on the directions whose variance is unknown.
-    signs : (m,) array, optional
-        S, of ones and minus ones, for a covariance FSF' that is indefinite.
+    signs : array, optional
+        S, a one or minus one for each column, for a covariance FSF' that is indefinite.
 
     Attributes
     ----------
@@ -71,8 +81,50 @@ class Covariance:
     def _root(self) -> FloatArray:
         if self._product is None:
             basis, meat_root = self._basis, self._meat_root
-            self._product = basis if meat_root is None else basis @ meat_root
+            self._product = basis if meat_root is None else basis @ self._middle
         return self._product
+
+    @property
+    def _middle(self) -> FloatArray:
+        """`meat_root`, with zeros in place of any column of noise."""
+        assert self._meat_root is not None
+        rank, width = self._meat_root.shape
+        return self._meat_root * (np.arange(width) < rank) if width > rank else self._meat_root
+
+    @property
+    def is_refined(self) -> bool:
+        """Whether some directions are far smaller than others, and were computed with care."""
+        root = self._meat_root
+        return root is not None and root.shape[1] > len(root)
+
+    def _floors(self) -> tuple[float, float]:
+        """The lengths in `meat_root` under which a direction is zero, and is not to be trusted."""
+        assert self._meat_root is not None
+        largest = float(np.linalg.norm(self._meat_root, 2))
+        if not self.is_refined:
+            return _ROOT_NOISE * largest, _ROOT_NOISE * largest
+        noise = float(self._meat_root[0, -1])
+        return noise, max(_FAINTEST * largest, _CLEAR_OF_NOISE * noise)
+
+    def _roots(self, rows: FloatArray | None) -> FloatArray:
+        """A root of each combination's variance: zeros if it is zero, NaN if rounding hides it."""
+        if not self.is_refined:
+            return _combine(rows, self._root)
+        coordinates = _combine(rows, self._basis)
+        roots, sizes = coordinates @ self._middle, np.sqrt(_squared_lengths(coordinates))
+        if rows is not None:
+            terms = np.abs(rows) @ np.sqrt(_squared_lengths(self._basis))
+            sizes = np.maximum(sizes, terms / _FREE_CANCELLATION * (sizes > 0))
+        errors, (zero, trusted) = np.sqrt(_squared_lengths(roots)), self._floors()
+        is_zero = errors < zero * sizes
+        is_lost = (errors < trusted * sizes) & ~is_zero
+        roots[is_zero], roots[is_lost] = 0.0, np.nan
+        if rows is not None and is_lost.any():
+            warn(
+                f"For {is_lost.sum():,} of {len(rows):,} combinations of the coefficients, the "
+                f"variance is lost in rounding (NaN): {LOST_IN_ROUNDING}."
+            )
+        return roots
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike, size: int, argument: str = "cov_p") -> Covariance:
@@ -86,24 +138,10 @@ class Covariance:
             raise ValueError(f"{argument} must be symmetric, with no negative eigenvalue.")
         return cls(np.diag(scales), vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))
 
-    @classmethod
-    def from_meat(cls, basis: FloatArray, meat: FloatArray) -> Covariance:
-        """`basis` @ `meat` @ `basis`.T, for a symmetric meat that may be indefinite."""
-        if not np.isfinite(meat).all():
-            return cls.unknown(len(basis))
-        # LAPACK's eigenvalues would leave its threads spinning through the next fit.
-        diagonal = meat.diagonal()
-        if _core.condition(meat) < _FAR_FROM_SINGULAR * diagonal.min() / (diagonal.max() or 1.0):
-            return cls(basis, _core.semidefinite_root(meat))
-        eigenvalues, vectors = np.linalg.eigh(meat)
-        largest = np.abs(eigenvalues).max()
-        is_noise = (eigenvalues > -_NEGATIVE_NOISE * largest) & (eigenvalues < _EPSILON * largest)
-        eigenvalues[is_noise] = 0.0
-        signs = np.where(eigenvalues < 0, -1.0, 1.0) if eigenvalues[0] < 0 else None
-        return cls(basis, vectors * np.sqrt(np.abs(eigenvalues)), signs=signs)
-
     def repaired(self) -> Covariance:
         """The same matrix with its negative eigenvalues at zero. These depend on the units."""
+        if self.is_refined:
+            return self._repaired_in_factors()
         matrix = self.matrix()
         # The small eigenvalues of a graded matrix stay accurate if its large entries come first.
         order = np.argsort(-_squared_lengths(self._basis))
@@ -111,6 +149,24 @@ class Covariance:
         root = (vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))[np.argsort(order)]
         scales = np.sqrt(_squared_lengths(root))
         return Covariance(np.diag(scales), root / np.where(scales > 0, scales, 1.0)[:, None])
+
+    def _repaired_in_factors(self) -> Covariance:
+        """Forming the matrix would round away the small directions, so F = QR is used instead."""
+        from scipy.linalg import qr
+
+        assert self._meat_root is not None
+        assert self._signs is not None
+        rank = len(self._meat_root)
+        # With large rows first and pivoted columns, RSR' has its large entries first.
+        by_size = self._root[np.argsort(-_squared_lengths(self._root))]
+        triangle, order = qr(by_size, mode="r", pivoting=True)
+        triangle = triangle[:rank, np.argsort(order)]
+        signed = triangle * self._signs
+        eigenvalues, vectors = np.linalg.eigh(signed @ triangle.T)
+        lengths = np.sqrt(np.where(eigenvalues > 0, eigenvalues, np.inf))
+        # An eigenvector u of FSF', times the root of its eigenvalue, is F times SF'u over it.
+        root = self._middle @ (signed.T @ vectors / lengths)
+        return Covariance(self._basis, np.column_stack([root, self._meat_root[:, -1]]))
 
     @classmethod
     def unknown(cls, size: int) -> Covariance:
@@ -140,18 +196,35 @@ class Covariance:
 
     def errors(self) -> FloatArray:
         """The standard error of each estimate."""
-        if self._meat_root is None or self._undefined is not None or self._signs is not None:
+        root, is_plain = self._meat_root, self._undefined is None and self._signs is None
+        if root is None or not is_plain or root.shape[1] > len(root):
             return np.sqrt(self.variances())
         # One call, where NumPy's three would be a fifth of a small fit's time.
-        return _core.sandwich_errors(self._basis, self._meat_root)
+        return _core.sandwich_errors(self._basis, root)
 
-    def faint(self) -> list[int]:
-        """The estimates whose variance is zero, or so small that rounding may have decided it."""
-        return [] if self._meat_root is None else _core.faint_errors(self._basis, self._meat_root)
+    def faint(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The estimates whose variance is zero to rounding, and those whose variance it hides."""
+        squares = _squared_lengths(self._roots(None))
+        is_zero = (squares == 0) & self._basis.any(axis=1)
+        return np.flatnonzero(is_zero), np.flatnonzero(np.isnan(squares))
+
+    def has_direction_below(self, share: float) -> bool:
+        """Whether one that is not known to be zero has under this share of the largest's error."""
+        if not self.is_refined:
+            return False
+        sizes = np.linalg.svd(self._middle, compute_uv=False)
+        return bool(((sizes >= self._floors()[0]) & (sizes < share * sizes[0])).any())
+
+    def principal(self, directions: FloatArray) -> FloatArray:
+        """Orthonormal rows with the span of `directions` that keep large and small ones apart."""
+        if not self.is_refined:
+            return directions
+        axes: FloatArray = np.linalg.svd(directions @ self._middle, full_matrices=False).U
+        return axes.T @ directions
 
     def variances(self, rows: FloatArray | None = None) -> FloatArray:
         """The variance of each combination in `rows`; by default, of each estimate. NaN if < 0."""
-        roots = _combine(rows, self._root)
+        roots = self._roots(rows)
         if self._signs is None:
             variances = _squared_lengths(roots)
         else:
@@ -161,10 +234,15 @@ class Covariance:
             variances[self.undefined(rows)] = np.nan
         return variances
 
+    def has_negative(self, rows: FloatArray) -> bool:
+        """Whether the variance of any combination in `rows` is negative."""
+        signs = self._signs
+        return signs is not None and bool((np.square(rows @ self._root) @ signs < 0).any())
+
     def matrix(self, left: FloatArray | None = None, right: FloatArray | None = None) -> FloatArray:
         """The covariances between two sets of combinations; None stands for the estimates."""
-        first = _combine(left, self._root)
-        second = first if right is left else _combine(right, self._root)
+        first = self._roots(left)
+        second = first if right is left else self._roots(right)
         product = (first if self._signs is None else first * self._signs) @ second.T
         if self._undefined is not None:
             product[np.outer(self.undefined(left), self.undefined(right))] = np.nan
@@ -188,23 +266,25 @@ class Covariance:
             reason = f"it has {len(scores)} restrictions, and {clusters} clusters allow only {most}"
             return QuadraticForm(np.nan, count, reason)
 
-        if self._meat_root is not None:
-            floor = _ROOT_NOISE * float(np.linalg.norm(self._meat_root, 2))
-            if self._signs is not None:
-                root = directions @ self._meat_root
-                eigenvalues, vectors = np.linalg.eigh((root * self._signs) @ root.T)
-                if eigenvalues[0] <= floor**2:
-                    reason = "the covariance of its restrictions is not positive definite"
-                    return QuadraticForm(np.nan, count, reason)
-                return QuadraticForm(
-                    float(((scores @ vectors) ** 2) @ (1 / eigenvalues)), len(root)
-                )
-            magnitude = np.linalg.norm(scores)
-            scores, _, left_over = _solve(directions @ self._meat_root, scores, floor)
-            if left_over > _ROOT_NOISE * magnitude or not len(scores):
-                reason = "a combination of its restrictions has an estimated variance of zero"
+        if self._meat_root is None:
+            return QuadraticForm(float(scores @ scores), len(scores))
+        root, (zero, trusted) = directions @ self._middle, self._floors()
+        if zero < trusted:
+            sizes = np.linalg.svd(root, compute_uv=False)
+            if ((sizes >= zero) & (sizes <= trusted)).any():
+                reason = f"a variance in it is lost in rounding, as {LOST_IN_ROUNDING}"
                 return QuadraticForm(np.nan, count, reason)
-        return QuadraticForm(float(scores @ scores), len(scores))
+        solved, axes, left_over = _solve(root, scores, trusted)
+        if self._signs is not None:
+            eigenvalues, vectors = np.linalg.eigh((axes * self._signs) @ axes.T)
+            if len(solved) < len(scores) or eigenvalues[0] <= _ROOT_NOISE**2:
+                reason = "the covariance of its restrictions is not positive definite"
+                return QuadraticForm(np.nan, count, reason)
+            return QuadraticForm(float(((solved @ vectors) ** 2) @ (1 / eigenvalues)), len(root))
+        if left_over > _ROOT_NOISE * np.linalg.norm(scores) or not len(solved):
+            reason = "a combination of its restrictions has an estimated variance of zero"
+            return QuadraticForm(np.nan, count, reason)
+        return QuadraticForm(float(solved @ solved), len(solved))
 
     def departure(
         self, rows: FloatArray, params: FloatArray, values: FloatArray

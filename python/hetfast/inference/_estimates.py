@@ -133,7 +133,7 @@ class Estimates:
         errors = np.sqrt(covariance.variances(rows))
         if not errors.all() and not covariance.is_zero:
             warn("A restriction with an estimated variance of zero has no test (NaN).")
-        if covariance.is_indefinite and np.isnan(errors).any():
+        if covariance.has_negative(rows) and np.isnan(errors).any():
             warn("A restriction with a negative estimated variance has no test (NaN).")
         use_t = read_flag("use_t", use_t, self.use_t)
         df = self._df_of(rows) if cov_p is None else self._df_inference

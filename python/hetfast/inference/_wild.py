@@ -94,7 +94,7 @@ def wild_bootstrap(
 
     projection = project(context, clusters, "wild_bootstrap()")
     restricted = (fit.residuals() + fit.orthonormal()).combine(np.r_[1.0, distance @ directions])
-    directions = projection.focus @ directions.T
+    directions = projection.focus @ covariance.principal(directions).T
     if clusters is None:
         sums = _row_sums(context, projection, _HC_POWERS[cov_type], restricted, directions)
     else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast.data._labels import Grouping
-from hetfast.inference._covariance import Covariance
+from hetfast.inference._covariance import LOST_IN_ROUNDING, Covariance
 from hetfast.linear._influence import SATURATED
 from hetfast.linear._solution import Solution
 from hetfast.panel._within import Within
@@ -92,12 +92,22 @@ def leverage_warnings(solution: Solution, cov_type: str, covariance: Covariance)
     ]
 
 
-def faint_error_warning(solution: Solution, positions: list[int]) -> str:
-    return (
-        f"The standard error of {_quoted(solution.names, np.array(positions))} may be lost in "
-        "rounding: the residuals that decide it are zero, or under a millionth of the others. If "
-        "their scales truly differ that much, weight the rows, as WLS and Groupwise do."
-    )
+def faint_error_warnings(solution: Solution, covariance: Covariance, others: bool) -> list[str]:
+    """`others` says that there are warnings already, which explain any error of zero."""
+    zero, lost = covariance.faint()
+    notes = []
+    if len(lost):
+        notes.append(
+            f"The standard error of {_quoted(solution.names, lost)} is lost in rounding (NaN): "
+            f"{LOST_IN_ROUNDING}."
+        )
+    if len(zero) and not others:
+        notes.append(
+            f"The standard error of {_quoted(solution.names, zero)} is zero, or lost in rounding: "
+            "the residuals that decide it are zero, or nothing beside the others. If their scales "
+            "truly differ that much, weight the rows, as WLS and Groupwise do."
+        )
+    return notes
 
 
 def remarks(solution: Solution) -> list[str]:

@@ -12,7 +12,7 @@ from hetfast._lazy import cached_property
 from hetfast._options import read_flag, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.inference._context import Estimate, FitContext
+from hetfast.inference._context import SMALL_RESIDUALS, Estimate, FitContext
 from hetfast.inference._conventions import Convention
 from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
 from hetfast.inference._covariance import Covariance
@@ -24,7 +24,7 @@ from hetfast.linear._influence import OLSInfluence
 from hetfast.linear._notes import (
     cluster_names,
     design_warnings,
-    faint_error_warning,
+    faint_error_warnings,
     grouping_notes,
     leverage_warnings,
     remarks,
@@ -413,11 +413,17 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
 
     def _estimate_under(self, choice: CovarianceChoice, context: FitContext) -> Estimate:
         estimate = choice.estimate(context)
+        is_iterated = context.absorbed is not None and len(context.absorbed.names) > 1
+        if is_iterated and estimate.covariance.has_direction_below(SMALL_RESIDUALS):
+            estimate = choice.estimate(context.polished(self._solution.rows().exog))
         if estimate.covariance.is_partly_undefined and choice.cov_type.startswith("HC"):
             notes = leverage_warnings(self._solution, choice.cov_type, estimate.covariance)
             estimate = estimate._replace(warnings=notes)
-        if not estimate.warnings and (faint := estimate.covariance.faint()):
-            estimate = estimate._replace(warnings=[faint_error_warning(self._solution, faint)])
+        if estimate.covariance.is_refined:
+            notes = faint_error_warnings(
+                self._solution, estimate.covariance, bool(estimate.warnings)
+            )
+            estimate = estimate._replace(warnings=[*estimate.warnings, *notes])
         for note in estimate.warnings:
             warn(note)
         return estimate

@@ -15,6 +15,7 @@ from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._labels import Grouping
+from hetfast.inference._refinement import Meat
 from hetfast.inference._serial._meat import products_through
 
 MOST_CELLS = 100_000_000
@@ -28,7 +29,7 @@ def contemporaneous_meat(
     groups: Grouping,
     time: Grouping,
     pairwise: bool,
-) -> FloatArray:
+) -> Meat:
     """No two rows may share a group and a period."""
     shape = len(groups.counts), len(time.counts)
     if shape[0] * shape[1] > MOST_CELLS:
@@ -50,7 +51,13 @@ def contemporaneous_meat(
     else:
         _check_complete_periods(int(complete.sum()), len(cells) / shape[0])
         sigma_times = _casewise(errors if complete.all() else errors[:, complete])
-    return products_through(regressors, lambda x: sigma_times(tabulate(x)).ravel()[cells])
+
+    def products(columns: _core.Columns) -> FloatArray:
+        return products_through(columns, lambda x: sigma_times(tabulate(x)).ravel()[cells])
+
+    return Meat.of(regressors, products)._replace(
+        squares=lambda: _core.cross_products(regressors.times(residuals))
+    )
 
 
 def _check_complete_periods(complete: int, mean_periods: float) -> None:

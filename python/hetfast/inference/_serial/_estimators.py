@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -10,10 +11,10 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._options import choose, is_finite_number, read_flag
-from hetfast._typing import FloatArray
 from hetfast.inference._context import Estimate, Estimator, FitContext
 from hetfast.inference._conventions import FIXEST
 from hetfast.inference._covariance import Covariance
+from hetfast.inference._refinement import Meat, sandwich
 from hetfast.inference._serial import _kernels, _layout
 from hetfast.inference._serial._contemporaneous import contemporaneous_meat
 from hetfast.inference._serial._kernels import Window
@@ -22,8 +23,9 @@ from hetfast.inference._serial._periods import read_periods
 
 # In statsmodels, maxlags=None asks for a rule of thumb, so leaving it out needs another value.
 _NOT_GIVEN = ...
-# A meat below this share of the classical one is what rounding left of zero.
+# Below these shares of its own terms, or of the classical one, a meat is rounding noise.
 _CANCELLED = 1e-12
+_VANISHED = 1e-20
 
 
 def _hac(
@@ -43,20 +45,20 @@ def _hac(
         raise ValueError(f"prewhite={prewhite!r} must be True, False or the order of a VAR.")
     order = int(prewhite)
 
-    fit, scores, recolour = context.fit, _scores_of_copies(context), None
+    fit, scores, recoloured = context.fit, _scores_of_copies(context), None
     if (counts := _counts(context)) is not None:
         scores = _core.take_rows(scores, _layout.repeated_rows(counts))
     if order and not fit.exact_fit:
-        scores, recolour = prewhiten(scores, order)
+        scores, recoloured = prewhiten(scores, order)
     if not isinstance(window, Window):
         window = _automatic_window(window, kernel, fit, scores, order)
-    weights = window.weights(scores.nrows - 1)
-    if recolour is not None:
-        meat = recolour @ kernel_meat(scores, weights) @ recolour.T
+    products = partial(kernel_meat, weights=window.weights(scores.nrows - 1))
+    if recoloured is not None:
+        meat = Meat.of(recoloured, products)
     elif counts is not None:
-        meat = kernel_meat(scores, weights)
+        meat = Meat.of(scores, products)
     else:
-        meat = context.meat(lambda columns: kernel_meat(columns, weights))
+        meat = context.meat(products)
 
     details = f"{window}{', prewhitened' if order else ''}"
     return _estimate(context, meat, _factor(context, "hac" if corrects else False))._replace(
@@ -130,7 +132,8 @@ def _hac_panel(
         units = panel.periods
         if use_correction is None:
             correction, clusters = "cluster", panel.periods
-    meat = kernel_meat(panel.scores, window.weights(panel.span), panel.places)
+    weights = window.weights(panel.span)
+    meat = Meat.of(panel.scores, partial(kernel_meat, weights=weights, places=panel.places))
     return _estimate(context, meat, _factor(context, correction, clusters))._replace(
         df=_df(units, df_correction),
         n_groups=panel.groups,
@@ -174,7 +177,8 @@ def _driscoll_kraay(
         _core.Columns([numbers], order),
     )
     places = Places(clock.constant() + clock, periods)
-    meat = kernel_meat(sums, window.weights(int(numbers.max())), places)
+    weights = window.weights(int(numbers.max()))
+    meat = Meat.of(sums, partial(kernel_meat, weights=weights, places=places))
     return _estimate(context, meat, _factor(context, correction, periods))._replace(
         df=_df(periods if context.convention is FIXEST else groups, df_correction),
         n_groups=groups,
@@ -248,23 +252,32 @@ def _df(units: int, df_correction: Any) -> float | None:
 
 def _estimate(
     context: FitContext,
-    meat: FloatArray,
+    meat: Meat,
     factor: float,
     remedy: str = "The 'bartlett', 'parzen' and 'qs' kernels cannot do that.",
 ) -> Estimate:
     fit = context.fit
-    if np.abs(meat).max() < _CANCELLED * fit.ssr / context.nobs:
+    if _cancels(meat, fit.ssr / context.nobs):
         note = (
             "The scores cancel, so the errors are NaN. That happens when every lag has the same "
             "weight, or when the regressors single out the periods."
         )
         return Estimate(Covariance.unknown(len(fit.params)), warnings=[note])
-    covariance = Covariance.from_meat(fit.bread_root, factor * meat)
+    covariance = sandwich(fit.bread_root, meat.times(factor), context)
     note = (
         "The covariance is not positive semi-definite: where a variance is negative, the standard "
         f"error is NaN. {remedy}"
     )
     return Estimate(covariance, warnings=[note] if covariance.is_indefinite else [])
+
+
+def _cancels(meat: Meat, classical: float) -> bool:
+    size = np.abs(meat.matrix).max()
+    if not size < _CANCELLED * classical:
+        return False
+    # It may be small only because the regressors vary where the residuals are small.
+    terms = classical if meat.squares is None else meat.squares().max()
+    return bool(size < max(_CANCELLED * terms, _VANISHED * classical))
 
 
 def _estimator(

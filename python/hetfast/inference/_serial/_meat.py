@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._limits import MAX_COLUMNS
 from hetfast._typing import FloatArray, IndexArray
+from hetfast.inference._refinement import balancing
 
 # A Fourier transform costs about as much for each period as the filter does for so many lags.
 _LAGS_PER_TRANSFORM = 400
@@ -74,8 +77,8 @@ def _convolution(weights: FloatArray, slots: IndexArray) -> Callable[[FloatArray
     return convolve
 
 
-def prewhiten(scores: _core.Columns, order: int) -> tuple[_core.Columns, FloatArray]:
-    """Andrews and Monahan (1992): the residuals of a VAR, and D to turn their meat into DMD'."""
+def prewhiten(scores: _core.Columns, order: int) -> tuple[_core.Columns, _core.Columns]:
+    """Andrews and Monahan (1992): the residuals of a VAR, and the same recoloured for the meat."""
     width, rows = scores.width, scores.nrows - order
     if rows <= width * order:
         raise ValueError(
@@ -87,17 +90,25 @@ def prewhiten(scores: _core.Columns, order: int) -> tuple[_core.Columns, FloatAr
             f"prewhite={order} fits {width * order:,} coefficients to each score, and the limit is "
             f"{MAX_COLUMNS:,}. Use a lower order."
         )
-    lagged = _core.slice_rows(scores, order, rows)
-    for lag in range(1, order + 1):
-        lagged = lagged + _core.slice_rows(scores, order - lag, rows)
-    products = _core.cross_products(lagged)
+    lagged, identity = _with_lags(scores, order), np.eye(width)
+    products, back = _core.cross_products(lagged), identity
+    if products[:width, :width].any() and _core.even_root(products[:width, :width]) is None:
+        # The VAR is the same in any basis, and in this one its small scores are not rounded away.
+        turn, back = balancing(products[:width, :width])
+        lagged = _with_lags(_core.transform(scores, turn), order)
+        products = _core.cross_products(lagged)
     # A dummy for a single row has a score of zero, which predicts nothing.
     slopes = np.linalg.lstsq(products[width:, width:], products[width:, :width], _NO_VARIANCE)[0]
-    identity = np.eye(width)
     damping = identity - slopes.reshape(order, width, width).sum(axis=0).T
     if np.linalg.svd(damping, compute_uv=False)[-1] < _UNIT_ROOT:
         raise ValueError(
             "The scores have a unit root, so prewhitening cannot be undone. Use prewhite=False."
         )
-    residuals = _core.transform(lagged, np.vstack([identity, -slopes]))
-    return residuals, np.asarray(np.linalg.inv(damping), dtype=np.float64)
+    steps = np.vstack([identity, -slopes])
+    recoloured = steps @ np.linalg.inv(damping).T
+    return _core.transform(lagged, steps @ back), _core.transform(lagged, recoloured @ back)
+
+
+def _with_lags(scores: _core.Columns, order: int) -> _core.Columns:
+    rows = scores.nrows - order
+    return reduce(add, (_core.slice_rows(scores, order - lag, rows) for lag in range(order + 1)))
