@@ -1,12 +1,17 @@
 """Columns of pandas, Polars and PyArrow objects. Those of the last two become pandas Series."""
 
 import sys
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetfast.data._numeric import numeric_array
+from hetfast.shards._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
+
+# In a Series' attrs: pandas would read these integers as floats, so a gap compares as NaN does.
+GAPS_ARE_NAN = "hetfast.gaps_are_nan"
 
 
 def is_pandas(value: object) -> bool:
@@ -47,26 +52,55 @@ def to_pandas(value: Any, what: str) -> Any:
     wrapped = to_narwhals(value, what)
     if isinstance(wrapped, nw.Series):
         return pandas_column(wrapped)
-    return pd.DataFrame({c.name: pandas_column(c) for c in wrapped.iter_columns()}, copy=False)
+    return pd.DataFrame({name: frame_column(wrapped, name) for name in wrapped.columns}, copy=False)
 
 
-def pandas_column(column: Any) -> Any:
-    """A narwhals Series as a pandas one; unlike to_pandas(), this copies only if it must."""
+def frame_column(frame: Any, name: str) -> Any:
+    """A column of a narwhals frame as pandas, in the type that pandas wrote it from, if noted."""
+    column = frame.get_column(name)
+    if not frame.implementation.is_pyarrow():
+        return pandas_column(column)
+    table = frame.to_native()
+    if hides_pandas_type(table.field(name)):
+        kind = with_pandas_types(table.schema).field(name).type
+        return pandas_column(to_narwhals(table[name].cast(kind), name).alias(name))
+    has_gaps = table[name].null_count > 0
+    return pandas_column(column, has_gaps and name in nullable_columns(table.schema))
+
+
+def pandas_column(column: Any, nullable: bool = False) -> Any:
+    """A narwhals Series as a pandas one; unlike to_pandas(), this copies only if it must.
+
+    Integers beside nulls and decimals keep every digit, and dates are midnights.
+    """
     import narwhals as nw
     import pandas as pd
 
+    is_arrow = column.implementation.is_pyarrow()
     dtype = column.dtype
     values: Any
-    if dtype == nw.Decimal:
-        values = column.cast(nw.Float64).to_numpy()
+    if dtype == nw.Decimal and find_spec("pyarrow"):
+        values = pd.arrays.ArrowExtensionArray(column.to_arrow())
+    elif dtype in (nw.Decimal, nw.Int128, nw.UInt128):
+        values = np.array(column.to_list(), dtype=object)
+    elif dtype == nw.Datetime and dtype.time_zone:
+        values = pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(dtype.time_zone).array
+    elif dtype == nw.Unknown and (values := _own_type_of_pandas(column)) is not None:
+        pass
     elif dtype == nw.Enum:
         values = pd.Categorical(column.to_numpy(), categories=dtype.categories)
-    elif dtype == nw.Categorical and column.implementation.is_pyarrow():
+    elif dtype == nw.Categorical and is_arrow:
         values = column.to_native().to_pandas().array  # to_numpy() would fill in the nulls
     elif dtype == nw.Categorical:
         values = pd.Categorical(column.to_numpy())
     elif dtype.is_integer() and column.null_count():
         values = pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    elif dtype == nw.Boolean and (nullable or not is_arrow) and column.null_count():
+        values = pd.arrays.BooleanArray(
+            column.fill_null(False).to_numpy(), column.is_null().to_numpy()
+        )
+    elif nullable and (dtype.is_float() or dtype == nw.String):
+        values = pd.array(column.to_numpy(), dtype="string" if dtype == nw.String else "Float64")
     elif dtype == nw.String and getattr(text := pd.Index([""]).dtype, "storage", "") == "pyarrow":
         # pandas would choose this type anyway, but by way of a Python object for each row.
         values = pd.array(column.to_arrow().cast("large_string"), dtype=text)
@@ -74,7 +108,38 @@ def pandas_column(column: Any) -> Any:
         values = column.to_list()
     else:
         values = column.to_numpy()
-    return pd.Series(values, name=column.name or None, copy=False)
+    series = pd.Series(values, name=column.name or None, copy=False)
+    if is_arrow and not nullable and isinstance(values, pd.arrays.IntegerArray):
+        series.attrs[GAPS_ARE_NAN] = True
+    return series
+
+
+def _own_type_of_pandas(column: Any) -> Any:
+    """The periods or intervals that an extension type stands for, or None."""
+    if not find_spec("pyarrow"):
+        return None
+    array = column.to_arrow()
+    is_ours = getattr(array.type, "extension_name", "").startswith("pandas.")
+    return array.to_pandas().array if is_ours else None
+
+
+def index_levels(frame: Any) -> list[str]:
+    """The names of a pandas frame's index that can serve as columns."""
+    return [name for name in frame.index.names if isinstance(name, str) and name not in frame]
+
+
+def is_arrow_decimal(dtype: Any) -> bool:
+    return hasattr(getattr(dtype, "pyarrow_dtype", None), "scale")
+
+
+def _decimals_as_floats(decimals: Any) -> NDArray[Any]:
+    """The nearest floats. Arrow's cast can miss by one bit, and then 0.3 is not equal to 0.3."""
+    scale = decimals.type.scale
+    if 0 <= scale <= 22:
+        units = np.rint(np.asarray(decimals.cast("float64")) * 10.0**scale)
+        if not (np.abs(units) > 2**48).any():
+            return np.asarray(units / 10.0**scale)
+    return np.asarray(decimals.cast("large_string").cast("float64"))
 
 
 def numeric_column(series: Any, what: str) -> NDArray[Any]:
@@ -86,6 +151,8 @@ def numeric_column(series: Any, what: str) -> NDArray[Any]:
         if series.hasnans:
             return numeric_array(series.to_numpy(dtype=np.float64, na_value=np.nan), what)
         return numeric_array(series.to_numpy(dtype=dtype.numpy_dtype), what)
+    if is_arrow_decimal(dtype):
+        return _decimals_as_floats(series.array.__arrow_array__())
     return numeric_array(series.to_numpy(), what)
 
 

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from hetfast import _core
 from hetfast._typing import IndexArray
+from hetfast.data._exact_labels import exact_index
+from hetfast.data._frames import is_arrow_decimal
 
 _NAT = np.iinfo(np.int64).min
 
@@ -27,13 +29,11 @@ def encode_column(argument: str, column: Any) -> Encoded:
     if isinstance(dtype, np.dtype) and dtype.kind in "biu" and np.can_cast(dtype, np.int64):
         codes, levels, counts = _encode_integers(column)
         return Encoded(codes, levels.astype(dtype.newbyteorder("=")), counts)
-    import pandas as pd
-
     if isinstance(column, np.ndarray) and not dtype.isnative:
         column = column.astype(dtype.newbyteorder("="))
     try:
         codes, levels, known = _encode_by_type(argument, column)
-        levels = pd.Index(levels, tupleize_cols=False).infer_objects()
+        levels = exact_index(levels)
     except (TypeError, NotImplementedError) as error:
         raise ValueError(
             f"{argument} holds labels that cannot be matched and sorted ({error}). "
@@ -77,6 +77,8 @@ def _encode_by_type(argument: str, column: Any) -> tuple[NDArray[Any], Any, Inde
         found = _core.encode_string_objects(np.asarray(values), pd.NA)
     if found is None:
         positions, levels = pd.factorize(column, sort=True)
+        if is_arrow_decimal(dtype):
+            levels = levels.astype(object)
         return positions, levels, None
     codes, first_rows, counts = found
     return codes, values.take(first_rows), counts

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from hetfast import _core
 from hetfast._typing import IndexArray
 from hetfast.data._block import Block
-from hetfast.data._frames import is_columnar, is_pandas, to_pandas
+from hetfast.data._exact_labels import places_in_index
+from hetfast.data._frames import index_levels, is_columnar, is_pandas, to_pandas
 from hetfast.data._label_codes import encode_column
 from hetfast.data._lookalikes import check_spelling
 from hetfast.data._numeric import as_array
@@ -209,6 +210,8 @@ def new_labels(argument: str, value: Any, name: Any, *, by_name: bool = False) -
         columns = value.index if is_pandas(value) else ()  # a Series is one row of a frame
     if columns is not None and name in columns:
         value = value[name]
+    elif is_pandas(value) and value.ndim == 2 and name in index_levels(value):
+        value = value.index.get_level_values(name).to_series(index=value.index)
     elif columns is not None and (by_name or len(columns) != 1 or not is_pandas(value)):
         raise ValueError(f"The new data have no column {name!r}. Give the labels as {argument}.")
     is_one = isinstance(value, str | bytes) or not isinstance(value, Iterable)
@@ -220,7 +223,7 @@ def positions_among(levels: Any, labels: Any) -> tuple[IndexArray, NDArray[np.bo
     import pandas as pd
 
     wanted = pd.Index(labels, tupleize_cols=False)
-    codes = pd.Index(levels, tupleize_cols=False).get_indexer(wanted).astype(np.int64)
+    codes = places_in_index(pd.Index(levels, tupleize_cols=False), wanted)
     return codes, (codes < 0) & ~wanted.isna()
 
 

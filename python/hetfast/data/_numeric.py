@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 VIEWABLE = frozenset(np.dtype(code) for code in "?bBhHiIlLqQfd")
 _REFUSED_KINDS = {"c": "complex numbers", "M": "dates", "m": "time spans", "V": "records"}
+_OR_MARK = ", or, if these are categories, use C(...) on the right of a formula"
 
 
 def numeric_array(values: Any, what: str) -> NDArray[Any]:
@@ -27,7 +28,7 @@ def numeric_array(values: Any, what: str) -> NDArray[Any]:
     if array.dtype.kind in _REFUSED_KINDS:
         raise ValueError(
             f"{what} holds {_REFUSED_KINDS[array.dtype.kind]} ({array.dtype}). "
-            "Convert them to real numbers first."
+            f"Convert them to real numbers first{_OR_MARK if array.dtype.kind in 'Mm' else ''}."
         )
     return _from_objects(array.astype(object, copy=False), what)
 
@@ -118,12 +119,11 @@ def _not_a_number(
     where = ", column ".join(map(str, np.unravel_index(place, shape)))
     if isinstance(value, str | bytes):
         return ValueError(
-            f"{what} holds text: {value!r} at row {where}. Convert it to numbers, or, if these "
-            "are categories, use C(...) on the right of a formula."
+            f"{what} holds text: {value!r} at row {where}. Convert it to numbers{_OR_MARK}."
         )
     return ValueError(
         f"{what} holds a {type(value).__name__}, {value!r}, at row {where}. "
-        "Convert it to real numbers first."
+        f"Convert it to real numbers first{_OR_MARK}."
     )
 
 

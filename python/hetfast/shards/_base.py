@@ -8,9 +8,6 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 R = TypeVar("R")
 
-# In the metadata of an Arrow field: the type that its column is to have in pandas.
-PANDAS_TYPE = b"pandas_type"
-
 
 class Place(NamedTuple):
     """Where a shard lies.

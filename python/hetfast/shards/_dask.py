@@ -44,7 +44,8 @@ class DaskShards(Shards):
         places: Sequence[Place],
         advance: Callable[[int], None],
     ) -> R:
-        work = _Pass(self._plan(tuple(columns)), places)
+        # Any other name is that of the index, which comes with every partition.
+        work = _Pass(self._plan(tuple(c for c in columns if c in self.columns)), places)
         get = get_scheduler(collections=[self._frame])
         client = getattr(get, "__self__", None)
         result: R
@@ -61,8 +62,11 @@ class DaskShards(Shards):
 
     def _plan(self, columns: tuple[str, ...]) -> _Plan:
         if columns not in self._plans:
-            projected = _optimize(self._frame[list(columns)])
-            if projected.npartitions != self._whole.npartitions:
+            try:
+                projected = _optimize(self._frame[list(columns)])
+            except (KeyError, ValueError):  # Dask fails to select columns ahead of categorize()
+                projected = None
+            if projected is None or projected.npartitions != self._whole.npartitions:
                 projected = self._whole[list(columns)]
             self._plans[columns] = _plan_reading(projected)
         return self._plans[columns]

@@ -23,7 +23,8 @@ def scan_parquet(
         A file, a folder, or a pattern in which ``**`` stands for any depth of folders. Folders are
         searched to any depth, passing over names that start with ``.`` or ``_``. Each file is read
         once, in the sorted order of the paths. Folders named ``key=value`` give a column `key`,
-        of integers if every value is one and otherwise of strings.
+        of integers if every value is a different one, and otherwise, as for 01 beside 1, of
+        strings. A Delta Lake, Iceberg or Hudi table is refused.
 
     Returns
     -------

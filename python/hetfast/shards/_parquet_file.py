@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hetfast._config import get_num_threads
+from hetfast.shards._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
 from hetfast.shards._parquet_paths import NoSuchFileError, Partitions
 
 MAX_SHARD_ROWS = 1 << 19
@@ -19,9 +20,6 @@ MIN_SHARD_ROWS = 1 << 13
 MAX_SHARD_CELLS = 1 << 23
 # Without a buffer, pyarrow loads a row group's whole column, however long.
 _BUFFER_BYTES = 1 << 16
-# In these types of pandas, a comparison with a missing value is missing rather than False.
-_NULLABLE = dict.fromkeys(("boolean", "bool[pyarrow]"), "boolean")
-_NULLABLE |= dict.fromkeys(("string", "string[pyarrow]", "large_string[pyarrow]"), "string")
 
 
 class Stretch(NamedTuple):
@@ -56,17 +54,6 @@ def _stamp(status: os.stat_result) -> tuple[int, ...]:
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
-def _nullable_types(schema: pa.Schema) -> dict[str, str]:
-    """The columns that pandas wrote from a nullable type, and would read back as one."""
-    try:
-        noted = {
-            each["field_name"]: each["numpy_type"] for each in schema.pandas_metadata["columns"]
-        }
-        return {name: _NULLABLE[kind] for name, kind in noted.items() if kind in _NULLABLE}
-    except (KeyError, TypeError, ValueError):  # another writer, or notes that pandas cannot use
-        return {}
-
-
 class File:
     """What the footer said at the time of the scan. It holds nothing open."""
 
@@ -84,12 +71,14 @@ class File:
         self._stamp = _stamp(status)
         self.is_blank = status.st_size == 0
         self.schema = pa.schema([])
-        self.nullable: dict[str, str] = {}
+        self.nullable: set[str] = set()
         self.stretches: list[Stretch] = []
         if not self.is_blank:
             with self._open() as reader:
                 self.schema = reader.schema_arrow.remove_metadata()
-                self.nullable = _nullable_types(reader.schema_arrow)
+                if any(map(hides_pandas_type, self.schema)):
+                    self.schema = with_pandas_types(self.schema)
+                self.nullable = nullable_columns(reader.schema_arrow)
                 footer = reader.metadata
                 rows = [footer.row_group(i).num_rows for i in range(footer.num_row_groups)]
                 if sum(rows) != footer.num_rows or min(rows, default=0) < 0:
@@ -117,6 +106,8 @@ class File:
                     buffer_size=_BUFFER_BYTES,
                     pre_buffer=False,
                     page_checksum_verification=True,
+                    # In nanoseconds, dates after 2262 wrap round, such as Spark's 9999-12-31.
+                    coerce_int96_timestamp_unit="us",
                 )
         except MemoryError:
             raise

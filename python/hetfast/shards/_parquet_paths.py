@@ -11,6 +11,9 @@ from itertools import takewhile
 from pathlib import Path
 from urllib.parse import unquote
 
+from hetfast._warnings import warn
+from hetfast.shards._table_formats import describe_logged_table
+
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _PARTITION = re.compile(r"([^=]+)=(.*)")
 _WILDCARD = re.compile(r"[*?[]")
@@ -25,9 +28,17 @@ class NoSuchFileError(FileNotFoundError, ValueError):
 def find_files(paths: object) -> dict[str, Partitions]:
     """The absolute path of each file, in order, with its partitions."""
     found: dict[str, Partitions] = {}
+    named: list[Path] = []
     for path in _as_strings(paths):
         root, files = _expand(path)
+        if os.path.isfile(os.path.expanduser(path)):
+            named += files
+        elif problem := describe_logged_table(files):
+            raise ValueError(problem)
         found.update({str(file): _partitions(file.parent, root) for file in files})
+    # Such a list may come from the table's own log.
+    if len(named) > 1 and (problem := describe_logged_table(named)):
+        warn(f"{problem} The files that were named are read whole.")
     # Links and overlapping patterns must not count a file's rows twice.
     first_names: dict[str, str] = {}
     for name in sorted(found):

@@ -8,17 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from hetfast.shards._base import PANDAS_TYPE
+from hetfast.shards._pandas_notes import NULLABLE
 from hetfast.shards._parquet_file import File
 
 
 def column_field(column: str, files: Sequence[File]) -> pa.Field:
-    """With a note of the nullable type that pandas wrote it from, if any."""
-    kind = column_type(column, files)
-    is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind)
-    nullable = "boolean" if pa.types.is_boolean(kind) else "string" if is_text else ""
-    is_noted = any(file.nullable.get(column) == nullable for file in files)
-    return pa.field(column, kind, metadata={PANDAS_TYPE: nullable} if is_noted else None)
+    """With a note if pandas wrote it from a nullable type."""
+    notes = {NULLABLE: b""} if any(column in file.nullable for file in files) else None
+    return pa.field(column, column_type(column, files), metadata=notes)
 
 
 def column_type(column: str, files: Sequence[File]) -> pa.DataType:
@@ -46,7 +43,8 @@ def column_type(column: str, files: Sequence[File]) -> pa.DataType:
 def _partition_type(values: Sequence[str | None]) -> pa.DataType:
     given = {value for value in values if value is not None}
     whole = all(re.fullmatch(r"-?[0-9]{1,19}", text) and abs(int(text)) < 2**63 for text in given)
-    return pa.int64() if whole else pa.string()
+    # month=01 is a number, as other readers have it, but not if that would merge it with month=1.
+    return pa.int64() if whole and len(set(map(int, given))) == len(given) else pa.string()
 
 
 def _type_in(file: File, column: str, as_partition: pa.DataType) -> pa.DataType:
@@ -70,6 +68,8 @@ def _common_type(types: Sequence[pa.DataType]) -> pa.DataType | None:
     kinds = [kind for kind in dict.fromkeys(types) if not pa.types.is_null(kind)]
     if not kinds:
         return pa.null()
+    if len(kinds) == 1 and isinstance(kinds[0], pa.BaseExtensionType):
+        return kinds[0]
     plain = [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds]
     if all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in plain):
         # Arrow would put uint64 with int64 in a type that cannot hold both.

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hetfast import _core
 from hetfast._typing import IndexArray
+from hetfast.data._exact_labels import comparable
 from hetfast.data._label_codes import encode_column
 from hetfast.data._labels import LabelBlock, check_group_names, crossed_labels, read_labels
 from hetfast.data._sharded._shard import Shard
@@ -29,6 +30,9 @@ class LevelCounts(NamedTuple):
 
     def merged(self, later: LevelCounts) -> LevelCounts:
         filled = [counts for counts in (self.counts, later.counts) if len(counts)]
+        if len(filled) == 2:
+            indexes = comparable(self.counts.index, later.counts.index)
+            filled = [counts.set_axis(i) for counts, i in zip(filled, indexes, strict=True)]
         counts = pd.concat(filled) if filled else self.counts
         counts = counts.groupby(level=list(range(counts.index.nlevels)), sort=False).sum()
         return LevelCounts(counts, list(map(_union, self.categories, later.categories)))
@@ -67,7 +71,7 @@ class LabelColumn:
         codes = own.codes if rows is None else own.codes[rows]
         codes = codes[~np.isnan(codes)].astype(np.int64) if own.may_have_gaps else codes
         counts = np.bincount(codes, minlength=len(own.levels))
-        levels = own.levels if isinstance(own.levels, pd.Index) else pd.Index(own.levels)
+        levels = _as_index(own.levels)
         types = [labels_of(part, shard, None).dtype for part in self.parts]
         categories = [getattr(dtype, "categories", None) for dtype in types]
         return LevelCounts(pd.Series(counts, index=levels)[counts > 0], categories)
@@ -83,7 +87,7 @@ class LabelColumn:
             check_group_names(levels, f"{self.argument} column {self.parts[place].label!r}")
             parts.append(LabelBlock(self.argument, codes, levels))
         whole = crossed_labels(self.argument, parts, [part.label for part in self.parts])
-        self.levels = whole.levels if isinstance(whole.levels, pd.Index) else pd.Index(whole.levels)
+        self.levels = _as_index(whole.levels)
         counts = np.zeros(len(self.levels), dtype=np.int64)
         counts[whole.codes] = found.counts.to_numpy()
         return counts
@@ -91,9 +95,14 @@ class LabelColumn:
     def codes(self, own: LabelBlock) -> _core.Columns:
         """Each row's position in `levels`; NaN if it has none."""
         with _LOOKING_UP:
-            places = self.levels.get_indexer(own.levels).astype(np.float64)
+            levels, found = comparable(self.levels, _as_index(own.levels))
+            places = levels.get_indexer(found).astype(np.float64)
         places[places < 0] = np.nan
         return _core.look_up(places, own.columns)
+
+
+def _as_index(levels: Any) -> Any:
+    return levels if isinstance(levels, pd.Index) else pd.Index(levels)
 
 
 def _union(earlier: Any, later: Any) -> Any:

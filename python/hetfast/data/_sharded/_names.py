@@ -26,7 +26,7 @@ def own_name(value: Any, data: Any) -> str | None:
     if isinstance(value, str):
         return value
     name = getattr(value, "name", None)
-    if not (is_dask(value) and is_dask(data) and name in column_names(data)):
+    if not (is_dask(value) and is_dask(data) and name in list(data.columns)):
         return None
     from dask.tokenize import tokenize
 
@@ -48,4 +48,10 @@ def label_column(argument: str, names: Sequence[str]) -> LabelColumn:
 
 
 def column_names(data: Any) -> list[str]:
-    return [name for name in data.columns if isinstance(name, str)]
+    return [name for name in data.columns if isinstance(name, str)] + index_names(data)
+
+
+def index_names(data: Any) -> list[str]:
+    """That of a Dask frame's index, which serves as a column."""
+    name = data.index.name if is_dask(data) else None
+    return [name] if isinstance(name, str) and name not in data.columns else []

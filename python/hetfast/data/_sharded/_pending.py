@@ -13,7 +13,7 @@ from hetfast.data._numeric import is_dask
 from hetfast.data._sharded._design import Selection, ShardedDesign, no_rows_left
 from hetfast.data._sharded._formula import RowFilter, ShardFormula
 from hetfast.data._sharded._labels import LabelColumn
-from hetfast.data._sharded._names import column_named, column_names, label_column
+from hetfast.data._sharded._names import column_named, column_names, index_names, label_column
 from hetfast.data._sharded._passes import Passes
 from hetfast.data._sharded._reader import Reader
 from hetfast.data._sharded._survey import learn_states, survey_task
@@ -68,8 +68,9 @@ class PendingDesign:
 
         drops = missing == "drop"
         self._formula = ShardFormula(Expression(response), encoders, numbers, labels, drops)
+        levels = index_names(data)
         for expression in self._formula.expressions():
-            expression.bind(names, namespace)
+            expression.bind(names, namespace, levels)
 
     def read(self) -> Design:
         # Learning changes the formula, and a read that failed may be tried again.

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from hetfast import _core
-from hetfast.data._frames import numeric_column
+from hetfast.data._frames import index_levels, numeric_column
 from hetfast.data._labels import LabelBlock, read_labels
 from hetfast.data._terms._source import Source
-from hetfast.shards._base import PANDAS_TYPE, Place
+from hetfast.shards._base import Place
 
 
 class Shard(Source):
@@ -20,7 +20,9 @@ class Shard(Source):
 
     def __init__(self, frame: Any, place: Place) -> None:
         if isinstance(frame, pd.DataFrame):
+            levels = {name: frame.index.get_level_values(name) for name in index_levels(frame)}
             frame = frame.reset_index(drop=True)
+            frame = frame.assign(**levels) if levels else frame
         super().__init__(frame, (), {})
         self.place = place
         self._arrow = frame if type(frame).__module__.startswith("pyarrow") else None
@@ -30,11 +32,7 @@ class Shard(Source):
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._columns:
-            column = self._converted(name)
-            notes = None if self._arrow is None else self._arrow.field(name).metadata
-            if notes and PANDAS_TYPE in notes:
-                column = column.astype(notes[PANDAS_TYPE].decode())
-            self._columns[name] = column
+            self._columns[name] = self._converted(name)
         return self._columns[name]
 
     def encoded(self, name: str) -> LabelBlock:

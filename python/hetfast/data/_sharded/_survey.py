@@ -11,6 +11,7 @@ import numpy as np
 from hetfast._limits import MAX_COLUMNS
 from hetfast._typing import IndexArray
 from hetfast.data._block import Block
+from hetfast.data._exact_labels import FLOAT_LIMIT
 from hetfast.data._sharded._formula import ShardFormula
 from hetfast.data._sharded._labels import LevelCounts
 from hetfast.data._sharded._passes import Passes, ShardTask
@@ -75,7 +76,7 @@ class _Factor(NamedTuple):
             return self
         levels = list(dict.fromkeys(self.value.levels + later.value.levels))
         if any(isinstance(level, float) for level in later.value.levels + self.value.levels):
-            levels = [float(level) if type(level) is int else level for level in levels]
+            levels = [float(v) if type(v) is int and abs(v) < FLOAT_LIMIT else v for v in levels]
         own_order = self.value.own_order and later.value.own_order
         value = replace(self.value, levels=levels, own_order=own_order)
         return self._replace(value=value, present=self.present | later.present)._within_limit()

@@ -85,7 +85,7 @@ def refuse_slopes(part: Expression, columns: Sequence[Any]) -> None:
 
 def labels_of(part: Expression, source: Source, namespace: Mapping[str, Any] | None) -> Any:
     refuse_slopes(part, source.names)
-    value = part.evaluate(source, namespace)
+    value = part.evaluate(source, namespace, as_labels=True)
     if not isinstance(value, Marked):
         return value
     if value.contrast is not None or value.levels is not None:

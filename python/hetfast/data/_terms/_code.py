@@ -7,6 +7,7 @@ from functools import lru_cache
 from types import CodeType
 from typing import NamedTuple
 
+from hetfast.data._terms._arithmetic import reroute
 from hetfast.data._terms._parse import QUOTED
 from hetfast.data._terms._vetting import CALLED
 
@@ -32,6 +33,16 @@ def compile_code(code: str) -> Code:
             f"{code[:40]}... in the formula chains more operations than Python can compile. "
             "Compute it as a column of the data first."
         ) from None
+
+
+def _compile(python: str) -> CodeType:
+    """From a tree of its own, since the one that is vetted must stay as it was written."""
+    tree = ast.parse(python, mode="eval")
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            node.func.id = CALLED + node.func.id
+    reroute(tree)
+    return compile(tree, "<formula>", "eval")
 
 
 def _read_code(code: str) -> Code:
@@ -60,7 +71,7 @@ def _read_code(code: str) -> Code:
         if isinstance(node, ast.Name) and not node.id.startswith(CALLED) and node.id not in local
     }
     return Code(
-        compile(tree, "<formula>", "eval"),
+        _compile(python),
         tree.body,
         variables,
         frozenset(functions),

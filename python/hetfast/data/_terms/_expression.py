@@ -11,11 +11,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from hetfast.data._exact_labels import exact_array
 from hetfast.data._frames import is_pandas
-from hetfast.data._numeric import as_array
+from hetfast.data._lookalikes import refuse_numbers_as_text
+from hetfast.data._terms._arithmetic import ARITHMETIC, Arithmetic
 from hetfast.data._terms._bounds import LONGEST_CODE, Bounds, refuse_text
 from hetfast.data._terms._code import Code, TooDeepError, compile_code
-from hetfast.data._terms._factors import Marked, refuse_numbers_as_text
+from hetfast.data._terms._factors import Marked
 from hetfast.data._terms._moments import Moments, UnlearnedError
 from hetfast.data._terms._scope import (
     UnknownNameError,
@@ -27,7 +29,9 @@ from hetfast.data._terms._scope import (
 from hetfast.data._terms._source import Source
 from hetfast.data._terms._transforms import with_state
 from hetfast.data._terms._vetting import CALLED, NotListedError, Vetting
-from hetfast.data._terms._widening import run_without_overflow
+from hetfast.data._terms._widening import run_without_loss
+
+_CAST_TO_TEXT = re.compile(r"""\.(?:(?:astype|map|apply)\((?:dtype=)?["']?str|strftime\()""")
 
 
 class Learned(NamedTuple):
@@ -117,12 +121,14 @@ class Expression:
         """After training or `bind`, the columns that it reads."""
         return [name for name in dict.fromkeys(self.names()) if name in self._per_row]
 
-    def bind(self, columns: Sequence[str], namespace: Mapping[str, Any]) -> None:
+    def bind(
+        self, columns: Sequence[str], namespace: Mapping[str, Any], levels: Sequence[str] = ()
+    ) -> None:
         """Prepare for data in shards, in place of training: it must work on each row alone."""
         self._is_name = self._is_name or self._column in columns
         code = None if self._is_name else compile_code(self._code)
         for name in [self._column] if code is None else [*code.quoted, *code.variables.values()]:
-            if name in columns:
+            if name in columns and not (name in levels and self._hides(name, namespace, columns)):
                 self._per_row.add(name)
             elif name in namespace and is_callers(name, namespace[name]):
                 self._constants[name] = namespace[name]
@@ -176,15 +182,19 @@ class Expression:
         self._states[len(self._states)] = moments.state()
         self._unlearned -= 1
 
-    def evaluate(self, source: Source, namespace: Mapping[str, Any] | None = None) -> Any:
+    def evaluate(
+        self, source: Source, namespace: Mapping[str, Any] | None = None, as_labels: bool = False
+    ) -> Any:
         """A Series, frame, array or Marked on the source's rows. Training gives a `namespace`."""
         if self._is_name or self._column in source.names:
             self._is_name = True
             value = self._variable(self._column, source, namespace)
         else:
-            value = self._compute(source, namespace)
+            value = self._compute(source, namespace, as_labels)
             if is_pandas(value):  # it may be the caller's own, which they could write to
                 value = value.copy(deep=False)
+            if not as_labels and _CAST_TO_TEXT.search(self._code) and _is_text(value):
+                value = value.astype("category") if is_pandas(value) else pd.Categorical(value)
         if isinstance(value, Marked):
             return Marked(self._on_rows(value.data, source), value.contrast, value.levels)
         return self._on_rows(value, source)
@@ -193,7 +203,7 @@ class Expression:
         if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
             value = pd.Series(value, index=source.index[: len(value)])
         elif not is_pandas(value) and not isinstance(value, np.ndarray):
-            value = as_array(value, self.label)
+            value = exact_array(value, self.label)
         if value.ndim == 0:
             raise ValueError(
                 f"{self.label} in the formula is a single value, {value.item()!r}. "
@@ -201,11 +211,11 @@ class Expression:
             )
         return source.conform(value, self.label)
 
-    def _compute(self, source: Source, namespace: Mapping[str, Any] | None) -> Any:
+    def _compute(self, source: Source, namespace: Mapping[str, Any] | None, as_labels: bool) -> Any:
         code = compile_code(self._code)
         read: dict[str, Any] = {}
 
-        def run(widen: Callable[[Any], Any]) -> Any:
+        def run(widen: Callable[[Any], Any], arithmetic: Arithmetic) -> Any:
             def variable(name: str) -> Any:
                 read[name] = self._variable(name, source, namespace)
                 if name in self._numeric:
@@ -214,6 +224,7 @@ class Expression:
 
             calls = count()
             scope = {alias: variable(name) for alias, name in code.variables.items()}
+            scope[ARITHMETIC] = arithmetic
             for name in code.functions:
                 function = variable if name == "Q" else self._function(name, namespace)
                 if name != "Q" and is_stateful(function):
@@ -224,7 +235,7 @@ class Expression:
                 return eval(code.compiled, scope)
 
         try:
-            return run_without_overflow(self._code, run)
+            return run_without_loss(self._code, run, as_labels)
         except (UnknownNameError, UnlearnedError, NotImplementedError, MemoryError):
             raise
         except Exception as error:
@@ -239,7 +250,12 @@ class Expression:
     def _variable(self, name: str, source: Source, namespace: Mapping[str, Any] | None) -> Any:
         if name in self._constants:
             return self._constants[name]
-        if name in source.names and (namespace is not None or name in self._per_row):
+        is_column = name in source.names and (namespace is not None or name in self._per_row)
+        if namespace is not None and name in source.levels and name in namespace:
+            is_column = not (
+                source.is_per_row(namespace[name]) or self._hides(name, namespace, source.names)
+            )
+        if is_column:
             value = source[name]
             if not is_pandas(value) and np.ndim(value) == 0:
                 if namespace is not None:
@@ -260,6 +276,14 @@ class Expression:
         self._per_row.add(name)
         return value
 
+    def _hides(self, name: str, namespace: Mapping[str, Any], columns: Sequence[Any]) -> bool:
+        """Whether a constant of the caller's comes before the index level of that name: only
+        beside a column, as in I(x * k), since alone it could not make a term."""
+        if name not in namespace or callable(namespace[name]):
+            return False
+        others = any(other != name and other in columns for other in self.names())
+        return others and not isinstance(namespace[name], ModuleType)
+
     def _function(self, name: str, namespace: Mapping[str, Any] | None) -> Any:
         own = None if namespace is None else namespace.get(name)
         if callable(own) and is_callers(name, own):
@@ -271,3 +295,7 @@ class Expression:
             advice = f"Did you mean np.{name}?" if hasattr(np, name) else "Define or import it."
             raise UnknownNameError(f"The formula calls {name}(), which is not defined. {advice}")
         return function
+
+
+def _is_text(value: Any) -> bool:
+    return getattr(value, "ndim", 0) == 1 and pd.api.types.infer_dtype(value) == "string"

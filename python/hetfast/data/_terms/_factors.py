@@ -1,6 +1,5 @@
 """The value of one factor of a formula: numbers, or categories."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,14 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hetfast.data._frames import is_pandas, numeric_column
+from hetfast.data._exact_labels import places_in_list
+from hetfast.data._frames import is_arrow_decimal, is_pandas, numeric_column
+from hetfast.data._lookalikes import refuse_numbers_as_text
 from hetfast.data._numeric import is_number, numeric_array
 from hetfast.data._terms._contrasts import Contrast, Poly, Treatment
-
-# Numbers as people write them: "1.5", "1,5", "1 234", "$3", "12%", "1e-3".
-_WRITTEN_NUMBER = re.compile(
-    r"\s*[-+\u2212]?[$€£]?[.,]?\d+(?:[.,'\s]\d+)*\.?(?:[eE][-+]?\d+)?\s*[%$€£]?\s*"
-)
 
 
 @dataclass(frozen=True)
@@ -70,14 +66,15 @@ def read_factor(value: Any, what: str) -> Numbers | Categories:
     """Numbers, unless `value` is marked, boolean, categorical or text."""
     if isinstance(value, Marked):
         return _categories(value, what)
-    if value.ndim != 1 or value.dtype.kind in "iufcmM":
+    if value.ndim != 1 or value.dtype.kind in "iufcmM" or is_arrow_decimal(value.dtype):
         return read_numbers(value, what)
     categories = _categories(Marked(value), what)
     levels = categories.levels
     if isinstance(value.dtype, pd.CategoricalDtype) or _are_booleans(levels):
         return categories
     if all(isinstance(level, str | bytes) for level in levels) and levels:
-        refuse_numbers_as_text(levels, what)
+        # These may be one shard's levels: what needs them all is left to `check_quantities`.
+        refuse_numbers_as_text(levels, what, among_codes=True)
         return categories
     return read_numbers(value, what)
 
@@ -98,8 +95,7 @@ def read_numbers(value: Any, what: str) -> Numbers:
 def read_known_levels(value: Any, levels: list[Any], what: str) -> NDArray[Any]:
     """Each row's position in `levels`, -1 where it is missing; ValueError for any other value."""
     codes, found = _factorize(value.data if isinstance(value, Marked) else value, what)
-    known = {level: position for position, level in enumerate(levels)}
-    lookup = np.array([*(known.get(level, -2) for level in found), -1])
+    lookup = np.array([*(-2 if at < 0 else at for at in places_in_list(levels, found)), -1])
     positions: NDArray[Any] = lookup[codes]
     if (positions == -2).any():
         row = int(positions.argmin())
@@ -112,21 +108,6 @@ def read_known_levels(value: Any, levels: list[Any], what: str) -> NDArray[Any]:
 
 def sorted_levels(levels: list[Any]) -> list[Any]:
     return _factorize(pd.Series(levels, dtype=object), "levels")[1]
-
-
-def refuse_numbers_as_text(values: list[Any], what: str) -> None:
-    """Raise ValueError if some of the text reads as numbers."""
-    texts = [value for value in values if isinstance(value, str)]
-    number = next(filter(_WRITTEN_NUMBER.fullmatch, texts), None)
-    if number is None:
-        return
-    unreadable = pd.isna(pd.to_numeric(texts, errors="coerce"))
-    obstacle = texts[int(unreadable.argmax())] if unreadable.any() else number
-    beside = f", beside {obstacle!r}" if obstacle != number else ""
-    raise ValueError(
-        f"{what} holds numbers as text, such as {number!r}{beside}. Convert it with "
-        "pandas.to_numeric, or wrap it in C(...) if its values are categories."
-    )
 
 
 def _categories(marked: Marked, what: str) -> Categories:

@@ -8,15 +8,17 @@ import pandas as pd
 
 from hetfast._typing import IndexArray
 from hetfast.data._align import ambiguous_order, check_length, row_order
+from hetfast.data._exact_labels import exact_array
 from hetfast.data._frames import (
+    frame_column,
+    index_levels,
     is_columnar,
     is_pandas,
-    pandas_column,
     refuse_duplicates,
     to_narwhals,
     to_pandas,
 )
-from hetfast.data._numeric import as_array, refuse_shards
+from hetfast.data._numeric import refuse_shards
 
 
 class Source:
@@ -32,6 +34,10 @@ class Source:
 
     Attributes
     ----------
+    names : list
+        The columns, and then `levels`.
+    levels : list of str
+        The levels of a pandas frame's index that serve as columns.
     labels : pandas.Index or None
         The caller's index, of all rows.
     rows : ndarray or None
@@ -42,6 +48,7 @@ class Source:
 
     def __init__(self, data: Any, mentioned: Iterable[str], namespace: Mapping[str, Any]) -> None:
         self.labels: Any = None
+        self.levels: list[str] = []
         self.rows: IndexArray | None = None
         self._all_labelled = isinstance(data, pd.DataFrame)
         refuse_shards(data, "data")
@@ -49,6 +56,8 @@ class Source:
             data = {name: data[name] for name in data.dtype.names}
         if isinstance(data, pd.DataFrame):
             self.names, self.labels, self._total = data.columns.tolist(), data.index, len(data)
+            self.levels = index_levels(data)
+            self.names += self.levels
         elif data is None or isinstance(data, Mapping):
             data = data or {}
             self.names = list(data)
@@ -97,13 +106,15 @@ class Source:
         """A column on the rows in use, or the scalar that a dict has under that name."""
         if self.names.count(name) > 1:
             refuse_duplicates([name, name], "data")
-        if isinstance(self._data, pd.DataFrame):
+        if name in self.levels:
+            value = self.labels.get_level_values(name).to_series(index=self.labels)
+        elif isinstance(self._data, pd.DataFrame):
             value = self._data[name]
         elif isinstance(self._data, Mapping):
             value = self._data[name]
             return self.admit(value, f"data[{name!r}]") if _has_rows(value) else value
         else:
-            value = pandas_column(self._data.get_column(name))
+            value = frame_column(self._data, name)
         return value if self.rows is None else value.iloc[self.rows]
 
     def is_per_row(self, value: Any) -> bool:
@@ -119,7 +130,7 @@ class Source:
         elif isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
             value = pd.Series(value)
         elif not labelled and not isinstance(value, np.ndarray):
-            value = as_array(value, what)
+            value = exact_array(value, what)
         if value.ndim == 0:
             raise ValueError(f"{what} must be a column's name, or have one value for each row.")
         if self.rows is not None and self._total != len(value) == len(self.rows):

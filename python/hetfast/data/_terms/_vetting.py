@@ -4,6 +4,7 @@ Nothing on the list reads a file, imports a module or reaches an object's intern
 """
 
 import ast
+import datetime as dt
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -74,7 +75,8 @@ class Vetting:
                 self._require(per_row, node)
             case ast.Name(id=name) if name in self._values:
                 value = self._values[name]
-                self._require(np.isscalar(value) or not (per_row or callable(value)), node)
+                is_scalar = np.isscalar(value) or isinstance(value, dt.date | dt.timedelta)
+                self._require(is_scalar or not (per_row or callable(value)), node)
             case ast.Name(id=name):
                 self._require(
                     not per_row and (name in _TYPES or self._functions.get(name) == 0), node

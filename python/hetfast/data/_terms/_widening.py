@@ -1,40 +1,91 @@
 """The types in which a formula's code sees its columns, whatever their storage."""
 
+import decimal
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hetfast.data._frames import numeric_column
+from hetfast.data._exact_labels import FLOAT_LIMIT
+from hetfast.data._frames import GAPS_ARE_NAN, is_arrow_decimal, numeric_column
 from hetfast.data._numeric import is_number, numeric_array
+from hetfast.data._terms._arithmetic import Arithmetic, TooLargeError, as_python_numbers
+from hetfast.data._terms._moments import UnlearnedError
 
 _MAY_OVERFLOW = re.compile(r"\*|pow|square|prod|multiply")
+_COMPARES = re.compile(r"[<>]|[=!]=|\b(eq|ne|[lg][te]|between|(not_)?equal|(less|greater)\w*)\(")
+_READS_DIGITS = re.compile(r"%|//|\b(astype|isin|map|apply|mod|floordiv|floor_divide)\(")
+_MARKS_LABELS = re.compile(r"\bC\(")
+_DECIMAL_DIGITS = 160  # for the product of two of Arrow's widest
+
+Run = Callable[[Callable[[Any], Any], Arithmetic], Any]
 
 
-def run_without_overflow(code: str, run: Callable[[Callable[[Any], Any]], Any]) -> Any:
-    """Call `run`, which evaluates `code`, with the conversion to apply to each column.
+def run_without_loss(code: str, run: Run, gives_labels: bool) -> Any:
+    """Call `run`, which evaluates `code`, with the conversion for each column, and the arithmetic.
 
-    Integers wrap round in silence, so products use floats unless they need integers.
+    Where every digit counts, integers stay integers and gaps stay gaps. Other code, and code that
+    cannot take such types, sees int64 and float64; and floats alone if it multiplies, since a
+    function of the caller's would let integers wrap round.
     """
-    if code.startswith("C("):
-        return run(_as_labels)
+    gives_labels = gives_labels or bool(_MARKS_LABELS.search(code))
+    compares = bool(_COMPARES.search(code))
+    if gives_labels or compares or _READS_DIGITS.search(code):
+        exact = partial(_exact, gives_labels, compares)
+        for convert in (exact, lambda column: _without_mask(exact(column))):
+            try:
+                with decimal.localcontext(prec=_DECIMAL_DIGITS):
+                    return run(convert, Arithmetic(exact=True))
+            except (TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
+                is_final = gives_labels and isinstance(error, TooLargeError)
+                if is_final or isinstance(error, UnlearnedError):
+                    raise
     if _MAY_OVERFLOW.search(code):
         try:
-            return run(_as_floats)
+            return run(_as_floats, Arithmetic(exact=False))
         except (TypeError, IndexError):
             pass
-    return run(_widened)
+    return run(_widened, Arithmetic(exact=False))
 
 
-def _as_labels(column: Any) -> Any:
-    """As `_widened`, but gaps do not turn the labels 1, 2 into 1.0, 2.0."""
-    if isinstance(column, pd.DataFrame | np.ma.MaskedArray) or column.dtype.kind == "O":
+def _exact(gives_labels: bool, compares: bool, column: Any) -> Any:
+    if isinstance(column, pd.DataFrame):
         return column
-    if column.dtype.kind in "iu" and not isinstance(column.dtype, np.dtype):
-        return column if column.dtype.itemsize == 8 else column.astype("Int64")
-    return _widened(column)
+    if isinstance(column, np.ma.MaskedArray):
+        return column if gives_labels else _widened(column)
+    kind = column.dtype.kind
+    if kind == "O":
+        if gives_labels and not compares:
+            return as_python_numbers(column) if is_arrow_decimal(column.dtype) else column
+        return _floats_unless_large(column) if _holds_numbers(column) else column
+    if kind == "u" and column.dtype.itemsize == 8 and (column >= 2**63).any():
+        return as_python_numbers(column)
+    if kind not in "iuf" or not hasattr(column.dtype, "numpy_dtype"):
+        return _widened(column)
+    if compares and GAPS_ARE_NAN in column.attrs:
+        return _floats_unless_large(column)
+    if kind == "f":  # Arrow tells NaN from null, but to a model both are gaps
+        return _widened(column).astype("Float64")
+    return column.astype("Int64")
+
+
+def _without_mask(column: Any) -> Any:
+    """With NaN for pandas' NA, which np.where and astype(int) refuse."""
+    if isinstance(column, pd.DataFrame) or not hasattr(column.dtype, "numpy_dtype"):
+        return column
+    has_integer_gaps = column.dtype.kind in "iu" and column.hasnans
+    return as_python_numbers(column) if has_integer_gaps else _widened(column)
+
+
+def _floats_unless_large(column: Any) -> Any:
+    """Decimal("0.1") is not equal to 0.1, and None cannot be compared."""
+    numbers = _widened(column)
+    if not (np.abs(numbers) >= FLOAT_LIMIT).any():
+        return numbers
+    return as_python_numbers(column)
 
 
 def _as_floats(column: Any) -> Any:
@@ -59,5 +110,7 @@ def _widened(column: Any) -> Any:
 def _holds_numbers(column: Any) -> bool:
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
         return bool(column.dtype.kind in "iuf")
+    if column.dtype != np.dtype(object):
+        return is_arrow_decimal(column.dtype)
     present = np.asarray(column)[np.asarray(pd.notna(column))]
     return all(is_number(value) and not isinstance(value, bool | np.bool_) for value in present)
