@@ -116,6 +116,13 @@ def test_code_that_cannot_take_a_nullable_gap_sees_nan(term):
     assert_allclose(hetfast.ols(f"y ~ {term}", frame).fit().params, expected)
 
 
+def test_a_key_of_arrow_integers_with_gaps_is_compared_exactly():
+    v = [None, 1, 2, 3] * 3
+    table = pa.table({"y": np.arange(12.0), "v": v, "h": range(12)})
+    expected = [a is not None and (a * 10**17 + h) % 3 == 1 for h, a in enumerate(v)]
+    assert_allclose(hetfast.ols("y ~ I((v * 10**17 + h) % 3 == 1)", table).exog[:, 1], expected)
+
+
 def test_a_zone_is_kept_in_a_column_of_groups():
     frame = random_frame("zoned", 0)
     for column in (pl.from_pandas(frame.v), pa.array(frame.v)):

@@ -1,5 +1,6 @@
 """One pandas frame, held in each way that a formula accepts."""
 
+import pandas as pd
 import pyarrow as pa
 
 import hetfast
@@ -8,16 +9,15 @@ IN_MEMORY = ("pandas", "arrow-backed", "polars", "pyarrow")
 HOLDERS = (*IN_MEMORY, "parquet", "dask")
 
 
+def _keep_numbers(kind):
+    return pd.ArrowDtype(kind) if pa.types.is_decimal(kind) or pa.types.is_integer(kind) else None
+
+
 def held_as(holder, frame, folder):
     if holder == "pandas":
         return frame
     if holder == "arrow-backed":
-        import pandas as pd
-
-        def keep_decimals(kind):
-            return pd.ArrowDtype(kind) if pa.types.is_decimal(kind) else None
-
-        return pa.table(frame).to_pandas(types_mapper=keep_decimals)
+        return pa.table(frame).to_pandas(types_mapper=_keep_numbers)
     if holder == "polars":
         import polars as pl
 

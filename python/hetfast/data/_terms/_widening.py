@@ -32,9 +32,10 @@ def run_without_loss(code: str, run: Run, gives_labels: bool) -> Any:
     function of the caller's would let integers wrap round.
     """
     gives_labels = gives_labels or bool(_MARKS_LABELS.search(code))
-    compares = bool(_COMPARES.search(code))
-    if gives_labels or compares or _READS_DIGITS.search(code):
-        exact = partial(_exact, gives_labels, compares)
+    compares, multiplies = bool(_COMPARES.search(code)), bool(_MAY_OVERFLOW.search(code))
+    has_keys = gives_labels or bool(_READS_DIGITS.search(code))
+    if has_keys or compares:
+        exact = partial(_exact, gives_labels, compares, has_keys and multiplies)
         for convert in (exact, lambda column: _without_mask(exact(column))):
             try:
                 with decimal.localcontext(prec=_DECIMAL_DIGITS):
@@ -43,7 +44,7 @@ def run_without_loss(code: str, run: Run, gives_labels: bool) -> Any:
                 is_final = gives_labels and isinstance(error, TooLargeError)
                 if is_final or isinstance(error, UnlearnedError):
                     raise
-    if _MAY_OVERFLOW.search(code):
+    if multiplies:
         try:
             return run(_as_floats, Arithmetic(exact=False))
         except (TypeError, IndexError):
@@ -51,7 +52,7 @@ def run_without_loss(code: str, run: Run, gives_labels: bool) -> Any:
     return run(_widened, Arithmetic(exact=False))
 
 
-def _exact(gives_labels: bool, compares: bool, column: Any) -> Any:
+def _exact(gives_labels: bool, compares: bool, builds_keys: bool, column: Any) -> Any:
     if isinstance(column, pd.DataFrame):
         return column
     if isinstance(column, np.ma.MaskedArray):
@@ -61,15 +62,21 @@ def _exact(gives_labels: bool, compares: bool, column: Any) -> Any:
         if gives_labels and not compares:
             return as_python_numbers(column) if is_arrow_decimal(column.dtype) else column
         return _floats_unless_large(column) if _holds_numbers(column) else column
-    if kind == "u" and column.dtype.itemsize == 8 and (column >= 2**63).any():
-        return as_python_numbers(column)
-    if kind not in "iuf" or not hasattr(column.dtype, "numpy_dtype"):
-        return _widened(column)
-    if compares and GAPS_ARE_NAN in column.attrs:
-        return _floats_unless_large(column)
-    if kind == "f":  # Arrow tells NaN from null, but to a model both are gaps
+    is_nullable = hasattr(column.dtype, "numpy_dtype")
+    if kind == "f" and is_nullable:  # Arrow tells NaN from null, but to a model both are gaps
         return _widened(column).astype("Float64")
-    return column.astype("Int64")
+    if kind not in "iu":
+        return _widened(column)
+    if compares and is_nullable and GAPS_ARE_NAN in column.attrs:
+        return as_python_numbers(column) if builds_keys else _floats_unless_large(column)
+    # astype would take Arrow's integers through floats.
+    whole = column.to_numpy(column.dtype.numpy_dtype, na_value=0) if is_nullable else column
+    if kind == "u" and np.asarray(whole).max(initial=0) >= 2**63:
+        return as_python_numbers(column)
+    if not is_nullable:
+        return _widened(column)
+    masked = pd.arrays.IntegerArray(whole.astype(np.int64, copy=False), column.isna().to_numpy())
+    return pd.Series(masked, column.index, name=column.name, copy=False)
 
 
 def _without_mask(column: Any) -> Any:
