@@ -92,7 +92,7 @@ def is_large_float(label: Any) -> bool:
 
 
 def _is_large_and_exact(label: Any) -> bool:
-    return isinstance(label, int | Decimal) and abs(label) >= FLOAT_LIMIT
+    return isinstance(label, int | Decimal) and not -FLOAT_LIMIT < label < FLOAT_LIMIT
 
 
 def _twin(label: Any) -> Any:

@@ -35,12 +35,16 @@ def compile_code(code: str) -> Code:
         ) from None
 
 
-def _compile(python: str) -> CodeType:
-    """From a tree of its own, since the one that is vetted must stay as it was written."""
-    tree = ast.parse(python, mode="eval")
+def _mark_calls(tree: ast.Expression) -> None:
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             node.func.id = CALLED + node.func.id
+
+
+def _compile(python: str) -> CodeType:
+    """From a tree of its own, since the one that is vetted must stay as it was written."""
+    tree = ast.parse(python, mode="eval")
+    _mark_calls(tree)
     reroute(tree)
     return compile(tree, "<formula>", "eval")
 
@@ -59,11 +63,11 @@ def _read_code(code: str) -> Code:
             if node.func.id == "Q":
                 quoted += [str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)]
             functions.add(node.func.id)
-            node.func.id = CALLED + node.func.id
         elif isinstance(node, ast.arg):
             local.add(node.arg)
         elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
             local.add(node.id)
+    _mark_calls(tree)
     spelling = {unicodedata.normalize("NFKC", word): word for word in re.findall(r"\w+", python)}
     variables = {
         node.id: spelling.get(node.id, node.id)
