@@ -183,7 +183,7 @@ def test_a_tensor_product_skips_gaps_and_can_be_saved():
     fit, stream = hetfast.ols(formula, DATA.assign(z=DATA.z.mask(DATA.n == 0))).fit(), io.StringIO()
     assert fit.nobs == (DATA.n > 0).sum()
     fit.save(stream)
-    loaded = hetfast.load(io.StringIO(stream.getvalue()), trusted=True)
+    loaded = hetfast.load(io.StringIO(stream.getvalue()))
     assert loaded.predict(BEYOND).equals(fit.predict(BEYOND))
     assert loaded.predict({"x": [np.nan], "z": [1.0]}).isna().all()
 

@@ -60,7 +60,7 @@ def test_holidays_are_not_dropped_unasked():
     with pytest.raises(ValueError, match=r'For s0: A missing value.*missing="drop"'):
         arch_batch(HOLED, missing="raise")
     assert arch_batch(FULL, missing="raise").dropped == {}
-    with pytest.raises(ValueError, match="missing='dropna' is not recognised.*'drop'"):
+    with pytest.raises(ValueError, match=r"missing='dropna' is not recognised.*'drop'"):
         arch_batch(HOLED, missing="dropna")
     with pytest.raises(TypeError, match="Did you mean 'missing'"):
         arch_batch(HOLED, mising="drop")

@@ -66,16 +66,22 @@ def disorder(index: Any) -> str | None:
     return f"{kind}: {date_at(index, after)} (row {after}) follows {date_at(index, before)}"
 
 
-def warn_if_unordered(index: Any, user: str) -> None:
-    """Warn if `index`, a pandas Index or None, holds dates that do not run forwards.
+def order_warnings(index: Any, user: str) -> list[str]:
+    """A warning if `index`, a pandas Index or None, holds dates that do not run forwards.
 
     `user` is what relies on the order of the rows, as in "A volatility model".
     """
-    if fault := disorder(index):
-        warn(
-            f"The dates {fault}. {user} takes the rows in the order given, as if each were later "
-            "than the one before. Sort the data first, with .sort_index()."
-        )
+    if not (fault := disorder(index)):
+        return []
+    return [
+        f"The dates {fault}. {user} takes the rows in the order given, as if each were later "
+        "than the one before. Sort the data first, with .sort_index()."
+    ]
+
+
+def warn_if_unordered(index: Any, user: str) -> None:
+    for warning in order_warnings(index, user):
+        warn(warning)
 
 
 def date_at(index: Any, position: int) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hetfast._typing import IndexArray
 from hetfast.data._frames import column_labels, is_columnar, is_pandas, refuse_duplicates, to_pandas
-from hetfast.data._labels import AsLabels, positions_among
+from hetfast.data._labels import AsLabels, is_column, positions_among
 from hetfast.data._numeric import refuse_shards
 
 # A list of factors is short, and a list of labels need not be read to its end.
@@ -39,7 +39,7 @@ class Effect(NamedTuple):
 
 def split_absorb(absorb: Any) -> list[tuple[Any, Any]]:
     """The name (or None) and the labels of each factor."""
-    for part in absorb[:1] if isinstance(absorb, list | tuple) else [absorb]:
+    for part in absorb[:_MOST_SEARCHED] if isinstance(absorb, list | tuple) else [absorb]:
         refuse_shards(part, "absorb")
     if absorb is None:
         return []
@@ -100,13 +100,9 @@ def _split(absorb: Any) -> list[tuple[Any, Any]]:
             )
         return [(None, column) for column in absorb.T]
     is_list = isinstance(absorb, list | tuple)
-    if is_list and (not absorb or any(map(_is_column, absorb[:_MOST_SEARCHED]))):
+    if is_list and (not absorb or any(map(is_column, absorb[:_MOST_SEARCHED]))):
         return [(_name_of(column), column) for column in absorb]
     return [(_name_of(absorb), absorb)]
-
-
-def _is_column(value: Any) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes)
 
 
 def _name_of(column: Any) -> Any:

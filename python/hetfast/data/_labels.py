@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +17,41 @@ from hetfast.data._label_codes import encode_column
 from hetfast.data._lookalikes import check_spelling
 from hetfast.data._numeric import as_array
 
+# A longer list of strings is taken for labels, not for the names of columns.
+MOST_NAMES = 8
+
 
 class AsLabels:
-    """Marks a per-row argument of a design as labels, to be read into a `LabelBlock`."""
+    """Marks a per-row argument of a design as labels, to be read into a `LabelBlock`.
+
+    Several columns give a level to each combination that occurs.
+
+    Attributes
+    ----------
+    parts : list
+        Each column, or its name.
+    """
 
     def __init__(self, argument: str, values: Any) -> None:
-        # A formula would turn a list into an array with less care.
-        self.values = _exact(argument, values) if isinstance(values, list | tuple) else values
+        is_list = isinstance(values, list | tuple)
+        is_short = is_list and 0 < len(values) <= MOST_NAMES
+        if is_short and all(map(is_column, values)):
+            self.parts = list(values)
+        else:
+            # A formula would turn a list into an array with less care.
+            self.parts = [_exact(argument, values) if is_list else values]
+        self._names = list(values) if is_short and all(isinstance(v, str) for v in values) else []
+
+    def among(self, columns: Collection[Any]) -> list[Any]:
+        """`parts`, for data with these columns, which a list or ``"a^b"`` may name."""
+        first = self.parts[0]
+        if isinstance(first, str) and first not in columns:
+            return [name.strip() for name in first.split("^")]
+        return self._names if self._names and self._names[0] in columns else self.parts
+
+
+def is_column(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes)
 
 
 class Grouping(NamedTuple):
@@ -141,6 +169,37 @@ def read_groups(argument: str, value: Any) -> tuple[LabelBlock, Any]:
     block, index = read_labels(argument, value)
     check_group_names(block.levels, block.describe_column(0))
     return block, index
+
+
+def read_crossed(argument: str, parts: Sequence[Any]) -> tuple[LabelBlock, Any]:
+    """As `read_groups`, with a level for each combination of several columns."""
+    columns = [column for part in parts for column in columns_of(argument, part)]
+    first = parts[0]
+    # A matrix of fractions is regressors in the wrong place, which `read_groups` refuses.
+    is_floats = isinstance(first, np.ndarray) and first.ndim == 2 and first.dtype.kind == "f"
+    if len(columns) == 1 or (is_floats and (np.floor(first) < first).any()):
+        return read_groups(argument, first)
+    blocks, indexes = zip(*(read_groups(argument, column) for column in columns), strict=True)
+    given = [index for index in indexes if index is not None]
+    if len({len(block.codes) for block in blocks}) > 1 or not all(
+        i.equals(given[0]) for i in given
+    ):
+        raise ValueError(f"The columns of {argument} differ in their rows. Give them as one frame.")
+    names = [str(b.labels[0]) if b.labels else f"{argument}[{j}]" for j, b in enumerate(blocks)]
+    return crossed_labels(argument, blocks, names), next(iter(given), None)
+
+
+def columns_of(argument: str, value: Any) -> list[Any]:
+    """The columns of a narrow frame or matrix of labels; anything else is one column."""
+    if is_columnar(value) and hasattr(value, "columns"):
+        return [value[name] for name in getattr(value, "column_names", value.columns)]
+    if (
+        (is_pandas(value) or isinstance(value, np.ndarray))
+        and value.ndim == 2
+        and 0 < value.shape[1] <= MOST_NAMES
+    ):
+        return [column for _, column in value.items()] if is_pandas(value) else list(value.T)
+    return [value]
 
 
 def check_group_names(levels: Any, what: str) -> None:

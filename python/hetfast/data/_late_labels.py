@@ -13,12 +13,9 @@ from hetfast.data._align import row_order
 from hetfast.data._design import Design
 from hetfast.data._effects import without_index
 from hetfast.data._frames import is_columnar, is_pandas, to_pandas
-from hetfast.data._labels import LabelBlock, crossed_labels, read_groups
+from hetfast.data._labels import MOST_NAMES, LabelBlock, columns_of, crossed_labels, read_groups
 from hetfast.data._nonfinite import missing_rows
 from hetfast.data._numeric import refuse_shards
-
-# A longer list of strings is taken for labels, not for the names of columns.
-MOST_NAMES = 8
 
 
 class FormulaData:
@@ -109,9 +106,7 @@ def split_columns(design: Design, argument: str, value: Any) -> list[Any]:
             not is_per_row if isinstance(item, str) else hasattr(item, "__len__") for item in value
         ]
         return list(value) if all(are_columns) else [value]
-    if getattr(value, "ndim", 1) == 2 and 0 < value.shape[1] <= MOST_NAMES:
-        return [column for _, column in value.items()] if is_pandas(value) else list(value.T)
-    return [value]
+    return columns_of(argument, value)
 
 
 def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:

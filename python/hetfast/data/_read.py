@@ -14,7 +14,7 @@ from hetfast.data._frames import (
     refuse_duplicates,
     to_pandas,
 )
-from hetfast.data._labels import AsLabels, read_groups
+from hetfast.data._labels import AsLabels, read_crossed
 from hetfast.data._numeric import numeric_array
 
 _TOO_WIDE = "Rows are observations: transpose it if it is the other way round."
@@ -26,7 +26,7 @@ def read_block(argument: str, value: Any) -> tuple[Block, Any]:
         if value.dtype.names:
             return _read_records(argument, value), None
     elif isinstance(value, AsLabels):
-        return read_groups(argument, value.values)
+        return read_crossed(argument, value.parts)
     elif is_pandas(value):
         return _read_pandas(argument, value), value.index
     elif is_columnar(value):

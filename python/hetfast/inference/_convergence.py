@@ -6,10 +6,11 @@ from numbers import Integral, Real
 from hetfast import _core
 
 DEFAULT_RULE = (500, 1e-10)  # maxiter and tol
+_NEARLY_THERE = 1e-4  # a gradient
 
 _REASONS = {
     "converged": "The gradient test passed.",
-    "iteration_limit": "The limit on iterations was reached. Raise maxiter.",
+    "iteration_limit": "The limit on iterations was reached.",
     "no_progress": "No step improved the fit, yet the gradient test had not passed.",
     "singular": "The information matrix became singular: the data do not identify the model.",
     "collapse": "A variance is collapsing to zero, so the estimates mean nothing.",
@@ -54,10 +55,17 @@ def describe(
 ) -> Convergence:
     """The core's report in words; `detail` follows the reason."""
     outcome = report.outcome
-    reason = f"{_REASONS[outcome]} {detail}".strip()
+    advice = detail or ("Raise maxiter." if outcome == "iteration_limit" else "")
+    reason = f"{_REASONS[outcome]} {advice}".strip()
     return Convergence(
         outcome == "converged", report.iterations, report.gradient, active_bounds, reason
     )
+
+
+def futility(report: _core.Convergence, remedy: str) -> str:
+    """`remedy`, if the default number of iterations has ended nowhere near a solution."""
+    is_spent = report.outcome == "iteration_limit" and report.iterations >= DEFAULT_RULE[0]
+    return remedy if is_spent and not report.gradient < _NEARLY_THERE else ""
 
 
 def read_stopping_rule(maxiter: object, tol: object) -> tuple[int, float]:

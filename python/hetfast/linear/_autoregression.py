@@ -11,6 +11,7 @@ from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._limits import MAX_AR_ORDER
 from hetfast._typing import FloatArray
+from hetfast.data._date_order import order_warnings
 from hetfast.data._design import Design
 from hetfast.inference._weighting import Sample, Weighting
 from hetfast.linear._solution import Solution
@@ -133,6 +134,8 @@ class ArSolution(Solution):
                 f"first after {self.design.describe_row(gaps[0])}. The rows on either side "
                 "are treated as consecutive periods. Fill the gaps, or fit a stretch without any."
             )
+        if self.filter.order and self.design.index is not None:
+            notes += order_warnings(self.design.row_labels, "GLSAR")
         if not self.filter.is_stationary:
             notes.append(
                 f"The errors are not stationary ({self.filter}): they have a unit or explosive "

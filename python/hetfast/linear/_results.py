@@ -12,6 +12,7 @@ from hetfast._lazy import cached_property
 from hetfast._options import read_flag, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
+from hetfast.data._date_order import disorder, order_warnings
 from hetfast.inference._context import SMALL_RESIDUALS, Estimate, FitContext
 from hetfast.inference._conventions import Convention
 from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
@@ -419,6 +420,12 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
         if estimate.covariance.is_partly_undefined and choice.cov_type.startswith("HC"):
             notes = leverage_warnings(self._solution, choice.cov_type, estimate.covariance)
             estimate = estimate._replace(warnings=notes)
+        if choice.cov_type == "HAC" and self._solution.design.index is not None:
+            dates = self._solution.design.row_labels
+            # Its kernels are symmetric, so newest first gives the same errors.
+            if dates.nlevels == 1 and disorder(dates[::-1]):
+                notes = order_warnings(dates, "cov_type='HAC'")
+                estimate = estimate._replace(warnings=[*estimate.warnings, *notes])
         if estimate.covariance.is_refined:
             notes = faint_error_warnings(
                 self._solution, estimate.covariance, bool(estimate.warnings)

@@ -17,7 +17,7 @@ from hetfast.saved._fields import Fields, write_array
 from hetfast.saved._labels import read_labels, write_labels
 from hetfast.saved._values import is_plain, read_value, write_value
 
-_SPLINES = ("bs", "cr", "cc")
+_SPLINES = ("bs", "cr", "cc", "te")
 
 
 def write_side(encoder: Any, rows: int) -> dict[str, Any]:

@@ -108,4 +108,7 @@ class VarianceNames(Sequence[str]):
         chosen = range(len(self))[position]
         if isinstance(chosen, range):
             return [self[each] for each in chosen]
-        return f"{self._name}[T.{self._levels[chosen]}]" if chosen else "const"
+        level = self._levels[chosen]
+        if getattr(self._levels, "nlevels", 1) > 1:
+            level = "^".join(map(str, level))
+        return f"{self._name}[T.{level}]" if chosen else "const"

@@ -17,6 +17,7 @@ from hetfast.inference._convergence import (
     NO_ITERATION,
     Convergence,
     describe,
+    futility,
     read_stopping_rule,
 )
 from hetfast.linear._notes import cluster_names, design_warnings, grouping_notes
@@ -28,7 +29,7 @@ from hetfast.scedastic._group_problem import GroupProblem, VarianceNames
 from hetfast.scedastic._groupwise_results import GroupwiseResults
 from hetfast.scedastic._inference import Inference
 from hetfast.scedastic._moments import read_moments
-from hetfast.scedastic._notes import only_local, undefined_errors
+from hetfast.scedastic._notes import NO_MAXIMUM, only_local, undefined_errors
 from hetfast.scedastic._results import Fitted
 from hetfast.scedastic._start import read_mean_start
 
@@ -49,7 +50,7 @@ class Groupwise(RegressionModel[GroupProblem]):
     exog : array_like or frame
         The regressors. No constant is added: see `add_constant`.
     groups : array_like
-        A label of any type for each row.
+        A label of any type for each row. Several columns give a group to each combination.
     missing : {"none", "raise", "drop"}
         "drop" leaves out the rows with a missing value or label; the others refuse them.
     absorb : array_like, frame or list, optional
@@ -96,7 +97,7 @@ class Groupwise(RegressionModel[GroupProblem]):
             Such as ``"y ~ x1 + x2"``.
         data : frame or mapping
         groups : str or array_like
-            A column's name, or a label for each row.
+            A column's name, a list of names, or a label for each row.
         **kwargs
             `missing` (by default "drop"), `subset`, `drop_cols` and `eval_env`.
         """
@@ -210,7 +211,7 @@ def _maximise(
     estimate = problem.core.maximise(start, *rule)
     if not np.isfinite(estimate.variances).all():
         raise ValueError("The squared residuals overflow. Rescale endog, or change start_params.")
-    detail = ""
+    detail = futility(estimate.convergence, NO_MAXIMUM)
     if estimate.convergence.outcome == "collapse":
         place = problem.grouping.describe(int(estimate.variances.argmin()))
         detail = f"It is that of {place}. Merge small groups, or use method='twostep'."

@@ -11,8 +11,9 @@ from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
+from hetfast.data._effects import find_levels
 from hetfast.data._frames import is_pandas
-from hetfast.data._labels import describe_label, new_labels, positions_among
+from hetfast.data._labels import AsLabels, columns_of, describe_label, new_labels
 from hetfast.inference._convergence import DEFAULT_RULE
 from hetfast.inference._prediction import PredictionResults, with_index
 from hetfast.linear._statistics import concentrated_loglike
@@ -50,7 +51,8 @@ class GroupwiseResults(VarianceResults[GroupProblem]):
         variances, grouping = self._group_variances.copy(), self._problem.grouping
         if not self._labelled:
             return variances
-        return with_index(variances, grouping.levels).rename_axis(index=[grouping.name])
+        series = with_index(variances, grouping.levels)
+        return series if series.index.nlevels > 1 else series.rename_axis(index=[grouping.name])
 
     def predict_variance(self, groups: Any = None) -> Any:
         """The error variance for each label in `groups`; by default, for the rows fitted.
@@ -63,11 +65,29 @@ class GroupwiseResults(VarianceResults[GroupProblem]):
         """
         if groups is None:
             return np.array(self.fitted_variance)
+        return self._variances_of(self._new_labels(groups, by_name=False))
+
+    def _new_labels(self, data: Any, by_name: bool) -> list[Any]:
+        """A column for each that the groups were crossed from."""
         grouping = self._problem.grouping
-        labels = new_labels("groups", groups, grouping.name)
-        codes, unseen = positions_among(grouping.levels, labels)
+        if getattr(grouping.levels, "nlevels", 1) == 1:
+            return [new_labels("groups", data, grouping.name, by_name=by_name)]
+        names = grouping.levels.names
+        if by_name or set(names) <= set(
+            getattr(data, "columns", data if isinstance(data, dict) else ())
+        ):
+            return [new_labels("groups", data, name, by_name=True) for name in names]
+        columns = [c for part in AsLabels("groups", data).parts for c in columns_of("groups", part)]
+        if len(columns) != len(names):
+            raise ValueError(f"groups needs a column of labels for each of {list(names)}.")
+        return [new_labels("groups", column, None) for column in columns]
+
+    def _variances_of(self, columns: list[Any]) -> Any:
+        labels = columns[0]
+        codes, unseen = find_levels(self._problem.grouping.levels, columns)
         if unseen.any():
-            first = describe_label(getattr(labels, "array", labels), int(unseen.argmax()))
+            row = int(unseen.argmax())
+            first = ", ".join(describe_label(getattr(c, "array", c), row) for c in columns)
             warn(
                 f"{unseen.sum()} of {len(codes)} rows are in groups that were not fitted, such as "
                 f"{first}, so their variance is NaN."
@@ -98,8 +118,10 @@ class GroupwiseResults(VarianceResults[GroupProblem]):
             problem = self._problem
             if problem.design.formula is None or problem.grouping.name is None or not transform:
                 raise ValueError("The intervals need the variance of the new rows: give groups.")
-            groups = new_labels("groups", exog, problem.grouping.name, by_name=True)
-        return self._prediction(exog, transform, self.predict_variance(groups), row_labels)
+            variances = self._variances_of(self._new_labels(exog, by_name=True))
+        else:
+            variances = self.predict_variance(groups)
+        return self._prediction(exog, transform, variances, row_labels)
 
     def _variances(self) -> _core.Columns:
         self._problem.rows()

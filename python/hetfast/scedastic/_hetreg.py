@@ -12,7 +12,13 @@ from hetfast import _core
 from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.inference._convergence import DEFAULT_RULE, NO_ITERATION, describe, read_stopping_rule
+from hetfast.inference._convergence import (
+    DEFAULT_RULE,
+    NO_ITERATION,
+    describe,
+    futility,
+    read_stopping_rule,
+)
 from hetfast.inference._covariance import Covariance
 from hetfast.linear._notes import cluster_names, grouping_notes
 from hetfast.linear._regression import RegressionModel
@@ -22,6 +28,7 @@ from hetfast.scedastic._forms import FORMS
 from hetfast.scedastic._hetreg_results import HetRegResults
 from hetfast.scedastic._inference import Inference
 from hetfast.scedastic._notes import (
+    NO_MAXIMUM,
     check_two_step,
     collapse_detail,
     fit_warnings,
@@ -32,6 +39,7 @@ from hetfast.scedastic._results import Fitted
 from hetfast.scedastic._start import read_start
 
 _METHODS = ("ml", "reml", "twostep", "threestep", "iterated")
+_NO_FIXED_POINT = "There may be no fixed point to reach: method='ml' is more reliable."
 _CONSTANT_ADDED = (
     "The formula of the variance has no constant, but the model needs one, so it was added. "
     "For a variance proportional to z, use WLS with weights=1 / z."
@@ -160,9 +168,11 @@ class HetReg(RegressionModel[VarianceProblem]):
 
         var_params = problem.reported @ estimate.var_params
         collapsed = estimate.convergence.outcome == "collapse"
-        detail = collapse_detail(problem, var_params) if collapsed else ""
-        if method == "iterated" and estimate.convergence.outcome == "iteration_limit":
-            detail = "There may be no fixed point to reach: method='ml' is more reliable."
+        detail = futility(
+            estimate.convergence, _NO_FIXED_POINT if method == "iterated" else NO_MAXIMUM
+        )
+        if collapsed:
+            detail = collapse_detail(problem, var_params)
         convergence = describe(estimate.convergence, detail)
         if method in ("twostep", "threestep"):
             convergence = NO_ITERATION

@@ -11,6 +11,7 @@ from hetfast.scedastic._choices import Choice
 from hetfast.scedastic._effects import bias_warnings
 from hetfast.scedastic._problem import VarianceProblem
 
+NO_MAXIMUM = "There may be no maximum to reach: try a simpler variance, or method='twostep'."
 _MOST_ROWS_TRIED = 50
 
 

@@ -13,8 +13,7 @@ from hetfast import _core
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._block import Block
 from hetfast.data._design import Design
-from hetfast.data._labels import LabelBlock
-from hetfast.data._late_labels import MOST_NAMES
+from hetfast.data._labels import MOST_NAMES, LabelBlock
 from hetfast.data._sharded._formula import RowFilter
 from hetfast.data._sharded._labels import LabelColumn
 from hetfast.data._sharded._names import label_column_named

@@ -51,7 +51,9 @@ class PendingDesign:
         numbers, labels = {}, {}
         for key, value in vectors.items():
             if isinstance(value, AsLabels):
-                labels[key] = label_column(key, [column_named(key, value.values, data)])
+                labels[key] = label_column(
+                    key, [column_named(key, part, data) for part in value.among(column_names(data))]
+                )
             else:
                 numbers[key] = column_named(key, value, data)
 

@@ -61,7 +61,7 @@ def read_effects(
             column = value.name if len(parts) == 1 and value.name in source.names else None
             effects.append(Effect(argument, name, column, value))
         else:
-            labels = source.admit(AsLabels(argument, value).values, argument)
+            labels = source.admit(AsLabels(argument, value).parts[0], argument)
             blocks[argument], _ = read_groups(argument, labels)
             effects.append(Effect(argument, argument if name is None else name))
     return blocks, distinct(effects)

@@ -34,7 +34,7 @@ _SPLINES = ("bs", "cr", "cc")
 _GIVE_NUMBERS = (
     *("isin", "isna", "notna", "isnull", "notnull", "between", "eq", "ne", "lt", "le", "gt", "ge"),
     *("astype", "len", "startswith", "endswith", "contains", "digitize"),
-    *("center", "standardize", "scale", *_SPLINES),
+    *("center", "standardize", "scale", "te", *_SPLINES),
 )
 _REFUSED_KEYWORDS = ("regex", "copy", "engine", "dtype", "ndmin", "like", "flags")
 _PATTERN = re.compile(r"[*+?{(\\]")

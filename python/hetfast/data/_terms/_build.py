@@ -7,7 +7,7 @@ from typing import Any
 from hetfast._options import choose
 from hetfast.data._block import Block
 from hetfast.data._design import Design
-from hetfast.data._labels import AsLabels
+from hetfast.data._labels import AsLabels, read_crossed
 from hetfast.data._read import read_block, require_one_column
 from hetfast.data._terms._bar import mentioned_by, read_effects
 from hetfast.data._terms._encoder import SideEncoder
@@ -33,7 +33,7 @@ def build_design(
     response = Expression(response_code)
     encoders = side_encoders(terms, sides)
     mentioned = response.names() + [name for side in encoders.values() for name in side.names()]
-    given = [value.values if isinstance(value, AsLabels) else value for value in vectors.values()]
+    given = [value.parts[0] if isinstance(value, AsLabels) else value for value in vectors.values()]
     mentioned += [value for value in given if isinstance(value, str)]
     source = Source(data, mentioned + mentioned_by(bar, absorb), namespace)
     if subset is not None:
@@ -86,10 +86,9 @@ def response_block(
 
 def _vector_block(argument: str, value: Any, source: Source) -> Block:
     if isinstance(value, AsLabels):
-        value = AsLabels(argument, _per_row(argument, value.values, source))
-    else:
-        value = _per_row(argument, value, source)
-    block, _ = read_block(argument, value)
+        parts = [_per_row(argument, part, source) for part in value.among(source.names)]
+        return read_crossed(argument, parts)[0]
+    block, _ = read_block(argument, _per_row(argument, value, source))
     require_one_column(block)
     return block
 

@@ -289,8 +289,6 @@ class Expression:
         if callable(own) and is_callers(name, own):
             self._functions[name] = own
         function = self._functions.get(name) or built_in(name)
-        if function is None and name == "te":
-            raise NotImplementedError("patsy's tensor-product splines, te(), are not available.")
         if function is None:
             advice = f"Did you mean np.{name}?" if hasattr(np, name) else "Define or import it."
             raise UnknownNameError(f"The formula calls {name}(), which is not defined. {advice}")

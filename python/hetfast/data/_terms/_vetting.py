@@ -6,6 +6,7 @@ Nothing on the list reads a file, imports a module or reaches an object's intern
 import ast
 import datetime as dt
 import re
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,7 +16,8 @@ CALLED = "__called_"  # so that a column named C does not hide C(...)
 
 # For each call, how many leading arguments may be columns. The others must be constants.
 _FUNCTIONS = dict.fromkeys(("I", "C", "abs", "round", "center", "standardize", "scale"), 1)
-_FUNCTIONS |= dict.fromkeys(("Treatment", "Sum", "Helmert", "Diff", "Poly", "range", "list"), 0)
+_FUNCTIONS |= dict.fromkeys(("Treatment", "Sum", "Helmert", "Diff", "Poly", "ContrastMatrix"), 0)
+_FUNCTIONS |= dict.fromkeys(("range", "list"), 0)
 _NUMPY = {"where": 3, "clip": 3, "round": 1, "isin": 1, "digitize": 1, "nan_to_num": 1, "array": 0}
 _NUMPY_CONSTANTS = ("pi", "e", "nan", "inf", "float64", "float32", "int64", "int32")
 _METHODS = dict.fromkeys(("abs", "round", "isna", "notna", "isnull", "notnull"), 0)
@@ -64,7 +66,9 @@ class Vetting:
     ) -> None:
         self._is_column = is_column
         self._values = values
-        self._functions = _FUNCTIONS | dict.fromkeys(stateful, 1)
+        self._functions = _FUNCTIONS | {
+            name: sys.maxsize if name == "te" else 1 for name in stateful
+        }
 
     def check(self, node: ast.expr, per_row: bool = True) -> None:
         """Raise NotListedError unless `node` is a value for each row, or if not, a constant."""
