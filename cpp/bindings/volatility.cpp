@@ -69,7 +69,9 @@ Evaluation evaluate_series(const VolatilityModel& model, const VolatilityData& d
                            const Vector& params, Backcast given, bool first_order) {
   const Backcast backcast = resolve_backcast(*model.process, data, given);
   if (!first_order) {
-    Evaluation result = GeneralLikelihood(model, data, backcast).evaluate(params, {}, true);
+    GeneralLikelihood likelihood(model, data, backcast);
+    Evaluation result = likelihood.evaluate(params);
+    result.information = likelihood.evaluate(params, {}, Extra::information).information;
     separate_blocks(model, result.information);
     return result;
   }
@@ -95,6 +97,9 @@ void register_volatility_results(py::module_& module) {
       .def_readonly("backcast", &VolatilityFit::backcast)
       .def_readonly("convergence", &VolatilityFit::convergence)
       .def_readonly("active", &VolatilityFit::active)
+      .def_readonly("shortfall", &VolatilityFit::shortfall)
+      .def_readonly("is_stuck", &VolatilityFit::is_stuck)
+      .def_readonly("evaluations", &VolatilityFit::evaluations)
       .def_readonly("start_was_used", &VolatilityFit::start_was_used);
   py::class_<FilteredSeries>(module, "FilteredSeries", py::module_local(), py::is_final())
       .def_readonly("shocks", &FilteredSeries::shocks)

@@ -69,6 +69,32 @@ class Aparch : public ProcessOf<Aparch> {
     params[size - 1] = guess.power;
     return params;
   }
+
+  std::vector<std::shared_ptr<const Process>> nested() const override {
+    auto all = Process::nested();
+    all.insert(all.begin(), {make_garch(orders, 2.0), make_garch(orders, 1.0)});
+    return all;
+  }
+
+  // A threshold model weighs a rise by alpha (1 - gamma)^delta, and a fall by the same with a plus.
+  Vector embed(const Process& inner, const Vector& params) const override {
+    if (inner.power_position() >= 0) return Process::embed(inner, params);
+    Vector own(size);
+    own.head(size - 1) = params;
+    const double delta = own[size - 1] = inner.power(nullptr);
+    for (Index i = 1; i <= orders.o; ++i) {
+      const double rise = abs_power(params[i], 1.0 / delta);
+      const double fall = abs_power(params[i] + params[orders.p + i], 1.0 / delta);
+      own[i] = abs_power(0.5 * (rise + fall), delta);
+      own[orders.p + i] = own[i] > 0.0 ? (fall - rise) / (fall + rise) : 0.0;
+    }
+    return own;
+  }
+
+ private:
+  std::shared_ptr<const Process> with_orders(Orders lower) const override {
+    return lower.o <= lower.p && lower.p > 0 ? make_aparch(lower) : nullptr;
+  }
 };
 
 }  // namespace

@@ -51,6 +51,18 @@ void Ascent::tell(Evaluation evaluation) {
   accept(std::move(evaluation));
 }
 
+Ascent Ascent::holding(std::vector<Index> kinks) const {
+  Ascent held(*constraints_, params_, dates_, rule_);
+  held.trial_kinks_ = std::move(kinks);
+  held.report_.iterations = report_.iterations;
+  return held;
+}
+
+void Ascent::resume(int more_iterations) {
+  rule_.max_iterations = report_.iterations + more_iterations;
+  plan();
+}
+
 void Ascent::accept(Evaluation evaluation) {
   params_ = trial_;
   kinks_ = trial_kinks_;

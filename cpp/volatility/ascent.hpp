@@ -21,6 +21,10 @@ class Ascent {
   const Vector& trial() const { return trial_; }
   const std::vector<Index>& trial_kinks() const { return trial_kinks_; }
   void tell(Evaluation evaluation);
+  // A climb that goes on from here with the shocks of these dates held at zero.
+  Ascent holding(std::vector<Index> kinks) const;
+  // Goes on, after the limit on iterations has stopped it.
+  void resume(int more_iterations);
 
   const Vector& params() const { return params_; }
   const Evaluation& here() const { return here_; }

@@ -3,6 +3,63 @@
 #include "engine/dense.hpp"
 
 namespace hetfast {
+namespace {
+
+// The directions in which the parameters can move while some constraints hold with equality.
+class FreeDirections {
+ public:
+  explicit FreeDirections(Index size) : size_(size), spent_(size, false) {}
+
+  // By elimination, not rotation, which would mix parameters of very different precision.
+  void hold(const Constraint& constraint) {
+    if (basis_.size() == 0) basis_.setIdentity(size_, size_);
+    Vector slopes = Vector::Zero(size_);
+    for (const auto& [position, coefficient] : constraint.entries) {
+      for (Index j = 0; j < size_; ++j) slopes[j] += coefficient * basis_(position, j);
+    }
+    Index pivot = 0;
+    if (slopes.cwiseAbs().maxCoeff(&pivot) < kRounding) return;
+    const Vector spent = basis_.col(pivot);
+    for (Index j = 0; j < size_; ++j) basis_.col(j) -= slopes[j] / slopes[pivot] * spent;
+    spent_[pivot] = true;
+  }
+  void hold(Index position) { hold(at_least(position, 0.0)); }
+
+  bool is_pinned(Index position) const {
+    return basis_.size() && basis_.row(position).cwiseAbs().maxCoeff() < kRounding;
+  }
+
+  // Z inverse(Z'AZ) Z', for the directions Z.
+  std::optional<Matrix> invert(const Matrix& a) const {
+    if (basis_.size() == 0) return inverse_among_free(a, spent_);
+    const auto inner = inverse_among_free(congruence(a, basis_), spent_);
+    if (!inner) return std::nullopt;
+    return congruence(*inner, basis_.transpose());
+  }
+
+ private:
+  static constexpr double kRounding = 1e-12;
+
+  Index size_;
+  Matrix basis_;  // empty until something is held
+  std::vector<bool> spent_;
+};
+
+// Nothing if the climb's last evaluation serves.
+std::optional<Evaluation> evaluate_again(VolatilityProblem& problem, const Vector& params,
+                                         bool needs_information) {
+  const VolatilityModel& model = problem.model();
+  if (needs_information) {
+    Evaluation at = problem.evaluate_with(Extra::information, params);
+    if (at.information.size()) separate_blocks(model, at.information);
+    return at;
+  }
+  if (problem.has_kinks() && (model.has_cusp_in_news(params) || model.has_cusp_in_density(params)))
+    return problem.evaluate_with(Extra::expected_cusps, params);
+  return std::nullopt;
+}
+
+}  // namespace
 
 std::optional<Matrix> inverse_among_free(Matrix a, const std::vector<bool>& fixed) {
   for (Index j = 0; j < a.cols(); ++j) {
@@ -29,28 +86,30 @@ Matrix covariance_of(VolatilityProblem& problem, const Ascent& found, const Cons
                      VolatilityCovariance type, const Matrix& jacobian) {
   using Type = VolatilityCovariance;
   const VolatilityModel& model = problem.model();
-  const Evaluation& at = found.here();
+  const bool needs_information = type == Type::information || type == Type::bw;
+  const auto again = evaluate_again(problem, found.params(), needs_information);
+  const Evaluation& at = again ? *again : found.here();
   const Index size = model.size();
-  Matrix curvature = type == Type::opg ? at.outer : at.negative_hessian;
-  if (type == Type::information || type == Type::bw) {
-    curvature = problem.information(found.params());
-    separate_blocks(model, curvature);
-  }
+  const Matrix& curvature = needs_information   ? at.information
+                            : type == Type::opg ? at.outer
+                                                : at.negative_hessian;
   if (curvature.size() == 0) return Matrix::Constant(size, size, kNaN);
 
-  // Ever more is held fixed: nothing; what is on a bound or has no effect; the process; everything.
-  std::vector<bool> fixed(size, false);
-  auto bread = inverse_among_free(curvature, fixed);
-  if (!bread) {
-    for (const Constraint& constraint : active) {
-      for (const auto& entry : constraint.entries) fixed[entry.first] = true;
-    }
-    for (Index j = 0; j < size; ++j) fixed[j] = fixed[j] || at.outer(j, j) == 0.0;
-    bread = inverse_among_free(curvature, fixed);
+  FreeDirections free(size);
+  for (const Constraint& constraint : active) free.hold(constraint);
+  // A bound can leave another parameter with no effect, as APARCH's alpha does its gamma.
+  for (Index j = 0; j < size; ++j) {
+    if (at.outer(j, j) == 0.0) free.hold(j);
   }
+  auto bread = free.invert(curvature);
+  std::vector<bool> lost(size, false);
   if (!bread) {
-    std::fill(fixed.begin() + model.mean_regressors, fixed.begin() + model.density_start(), true);
-    bread = inverse_among_free(curvature, fixed);
+    const FreeDirections before = free;
+    for (Index j = model.mean_regressors; j < model.density_start(); ++j) {
+      lost[j] = !before.is_pinned(j);
+      free.hold(j);
+    }
+    bread = free.invert(curvature);
   }
   if (!bread) return Matrix::Constant(size, size, kNaN);
 
@@ -59,8 +118,12 @@ Matrix covariance_of(VolatilityProblem& problem, const Ascent& found, const Cons
       congruence(is_sandwich ? congruence(at.outer, *bread) : *bread, jacobian.transpose());
   for (Index j = 0; j < size; ++j) {
     for (Index i = 0; i <= j; ++i) {
-      covariance(i, j) = covariance(j, i) = fixed[i] || fixed[j] ? kNaN : covariance(i, j);
+      covariance(i, j) = covariance(j, i) = lost[i] || lost[j] ? kNaN : covariance(i, j);
     }
+  }
+  for (Index j = 0; j < size; ++j) {
+    if (lost[j] || !free.is_pinned(j)) continue;
+    for (Index i = 0; i < size; ++i) covariance(i, j) = covariance(j, i) = i == j ? kNaN : 0.0;
   }
   return covariance;
 }

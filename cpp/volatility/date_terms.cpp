@@ -5,8 +5,12 @@
 namespace hetfast {
 
 DateTerms::DateTerms(const VolatilityModel& model, const Vector& params, double log_unit,
-                     Workspace& space, int order)
-    : channels(model.process->channels), model_(model), space_(space), log_unit_(log_unit) {
+                     Workspace& space, int order, bool blunt)
+    : channels(model.process->channels),
+      model_(model),
+      space_(space),
+      log_unit_(log_unit),
+      blunt_(blunt && model.process->power(model.shape_of(params).data()) < 1.0) {
   space.rewind();
   space.order = order;
   space.variables = kFirstOwnVariable;
@@ -38,7 +42,7 @@ void DateTerms::compute(const Filtered& path, Index start, bool with_news) {
   log_variance = model_.process->log_variance(state, shape_.data());
   const Values shocks = tile_of(path.shocks);
   shock = Jet::constant(space_, shocks);
-  if (model_.mean_regressors > 0) shock = Jet::variable(space_, shocks, kResidualVariable);
+  if (model_.process_start() > 0) shock = Jet::variable(space_, shocks, kResidualVariable);
   if (model_.is_in_mean()) {
     shock = shock - kappa_ * model_.premium(log_variance + log_unit_);
     shock.value = shocks;  // the recursion has taken the premium out already
@@ -49,7 +53,13 @@ void DateTerms::compute(const Filtered& path, Index start, bool with_news) {
   log_likelihood = model_.density().log_density(shock * root, constants_) + log_root;
   if (!with_news) return;
   channels[0] = state;
-  model_.process->news(shock, state, shape_.data(), channels.data() + 1);
+  if (!blunt_) return model_.process->news(shock, state, shape_.data(), channels.data() + 1);
+  const double limit = 1.0 / std::sqrt(static_cast<double>(path.shocks.size()));
+  double* const is_clear = space_.fresh();
+  for (Index t = 0; t < kJetRows; ++t) is_clear[t] = std::abs(shocks[t] * root.value[t]) > limit;
+  Jet blunted = Jet::constant(space_, is_clear) * shock;
+  blunted.value = shocks;
+  model_.process->news(blunted, state, shape_.data(), channels.data() + 1);
 }
 
 void DateTerms::compute_presample(double backcast) {

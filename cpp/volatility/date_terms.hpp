@@ -12,8 +12,11 @@ inline constexpr int kFirstOwnVariable = 2;
 
 class DateTerms {
  public:
+  // Under a power below one the news has an unbounded slope, and the smallest shock would pass for
+  // exact knowledge of the mean. If `blunt`, a shock within about a standard error of the mean from
+  // zero, whose sign is in doubt, gets the slope's expectation of zero.
   DateTerms(const VolatilityModel& model, const Vector& params, double log_unit, Workspace& space,
-            int order);
+            int order, bool blunt = false);
 
   // Of the tile of dates from `start` on. Jets of an earlier tile are no longer valid.
   void compute(const Filtered& path, Index start, bool with_news);
@@ -30,6 +33,7 @@ class DateTerms {
   const VolatilityModel& model_;
   Workspace& space_;
   double log_unit_;
+  bool blunt_;
   Jet kappa_;
   std::vector<Jet> shape_;
   Density::Constants constants_;

@@ -16,7 +16,7 @@ struct Density {
 
   std::vector<double> start, lower, upper;  // one for each shape parameter
   bool is_symmetric;
-  bool has_kink;  // at zero
+  bool has_kink;  // at zero, where it bends as |z| to the power of its first parameter
   Constants (*prepare)(const Jet* shape);
   Jet (*log_density)(const Jet& z, const Constants& constants);
   double (*mode)(const Constants& constants);

@@ -28,8 +28,8 @@ class Sweep {
     out_.score = Vector::Zero(size_);
     out_.outer = Matrix::Zero(size_, size_);
     out_.shock_gradients = Matrix::Zero(size_, static_cast<Index>(inputs.kinks.size()));
-    if (inputs.with_information) {
-      out_.information = Matrix::Zero(size_, size_);
+    if (inputs.extra == Extra::information) out_.information = Matrix::Zero(size_, size_);
+    if (inputs.extra != Extra::none) {
       moments_ = score_moments(model_.density(), inputs.params.data() + model_.density_start());
     }
   }
@@ -48,7 +48,7 @@ class Sweep {
       propagate();
       add_scores(start);
       add_curvature(start);
-      if (in_.with_information) add_information();
+      if (in_.extra == Extra::information) add_information();
       carry_over();
       check_interrupt();
     }
@@ -153,6 +153,7 @@ class Sweep {
             {{weighted.pairs[i], space_.ones()}, {terms_.channels[c].pairs[i], worth}});
       }
     }
+    if (in_.extra == Extra::expected_cusps) expect_cusps(weighted);
     for (Index j = 0; j < size_; ++j) {
       std::array<Values, kMaxVariables> bent;
       for (int u = 0; u < space_.variables; ++u) {
@@ -182,6 +183,31 @@ class Sweep {
               dot(space_.sum_of_products({{worth, own_slope(j)}}), channel.first[variable_of_[j]]);
         }
         half_(model_.process_start() + first.coefficient, j) += sum;
+      }
+    }
+  }
+
+  // Replaces the second derivative by the shock. The density's part has the expectation
+  // -E[score^2] / variance. The news' part is weighted by later scores, whose expectation is zero.
+  void expect_cusps(Jet& weighted) {
+    const auto by_shock = [](const Jet& jet) {
+      return jet.second(kResidualVariable, kResidualVariable);
+    };
+    const Values density = by_shock(terms_.log_likelihood), root = terms_.precision_root;
+    double* const change = zeros();
+    if (model_.has_cusp_in_news(in_.params)) {
+      add_multiple(change, -1.0, by_shock(weighted), kJetRows);
+      add_multiple(change, 1.0, density, kJetRows);
+    }
+    if (model_.has_cusp_in_density(in_.params)) {
+      add_multiple(change, -1.0, density, kJetRows);
+      add_multiple(change, -moments_(0, 0), space_.sum_of_products({{root, root}}), kJetRows);
+    }
+    for (int u = 0; u < space_.variables; ++u) {
+      const Values scaled = space_.sum_of_products({{change, terms_.shock.first[u]}});
+      for (int v = 0; v <= u; ++v) {
+        weighted.second(u, v) = space_.sum_of_products(
+            {{weighted.second(u, v), space_.ones()}, {scaled, terms_.shock.first[v]}});
       }
     }
   }

@@ -18,7 +18,7 @@ struct SweepInputs {
   const Vector& adjoints;  // zero past the last date
   const std::vector<Index>& kinks;
   bool sample_backcast;
-  bool with_information;
+  Extra extra;
 };
 
 // All of an evaluation but its value and its shocks. `terms` carries second derivatives.

@@ -58,6 +58,11 @@ class Egarch : public ProcessOf<Egarch> {
     spread(guess.persistence, guess.emphasis, 1 + p + o, q, params);
     return params;
   }
+
+ private:
+  std::shared_ptr<const Process> with_orders(Orders lower) const override {
+    return make_egarch(lower);
+  }
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 #include "volatility/covariance.hpp"
+#include "volatility/nesting.hpp"
 
 namespace hetfast {
 namespace {
@@ -16,7 +17,8 @@ class Fitting {
  public:
   Fitting(const VolatilityModel& model, const VolatilityData& data, const FitOptions& options,
           const std::optional<Vector>& start)
-      : options_(options),
+      : data_(data),
+        options_(options),
         problem(model, data, options.backcast),
         climb(problem.constraints(), choose_start(start), problem.dates(), options.rule) {}
 
@@ -25,10 +27,12 @@ class Fitting {
   }
 
   VolatilityFit finish() {
-    const Ascent found = search(problem, std::move(climb), options_.rule, start_was_used_);
+    Search search(problem, std::move(climb), options_.rule, start_was_used_);
+    VolatilityFit fit;
+    fit.evaluations = rise_above_nested(search, data_, options_.backcast);
+    const Ascent& found = search.best();
     require(std::isfinite(found.here().value),
             "The likelihood is not finite at any starting value. Look for extreme outliers in y.");
-    VolatilityFit fit;
     Matrix jacobian;
     fit.params = problem.to_callers_units(found.params(), &jacobian);
     fit.loglike = problem.callers_loglike(found.here().value);
@@ -36,6 +40,9 @@ class Fitting {
     fit.convergence = found.convergence();
     if (problem.has_collapsed(found.params())) fit.convergence.outcome = Outcome::collapse;
     fit.start_was_used = start_was_used_;
+    fit.shortfall = search.shortfall();
+    fit.is_stuck = fit.convergence.outcome == Outcome::iteration_limit && search.is_stuck();
+    fit.evaluations += problem.evaluations();
     fit.active = problem.active_at(found.params());
     fit.covariance = covariance_of(problem, found, fit.active, options_.covariance, jacobian);
     return fit;
@@ -53,6 +60,7 @@ class Fitting {
     return start_was_used_ ? start : first_start(problem);
   }
 
+  const VolatilityData& data_;
   const FitOptions& options_;
   bool start_was_used_ = false;
 

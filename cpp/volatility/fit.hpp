@@ -20,14 +20,18 @@ struct FitOptions {
 struct VolatilityFit {
   std::string error;  // why the series could not be fitted; then nothing else is set
   Vector params;
-  // Where the matrix to invert is not positive definite, as is usual on a bound, the parameters in
-  // doubt are held fixed and get NaN.
+  // Along the active constraints. A parameter that they pin has a variance of NaN, and covariances
+  // of zero. If the matrix to invert is not positive definite even there, the variance's parameters
+  // are held fixed too, and get NaN throughout.
   Matrix covariance;
   double loglike = kNaN;
   double backcast = kNaN;  // the variance before the sample
   Convergence convergence;
   Constraints active;  // the bounds of omega are in standardised units
   bool start_was_used = false;
+  double shortfall = 0.0;  // of the log likelihood, below a nested model's
+  bool is_stuck = false;   // at the limit on iterations, where a higher one would not help
+  Index evaluations = 0;   // of the likelihood outside the lanes, those of nested models included
 };
 
 VolatilityFit fit_volatility(const VolatilityModel& model, const VolatilityData& data,

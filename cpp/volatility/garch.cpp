@@ -21,6 +21,7 @@ class Garch : public ProcessOf<Garch> {
 
   // Gives each ARCH coefficient its own weights on the lags.
   void weight_lags(const std::vector<std::vector<double>>& weights) {
+    lag_weights_ = weights;
     terms.erase(terms.begin(), terms.begin() + orders.p);
     for (Index i = 0; i < orders.p; ++i) {
       Index lag = 0;
@@ -86,7 +87,13 @@ class Garch : public ProcessOf<Garch> {
   }
 
  private:
+  std::shared_ptr<const Process> with_orders(Orders lower) const override {
+    if (lag_weights_.empty()) return make_garch(lower, power_);
+    return make_weighted_arch({lag_weights_.begin(), lag_weights_.begin() + lower.p}, lower.q);
+  }
+
   double power_;
+  std::vector<std::vector<double>> lag_weights_;
   std::vector<double> arch_weights_;  // each ARCH coefficient's weight in the persistence
 };
 

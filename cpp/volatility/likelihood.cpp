@@ -33,10 +33,10 @@ double GeneralLikelihood::value(const Vector& params) {
 }
 
 // Backwards in time: a state matters to its own date, and through the states that it feeds.
-double GeneralLikelihood::find_adjoints(const Vector& params) {
+double GeneralLikelihood::find_adjoints(const Vector& params, bool blunt) {
   DoubleDouble loglike;
   const Recursion recursion(model_, params);
-  DateTerms terms(model_, params, log_unit_, space_, 1);
+  DateTerms terms(model_, params, log_unit_, space_, 1, blunt);
   adjoints_.setZero(path_.states.size() + kJetRows);
   for (Index start = (path_.shocks.size() - 1) / kJetRows * kJetRows; start >= 0;
        start -= kJetRows) {
@@ -56,13 +56,14 @@ double GeneralLikelihood::find_adjoints(const Vector& params) {
 }
 
 Evaluation GeneralLikelihood::evaluate(const Vector& params, const std::vector<Index>& kinks,
-                                       bool with_information) {
+                                       Extra extra) {
   filter(model_, data_, params, backcast_, path_, log_unit_, zero_);
-  const double total = find_adjoints(params);
+  const bool blunt = extra != Extra::none;
+  const double total = find_adjoints(params, blunt);
   if (!std::isfinite(total)) return {};
-  DateTerms terms(model_, params, log_unit_, space_, 2);
+  DateTerms terms(model_, params, log_unit_, space_, 2, blunt);
   Evaluation result = sum_derivatives({model_, data_, params, path_, adjoints_, kinks,
-                                       backcast_.kind == Backcast::Kind::sample, with_information},
+                                       backcast_.kind == Backcast::Kind::sample, extra},
                                       terms, space_);
   if (!all_finite(result.negative_hessian) || !all_finite(result.outer)) return {};
   result.value = total;

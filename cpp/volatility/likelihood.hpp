@@ -14,7 +14,7 @@ class GeneralLikelihood {
   double value(const Vector& params);
   // `kinks` are dates whose shocks' gradients are wanted.
   Evaluation evaluate(const Vector& params, const std::vector<Index>& kinks = {},
-                      bool with_information = false);
+                      Extra extra = Extra::none);
 
   // At the parameters of the last call.
   const Filtered& path() const { return path_; }
@@ -22,7 +22,7 @@ class GeneralLikelihood {
 
  private:
   // Returns the log likelihood.
-  double find_adjoints(const Vector& params);
+  double find_adjoints(const Vector& params, bool blunt);
 
   VolatilityModel model_;
   VolatilityData data_;

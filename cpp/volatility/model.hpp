@@ -32,6 +32,14 @@ struct VolatilityModel {
     return values;
   }
 
+  // Whether the second derivative by the shock is unbounded near zero.
+  bool has_cusp_in_news(const Vector& params) const {
+    return process->has_kink && process->power(shape_of(params).data()) < 2.0;
+  }
+  bool has_cusp_in_density(const Vector& params) const {
+    return density().has_kink && params[density_start()] < 2.0;
+  }
+
   // What the in-mean coefficient multiplies. T is double or Jet.
   template <class T>
   T premium(const T& log_variance) const {
@@ -55,6 +63,15 @@ struct Backcast {
   };
   Kind kind = Kind::smoothed;
   double value = 0.0;
+};
+
+// What a covariance may need of an evaluation. Either also blunts the news; see DateTerms.
+enum class Extra {
+  none,
+  information,
+  // In the Hessian, a term in |shock|^(power - 2) gives way to its expectation. Under a power below
+  // two the smallest shock would decide its sum, and a fit is drawn to make one shock tiny.
+  expected_cusps
 };
 
 // The likelihood and its derivatives at a point.

@@ -104,15 +104,17 @@ const SplitSeries& VolatilityProblem::split() {
 }
 
 double VolatilityProblem::value(const Vector& params) {
+  ++evaluations_;
   return first_order_ ? split().evaluate(params, false).value : general().value(params);
 }
 
 Evaluation VolatilityProblem::evaluate(const Vector& params, const std::vector<Index>& kinks) {
+  ++evaluations_;
   return first_order_ ? split().evaluate(params, true) : general().evaluate(params, kinks);
 }
 
-Matrix VolatilityProblem::information(const Vector& params) {
-  return general().evaluate(params, {}, true).information;
+Evaluation VolatilityProblem::evaluate_with(Extra extra, const Vector& params) {
+  return general().evaluate(params, {}, extra);
 }
 
 bool VolatilityProblem::has_collapsed(const Vector& params) {

@@ -28,7 +28,9 @@ class VolatilityProblem {
 
   double value(const Vector& params);
   Evaluation evaluate(const Vector& params, const std::vector<Index>& kinks = {});
-  Matrix information(const Vector& params);
+  Evaluation evaluate_with(Extra extra, const Vector& params);
+  // The calls of `value` and `evaluate` so far.
+  Index evaluations() const { return evaluations_; }
   // Whether the variance has fallen to nothing over shocks of zero, as in a run of stale prices.
   bool has_collapsed(const Vector& params);
   Vector start(const Guess& guess) const;
@@ -52,6 +54,7 @@ class VolatilityProblem {
   Vector residuals_, x_var_scales_;
   double scale_ = 1.0;
   bool first_order_ = false;
+  Index evaluations_ = 0;
   Constraints constraints_;
   std::optional<GeneralLikelihood> general_;
   std::optional<SplitSeries> split_;

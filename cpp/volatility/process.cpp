@@ -10,6 +10,28 @@ Index Process::longest_lag() const {
   return longest;
 }
 
+std::vector<std::shared_ptr<const Process>> Process::nested() const {
+  const auto [p, o, q] = orders;
+  std::vector<std::shared_ptr<const Process>> all;
+  for (const Orders lower : {Orders{p, o - 1, q}, Orders{p - 1, o, q}, Orders{p, o, q - 1}}) {
+    const bool lacks_news = lower.p + lower.o == 0 && lower.q > 0 && p + o > 0;
+    if (std::min({lower.p, lower.o, lower.q}) < 0 || lacks_news) continue;
+    if (auto process = with_orders(lower)) all.push_back(std::move(process));
+  }
+  if (q > 1 && p > 0) all.push_back(with_orders({p, o, 0}));
+  return all;
+}
+
+Vector Process::embed(const Process& inner, const Vector& params) const {
+  const auto [p, o, q] = inner.orders;
+  Vector own = Vector::Zero(size);
+  own.head(1 + p) = params.head(1 + p);
+  own.segment(1 + orders.p, o) = params.segment(1 + p, o);
+  own.segment(1 + orders.p + orders.o, q) = params.segment(1 + p + o, q);
+  if (power_position() >= 0) own[power_position()] = params[inner.power_position()];
+  return own;
+}
+
 void spread(double total, int emphasis, Index first, Index count, Vector& params) {
   if (count == 0) return;
   const double even = emphasis == 0 ? total : 0.05 * total;

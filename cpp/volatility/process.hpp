@@ -69,6 +69,15 @@ class Process {
   // For shocks with a mean square of one. `level` is their mean absolute `backcast_power`.
   virtual Constraints constraints(double level) const = 0;
   virtual Vector start(const Guess& guess) const = 0;
+
+  // The special cases that are one step simpler: by default, those with a lag less, or q = 0.
+  virtual std::vector<std::shared_ptr<const Process>> nested() const;
+  // The parameters at which this process is `inner`, one of those, at `params`.
+  virtual Vector embed(const Process& inner, const Vector& params) const;
+
+ protected:
+  // Null if there is no such process.
+  virtual std::shared_ptr<const Process> with_orders(Orders lower) const = 0;
 };
 
 // Supplies both kinds of each function from the templates of `Part`.

@@ -20,6 +20,20 @@ constexpr int kFurtherIterations = 80;
 constexpr double kRealGain = 1e-7;
 // The peaks between kinks differ by about 1 / T, which is nothing past this length.
 constexpr double kKinksMatterBelow = 50000;
+// Another maximum this close, in log likelihood, shows a rugged surface.
+constexpr double kCloseRival = 5.0;
+// From this length on, the further starts find a first-order model's few maxima, barring a crash.
+constexpr double kVeryShortSeries = 200;
+// A residual of this many standard deviations is a crash.
+constexpr double kCrash = 6.0;
+// A nested model's maximum this far below the best is still a good start.
+constexpr double kPromising = 2.0;
+// A point this close to another, in log likelihood, is within a standard error of it.
+constexpr double kSlightShortfall = 0.5;
+// A climb is checked this often for a stall among kinks.
+constexpr int kStallIterations = 10;
+// A climb that these further iterations do not finish is taken to have no end.
+constexpr int kTrialIterations = 800;
 
 // Whether a climb has come so close to a higher maximum that it will end there.
 bool is_merging(const Ascent& climb, const Ascent& best) {
@@ -43,13 +57,65 @@ bool is_falling_back(const Ascent& climb, const Ascent& best) {
 }
 
 template <class GiveUp>
-void climb_until(VolatilityProblem& problem, Ascent& climb, GiveUp give_up) {
+void step_until(VolatilityProblem& problem, Ascent& climb, GiveUp give_up) {
   while (!climb.is_done()) {
     climb.tell(problem.evaluate(climb.trial(), climb.trial_kinks()));
-    if (give_up()) return;
+    if (give_up(climb)) return;
     check_interrupt();
   }
 }
+
+std::vector<Index> dates_of_shocks_within(const Ascent& climb, double limit) {
+  const Vector& shocks = climb.here().shocks;
+  std::vector<Index> dates;
+  for (Index t = 0; t < shocks.size(); ++t) {
+    if (std::abs(shocks[t]) <= limit) dates.push_back(t);
+  }
+  return dates;
+}
+
+// Of these dates, a few whose shocks are furthest from moving together, and which fix all the rest.
+std::vector<Index> spanning_kinks(VolatilityProblem& problem, const Vector& params,
+                                  std::vector<Index> dates) {
+  constexpr std::size_t kMostDates = 1000;
+  dates.resize(std::min(dates.size(), kMostDates));
+  const Matrix all = problem.evaluate(params, dates).shock_gradients;
+  std::vector<Index> chosen;
+  if (all.size() == 0) return chosen;
+  Matrix left = all.topRows(problem.model().process_start());
+  while (static_cast<Index>(chosen.size()) < left.rows()) {
+    Index longest = 0;
+    if (left.colwise().squaredNorm().maxCoeff(&longest) < 1e-10) break;
+    chosen.push_back(dates[longest]);
+    const Vector unit = left.col(longest).normalized();
+    for (Index j = 0; j < left.cols(); ++j) left.col(j) -= unit.dot(left.col(j)) * unit;
+  }
+  return chosen;
+}
+
+// The kinks of all the zero returns meet where the mean is zero. Steps that take one kink at a time
+// only creep towards that point, so a climb that comes close is tried on it.
+template <class GiveUp>
+void climb_until(VolatilityProblem& problem, Ascent& climb, GiveUp give_up) {
+  if (!problem.has_kinks()) return step_until(problem, climb, give_up);
+  for (bool gave_up = false; !climb.is_done();) {
+    const int pause = climb.convergence().iterations + kStallIterations;
+    step_until(problem, climb, [&](const Ascent& own) {
+      return (gave_up = give_up(own)) || own.convergence().iterations >= pause;
+    });
+    if (gave_up || climb.converged()) return;
+    const auto crowd = dates_of_shocks_within(climb, 0.1 / problem.dates());
+    if (static_cast<Index>(crowd.size()) <= problem.model().process_start() + 1) continue;
+    Ascent held = climb.holding(spanning_kinks(problem, climb.params(), crowd));
+    step_until(problem, held, [&](const Ascent& own) {
+      return own.convergence().iterations >= pause + 2 * kStallIterations;
+    });
+    if (held.here().value > climb.here().value - (held.converged() ? kRealGain : -kRealGain))
+      climb = std::move(held);
+  }
+}
+
+bool never(const Ascent&) { return false; }
 
 bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
   const VolatilityModel& model = problem.model();
@@ -100,52 +166,103 @@ Vector first_start(VolatilityProblem& problem) {
   return best;
 }
 
-Ascent search(VolatilityProblem& problem, Ascent best, StoppingRule rule, bool start_was_given) {
-  climb_until(problem, best, [] { return false; });
-  if (rule.max_iterations == 0) return best;
-  rule.max_iterations = std::min(rule.max_iterations, kFurtherIterations);
-  const auto try_from = [&](Vector start, bool (*is_hopeless)(const Ascent&, const Ascent&)) {
-    Ascent climb(problem.constraints(), std::move(start), problem.dates(), rule);
-    climb_until(problem, climb, [&] { return is_hopeless(climb, best); });
-    const bool better = climb.converged() == best.converged()
-                            ? climb.here().value > best.here().value + kRealGain
-                            : climb.converged();
-    if (!climb.is_done() || !better) return false;
-    best = std::move(climb);
-    return true;
-  };
-  const bool is_doubtful =
-      !best.converged() ||
-      (problem.dates() < kShortSeries && !problem.model().process->terms.empty()) ||
-      !has_clear_news(problem, best);
+Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given)
+    : problem_(problem), rule_(rule), best_(std::move(first)) {
+  climb_until(problem, best_, never);
+  if (rule.max_iterations == 0) return;
+  const Process& process = *problem.model().process;
+  const bool is_doubtful = !best_.converged() ||
+                           (problem.dates() < kShortSeries && !process.terms.empty()) ||
+                           !has_clear_news(problem, best_);
   if (is_doubtful && start_was_given) try_from(first_start(problem), is_merging);
-  for (const Guess& guess : further_guesses(*problem.model().process, is_doubtful)) {
+  for (const Guess& guess : further_guesses(process, is_doubtful)) {
     try_from(problem.start(guess), is_merging);
   }
+  const bool has_rival =
+      rival_ > best_.here().value - kCloseRival &&
+      (!problem.suits_first_order_kernel() || problem.dates() < kVeryShortSeries);
+  may_have_missed_ = !best_.converged() || has_rival ||
+                     (is_doubtful && problem.residuals().cwiseAbs().maxCoeff() > kCrash);
+  try_beside_kinks();
+}
 
-  // Between kinks lie many small peaks, a few shocks apart. Neighbours are tried, in opposite
-  // pairs, until several in a row are no higher. Under a power below one every kink can be a peak,
-  // and slopes say nothing of its height.
-  if (!problem.has_kinks() || problem.dates() > kKinksMatterBelow) return best;
-  const VolatilityModel& model = problem.model();
+bool Search::try_from(Vector start, Hopeless is_hopeless) {
+  const StoppingRule rule{std::min(rule_.max_iterations, kFurtherIterations), rule_.tolerance};
+  Ascent climb(problem_.constraints(), std::move(start), problem_.dates(), rule);
+  climb_until(problem_, climb, [&](const Ascent& own) { return is_hopeless(own, best_); });
+  if (!climb.is_done()) return false;
+  const double gain = climb.here().value - best_.here().value;
+  const bool better = climb.converged() == best_.converged() ? gain > kRealGain : climb.converged();
+  if (std::abs(gain) > kRealGain) rival_ = std::max(rival_, (better ? best_ : climb).here().value);
+  if (better) best_ = std::move(climb);
+  return better;
+}
+
+void Search::rise_above(const std::vector<Vector>& points) {
+  std::vector<std::pair<double, const Vector*>> ranked;
+  for (const Vector& point : points) {
+    const double value = problem_.value(point);
+    if (std::isfinite(value)) ranked.emplace_back(value, &point);
+  }
+  // The highest comes last, since a maximum may replace a higher point that is none.
+  std::sort(ranked.begin(), ranked.end());
+  const double before = best_.here().value;
+  for (const auto& [value, point] : ranked) {
+    if (best_.converged() && value < best_.here().value - kPromising) continue;
+    try_from(*point, is_merging);
+    if (value <= best_.here().value + kRealGain && best_.converged()) continue;
+    // The point may be a peak on kinks, which only a climb that holds them can tell.
+    Ascent climb(problem_.constraints(), *point, problem_.dates(), rule_);
+    climb.tell(problem_.evaluate(*point));
+    if (const auto zeros = dates_of_shocks_within(climb, 0.0); !zeros.empty())
+      climb = climb.holding(spanning_kinks(problem_, *point, zeros));
+    else if (value <= best_.here().value + kRealGain)
+      continue;
+    climb_until(problem_, climb, never);
+    const bool is_tolerable = best_.converged() ? value < best_.here().value + kSlightShortfall
+                                                : climb.here().value <= best_.here().value;
+    if (climb.converged() || !is_tolerable) best_ = std::move(climb);
+  }
+  if (!ranked.empty()) highest_point_ = ranked.back().first;
+  if (best_.here().value != before) try_beside_kinks();
+}
+
+double Search::shortfall() const {
+  const double gap = highest_point_ - best_.here().value;
+  return gap > 100.0 * kRealGain ? gap : 0.0;
+}
+
+bool Search::is_stuck() {
+  if (rule_.max_iterations < kFurtherIterations) return false;  // every climb was cut short
+  Ascent climb = best_;
+  climb.resume(kTrialIterations);
+  climb_until(problem_, climb, never);
+  return !climb.converged();
+}
+
+// Between kinks lie many small peaks, a few shocks apart. Neighbours are tried, in opposite pairs,
+// until several in a row are no higher. Under a power below one every kink can be a peak, and
+// slopes say nothing of its height.
+void Search::try_beside_kinks() {
+  if (!problem_.has_kinks() || problem_.dates() > kKinksMatterBelow) return;
+  const VolatilityModel& model = problem_.model();
   const Index moving = model.process_start();
-  const bool has_cusps = model.process->power(model.shape_of(best.params()).data()) < 1.0;
+  const bool has_cusps = model.process->power(model.shape_of(best_.params()).data()) < 1.0;
   const Index patience = 4 * std::min<Index>(moving, 3) * (has_cusps ? 3 : 1);
   std::minstd_rand random;
   Vector direction(moving);
   for (Index trial = 0, failures = 0;
-       failures < patience && trial < 8 * patience && best.converged(); ++trial) {
+       failures < patience && trial < 8 * patience && best_.converged(); ++trial) {
     for (double& element : direction)
       element = trial % 2 ? -element : random() % 2001 / 1000.0 - 0.9995;
     const double shocks = trial / 2 % 2 == 0 ? 1.5 : has_cusps && trial / 4 % 2 ? 18.0 : 6.0;
-    Vector start = best.params();
+    Vector start = best_.params();
     for (Index j = 0; j < moving; ++j)
-      start[j] += shocks * direction[j] / (direction.norm() * problem.dates());
+      start[j] += shocks * direction[j] / (direction.norm() * problem_.dates());
     failures = try_from(std::move(start), has_cusps ? is_between_same_kinks : is_falling_back)
                    ? 0
                    : failures + 1;
   }
-  return best;
 }
 
 }  // namespace hetfast

@@ -9,8 +9,37 @@ namespace hetfast {
 // The best of a few common guesses.
 Vector first_start(VolatilityProblem& problem);
 
-// Finishes `first`. If it fails or finds the likelihood flat, or if the model is
-// of a kind that often has several maxima, climbs from further starts and returns the best.
-Ascent search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given);
+class Search {
+ public:
+  // Finishes `first`. If it fails or finds the likelihood flat, or if the model is of a kind that
+  // often has several maxima, climbs from further starts.
+  Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given);
+
+  VolatilityProblem& problem() const { return problem_; }
+  StoppingRule rule() const { return rule_; }
+  const Ascent& best() const { return best_; }
+  // Whether there is a sign of a higher maximum that no start has led to.
+  bool may_have_missed() const { return may_have_missed_; }
+  // Climbs from those of these points that are near the best or above it, and ends below none,
+  // unless the choice is between a maximum slightly below one and a climb that finds no maximum.
+  void rise_above(const std::vector<Vector>& points);
+  // How far it has then ended below the highest of them.
+  double shortfall() const;
+  // Whether the best climb, which the limit on iterations stopped, would fail under a higher one.
+  bool is_stuck();
+
+ private:
+  using Hopeless = bool (*)(const Ascent& climb, const Ascent& best);
+
+  bool try_from(Vector start, Hopeless is_hopeless);
+  void try_beside_kinks();
+
+  VolatilityProblem& problem_;
+  StoppingRule rule_;
+  Ascent best_;
+  double rival_ = -kInfinity;  // the highest end of a climb, apart from the best's
+  double highest_point_ = -kInfinity;
+  bool may_have_missed_ = false;
+};
 
 }  // namespace hetfast

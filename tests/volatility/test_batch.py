@@ -13,7 +13,7 @@ from support.many_fits import assert_row_is, garch_panel, on_threads
 PANEL = garch_panel(900, 5)
 X = pd.DataFrame({"rate": np.random.default_rng(1).uniform(size=len(PANEL))}, PANEL.index)
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*on a bound:hetfast.HetfastWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*unit root:hetfast.HetfastWarning")
 
 
 @pytest.mark.parametrize(

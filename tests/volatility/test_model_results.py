@@ -29,13 +29,12 @@ def test_units_do_not_matter(units, dist):
 
 def test_independent_noise_names_its_bound_everywhere():
     model = arch_model(np.random.default_rng(0).normal(size=500))
-    with pytest.warns(HetfastWarning) as caught:
-        fit = model.fit()
+    fit = model.fit()
     assert fit.converged
     assert "alpha[1] >= 0" in fit.convergence.active_bounds
-    for text in (str(caught[0].message), " ".join(str(fit.summary()).split())):
-        assert "alpha[1] >= 0" in text
-        assert "errors of omega, alpha[1], beta[1] are unreliable" in text
+    text = " ".join(str(fit.summary()).split())
+    assert "alpha[1] >= 0" in text
+    assert "errors of omega, alpha[1], beta[1] are unreliable" in text
     assert model.fit(show_warning=False).convergence == fit.convergence
 
 

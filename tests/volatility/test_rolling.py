@@ -13,7 +13,7 @@ from support.many_fits import assert_row_is, garch_panel, on_threads
 Y = garch_panel(900, 1)["s0"]
 FORECASTS = ("mean", "variance", "residual_variance")
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*on a bound:hetfast.HetfastWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*unit root:hetfast.HetfastWarning")
 
 
 @pytest.mark.parametrize("expanding", [False, True])

@@ -419,7 +419,19 @@ class VolatilityFit:
     def params(self) -> FloatArray: ...
     @property
     def covariance(self) -> FloatArray:
-        """NaN for the parameters that had to be held fixed to invert the matrix."""
+        """Along the active constraints. A parameter that they pin has NaN on the diagonal alone."""
+
+    @property
+    def shortfall(self) -> float:
+        """How far the log likelihood is below that of a nested model; nearly always zero."""
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether it is at the limit on iterations, and a higher one would not help."""
+
+    @property
+    def evaluations(self) -> int:
+        """Of the likelihood outside the lanes, those of nested models included."""
 
     @property
     def loglike(self) -> float: ...

@@ -1,5 +1,6 @@
 """The summary of a volatility model."""
 
+from dataclasses import replace
 from typing import Any
 
 from hetfast.report._format import format_count, format_number
@@ -27,7 +28,9 @@ def summarize(results: Any) -> Summary:
         )
         for title, rows in blocks(results).items()
     ]
-    notes = results._cautions or [str(results.convergence)]
+    notes = results._cautions
+    if results.converged:  # its bounds have a note of their own
+        notes = [str(replace(results.convergence, active_bounds=())), *notes]
     return _summary(results, [facts_table(left, right), *tables], notes)
 
 

@@ -14,7 +14,7 @@ from hetfast._warnings import warn
 from hetfast.report._mixins import BatchReports
 from hetfast.volatility._fit_options import OPTIONS, read_fit_options
 from hetfast.volatility._model import arch_model
-from hetfast.volatility._notes import cautions, convergence_of
+from hetfast.volatility._notes import convergence_of, notes_on
 from hetfast.volatility._series import Series
 from hetfast.volatility._spec import Specification
 
@@ -116,8 +116,9 @@ class Rows:
         self.variances[rows] = part.variances
         self.loglikelihood[rows] = part.loglikelihood
         self.converged[rows] = part.converged
-        for row in part.doubtful:
-            self.note(rows[row], part.messages[row])
+        for row, message in zip(rows, part.messages, strict=True):
+            self.messages[row] = message
+        self.doubtful.update(rows[row] for row in part.doubtful)
 
     def fit(
         self, samples: Sequence[Sample], options: _core.FitOptions, chained: bool, bar: Progress
@@ -191,9 +192,13 @@ class Rows:
         self.converged[rows] = [fit.convergence.outcome == "converged" for fit in fits.values()]
         is_regular = self.converged[rows] & ~np.isnan(self.variances[rows]).any(axis=1)
         for (row, fit), regular in zip(fits.items(), is_regular.tolist(), strict=True):
-            if not regular or fit.active:
-                convergence = convergence_of(self.spec, fit)
-                self.note(row, " ".join(cautions(self.spec, fit, convergence, self.variances[row])))
+            if not regular or fit.active or fit.shortfall:
+                notes = notes_on(self.spec, fit, convergence_of(self.spec, fit), fit.covariance)
+                text = " ".join(note.text for note in notes)
+                if any(note.warns for note in notes):
+                    self.note(row, text)
+                else:
+                    self.messages[row] += f" {text}"
 
 
 class ARCHBatchResult(BatchReports):
@@ -206,7 +211,7 @@ class ARCHBatchResult(BatchReports):
     loglikelihood : Series
     converged : Series of bool
     message : Series of str
-        "Converged.", or else what a single fit would have raised or warned of.
+        "Converged." and any note on a bound, or what a single fit would have raised or warned of.
     dropped : dict
         The rows left out as "missing", if any, summed over the series.
     """

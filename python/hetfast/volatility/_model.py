@@ -197,7 +197,7 @@ class ARCHModel:
             A Series is matched by name.
         cov_type : {"robust", "classic", "hessian", "opg", "information", "bw"}
         show_warning : bool, default True
-            Whether to warn of a fit that did not converge or that lies on a bound.
+            Whether to warn of a fit that did not converge, has a unit root or lacks errors.
         first_obs, last_obs : int or date, optional
             The sample, with `last_obs` left out.
         tol : float, default 1e-8
@@ -245,7 +245,7 @@ class ARCHModel:
         if display:
             print(f"{results.convergence} Log-likelihood: {results.loglikelihood:.10g}")
         if show_warning:
-            for caution in results._cautions:
+            for caution in results._warnings:
                 warn(caution)
         return results
 

@@ -1,38 +1,93 @@
 """How a fit ended, in words."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.inference._convergence import Convergence, describe
 from hetfast.volatility._spec import Specification
 
+_STUCK = (
+    "The limit on iterations was reached, and many more did not help: the likelihood seems to have "
+    "no maximum here. Try a simpler model, another density or a longer series."
+)
+
+
+class Note(NamedTuple):
+    """A line of the summary, and whether it calls for a warning too."""
+
+    text: str
+    warns: bool
+
 
 def convergence_of(spec: Specification, fit: _core.VolatilityFit) -> Convergence:
     """The core's report, with the active bounds named."""
-    return describe(fit.convergence, "", tuple([_bound_name(spec, c) for c in fit.active]))
+    report = describe(fit.convergence, "", tuple([_bound_name(spec, c) for c in fit.active]))
+    return report if report.converged or not fit.is_stuck else replace(report, reason=_STUCK)
 
 
-def cautions(
-    spec: Specification, fit: _core.VolatilityFit, convergence: Convergence, variances: FloatArray
-) -> list[str]:
-    """What the user must know before trusting the fit. `variances` are those of the estimates."""
+def notes_on(
+    spec: Specification, fit: _core.VolatilityFit, convergence: Convergence, covariance: FloatArray
+) -> list[Note]:
+    """What the user must know before trusting the fit."""
     notes = []
     if not convergence.converged:
-        notes.append(f"{convergence} Do not rely on the estimates or their standard errors.")
+        text = f"{convergence} Do not rely on the estimates or their standard errors."
+        notes.append(Note(text, True))
+    elif shortfall := fit.shortfall:
+        text = (
+            f"This maximum is only local: a simpler model's log likelihood is {shortfall:.2g} "
+            "higher, and from there this model's rises without a maximum. Prefer a simpler model."
+        )
+        notes.append(Note(text, True))
+    missing = {j for j, value in enumerate(covariance.diagonal().tolist()) if math.isnan(value)}
     if convergence.active_bounds:
-        notes.append(
-            f"The estimate is on a bound: {'; '.join(convergence.active_bounds)}. The standard "
-            f"errors of {', '.join(_in_doubt(spec, fit))} are unreliable, as the usual theory "
-            "needs an interior maximum."
+        pinned = set(np.flatnonzero(is_pinned(covariance)).tolist())
+        unidentified = _unidentified(spec, fit)
+        notes.append(_bound_note(spec, fit, convergence, pinned, unidentified))
+        missing -= pinned | unidentified
+    if missing:
+        text = (
+            f"The standard errors of {_names(spec, missing)} are NaN, as the likelihood does not "
+            "curve downwards in every direction here. Any others treat these parameters as known."
         )
-    lost = [spec.names[j] for j, value in enumerate(variances.tolist()) if math.isnan(value)]
-    if lost:
-        notes.append(
-            f"The standard errors of {', '.join(lost)} are NaN, as the likelihood does not curve "
-            "downwards in every direction here. Any others treat these parameters as known."
-        )
+        notes.append(Note(text, True))
     return notes
+
+
+def is_pinned(covariance: FloatArray) -> NDArray[np.bool_]:
+    """Which parameters a bound holds fixed. The core gives them a variance of NaN, and zeros."""
+    pinned: NDArray[np.bool_] = np.isnan(covariance.diagonal()) & (covariance == 0).any(axis=0)
+    return pinned
+
+
+def _bound_note(
+    spec: Specification,
+    fit: _core.VolatilityFit,
+    convergence: Convergence,
+    pinned: set[int],
+    unidentified: set[int],
+) -> Note:
+    text = f"The estimate is on a bound: {'; '.join(convergence.active_bounds)}."
+    if unit_root := any(constraint.kind == "stationarity" for constraint in fit.active):
+        text += " The variance may have a unit root or a break, so distrust long-run forecasts."
+    text += " The standard errors take the bound as given"
+    text += f", so there is none for {_names(spec, pinned)}." if pinned else "."
+    if unidentified:
+        text += (
+            " The variance does not respond to shocks, so the estimates and standard errors of "
+            f"{_names(spec, unidentified)} are unreliable."
+        )
+    return Note(text, unit_root)
+
+
+def _names(spec: Specification, positions: set[int]) -> str:
+    return ", ".join(spec.names[j] for j in sorted(positions))
 
 
 def _bound_name(spec: Specification, constraint: _core.Constraint) -> str:
@@ -50,11 +105,10 @@ def _bound_name(spec: Specification, constraint: _core.Constraint) -> str:
     return f"{terms} <= {-constraint.bound:g}"
 
 
-def _in_doubt(spec: Specification, fit: _core.VolatilityFit) -> list[str]:
-    positions = {j for constraint in fit.active for j, _ in constraint.entries}
+def _unidentified(spec: Specification, fit: _core.VolatilityFit) -> set[int]:
     omega = spec.process_slice.start
     news = range(omega + 1, omega + 1 + spec.p + (0 if spec.process == "aparch" else spec.o))
-    if news and not spec.x_var_names and all(abs(fit.params[j]) < 1e-12 for j in news):
-        # With no response to shocks, only the start of the sample tells omega from beta.
-        positions |= set(range(spec.mean_slice.stop, spec.process_slice.stop))
-    return [spec.names[j] for j in sorted(positions)]
+    if not (news and spec.q) or spec.x_var_names or any(abs(fit.params[news]) >= 1e-12):
+        return set()
+    # With no response to shocks, only the start of the sample tells omega from beta.
+    return set(range(spec.mean_slice.stop, spec.process_slice.stop))

@@ -9,7 +9,7 @@ from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast.inference._distributions import interval, studentize, two_sided_pvalue
 from hetfast.volatility._fixed import ARCHModelFixedResult
-from hetfast.volatility._notes import cautions, convergence_of
+from hetfast.volatility._notes import convergence_of, is_pinned, notes_on
 from hetfast.volatility._path import Path
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ class ARCHModelResult(ARCHModelFixedResult):
     Attributes
     ----------
     std_err, tvalues, pvalues : Series
+        NaN for a parameter that a bound holds fixed.
     param_cov : DataFrame
     cov_type : str
     rsquared, rsquared_adj : float
@@ -58,7 +59,9 @@ class ARCHModelResult(ARCHModelFixedResult):
         self.converged = convergence.converged
         self.convergence_flag = 0 if self.converged else _FLAGS[fit.convergence.outcome]
         self._covariance = fit.covariance
-        self._cautions = cautions(spec, fit, convergence, self._covariance.diagonal())
+        notes = notes_on(spec, fit, convergence, self._covariance)
+        self._cautions = [note.text for note in notes]
+        self._warnings = [note.text for note in notes if note.warns]
         self._on_stationarity_bound = bool(convergence.active_bounds) and any(
             constraint.kind == "stationarity" for constraint in fit.active
         )
@@ -142,7 +145,10 @@ class ARCHModelResult(ARCHModelFixedResult):
 
     @cached_property
     def _moments(self) -> "Moments":
-        return self._moments_given(self._covariance, self._on_stationarity_bound)
+        covariance = self._covariance.copy()
+        pinned = np.flatnonzero(is_pinned(covariance))
+        covariance[pinned, pinned] = 0.0
+        return self._moments_given(covariance, self._on_stationarity_bound)
 
     def _errors(self) -> Any:
         return np.sqrt(self._covariance.diagonal())

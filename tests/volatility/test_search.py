@@ -1,0 +1,150 @@
+"""The search for the maximum, on crashes, short series and zero returns."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from arch.data import sp500, vix
+
+from hetfast import HetfastWarning, arch_model
+from hetfast.volatility._fit_options import read_fit_options
+
+SP500 = 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))
+MODELS = {
+    "garch": {},
+    "arch": {"q": 0},
+    "zero mean": {"mean": "zero"},
+    "gjr": {"o": 1},
+    "tarch": {"o": 1, "power": 1.0},
+    "aparch": {"o": 1, "vol": "aparch"},
+    "t": {"dist": "t"},
+    "gjr t": {"o": 1, "dist": "t"},
+    "skewt": {"dist": "skewt"},
+    "ged": {"dist": "ged"},
+    "garch21": {"p": 2},
+    "garch12": {"q": 2},
+    "garch22": {"p": 2, "q": 2},
+    "in mean": {"in_mean": "vol"},
+    "x_var": {"x_var": None},
+    "ar": {"mean": "ar", "lags": 1},
+    "egarch": {"vol": "egarch"},
+    "asymmetric egarch": {"vol": "egarch", "o": 1},
+    "harch": {"vol": "harch", "p": [1, 5]},
+}
+# A model, one that it nests, and seeds at which its own starts all end too low, or nearly.
+NESTS = [
+    ("aparch", "garch", [30, 96]),
+    ("aparch", "gjr", [30, 36, 60]),
+    ("aparch", "tarch", [30, 42, 62]),
+    ("garch21", "garch", [58]),
+    ("garch12", "garch", [91, 98]),
+    ("garch22", "garch21", [36, 66, 91]),
+    ("garch22", "garch12", [66, 80]),
+    ("skewt", "t", [0]),
+    ("in mean", "garch", [10]),
+    ("x_var", "garch", [28]),
+    ("asymmetric egarch", "egarch", [28, 36]),
+    ("garch", "arch", [566]),
+    ("garch", "zero mean", [166, 230]),
+    ("gjr", "garch", [0, 1]),
+    ("gjr t", "t", [456, 786]),
+    ("gjr t", "gjr", [821]),
+    ("t", "garch", [491]),
+    ("ged", "garch", [0, 1]),
+    ("ar", "garch", [0, 1]),
+    ("harch", "arch", [0, 1]),
+]
+
+
+def hard_series(seed):
+    """Mostly short, and with a crash at every other seed."""
+    dates = [250, 100, 500, 250, 1500][seed % 5]
+    model = arch_model(None, dist="t")
+    y = model.simulate([0, 0.5, 0.08, 0.85, 5], dates, seed=seed)["data"].to_numpy().copy()
+    if seed % 2 == 0:
+        y[int(0.6 * dates)] = -12 * y.std()
+    return y
+
+
+@cache
+def fitted(name, seed):
+    y, options = hard_series(seed), MODELS[name]
+    if "x_var" in options:
+        options = {"x_var": np.random.default_rng(seed).random(len(y))}
+    return arch_model(y, hold_back=1, **options).fit(backcast=y.var(), show_warning=False)
+
+
+def shortfall(name, nested, seed):
+    """How far a fit ends below its own likelihood at the estimates of the nested model."""
+    outer, inner = fitted(name, seed), fitted(nested, seed)
+    renamed = {"ar": {"mu": "Const"}, "skewt": {"nu": "eta"}}.get(name, {})
+    params = dict.fromkeys(outer.params.index, 0.0) | inner.params.rename(renamed).to_dict()
+    if "nu" in params and "nu" not in inner.params:
+        params["nu"] = 2 if name == "ged" else 500
+    if name == "skewt":
+        params["eta"] = min(params["eta"], 300)
+    if name == "aparch":
+        delta = params["delta"] = 1 if nested == "tarch" else 2
+        alpha, gamma = params["alpha[1]"], params["gamma[1]"]
+        rise, fall = alpha ** (1 / delta), max(alpha + gamma, 0) ** (1 / delta)
+        params["alpha[1]"] = ((rise + fall) / 2) ** delta
+        params["gamma[1]"] = np.clip((fall - rise) / (fall + rise or 1), -0.9997, 0.9997)
+    at_inner = outer.model.fix(params, backcast=hard_series(seed).var())
+    return at_inner.loglikelihood - outer.loglikelihood if inner.converged else 0.0
+
+
+@pytest.mark.parametrize(("name", "nested", "seeds"), NESTS)
+def test_no_model_ends_below_one_that_it_nests(name, nested, seeds):
+    for seed in [*seeds, 2, 3]:
+        assert shortfall(name, nested, seed) < 1e-4, seed
+
+
+def test_a_maximum_kept_slightly_below_a_nested_model_says_so():
+    y = np.random.default_rng(5).normal(size=500)
+    options = {"mean": "ar", "lags": 2, "vol": "egarch", "dist": "skewt"}
+    with pytest.warns(HetfastWarning, match="only local") as caught:
+        fit = arch_model(y, o=1, **options).fit()
+    gap = arch_model(y, **options).fit().loglikelihood - fit.loglikelihood
+    assert fit.converged
+    assert 0 < gap < 0.5
+    assert f"is {gap:.2g} higher" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("options", [{}, {"mean": "zero"}, {"o": 1, "dist": "t"}])
+def test_an_ordinary_series_takes_one_climb(options):
+    model = arch_model(SP500, **options)
+    data = model._series.window(0, len(SP500))
+    fit = model._spec.core.fit(data, read_fit_options(model._spec))
+    assert fit.evaluations < 20
+
+
+@pytest.mark.parametrize(("seed", "share"), [(0, 0.15), (2, 0.3), (3, 0.15), (4, 0.05)])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"mean": "ar", "lags": 1},
+        {"in_mean": "vol"},
+        {"mean": "ar", "lags": 3, "in_mean": "var"},
+        {"mean": "ar", "lags": 1, "vol": "egarch"},
+    ],
+)
+def test_ged_finds_a_peak_among_zero_returns(options, seed, share):
+    rng = np.random.default_rng(seed)
+    y = np.where(rng.random(1000) < share, 0.0, SP500[500 * seed :][:1000])
+    model = arch_model(y, dist="ged", **options)
+    fit = model.fit(show_warning=False)
+    assert fit.converged
+    for size in np.geomspace(1e-6, 1e-2, 30):
+        moved = fit.params.to_numpy().copy()
+        moved[: model.num_params] += size * rng.normal(size=model.num_params)
+        assert model.fix(moved).loglikelihood < fit.loglikelihood + 1e-6
+
+
+def test_more_iterations_are_advised_only_where_they_help():
+    y = 100 * np.diff(np.log(vix.load()["vix"].dropna().to_numpy()))[700:1200]
+    with pytest.warns(HetfastWarning) as caught:
+        fit = arch_model(y, vol="egarch", o=1).fit()
+    assert "many more did not help" in str(caught[0].message)
+    assert "maxiter" not in str(fit.summary())
+    with pytest.warns(HetfastWarning, match="Raise maxiter"):
+        arch_model(SP500).fit(options={"maxiter": 2})
