@@ -181,7 +181,10 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
   const bool has_rival =
       rival_ > best_.here().value - kCloseRival &&
       (!problem.suits_first_order_kernel() || problem.dates() < kVeryShortSeries);
-  may_have_missed_ = !best_.converged() || has_rival ||
+  // On so few dates a density's shape or an asymmetry can hide a maximum from every start.
+  const bool is_stretched = problem.dates() < kVeryShortSeries &&
+                            (!process.is_symmetric || problem.model().density().size() > 0);
+  may_have_missed_ = !best_.converged() || has_rival || is_stretched ||
                      (is_doubtful && problem.residuals().cwiseAbs().maxCoeff() > kCrash);
   try_beside_kinks();
 }

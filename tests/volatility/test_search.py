@@ -99,6 +99,13 @@ def test_no_model_ends_below_one_that_it_nests(name, nested, seeds):
         assert shortfall(name, nested, seed) < 1e-4, seed
 
 
+@pytest.mark.parametrize("seed", [183, 283])
+def test_fifty_dates_do_not_hide_the_symmetric_model(seed):
+    y = arch_model(None, dist="t").simulate([0, 0.5, 0.08, 0.85, 5], 50, seed=seed)["data"]
+    inner, outer = (arch_model(y, o=o, dist="t").fit(show_warning=False) for o in (0, 1))
+    assert outer.loglikelihood > inner.loglikelihood - 1e-6
+
+
 def test_a_maximum_kept_slightly_below_a_nested_model_says_so():
     y = np.random.default_rng(5).normal(size=500)
     options = {"mean": "ar", "lags": 2, "vol": "egarch", "dist": "skewt"}
