@@ -8,8 +8,8 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._warnings import warn
-from hetfast.inference._covariance import Covariance
 from hetfast.inference._distributions import chi2_pvalue, f_pvalue
+from hetfast.inference._refinement import Meat, sandwich
 from hetfast.linear._solution import Solution
 from hetfast.linear._statistics import FitStatistics
 
@@ -153,11 +153,11 @@ def score_statistic(
     scores = basis.times(full.fit.residuals() if own_residuals else residuals)
     if weights is not None and not full.frequency:
         scores, weights = scores.times(weights), None
-    spread = _core.cross_products(scores, weights)
     if demean and not own_residuals:
-        spread = spread - np.outer(score, score) / full.nobs
-    eigenvalues, vectors = np.linalg.eigh(spread)
-    covariance = Covariance(np.eye(rank), vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))
+        scores = scores.minus(score / full.nobs)
+    if weights is not None:
+        scores = scores.times(weights.apply("sqrt"))
+    covariance = sandwich(np.eye(rank), Meat.of(scores))
     statistic, _, reason = covariance.wald(np.eye(rank), score, np.zeros(rank))
     if reason:
         warn(f"The test is undefined (NaN): {reason}.")

@@ -19,6 +19,7 @@ from hetfast.data._design import Design
 from hetfast.inference._context import FitContext
 from hetfast.inference._cov_types import choose_covariance
 from hetfast.inference._covariance import Covariance
+from hetfast.inference._refinement import Meat, sandwich
 from hetfast.inference._weighting import Sample, Weighting
 from hetfast.linear._solution import Solution
 
@@ -97,7 +98,7 @@ def _overidentified(solution: Solution, basis: _core.Columns) -> MomentEstimate:
     meat_root = np.linalg.qr(own - left[:, kept] @ explained).R.T
     return MomentEstimate(
         -scale * (scores @ explained),
-        Covariance(ols.bread_root, scale * meat_root),
+        sandwich(ols.bread_root, Meat.of(_core.Columns([scale * meat_root.T]))),
         moments,
         float(scores @ scores) if kept.any() else math.nan,
         len(scores),

@@ -13,7 +13,7 @@ from hetfast._warnings import warn
 from hetfast.inference._estimates import Estimates
 from hetfast.inference._prediction import PredictionResults, with_index
 from hetfast.linear._cragg import CompleteRows, MomentEstimate, estimate
-from hetfast.linear._notes import design_warnings, remarks
+from hetfast.linear._notes import design_warnings, faint_error_warnings, remarks
 from hetfast.linear._regression import RegressionModel
 from hetfast.linear._solution import Solution
 from hetfast.report._mixins import RegressionReports
@@ -88,6 +88,8 @@ class HetGMM(RegressionModel[Solution]):
         solution = self._current()
         found = estimate(solution)
         notes = design_warnings(solution) + [_SINGULAR] * found.is_singular
+        if found.covariance.is_refined:
+            notes += faint_error_warnings(solution, found.covariance, bool(notes))
         for note in notes:
             warn(note)
         return HetGMMResults(self, solution, found, notes + remarks(solution))

@@ -24,7 +24,6 @@ from hetfast.scedastic._group_arrow import (
     inverse_root,
     invert_arrow,
     score_squares,
-    semidefinite_root,
 )
 from hetfast.scedastic._group_curvature import CrossedCurvature, less
 from hetfast.scedastic._group_problem import GroupProblem
@@ -101,6 +100,11 @@ def group_covariances(
     found = from_scores(kind, grouping, mean_scores, variance_score)
     if found is None:
         return _unknown(problem)
+    # Where the groups do not explain the scales of the residuals, those sums have lost digits.
+    is_uneven = kind == "robust" and _core.even_root(found[0] @ found[0].T) is None
+    if is_uneven and (parts := _net_scores(grouping, mean_scores, variance_score)):
+        net, _, bread = parts
+        return inference.robust(net, wls.bread_root @ bread), found[1]
     return Covariance(wls.bread_root @ found[0]), found[1]
 
 
@@ -136,7 +140,7 @@ def _crossed(
         mean = Covariance(bread_root @ root)
     else:
         net = less(mean_scores, curvature.along(slopes)[1])
-        mean = _sandwich(inference, net, bread_root @ bread)
+        mean = inference.robust(net, bread_root @ bread)
 
     unknown = np.zeros(len(counts), dtype=bool)
     if inference.clusters:
@@ -150,7 +154,7 @@ def _crossed(
         covariance = Covariance(_contrasts(np.hstack([units @ own_root, slopes @ root])))
     else:
         basis = _contrasts(np.hstack([to_variances, -slopes @ bread]))
-        covariance = _sandwich(inference, scores + net, basis)
+        covariance = inference.robust(scores + net, basis)
     return mean, DenseLogVariances(covariance, unknown)
 
 
@@ -171,17 +175,22 @@ def _ignoring_effects(
     return found[1]
 
 
-def _sandwich(
-    inference: Inference[GroupProblem], scores: _core.Columns, basis: FloatArray
-) -> Covariance:
-    if inference.clusters:
-        return inference.clustered(scores, basis)[0]
-    return Covariance(basis @ semidefinite_root(_core.cross_products(scores)))
-
-
 def _contrasts(rows: FloatArray) -> FloatArray:
     """The first row, and each other less the first."""
     return np.vstack([rows[0], rows[1:] - rows[0]])
+
+
+def _net_scores(
+    grouping: Grouping, mean_scores: _core.Columns, variance_score: _core.Columns
+) -> tuple[_core.Columns, FloatArray, FloatArray] | None:
+    """The mean's scores less what the variances explain, the slopes on those, and the bread."""
+    identity = np.eye(mean_scores.width)
+    inverse = invert_arrow(identity, grouping.sums(mean_scores), grouping.counts / 2)
+    if inverse is None:
+        return None
+    _, (_, slopes, bread) = inverse
+    explained = reduce(add, map(grouping.spread, slopes.T)).times(variance_score)
+    return less(mean_scores, explained), slopes, bread
 
 
 def _clustered(
@@ -191,15 +200,10 @@ def _clustered(
     variance_score: _core.Columns,
 ) -> Covariances:
     """The sandwich of `from_scores`, with the rows' moves summed within clusters."""
-    grouping, k = inference.problem.grouping, mean_scores.width
-    inverse = invert_arrow(np.eye(k), grouping.sums(mean_scores), grouping.counts / 2)
-    if inverse is None:
+    parts = _net_scores(inference.problem.grouping, mean_scores, variance_score)
+    if parts is None:
         return _unknown(inference.problem)
-    _, (_, slopes, bread) = inverse
-    explained = reduce(add, map(grouping.spread, slopes.T), mean_scores.take([])).times(
-        variance_score
-    )
-    net = less(mean_scores, explained)
+    net, slopes, bread = parts
     (mean,) = inference.clustered(net, bread_root @ bread)
     return mean, _clustered_variances(inference, variance_score, (net, -slopes @ bread))
 

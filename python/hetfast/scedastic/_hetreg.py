@@ -229,10 +229,20 @@ def _covariances(
         found = inference.clustered(scores, *roots, parameters=parameters)
     else:
         found = [Covariance(r) if np.isfinite(r).all() else unknown(len(r)) for r in roots]
+        if choice.maximises and choice.cov_type == "robust" and _is_uneven(problem, root[:k]):
+            root, scores = estimate.sandwich()
+            bases = problem.reported @ root[-problem.z.width :], root[:k].copy("K")
+            found = [inference.robust(scores, basis) for basis in bases]
     if choice.mean_is_from_wls:
         weights = problem.variances(var_params).apply("inverse")
         found.append(inference.of_wls(estimate.weighted_fit(), weights))
     return found[1], found[0]
+
+
+def _is_uneven(problem: VarianceProblem, mean_root: FloatArray) -> bool:
+    """Whether the mean's errors differ so much, in any units, that one pass may lose digits."""
+    root = problem.fit.r_factor @ mean_root
+    return bool(np.isfinite(root).all()) and _core.even_root(root @ root.T) is None
 
 
 hetreg = HetReg.from_formula

@@ -14,7 +14,8 @@ from hetfast.inference._cluster import cluster_df, cluster_meat, count_clusters
 from hetfast.inference._context import FitContext
 from hetfast.inference._conventions import STATSMODELS, choose_convention
 from hetfast.inference._cov_types import choose_covariance
-from hetfast.inference._covariance import Covariance
+from hetfast.inference._covariance import LOST_IN_ROUNDING, Covariance
+from hetfast.inference._refinement import Meat, sandwich
 from hetfast.linear._row_options import groupings_of, read_row_options
 from hetfast.scedastic._choices import Choice
 from hetfast.scedastic._effects import MeanSolution
@@ -79,7 +80,7 @@ class Inference(Generic[P]):
         linear = self._linear or choose_covariance(_AFTER_WLS.get(name, name), {})
         estimate = linear.estimate(context)
         self.note(*estimate.warnings)
-        return estimate.covariance
+        return self._checked(estimate.covariance)
 
     def clustered(
         self, scores: _core.Columns, *bases: FloatArray, parameters: float | None = None
@@ -99,7 +100,18 @@ class Inference(Generic[P]):
         )
         estimates = [meat.estimate(basis) for basis in bases]
         self.note(*estimates[0].warnings)
-        return [estimate.covariance for estimate in estimates]
+        return [self._checked(estimate.covariance) for estimate in estimates]
+
+    def robust(self, scores: _core.Columns, basis: FloatArray) -> Covariance:
+        """`basis` round the meat of the scores: by cluster if there are any, or else by row."""
+        if self.clusters:
+            return self.clustered(scores, basis)[0]
+        return self._checked(sandwich(basis, Meat.of(scores)))
+
+    def _checked(self, covariance: Covariance) -> Covariance:
+        if covariance.is_refined and len(covariance.faint()[1]):
+            self.note(f"A standard error is lost in rounding (NaN): {LOST_IN_ROUNDING}.")
+        return covariance
 
     def note(self, *warnings: str) -> None:
         self.warnings += [warning for warning in warnings if warning not in self.warnings]
