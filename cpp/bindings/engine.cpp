@@ -190,6 +190,7 @@ void register_engine(py::module_& module) {
   module.def(
       "cross_products",
       [](const Columns& columns, const std::optional<Columns>& weights) {
+        require(!columns.empty(), "there must be at least one column");
         const Columns root_weights = square_root(weights.value_or(Columns()));
         Matrix products = cross_products(shift_and_scale(columns, {}, root_weights));
         if (!all_finite(products)) throw NonFiniteError();

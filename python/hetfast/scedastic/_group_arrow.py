@@ -104,7 +104,8 @@ def _outer_product(
     grouping: Grouping, mean_scores: _core.Columns, variance_score: _core.Columns
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     edge = grouping.sums(mean_scores.times(variance_score))
-    return _core.cross_products(mean_scores), edge, score_squares(grouping, variance_score)
+    corner = _core.cross_products(mean_scores + variance_score)[:-1, :-1]
+    return corner, edge, score_squares(grouping, variance_score)
 
 
 def score_squares(grouping: Grouping, variance_score: _core.Columns) -> FloatArray:

@@ -104,7 +104,7 @@ class Inference(Generic[P]):
 
     def robust(self, scores: _core.Columns, basis: FloatArray) -> Covariance:
         """`basis` round the meat of the scores: by cluster if there are any, or else by row."""
-        if self.clusters:
+        if self.clusters or not scores.width:
             return self.clustered(scores, basis)[0]
         return self._checked(sandwich(basis, Meat.of(scores)))
 
