@@ -4,6 +4,7 @@
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
 #include "engine/inspect.hpp"
+#include "engine/watch.hpp"
 
 namespace hetfast {
 namespace {
@@ -25,7 +26,8 @@ ValueType value_type(const py::dtype& dtype) {
   return size == 8 ? ValueType::f64 : ValueType::f32;
 }
 
-Columns view_arrays(std::vector<py::array> arrays, const std::optional<RowSelection>& rows) {
+Columns view_arrays(std::vector<py::array> arrays, const std::optional<RowSelection>& rows,
+                    bool watched) {
   require(!arrays.empty(), "there must be at least one array");
   Index column_count = 0;
   for (const py::array& array : arrays) {
@@ -41,30 +43,37 @@ Columns view_arrays(std::vector<py::array> arrays, const std::optional<RowSelect
   }
   const auto extent = std::make_shared<std::vector<Index>>(1, rows ? rows->size() : length);
 
-  using Held = std::pair<std::vector<py::array>, std::optional<RowSelection>>;
-  const std::shared_ptr<Held> owner(new Held(std::move(arrays), rows), [](Held* held) {
+  struct Held {
+    std::vector<py::array> arrays;
+    std::optional<RowSelection> rows;
+    std::optional<Watch> watch;
+  };
+  const std::shared_ptr<Held> owner(new Held{std::move(arrays), rows, {}}, [](Held* held) {
     const py::gil_scoped_acquire gil;
     delete held;
   });
+  if (watched) owner->watch.emplace(extent->front(), column_count);
   Columns columns;
   columns.reserve(column_count);
-  for (const py::array& array : owner->first) {
+  for (const py::array& array : owner->arrays) {
     View view{static_cast<const char*>(array.data()), array.strides(0), value_type(array.dtype()),
               selection};
     const bool is_matrix = array.ndim() == 2;
     for (Index j = 0; j < (is_matrix ? array.shape(1) : 1); ++j) {
       if (j > 0) view.data += array.strides(1);
-      columns.push_back(stored(extent, {view}, owner));
+      columns.push_back(
+          stored(extent, {watched ? owner->watch->attach(width(columns), view) : view}, owner));
     }
   }
   return columns;
 }
 
 PyObject* new_columns(PyTypeObject*, PyObject* arguments, PyObject* keywords) {
-  static const char* names[] = {"arrays", "rows", nullptr};
+  static const char* names[] = {"arrays", "rows", "watched", nullptr};
   PyObject *given, *rows = Py_None;
-  if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "O|O:Columns", const_cast<char**>(names),
-                                   &given, &rows)) {
+  int watched = 0;
+  if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "O|Op:Columns", const_cast<char**>(names),
+                                   &given, &rows, &watched)) {
     return nullptr;
   }
   return with_errors_translated([&] {
@@ -75,24 +84,8 @@ PyObject* new_columns(PyTypeObject*, PyObject* arguments, PyObject* keywords) {
     }
     std::optional<RowSelection> selection;
     if (rows != Py_None) selection.emplace(py::reinterpret_borrow<py::object>(rows));
-    return Boxed<Columns>::make(view_arrays(std::move(arrays), selection));
+    return Boxed<Columns>::make(view_arrays(std::move(arrays), selection, watched));
   });
-}
-
-Column apply_function(const Column& x, const std::string& name, double floor) {
-  if (name == "square") return rowwise([](Lanes v) { return v * v; }, x);
-  if (name == "abs") return rowwise([](Lanes v) { return abs(v); }, x);
-  if (name == "sqrt") return square_root({x})[0];
-  if (name == "inverse") return rowwise([](Lanes v) { return 1.0 / v; }, x);
-  if (name == "log") return rowwise([](Lanes v) { return log(v); }, x);
-  if (name == "exp") return rowwise([](Lanes v) { return exp(v); }, x);
-  if (name == "log_square") return log_square(x, floor);
-  if (name == "above") return rowwise([floor](Lanes v) { return select(floor < v, 1.0, 0.0); }, x);
-  if (name == "at_most") {
-    return rowwise([floor](Lanes v) { return select(v <= floor, 1.0, 0.0); }, x);
-  }
-  require(name == "exceeds", "unknown function");
-  return exceeds(x, floor);
 }
 
 py::array to_numpy(const Columns& columns) {
@@ -106,13 +99,18 @@ py::array to_numpy(const Columns& columns) {
   return values;
 }
 
+const Columns& as_columns(py::handle block) {
+  if (Py_TYPE(block.ptr()) != Boxed<Columns>::type) throw py::type_error("blocks must be Columns");
+  return Boxed<Columns>::of(block.ptr());
+}
+
 void register_columns(py::module_& module) {
-  LightClass<Columns>(module, "hetfast._core.Columns", new_columns)
-      .def_static("stack", stack, "pieces"_a)
+  LightClass<Columns> type(module, "hetfast._core.Columns", new_columns);
+  register_arithmetic(module, type);
+  type.def_static("stack", stack, "pieces"_a)
       .def_property_readonly("nrows", row_count)
       .def_property_readonly("width", width)
       .def_property_readonly("is_remote", [](const Columns& self) { return is_remote(self.at(0)); })
-      .def("__add__", [](const Columns& left, const Columns& right) { return left + right; })
       .def(
           "take",
           [](const Columns& self, const std::vector<std::size_t>& positions) {
@@ -127,31 +125,8 @@ void register_columns(py::module_& module) {
             return Columns{constant_like(self.at(0), value)};
           },
           "value"_a = 1.0)
-      .def(
-          "minus",
-          [](const Columns& self, const Vector& shifts) {
-            return shift_and_scale(self, shifts, {});
-          },
-          "shifts"_a)
-      .def(
-          "combine",
-          [](const Columns& self, const Vector& coefficients) {
-            return transform(self, coefficients);
-          },
-          "coefficients"_a)
-      .def(
-          "times",
-          [](const Columns& self, const Columns& factor) {
-            return shift_and_scale(self, {}, factor);
-          },
-          "factor"_a)
-      .def(
-          "apply",
-          [](Columns self, const std::string& function, double floor) {
-            for (Column& column : self) column = apply_function(column, function, floor);
-            return self;
-          },
-          "function"_a, "floor"_a = 0.0)
+      .def("values",
+           [](const Columns& self) { return to_numpy({only_column(self)}).attr("ravel")(); })
       .def("to_numpy", to_numpy)
       .def("sample", [](const Columns& self) { return sample(self, 4); });
 }
@@ -178,12 +153,19 @@ void register_engine(py::module_& module) {
 
   module.def("fingerprint", [](const py::args& blocks) {
     std::uint64_t hash = 0;
-    for (const py::handle block : blocks) {
-      BoxedCaster<Columns> columns;
-      if (!columns.load(block, false)) throw py::type_error("blocks must be Columns");
-      hash = 31 * hash + fingerprint(columns);
-    }
+    for (const py::handle block : blocks) hash = 31 * hash + fingerprint(as_columns(block));
     return hash;
+  });
+  module.def("verify", [](const py::args& blocks) {
+    Columns all;
+    for (const py::handle block : blocks) all = std::move(all) + as_columns(block);
+    const ReleasedGil released;
+    verify(all);
+  });
+  module.def("seen_to_change", [](const py::args& blocks) {
+    bool seen = false;
+    for (const py::handle block : blocks) seen |= seen_to_change(as_columns(block));
+    return seen;
   });
   module.def("scan", scan, "columns"_a, WithoutGil());
 

@@ -4,6 +4,7 @@
 
 #include "bindings/bindings.hpp"
 #include "engine/long_tasks.hpp"
+#include "engine/watch.hpp"
 
 namespace hetfast {
 namespace {
@@ -11,7 +12,14 @@ namespace {
 // Null while this thread holds the GIL, and always on the pool's threads.
 thread_local PyThreadState* released_state = nullptr;
 
+// Python may edit the data whenever it runs, so a call lasts only while the GIL is released.
+void release_gil(Call call) {
+  released_state = PyEval_SaveThread();
+  set_current_call(call);
+}
+
 void take_gil() {
+  set_current_call(kNoCall);
   // At exit, Python before 3.14 ends a daemon thread here by unwinding its stack, which would
   // abort the process. Such a thread waits for the end instead, as it does from 3.14 on.
   struct WaitIfUnwound {
@@ -26,7 +34,7 @@ void take_gil() {
 
 }  // namespace
 
-ReleasedGil::ReleasedGil() { released_state = PyEval_SaveThread(); }
+ReleasedGil::ReleasedGil() { release_gil(new_call()); }
 
 ReleasedGil::~ReleasedGil() { take_gil(); }
 
@@ -37,16 +45,17 @@ RetakenGil::RetakenGil() : was_released_(released_state != nullptr) {
 
 RetakenGil::~RetakenGil() {
   PyGILState_Release(state_);
-  if (was_released_) released_state = PyEval_SaveThread();
+  if (was_released_) release_gil(new_call());
 }
 
 void ReleasedGil::run_signal_handlers() {
   leave_abandoned_task();
   if (!released_state) return;
+  const Call call = current_call();
   take_gil();
   std::optional<py::error_already_set> raised;
   if (PyErr_CheckSignals() != 0) raised.emplace();
-  released_state = PyEval_SaveThread();
+  release_gil(call);
   if (raised) throw *raised;
 }
 

@@ -6,6 +6,7 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   using namespace hetfast;
   set_interrupt_hook(ReleasedGil::run_signal_handlers);
   py::register_local_exception<NonFiniteError>(module, "NonFiniteError", PyExc_ValueError);
+  py::register_local_exception<DataChangedError>(module, "DataChangedError", PyExc_ValueError);
   py::register_local_exception<NeedsRowsError>(module, "NeedsRowsError", PyExc_NotImplementedError);
 
   module.def("instruction_set", [] {

@@ -8,7 +8,6 @@
 namespace hetfast {
 
 void register_serial(py::module_& module) {
-  module.def("transform", transform, "columns"_a, "coefficients"_a);
   module.def("slice_rows", slice_rows, "columns"_a, "start"_a, "count"_a);
   module.def(
       "panel_order",

@@ -18,11 +18,15 @@ inline Index padded(Index rows) { return (rows + kRowStep - 1) / kRowStep * kRow
 
 enum class ValueType { f64, f32, i64, i32, i16, i8, u64, u32, u16, u8, boolean };
 
+class ColumnWatch;
+
 struct View {
   const char* data = nullptr;
   Index stride = 0;  // bytes
   ValueType type = ValueType::f64;
   const std::int64_t* rows = nullptr;  // a selection of rows, or all of them
+  ColumnWatch* watch = nullptr;        // kept alive by the node's owner
+  bool remapped = false;               // whether the rows are numbered otherwise than in the watch
 };
 
 struct Node;

@@ -231,6 +231,7 @@ Matrix group_sums(const Columns& columns, const Column& codes, Index groups) {
   for (std::size_t piece = 0; piece < extent.size(); ++piece) {
     if (extent[piece] > 0) add_piece(plan, static_cast<Index>(piece), extent[piece], table);
   }
+  plan.mark_checked();
   return table;
 }
 

@@ -57,8 +57,12 @@ Matrix sample(const Columns& columns, Index runs) {
   };
 
   Matrix values(runs * count, width(columns));
-  const auto is_derived = [](const Column& column) { return column.node->views.empty(); };
-  if (std::none_of(columns.begin(), columns.end(), is_derived)) {
+  const auto needs_tile = [&, call = current_call()](const Column& column) {
+    if (column.node->views.empty()) return true;
+    const ColumnWatch* const watch = column.node->views[piece - extent.begin()].watch;
+    return watch && watch->is_due(call);
+  };
+  if (std::none_of(columns.begin(), columns.end(), needs_tile)) {
     for (Index j = 0; j < values.cols(); ++j) {
       const View& view = columns[j].node->views[piece - extent.begin()];
       for (Index part = 0; part < runs; ++part) {
@@ -76,6 +80,11 @@ Matrix sample(const Columns& columns, Index runs) {
     }
   }
   return values;
+}
+
+Matrix unchecked_sample(const Columns& columns, Index runs) {
+  const Unwatched unwatched;
+  return sample(columns, runs);
 }
 
 std::uint64_t fingerprint(const Columns& columns) {

@@ -14,6 +14,8 @@ ColumnScan scan(const Columns& columns);
 
 // Up to `runs` evenly spread runs of up to kRowStep rows, from the first piece that has rows.
 Matrix sample(const Columns& columns, Index runs);
+// The same without a look at the watches, for a caller whose next step is a pass over the columns.
+Matrix unchecked_sample(const Columns& columns, Index runs);
 
 // A hash of up to 64 evenly spread rows of each stored column.
 std::uint64_t fingerprint(const Columns& columns);

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "engine/simd.hpp"
+#include "engine/stretch_sum.hpp"
 
 namespace hetfast {
 namespace {
@@ -60,10 +61,11 @@ bool is_dense(const View& view, Index columns) {
 }
 
 // A pair of columns at a time over a strip of rows that stays in the first-level cache. It can
-// fetch from `ahead` on, `share` eighths of what it reads.
-template <bool kFetches>
+// fetch from `ahead` on, `share` eighths of what it reads. Moving values leaves the arithmetic
+// units idle, so it can take the checksums of a stretch meanwhile: two in `sums` for each pair.
+template <bool kFetches, bool kSums>
 void transpose(const View& view, Index columns, Index start, Index count, Outputs out,
-               const char* ahead, Index share) {
+               const char* ahead, Index share, StretchSum* sums) {
   const Index stride = view.stride, step = 2 * Lanes::kCount * kDouble * share / 8;
   constexpr Index kRowsAtOnce = 32;
   for (Index top = 0; top < count; top += kRowsAtOnce) {
@@ -73,13 +75,17 @@ void transpose(const View& view, Index columns, Index start, Index count, Output
       double* const first = out[j];
       double* const second = out[j + 1];
       const char* row = view.data + (start + top) * stride + j * kDouble;
+      StretchSum first_sum{}, second_sum{};
+      if (kSums && top > 0) first_sum = sums[pair], second_sum = sums[pair + 1];
       for (Index i = top; i < bottom; i += Lanes::kCount, row += Lanes::kCount * stride) {
         const auto [a, b] = load_pairs(
             [&](int lane) { return reinterpret_cast<const double*>(row + lane * stride); });
         if (kFetches) prefetch(std::exchange(ahead, ahead + step));
         a.store(first + i);
         b.store(second + i);
+        if (kSums) first_sum.add(a, i), second_sum.add(b, i);
       }
+      if (kSums) sums[pair] = first_sum, sums[pair + 1] = second_sum;
     }
   }
 }
@@ -109,8 +115,9 @@ void convert(const View& view, Index start, Index count, double* out) {
 }
 
 Loader::Loader(const SmallVector<const View*>& views, Outputs buffers, const double** values,
-               Index capacity)
-    : values_(values) {
+               Index capacity, Call call)
+    : values_(values), sums_(views.size()) {
+  std::fill(sums_.begin(), sums_.end(), 0);
   SmallVector<Index> slots(views.size());
   std::iota(slots.begin(), slots.end(), Index{0});
   std::sort(slots.begin(), slots.end(),
@@ -118,7 +125,17 @@ Loader::Loader(const SmallVector<const View*>& views, Outputs buffers, const dou
   for (const Index slot : slots) {
     const View& view = *views[slot];
     const View* const last = slots_.empty() ? nullptr : views[slots_.back()];
-    if (last && sort_key(view) == sort_key(*last)) {
+    const bool is_repeat = last && sort_key(view) == sort_key(*last);
+    if (view.watch && !view.remapped && view.watch->is_due(call)) {
+      if (view.stride == 0) {
+        double cell[kRowStep] = {};
+        convert({view.data, 0, view.type}, 0, 1, cell);
+        view.watch->check(0, stretch_sum(cell, kRowStep));
+      } else {
+        checks_.push_back({view.watch, is_repeat ? slots_.back() : slot});
+      }
+    }
+    if (is_repeat) {
       repeats_.push_back({slot, slots_.back()});
       continue;
     }
@@ -154,8 +171,19 @@ void Loader::load(Index start, Index count, bool more_follows) {
     if (columns > 1) {
       done = count - count % Lanes::kCount;
       const char* const next = view.data + (start + count) * view.stride;
-      (starts_fetching ? transpose<true> : transpose<false>)(view, columns, start, done, buffers,
-                                                             next, share);
+      if (checks_.empty() || count != kStretchRows || start % kStretchRows != 0) {
+        (starts_fetching ? transpose<true, false> : transpose<false, false>)(view, columns, start,
+                                                                             done, buffers, next,
+                                                                             share, nullptr);
+      } else {
+        SmallVector<StretchSum, 128> sums(columns + 1);
+        (starts_fetching ? transpose<true, true> : transpose<false, true>)(view, columns, start,
+                                                                           done, buffers, next,
+                                                                           share, sums.data());
+        // With an odd number of columns, the last pair repeats one.
+        if (columns % 2) sums[columns - 1] = sums[columns];
+        for (Index j = 0; j < columns; ++j) sums_[slots[j]] = sums[j].total();
+      }
     }
     for (Index j = 0; j < columns; ++j) {
       double* const buffer = buffers[j];
@@ -170,6 +198,24 @@ void Loader::load(Index start, Index count, bool more_follows) {
   for (const auto& [slot, original] : repeats_) values_[slot] = values_[original];
   lookahead_ = {pieces_.data(), pieces_.data() + pieces_.size(),
                 reinterpret_cast<const char*>(values_[0])};
+  if (!checks_.empty()) check(start, count);
+}
+
+void Loader::check(Index start, Index count) {
+  const Index stop = start + count, rows = checks_[0].watch->rows();
+  for (Index stretch = start / kStretchRows; stretch * kStretchRows < stop; ++stretch) {
+    const Index top = stretch * kStretchRows, bottom = std::min(top + kStretchRows, rows);
+    if (top >= start && bottom <= stop && start % kRowStep == 0) {
+      for (const auto [watch, slot] : checks_) {
+        const std::uint64_t taken = std::exchange(sums_[slot], 0);
+        watch->check(
+            stretch,
+            taken ? taken : stretch_sum(values_[slot] + (top - start), padded(bottom - top)));
+      }
+    } else if (std::exchange(last_stretch_read_, stretch) != stretch) {
+      for (const Check& each : checks_) each.watch->read_and_check(stretch);
+    }
+  }
 }
 
 bool Loader::refills(Index slot) const {

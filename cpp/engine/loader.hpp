@@ -4,6 +4,7 @@
 #include "engine/columns.hpp"
 #include "engine/simd.hpp"
 #include "engine/small_vector.hpp"
+#include "engine/watch.hpp"
 
 namespace hetfast {
 
@@ -13,9 +14,9 @@ void convert(const View& view, Index start, Index count, double* out);
 class Loader {
  public:
   // Column j is converted into buffers[j] unless it can be read in place; values[j] says where.
-  // The views must outlive the loader.
+  // The views must outlive the loader. It checks those whose watch is due in `call`.
   Loader(const SmallVector<const View*>& views, Outputs buffers, const double** values,
-         Index capacity);
+         Index capacity, Call call);
 
   // `more_follows` promises a full tile after this one. Some of that is fetched here, and the
   // lookahead lists the rest.
@@ -36,6 +37,13 @@ class Loader {
     Index slot, original;
   };
 
+  // A watch to satisfy, and the slot whose values serve it.
+  struct Check {
+    ColumnWatch* watch;
+    Index slot;
+  };
+
+  void check(Index start, Index count);
   void look_ahead(const Run& run, Index start, Index count, Index fetched);
 
   SmallVector<Run> runs_;
@@ -45,6 +53,9 @@ class Loader {
   Lookahead lookahead_;
   SmallVector<Repeat> repeats_;
   const double** values_;
+  SmallVector<Check> checks_;
+  SmallVector<std::uint64_t> sums_;  // by slot: a checksum taken while transposing, or zero
+  Index last_stretch_read_ = -1;
 };
 
 }  // namespace hetfast

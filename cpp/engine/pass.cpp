@@ -50,11 +50,10 @@ class OrderedTotal {
   Summary total_;
 };
 
-Summary run_piece(const Pass& pass, Index piece) {
+Summary run_piece(const Pass& pass, const Plan& plan, Index piece) {
   const Index rows = common_extent(pass.columns)->at(piece);
   if (rows == 0) return {pass.sum_count, pass.maximum_count};
 
-  const Plan plan(pass.columns);
   const Index chunk_rows = rows_per_chunk(pass, rows);
   const Index chunks = (rows + chunk_rows - 1) / chunk_rows;
   const auto summarise = [&](Tile& tile, Index chunk) {
@@ -112,8 +111,10 @@ void Summary::add(const Summary& other) {
 Summary run(const Pass& pass) {
   if (!pass.columns.empty() && is_remote(pass.columns[0])) return gather_summary(pass);
   const auto pieces = static_cast<Index>(common_extent(pass.columns)->size());
-  Summary total = run_piece(pass, 0);
-  for (Index piece = 1; piece < pieces; ++piece) total.add(run_piece(pass, piece));
+  const Plan plan(pass.columns);
+  Summary total = run_piece(pass, plan, 0);
+  for (Index piece = 1; piece < pieces; ++piece) total.add(run_piece(pass, plan, piece));
+  plan.mark_checked();
   return total;
 }
 

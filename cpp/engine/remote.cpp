@@ -175,6 +175,7 @@ Request::Request(std::string_view bytes) {
 }
 
 std::string Request::answer(const Columns& sources, Index first_row) const {
+  const Unwatched unwatched;  // a shard's columns are made anew for each pass
   Pass pass = pass_;
   pass.columns = localised(pass_.columns, sources_, sources);
   if (kind_ == kSummaryRequest) return reply_bytes({run(pass), {}});

@@ -22,6 +22,7 @@ class RowTaker {
       if (!node->views.empty()) {
         const auto selection = selection_after(node->views[0].rows);
         node->views[0].rows = selection->data();
+        node->views[0].remapped = true;
         node->owner = std::make_shared<Owners>(node->owner, selection);
       }
       taken = std::move(node);
@@ -62,6 +63,7 @@ Columns sliced_columns(Columns columns, Index start, const Extent& extent, Slice
       node->extent = extent;
       node->inputs = sliced_columns(node->inputs, start, extent, done);
       for (View& view : node->views) {
+        view.remapped = true;
         if (view.rows) {
           view.rows += start;
         } else {

@@ -13,6 +13,21 @@ Plan::Plan(const Columns& wanted) {
   for (const Column& column : wanted) find_stored(column.node.get());
   slot_count_ = stored_.size();
   for (const Column& column : wanted) wanted_.push_back(slot_of(column));
+  std::vector<ColumnWatch*> remapped;
+  for (const Node* node : stored_) {
+    for (const View& view : node->views) {
+      if (view.remapped && view.watch && view.watch->is_due(call_)) remapped.push_back(view.watch);
+    }
+  }
+  if (!remapped.empty()) verify_sources(std::move(remapped));
+}
+
+void Plan::mark_checked() const {
+  for (const Node* node : stored_) {
+    for (const View& view : node->views) {
+      if (view.watch) view.watch->mark_checked(call_);
+    }
+  }
 }
 
 void Plan::find_stored(const Node* node) {
@@ -58,7 +73,7 @@ Tile::Tile(const Plan& plan, Index piece, Index capacity, Index scratch_columns)
 
   SmallVector<const View*> views;
   for (const Node* node : plan.stored_) views.push_back(&node->views[piece]);
-  loader_.emplace(views, buffers_.data(), values_.data(), capacity);
+  loader_.emplace(views, buffers_.data(), values_.data(), capacity, plan.call_);
   if (capacity > kFewRows) reuse_buffers();
 }
 

@@ -10,7 +10,11 @@ namespace hetfast {
 // The order in which to load and derive some columns. Threads share it.
 class Plan {
  public:
+  // Tiles check the watched columns that they load. One whose rows are remapped is checked here.
   explicit Plan(const Columns& wanted);
+
+  // Says that every row has been loaded, which spares later passes of this call the checks.
+  void mark_checked() const;
 
  private:
   friend class Tile;
@@ -30,6 +34,7 @@ class Plan {
   SmallVector<Step> steps_;
   SmallVector<Index> input_slots_, wanted_;
   Index slot_count_ = 0;
+  Call call_ = current_call();
 };
 
 class Tile {

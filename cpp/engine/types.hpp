@@ -20,6 +20,14 @@ struct NonFiniteError : std::runtime_error {
   NonFiniteError() : std::runtime_error("a value is NaN, infinite, or out of range once squared") {}
 };
 
+// A watched column no longer holds the values that it did when first read.
+struct DataChangedError : std::runtime_error {
+  DataChangedError()
+      : std::runtime_error(
+            "The data were changed in place after the model read them, and this value needs the "
+            "rows as they were. Call fit() again, or give the model a copy of the data.") {}
+};
+
 // What was asked for has a value for each row, or needs them in order, and the rows are in shards.
 struct NeedsRowsError : std::runtime_error {
   NeedsRowsError()

@@ -22,6 +22,7 @@ void visit_rows(const Columns& columns, Visit visit) {
       check_interrupt();
     }
   }
+  plan.mark_checked();
 }
 
 }  // namespace hetfast

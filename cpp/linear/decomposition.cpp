@@ -190,7 +190,7 @@ Decomposition decompose(const Columns& exog, const Column& endog, const Columns&
   const Index k = width(exog), rows = weights.empty() ? row_count(data) : row_count(data + weights);
   require(rows > 0, "there must be at least one row");
 
-  const Matrix seen = sample(data, 4);
+  const Matrix seen = unchecked_sample(data, 4);
   Decomposition d = arrange(data, weights, seen, first_constant(seen, k));
   FirstPass first = first_pass(d);
   if (!first.constant_holds) {

@@ -60,12 +60,14 @@ bool is_graded(const Matrix& root) {
 }
 
 HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double absorbed_df,
-               const Columns& absorbed_leverage) {
+               const Columns& absorbed_leverage, const Columns& instruments) {
   const Index rank = fit.rank();
   HcMeat meat{};
   if (rank == 0) return meat;
   const double nobs = frequency ? fit.weight_sum() : static_cast<double>(fit.rows());
-  const WorkingBasis basis = fit.working_basis();
+  const Index count = width(instruments);
+  const WorkingBasis basis =
+      count ? WorkingBasis{instruments, {}, Matrix::Identity(count, count)} : fit.working_basis();
   const Columns root_weights = square_root(fit.weights());
 
   // Residuals of unit size keep the fourth powers of the data within range.
@@ -101,7 +103,8 @@ HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double abso
   meat.saturated_rows = static_cast<Index>(sums.sums.sum());
   if (meat.saturated_rows > 0) {
     const Columns picked = shift_and_scale(request.summed, {}, root_weights);
-    meat.saturated = cross_products(shift_and_scale(fit.orthonormal(), {}, picked));
+    meat.saturated =
+        cross_products(shift_and_scale(count ? instruments : fit.orthonormal(), {}, picked));
   }
   return meat;
 }

@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING
 from hetfast import datasets, stats
 from hetfast._absent import refuse_name as _refuse_name
 from hetfast._config import get_num_threads, set_num_threads, show_config
+from hetfast._load import load
+from hetfast._version import __version__ as __version__
 from hetfast._warnings import HetfastWarning
 from hetfast.data._constant import add_constant
 from hetfast.linear._models import GLS, OLS, WLS, gls, ols, wls
+from hetfast.pipeline._results import compare
 from hetfast.stats import (
     acorr_ljungbox,
     durbin_watson,
@@ -29,12 +32,10 @@ _DEFERRED = {
     "glsar": "linear._glsar",
     "HetGMM": "linear._gmm",
     "hetgmm": "linear._gmm",
-    "compare": "report._compare",
     "Groupwise": "scedastic._groupwise",
     "groupwise": "scedastic._groupwise",
     "HetReg": "scedastic._hetreg",
     "hetreg": "scedastic._hetreg",
-    "load": "saved._file",
     "scan_parquet": "shards._parquet",
     "arch_batch": "volatility._batch",
     "garch_lm_test": "volatility._bollerslev_test",
@@ -48,8 +49,6 @@ if TYPE_CHECKING:
     from hetfast import tools as tools
     from hetfast.linear._glsar import GLSAR, glsar
     from hetfast.linear._gmm import HetGMM, hetgmm
-    from hetfast.report._compare import compare
-    from hetfast.saved._file import load
     from hetfast.scedastic._groupwise import Groupwise, groupwise
     from hetfast.scedastic._hetreg import HetReg, hetreg
     from hetfast.shards._parquet import scan_parquet
@@ -72,8 +71,6 @@ else:
     def __dir__() -> list[str]:
         return sorted({*globals(), *_DEFERRED} - {"TYPE_CHECKING"})
 
-
-__version__ = "0.1.0"
 
 __all__ = [
     "GLS",

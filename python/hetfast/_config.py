@@ -10,6 +10,7 @@ from typing import Any
 from hetfast import _core
 from hetfast._after_import import after_import
 from hetfast._cpu_quota import cpu_quota
+from hetfast._version import __version__
 
 _MAX_THREADS = 1024
 
@@ -39,8 +40,6 @@ def set_num_threads(n: int) -> None:
 
 def show_config() -> None:
     """Print the version, instruction set and number of threads in use."""
-    from hetfast import __version__
-
     print(f"hetfast {__version__} on Python {platform.python_version()}, {platform.machine()}")
     wide = ", AVX-512" if _core.build == "x86-64-v4" else ""
     print(f"instruction set: {_core.build} ({_core.instruction_set()}{wide})")
@@ -80,8 +79,6 @@ def _register_threads(threadpoolctl: Any) -> None:
             set_num_threads(min(max(num_threads, 1), _MAX_THREADS))
 
         def get_version(self) -> str:
-            from hetfast import __version__
-
             return __version__
 
     threadpoolctl.register(HetfastController)

@@ -68,11 +68,42 @@ def test_selected_repeated_and_broadcast_columns():
 def test_derived_columns():
     x = np.random.default_rng(3).lognormal(size=(301, 3))
     columns = _core.Columns([x])
-    functions = {"square": np.square, "sqrt": np.sqrt, "inverse": np.reciprocal, "exp": np.exp}
-    for name, function in (functions | {"log": np.log, "abs": np.abs}).items():
-        assert_allclose(columns.apply(name).to_numpy(), function(x), rtol=1e-14)
-    combined = columns.minus([1, 0, 2]).times(columns.take([1])).combine([1, -2, 3])
-    assert_allclose(combined.to_numpy()[:, 0], (x - [1, 0, 2]) @ [1, -2, 3] * x[:, 1], rtol=1e-12)
+    for name in ("square", "sqrt", "exp", "log"):
+        assert_allclose(getattr(columns, name)().to_numpy(), getattr(np, name)(x), rtol=1e-14)
+    combined = (columns - [1, 0, 2]) * columns.take([1]) @ [1, -2, 3]
+    assert_allclose(combined.values(), (x - [1, 0, 2]) @ [1, -2, 3] * x[:, 1], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a+b",
+        "a-b",
+        "a*b",
+        "a/b",
+        "a+one",
+        "one-a",
+        "one*a",
+        "a/one",
+        "a+2",
+        "2-a",
+        "a*3",
+        "np.float64(3)*a",
+        "a/3",
+        "1/a",
+        "-a",
+        "abs(a)",
+        "a>0.5",
+        "a<=0.5",
+        "a-np.arange(3.0)",
+        "a@np.ones((3,2))",
+    ],
+)
+def test_arithmetic_is_numpys(text):
+    rng = np.random.default_rng(4)
+    arrays = {name: rng.normal(size=(301, 1 if name == "one" else 3)) for name in ("a", "b", "one")}
+    columns = {name: _core.Columns([values]) for name, values in arrays.items()}
+    assert_allclose(eval(text, None, columns).to_numpy(), eval(text, None, arrays), atol=1e-14)
 
 
 def test_exp_and_log_over_their_whole_range():
@@ -83,7 +114,7 @@ def test_exp_and_log_over_their_whole_range():
     for name in ("exp", "log"):
         with np.errstate(all="ignore"):
             expected = getattr(np, name)(x)
-        found = _core.Columns([x]).apply(name).to_numpy()[:, 0]
+        found = getattr(_core.Columns([x]), name)().values()
         assert_allclose(found, expected, rtol=4.5e-16, atol=1e-307)
 
 
@@ -108,9 +139,11 @@ def test_lag_products():
         lambda c: _core.Columns([np.ones(3), np.ones(4)]),
         lambda c: _core.Columns([np.ones(3)], np.array([3])),
         lambda c: _core.Columns([np.ones(3, dtype=complex)]),
-        lambda c: _core.cross_products(c + _core.Columns([np.ones(4)])),
+        lambda c: _core.cross_products(_core.hstack(c, _core.Columns([np.ones(4)]))),
         lambda c: _core.cross_products(c.take([])),
-        lambda c: c.combine([1.0]),
+        lambda c: c @ [1.0],
+        lambda c: c + _core.hstack(c, c),
+        lambda c: c.values(),
         lambda c: _core.least_squares(c, c),
     ],
 )

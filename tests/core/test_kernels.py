@@ -45,12 +45,12 @@ def test_scaling_in_place_spares_columns_that_are_read_again(order):
     x = np.random.default_rng(0).normal(size=(1000, 4)).copy(order)
     columns = _core.Columns([x])
     first, again, ones = columns.take([0]), _core.Columns([x[:, :2]]), columns.constant()
-    once = (columns + ones).times(first)
+    once = _core.hstack(columns, ones) * first
     for wanted, expected in [
         (once, np.c_[x, np.ones(1000)] * x[:, [0]]),
-        (columns.times(first) + again, np.c_[x * x[:, [0]], x[:, :2]]),
-        (again.times(first) + columns, np.c_[x[:, :2] * x[:, [0]], x]),
-        (columns.times(first).times(first) + first, np.c_[x * x[:, [0]] ** 2, x[:, 0]]),
+        (_core.hstack(columns * first, again), np.c_[x * x[:, [0]], x[:, :2]]),
+        (_core.hstack(again * first, columns), np.c_[x[:, :2] * x[:, [0]], x]),
+        (_core.hstack(columns * first * first, first), np.c_[x * x[:, [0]] ** 2, x[:, 0]]),
     ]:
         assert_allclose(_core.cross_products(wanted), expected.T @ expected, rtol=0, atol=1e-10)
 

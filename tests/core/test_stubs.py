@@ -42,7 +42,7 @@ def test_the_constructor_without_a_docstring_takes_the_stated_keywords():
     (columns,) = (node for node in definitions(STUBS) if node.name == "Columns")
     (new,) = (node for node in definitions(columns) if node.name == "__new__")
     names = [argument.arg for argument in new.args.args[1:]]
-    keywords = dict(zip(names, ([np.arange(3.0)], np.array([2, 0])), strict=True))
+    keywords = dict(zip(names, ([np.arange(3.0)], np.array([2, 0]), True), strict=True))
     assert _core.Columns(**keywords).to_numpy().tolist() == [[2.0], [0.0]]
 
 

@@ -12,7 +12,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hetfast import HetfastWarning
-from hetfast.data._formula import caller_namespace, from_formula
+from hetfast.pipeline._formula import from_formula
+from hetfast.terms._namespace import caller_namespace
 
 COLUMNS = {
     "y": [1.0, 4, 2, 8, 5, 7],

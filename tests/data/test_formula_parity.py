@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-from hetfast.data._formula import caller_namespace, from_formula
+from hetfast.pipeline._formula import caller_namespace, from_formula
 
 pytestmark = pytest.mark.slow
 

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetfast
-from hetfast.data._formula import from_formula
+from hetfast.pipeline._formula import from_formula
 
 RNG = np.random.default_rng(0)
 DATA = pd.DataFrame(

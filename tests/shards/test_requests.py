@@ -43,9 +43,7 @@ class Recorded:
 
 
 def summed(columns):
-    return _core.cross_products(
-        columns.minus([1, 0, 2]).apply("log_square", 0.1).times(columns.take([0]))
-    )
+    return _core.cross_products((columns - [1, 0, 2]).log_square(0.1) * columns.take([0]))
 
 
 def test_another_process_answers_with_the_baseline_module():
@@ -74,7 +72,7 @@ def test_rows_are_found_across_shards():
     values = np.random.default_rng(1).normal(size=(600, 2))
     for columns in (Recorded(values).columns(), _core.Columns([values])):
         for most in (1, 30, 600):
-            rows, found = _core.rows_where(columns.take([0]).apply("above", 1.5), columns, most)
+            rows, found = _core.rows_where(columns.take([0]) > 1.5, columns, most)
             assert rows.tolist() == np.flatnonzero(values[:, 0] > 1.5)[:most].tolist()
             assert np.array_equal(found, values[rows])
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import hetfast
 from hetfast import HetfastWarning, _core
-from hetfast.stats._residuals import Residuals
+from hetfast.diagnostics._residuals import Residuals
 
 
 def one_by_one(resid, x):

@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, Literal, final
+from typing import Any, ClassVar, Literal, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,9 @@ def multiply_adds(count: int) -> float:
 class NonFiniteError(ValueError):
     """A pass met NaN or infinity, or its sums left the range of float64."""
 
+class DataChangedError(ValueError):
+    """A watched column no longer holds the values that it did when first read."""
+
 class NeedsRowsError(NotImplementedError):
     """What was asked for needs every row in memory, and the rows are in shards."""
 
@@ -33,11 +36,15 @@ class Columns:
     A derived column is computed inside each tile of a pass and never stored.
     """
 
-    def __new__(cls, arrays: Sequence[NDArray[Any]], rows: IndexArray | None = None) -> Columns:
+    def __new__(
+        cls, arrays: Sequence[NDArray[Any]], rows: IndexArray | None = None, watched: bool = False
+    ) -> Columns:
         """View 1-D and 2-D arrays side by side, keeping them alive.
 
         Takes any strides, and native-endian bool, integer, float32 and float64 values.
-        `rows` selects and orders the rows without a copy.
+        `rows` selects and orders the rows without a copy. If `watched`, a read of these columns,
+        or of any made from them, raises `DataChangedError` if it finds other values than the
+        first read of those rows did.
         """
 
     @staticmethod
@@ -52,46 +59,47 @@ class Columns:
     def is_remote(self) -> bool:
         """Whether the rows lie in shards, so that passes reach them and `to_numpy` does not."""
 
-    def __add__(self, right: Columns, /) -> Columns:
-        """The columns of both, side by side."""
-
     def take(self, positions: Sequence[int]) -> Columns: ...
     def constant(self, value: float = 1.0) -> Columns:
         """One column of `value`, as long as these."""
 
-    def minus(self, shifts: FloatArray | Sequence[float]) -> Columns:
-        """Each column less its shift."""
+    __array_ufunc__: ClassVar[None]
 
-    def combine(self, coefficients: FloatArray | Sequence[float]) -> Columns:
-        """One column: the linear combination."""
+    # As in NumPy, one column or one number stands for as many as the other side has.
+    def __add__(self, other: Columns | float | FloatArray, /) -> Columns: ...
+    def __sub__(self, other: Columns | float | FloatArray, /) -> Columns: ...
+    def __rsub__(self, other: float, /) -> Columns: ...
+    def __mul__(self, other: Columns | float, /) -> Columns: ...
+    def __rmul__(self, other: float, /) -> Columns: ...
+    def __truediv__(self, other: Columns | float, /) -> Columns: ...
+    def __rtruediv__(self, other: float, /) -> Columns: ...
+    def __matmul__(self, coefficients: FloatArray | Sequence[float], /) -> Columns:
+        """One linear combination for a vector, and one for each column of a matrix."""
 
-    def times(self, factor: Columns) -> Columns:
-        """Each column times the one column of `factor`."""
+    def __neg__(self) -> Columns: ...
+    def __abs__(self) -> Columns: ...
+    def __gt__(self, bound: float, /) -> Columns:
+        """One where it holds, and zero elsewhere."""
 
-    def apply(
-        self,
-        function: Literal[
-            "square",
-            "abs",
-            "sqrt",
-            "inverse",
-            "log",
-            "exp",
-            "log_square",
-            "exceeds",
-            "above",
-            "at_most",
-        ],
-        floor: float = 0.0,
-    ) -> Columns:
-        """Elementwise. "log_square" is 2 ln max(|x|, floor); "exceeds" is 1 where |x| > floor;
-        "above" and "at_most" compare x itself."""
+    def __le__(self, bound: float, /) -> Columns: ...
+    def square(self) -> Columns: ...
+    def sqrt(self) -> Columns: ...
+    def log(self) -> Columns: ...
+    def exp(self) -> Columns: ...
+    def log_square(self, floor: float, /) -> Columns:
+        """2 ln max(|x|, floor)."""
+
+    def values(self) -> FloatArray:
+        """A new vector of the one column."""
 
     def to_numpy(self) -> FloatArray:
         """A new (nrows, width) array in Fortran order."""
 
     def sample(self) -> FloatArray:
         """Up to 64 rows, in evenly spread runs."""
+
+def hstack(*parts: Columns) -> Columns:
+    """The columns of all, side by side."""
 
 @final
 class ColumnScan:
@@ -134,6 +142,12 @@ def rows_where(
 
 def fingerprint(*blocks: Columns) -> int:
     """A hash of up to 64 evenly spread rows: a cheap sign that a buffer was overwritten."""
+
+def verify(*blocks: Columns) -> None:
+    """Read every watched value beneath these columns, and raise if one has changed."""
+
+def seen_to_change(*blocks: Columns) -> bool:
+    """Whether a read has already found a change in the watched arrays behind these columns."""
 
 def scan(columns: Columns) -> ColumnScan: ...
 def cross_products(columns: Columns, weights: Columns | None = None) -> FloatArray:
@@ -245,10 +259,12 @@ def hc_meat(
     frequency: bool = False,
     absorbed_df: float = 0.0,
     absorbed_leverage: Columns | None = None,
+    instruments: Columns | None = None,
 ) -> tuple[FloatArray, FloatArray | None, Columns | None]:
     """The meat with its small-sample factor; `frequency` reads the weights as counts of rows.
 
     After absorbing, HC1 needs the effects' degrees of freedom, and HC2 to HC5 their leverage too.
+    Any `instruments` multiply the residuals in place of `fit.orthonormal()`.
 
     Returns two (rank, rank) matrices, M and P. The covariance is (BM)(BM)' with B the fit's
     `bread_root`. P is the projector on the rows of leverage one, which HC2 to HC5 must leave out,
@@ -258,9 +274,6 @@ def hc_meat(
     The third value is None unless rounding may have spoilt the small directions of M. Then it is
     the column whose product with `fit.orthonormal()` gives the scores, for a second pass.
     """
-
-def transform(columns: Columns, coefficients: FloatArray) -> Columns:
-    """The columns times a matrix."""
 
 def slice_rows(columns: Columns, start: int, count: int) -> Columns: ...
 def panel_order(group: Columns, groups: int, period: Columns) -> tuple[IndexArray, IndexArray]:

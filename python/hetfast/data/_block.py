@@ -42,7 +42,7 @@ class Block:
         self.argument = argument
         self.labels = labels
         self.named = labels is not None
-        self.columns = _core.Columns(parts, rows)
+        self.columns = _core.Columns(parts, rows, True)  # watched; a keyword costs more
         self._parts = parts
         self._owner = owner
         self._rows = rows
@@ -68,9 +68,14 @@ class Block:
     def to_numpy(self) -> FloatArray:
         """(rows, width) float64: a view of the caller's array if possible, else a copy."""
         if self._rows is None and len(self._parts) == 1 and self._parts[0].dtype == np.float64:
+            _core.verify(self.columns)
             array = self._parts[0]
             return array if array.ndim == 2 else array[:, None]
         return self.columns.to_numpy()
+
+    def values(self) -> FloatArray:
+        """As `to_numpy`, for a block of one column."""
+        return self.to_numpy()[:, 0]
 
     def take(self, positions: IndexArray) -> "Block":
         """The block on these of its rows, without a copy of the data."""
@@ -79,12 +84,13 @@ class Block:
 
     def select(self, positions: Sequence[int]) -> "Block":
         """The block of these of its columns, without a copy of the data."""
-        if not positions:
-            return Block(self.argument, [np.empty((self.columns.nrows, 0))], self.labels and [])
-        columns = [c for part in self._parts for c in (part.T if part.ndim == 2 else [part])]
+        views = [c for part in self._parts for c in (part.T if part.ndim == 2 else [part])]
         labels = None if self.labels is None else [self.labels[j] for j in positions]
-        parts = [columns[j] for j in positions]
-        return Block(self.argument, parts, labels, self._owner, self._rows)
+        if not positions:
+            return Block(self.argument, [np.empty((self.columns.nrows, 0))], labels)
+        block = Block(self.argument, [views[j] for j in positions], labels, self._owner, self._rows)
+        block.columns = self.columns.take(positions)  # which stay under the same watch
+        return block
 
     def describe_column(self, position: int) -> str:
         """For messages: the argument, and the column if that says more."""

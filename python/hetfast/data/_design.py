@@ -160,11 +160,7 @@ class Design:
 
     def without_zeros(self, argument: str) -> "Design":
         """The design on the rows where that one column is not zero."""
-        return self.keep(self[argument].to_numpy()[:, 0] != 0, "zero weight")
-
-    def on_rows_of(self, other: "Design") -> "Design":
-        """The design on the rows of one that was made from it."""
-        return self.keep(np.isin(self.positions(), other.positions()))
+        return self.keep(self[argument].values() != 0, "zero weight")
 
     def with_columns(self, argument: str, positions: Sequence[int]) -> "Design":
         """The design with only these columns of that block."""
@@ -184,17 +180,6 @@ class Design:
 
         return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, index=self.row_labels)
 
-    def label(self, values: FloatArray, names: list[str]) -> Any:
-        """A Series (1-D) or square DataFrame (2-D) on `names` if labelled, else `values`."""
-        if not self.labelled:
-            return values
-        import pandas as pd
-
-        index = pd.Index(self.original_labels(names))
-        if values.ndim == 1:
-            return pd.Series(values, index=index)
-        return pd.DataFrame(values, index=index, columns=index)
-
     def original_labels(self, names: list[str]) -> list[Any]:
         """`names`, with the caller's own labels where those were not strings."""
         originals = {
@@ -207,13 +192,6 @@ class Design:
         block = self.blocks[argument]
         return Layout(argument, block.names, block.named, self._encoders.get(argument))
 
-    def new_rows(self, argument: str, data: Any, transform: bool = True) -> tuple[FloatArray, Any]:
-        """The (m, width) matrix of that block for new data, and its index or None.
-
-        A formula's state is reused, frames are matched by name, and NaN rows are kept.
-        """
-        return self.layout(argument).read(data, transform)
-
     def describe_row(self, position: int) -> str:
         """For messages: the caller's row number and label of the kept row at `position`."""
         row = int(position if self.kept_rows is None else self.kept_rows[position])
@@ -223,3 +201,14 @@ class Design:
     def fingerprint(self) -> int:
         """Changes when the caller overwrites a viewed buffer."""
         return _core.fingerprint(*map(_columns_of, self.blocks.values()))
+
+    def seen_to_change(self) -> bool:
+        """Whether a pass has met a value that the caller has changed."""
+        return _core.seen_to_change(*map(_columns_of, self.blocks.values()))
+
+    def verify(self) -> None:
+        """Read every value, and raise `_core.DataChangedError` if one has changed."""
+        _core.verify(*map(_columns_of, self.blocks.values()))
+
+    def show_progress(self, progress: bool | None) -> None:
+        """Only passes over shards have a bar."""

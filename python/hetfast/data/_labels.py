@@ -79,8 +79,10 @@ class Grouping(NamedTuple):
         return _core.group_sums(columns, self.codes, len(self.counts))
 
     def spread(self, values: NDArray[np.float64]) -> _core.Columns:
-        """One column that gives each row the value of its group."""
-        return _core.look_up(values, self.codes)
+        """Gives each row the value of its group: a column for a vector, or for each of a table."""
+        if values.ndim == 1:
+            return _core.look_up(values, self.codes)
+        return _core.hstack(*map(self.spread, np.ascontiguousarray(values.T)))
 
     def describe(self, code: int) -> str:
         """For messages."""

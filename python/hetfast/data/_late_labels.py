@@ -47,7 +47,7 @@ class FormulaData:
 
     def column(self, argument: str, name: str) -> Any:
         """That column, on all of the caller's rows."""
-        from hetfast.data._terms._source import Source
+        from hetfast.terms._source import Source
 
         if self._data is None:
             raise ValueError(
@@ -62,7 +62,7 @@ class FormulaData:
 
     def crossed_names(self, argument: str, name: str) -> list[str]:
         """The columns that ``a^b`` crosses; `name` alone if the frame has a column so called."""
-        from hetfast.data._terms._source import Source
+        from hetfast.terms._source import Source
 
         if self._data is None or not {"^", "+"} & set(name):
             return [name]
@@ -144,7 +144,7 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
 
 def _crossed(design: Design, argument: str, names: list[str]) -> LabelBlock:
     aligned = [read_late_labels(design, argument, name) for name in names]
-    parts = [LabelBlock(argument, part.columns.to_numpy()[:, 0], part.levels) for part in aligned]
+    parts = [LabelBlock(argument, part.columns.values(), part.levels) for part in aligned]
     return crossed_labels(argument, parts, names)
 
 

@@ -36,8 +36,8 @@ def missing_rows(
             )
         # A mean of finite values cannot overflow, so it is NaN just where one of them is.
         holed = np.flatnonzero(scan.nan_count).tolist()
-        mean = block.columns.take(holed).combine([1 / len(holed)] * len(holed))
-        found = np.isnan(mean.to_numpy()[:, 0])
+        mean = block.columns.take(holed) @ ([1 / len(holed)] * len(holed))
+        found = np.isnan(mean.values())
         mask = found if mask is None else mask | found
     return mask
 
@@ -70,9 +70,9 @@ def _first_place(
     column = int(np.flatnonzero(counts)[0])
     values = block.columns.take([column])
     # No comparison holds for NaN, and infinity alone is above the largest float.
-    found = values.apply("abs").apply("above", np.finfo(float).max)
+    found = abs(values) > float(np.finfo(float).max)
     if not infinite:
-        found = values.apply("at_most", np.inf).minus([1.0]).apply("abs")
+        found = 1 - (values <= np.inf)
     row = int(_core.rows_where(found)[0][0])
     others = int(counts[column]) - 1
     more = f", and {others:,} more in that column" if others else ""

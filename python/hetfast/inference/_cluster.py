@@ -2,94 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations
 from operator import add
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._options import read_flag
-from hetfast._typing import FloatArray
 from hetfast.data._labels import Grouping
-from hetfast.inference._context import Estimate, Estimator, FitContext
-from hetfast.inference._conventions import STATSMODELS, Convention
 from hetfast.inference._covariance import Covariance
-from hetfast.inference._refinement import Meat, Residuals, sandwich
-
-CLUSTER_DEFAULTS = {"groups": None, "use_correction": True, "df_correction": True, "repair": False}
+from hetfast.inference._estimator import CovarianceEstimate, CovarianceType
+from hetfast.inference._refinement import Meat, sandwich
+from hetfast.inference._scores import Scores
 
 # A variance below this share of the classical one is what rounding left of zero.
 _CANCELLED = 1e-20
+_REPAIRED = "The multiway cluster covariance had negative eigenvalues, now set to zero."
+_INDEFINITE = (
+    "The multiway cluster covariance is not positive semi-definite, as happens with few clusters. "
+    "Where a variance is negative, the standard error is NaN. Pass repair=True in cov_kwds to set "
+    "the negative eigenvalues to zero."
+)
 
 
-class ClusterMeat(NamedTuple):
-    """The outer products of the clusters' scores, with the small-sample factors applied.
-
-    Attributes
-    ----------
-    df : float or None
-        The fewest clusters less one; None if `df_correction` is off.
-    counts : tuple of int
-        The clusters in each grouping.
-    """
-
-    products: Meat
-    df: float | None
-    counts: tuple[int, ...]
-    repair: bool = False
-
-    def estimate(self, bread: FloatArray, residuals: Residuals | None = None) -> Estimate:
-        """The covariance `bread` @ `products` @ `bread`.T, with its df and any warning."""
-        covariance = sandwich(bread, self.products, residuals, clusters=self.counts)
-        warnings = []
-        if covariance.is_indefinite and self.repair:
-            covariance = covariance.repaired()
-            warnings.append(
-                "The multiway cluster covariance had negative eigenvalues, now set to zero."
-            )
-        elif covariance.is_indefinite:
-            warnings.append(
-                "The multiway cluster covariance is not positive semi-definite, as happens with "
-                "few clusters. Where a variance is negative, the standard error is NaN. Pass "
-                "repair=True in cov_kwds to set the negative eigenvalues to zero."
-            )
-        covariance.clusters = self.counts
-        n_groups = self.counts if len(self.counts) > 1 else self.counts[0]
-        return Estimate(covariance, self.df, n_groups, warnings)
-
-
-def cluster_meat(
-    scores: _core.Columns,
-    groupings: Sequence[Grouping],
-    options: Mapping[str, Any],
-    *,
-    nobs: float,
-    parameters: float,
-    convention: Convention = STATSMODELS,
-    to_basis: FloatArray | None = None,
-) -> ClusterMeat:
-    """The meat for `scores`, a column for each parameter, in any well-conditioned basis.
-
-    `options` may hold the keys of CLUSTER_DEFAULTS. `nobs` and `parameters` are n and K in the
-    small-sample factor; see `Convention.parameters`. With `to_basis`, the meat is that of
-    `scores` @ `to_basis`.
-    """
-    corrects = read_flag("use_correction", options.get("use_correction"), True)
-    repair = read_flag("repair", options.get("repair"), False)
-    counts = count_clusters(groupings)
+def _cluster(
+    scores: Scores, *, use_correction: Any, df_correction: Any, repair: Any
+) -> CovarianceEstimate:
+    corrects, repairs = (
+        read_flag("use_correction", use_correction, True),
+        read_flag("repair", repair, False),
+    )
+    nobs, _, _, convention, _, given = scores.counts
+    groupings = given["groups"]
+    clusters, parameters = count_clusters(groupings), scores.counts.parameters(groupings)
+    columns, to_scores = scores.working()
     terms = []
     for size in range(1, len(groupings) + 1):
         for chosen in combinations(groupings, size):
-            sums = _sums_by_cell(scores, chosen)
-            if to_basis is not None:
-                sums = _core.transform(sums, to_basis)
-            factor = convention.cluster_factor(nobs, parameters, sums.nrows, min(counts))
+            sums = _sums_by_cell(columns, chosen) @ to_scores
+            factor = convention.cluster_factor(nobs, parameters, sums.nrows, min(clusters))
             terms.append((-((-1) ** size) * (factor if corrects else 1.0), Meat.of(sums)))
-    df = cluster_df(counts, options.get("df_correction"))
-    return ClusterMeat(_signed_sum(terms), df, counts, repair)
+    estimate = clustered(scores, _signed_sum(terms), clusters, cluster_df(clusters, df_correction))
+    if not estimate.covariance.is_indefinite:
+        return estimate
+    note = _REPAIRED if repairs else _INDEFINITE
+    return estimate._replace(repair=repairs, warnings=[note, *estimate.warnings])
 
 
 def _signed_sum(terms: Sequence[tuple[float, Meat]]) -> Meat:
@@ -116,36 +76,36 @@ def cluster_df(counts: Sequence[int], df_correction: Any) -> float | None:
     return min(counts) - 1.0 if read_flag("df_correction", df_correction, True) else None
 
 
-def linear_estimate(context: FitContext, meat: ClusterMeat) -> Estimate:
-    """`meat.estimate` for least squares, whose scores can cancel within every cluster."""
-    fit = context.fit
-    noise = _CANCELLED * fit.ssr / context.nobs
+def clustered(
+    scores: Scores, meat: Meat, clusters: tuple[int, ...], df: float | None
+) -> CovarianceEstimate:
+    """The sandwich round a sum over clusters, whose scores can cancel within every one."""
+    bread_root, noise = scores.bread_root, _CANCELLED * scores.size
+    n_groups = clusters if len(clusters) > 1 else clusters[0]
     remedy = "Leave out the regressors that single out clusters, or absorb them."
-    if not fit.exact_fit and np.abs(meat.products.matrix).max() < noise:
-        return meat.estimate(fit.bread_root)._replace(
-            covariance=Covariance.unknown(len(fit.params)),
-            warnings=[f"The scores cancel in every cluster, so the errors are NaN. {remedy}"],
-        )
-    estimate = meat.estimate(fit.bread_root, context)
-    classical = Covariance(fit.bread_root).variances()
+    if np.abs(meat.matrix).max() < noise:
+        note = f"The scores cancel in every cluster, so the errors are NaN. {remedy}"
+        return CovarianceEstimate(Covariance.unknown(len(bread_root)), df, n_groups, [note])
+    estimate = CovarianceEstimate(
+        sandwich(bread_root, meat, scores, clusters=clusters), df, n_groups
+    )
+    classical = Covariance(bread_root).variances()
     cancelled = np.flatnonzero(estimate.covariance.variances() < noise * classical)
     if not len(cancelled):
         return estimate
-    note = (
+    return estimate.warning(
         f"The scores of {len(cancelled)} of the coefficients, the first in position "
         f"{cancelled[0]}, cancel in every cluster, so their standard errors are zero by "
         f"construction and their tests mean nothing. {remedy}"
     )
-    return estimate._replace(warnings=[*estimate.warnings, note])
 
 
 def _sums_by_cell(scores: _core.Columns, groupings: Sequence[Grouping]) -> _core.Columns:
     """A row for each combination of groups that occurs."""
     if len(groupings) > 1 and scores.is_remote:
-        codes = reduce(add, (grouping.codes for grouping in groupings))
-        return _core.gather_cells(codes, [len(grouping.counts) for grouping in groupings], scores)[
-            1
-        ]
+        codes = _core.hstack(*(grouping.codes for grouping in groupings))
+        levels = [len(grouping.counts) for grouping in groupings]
+        return _core.gather_cells(codes, levels, scores)[1]
     codes, count = _intersection(groupings)
     if count == scores.nrows:
         return scores
@@ -155,33 +115,16 @@ def _sums_by_cell(scores: _core.Columns, groupings: Sequence[Grouping]) -> _core
 def _intersection(groupings: Sequence[Grouping]) -> tuple[_core.Columns, int]:
     codes, count = groupings[0].codes, len(groupings[0].counts)
     for other in groupings[1:]:
-        pairs = (codes + other.codes).combine([len(other.counts), 1.0])
-        compact, _, sizes = _core.encode_labels(pairs.to_numpy()[:, 0].astype(np.int64))
+        pairs = codes * len(other.counts) + other.codes
+        compact, _, sizes = _core.encode_labels(pairs.values().astype(np.int64))
         codes, count = _core.Columns([compact]), len(sizes)
     return codes, count
 
 
-def _cluster(context: FitContext, **options: Any) -> Estimate:
-    if context.df_resid <= 0:
-        return Estimate(Covariance.unknown(len(context.fit.params)))
-    groupings = context.groupings["groups"]
-    columns, to_scores = context.working_scores()
-    meat = cluster_meat(
-        columns,
-        groupings,
-        options,
-        nobs=context.nobs,
-        parameters=context.parameters(groupings),
-        convention=context.convention,
-        to_basis=to_scores,
-    )
-    return linear_estimate(context, meat)
-
-
-CLUSTER = Estimator(
+CLUSTER = CovarianceType(
     _cluster,
     "Standard errors are robust to correlation within clusters.",
-    CLUSTER_DEFAULTS,
+    {"groups": None, "use_correction": True, "df_correction": True, "repair": False},
     per_row=("groups",),
     required=("groups",),
 )

@@ -10,11 +10,11 @@ import numpy as np
 from hetfast import _core
 from hetfast._options import read_flag
 from hetfast._typing import FloatArray
-from hetfast.inference._cluster import ClusterMeat, cluster_df, count_clusters, linear_estimate
-from hetfast.inference._context import Estimate, Estimator, FitContext
-from hetfast.inference._covariance import Covariance
+from hetfast.inference._cluster import cluster_df, clustered, count_clusters
+from hetfast.inference._estimator import CovarianceEstimate, CovarianceType
 from hetfast.inference._projection import cluster_blocks, project
 from hetfast.inference._refinement import Meat
+from hetfast.inference._scores import Scores, regression_of
 
 # A cluster's residuals are multiplied by (I - H)^-power, with H its block of the hat matrix.
 POWERS = {"cluster": 0.0, "cluster-crv2": 0.5, "cluster-crv3": 1.0, "cluster-jk": 1.0}
@@ -25,30 +25,28 @@ _VALUES_AT_ONCE = 2**22
 _WHOLE_CLUSTERS = "it needs the rows of each cluster together, and a cluster may span shards"
 
 
-def _count_one_way(context: FitContext, cov_type: str) -> tuple[int, ...]:
-    if len(context.groupings["groups"]) > 1:
+def _count_one_way(scores: Scores, cov_type: str) -> tuple[int, ...]:
+    if len(scores.counts.groupings["groups"]) > 1:
         raise NotImplementedError(
             f"cov_type={cov_type!r} is not implemented for several groupings. Give one column as "
             "groups, or use cov_type='cluster'."
         )
-    return count_clusters(context.groupings["groups"])
+    return count_clusters(scores.counts.groupings["groups"])
 
 
-def _bias_reduced(context: FitContext) -> Estimate:
+def _bias_reduced(scores: Scores) -> CovarianceEstimate:
     """Bell and McCaffrey (2002), with the pseudo-inverse of Pustejovsky and Tipton (2018)."""
-    counts = _count_one_way(context, "cluster-crv2")
-    if context.df_resid <= 0:
-        return Estimate(Covariance.unknown(len(context.fit.params)))
-    blocks, focus = _blocks(context, "cluster-crv2")
-    scores, _ = blocks.scores(focus)
-    meat = ClusterMeat(Meat.of(_core.Columns([scores.T])), counts[0] - 1.0, counts)
-    df = _satterthwaite(blocks, focus @ context.fit.bread_root.T)
-    return linear_estimate(context, meat)._replace(params_df=df)
+    counts = _count_one_way(scores, "cluster-crv2")
+    blocks, focus = _blocks(scores, "cluster-crv2")
+    sums, _ = blocks.scores(focus)
+    estimate = clustered(scores, Meat.of(_core.Columns([sums.T])), counts, counts[0] - 1.0)
+    df = _satterthwaite(blocks, focus @ scores.bread_root.T)
+    return estimate._replace(params_df=df)
 
 
-def _combination_df(context: FitContext, rows: FloatArray) -> FloatArray:
-    blocks, focus = _blocks(context, "cluster-crv2")
-    return _satterthwaite(blocks, focus @ (rows @ context.fit.bread_root).T)
+def _combination_df(scores: Scores, rows: FloatArray) -> FloatArray:
+    blocks, focus = _blocks(scores, "cluster-crv2")
+    return _satterthwaite(blocks, focus @ (rows @ scores.bread_root).T)
 
 
 def _satterthwaite(blocks: _core.ClusterBlocks, directions: FloatArray) -> FloatArray:
@@ -62,34 +60,35 @@ def _satterthwaite(blocks: _core.ClusterBlocks, directions: FloatArray) -> Float
 
 
 def _jackknife(
-    cov_type: str, context: FitContext, *, use_correction: Any, df_correction: Any
-) -> Estimate:
+    cov_type: str, scores: Scores, *, use_correction: Any, df_correction: Any
+) -> CovarianceEstimate:
     """MacKinnon, Nielsen and Webb (2023): about the estimate (CR3), or about the mean."""
-    counts = _count_one_way(context, cov_type)
+    counts = _count_one_way(scores, cov_type)
     corrects = read_flag("use_correction", use_correction, True)
     df = cluster_df(counts, df_correction)
-    blocks, focus = _blocks(context, cov_type)
+    blocks, focus = _blocks(scores, cov_type)
     shifts, essential = blocks.scores(focus)
     if essential >= 0:
         raise ValueError(
             f"cov_type={cov_type!r} leaves out each cluster in turn, but without "
-            f"{context.labels('groups').describe(essential)} the regressors are rank-deficient. "
-            "Absorb the dummies that single out clusters, or use 'cluster-crv2'."
+            f"{scores.counts.labels('groups').describe(essential)} the regressors are "
+            "rank-deficient. Absorb the dummies that single out clusters, or use 'cluster-crv2'."
         )
     columns = _core.Columns([shifts.T])
     if cov_type == "cluster-jk":
-        columns = columns.minus(_core.scan(columns).total / counts[0])
+        columns = columns - _core.scan(columns).total / counts[0]
     factor = 1 - 1 / counts[0] if corrects else 1.0
-    return linear_estimate(context, ClusterMeat(Meat.of(columns).times(factor), df, counts))
+    return clustered(scores, Meat.of(columns).times(factor), counts, df)
 
 
-def _blocks(context: FitContext, cov_type: str) -> tuple[_core.ClusterBlocks, FloatArray]:
-    projection = project(context, context.labels("groups"), f"cov_type={cov_type!r}")
-    return cluster_blocks(context, projection, POWERS[cov_type]), projection.focus
+def _blocks(scores: Scores, cov_type: str) -> tuple[_core.ClusterBlocks, FloatArray]:
+    regression = regression_of(scores)
+    projection = project(regression, scores.counts.labels("groups"), f"cov_type={cov_type!r}")
+    return cluster_blocks(regression, projection, POWERS[cov_type]), projection.focus
 
 
-LEVERAGE_ESTIMATORS = {
-    "cluster-crv2": Estimator(
+LEVERAGE_TYPES = {
+    "cluster-crv2": CovarianceType(
         _bias_reduced,
         "Standard errors are robust to correlation within clusters (CR2), and t tests have "
         "Satterthwaite's degrees of freedom.",
@@ -99,15 +98,17 @@ LEVERAGE_ESTIMATORS = {
         use_t=True,
         combination_df=_combination_df,
         needs_memory=_WHOLE_CLUSTERS,
+        for_scores="groups",
     ),
     **{
-        cov_type: Estimator(
+        cov_type: CovarianceType(
             partial(_jackknife, cov_type),
             f"Standard errors are robust to correlation within clusters ({name}).",
             {"groups": None, "use_correction": True, "df_correction": True},
             per_row=("groups",),
             required=("groups",),
             needs_memory=_WHOLE_CLUSTERS,
+            for_scores="groups",
         )
         for cov_type, name in (("cluster-crv3", "CR3"), ("cluster-jk", "jackknife"))
     },

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from hetfast._options import choose
 from hetfast.data._labels import Grouping
+
+if TYPE_CHECKING:
+    from hetfast.data._absorbed import AbsorbedEffects
 
 
 class Convention(NamedTuple):
@@ -27,7 +30,9 @@ class Convention(NamedTuple):
     spares_nested: bool
     fewest_clusters: bool
 
-    def parameters(self, rank: int, absorbed: Any, clusters: Sequence[Grouping] = ()) -> float:
+    def parameters(
+        self, rank: int, absorbed: AbsorbedEffects | None, clusters: Sequence[Grouping] = ()
+    ) -> float:
         """K in the small-sample factors: `rank`, and what the absorbed effects count for."""
         if absorbed is None:
             return rank

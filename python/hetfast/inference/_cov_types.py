@@ -1,9 +1,9 @@
-"""The covariances of a least-squares fit, by `cov_type`."""
+"""The covariances, by `cov_type`."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
@@ -12,72 +12,77 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._options import choose, suggestion
+from hetfast._typing import FloatArray
 from hetfast.inference._cluster import CLUSTER
-from hetfast.inference._cluster_leverage import LEVERAGE_ESTIMATORS
-from hetfast.inference._context import Estimate, Estimator, FitContext
+from hetfast.inference._cluster_leverage import LEVERAGE_TYPES
 from hetfast.inference._covariance import Covariance
+from hetfast.inference._estimator import CovarianceEstimate, CovarianceType
 from hetfast.inference._refinement import Meat, sandwich
-from hetfast.inference._serial._estimators import SERIAL
+from hetfast.inference._scores import LikelihoodScores, RegressionScores, Scores, regression_of
+from hetfast.inference._serial._estimators import SERIAL_TYPES
+
+HC_TYPES = ("HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")
 
 
 class _UnknownKeyError(TypeError, ValueError):
     """An unknown keyword is a TypeError here, and this one is a ValueError in statsmodels."""
 
 
-def _classical(context: FitContext) -> Estimate:
-    fit = context.fit
-    if context.df_resid <= 0:
-        return Estimate(Covariance.unknown(len(fit.params)))
-    return Estimate(Covariance(fit.bread_root * math.sqrt(fit.ssr / context.df_resid)))
+def _classical(scores: RegressionScores) -> CovarianceEstimate:
+    scale = scores.fit.ssr / scores.counts.df_resid
+    return CovarianceEstimate(Covariance(scores.classical_root() * math.sqrt(scale)))
 
 
-def _fixed_scale(context: FitContext, *, scale: Any) -> Estimate:
-    return Estimate(Covariance(context.fit.bread_root * math.sqrt(positive_scale(scale))))
+def _fixed_scale(scores: Scores, *, scale: Any) -> CovarianceEstimate:
+    root = regression_of(scores).classical_root()
+    return CovarianceEstimate(Covariance(root * math.sqrt(positive_scale(scale))))
 
 
-def _sandwich(kind: Any, context: FitContext) -> Estimate:
-    fit, frequency, absorbed = context.fit, context.frequency, context.absorbed
-    if context.df_resid <= 0:
-        return Estimate(Covariance.unknown(len(fit.params)))
-    if absorbed is None:
-        found = _core.hc_meat(fit, kind, frequency)
-    elif kind in ("HC0", "HC1"):
-        found = _core.hc_meat(fit, kind, frequency, context.parameters() - fit.rank)
-    else:
+def _white(kind: Any, scores: Scores) -> CovarianceEstimate:
+    if not isinstance(scores, RegressionScores):
+        assert kind == "HC0"
+        return CovarianceEstimate(sandwich(scores.bread_root, Meat.of(scores.columns())))
+    absorbed, effects_df, leverage = scores.counts.absorbed, 0.0, None
+    if absorbed is not None and kind in ("HC0", "HC1"):
+        effects_df = scores.counts.parameters() - scores.counts.rank
+    elif absorbed is not None:
         # The mean leverage in HC4 and HC5 is that of the dummies, whatever the convention.
-        leverage = absorbed.leverage(frequency)
-        found = _core.hc_meat(fit, kind, frequency, absorbed.df("statsmodels"), leverage)
-    root, saturated, residuals = found
+        effects_df, leverage = absorbed.df("statsmodels"), absorbed.leverage(scores.frequency)
+    root, saturated, residuals = _core.hc_meat(
+        scores.fit, kind, scores.frequency, effects_df, leverage, scores.instruments
+    )
     if residuals is None:
-        return Estimate(Covariance(fit.bread_root, root, saturated))
-    meat = Meat.of(fit.orthonormal().times(residuals), matrix=root @ root.T)
-    return Estimate(sandwich(fit.bread_root, meat, context, undefined=saturated))
+        return CovarianceEstimate(Covariance(scores.bread_root, root, saturated))
+    meat = Meat.of(scores.basis() * residuals, matrix=root @ root.T)
+    return CovarianceEstimate(sandwich(scores.bread_root, meat, scores, undefined=saturated))
 
 
-_ESTIMATORS = {
-    "nonrobust": Estimator(
+COVARIANCES = {
+    "nonrobust": CovarianceType(
         _classical,
         "Standard errors are classical: they need the model's error variances to be right.",
-        reads_rows=False,
         use_t=True,
+        for_scores="",
     ),
-    "fixed scale": Estimator(
+    "fixed scale": CovarianceType(
         _fixed_scale,
         "Standard errors use the given scale, not one estimated from the residuals.",
         {"scale": 1.0},
-        reads_rows=False,
+        for_scores="",
     ),
     **{
-        kind: Estimator(
-            partial(_sandwich, kind), f"Standard errors are robust to heteroscedasticity ({kind})."
+        kind: CovarianceType(
+            partial(_white, kind),
+            f"Standard errors are robust to heteroscedasticity ({kind}).",
+            for_scores="",
         )
-        for kind in ("HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")
+        for kind in HC_TYPES
     },
-    **SERIAL,
+    **SERIAL_TYPES,
     "cluster": CLUSTER,
-    **LEVERAGE_ESTIMATORS,
+    **LEVERAGE_TYPES,
 }
-_SPELLINGS = {name.lower(): name for name in _ESTIMATORS} | {
+_SPELLINGS = {name.lower(): name for name in COVARIANCES} | {
     "fixed_scale": "fixed scale",
     "nw-panel": "hac-panel",
     "nw-groupsum": "hac-groupsum",
@@ -91,50 +96,83 @@ class CovarianceChoice(NamedTuple):
     keywords: Mapping[str, Any]
 
     @property
-    def estimator(self) -> Estimator:
-        return _ESTIMATORS[self.cov_type]
+    def kind(self) -> CovarianceType:
+        return COVARIANCES[self.cov_type]
 
     def per_row(self) -> dict[str, Any]:
         """The keywords that were given labels."""
         keywords = self.keywords
-        return {key: keywords[key] for key in self.estimator.per_row if keywords[key] is not None}
+        return {key: keywords[key] for key in self.kind.per_row if keywords[key] is not None}
 
-    def estimate(self, context: FitContext) -> Estimate:
-        """The covariance of the fit's `params`. The context has the groups of `per_row`."""
-        estimator, options = _ESTIMATORS[self.cov_type], self.keywords
-        if context.fit.rank == 0:  # absorbed effects alone
-            return Estimate(Covariance(np.empty((0, 0))))
-        if not options:
-            return estimator.build(context)
-        return estimator.build(
-            context, **{key: options[key] for key in options if key not in estimator.per_row}
-        )
+    def estimate(self, scores: Scores) -> CovarianceEstimate:
+        """The covariance of all the parameters. The scores have the groups of `per_row`."""
+        estimate = self.joint_estimate(scores)
+        return estimate.part(slice(None)) if estimate.repair else estimate
+
+    def joint_estimate(self, scores: Scores) -> CovarianceEstimate:
+        """The same, for a caller that goes on to take its `part`s."""
+        count = len(scores.bread_root)
+        if count == 0:  # absorbed effects alone
+            return CovarianceEstimate(Covariance(np.empty((0, 0))))
+        if scores.counts.df_resid <= 0 and self.cov_type != "fixed scale":
+            return CovarianceEstimate(Covariance.unknown(count))
+        kind, options = COVARIANCES[self.cov_type], self.keywords
+        if options:
+            options = {key: options[key] for key in options if key not in kind.per_row}
+        estimate = kind.build(scores, **options)
+        if scores.counts.absorbed is not None and (better := scores.polished(estimate.covariance)):
+            return kind.build(better, **options)
+        return estimate
+
+    def of_likelihood(self, scores: LikelihoodScores) -> CovarianceEstimate:
+        """`joint_estimate`, by clusters where this type needs a regression's residuals."""
+        if not (key := self.kind.for_scores):
+            return self.joint_estimate(scores)
+        counts = scores.counts._replace(groupings={"groups": scores.counts.groupings[key]})
+        clustered = LikelihoodScores(scores.columns(), scores.bread_root, counts)
+        return CovarianceChoice("cluster", CLUSTER.defaults).joint_estimate(clustered)
+
+    def combination_df(self, scores: Scores, rows: FloatArray) -> FloatArray:
+        function = self.kind.combination_df
+        assert function is not None
+        return function(scores, rows)
 
 
 _DEFAULT_CHOICES = {
-    spelling: CovarianceChoice(name, _ESTIMATORS[name].defaults)
+    spelling: CovarianceChoice(name, COVARIANCES[name].defaults)
     for spelling, name in _SPELLINGS.items()
-    if not _ESTIMATORS[name].required
+    if not COVARIANCES[name].required
 }
 
 
-def choose_covariance(cov_type: str, cov_kwds: Mapping[str, Any]) -> CovarianceChoice:
-    """Check `cov_type` and the names in `cov_kwds`."""
+def choose_covariance(
+    cov_type: str, cov_kwds: Mapping[str, Any] | None = None, valid: Collection[str] = COVARIANCES
+) -> CovarianceChoice:
+    """Check `cov_type` and the names in `cov_kwds`. An error offers the types in `valid`."""
     spelling = str(cov_type).lower()
-    if not cov_kwds and spelling in _DEFAULT_CHOICES:
+    if cov_kwds is None and spelling in _DEFAULT_CHOICES and valid is COVARIANCES:
         return _DEFAULT_CHOICES[spelling]
-    name = _SPELLINGS.get(spelling) or choose("cov_type", cov_type, _ESTIMATORS)
-    defaults = _ESTIMATORS[name].defaults
+    cov_kwds = read_cov_kwds(cov_kwds)
+    name = _SPELLINGS.get(spelling)
+    if name is None or name not in valid:
+        name = choose("cov_type", cov_type, valid)
+    defaults = COVARIANCES[name].defaults
     for key in cov_kwds:
         if key not in defaults:
             raise _UnknownKeyError(
                 f"cov_type={name!r} got an unknown key {key!r} in cov_kwds. "
                 f"{suggestion(key, defaults)}"
             )
-    for key in _ESTIMATORS[name].required:
+    for key in COVARIANCES[name].required:
         if cov_kwds.get(key) is None:
             raise ValueError(f"cov_type={name!r} needs cov_kwds={{{key!r}: ...}}.")
     return CovarianceChoice(name, {**defaults, **cov_kwds})
+
+
+def read_cov_kwds(cov_kwds: object) -> dict[str, Any]:
+    if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
+        raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
+    return dict(cov_kwds or {})
 
 
 def positive_scale(scale: object) -> float:

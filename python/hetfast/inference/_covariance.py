@@ -138,10 +138,25 @@ class Covariance:
             raise ValueError(f"{argument} must be symmetric, with no negative eigenvalue.")
         return cls(np.diag(scales), vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))
 
+    @property
+    def factors(self) -> tuple[FloatArray, FloatArray | None, FloatArray | None, FloatArray | None]:
+        """The arguments that it was made from."""
+        return self._basis, self._meat_root, self._undefined, self._signs
+
+    def part(self, estimates: slice) -> Covariance:
+        """The covariance of some of the estimates."""
+        # A view would round otherwise than its saved copy.
+        part = Covariance(self._basis[estimates].copy("K"), *self.factors[1:])
+        part.clusters = self.clusters
+        return part
+
     def repaired(self) -> Covariance:
         """The same matrix with its negative eigenvalues at zero. These depend on the units."""
-        if self.is_refined:
-            return self._repaired_in_factors()
+        repaired = self._repaired_in_factors() if self.is_refined else self._repaired_as_matrix()
+        repaired.clusters = self.clusters
+        return repaired
+
+    def _repaired_as_matrix(self) -> Covariance:
         matrix = self.matrix()
         # The small eigenvalues of a graded matrix stay accurate if its large entries come first.
         order = np.argsort(-_squared_lengths(self._basis))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import reduce
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +9,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._labels import Grouping
-from hetfast.inference._context import FitContext
+from hetfast.inference._scores import RegressionScores
 
 # Each level costs a column in every cluster's Gram matrix, and a value for each nested level.
 _MOST_DUMMIES = 500
@@ -34,9 +32,14 @@ class Projection(NamedTuple):
     focus: FloatArray
 
 
-def project(context: FitContext, clusters: Grouping | None, purpose: str) -> Projection:
+def project(scores: RegressionScores, clusters: Grouping | None, purpose: str) -> Projection:
     """Without `clusters` each row stands alone. `purpose` names the caller in a refusal."""
-    fit, absorbed = context.fit, context.absorbed
+    if scores.instruments is not None:
+        raise NotImplementedError(
+            f"{purpose} rests on the hat matrix of least squares, and an estimator with further "
+            "moments has none. Use cov_type='cluster'."
+        )
+    fit, absorbed = scores.fit, scores.counts.absorbed
     if absorbed is None:
         return Projection(fit, np.eye(fit.rank))
     is_nested = [False] * len(absorbed.names) if clusters is None else absorbed.nested_in(clusters)
@@ -61,34 +64,34 @@ def project(context: FitContext, clusters: Grouping | None, purpose: str) -> Pro
             "Cluster on groups that contain them, or use the tests of cov_type='cluster' or 'HC1'."
         )
     # One level of each factor is redundant once another factor holds the constant.
-    dummies = reduce(
-        add,
-        (
-            factor.spread(indicator)
+    dummies = _core.hstack(
+        *(
+            factor.spread(np.eye(len(factor.counts))[:, int(position > 0 or bool(nested)) :])
             for position, factor in enumerate(crossing.values())
-            for indicator in np.eye(len(factor.counts))[int(position > 0 or bool(nested)) :]
-        ),
+        )
     )
     if nested:
-        codes = reduce(add, (factor.codes for factor in nested))
-        solver = _core.Absorber(codes, [len(factor.counts) for factor in nested], context.weights)
+        codes = _core.hstack(*(factor.codes for factor in nested))
+        solver = _core.Absorber(codes, [len(factor.counts) for factor in nested], scores.weights)
         dummies = absorbed.absorb(dummies, solver).columns
-    whole = _core.least_squares(fit.orthonormal() + dummies, fit.residuals(), context.weights)
+    whole = _core.least_squares(
+        _core.hstack(fit.orthonormal(), dummies), fit.residuals(), scores.weights
+    )
     return Projection(whole, whole.bread_root[: fit.rank].T)
 
 
 def cluster_blocks(
-    context: FitContext,
+    scores: RegressionScores,
     projection: Projection,
     power: float,
     residuals: _core.Columns | None = None,
 ) -> _core.ClusterBlocks:
     """The clusters' blocks of that hat matrix; by default, with the fit's own residuals."""
-    clusters = context.labels("groups")
+    clusters = scores.counts.labels("groups")
     return _core.ClusterBlocks(
         projection.fit.orthonormal(),
-        context.fit.residuals() if residuals is None else residuals,
-        context.weights,
+        scores.fit.residuals() if residuals is None else residuals,
+        scores.weights,
         clusters.codes,
         len(clusters.counts),
         power,

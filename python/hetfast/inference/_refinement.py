@@ -9,13 +9,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.inference._covariance import Covariance
+
+if TYPE_CHECKING:
+    from hetfast.inference._scores import Scores
 
 # Shares of a meat's largest eigenvalue. Above the first, one pass gives eight digits.
 _EVEN = 1e-5
@@ -53,7 +56,7 @@ class Meat(NamedTuple):
         form = products or _core.cross_products
         return cls(
             form(scores) if matrix is None else matrix,
-            lambda turn: form(_core.transform(scores, turn)),
+            lambda turn: form(scores @ turn),
             None if products is None else lambda: _core.cross_products(scores),
         )
 
@@ -62,20 +65,10 @@ class Meat(NamedTuple):
         return Meat(factor * matrix, lambda turn: factor * turned(turn), squares)
 
 
-class Residuals(Protocol):
-    """What the fit behind the scores knows of their rounding."""
-
-    def rounding(self) -> float:
-        """The size of a residual that is only rounding."""
-
-    def is_drowned(self, directions: FloatArray, size: float) -> bool:
-        """Whether the rows along `directions` are too small to show beside residuals of `size`."""
-
-
 def sandwich(
     basis: FloatArray,
     meat: Meat,
-    residuals: Residuals | None = None,
+    scores: Scores | None = None,
     *,
     undefined: FloatArray | None = None,
     clusters: tuple[int, ...] = (),
@@ -91,7 +84,7 @@ def sandwich(
         root = vectors * np.sqrt(sizes)
         if sizes.min(initial=math.inf) < _EVEN * sizes.max(initial=0.0):
             most_rank = sum(clusters) - len(clusters) if clusters else len(root)
-            root, values = _refined(meat, root @ root.T, residuals, most_rank)
+            root, values = _refined(meat, root @ root.T, scores, most_rank)
         signs = np.where(values < 0, -1.0, 1.0) if (values < 0).any() else None
     covariance = Covariance(basis, root, undefined, signs)
     covariance.clusters = clusters
@@ -106,7 +99,7 @@ def balancing(squares: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _refined(
-    meat: Meat, squares: FloatArray, residuals: Residuals | None, most_rank: int
+    meat: Meat, squares: FloatArray, scores: Scores | None, most_rank: int
 ) -> tuple[FloatArray, FloatArray]:
     """The root, with its noise as a last column, and a number with the sign of each column."""
     turn, back = balancing(squares if meat.squares is None else squares + meat.squares())
@@ -117,12 +110,12 @@ def _refined(
 
     directions, sizes, _ = np.linalg.svd(root)
     noise = _LEAST_NOISE * sizes[0]
-    if residuals is not None:
-        noise = max(noise, min(residuals.rounding(), _MOST_NOISE * sizes[0]))
+    if scores is not None:
+        noise = max(noise, min(scores.rounding(), _MOST_NOISE * sizes[0]))
     is_noise = np.linalg.norm(root, axis=0) <= noise
     root[:, is_noise], values[is_noise] = 0.0, 0.0
     empty = directions[:, sizes <= noise]
     is_explained = empty.shape[1] <= max(len(root) - most_rank, 0)
-    if not is_explained and residuals is not None and residuals.is_drowned(empty, sizes[0]):
+    if not is_explained and scores is not None and scores.is_drowned(empty, sizes[0]):
         noise = 0.0
     return np.column_stack([root, noise * np.eye(len(root), 1)]), np.append(values, 0.0)

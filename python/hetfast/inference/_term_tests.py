@@ -45,6 +45,7 @@ class WaldTestResults:
 
 def wald_test_terms(
     results: Estimates,
+    names: Sequence[Any],
     term_of: Mapping[str, str],
     skip_single: bool,
     extra_constraints: Sequence[tuple[str, Any]] | None,
@@ -57,7 +58,7 @@ def wald_test_terms(
     if isinstance(combine_terms, str):
         raise TypeError(f"combine_terms must be a list: write [{combine_terms!r}].")
     terms: dict[Any, list[int]] = {}
-    for position, name in enumerate(results._names):
+    for position, name in enumerate(names):
         terms.setdefault(term_of.get(name, name), []).append(position)
     fewest = 2 if read_flag("skip_single", skip_single, False) else 1
     chosen = [(term, columns) for term, columns in terms.items() if len(columns) >= fewest]
@@ -66,7 +67,7 @@ def wald_test_terms(
         if not columns:
             raise ValueError(f"combine_terms has {part!r}, which is in none of {list(terms)}.")
         chosen.append((part, columns))
-    identity = np.eye(len(results._names))
+    identity = np.eye(len(names))
     hypotheses = [(name, identity[columns]) for name, columns in chosen]
     hypotheses += extra_constraints or ()
     tests = [results.wald_test(hypothesis) for _, hypothesis in hypotheses]

@@ -15,9 +15,9 @@ from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._cluster_leverage import POWERS
-from hetfast.inference._context import FitContext
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._projection import Projection, cluster_blocks, project
+from hetfast.inference._scores import RegressionScores
 
 _SUPPORTS = {
     "rademacher": [-1.0, 1.0],
@@ -55,7 +55,7 @@ class WildBootstrapResult:
 
 
 def wild_bootstrap(
-    context: FitContext,
+    scores: RegressionScores,
     cov_type: str,
     covariance: Covariance,
     hypothesis: tuple[FloatArray, FloatArray],
@@ -67,10 +67,10 @@ def wild_bootstrap(
     support = _SUPPORTS[choose("weights", weights, _SUPPORTS)]
     if not isinstance(reps, Integral) or isinstance(reps, bool) or int(reps) < 1:
         raise ValueError(f"reps={reps!r} must be a whole number, one or more, such as 9999.")
-    _check_cov_type(context, cov_type)
+    _check_cov_type(scores, cov_type)
     key: int | None = _read_seed(seed)
-    clusters = context.labels("groups") if cov_type in POWERS else None
-    units = int(context.nobs) if clusters is None else len(clusters.counts)
+    clusters = scores.counts.labels("groups") if cov_type in POWERS else None
+    units = int(scores.counts.nobs) if clusters is None else len(clusters.counts)
     count = int(reps)
     if units < 64 and len(support) ** units <= count:
         key, count = None, len(support) ** units
@@ -79,7 +79,7 @@ def wild_bootstrap(
             f"reps={reps:,} is too many: the limit is {MAX_REPLICATIONS:,}. Use fewer."
         )
 
-    fit, (rows, values) = context.fit, hypothesis
+    fit, (rows, values) = scores.fit, hypothesis
     wald, rank, reason = covariance.wald(rows, fit.params, values)
     if reason:
         warn(f"The bootstrap test is undefined (NaN): {reason}.")
@@ -92,13 +92,13 @@ def wild_bootstrap(
     if rank < len(rows):
         warn(f"Of the {len(rows)} restrictions, the test counts {rank}: their rank.")
 
-    projection = project(context, clusters, "wild_bootstrap()")
-    restricted = (fit.residuals() + fit.orthonormal()).combine(np.r_[1.0, distance @ directions])
+    projection = project(scores, clusters, "wild_bootstrap()")
+    restricted = fit.residuals() + fit.orthonormal() @ (distance @ directions)
     directions = projection.focus @ covariance.principal(directions).T
     if clusters is None:
-        sums = _row_sums(context, projection, _HC_POWERS[cov_type], restricted, directions)
+        sums = _row_sums(scores, projection, _HC_POWERS[cov_type], restricted, directions)
     else:
-        blocks = cluster_blocks(context, projection, POWERS[cov_type], restricted)
+        blocks = cluster_blocks(scores, projection, POWERS[cov_type], restricted)
         sums = blocks.bootstrap_sums(directions)
     centred = cov_type == "cluster-jk"
     observed = _core.wild_statistics(sums, directions, [1.0], 1, 0, centred)[0]
@@ -109,13 +109,13 @@ def wild_bootstrap(
     return WildBootstrapResult(wald, pvalue, count, weights, key is None)
 
 
-def _check_cov_type(context: FitContext, cov_type: str) -> None:
+def _check_cov_type(scores: RegressionScores, cov_type: str) -> None:
     remedy = "Fit with cov_type 'HC0' to 'HC3', or a cluster type with one column of groups."
     if cov_type in ("nonrobust", "fixed scale"):
         raise ValueError(f"wild_bootstrap() needs a robust covariance, not {cov_type!r}. {remedy}")
     if cov_type not in POWERS | _HC_POWERS:
         raise NotImplementedError(f"wild_bootstrap() is not implemented for {cov_type!r}. {remedy}")
-    if len(context.groupings.get("groups", ())) > 1:
+    if len(scores.counts.groupings.get("groups", ())) > 1:
         raise NotImplementedError(
             f"wild_bootstrap() is not implemented for multiway clusters. {remedy}"
         )
@@ -131,32 +131,32 @@ def _read_seed(seed: Any) -> int:
 
 
 def _row_sums(
-    context: FitContext,
+    scores: RegressionScores,
     projection: Projection,
     power: float,
     residuals: _core.Columns,
     directions: FloatArray,
 ) -> _core.Columns:
     """What `ClusterBlocks.bootstrap_sums` gives, for clusters of one row, and never stored."""
-    basis, weights = projection.fit.orthonormal(), context.weights
-    if weights is not None and not context.frequency:
-        basis, residuals = (part.times(weights.apply("sqrt")) for part in (basis, residuals))
-    along = [basis.combine(direction) for direction in directions.T]
+    basis, weights = projection.fit.orthonormal(), scores.weights
+    if weights is not None and not scores.frequency:
+        basis, residuals = (part * weights.sqrt() for part in (basis, residuals))
+    along = [basis @ direction for direction in directions.T]
     if power:
-        gap = projection.fit.leverage(context.frequency).minus([1.0]).apply("abs")
-        kept = gap.apply("exceeds", _UNIT_LEVERAGE)
+        gap = abs(projection.fit.leverage(scores.frequency) - 1.0)
+        kept = gap > _UNIT_LEVERAGE
         # A row of leverage one gets 0 / 1 rather than 1 / 0.
-        inverse = (gap + kept.minus([1.0])).combine([1.0, -1.0]).apply("inverse").times(kept)
-        along = [part.times(inverse if power == 1 else inverse.apply("sqrt")) for part in along]
-    sums = basis.times(residuals)
-    for part in [part.times(residuals) for part in along] + [basis.times(part) for part in along]:
-        sums += part
-    if weights is None or not context.frequency:
+        inverse = kept / (gap + (1 - kept))
+        along = [part * (inverse if power == 1 else inverse.sqrt()) for part in along]
+    sums = _core.hstack(
+        basis * residuals, *(part * residuals for part in along), *(basis * part for part in along)
+    )
+    if weights is None or not scores.frequency:
         return sums
-    if context.nobs > _MOST_COPIES:
+    if scores.counts.nobs > _MOST_COPIES:
         raise NotImplementedError(
             f"wild_bootstrap() draws a weight for each copy of a row, and the frequency weights "
-            f"count {context.nobs:,.0f}: the limit is {_MOST_COPIES:,}. Use t_test()."
+            f"count {scores.counts.nobs:,.0f}: the limit is {_MOST_COPIES:,}. Use t_test()."
         )
-    copies = weights.to_numpy()[:, 0].astype(np.int64)
+    copies = weights.values().astype(np.int64)
     return _core.take_rows(sums, np.repeat(np.arange(len(copies)), copies))

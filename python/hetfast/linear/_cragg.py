@@ -15,13 +15,9 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
-from hetfast.data._design import Design
-from hetfast.inference._context import FitContext
-from hetfast.inference._cov_types import choose_covariance
-from hetfast.inference._covariance import Covariance
-from hetfast.inference._refinement import Meat, sandwich
-from hetfast.inference._weighting import Sample, Weighting
-from hetfast.linear._solution import Solution
+from hetfast.inference._cov_types import CovarianceChoice
+from hetfast.inference._scores import InstrumentedScores, RegressionScores
+from hetfast.pipeline._solution import Solution
 
 # A moment's standard deviation is rounding noise below these shares of the typical residual and
 # of the typical response.
@@ -29,78 +25,70 @@ _RESIDUAL_NOISE = 1e-9
 _RESPONSE_NOISE = 1e-14
 
 
-class CompleteRows(Weighting):
-    """No weights, and no row that lacks an extra moment: least squares does not read those."""
-
-    def sample(self, design: Design) -> Sample:
-        return super().sample(design.complete() if "extra" in design.blocks else design)
-
-
-class MomentEstimate(NamedTuple):
+class Cragg(NamedTuple):
     """`step` is the move from OLS, as coefficients of its orthonormal regressors."""
 
     step: FloatArray
-    covariance: Covariance
     moments: int  # the rank of [exog extra]
     j_statistic: float
     j_df: int
+    scores: RegressionScores
     is_singular: bool = False
 
 
-def estimate(solution: Solution) -> MomentEstimate:
-    """The efficient estimate from the moments of "exog" and of any "extra"."""
-    ols, rank = solution.fit, solution.rank
-    basis = _moment_basis(solution)
-    if basis is not None and not ols.exact_fit:
-        return _overidentified(solution, basis)
-    moments = rank if basis is None else basis.width
-    context = FitContext(ols, solution.nobs, solution.df_resid)
-    covariance = choose_covariance("HC0", {}).estimate(context).covariance
-    return MomentEstimate(np.zeros(rank), covariance, moments, math.nan, moments - rank)
-
-
-def _moment_basis(solution: Solution) -> _core.Columns | None:
-    """Orthonormal columns that span [exog extra]; None if `extra` adds nothing."""
+def moment_basis(solution: Solution) -> _core.LeastSquares | None:
+    """A fit whose orthonormal columns span [exog extra]; None if `extra` adds nothing."""
     if "extra" not in solution.design.blocks:
         return None
-    sample = solution.rows()
-    _, span = sample.design.checked(
-        lambda design: _core.least_squares(sample.exog + design["extra"].columns, sample.endog)
-    )
-    if span.rank <= solution.rank:
-        return None
-    if span.rank >= solution.nobs:
+    both = _core.hstack(solution.exog, solution.design["extra"].columns)
+    span = _core.least_squares(both, solution.endog)
+    return span if span.rank > solution.rank else None
+
+
+def cragg(
+    first: RegressionScores, span: _core.LeastSquares | None, choice: CovarianceChoice
+) -> Cragg:
+    """The efficient estimate, from the scores of OLS. Its J test allows for any dependence that
+    `choice` does."""
+    ols, counts, rank = first.fit, first.counts, first.fit.rank
+    if span is not None and span.rank >= counts.nobs:
         raise ValueError(
             f"exog and extra give as many moments as there are rows ({span.rank}), so the "
             "covariance of the moments cannot be estimated. Use fewer columns in extra."
         )
-    return span.orthonormal()
+    moments = rank if span is None else span.rank
+    if span is None or ols.exact_fit:
+        return Cragg(np.zeros(rank), moments, math.nan, moments - rank, first)
 
-
-def _overidentified(solution: Solution, basis: _core.Columns) -> MomentEstimate:
-    ols, rank, moments = solution.fit, solution.rank, basis.width
     # Residuals of unit size keep the fourth powers of the data within range.
-    scale = math.sqrt(ols.ssr / solution.nobs)
-    residuals = ols.residuals().combine([1 / scale])
-    products = _core.cross_products(basis + ols.orthonormal() + residuals)[:moments, moments:]
-    inside, sample_moments = products[:, :-1], products[:, -1]
+    basis, scale = span.orthonormal(), math.sqrt(first.size)
+    residuals = ols.residuals() / scale
+    products = _core.cross_products(_core.hstack(basis, ols.orthonormal(), residuals))
+    inside, sample_moments = products[:moments, moments:-1], products[:moments, -1]
     outside = np.linalg.qr(inside, mode="complete").Q[:, rank:]
 
     # R'R = S. The solver's factor keeps the small variances that forming S would round away.
-    root = _core.least_squares(basis.times(residuals), residuals.constant()).r_factor
+    root = _core.least_squares(basis * residuals, residuals.constant()).r_factor
     root = np.pad(root, ((0, moments - len(root)), (0, 0)))
     floor = _RESIDUAL_NOISE + _RESPONSE_NOISE * math.sqrt(ols.uncentered_tss / ols.ssr)
     left, deviations, right = np.linalg.svd(root @ outside, full_matrices=False)
     kept = deviations > floor
-    scores = right[kept] @ (sample_moments @ outside) / deviations[kept]
-    own = root @ inside
-    explained = left[:, kept].T @ own
-    meat_root = np.linalg.qr(own - left[:, kept] @ explained).R.T
-    return MomentEstimate(
-        -scale * (scores @ explained),
-        sandwich(ols.bread_root, Meat.of(_core.Columns([scale * meat_root.T]))),
+    # These combinations of the further moments are uncorrelated, and of variance one.
+    standard = outside @ right[kept].T / deviations[kept]
+    further = sample_moments @ standard
+    explained = left[:, kept].T @ (root @ inside)
+
+    j_statistic, count = float(further @ further) if kept.any() else math.nan, len(further)
+    if count and choice.kind.for_scores != "":
+        tested = InstrumentedScores(ols, counts, basis @ standard, np.eye(count))
+        covariance = choice.estimate(tested).covariance
+        j_statistic = covariance.wald(np.eye(count), scale * further, np.zeros(count)).value
+    instruments = basis @ (inside - standard @ explained)
+    return Cragg(
+        -scale * (further @ explained),
         moments,
-        float(scores @ scores) if kept.any() else math.nan,
-        len(scores),
+        j_statistic,
+        count,
+        InstrumentedScores(ols, counts, instruments, ols.bread_root),
         is_singular=bool(np.linalg.svd(root, compute_uv=False)[-1] <= floor),
     )

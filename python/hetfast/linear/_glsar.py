@@ -17,18 +17,18 @@ from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._numeric import refuse_shards
 from hetfast.inference._prediction import with_index
-from hetfast.linear._autoregression import ArFilter, ArSolution
-from hetfast.linear._base import LinearModel
+from hetfast.linear._ar_filter import ArFilter
 from hetfast.linear._comparison import Comparison
-from hetfast.linear._models import GLS
-from hetfast.linear._regression import _Formula
+from hetfast.linear._models import GLS, LinearModel
+from hetfast.linear._record import LiveLeastSquares
 from hetfast.linear._results import RegressionResults
+from hetfast.pipeline._model import Formula
+from hetfast.pipeline._regression_results import parts_of
+from hetfast.pipeline._rows import Rows
+from hetfast.records._regression import Autoregression, Iteration, LeastSquares, Regression
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from hetfast.inference._context import Estimate, FitContext
-    from hetfast.inference._cov_types import CovarianceChoice
+    from hetfast.report._compare import Entry
 
 _ENDINGS = {
     "converged": "The iteration over rho converged.",
@@ -39,63 +39,51 @@ _ENDINGS = {
 
 
 class GLSARResults(RegressionResults):
-    """A fit at one value of rho. `resid` has every row, and `wresid` the `nobs` whitened ones.
+    """A fit at one value of rho. `resid` has every row, and `wresid` the `nobs` whitened ones."""
 
-    Attributes
-    ----------
-    history : dict
-        The lists "params" and "rho". Like the next two, it exists only after `iterative_fit`.
-    iter : int
-        The number of fits.
-    converged : bool
-    """
+    @cached_property
+    def history(self) -> dict[str, list[Any]]:
+        """The lists "params" and "rho". Like the next two, it exists only after `iterative_fit`."""
+        params, rho, _ = self._iteration("history")
+        return {
+            "params": [self._label(step.copy()) for step in params],
+            "rho": [step.copy() for step in rho],
+        }
 
-    history: dict[str, list[Any]]
-    iter: int
-    converged: bool
-    _solution: ArSolution
-    _ending: tuple[str, ...] = ()
+    @property
+    def iter(self) -> int:
+        """The number of fits."""
+        return len(self._iteration("iter").params)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the iteration over rho did."""
+        return self._iteration("converged").converged
 
     @cached_property
     def wresid(self) -> Any:
         """The whitened residuals: estimates of the innovations."""
-        solution = self._solution
-        index = solution.design.row_labels[solution.filter.rows_lost :] if self._labelled else None
-        return with_index(solution.residuals(whitened=True), index)
+        solution = self._rows.in_memory("wresid")
+        values = solution.whitened_residuals()
+        labels = solution.design.row_labels[-len(values) :] if self._labelled else None
+        return with_index(values, labels)
 
     def compare_f_test(self, restricted: RegressionResults) -> Comparison:
         """The F test of a nested fit against this one. Both should have the same rho."""
         comparison = super().compare_f_test(restricted)
-        own = self._solution
-        rho = restricted._solution.filter.rho if isinstance(restricted, GLSARResults) else 0.0
-        if np.any(rho != own.filter.rho):
+        own, other = self._record.autoregression, parts_of(restricted)[0].autoregression
+        if own is not None and np.any(own.rho != (0.0 if other is None else other.rho)):
             warn("The fits differ in rho, so their sums of squares do not compare. Use f_test().")
         return comparison
 
-    def diagnose(self) -> pd.DataFrame:
-        """Tests on the whitened residuals: a row for each, with statistic, df and pvalue."""
-        from hetfast.stats._diagnose import diagnose
+    def _iteration(self, what: str) -> Iteration:
+        ar = self._record.autoregression
+        if ar is None or ar.iteration is None:
+            raise AttributeError(f"{what} exists only after iterative_fit().")
+        return ar.iteration
 
-        solution = self._solution
-        same_rows = ArFilter(np.zeros(solution.filter.order), solution.filter.keep_first)
-        exog = same_rows.columns(solution.rows().design["exog"].columns)
-        return diagnose(solution.fit, exog, None, whitened=True)
-
-    def _estimate_under(self, choice: CovarianceChoice, context: FitContext) -> Estimate:
-        ar = self._solution.filter
-        if choice.cov_type == "HAC" and ar.keep_first and ar.order:
-            raise NotImplementedError(
-                "cov_type='HAC' is not implemented with keep_first=True. Use keep_first=False."
-            )
-        return super()._estimate_under(choice, context)
-
-    @property
-    def _notes(self) -> list[str]:
-        ar = self._solution.filter
-        errors = f"The errors are AR({ar.order}) with {ar}, which inference takes as known."
-        first = ["The first row is kept (Prais-Winsten)."] if ar.keep_first else []
-        own = [errors, *first, *self._ending] if ar.order else []
-        return [*own, *self._solution.warnings, *super()._notes]
+    def _entry(self) -> Entry:
+        return super()._entry()._replace(converged=getattr(self, "converged", True))
 
 
 class GLSAR(GLS):
@@ -127,10 +115,6 @@ class GLSAR(GLS):
     >>> fit = model.iterative_fit(maxiter=50)
     """
 
-    _solution: ArSolution
-    _solution_type = ArSolution
-    _results_type = GLSARResults
-
     def __init__(
         self,
         endog: Any,
@@ -153,25 +137,26 @@ class GLSAR(GLS):
             rho = np.zeros(int(rho))
         ar = ArFilter(rho, read_flag("keep_first", keep_first, False))
         refuse_shards(endog, "endog")
-        if exog is None and hasattr(endog, "__len__") and not isinstance(endog, _Formula):
+        if exog is None and hasattr(endog, "__len__") and not isinstance(endog, Formula):
             is_scalar = getattr(endog, "ndim", 1) == 0  # left for the reader of endog to refuse
             exog = np.ones((1 if is_scalar else len(endog), 1))
         LinearModel.__init__(self, endog, exog, ar, missing, hasconst, None, kwargs)
-        self.rho = ar.rho.copy()
+        self._filter, self.rho = ar, ar.rho.copy()
 
     @property
     def order(self) -> int:
         """The number of lags."""
-        return self._current().filter.order
+        self._refresh()
+        return self._filter.order
 
     @property
     def keep_first(self) -> bool:
         """Whether the first row is kept."""
-        return self._solution.filter.keep_first
+        return self._filter.keep_first
 
     def initialize(self) -> None:
         """Take up a new `rho` now, as `fit` would."""
-        self._current()
+        self._refresh()
 
     def whiten(self, x: Any) -> FloatArray:
         """x[t] - rho[0] x[t-1] - ..., without the first `order` rows unless `keep_first`."""
@@ -179,7 +164,8 @@ class GLSAR(GLS):
         values = np.asarray(x, dtype=np.float64)
         if values.ndim == 0:
             raise ValueError("x is a single number, but needs a row for each period.")
-        return self._current().whiten(values)
+        self._refresh()
+        return self._filter.array(values)
 
     def fit(
         self,
@@ -191,7 +177,7 @@ class GLSAR(GLS):
     ) -> GLSARResults:
         """Estimate the coefficients at the present `rho`. The options are those of `OLS.fit`."""
         results = cast(GLSARResults, super().fit(method, cov_type, cov_kwds, use_t, **kwargs))
-        for note in results._solution.warnings:
+        for note in self._filter.warnings(self._solution.design):
             warn(note)
         return results
 
@@ -212,10 +198,14 @@ class GLSAR(GLS):
             raise ValueError(f"maxiter={maxiter!r} must be a whole number, zero or more.")
         if not isinstance(rtol, Real) or not 0 <= rtol < math.inf:
             raise ValueError(f"rtol={rtol!r} must be a finite number, zero or more.")
-        solution, start = self._current(), self.rho
-        exog, endog = solution.design["exog"].columns, solution.design["endog"].columns
-        updates = min(int(maxiter), 2**31) - 1
-        path = _core.ar_iterate(exog, endog, solution.filter.rho, self.keep_first, updates, rtol)
+        updates, start = min(int(maxiter), 2**31) - 1, self.rho
+
+        def iterate(rows: Rows[None]) -> _core.AutoregressionPath:
+            design, ar = rows.anywhere("iterative_fit()").design, self._filter
+            exog, endog = design["exog"].columns, design["endog"].columns
+            return _core.ar_iterate(exog, endog, ar.rho, ar.keep_first, updates, rtol)
+
+        path = self._on_current_rows(iterate)
         self.rho = path.rho[-1]
         try:
             results = self.fit(**kwargs)
@@ -223,24 +213,35 @@ class GLSAR(GLS):
             # Otherwise a corrected call would start from somewhere else, and end somewhere else.
             self.rho = start
             raise
-        params = path.params
+        record, params = parts_of(results)[0], path.params
+        assert isinstance(record, LiveLeastSquares)
         if path.outcome == "iteration_limit":
-            params.append(results._params.copy())
-        results.history = {"params": [results._label(step) for step in params], "rho": path.rho}
-        results.iter = len(params)
-        results.converged = path.outcome == "converged"
-        results._ending = (_ENDINGS[path.outcome],)
+            params.append(record.coefficients.values.copy())
+        iteration = Iteration(params, path.rho, path.outcome == "converged")
+        record.autoregression = Autoregression(self._filter.rho, self.keep_first, iteration)
+        record.ending = (_ENDINGS[path.outcome],)
         if path.outcome == "unidentified":
             warn(_ENDINGS[path.outcome])
         return results
 
-    def _current(self) -> ArSolution:
-        ar = self._solution.filter
-        if not np.array_equal(self.rho, ar.rho):
-            wanted = ArFilter(self.rho, ar.keep_first)
-            self._solution, self._arrays = self._solution.under(wanted), {}
-            self.rho = wanted.rho.copy()
-        return cast(ArSolution, super()._current())
+    @classmethod
+    def _results_for(cls, record: Regression, rows: Rows[Any]) -> type[GLSARResults]:
+        return GLSARResults
+
+    def _restore(self, record: LeastSquares) -> None:
+        super()._restore(record)
+        assert record.autoregression is not None
+        self._filter = ArFilter(*record.autoregression[:2])
+        self.rho = self._filter.rho.copy()
+
+    def _refresh(self) -> None:
+        super()._refresh()
+        if not np.array_equal(self.rho, self._filter.rho):
+            wanted = ArFilter(self.rho, self._filter.keep_first)
+            rows = self._rows.under(wanted)
+            rows.anywhere("Another rho")  # which raises if this one will not do
+            self._use(rows)
+            self._filter, self.rho = wanted, wanted.rho.copy()
 
 
 glsar = GLSAR.from_formula

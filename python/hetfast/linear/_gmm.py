@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-from hetfast._lazy import cached_property
+from hetfast import _core
 from hetfast._options import reject_keywords
 from hetfast._warnings import warn
-from hetfast.inference._estimates import Estimates
-from hetfast.inference._prediction import PredictionResults, with_index
-from hetfast.linear._cragg import CompleteRows, MomentEstimate, estimate
-from hetfast.linear._notes import design_warnings, faint_error_warnings, remarks
-from hetfast.linear._regression import RegressionModel
-from hetfast.linear._solution import Solution
-from hetfast.report._mixins import RegressionReports
-from hetfast.saved._methods import Saveable
-from hetfast.stats._residuals import EXACT_FIT
-from hetfast.stats._result import HypothesisTest, chi2_result, reported
+from hetfast.diagnostics._residuals import EXACT_FIT
+from hetfast.diagnostics._result import HypothesisTest, chi2_result, reported
+from hetfast.inference._conventions import STATSMODELS
+from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
+from hetfast.inference._prediction import PredictionResults
+from hetfast.linear._cragg import cragg, moment_basis
+from hetfast.pipeline._live import Live
+from hetfast.pipeline._model import RegressionModel
+from hetfast.pipeline._notes import design_warnings, grouping_notes, remarks, with_cautions
+from hetfast.pipeline._regression_results import BaseRegressionResults
+from hetfast.pipeline._row_options import Labels, groupings_of
+from hetfast.pipeline._rows import Recipe, Rows
+from hetfast.pipeline._solution import Solution
+from hetfast.records._regression import MethodOfMoments, Regression
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from hetfast.diagnostics._residuals import Tested
     from hetfast.report._summary import Summary
 
 _SINGULAR = (
@@ -33,7 +36,7 @@ _SINGULAR = (
 )
 
 
-class HetGMM(RegressionModel[Solution]):
+class HetGMM(RegressionModel[_core.LeastSquares | None]):
     """The regression y = x'b + e, from the moments E[x e] = 0 and E[extra e] = 0.
 
     Without `extra` this is OLS with White's covariance (HC0). With it, it is Cragg's (1983)
@@ -59,8 +62,8 @@ class HetGMM(RegressionModel[Solution]):
     ) -> None:
         if kwargs:
             self._reject(kwargs)
-        design = self._read(endog, exog, missing, {}, {} if extra is None else {"extra": extra})
-        super().__init__(design, partial(Solution, weighting=CompleteRows(), hasconst=None))
+        matrices = {} if extra is None else {"extra": extra}
+        super().__init__(endog, exog, missing, Recipe(set_up=moment_basis), matrices=matrices)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, extra: Any = None, **kwargs: Any) -> Self:  # type: ignore[override]
@@ -78,76 +81,67 @@ class HetGMM(RegressionModel[Solution]):
         """
         return super().from_formula(formula, data, extra=extra, **kwargs)
 
-    def fit(self, *, progress: bool | None = None, **kwargs: Any) -> HetGMMResults:
+    def fit(
+        self,
+        cov_type: str = "HC0",
+        cov_kwds: Mapping[str, Any] | None = None,
+        *,
+        progress: bool | None = None,
+        **kwargs: Any,
+    ) -> HetGMMResults:
         """Estimate in two steps: OLS, then GMM weighted by the moments' covariance at OLS.
 
-        `progress` is as for `OLS.fit`.
+        Parameters
+        ----------
+        cov_type, cov_kwds, progress
+            As for `OLS.fit`. The covariance changes the errors and the J test, and not `params`.
         """
-        reject_keywords("fit()", kwargs, ("progress",))
-        self._show_progress(progress)
-        solution = self._current()
-        found = estimate(solution)
-        notes = design_warnings(solution) + [_SINGULAR] * found.is_singular
-        if found.covariance.is_refined:
-            notes += faint_error_warnings(solution, found.covariance, bool(notes))
-        for note in notes:
-            warn(note)
-        return HetGMMResults(self, solution, found, notes + remarks(solution))
+        reject_keywords("fit()", kwargs, ("cov_type", "cov_kwds", "progress"))
+        choice = choose_covariance(cov_type, cov_kwds)
+        results: HetGMMResults = self._fit(
+            partial(_LiveMoments, type(self), choice), choice, progress
+        )
+        return results
+
+    @classmethod
+    def _results_for(cls, record: Regression, rows: Rows[Any]) -> type[HetGMMResults]:
+        return HetGMMResults
 
 
-class HetGMMResults(Saveable, RegressionReports, Estimates):
-    """A fitted `HetGMM`. Inference is asymptotic, and uses the normal distribution.
-
-    Attributes
-    ----------
-    model : HetGMM
-    nobs, df_resid : float
-    """
-
+class _LiveMoments(Live, MethodOfMoments):
     def __init__(
-        self, model: HetGMM, solution: Solution, found: MomentEstimate, notes: list[str]
+        self,
+        model: type,
+        choice: CovarianceChoice,
+        rows: Rows[_core.LeastSquares | None],
+        labels: Labels,
     ) -> None:
-        self.model = model
-        self.nobs, self.df_resid = solution.nobs, solution.df_resid
-        self._solution = solution
-        self._found = found
-        self._notes = notes
+        solution = rows.solution
+        groupings = groupings_of(solution, labels)
+        found = cragg(solution.scores(STATSMODELS, groupings), rows.problem, choice)
+        estimate = choice.estimate(found.scores).warning(*[_SINGULAR] * found.is_singular)
+        estimate = with_cautions(estimate, choice.cov_type, solution)
+        self.step, self.independent_moments, self.j_statistic, self.j_df = found[:4]
+        warnings = [*design_warnings(solution), *estimate.warnings]
+        for note in warnings:
+            warn(note)
+        self.notes = [*grouping_notes(choice.cov_type, groupings), *warnings, *remarks(solution)]
         super().__init__(
+            model,
+            rows,
             solution.fit.params + solution.fit.bread_root @ found.step,
-            solution.names,
-            found.covariance,
+            choice,
+            estimate,
+            labels,
+            groupings,
             labelled=solution.design.labelled,
-            use_t=False,
-            df_inference=solution.df_resid,
+            use_t=choice.kind.use_t,
+            df_resid=found.scores.counts.df_resid,
         )
 
-    @cached_property
-    def fittedvalues(self) -> Any:
-        """The fitted mean of each row."""
-        self._solution.require_memory("fittedvalues")
-        return self._label_rows(self.predict())
 
-    @cached_property
-    def resid(self) -> Any:
-        """The response less `fittedvalues`."""
-        self._solution.require_memory("resid")
-        self._solution.rows()
-        ols = self._solution.fit
-        residuals = (ols.residuals() + ols.orthonormal()).combine([1.0, *-self._found.step])
-        return self._label_rows(residuals.to_numpy()[:, 0])
-
-    def _label_rows(self, values: Any) -> Any:
-        return self._solution.design.label_rows(values) if self._labelled else values
-
-    def predict(self, exog: Any = None, transform: bool = True) -> Any:
-        """The predicted mean for each row of `exog`; by default, for the rows fitted."""
-        if exog is not None:
-            rows, index = self._solution.design.new_rows("exog", exog, transform)
-            return with_index(rows @ self._params, index)
-        self._solution.require_memory("predict() without exog")
-        self._solution.rows()
-        ols = self._solution.fit
-        return (ols.fitted() + ols.orthonormal()).combine([1.0, *self._found.step]).to_numpy()[:, 0]
+class HetGMMResults(BaseRegressionResults[MethodOfMoments]):
+    """A fitted `HetGMM`. Its `diagnose` tests the residuals of the first step, OLS."""
 
     def get_prediction(
         self, exog: Any = None, transform: bool = True, *, row_labels: Any = None
@@ -163,43 +157,22 @@ class HetGMMResults(Saveable, RegressionReports, Estimates):
         row_labels : sequence, optional
             The index of ``summary_frame()``; by default, that of `exog`.
         """
-        design, step = self._solution.design, self._found.step
-        if exog is None:
-            self._solution.require_memory("get_prediction() without exog")
-            mean, rows, index = self.predict(), design["exog"].to_numpy(), design.row_labels
-        else:
-            rows, index = design.new_rows("exog", exog, transform)
-            mean = rows @ self._params
-        ssr = self._solution.fit.ssr + float(step @ step)
-        return PredictionResults(
-            mean,
-            self._covariance.variances(rows),
-            ssr / self.df_resid if self.df_resid else math.nan,
-            df=self.df_resid,
-            use_t=self.use_t,
-            row_labels=index if row_labels is None else row_labels,
-        )
-
-    def diagnose(self) -> pd.DataFrame:
-        """Tests on the first step's OLS residuals: a row for each, with statistic, df, pvalue."""
-        from hetfast.stats._diagnose import diagnose
-
-        table = diagnose(self._solution.fit, self._solution.rows().exog, None)
-        return table.rename_axis("test on OLS residuals")
+        return self._prediction(exog, transform, row_labels, lambda *_: self._mean_variance())
 
     def j_test(self) -> HypothesisTest:
         """Hansen's test that the extra moments hold. A rejection says that the mean is wrong."""
-        found, reason = self._found, ""
-        if found.moments == self._solution.rank:
+        record, reason = self._record, ""
+        if record.independent_moments == record.sample.rank:
             raise ValueError(
                 "The model is exactly identified, so there is nothing to test. "
                 "Give extra a column that exog does not span."
             )
-        if math.isnan(found.j_statistic):
-            exact = self._solution.fit.exact_fit
-            reason = EXACT_FIT if exact else "the extra moments have no variance"
+        if math.isnan(record.j_statistic):
+            reason = EXACT_FIT if record.sample.exact_fit else "the extra moments have no variance"
+            if record.j_df and not record.sample.exact_fit:
+                reason = f"their covariance under cov_type={self.cov_type!r} is singular"
         name = "J test of the extra moments"
-        return reported(chi2_result(name, found.j_statistic, found.j_df, undefined=reason))
+        return reported(chi2_result(name, record.j_statistic, record.j_df, undefined=reason))
 
     def summary(
         self,
@@ -209,9 +182,41 @@ class HetGMMResults(Saveable, RegressionReports, Estimates):
         alpha: float = 0.05,
     ) -> Summary:
         """A printable account of the fit, with the J test if there is one."""
-        from hetfast.report._gmm import summarize
+        from hetfast.report._format import format_count, format_number, format_pvalue
+        from hetfast.report._summary import facts_table
 
-        return summarize(self, yname, xname, title, alpha)
+        record = self._record
+        is_cragg = record.j_df > 0 and not record.sample.exact_fit
+        left = {
+            **self._response(yname),
+            "Estimator": "Cragg" if is_cragg else f"OLS with {self.cov_type}",
+            "No. Observations": format_count(self.nobs),
+        }
+        right = {"Independent Moments": format_count(record.independent_moments)}
+        if not math.isnan(record.j_statistic):
+            test = self.j_test()
+            right[f"J({test.df})"] = format_number(test.statistic, 3)
+            right["Prob (J)"] = format_pvalue(test.pvalue)
+        usual = "Standard errors are robust to heteroscedasticity in large samples."
+        return self._summary(
+            "HetGMM Regression Results" if title is None else title,
+            [facts_table(left, right), self._params_table(xname, alpha)],
+            [usual if self.cov_type == "HC0" else record.cov_description],
+        )
+
+    def _mean_variance(self) -> float:
+        step = self._record.step
+        ssr = self._record.sample.ssr + float(step @ step)
+        return ssr / self.df_resid if self.df_resid else math.nan
+
+    def _residuals(self, solution: Solution) -> _core.Columns:
+        return solution.residuals() - solution.fit.orthonormal() @ self._record.step
+
+    def _variances(self, solution: Solution) -> _core.Columns:
+        return solution.endog.constant(self._mean_variance())
+
+    def _tested(self, solution: Solution) -> Tested:
+        return super()._tested(solution)._replace(title="test on OLS residuals")
 
 
 hetgmm = HetGMM.from_formula

@@ -12,13 +12,11 @@ from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._distributions import f_pvalue, studentize
-from hetfast.linear._solution import Solution
+from hetfast.pipeline._notes import SATURATED
+from hetfast.pipeline._rows import Rows
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# A leverage this close to one is one, but for rounding.
-SATURATED = 1 - 1e-10
 
 
 @lacks(
@@ -48,10 +46,10 @@ class OLSInfluence:
         The number of observations, and the rank of the regressors with any absorbed effects.
     """
 
-    def __init__(self, solution: Solution, scale: float, df_resid: float) -> None:
-        self._solution = solution
-        self.hat_matrix_diag = solution.leverage()
-        self.resid = solution.residuals(whitened=True)
+    def __init__(self, rows: Rows[Any], scale: float, df_resid: float) -> None:
+        self._rows, solution = rows, rows.solution
+        self.hat_matrix_diag = solution.leverage().values()
+        self.resid = solution.whitened_residuals()
         self.scale = scale
         self.nobs, self.k_vars = int(solution.nobs), round(solution.nobs - df_resid)
         self._df_resid = df_resid
@@ -73,9 +71,9 @@ class OLSInfluence:
     @cached_property
     def ess_press(self) -> float:
         """The sum of squares of `resid_press`."""
-        counts = self._solution.rows().weights if self._solution.frequency else None
+        counts = self._rows.solution.copies
         squares = np.square(self.resid_press)
-        return float(squares.sum() if counts is None else squares @ counts.to_numpy()[:, 0])
+        return float(squares.sum() if counts is None else squares @ counts.values())
 
     @cached_property
     def influence(self) -> FloatArray:
@@ -115,7 +113,7 @@ class OLSInfluence:
     @cached_property
     def sigma2_not_obsi(self) -> FloatArray:
         """The error variance without each row."""
-        ssr = np.maximum(self._solution.fit.ssr - self.resid * self.resid_press, 0.0)
+        ssr = np.maximum(self._rows.solution.fit.ssr - self.resid * self.resid_press, 0.0)
         df = self._df_resid - 1
         return ssr / (df if df > 0 else np.nan)
 
@@ -138,20 +136,20 @@ class OLSInfluence:
     @cached_property
     def dfbeta(self) -> FloatArray:
         """The coefficients less those without each row: a row for each."""
-        fit = self._solution.fit
-        basis = self._solution.whiten(fit.orthonormal().to_numpy())
+        fit = self._rows.solution.fit
+        basis = self._rows.solution.whiten(fit.orthonormal().to_numpy())
         return (basis * self.resid_press[:, None]) @ fit.bread_root.T
 
     @cached_property
     def dfbetas(self) -> Any:
         """`dfbeta` in standard errors."""
-        unit_errors = np.linalg.norm(self._solution.fit.bread_root, axis=1)
+        unit_errors = np.linalg.norm(self._rows.solution.fit.bread_root, axis=1)
         return studentize(self.dfbeta, np.outer(np.sqrt(self.sigma2_not_obsi), unit_errors))
 
     @property
     def params_not_obsi(self) -> FloatArray:
         """The coefficients without each row."""
-        return self._solution.fit.params - self.dfbeta
+        return self._rows.solution.fit.params - self.dfbeta
 
     @cached_property
     def cov_ratio(self) -> Any:
@@ -172,8 +170,8 @@ class OLSInfluence:
         }
         return pd.DataFrame(
             np.column_stack([self.dfbetas, *measures.values()]),
-            index=self._solution.design.row_labels,
-            columns=[*(f"dfb_{name}" for name in self._solution.names), *measures],
+            index=self._rows.solution.design.row_labels,
+            columns=[*(f"dfb_{name}" for name in self._rows.solution.names), *measures],
         )
 
     summary_table = statsmodels_only("summary_table", "Use summary_frame().")

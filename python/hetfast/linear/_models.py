@@ -1,16 +1,190 @@
 """Ordinary, weighted and generalised least squares."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from hetfast._options import choose
+from hetfast._absent import lacks, statsmodels_only
+from hetfast._options import choose, read_flag, reject_keywords
 from hetfast._typing import FloatArray
-from hetfast.inference._weighting import MatrixWeighting, RowWeighting, Weighting, sigma_weighting
-from hetfast.linear._base import LinearModel
-from hetfast.linear._solution import Solution
+from hetfast._warnings import warn
+from hetfast.data._numeric import refuse_shards
+from hetfast.inference._conventions import choose_convention
+from hetfast.inference._cov_types import choose_covariance, positive_scale, read_cov_kwds
+from hetfast.inference._restrictions import read_combinations
+from hetfast.linear._record import LiveLeastSquares
+from hetfast.linear._results import AbsorbedResults, RegressionResults
+from hetfast.linear._statistics import concentrated_loglike
+from hetfast.pipeline._model import RegressionModel
+from hetfast.pipeline._notes import design_warnings
+from hetfast.pipeline._row_options import Labels
+from hetfast.pipeline._rows import Recipe, Rows
+from hetfast.pipeline._solution import Solution
+from hetfast.pipeline._weighting import MatrixWeighting, RowWeighting, Weighting, sigma_weighting
+from hetfast.records._regression import Regression
 
 __all__ = ["GLS", "OLS", "WLS", "gls", "ols", "wls"]
+
+_FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention", "progress")
+
+
+@lacks(
+    "statsmodels",
+    {
+        "initialize": "Use fit(), which sees any change to the data.",
+        "normalized_cov_params": "Use that of the results.",
+        "pinv_wexog": "Use numpy.linalg.pinv(model.wexog).",
+        "wexog_singular_values": "Use the square roots of the results' eigenvals.",
+        "cholsigmainv": "Use whiten().",
+    },
+)
+class LinearModel(RegressionModel[None]):
+    """A linear model. Building it reads and checks the data; `fit` adds the covariance."""
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        weighting: Weighting,
+        missing: str,
+        hasconst: bool | None,
+        absorb: Any,
+        unknown: Mapping[str, Any],
+    ) -> None:
+        if unknown:
+            self._reject(unknown)
+        if hasconst is not None:
+            hasconst = read_flag("hasconst", hasconst, False)
+        super().__init__(endog, exog, missing, Recipe(weighting, hasconst), absorb)
+
+    def fit(
+        self,
+        method: str = "pinv",
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        *,
+        convention: str | None = None,
+        progress: bool | None = None,
+        **kwargs: Any,
+    ) -> RegressionResults:
+        """Estimate the coefficients and their covariance.
+
+        Parameters
+        ----------
+        method : {"pinv", "qr"}
+            Both give the same answer: the solver follows the conditioning of the data.
+        cov_type : str
+            "nonrobust", "HC0" to "HC5", "HC4m", "fixed scale", "cluster", "cluster-crv2",
+            "cluster-crv3", "cluster-jk", "HAC", "hac-panel", "hac-groupsum" or "pcse".
+        cov_kwds : dict, optional
+            "scale", for "fixed scale". For the cluster types "groups" (labels or, after a formula,
+            a column's name; "cluster" takes several), "use_correction", "df_correction" and, for
+            "cluster", "repair". For "HAC": "maxlags" or "bandwidth", "kernel" or "weights_func",
+            "prewhite" and "use_correction". For the panel types "groups", "time" and
+            "use_correction", with "maxlags", "kernel" and "df_correction" or, for "pcse",
+            "pairwise".
+        use_t : bool, optional
+            Student's t or the normal distribution. By default, t for "nonrobust" and
+            "cluster-crv2", and always under fixest's convention.
+        convention : {"statsmodels", "fixest"}, optional
+            Whose small-sample factors and degrees of freedom apply. By default, fixest's if
+            effects are absorbed.
+        progress : bool, optional
+            Whether passes over data in shards show a bar. By default long ones do, on a terminal
+            or in a notebook.
+        """
+        if kwargs:
+            reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
+        choose("method", method, ("pinv", "qr"))
+        keyword_t = None
+        if cov_kwds is not None:
+            cov_kwds = read_cov_kwds(cov_kwds)
+            keyword_t = cov_kwds.pop("use_t", None)
+        choice = choose_covariance(cov_type, cov_kwds)
+
+        def estimate(rows: Rows[None], labels: Labels) -> LiveLeastSquares:
+            solution = rows.solution
+            rules = choose_convention(convention, solution.absorbed is not None)
+            default_t = rules.always_t or choice.kind.use_t
+            if keyword_t is not None:
+                default_t = read_flag("use_t", keyword_t, default_t)
+            student, labelled = read_flag("use_t", use_t, default_t), solution.design.labelled
+            for note in design_warnings(solution):
+                warn(note)
+            return LiveLeastSquares(type(self), choice, rules, student, labelled, rows, labels)
+
+        results: RegressionResults = self._fit(estimate, choice, progress)
+        return results
+
+    @property
+    def wendog(self) -> Any:
+        """The whitened response, less any absorbed effects."""
+        return self._array("wendog", lambda solution: _whitened(solution, "endog")[:, 0])
+
+    @property
+    def wexog(self) -> Any:
+        """The whitened regressors, less any absorbed effects."""
+        return self._array("wexog", lambda solution: _whitened(solution, "exog"))
+
+    def whiten(self, x: Any) -> FloatArray:
+        """`x`, with a row per observation, transformed as the errors are to equal variance."""
+        refuse_shards(x, "x")
+        solution = self._on_current_rows(lambda rows: rows.in_memory("whiten()"))
+        values = np.asarray(x, dtype=np.float64)
+        if values.ndim not in (1, 2) or len(values) != solution.design.nobs:
+            raise ValueError(f"x has shape {values.shape}, but needs {solution.design.nobs} rows.")
+        return solution.whiten(values)
+
+    def predict(self, params: Any, exog: Any = None) -> Any:
+        """`exog` times `params`; by default, the model's own regressors."""
+        if self._sample.absorbed is not None:
+            raise NotImplementedError(
+                "The model's predict() would leave out the absorbed effects. Use the results'."
+            )
+        refuse_shards(exog, "exog")
+        return np.dot(self.exog if exog is None else exog, self._read_params(params))
+
+    def loglike(self, params: Any, scale: float | None = None) -> float:
+        """The normal log likelihood at `params`, maximised over `scale` unless that is given."""
+        solution = self._on_current_rows(lambda rows: rows.anywhere("loglike()"))
+        step = solution.fit.r_factor @ (self._read_params(params) - solution.fit.params)
+        ssr = solution.fit.ssr + float(step @ step)
+        if scale is None:
+            return concentrated_loglike(ssr, solution.nobs) + solution.log_jacobian
+        scale = positive_scale(scale)
+        deviance = solution.nobs * float(np.log(2 * np.pi * scale)) + ssr / scale
+        return solution.log_jacobian - deviance / 2
+
+    fit_regularized = statsmodels_only("fit_regularized", "Use statsmodels for penalised fits.")
+    get_distribution = statsmodels_only("get_distribution", "Use the results' get_prediction().")
+    hessian = statsmodels_only("hessian", "Use the inverse of the results' cov_params().")
+    hessian_factor = statsmodels_only("hessian_factor", "Use the weights.")
+    information = statsmodels_only("information", "Use the inverse of the results' cov_params().")
+    score = statsmodels_only("score", "Use wexog.T @ (wendog - wexog @ params) / scale.")
+
+    def _read_params(self, params: Any) -> FloatArray:
+        rows = read_combinations(params, self.exog_names, "params")
+        if len(rows) > 1:
+            raise ValueError(f"params has shape {rows.shape}, but must be one vector.")
+        return rows.ravel()
+
+    @classmethod
+    def _results_for(cls, record: Regression, rows: Rows[Any]) -> type[RegressionResults]:
+        absorbed = record.sample.absorbed if rows.are_absent else rows.solution.absorbed
+        return RegressionResults if absorbed is None else AbsorbedResults
+
+    def _reject(self, unknown: Mapping[str, Any]) -> None:
+        name = type(self).__name__
+        for keyword, owner in (("weights", "WLS"), ("sigma", "GLS")):
+            if keyword in unknown:
+                raise TypeError(f"{name} takes no {keyword}. Use {owner}.")
+        if "offset" in unknown:
+            raise NotImplementedError("offset= is not implemented. Subtract it from endog.")
+        super()._reject(unknown)
 
 
 class WLS(LinearModel):
@@ -51,9 +225,6 @@ class WLS(LinearModel):
     def weights(self) -> Any:
         """The weight of each row used."""
         return self._array("weights", _row_weights)
-
-    def _prediction_weights(self, solution: Solution) -> FloatArray | None:
-        return np.ones(solution.design.nobs) if solution.frequency else _row_weights(solution)
 
 
 class OLS(WLS):
@@ -124,17 +295,28 @@ class GLS(LinearModel):
     @property
     def sigma(self) -> Any:
         """The variances or the covariance matrix of the rows used; None if none was given."""
-        weighting = self._weighting
+        return self._array("sigma", self._sigma)
+
+    def _sigma(self, solution: Solution) -> FloatArray | None:
+        weighting = self._rows.recipe.weighting
         if isinstance(weighting, MatrixWeighting):
-            return self._array("sigma", lambda solution: weighting.matrix(solution.design))
-        if isinstance(weighting, RowWeighting):
-            return self._array("sigma", lambda s: weighting.values(s.design).to_numpy()[:, 0])
-        return None
+            return weighting.matrix(solution.design)
+        return (
+            weighting.values(solution.design).values()
+            if isinstance(weighting, RowWeighting)
+            else None
+        )
 
 
 def _row_weights(solution: Solution) -> FloatArray:
-    weights = solution.rows().weights
-    return np.ones(solution.design.nobs) if weights is None else weights.to_numpy()[:, 0]
+    return np.ones(solution.design.nobs) if solution.weights is None else solution.weights.values()
+
+
+def _whitened(solution: Solution, argument: str) -> FloatArray:
+    values = solution.design[argument].to_numpy()
+    if solution.absorbed is not None and values.size:
+        values = getattr(solution, argument).to_numpy()
+    return solution.whiten(values)
 
 
 ols = OLS.from_formula

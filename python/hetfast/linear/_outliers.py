@@ -9,6 +9,7 @@ import numpy as np
 from hetfast._options import choose, read_flag
 from hetfast._typing import FloatArray
 from hetfast.inference._distributions import critical_value, two_sided_pvalue
+from hetfast.pipeline._rows import Rows
 
 if TYPE_CHECKING:
     from hetfast.linear._results import RegressionResults
@@ -24,7 +25,13 @@ _OTHER_METHODS = ("holm-sidak", "simes-hochberg", "hommel", "fdr_tsbh", "fdr_tsb
 
 
 def outlier_test(
-    results: RegressionResults, method: str, alpha: float, labels: Any, order: bool, cutoff: Any
+    results: RegressionResults,
+    given: Rows[Any],
+    method: str,
+    alpha: float,
+    labels: Any,
+    order: bool,
+    cutoff: Any,
 ) -> Any:
     if method in _OTHER_METHODS:
         raise NotImplementedError(
@@ -33,12 +40,12 @@ def outlier_test(
     kind = _METHODS[choose("method", method, _METHODS)]
     critical_value(alpha, None)  # checks alpha, on which these methods' p values do not depend
     studentised = results.get_influence().resid_studentized_external
-    if results._solution.frequency:
+    if given.solution.frequency:
         raise NotImplementedError(
             "outlier_test() is not implemented under frequency weights, where copies of a row "
             "are not separate tests. Use get_influence().resid_studentized_external."
         )
-    labels = results._solution.design.row_labels if labels is None else labels
+    labels = given.solution.design.row_labels if labels is None else labels
     if labels is not None and len(labels) != len(studentised):
         raise ValueError(f"labels has {len(labels)} labels for {len(studentised)} rows.")
     pvalues = two_sided_pvalue(studentised, results.df_resid - 1)

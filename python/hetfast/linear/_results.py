@@ -3,58 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from hetfast import _core
 from hetfast._absent import lacks, statsmodels_only
 from hetfast._lazy import cached_property
 from hetfast._options import read_flag, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.data._date_order import disorder, order_warnings
-from hetfast.inference._context import SMALL_RESIDUALS, Estimate, FitContext
-from hetfast.inference._conventions import Convention
 from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
 from hetfast.inference._covariance import Covariance
-from hetfast.inference._prediction import PredictionResults, prediction_weights, with_index
+from hetfast.inference._prediction import PredictionResults, prediction_weights
 from hetfast.inference._restrictions import read_restrictions
 from hetfast.inference._wild import WildBootstrapResult, wild_bootstrap
-from hetfast.linear._comparison import Comparisons
+from hetfast.linear._comparison import Comparison, Comparisons
 from hetfast.linear._influence import OLSInfluence
-from hetfast.linear._notes import (
-    cluster_names,
-    design_warnings,
-    faint_error_warnings,
-    grouping_notes,
-    leverage_warnings,
-    remarks,
-)
-from hetfast.linear._row_options import RowOptions, groupings_of, model_of, read_row_options
-from hetfast.linear._shards import check_covariance
-from hetfast.linear._solution import Solution
-from hetfast.report._mixins import LeastSquaresReports
-from hetfast.saved._methods import Saveable
+from hetfast.linear._record import CLASSICAL, LiveLeastSquares
+from hetfast.linear._statistics import ratio
+from hetfast.pipeline._model import model_on
+from hetfast.pipeline._notes import design_warnings
+from hetfast.pipeline._row_options import Labels, labelled_rows
+from hetfast.pipeline._rows import Rows
+from hetfast.pipeline._solution import Solution
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from hetfast.inference._term_tests import WaldTestResults
-    from hetfast.linear._base import LinearModel
-    from hetfast.report._summary import Summary
-    from hetfast.stats._result import HypothesisTest
+
+# Beyond this share of the rows, absorbed effects visibly inflate a likelihood ratio.
+_FEW_PARAMETERS = 0.05
 
 
 def _hc_covariance(kind: str) -> property:
-    def covariance(results: RegressionResults) -> FloatArray:
-        return results._sandwich(kind).matrix()
+    def covariance(self: RegressionResults) -> FloatArray:
+        return self._sandwich(kind, f"cov_{kind}").matrix()
 
     return property(covariance, doc=f"The {kind} covariance matrix, whatever `cov_type` is.")
 
 
 def _hc_errors(kind: str) -> property:
-    def errors(results: RegressionResults) -> Any:
-        return results._label(results._sandwich(kind).errors())
+    def errors(self: RegressionResults) -> Any:
+        return self._label(self._sandwich(kind, f"{kind}_se").errors())
 
     return property(errors, doc=f"The {kind} standard errors, whatever `cov_type` is.")
 
@@ -68,44 +58,13 @@ def _hc_errors(kind: str) -> property:
         "het_scale": "Use wresid and get_influence().hat_matrix_diag.",
     },
 )
-class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
+class RegressionResults(Comparisons):
     """A fitted linear model, with the attributes and methods of statsmodels' results.
 
     Values with an entry per row are computed on first use, from the caller's own arrays.
-
-    Attributes
-    ----------
-    model : OLS, WLS or GLS
-    convention : str
-        Whose small-sample factors and degrees of freedom apply.
     """
 
-    def __init__(
-        self,
-        model: LinearModel,
-        solution: Solution,
-        choice: CovarianceChoice,
-        row_options: RowOptions,
-        labelled: bool,
-        use_t: bool,
-        convention: Convention,
-    ) -> None:
-        is_redone = row_options and solution.design.nobs != model._solution.design.nobs
-        self.model: LinearModel = model_of(model, solution) if is_redone else model
-        self.convention = convention.name
-        self._convention = convention
-        self._solution = solution
-        self._row_options = row_options
-        context = self._context()
-        estimate = self._estimate_under(choice, context)
-        self._grouping_notes: list[str] = []
-        if row_options:
-            self._grouping_notes = grouping_notes(choice.cov_type, context.groupings)
-            self._cluster_names = cluster_names(choice.cov_type, context.groupings)
-        self._covariances = {choice.cov_type: estimate.covariance}
-        super().__init__(
-            solution, choice, estimate, df_resid=context.df_resid, labelled=labelled, use_t=use_t
-        )
+    _is_for_statsmodels = False
 
     cov_HC0, HC0_se = _hc_covariance("HC0"), _hc_errors("HC0")
     cov_HC1, HC1_se = _hc_covariance("HC1"), _hc_errors("HC1")
@@ -116,54 +75,25 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
     cov_HC5, HC5_se = _hc_covariance("HC5"), _hc_errors("HC5")
 
     @cached_property
-    def fittedvalues(self) -> Any:
-        """The fitted mean of each row."""
-        self._solution.require_memory("fittedvalues")
-        return self._label_rows(self._solution.fitted())
-
-    @cached_property
-    def resid(self) -> Any:
-        """The response less `fittedvalues`."""
-        self._solution.require_memory("resid")
-        return self._label_rows(self._solution.residuals(whitened=False))
-
-    @cached_property
     def wresid(self) -> Any:
         """The whitened residuals, which have equal variance if the weights are right."""
-        self._solution.require_memory("wresid")
-        if "_is_for_statsmodels" in vars(self) and self.nobs > self._solution.design.nobs:
+        solution = self._rows.in_memory("wresid")
+        if self._is_for_statsmodels and self.nobs > solution.design.nobs:
             raise NotImplementedError(
                 "statsmodels would count each row once, and these have frequency weights. "
                 "Use the results' get_robustcov_results()."
             )
-        return self._label_rows(self._solution.residuals(whitened=True))
+        values = solution.whitened_residuals()
+        return solution.design.label_rows(values) if self._labelled else values
 
     @cached_property
     def resid_pearson(self) -> FloatArray:
         """`wresid` over the square root of `scale`."""
-        self._solution.require_memory("resid_pearson")
-        residuals = self._solution.residuals(whitened=True)
+        residuals = self._rows.in_memory("resid_pearson").whitened_residuals()
         if not self.scale > 0:
             warn("The fit is exact, so the residuals cannot be scaled: they are all zero.")
             return residuals
         return residuals / float(np.sqrt(self.scale))
-
-    def predict(self, exog: Any = None, transform: bool = True, **kwargs: Any) -> Any:
-        """The predicted mean for each row of `exog`; by default, for the rows fitted.
-
-        Parameters
-        ----------
-        exog : array_like or frame, optional
-            The regressors or, after a formula, the variables that it names.
-        transform : bool
-            If false, `exog` holds the columns that the formula would make.
-        """
-        reject_keywords("predict()", kwargs, ["exog", "transform"])
-        if exog is None:
-            self._solution.require_memory("predict() without exog")
-            return self._solution.fitted()
-        rows, index = self._solution.design.new_rows("exog", exog, transform)
-        return with_index(rows @ self._params, index)
 
     def get_prediction(
         self,
@@ -171,13 +101,18 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
         transform: bool = True,
         weights: Any = None,
         row_labels: Any = None,
+        *,
+        absorb: Any = None,
         **kwargs: Any,
     ) -> PredictionResults:
         """Predictions with standard errors and intervals.
 
+        They allow for any absorbed effects, which needs the classical covariance and, for new
+        rows, a single factor.
+
         Parameters
         ----------
-        exog, transform
+        exog, transform, absorb
             As for `predict`.
         weights : float or array_like, optional
             A new observation has the variance `scale` / `weights`. The default is one, or the
@@ -185,51 +120,35 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
         row_labels : sequence, optional
             The index of ``summary_frame()``; by default, that of `exog`.
         """
-        reject_keywords("get_prediction()", kwargs, ["exog", "transform", "weights", "row_labels"])
-        design = self._solution.design
-        if exog is None:
-            self._solution.require_memory("get_prediction() without exog")
-            mean, rows, index = self.predict(), design["exog"].to_numpy(), design.row_labels
-            weights = self.model._prediction_weights(self._solution) if weights is None else weights
-        else:
-            rows, index = design.new_rows("exog", exog, transform)
-            mean = rows @ self._params
-        return PredictionResults(
-            mean,
-            self._covariance.variances(rows),
-            self.scale / prediction_weights(weights, len(rows), index),
-            df=self._df_inference,
-            use_t=self.use_t,
-            row_labels=index if row_labels is None else row_labels,
-        )
+        valid = ["exog", "transform", "weights", "row_labels", "absorb"]
+        reject_keywords("get_prediction()", kwargs, valid)
+
+        def variances(count: int, index: Any) -> Any:
+            given = weights
+            if given is None and exog is None and self._record.sample.model in ("OLS", "WLS"):
+                own = self._solution.precisions
+                given = np.ones(count) if own is None else own.values()
+            return self.scale / prediction_weights(given, count, index)
+
+        return self._prediction(exog, transform, row_labels, variances, absorb)
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **kwargs: Any
-    ) -> RegressionResults:
+    ) -> Self:
         """The same fit under another covariance, whose options are the keywords.
 
         As in statsmodels, `use_t` defaults to this fit's, and the values come without labels.
         "cluster-crv2" defaults to Student's t.
         """
         choice = choose_covariance(cov_type, kwargs)
-        if self._solution.design.is_sharded:
-            check_covariance(choice.cov_type, choice.estimator.needs_memory)
-        if choice.estimator.reads_rows:
-            self._solution.rows()
-        solution, row_options = read_row_options(self._solution, choice)
-        if solution is not self._solution:
-            for note in design_warnings(solution):
+        self._rows.require("get_robustcov_results()")
+        rows, labels = labelled_rows(self._rows, choice)
+        if rows is not self._rows:
+            for note in design_warnings(rows.solution):
                 warn(note)
-        default_t = self.use_t or choice.estimator.combination_df is not None
-        return type(self)(
-            self.model,
-            solution,
-            choice,
-            row_options,
-            labelled=False,
-            use_t=read_flag("use_t", use_t, default_t),
-            convention=self._convention,
-        )
+        default_t = self.use_t or choice.kind.combination_df is not None
+        record = self._under(choice, read_flag("use_t", use_t, default_t), rows, labels)
+        return type(self)(record, rows, model_on(self._model, rows))
 
     def wild_bootstrap(
         self, hypothesis: Any, *, reps: int = 9999, weights: str = "rademacher", seed: Any = None
@@ -249,63 +168,31 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
             Two or six values. Webb's suit a dozen clusters or fewer.
         seed : int or numpy.random.Generator, optional
         """
-        self._solution.require_memory(
+        solution = self._rows.in_memory(
             "wild_bootstrap()",
             "it keeps the scores of each row or cluster for every replication",
             "Use t_test() or wald_test(), or fit data in memory.",
         )
         restrictions = read_restrictions(hypothesis, self._names)
-        self._solution.rows()
         return wild_bootstrap(
-            self._context(), self.cov_type, self._covariance, restrictions, reps, weights, seed
+            self._scores(solution),
+            self.cov_type,
+            self._covariance,
+            restrictions,
+            reps,
+            weights,
+            seed,
         )
 
     def get_influence(self) -> OLSInfluence:
         """Leverage, studentised residuals, Cook's distance and their kin."""
-        self._solution.require_memory("get_influence()")
-        if self._solution.whitened:
+        solution = self._rows.in_memory("get_influence()")
+        if solution.whitener is not None:
             raise NotImplementedError(
                 "get_influence() is not implemented for GLSAR or a full matrix sigma, "
                 "whose whitening mixes the rows."
             )
-        return OLSInfluence(self._solution, self.mse_resid, self.df_resid)
-
-    def diagnose(self) -> pd.DataFrame:
-        """Tests on the whitened residuals: a row for each, with statistic, df and pvalue."""
-        from hetfast.stats._diagnose import diagnose
-
-        solution = self._solution
-        sample = solution.rows()
-        return diagnose(
-            solution.fit,
-            sample.design["exog"].columns,
-            sample.weights,
-            frequency=solution.frequency,
-            whitened=solution.whitened,
-        )
-
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        slim: bool = False,
-    ) -> Summary:
-        """A printable account of the fit.
-
-        Parameters
-        ----------
-        yname, xname, title : optional
-            Other names for the response, the coefficients and the whole.
-        alpha : float
-            The intervals cover 1 - `alpha`.
-        slim : bool
-            Whether to leave out the likelihood and the tests on the residuals.
-        """
-        from hetfast.report._linear import summarize
-
-        return summarize(self, yname, xname, title, alpha, slim)
+        return OLSInfluence(self._rows, self.mse_resid, self.df_resid)
 
     def wald_test_terms(
         self,
@@ -327,9 +214,11 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
         """
         from hetfast.inference._term_tests import wald_test_terms
 
-        encoder = self._solution.design.layout("exog").encoder
-        term_of = {} if encoder is None else encoder.term_of
-        return wald_test_terms(self, term_of, skip_single, extra_constraints, combine_terms, scalar)
+        layout = self._record.sample.layout
+        term_of = {} if layout is None or layout.encoder is None else layout.encoder.term_of
+        return wald_test_terms(
+            self, self._names, term_of, skip_single, extra_constraints, combine_terms, scalar
+        )
 
     def outlier_test(
         self,
@@ -353,7 +242,7 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
         """
         from hetfast.linear._outliers import outlier_test
 
-        return outlier_test(self, method, alpha, labels, order, cutoff)
+        return outlier_test(self, self._rows, method, alpha, labels, order, cutoff)
 
     summary2 = statsmodels_only("summary2", "Use summary().")
     t_test_pairwise = statsmodels_only("t_test_pairwise", "Use t_test() for each pair.")
@@ -361,99 +250,90 @@ class RegressionResults(Saveable, LeastSquaresReports, Comparisons):
     conf_int_el = statsmodels_only("conf_int_el", "Use conf_int() under a robust cov_type.")
 
     @property
-    def _notes(self) -> list[str]:
-        notes = [*self._grouping_notes, *design_warnings(self._solution), *self._estimate.warnings]
-        notes += remarks(self._solution)
-        if self.cov_type != "nonrobust" and self._overall_test.reason:
-            notes.append(f"The F statistic is undefined: {self._overall_test.reason}.")
-        return notes
+    def _results(self) -> Self:
+        plain = super()._results
+        vars(plain).update(_is_for_statsmodels=True)
+        return plain
 
-    def _normality(self) -> HypothesisTest:
-        from hetfast.stats._result import reported
+    def _fitted(self, solution: Solution) -> _core.Columns:
+        return solution.fitted()
 
-        return reported(self._normality_test)
+    def _variances(self, solution: Solution) -> _core.Columns:
+        residuals = solution.residuals()
+        if solution.whitener is not None:
+            return _core.Columns([solution.whitener.variances(residuals.values(), self.scale)])
+        weights = solution.precisions
+        return residuals.constant(self.scale) if weights is None else self.scale / weights
+
+    def _under(
+        self, choice: CovarianceChoice, use_t: bool, rows: Rows[Any], labels: Labels
+    ) -> LiveLeastSquares:
+        """The record of this fit under another covariance."""
+        model, convention = type(self._model), self._convention()
+        return LiveLeastSquares(model, choice, convention, use_t, False, rows, labels)
 
     @cached_property
-    def _normality_test(self) -> HypothesisTest:
-        from hetfast.stats._diagnose import tested_residuals
-        from hetfast.stats._normality import normality
+    def _sandwiches(self) -> dict[str, Covariance]:
+        return {self.cov_type: self._covariance}
 
-        solution = self._solution
-        residuals = tested_residuals(solution.fit, solution.rows().weights, solution.frequency)
-        return normality(residuals)
+    def _sandwich(self, kind: str, what: str) -> Covariance:
+        if kind not in self._sandwiches:
+            self._rows.require(what)
+            record = self._under(choose_covariance(kind), False, self._rows, {})
+            self._sandwiches[kind] = record.coefficients.covariance
+        return self._sandwiches[kind]
 
-    @cached_property
-    def _durbin_watson(self) -> float:
-        from hetfast.stats._serial import durbin_watson_of_fit
 
-        return durbin_watson_of_fit(self._solution)
+class AbsorbedResults(RegressionResults):
+    """A linear model fitted with absorbed effects.
+
+    Residuals, fitted values, `rsquared` and the likelihood are those of the regression with a
+    dummy for every level. `params`, `df_model` and `fvalue` concern the regressors alone.
+    """
 
     @property
-    def _has_residual_tests(self) -> bool:
-        """They are undefined after an exact fit, and wrong where a row stands for several or
-        where absorbing has mixed the errors."""
-        solution = self._solution
-        has_copies = solution.frequency and solution.nobs != solution.design.nobs
-        return not (self.ssr == 0 or solution.absorbed is not None or has_copies)
+    def rsquared_within(self) -> float:
+        """The share that the regressors explain of what the effects leave."""
+        explained = self._record.sums_of_squares.explained_within
+        return ratio(explained, explained + self.ssr)
 
-    def _context(self) -> FitContext:
-        solution, convention, options = self._solution, self._convention, self._row_options
-        absorbed, df_resid = solution.absorbed, solution.df_resid
-        if absorbed is not None:
-            df_resid = solution.nobs - convention.parameters(solution.rank, absorbed)
-        return FitContext(
-            solution.fit,
-            solution.nobs,
-            df_resid,
-            solution.frequency,
-            convention,
-            absorbed,
-            solution._sample.weights,
-            groupings_of(solution, options) if options else {},
+    @property
+    def df_model(self) -> float:
+        """The number of regressors kept."""
+        return float(self._record.sample.rank)
+
+    @property
+    def mse_model(self) -> float:
+        """What the regressors add to the explained sum of squares, over `df_model`."""
+        return ratio(self._record.sums_of_squares.explained_within, self.df_model)
+
+    def compare_lr_test(
+        self, restricted: RegressionResults, large_sample: bool = False
+    ) -> Comparison:
+        """The likelihood ratio test of a nested fit, which needs many rows for each level."""
+        comparison = super().compare_lr_test(restricted, large_sample)
+        if self.nobs - self.df_resid - self.df_model > _FEW_PARAMETERS * self.nobs:
+            warn(
+                "With so few rows for each absorbed level the likelihood ratio test rejects too "
+                "often. Use compare_f_test() or wald_test()."
+            )
+        return comparison
+
+    def compare_lm_test(
+        self, restricted: RegressionResults, demean: bool = True, use_lr: bool = False
+    ) -> Comparison:
+        """Not implemented with absorbed effects."""
+        raise NotImplementedError(
+            "compare_lm_test() is not implemented with absorbed effects. Use wald_test()."
         )
 
-    def _estimate_under(self, choice: CovarianceChoice, context: FitContext) -> Estimate:
-        estimate = choice.estimate(context)
-        is_iterated = context.absorbed is not None and len(context.absorbed.names) > 1
-        if is_iterated and estimate.covariance.has_direction_below(SMALL_RESIDUALS):
-            estimate = choice.estimate(context.polished(self._solution.rows().exog))
-        if estimate.covariance.is_partly_undefined and choice.cov_type.startswith("HC"):
-            notes = leverage_warnings(self._solution, choice.cov_type, estimate.covariance)
-            estimate = estimate._replace(warnings=notes)
-        if choice.cov_type == "HAC" and self._solution.design.index is not None:
-            dates = self._solution.design.row_labels
-            # Its kernels are symmetric, so newest first gives the same errors.
-            if dates.nlevels == 1 and disorder(dates[::-1]):
-                notes = order_warnings(dates, "cov_type='HAC'")
-                estimate = estimate._replace(warnings=[*estimate.warnings, *notes])
-        if estimate.covariance.is_refined:
-            notes = faint_error_warnings(
-                self._solution, estimate.covariance, bool(estimate.warnings)
+    def _measures_of_fit(self) -> dict[str, float]:
+        return super()._measures_of_fit() | {"Within R-squared": self.rsquared_within}
+
+    def _effects_variance(self) -> float:
+        if self.cov_type not in CLASSICAL:
+            raise NotImplementedError(
+                "get_prediction() needs the variance of the absorbed effects, which "
+                f"{self.cov_type} does not estimate. Use predict(), or cov_type='nonrobust'."
             )
-            estimate = estimate._replace(warnings=[*estimate.warnings, *notes])
-        for note in estimate.warnings:
-            warn(note)
-        return estimate
-
-    def _df_of(self, rows: FloatArray | None) -> Any:
-        each, combination_df = self._estimate.params_df, self._choice.estimator.combination_df
-        if each is None or combination_df is None:
-            return self._df_inference
-        if rows is None:
-            return each
-        if (np.count_nonzero(rows, axis=1) == 1).all():
-            df = each[np.abs(rows).argmax(axis=1)]
-        else:
-            self._solution.rows()
-            df = combination_df(self._context(), rows)
-        return df if len(df) > 1 else float(df[0])
-
-    def _sandwich(self, kind: str) -> Covariance:
-        if kind not in self._covariances:
-            self._solution.rows()
-            estimate = self._estimate_under(choose_covariance(kind, {}), self._context())
-            self._covariances[kind] = estimate.covariance
-        return self._covariances[kind]
-
-    def _label_rows(self, values: FloatArray) -> Any:
-        return self._solution.design.label_rows(values) if self._labelled else values
+        return self.scale

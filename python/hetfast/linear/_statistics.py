@@ -1,152 +1,71 @@
-"""The numbers of a least-squares fit that follow from a few totals, without the rows."""
+"""The numbers of a least-squares fit that follow from its record, without the rows."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hetfast._lazy import cached_property
 from hetfast._options import choose
 from hetfast._typing import FloatArray
-from hetfast.inference._context import Estimate
-from hetfast.inference._cov_types import CovarianceChoice, positive_scale
+from hetfast.inference._conventions import Convention, choose_convention
+from hetfast.inference._cov_types import positive_scale
 from hetfast.inference._covariance import Covariance, QuadraticForm
 from hetfast.inference._distributions import f_pvalue
-from hetfast.inference._estimates import Estimates
+from hetfast.linear._record import overall_test
+from hetfast.pipeline._regression_results import BaseRegressionResults
+from hetfast.records._regression import LeastSquares
+
+if TYPE_CHECKING:
+    from hetfast.report._compare import Entry
+    from hetfast.report._summary import Summary, Table
+
+_NO_NEIGHBOURS = (
+    "Durbin-Watson is not available: it compares neighbouring rows, and from data in shards only "
+    "sums are gathered."
+)
 
 
-class Factors(Protocol):
-    """What the cross-product pass leaves behind."""
-
-    @property
-    def params(self) -> FloatArray: ...
-    @property
-    def bread_root(self) -> FloatArray: ...
-    @property
-    def r_factor(self) -> FloatArray: ...
-    @property
-    def ssr(self) -> float: ...
-
-
-class Totals(Protocol):
-    """Everything that `FitStatistics` reads. None of it grows with the number of rows."""
-
-    nobs: float
-    df_resid: float
-    rank: int
-    constant: int
-    names: list[Any]
-
-    @property
-    def fit(self) -> Factors: ...
-    @property
-    def k_constant(self) -> int: ...
-    @property
-    def centered_tss(self) -> float: ...
-    @property
-    def uncentered_tss(self) -> float: ...
-    @property
-    def ess(self) -> float: ...
-    @property
-    def log_jacobian(self) -> float: ...
-
-
-class FitStatistics(Estimates):
+class FitStatistics(BaseRegressionResults[LeastSquares]):
     """Sums of squares, measures of fit and the likelihood. All are weighted as the fit was."""
 
-    def __init__(
-        self,
-        totals: Totals,
-        choice: CovarianceChoice,
-        estimate: Estimate,
-        *,
-        df_resid: float,
-        labelled: bool,
-        use_t: bool,
-    ) -> None:
-        super().__init__(
-            totals.fit.params,
-            totals.names,
-            estimate.covariance,
-            labelled=labelled,
-            use_t=use_t,
-            df_inference=df_resid if estimate.df is None else estimate.df,
-        )
-        self._totals = totals
-        self._choice = choice
-        self._estimate = estimate
-        self._df_resid = df_resid
-
     @property
-    def cov_type(self) -> str:
-        """The kind of covariance behind `bse` and the tests."""
-        return self._choice.cov_type
-
-    @property
-    def cov_kwds(self) -> dict[str, Any]:
-        """The options of that covariance, and its description."""
-        choice, estimate = self._choice, self._estimate
-        robust = {"use_t": self.use_t, "adjust_df": estimate.df is not None}
-        return {
-            **({} if self.cov_type == "nonrobust" else robust),
-            "description": estimate.description or choice.estimator.description,
-            **choice.keywords,
-            **estimate.keywords,
-        }
-
-    @property
-    def n_groups(self) -> int | tuple[int, ...]:
-        """The number of clusters; under multiway clustering, that in each grouping."""
-        if self._estimate.n_groups is None:
-            raise AttributeError(f"cov_type={self.cov_type!r} has no n_groups.")
-        return self._estimate.n_groups
-
-    @property
-    def df_resid_inference(self) -> float:
-        """The degrees of freedom of t and F tests: under clustering, the clusters less one."""
-        return self._df_inference
-
-    @property
-    def nobs(self) -> float:
-        """The number of rows used; under frequency weights, the sum of the weights."""
-        return self._totals.nobs
+    def convention(self) -> str:
+        """Whose small-sample factors and degrees of freedom apply."""
+        return self._record.convention
 
     @property
     def k_constant(self) -> int:
         """1 if the regressors span a constant, else 0."""
-        return self._totals.k_constant
+        return self._record.sample.k_constant or 0
 
     @property
     def df_model(self) -> float:
         """The rank of the regressors, less `k_constant`."""
-        return float(self._totals.rank - self.k_constant)
-
-    @property
-    def df_resid(self) -> float:
-        """`nobs` less the rank of the regressors, and the parameters of absorbed effects."""
-        return self._df_resid
+        return float(self._record.sample.rank - self.k_constant)
 
     @property
     def ssr(self) -> float:
         """The sum of squared residuals."""
-        return np.float64(self._totals.fit.ssr)
+        return np.float64(self._record.sample.ssr)
 
     @property
     def ess(self) -> float:
         """The explained sum of squares: about the mean if there is a constant, else about zero."""
-        return np.float64(self._totals.ess)
+        return np.float64(self._record.sums_of_squares.explained)
 
     @property
     def centered_tss(self) -> float:
         """The total sum of squares about the mean."""
-        return np.float64(self._totals.centered_tss)
+        return np.float64(self._record.sums_of_squares.centered_total)
 
     @property
     def uncentered_tss(self) -> float:
         """The total sum of squares about zero."""
-        return np.float64(self._totals.uncentered_tss)
+        return np.float64(self._record.sums_of_squares.uncentered_total)
 
     @property
     def rsquared(self) -> float:
@@ -176,7 +95,8 @@ class FitStatistics(Estimates):
     @property
     def scale(self) -> float:
         """The error variance at unit weight: `mse_resid`, unless it was fixed."""
-        return float(self._choice.keywords["scale"]) if self._is_scale_fixed else self.mse_resid
+        is_fixed = self.cov_type == "fixed scale"
+        return float(self._record.given_options["scale"]) if is_fixed else self.mse_resid
 
     @property
     def fvalue(self) -> float:
@@ -194,7 +114,7 @@ class FitStatistics(Estimates):
     @property
     def llf(self) -> float:
         """The normal log likelihood, at its maximum over the error variance."""
-        return concentrated_loglike(self.ssr, self.nobs) + self._totals.log_jacobian
+        return concentrated_loglike(self.ssr, self.nobs) + self._record.log_jacobian
 
     @property
     def aic(self) -> float:
@@ -208,7 +128,8 @@ class FitStatistics(Estimates):
 
     def info_criteria(self, crit: str, dk_params: float = 0) -> float:
         """The criterion "aic", "bic", "aicc" or "hqic", counting `dk_params` more parameters."""
-        count, nobs = self._parameter_count + dk_params, self.nobs
+        nobs = self.nobs
+        count = nobs - self.df_resid + dk_params
         penalties = {
             "aic": 2.0,
             "bic": math.log(nobs),
@@ -220,17 +141,16 @@ class FitStatistics(Estimates):
     @cached_property
     def normalized_cov_params(self) -> Any:
         """The (pseudo-)inverse of X'WX."""
-        return self._label(Covariance(self._totals.fit.bread_root).matrix())
+        return self._label(Covariance(self._record.bread_root).matrix())
 
     @cached_property
     def eigenvals(self) -> FloatArray:
         """The eigenvalues of X'WX, largest first."""
-        fit = self._totals.fit
-        if not fit.r_factor.size:
+        if not len(self._params):
             return np.empty(0)
-        large = np.linalg.svd(fit.r_factor, compute_uv=False)
+        large = np.linalg.svd(self._record.r_factor, compute_uv=False)
         # An SVD is accurate only at its large end, and the bread has the small end as its large.
-        inverse = np.linalg.svd(fit.bread_root, compute_uv=False)[::-1]
+        inverse = np.linalg.svd(self._record.bread_root, compute_uv=False)[::-1]
         from_bread = inverse / inverse[-1] > large / large[0]
         large[from_bread] = 1 / inverse[from_bread]
         return np.pad(np.sort(large)[::-1] ** 2, (0, len(self._params) - len(large)))
@@ -238,57 +158,115 @@ class FitStatistics(Estimates):
     @property
     def condition_number(self) -> float:
         """The ratio of the extreme singular values of the whitened regressors."""
-        if not self.eigenvals.size:
+        if not len(self._params):
             return np.float64(np.nan)
         largest, smallest = np.sqrt(self.eigenvals[[0, -1]])
         return np.float64(largest / smallest if smallest > 0 else np.inf)
 
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        slim: bool = False,
+    ) -> Summary:
+        """A printable account of the fit.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the response, the coefficients and the whole.
+        alpha : float
+            The intervals cover 1 - `alpha`.
+        slim : bool
+            Whether to leave out the likelihood and the tests on the residuals.
+        """
+        from hetfast.report import _format as show
+        from hetfast.report._summary import facts_table
+
+        coefficients, name = self._params_table(xname, alpha), self._record.sample.model_name
+        left = {
+            **self._response(yname),
+            "Model": name,
+            "No. Observations": show.format_count(self.nobs),
+            "Covariance Type": self.cov_type,
+            "Convention": self.convention,
+        }
+        if self._record.n_groups is not None:
+            left["No. Groups"] = show.format_counts(self._record.n_groups)
+        right = {label: f"{value:.3f}" for label, value in self._measures_of_fit().items()}
+        right["F-statistic"] = show.format_number(self.fvalue, 3)
+        right["Prob (F-statistic)"] = show.format_pvalue(self.f_pvalue)
+        tables, last = [coefficients], []
+        if not slim:
+            left["Df Residuals"] = show.format_count(self.df_resid)
+            left["Df Model"] = show.format_count(self.df_model)
+            right |= show.likelihood_facts(self.llf, self.aic, self.bic)
+            tables.append(self._residual_table())
+            if (shape := self._record.residuals) is not None and shape.durbin_watson is None:
+                last.append(_NO_NEIGHBOURS)
+        if not self.k_constant:
+            last.append("The model has no constant, so R-squared is measured about zero.")
+        return self._summary(
+            f"{name} Regression Results" if title is None else title,
+            [facts_table(left, right), *tables],
+            [self._record.cov_description],
+            last,
+        )
+
+    def _measures_of_fit(self) -> dict[str, float]:
+        centring = "" if self.k_constant else " (uncentered)"
+        return {
+            f"R-squared{centring}": self.rsquared,
+            f"Adj. R-squared{centring}": self.rsquared_adj,
+        }
+
+    def _residual_table(self) -> Table:
+        from hetfast.diagnostics._normality import normality_result
+        from hetfast.diagnostics._result import reported
+        from hetfast.report._format import format_number, format_pvalue
+        from hetfast.report._summary import facts_table
+
+        condition = {"Cond. No.": format_number(self.condition_number, 1)}
+        if (shape := self._record.residuals) is None:
+            return facts_table(condition, {})
+        statistic, pvalue, skew, kurtosis = reported(normality_result(*shape[:4]))
+        serial = "n/a" if shape.durbin_watson is None else f"{shape.durbin_watson:.3f}"
+        left = {"Skew": f"{skew:.3f}", "Kurtosis": f"{kurtosis:.3f}", "Durbin-Watson": serial}
+        right = {"Jarque-Bera (JB)": format_number(statistic, 3), "Prob(JB)": format_pvalue(pvalue)}
+        return facts_table(left, right | condition)
+
+    def _shown(self) -> Summary:
+        # The full summary reads the rows again, and merely showing a fit must not.
+        return self.summary(slim=True)
+
+    def _entry(self) -> Entry:
+        return super()._entry()._replace(llf=self.llf, rsquared=self.rsquared)
+
+    def _convention(self) -> Convention:
+        return choose_convention(self.convention)
+
     @property
     def _overall_df(self) -> float:
         """With a single slope, the F test is its t test."""
-        each = self._estimate.params_df
-        if each is None or self.df_model != 1 or self._totals.rank < len(each):
+        each, sample = self._record.df_by_coefficient, self._record.sample
+        if each is None or self.df_model != 1 or sample.rank < len(each):
             return self._df_inference
-        return float(each[1 if self._totals.constant == 0 and len(each) > 1 else 0])
-
-    @property
-    def _parameter_count(self) -> float:
-        return self._totals.rank
+        return float(each[1 if sample.constant_position == 0 and len(each) > 1 else 0])
 
     @property
     def _tss(self) -> float:
         return self.centered_tss if self.k_constant else self.uncentered_tss
 
-    @property
-    def _is_scale_fixed(self) -> bool:
-        return self.cov_type == "fixed scale"
-
     @cached_property
     def _overall_test(self) -> QuadraticForm:
-        if self.df_model == 0:
-            return QuadraticForm(np.nan, 0)
-        rows = np.eye(len(self._params))
-        if self.k_constant:
-            if self._totals.constant < 0:
-                return QuadraticForm(np.nan, 0, "the constant is not a column of its own")
-            rows = self._slope_rows()
-        return self._covariance.wald(rows, self._params, np.zeros(len(rows)))
-
-    def _slope_rows(self) -> FloatArray:
-        """Restrictions that hold when the fitted values are constant."""
-        constant = self._totals.constant
-        if self._totals.rank == len(self._params):
-            return np.delete(np.eye(len(self._params)), constant, axis=0)
-        # The slopes of a short rank are not identified, but these combinations of them are:
-        # the fit's orthonormal coordinates at right angles to the constant.
-        r_factor = self._totals.fit.r_factor
-        rotation = np.linalg.qr(r_factor[:, [constant]], mode="complete").Q
-        return np.asarray(rotation[:, 1:].T @ r_factor, dtype=np.float64)
+        return overall_test(self._record)
 
     def _with_scale(self, scale: float) -> Covariance:
         if self.cov_type != "nonrobust":
             return super()._with_scale(scale)
-        return Covariance(self._totals.fit.bread_root * math.sqrt(positive_scale(scale)))
+        return Covariance(self._record.bread_root * math.sqrt(positive_scale(scale)))
 
 
 def concentrated_loglike(ssr: float, nobs: float) -> float:

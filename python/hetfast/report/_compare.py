@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hetfast._options import choose
 from hetfast.report._format import format_count, format_number
-from hetfast.report._mixins import Reports, VolatilityReports
-from hetfast.report._scedastic import MOST_VARIANCE_ROWS
-from hetfast.report._summary import Summary, Table
+from hetfast.report._summary import MOST_VARIANCE_ROWS, Summary, Table
 
 # A parameter's part, its name, and how many of that name came before it in the same fit.
 _Key = tuple[str, Any, int]
@@ -26,17 +23,25 @@ _CONSTANTS = {
 }
 
 
-def compare(results: Iterable[Any] | Mapping[Any, Any], *, layout: str = "columns") -> Comparison:
-    """Set fits side by side, with each standard error under its coefficient.
+class Entry(NamedTuple):
+    """What a comparison shows of one fit. Without a `cov_type`, its parameters were given."""
 
-    Parameters
-    ----------
-    results : list, dict or Series
-        The results of any models. A dict's keys, or a Series' labels, name them.
-    layout : {"columns", "rows"}
-        Whether each fit is printed as a column or, as in Greene's Table 11.2, as a pair of rows.
-    """
-    choose("layout", layout, ("columns", "rows"))
+    parameters: pd.DataFrame
+    response: str
+    model: str
+    nobs: float
+    cov_type: str
+    method: str = ""
+    llf: float | None = None
+    rsquared: float | None = None
+    converged: bool = True
+    scale: float = 1.0  # what the response was multiplied by
+    clusters: Sequence[str] = ()
+    effects: Sequence[Any] = ()
+
+
+def by_name(results: Iterable[object] | Mapping[Any, object]) -> dict[Any, object]:
+    """The fits in a list, dict or Series."""
     if isinstance(results, str) or not isinstance(results, Iterable):
         raise TypeError(f"results must be a list or dict of fits, not {type(results).__name__}.")
     if isinstance(results, pd.Series):
@@ -49,19 +54,13 @@ def compare(results: Iterable[Any] | Mapping[Any, Any], *, layout: str = "column
     names = (
         list(results) if isinstance(results, Mapping) else [f"({i + 1})" for i in range(len(fits))]
     )
-    for name, fit in zip(names, fits, strict=True):
-        if not isinstance(fit, Reports):
-            raise TypeError(
-                f"Entry {name} of results is of type {type(fit).__name__}. "
-                "Give what the fit() of a hetfast model returns."
-            )
-    return Comparison(dict(zip(names, fits, strict=True)), layout)
+    return dict(zip(names, fits, strict=True))
 
 
 class Comparison(Summary):
     """What `compare` returns. It prints and converts as a summary does."""
 
-    def __init__(self, fits: dict[Any, Any], layout: str) -> None:
+    def __init__(self, fits: dict[Any, Entry], layout: str) -> None:
         self._estimates = {name: _estimates(fit) for name, fit in fits.items()}
         for part, spellings in _CONSTANTS.items():
             _join_constants(self._estimates, [(part, name, 0) for name in spellings])
@@ -75,16 +74,16 @@ class Comparison(Summary):
         )
         notes = ["Standard errors are in parentheses."]
         for name, fit in fits.items():
-            if not getattr(fit, "converged", True):
+            if not fit.converged:
                 notes.append(f"{name} did not converge: see its summary.")
-            if _is_given(fit):
+            if not fit.cov_type:
                 notes.append(f"{name} has given parameters, and so no standard errors.")
-            if getattr(fit, "method", "") == "reml":
+            if fit.method == "reml":
                 notes.append(
                     f"The likelihood of {name} is restricted: compare it only within one mean."
                 )
-            if isinstance(fit, VolatilityReports) and (scale := fits[name].model.scale) != 1:
-                notes.append(f"{name} is for y multiplied by {scale:g}.")
+            if fit.scale != 1:
+                notes.append(f"{name} is for y multiplied by {fit.scale:g}.")
         if hidden:
             notes.append(f"{len(hidden):,} more variance parameters are in to_frame().")
         super().__init__("Comparison of Fits", tables, notes)
@@ -127,15 +126,11 @@ class Comparison(Summary):
         return [_table(["", *(key[1] for key in keys)], rows), _table(["", *labels], described)]
 
 
-def _is_given(fit: Any) -> bool:
-    return not hasattr(fit, "cov_type")
-
-
-def _estimates(fit: Any) -> _Estimates:
-    frame, found = fit.to_frame(), {}
+def _estimates(fit: Entry) -> _Estimates:
+    frame, found = fit.parameters, {}
     seen: Counter[Any] = Counter()
     for name, part, value, error in frame[["part", "coef", "std_err"]].itertuples():
-        found[part, name, seen[name]] = value, None if _is_given(fit) else error
+        found[part, name, seen[name]] = value, error if fit.cov_type else None
         seen[name] += 1
     return found
 
@@ -157,26 +152,17 @@ def _cells(estimates: _Estimates, key: _Key) -> tuple[str, str]:
     return format_number(value), "" if error is None else f"({format_number(error)})"
 
 
-def _facts(fit: Any) -> dict[str, str]:
-    if hasattr(fit, "loglikelihood"):
-        model, response = fit.model.volatility.name, fit._at.spec.y_name
-        llf, rsquared = fit.loglikelihood, None
-        clusters = effects = ()
-    else:
-        model, response = type(fit.model).__name__, fit.model.endog_names
-        llf, rsquared = getattr(fit, "llf", None), getattr(fit, "rsquared", None)
-        absorbed = fit.model._solution.absorbed
-        clusters, effects = fit._cluster_names, () if absorbed is None else absorbed.names
+def _facts(fit: Entry) -> dict[str, str]:
     return {
-        "Dep. Variable": response,
-        "Model": model,
-        "Method": getattr(fit, "method", ""),
-        "Covariance Type": getattr(fit, "cov_type", ""),
-        "Clusters": ", ".join(clusters),
-        "Absorbed Effects": ", ".join(map(str, effects)),
+        "Dep. Variable": fit.response,
+        "Model": fit.model,
+        "Method": fit.method,
+        "Covariance Type": fit.cov_type,
+        "Clusters": ", ".join(fit.clusters),
+        "Absorbed Effects": ", ".join(map(str, fit.effects)),
         "No. Observations": format_count(fit.nobs),
-        "R-squared": "" if rsquared is None else f"{rsquared:.3f}",
-        "Log-Likelihood": "" if llf is None else f"{llf:.2f}",
+        "R-squared": "" if fit.rsquared is None else f"{fit.rsquared:.3f}",
+        "Log-Likelihood": "" if fit.llf is None else f"{fit.llf:.2f}",
     }
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from numbers import Real
 
 _LATEX_ESCAPES = str.maketrans(
@@ -40,6 +41,16 @@ def format_count(value: float) -> str:
     return (
         f"{value:.0f}" if float(value).is_integer() and abs(value) < 1e15 else format_number(value)
     )
+
+
+def format_counts(counts: int | Sequence[int]) -> str:
+    """Those of several groupings, as in "40 x 7"."""
+    return " x ".join(map(format_count, counts if isinstance(counts, Sequence) else [counts]))
+
+
+def likelihood_facts(llf: float, aic: float, bic: float) -> dict[str, str]:
+    # Only differences between fits mean anything, so these keep their decimals at any size.
+    return {"Log-Likelihood": f"{llf:.2f}", "AIC": f"{aic:.2f}", "BIC": f"{bic:.2f}"}
 
 
 def format_pvalue(value: float) -> str:

@@ -14,19 +14,6 @@ _COLUMNS = ["coef", "std_err", "statistic", "pvalue", "lower", "upper"]
 _PARTS = {"Mean Model": "mean", "Volatility Model": "variance", "Distribution": "distribution"}
 
 
-def regression_frame(results: Any, alpha: float) -> pd.DataFrame:
-    """The mean's coefficients, then those of any variance model."""
-    require_alpha(alpha)
-    columns = results.params, results.bse, results.tvalues, results.pvalues
-    mean = _frame(results.model.exog_names, [*columns, results.conf_int(alpha)], "mean")
-    if not hasattr(results, "var_params"):
-        return mean
-    # The same regressor is often in both parts.
-    names = [f"variance[{name}]" for name in results._fitted.var_names]
-    columns_of_variance = _normal_inference(results.var_params, results.var_bse, alpha)
-    return pd.concat([mean, _frame(names, columns_of_variance, "variance")])
-
-
 def volatility_frame(results: Any, alpha: float) -> pd.DataFrame:
     """The parameters in their order. Given parameters have no errors, which are NaN."""
     require_alpha(alpha)
@@ -35,27 +22,29 @@ def volatility_frame(results: Any, alpha: float) -> pd.DataFrame:
     parts = [
         _PARTS[title] for title, rows in blocks(results).items() for _ in range(len(params))[rows]
     ]
-    return _frame(params.index, _normal_inference(params, errors, alpha), parts)
+    return parameter_frame(params.index, normal_inference(params, errors, alpha), parts)
 
 
 def batch_frame(results: Any, alpha: float) -> pd.DataFrame:
     """A row for each fit and parameter."""
     require_alpha(alpha)
     params = results.params
-    columns = _normal_inference(np.ravel(params), np.ravel(results.std_err), alpha)
+    columns = normal_inference(np.ravel(params), np.ravel(results.std_err), alpha)
     fits = params.index.to_flat_index()
     index = pd.MultiIndex.from_product([fits, params.columns], names=["fit", "term"])
     frame = pd.DataFrame(np.column_stack(columns), index, _COLUMNS)
     return frame.assign(converged=np.repeat(results.converged.to_numpy(), params.shape[1]))
 
 
-def _normal_inference(params: Any, errors: Any, alpha: float) -> list[Any]:
+def normal_inference(params: Any, errors: Any, alpha: float) -> list[Any]:
     params, errors = np.asarray(params), np.asarray(errors)
     ratios = studentize(params, errors)
     limits = interval(params, errors, alpha, None)
     return [params, errors, ratios, two_sided_pvalue(ratios, None), limits]
 
 
-def _frame(names: Sequence[Any], columns: list[Any], part: str | list[str]) -> pd.DataFrame:
+def parameter_frame(
+    names: Sequence[Any], columns: list[Any], part: str | list[str]
+) -> pd.DataFrame:
     index = pd.Index(list(names), name="term", tupleize_cols=False)
     return pd.DataFrame(np.column_stack(columns), index, _COLUMNS).assign(part=part)

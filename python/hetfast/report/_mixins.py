@@ -2,87 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hetfast.report._summary import Summary
 
-
-class Reports:
-    """Results that a notebook shows as their summary."""
-
-    def _repr_html_(self) -> str:
-        return self._shown()._repr_html_()
-
-    def _repr_latex_(self) -> str:
-        return self._shown().as_latex()
-
-    def _shown(self: Any) -> Summary:
-        summary: Summary = self.summary()
-        return summary
-
-
-class RegressionReports(Reports):
-    """For every regression."""
-
-    _cluster_names: Sequence[Any] = ()
-
-    @property
-    def dropped(self: Any) -> dict[str, int]:
-        """The number of rows left out, by cause: "missing", "zero weight" or "singleton"."""
-        return dict(self.model._solution.design.dropped)
-
-    @property
-    def _results(self: Any) -> Any:
-        """The same results in plain arrays, which statsmodels' plots and covariances ask for."""
-        plain = object.__new__(type(self))
-        kept = {name for name in vars(self) if name[0] == "_" or not hasattr(type(self), name)}
-        vars(plain).update({name: vars(self)[name] for name in kept}, _labelled=False)
-        plain._is_for_statsmodels = True
-        return plain
-
-    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row for each parameter, with intervals that cover 1 - `alpha`.
-
-        The columns are coef, std_err, statistic, pvalue, lower, upper and part. The parameters
-        of a variance model follow the mean's, named as in "variance[income]".
-        """
-        from hetfast.report._frame import regression_frame
-
-        return regression_frame(self, alpha)
-
-    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
-        """Draw the fit and return the matplotlib figure. Over 50,000 points are binned.
-
-        Parameters
-        ----------
-        kind : str, optional
-            "residuals" (the default), "scale_location" or "variance" (HetReg's default). A variance
-            model also has "profile", and Groupwise has "groups", its default.
-        ax : matplotlib Axes, optional
-            By default, those of a new figure.
-        **options
-            For the first three kinds `x`, a column or its name, in place of the fitted values.
-            For "profile", `name` and `grid`, as in `profile_loglike`. For "variance" and
-            "profile", `alpha`.
-        """
-        from hetfast.report._plots._regression import plot
-
-        return plot(self, kind, ax, options)
-
-
-class LeastSquaresReports(RegressionReports):
-    """For least squares, whose full summary reads the rows again: merely showing a fit must not."""
-
-    def _shown(self: Any) -> Summary:
-        summary: Summary = self.summary(slim=True)
-        return summary
-
-
-class VolatilityReports(Reports):
+class VolatilityReports:
     """For a volatility model, fitted or at given parameters."""
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _PAGE_WIDTH = 78
 _MIN_GAP = 2
+MOST_VARIANCE_ROWS = 50
 
 
 class _Printable:

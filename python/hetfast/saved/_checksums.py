@@ -6,8 +6,7 @@ import json
 from decimal import Decimal
 from typing import Any
 
-from hetfast.saved._errors import DamagedError
-from hetfast.saved._fields import Fields
+from hetfast.saved._fields import DamagedError, Fields
 
 # The keys of each object in the order that hetfast 0.1.0 wrote them, as its only checksum needs.
 # An object has the first order that holds all its keys. Fields added since have no place here.

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hetfast._typing import FloatArray, IndexArray
-from hetfast.saved._errors import DamagedError
 
 T = TypeVar("T")
 Shape = tuple[int | None, ...]
@@ -27,6 +26,10 @@ _TYPES = {
 }
 # Longer arrays go as base64, which is half the size of decimals and far quicker.
 _LONGEST_LIST = 256
+
+
+class DamagedError(ValueError):
+    """The file does not follow the schema. `load` adds the file's name."""
 
 
 def write_number(value: float) -> float | str:
@@ -121,6 +124,11 @@ class Fields:
         if of is not None and not set(map(type, values)) <= {of}:
             raise self.damaged(name, f"must hold only values of type {of.__name__}")
         return values
+
+    def entries(self, name: str) -> tuple[Fields, list[str]]:
+        """The entries of a JSON list, as fields; and their names."""
+        items = {f"{name}[{place}]": item for place, item in enumerate(self.items(name))}
+        return Fields(items, self._place), list(items)
 
     def texts(self, name: str, length: int | None = None) -> list[str]:
         return self.items(name, length, str)

@@ -6,34 +6,22 @@ import io
 import json
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from importlib import import_module
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from hetfast import __version__
 from hetfast._limits import MAX_SAVED_BYTES, MAX_SAVED_DEPTH
+from hetfast._version import __version__
 from hetfast.saved import _checksums
 from hetfast.saved._checksums import compact
-from hetfast.saved._errors import DamagedError
-from hetfast.saved._fields import Fields
+from hetfast.saved._fields import DamagedError, Fields
 
 File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
+T = TypeVar("T")
 
 VERSION = 1
-
-# kind: the module, and its function of (content: Fields, trusted: bool), that give the result.
-_READERS: dict[str, tuple[str, str]] = {
-    "least_squares": ("saved._regression", "read_least_squares"),
-    "gmm": ("saved._regression", "read_gmm"),
-    "variance_model": ("saved._regression", "read_variance_model"),
-    "volatility_fit": ("saved._volatility", "read_fit"),
-    "volatility_fixed": ("saved._volatility", "read_fixed"),
-    "volatility_batch": ("saved._volatility_many", "read_batch"),
-    "volatility_rolling": ("saved._volatility_many", "read_rolling"),
-}
 
 # version: a function of (kind, content) that gives both as the next version has them.
 _MIGRATIONS: dict[int, Callable[[str, Any], tuple[str, Any]]] = {}
@@ -63,25 +51,8 @@ def save(path: File, kind: str, content: dict[str, Any]) -> None:
         raise _not_a_file(path)
 
 
-def load(fname: File, *, trusted: bool = False) -> Any:
-    """Open a result that its `save` method wrote. Loading runs no code from the file.
-
-    Parameters
-    ----------
-    fname : str, path or open file
-    trusted : bool
-        Allow a formula with terms outside the fixed list of transforms. Such terms are Python
-        code, so pass True only for a file whose author you trust.
-
-    Returns
-    -------
-    The result, without the rows that it was fitted on.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, is not hetfast's, is in a newer format, or is over 1 GiB.
-    """
+def load(fname: File, trusted: bool, readers: Mapping[str, Callable[[Fields, bool], T]]) -> T:
+    """What the reader of the file's kind makes of its content."""
     if not isinstance(trusted, bool | np.bool_):
         raise TypeError(f"trusted must be True or False, not {trusted!r}.")
     is_path = isinstance(fname, str | bytes | os.PathLike)
@@ -90,9 +61,9 @@ def load(fname: File, *, trusted: bool = False) -> Any:
     named: Any = fname if is_path else getattr(fname, "name", None)
     name = repr(os.fsdecode(named)) if is_path or isinstance(named, str) else "the open file"
     try:
-        kind, content = _unwrap(_parse(_read_path(named) if is_path else _read_stream(fname)))
-        module, function = _READERS[kind]
-        return getattr(import_module(f"hetfast.{module}"), function)(content, bool(trusted))
+        data = _read_path(named) if is_path else _read_stream(fname)
+        kind, content = _unwrap(_parse(data), readers)
+        return readers[kind](content, bool(trusted))
     except DamagedError as error:
         raise ValueError(f"Cannot load {name}: it is damaged ({error}). Save it again.") from None
     except ValueError as error:
@@ -187,7 +158,7 @@ def _parse(data: bytes) -> Any:
         raise ValueError(f"it is not JSON ({error}), so it is not a saved result.") from None
 
 
-def _unwrap(document: Any) -> tuple[str, Fields]:
+def _unwrap(document: Any, kinds: Collection[str]) -> tuple[str, Fields]:
     if not isinstance(document, dict) or document.get("format") != "hetfast":
         raise ValueError("it is JSON, but not a result that hetfast saved.")
     envelope = Fields(document, "file")
@@ -203,6 +174,6 @@ def _unwrap(document: Any) -> tuple[str, Fields]:
     _checksums.verify(envelope)
     for older in range(version, VERSION):
         kind, content = _MIGRATIONS[older](kind, content)
-    if kind not in _READERS:
+    if kind not in kinds:
         raise ValueError(f"its kind of result, {kind[:40]!r}, is unknown. {upgrade}")
     return kind, Fields(content, "content")

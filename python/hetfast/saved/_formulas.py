@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from hetfast.data._block import check_width
-from hetfast.data._formula import caller_namespace
-from hetfast.data._terms._bar import AbsorbedFactor
-from hetfast.data._terms._contrasts import Coding
-from hetfast.data._terms._encoder import SideEncoder
-from hetfast.data._terms._expression import Expression, Learned
 from hetfast.saved._fields import Fields, write_array
 from hetfast.saved._labels import read_labels, write_labels
 from hetfast.saved._values import is_plain, read_value, write_value
+from hetfast.terms._bar import AbsorbedFactor
+from hetfast.terms._contrasts import Coding
+from hetfast.terms._encoder import SideEncoder
+from hetfast.terms._expression import Expression, Learned
+from hetfast.terms._namespace import caller_namespace
 
 _SPLINES = ("bs", "cr", "cc", "te")
 

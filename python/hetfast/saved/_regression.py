@@ -1,130 +1,108 @@
-"""A regression's record to and from a file's content, field by field as `_records` declares."""
+"""A regression's record in a file. Its fields must agree, so that a damaged file fails to load."""
 
 from __future__ import annotations
 
-from functools import cache
-from numbers import Integral
-from types import NoneType, UnionType
-from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
+from typing import Any
 
-from hetfast.data._new_rows import Layout
+from hetfast.inference._cov_types import COVARIANCES
+from hetfast.inference._covariance import Covariance
+from hetfast.records import _regression as records
 from hetfast.saved import _file
-from hetfast.saved import _records as records
-from hetfast.saved._consistency import check
-from hetfast.saved._describe import record_of
-from hetfast.saved._fields import Fields, write_array, write_number
-from hetfast.saved._labels import read_label, read_labels, write_label, write_labels
-from hetfast.saved._restore import results_of
-from hetfast.saved._values import read_matrix, read_value, write_matrix, write_value
+from hetfast.saved._codec import read_record, write_record
+from hetfast.saved._fields import DamagedError, Fields
 
-_KINDS = {
-    records.LeastSquares: "least_squares",
-    records.Moments: "gmm",
-    records.VarianceModel: "variance_model",
-}
-_WRITERS: dict[Any, Any] = {
-    bool: bool,
-    int: int,
-    str: str,
-    float: lambda value: int(value) if isinstance(value, Integral) else write_number(value),
-    "label": write_label,
-    "labels": write_labels,
-    "value": write_value,
-    "floats": write_matrix,
-    "integers": write_array,
-}
-_READERS: dict[Any, Any] = {
-    bool: Fields.flag,
-    int: lambda fields, name: fields.integer(name, low=-1),
-    str: Fields.text,
-    float: lambda f, name: f.raw(name) if type(f.raw(name)) is int else f.number(name),
-    "label": read_label,
-    "labels": read_labels,
-    "value": read_value,
-    "floats": read_matrix,
-    "integers": Fields.integers,
+KINDS: dict[str, type[records.Regression]] = {
+    "least_squares": records.LeastSquares,
+    "gmm": records.MethodOfMoments,
+    "variance_model": records.VarianceModel,
 }
 
 
-def save(results: Any, path: _file.File) -> None:
-    record = record_of(results)
-    _file.save(path, _KINDS[type(record)], _write(type(record), record, record.sample.rows))
+def save(record: records.Regression, path: _file.File) -> None:
+    kind = next(name for name, declared in KINDS.items() if isinstance(record, declared))
+    _file.save(path, kind, write_record(record, record.sample.rows))
 
 
-def read_least_squares(content: Fields, trusted: bool) -> Any:
-    return results_of(check(_read_record(records.LeastSquares, content, trusted)))
+def read(kind: str, content: Fields, trusted: bool) -> records.Regression:
+    record = read_record(KINDS[kind], content, trusted)
+    sample, coefficients = record.sample, record.coefficients
+    count = len(coefficients.names)
+    least = int(sample.absorbed is None)
+    _require(least <= sample.rank <= count == len(sample.regressor_names), "its rank is impossible")
+    _require(sample.nobs > 0 and sample.constant_position < count, "its sample is impossible")
+    _shape("coefficients", coefficients.values, count)
+    _covariance(coefficients.covariance, count)
+    if sample.absorbed is not None:
+        _absorbed(sample.absorbed, count)
+    else:
+        columns = sample.regressors
+        _require(columns is not None and len(columns.names) == count, "it lacks regressors")
+    _shape("df_by_coefficient", record.df_by_coefficient, count)
+    _require(isinstance(sample.dropped, dict | None), "its dropped rows are no mapping")
+    if isinstance(record, records.LeastSquares):
+        _require(record.cov_type in COVARIANCES, "its cov_type is unknown")
+        _require(isinstance(record.cov_options, dict), "its cov_options are no mapping")
+        _shape("r_factor", record.r_factor, None, count)
+        _shape("bread_root", record.bread_root, count, None)
+    elif isinstance(record, records.MethodOfMoments):
+        _shape("step", record.step, sample.rank)
+    elif isinstance(record, records.VarianceModel):
+        _variance(record)
+    return record
 
 
-def read_gmm(content: Fields, trusted: bool) -> Any:
-    return results_of(check(_read_record(records.Moments, content, trusted)))
+def _variance(record: records.VarianceModel) -> None:
+    function, groups = record.function, record.groups
+    _require((function is None) != (groups is None), "it must have a variance function or groups")
+    if function is not None:
+        count, width = len(function.names), len(function.regressors.names)
+        _require(function.constant_position < width, "its variance's constant is misplaced")
+        _require(count - width in (0, function.constant_position < 0), "it lacks variance names")
+        _covariance(function.covariance, count)
+    else:
+        assert groups is not None
+        count = len(groups.levels)
+        _shape("counts", groups.counts, count)
+        _shape("variances", groups.variances, count)
+    _shape("variance_params", record.variance_params, count)
+    _shape("variance_errors", record.variance_errors, count)
 
 
-def read_variance_model(content: Fields, trusted: bool) -> Any:
-    return results_of(check(_read_record(records.VarianceModel, content, trusted)))
-
-
-@cache
-def _fields_of(record: type) -> dict[str, Any]:
-    return get_type_hints(record, include_extras=True)
-
-
-def _unwrapped(declared: Any) -> tuple[Any, bool]:
-    """A type, or the name of its codec; and whether the field may be null."""
-    is_optional = get_origin(declared) in (Union, UnionType)
-    if is_optional:
-        (declared,) = (kind for kind in get_args(declared) if kind is not NoneType)
-    return get_args(declared)[1] if get_origin(declared) is Annotated else declared, is_optional
-
-
-def _write(declared: Any, value: Any, rows: int) -> Any:
-    kind, is_optional = _unwrapped(declared)
-    if is_optional and value is None:
-        return None
-    if kind in _WRITERS:
-        return _WRITERS[kind](value)
-    if get_origin(kind) is list:
-        return [_write(get_args(kind)[0], item, rows) for item in value]
-    if kind == "columns":
-        formula = None if value.encoder is None else _formulas().write_side(value.encoder, rows)
-        names = list(value.names)
-        return {"role": value.argument, "names": names, "named": value.named, "formula": formula}
-    if kind == "terms":
-        return _formulas().write_absorbed(value, rows)
-    return {name: _write(of, getattr(value, name), rows) for name, of in _fields_of(kind).items()}
-
-
-def _read(declared: Any, fields: Fields, name: str, trusted: bool) -> Any:
-    kind, is_optional = _unwrapped(declared)
-    if is_optional and not fields.has(name):
-        return None
-    if kind in _READERS:
-        return _READERS[kind](fields, name)
-    if get_origin(kind) is list:
-        items = {f"{name}[{place}]": item for place, item in enumerate(fields.items(name))}
-        entries = Fields(items, fields._place)
-        return [_read(get_args(kind)[0], entries, key, trusted) for key in items]
-    section = fields.section(name)
-    if kind == "columns":
-        role, encoder = section.text("role", ("exog", "exog_var")), None
-        if section.has("formula"):
-            encoder = _formulas().read_side(section.section("formula"), role, trusted)
-        return Layout(role, section.texts("names"), section.flag("named"), encoder)
-    if kind == "terms":
-        return _formulas().read_absorbed(section, trusted)
-    return _read_record(kind, section, trusted)
-
-
-def _read_record(kind: Any, fields: Fields, trusted: bool) -> Any:
-    return kind(
-        **{
-            name: _read(declared, fields, name, trusted)
-            for name, declared in _fields_of(kind).items()
-            if fields.has(name) or name not in kind._field_defaults
-        }
+def _absorbed(absorbed: records.Absorbed, count: int) -> None:
+    _require(len(absorbed.names) == len(absorbed.level_counts) > 0, "it lacks absorbed factors")
+    if (effects := absorbed.effects) is None:
+        return
+    width = len(effects.varying)
+    _require(
+        [len(factor.levels) for factor in effects.factors] == absorbed.level_counts
+        and len(effects.kept) == count
+        and all(0 <= place < width for place in effects.kept)
+        and all(0 <= place < len(effects.regressors.names) for place in effects.varying),
+        "its absorbed effects do not match its regressors",
     )
+    _shape("dependencies", effects.dependencies, width, None)
+    for factor in effects.factors:
+        for name in ("effects", "unidentified", "weights"):
+            _shape(name, getattr(factor, name), len(factor.levels))
+        _shape("regressor_effects", factor.regressor_effects, width, len(factor.levels))
 
 
-def _formulas() -> Any:
-    from hetfast.saved import _formulas  # loads formulaic
+def _covariance(covariance: Covariance, count: int) -> None:
+    basis, meat_root, undefined, signs = covariance.factors
+    _shape("basis", basis, count, None)
+    inner = basis.shape[1]
+    _shape("meat_root", meat_root, inner, None)
+    _shape("undefined", undefined, inner, None)
+    _shape("signs", signs, inner if meat_root is None else meat_root.shape[1])
 
-    return _formulas
+
+def _shape(name: str, array: Any, *shape: int | None) -> None:
+    if array is not None:
+        pairs = zip(shape, array.shape, strict=False)
+        fits = array.ndim == len(shape) and all(wanted in (None, got) for wanted, got in pairs)
+        _require(fits, f"the shape of {name}, {array.shape}, does not match the rest")
+
+
+def _require(holds: bool, problem: str) -> None:
+    if not holds:
+        raise DamagedError(problem)

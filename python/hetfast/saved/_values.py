@@ -105,6 +105,6 @@ def _items(field: Fields) -> list[Any]:
 
 
 def _contrast(name: str) -> Any:
-    from hetfast.data._terms import _contrasts
+    from hetfast.terms import _contrasts
 
     return getattr(_contrasts, name)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
-from operator import add
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -15,7 +13,7 @@ from hetfast.data._design import Design
 from hetfast.data._labels import Grouping, grouping_of
 
 if TYPE_CHECKING:
-    from hetfast.data._sharded._design import ShardedDesign
+    from hetfast.shards._design import ShardedDesign
 
 # A larger group is examined where it lies, which takes several passes over shards rather than one.
 _MOST_ROWS_FETCHED = 1000
@@ -23,10 +21,10 @@ _MOST_ROWS_FETCHED = 1000
 
 def first_fitted_exactly(design: Design, grouping: Grouping, tried: IndexArray) -> int | None:
     """The first such group among `tried`. They must be small: one pass fetches all their rows."""
-    columns = design["exog"].columns + design["endog"].columns
+    columns = _core.hstack(design["exog"].columns, design["endog"].columns)
     width = columns.width
     labels = [design[effect.argument].columns for effect in design.effects]
-    wanted = reduce(add, [columns, *labels, grouping.codes])
+    wanted = _core.hstack(*[columns, *labels, grouping.codes])
     _, values = _core.rows_where(_marks(grouping, tried), wanted, int(grouping.counts[tried].sum()))
     for code in tried.tolist():
         rows = values[values[:, -1] == code]
@@ -51,7 +49,7 @@ def is_fitted_exactly(design: Design, grouping: Grouping, code: int) -> bool:
         rows = _core.rows_of_group(grouping.codes, code)
         blocks = [design[argument].take(rows) for argument in arguments]
     factors = [(factor.codes, len(factor.counts)) for factor in map(grouping_of, blocks[2:])]
-    return _fits_exactly(blocks[0].columns + blocks[1].columns, factors)
+    return _fits_exactly(_core.hstack(blocks[0].columns, blocks[1].columns), factors)
 
 
 def _marks(grouping: Grouping, codes: IndexArray) -> _core.Columns:
@@ -64,6 +62,6 @@ def _fits_exactly(columns: _core.Columns, factors: Sequence[tuple[_core.Columns,
     """The response is the last column. A factor is its codes and its number of levels."""
     if factors:
         codes, levels = zip(*factors, strict=True)
-        columns = _core.Absorber(reduce(add, codes), levels).absorb(columns).columns
+        columns = _core.Absorber(_core.hstack(*codes), levels).absorb(columns).columns
     last = columns.width - 1
     return _core.least_squares(columns.take(range(last)), columns.take([last])).exact_fit

@@ -1,9 +1,14 @@
-"""How each form turns the index z'g into a variance, for reporting and prediction."""
+"""How the caller's `exog_var` becomes the columns z, and how a form turns z'g into a variance."""
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast.data._new_rows import Layout
+from hetfast.pipeline._solution import Solution
 
 
 class Form(NamedTuple):
@@ -16,6 +21,11 @@ class Form(NamedTuple):
     @property
     def is_logarithmic(self) -> bool:
         return self.function == "exp"
+
+    def of_columns(self, index: _core.Columns) -> _core.Columns:
+        if self.function == "abs":
+            return abs(index)
+        return index.exp() if self.is_logarithmic else index.square()
 
     def variance(self, index: Any) -> Any:
         with np.errstate(over="ignore"):
@@ -31,3 +41,80 @@ FORMS = {
         Form("squared", "squared", "Standard deviation", "square", lambda index: 2 * index),
     )
 }
+
+
+class VarianceLayout(NamedTuple):
+    """The columns z: a constant, and then the others of `given`. It holds no rows.
+
+    Attributes
+    ----------
+    position : int
+        That of the caller's constant, or -1 if one is added.
+    """
+
+    form: Form
+    given: Layout
+    position: int
+    constant_value: float
+
+    @property
+    def _varying(self) -> list[int]:
+        return [j for j in range(len(self.given.names)) if j != self.position]
+
+    def names(self, constant: str) -> list[str]:
+        """Those of z. `constant` is the name for one that has none."""
+        names, varying = self.given.names, self._varying
+        if not self.given.named:
+            return [constant, *(f"z{number}" for number in range(1, len(varying) + 1))]
+        return [
+            constant if self.position < 0 else names[self.position],
+            *(names[j] for j in varying),
+        ]
+
+    def columns(self, given: _core.Columns) -> _core.Columns:
+        """z, from columns laid out as the caller's. Their constant is the one that is read."""
+        varying, is_added = given.take(self._varying), self.position < 0
+        constant = given.constant(self.constant_value) if is_added else given.take([self.position])
+        return _core.hstack(constant, varying.log() if self.form.name == "power" else varying)
+
+    def padded(self, var_params: FloatArray) -> FloatArray:
+        """Reported variance parameters as coefficients of z."""
+        return np.concatenate([np.zeros(len(self._varying) + 1 - len(var_params)), var_params])
+
+    def variances(self, var_params: FloatArray, solution: Solution) -> _core.Columns:
+        z = self.columns(solution.design["exog_var"].columns)
+        return self.form.of_columns(z @ self.padded(var_params))
+
+    def new_rows(self, data: Any, transform: bool) -> tuple[FloatArray, Any]:
+        """z for new data, and its index or None."""
+        rows, index = self.given.read(data, transform)
+        given = _core.Columns([rows])
+        self.require_positive(given, "new row {}".format)
+        return self.columns(given).to_numpy(), index
+
+    def require_positive(self, given: _core.Columns, describe_row: Callable[[int], str]) -> None:
+        """Raise ValueError if a log is wanted of a value that is not positive."""
+        if self.form.name != "power":
+            return
+        for position in np.flatnonzero(_core.scan(given).minimum <= 0).tolist():
+            if position == self.position:
+                continue
+            values, names = given.take([position]), self.given.names
+            (row,), ((value,),) = _core.rows_where(values <= 0.0, values)
+            column = f" column {names[position]!r}" if self.given.named else f" column {position}"
+            raise ValueError(
+                "form='power' takes logs, but "
+                f"exog_var{column * (self.given.named or len(names) > 1)} "
+                f"is {value:g} in {describe_row(int(row))}. Use form='exp', with logs of the "
+                "positive columns alone."
+            )
+
+
+def constant_candidates(columns: _core.Columns) -> list[tuple[int, float]]:
+    """The position and value of each column that is constant in a sample; last, (-1, 1.0)."""
+    sample = columns.sample()
+    positions = np.flatnonzero((sample == sample[0]).all(axis=0) & (sample[0] != 0))
+    if len(positions) > 1:
+        scan = _core.scan(columns.take(positions.tolist()))
+        positions = positions[scan.minimum == scan.maximum][:1]
+    return [*((int(j), float(sample[0, j])) for j in positions), (-1, 1.0)]

@@ -103,12 +103,12 @@ def semidefinite_root(matrix: FloatArray) -> FloatArray:
 def _outer_product(
     grouping: Grouping, mean_scores: _core.Columns, variance_score: _core.Columns
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    edge = grouping.sums(mean_scores.times(variance_score))
-    corner = _core.cross_products(mean_scores + variance_score)[:-1, :-1]
+    edge = grouping.sums(mean_scores * variance_score)
+    corner = _core.cross_products(_core.hstack(mean_scores, variance_score))[:-1, :-1]
     return corner, edge, score_squares(grouping, variance_score)
 
 
 def score_squares(grouping: Grouping, variance_score: _core.Columns) -> FloatArray:
     """Exactly zero for a group whose residuals are all of one size, such as a single row."""
-    squares = grouping.sums(variance_score.apply("square"))[:, 0]
+    squares = grouping.sums(variance_score.square())[:, 0]
     return np.where(squares > _NEGLIGIBLE * grouping.counts, squares, 0.0)

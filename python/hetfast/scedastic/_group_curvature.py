@@ -7,9 +7,6 @@ times e / v. C is dense, but its product with a vector takes only one absorption
 
 from __future__ import annotations
 
-from functools import reduce
-from operator import add
-
 import numpy as np
 
 from hetfast import _core
@@ -19,12 +16,6 @@ from hetfast.scedastic._group_problem import GroupProblem
 # A squared residual, in coordinates where the mean's information is the identity.
 _SOLVED = 1e-19
 _MOST_STEPS = 500
-
-
-def less(left: _core.Columns, right: _core.Columns) -> _core.Columns:
-    """Column by column."""
-    pairs = (left.take([j]) + right.take([j]) for j in range(left.width))
-    return reduce(add, (pair.combine([1.0, -1.0]) for pair in pairs), left.take([]))
 
 
 class CrossedCurvature:
@@ -37,10 +28,10 @@ class CrossedCurvature:
         weights: _core.Columns,
         variance_score: _core.Columns,
     ) -> None:
-        assert problem.absorbed is not None
-        self._absorbed, self._grouping = problem.absorbed, problem.grouping
-        self._absorber = problem.absorbed.core.reweighted(weights)
-        self._residuals, self._weighted = residuals, residuals.times(weights)
+        assert problem.ols.absorbed is not None
+        self._absorbed, self._grouping = problem.ols.absorbed, problem.grouping
+        self._absorber = problem.ols.absorbed.core.reweighted(weights)
+        self._residuals, self._weighted = residuals, residuals * weights
         self._score = variance_score
         self._diagonal = problem.grouping.counts[:, None] / 2
 
@@ -48,12 +39,12 @@ class CrossedCurvature:
         """C times the directions, and the rows' scores in them."""
         if not directions.size:
             return directions, self._score.take([])
-        spread = reduce(add, map(self._grouping.spread, np.ascontiguousarray(directions.T)))
-        moved = spread.times(self._residuals)
+        spread = self._grouping.spread(directions)
+        moved = spread * self._residuals
         rest = self._absorbed.absorb(moved, self._absorber).columns
-        through_effects = less(moved, rest).times(self._weighted)
+        through_effects = (moved - rest) * self._weighted
         product = self._diagonal * directions - self._grouping.sums(through_effects)
-        return product, less(spread.times(self._score), through_effects)
+        return product, spread * self._score - through_effects
 
     def solve(self, right: FloatArray) -> FloatArray | None:
         """C^-1 `right` by conjugate gradients; None if C proves not to be positive definite.

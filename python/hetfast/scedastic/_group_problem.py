@@ -1,95 +1,61 @@
-"""The data of a groupwise model: rows, or moments that stand for them."""
+"""What Groupwise starts from: least squares, and the groups."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from hetfast import _core
-from hetfast._typing import FloatArray, IndexArray
-from hetfast.data._design import Design
-from hetfast.data._labels import Grouping, grouping_of
-from hetfast.inference._weighting import Sample
-from hetfast.scedastic._effects import MeanSolution
+from hetfast._typing import IndexArray
+from hetfast.data._labels import grouping_of
+from hetfast.diagnostics._groupwise import lagrange_multiplier
+from hetfast.inference._convergence import DEFAULT_RULE
+from hetfast.pipeline._solution import Solution
 from hetfast.scedastic._exact_groups import first_fitted_exactly, is_fitted_exactly
-from hetfast.scedastic._problem import refuse_exact_fit, require_rows
+from hetfast.scedastic._problem import mean_effects, refuse_exact_fit, require_rows
 
 _MOST_GROUPS_TRIED = 50
 
 
-class GroupProblem(MeanSolution):
-    """The OLS solution and the groups.
+class GroupProblem:
+    """The groups, and the core's model on them.
 
-    Parameters
-    ----------
-    given : Design
-    counts : ndarray, optional
-        The observations in each group, if the rows only share their cross-products.
+    `counts` are the observations in each group, if the rows only share their cross-products.
     """
 
-    grouping: Grouping
-
-    def __init__(self, given: Design, counts: IndexArray | None = None) -> None:
-        given.checked(self._first_passes)
-        self._watch(given, counts)
-        self.is_from_moments = counts is not None
+    def __init__(self, ols: Solution, counts: IndexArray | None = None) -> None:
+        self.ols, self.design = ols, ols.design
+        self.grouping = grouping_of(self.design["groups"])
         if counts is not None:
             self.grouping = self.grouping._replace(counts=counts)
-            self.nobs = float(counts.sum())
-            self.df_resid = self.nobs - self.rank
-            self.constant, self.names = -1, self.design["exog"].names
-        parameters = len(self.names) + self.effects_df + len(self.grouping.counts)
-        require_rows(self.nobs, parameters, "regressors or groups")
-        refuse_exact_fit(self.fit)
-        self.core = _core.GroupwiseModel(
-            self.fit,
-            self.grouping.codes,
-            self.grouping.counts.astype(np.float64),
-            self.mean_effects(),
-        )
+        codes, _, counts, _ = self.grouping
+        require_rows(ols, len(counts), "regressors or groups")
+        refuse_exact_fit(ols)
+        self.core = _core.GroupwiseModel(ols.fit, codes, counts.astype(float), mean_effects(ols))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        self.require_unchanged()
-        return type(self), self._arguments
+    def highest_loglike(self) -> float:
+        found = self.core.maximise(None, *DEFAULT_RULE)
+        return found.loglike if found.convergence.outcome == "converged" else math.nan
 
-    def _first_passes(self, design: Design) -> None:
-        grouping = grouping_of(design["groups"])
-        super().__init__(design)
-        self.grouping = grouping if self.design is design else grouping_of(self.design["groups"])
-
-    def rows(self) -> Sample:
-        self.require_real_rows("This value")
-        return super().rows()
-
-    def require_real_rows(self, what: str) -> None:
-        if self.is_from_moments:
-            raise ValueError(
-                f"{what} needs the rows of the data, and a model made by from_moments has none. "
-                "Build it with Groupwise(endog, exog, groups)."
-            )
-
-    def require_unchanged(self) -> None:
-        """The check of `rows`, for whatever reads only their cross-products."""
-        super().rows()
-
-    def ols_variances(self) -> FloatArray:
-        self.require_unchanged()
-        squares = self.grouping.sums(self.fit.residuals().apply("square"))[:, 0]
-        return squares / self.grouping.counts
+    def lagrange_multiplier(self) -> float:
+        counts = self.grouping.counts
+        squares = self.grouping.sums(self.ols.fit.residuals().square())[:, 0]
+        return lagrange_multiplier(squares / counts, counts)
 
     def group_that_mean_can_fit(self) -> int | None:
         """One of the groups with no more rows than the mean has coefficients, if it can fit one."""
         counts = self.grouping.counts
         # Effects can fit a group of any size, if it has a level for each row.
-        most = self.rank if self.absorbed is None else self.rank + 1
+        most = self.ols.rank + (self.ols.absorbed is not None)
         small = np.flatnonzero(counts <= most)
         if len(small):
             tried = small[np.argsort(counts[small], kind="stable")][:_MOST_GROUPS_TRIED]
             return first_fitted_exactly(self.design, self.grouping, tried)
         smallest = int(counts.argmin())
-        if counts[smallest] > self.rank + self.effects_df:
+        if counts[smallest] > self.ols.rank + self.ols.effects_df("statsmodels"):
             return None
         return smallest if is_fitted_exactly(self.design, self.grouping, smallest) else None
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +11,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._options import reject_keywords
 from hetfast._typing import FloatArray
-from hetfast._warnings import warn
-from hetfast.data._labels import AsLabels
+from hetfast.data._labels import AsLabels, grouping_of
 from hetfast.inference._convergence import (
     DEFAULT_RULE,
     NO_ITERATION,
@@ -20,18 +20,26 @@ from hetfast.inference._convergence import (
     futility,
     read_stopping_rule,
 )
-from hetfast.linear._notes import cluster_names, design_warnings, grouping_notes
-from hetfast.linear._regression import RegressionModel
-from hetfast.scedastic._choices import FIT_KEYWORDS, read_choice, refuse_iteration_options
-from hetfast.scedastic._effects import bias_warnings, refuse_with_effects
-from hetfast.scedastic._group_covariance import group_covariances
-from hetfast.scedastic._group_problem import GroupProblem, VarianceNames
+from hetfast.inference._restrictions import read_combinations
+from hetfast.pipeline._model import RegressionModel
+from hetfast.pipeline._notes import design_warnings
+from hetfast.pipeline._row_options import Labels
+from hetfast.pipeline._rows import Recipe, Rows
+from hetfast.pipeline._solution import Solution
+from hetfast.records._regression import Groups, Regression
+from hetfast.scedastic._group_covariance import LogVariances, group_covariances
+from hetfast.scedastic._group_problem import GroupProblem
 from hetfast.scedastic._groupwise_results import GroupwiseResults
-from hetfast.scedastic._inference import Inference
-from hetfast.scedastic._moments import read_moments
-from hetfast.scedastic._notes import NO_MAXIMUM, only_local, undefined_errors
-from hetfast.scedastic._results import Fitted
-from hetfast.scedastic._start import read_mean_start
+from hetfast.scedastic._inference import (
+    FIT_KEYWORDS,
+    Choice,
+    Inference,
+    read_choice,
+    refuse_iteration_options,
+)
+from hetfast.scedastic._moments import MomentRows, no_real_rows, read_moments
+from hetfast.scedastic._notes import NO_MAXIMUM, bias_warnings, only_local, undefined_errors
+from hetfast.scedastic._record import FittedVariance, LiveVarianceModel
 
 # A sum of squares that is a smaller share of the moments behind it has under six correct digits.
 _LOST_IN_MOMENTS = 1e-10
@@ -65,6 +73,7 @@ class Groupwise(RegressionModel[GroupProblem]):
     """
 
     _can_absorb = True
+    _counting = LiveVarianceModel.counting
 
     def __init__(
         self,
@@ -82,10 +91,8 @@ class Groupwise(RegressionModel[GroupProblem]):
             raise ValueError(
                 "groups is missing. Give a label for each row or, with a formula, a column's name."
             )
-        design = self._read(
-            endog, exog, missing, {"groups": AsLabels("groups", groups)}, {}, absorb
-        )
-        super().__init__(design, GroupProblem)
+        labels = {"groups": AsLabels("groups", groups)}
+        super().__init__(endog, exog, missing, Recipe(set_up=GroupProblem), absorb, labels)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, groups: Any = None, **kwargs: Any) -> Self:  # type: ignore[override]
@@ -116,9 +123,12 @@ class Groupwise(RegressionModel[GroupProblem]):
         xty : (groups, k) array_like
         yty, nobs : (groups,) array_like
         """
+        rows, counts = read_moments(xtx, xty, yty, nobs)
+        set_up = partial(GroupProblem, counts=counts)
+        recipe = Recipe(MomentRows(float(counts.sum())), None, set_up, no_real_rows)
+        labels = {"groups": AsLabels("groups", np.repeat(np.arange(len(counts)), rows.shape[1]))}
         model = cls.__new__(cls)
-        design, counts = read_moments(xtx, xty, yty, nobs)
-        RegressionModel.__init__(model, design, lambda given: GroupProblem(given, counts))
+        RegressionModel.__init__(model, rows[:, -1], rows[:, :-1], "none", recipe, None, labels)
         return model
 
     def fit(
@@ -148,66 +158,83 @@ class Groupwise(RegressionModel[GroupProblem]):
             or in a notebook.
         """
         reject_keywords("fit()", kwargs, FIT_KEYWORDS)
-        self._show_progress(progress)
         choice = read_choice(method, ("ml", "twostep"), cov_type, cov_kwds)
         rule = read_stopping_rule(maxiter, tol)
-        problem = self._current()
-        if choice.cov_type not in ("information", "hessian"):
-            problem.require_real_rows(f"cov_type={cov_type!r}")
-        inference = Inference(problem, choice, cov_kwds)
-        problem = inference.problem
-        refuse_with_effects(problem, choice)
-        if choice.maximises:
-            estimate, convergence = _maximise(problem, start_params, rule)
-        else:
+        if not choice.maximises:
             refuse_iteration_options(method, rule, start_params)
-            estimate, convergence = _two_step(problem), NO_ITERATION
+        if (refusal := self._rows.recipe.refusal) and choice.cov_type not in (
+            "information",
+            "hessian",
+        ):
+            raise refusal(f"cov_type={cov_type!r}")
+        estimate = partial(_estimate, type(self), choice, rule, start_params)
+        results: GroupwiseResults = self._fit(estimate, choice.shared, progress)
+        return results
 
-        mean, log_covariance = group_covariances(inference, estimate)
-        variances, var_errors = estimate.variances, log_covariance.errors()
-        notes = design_warnings(problem)
-        if not convergence.converged:
-            notes.append(str(convergence))
-        else:
-            notes += _group_warnings(problem, variances, choice.maximises)
-            notes += bias_warnings(
-                problem, choice, lambda: problem.grouping.spread(variances), _UNBIASED
-            )
-            is_unexplained = np.isnan(var_errors).any() and not inference.warnings
-            if mean.undefined().any() or is_unexplained:
-                notes.append(undefined_errors(choice, "groups of one or two rows"))
-        notes += inference.warnings
-        for note in notes:
-            warn(note)
-        notes += grouping_notes(choice.cov_type, {"groups": inference.clusters})
-        grouping = problem.grouping
-        fitted = Fitted(
-            choice,
-            estimate.params,
-            mean,
-            _harvey_parameters(variances),
-            var_errors,
-            VarianceNames(grouping.name, grouping.levels),
-            len(variances),
-            estimate.loglike,
-            convergence,
-            notes,
-            inference.use_t,
-            inference.df,
-            inference.counts,
-            cluster_names(choice.cov_type, {"groups": inference.clusters}),
+    @classmethod
+    def _results_for(cls, record: Regression, rows: Rows[Any]) -> type[GroupwiseResults]:
+        return GroupwiseResults
+
+
+def _estimate(
+    model: type,
+    choice: Choice,
+    rule: tuple[int, float],
+    start_params: Any,
+    rows: Rows[GroupProblem],
+    labels: Labels,
+) -> LiveVarianceModel:
+    problem = rows.problem
+    inference, grouping = Inference(problem.ols, choice, labels), problem.grouping
+    if choice.maximises:
+        found, convergence = _maximise(problem, start_params, rule)
+    else:
+        found, convergence = _two_step(problem), NO_ITERATION
+    log_covariance = group_covariances(inference, problem, found)
+    variances, errors = found.variances, log_covariance.errors()
+    warnings = design_warnings(problem.ols)
+    if not convergence.converged:
+        warnings.append(str(convergence))
+    else:
+        if choice.maximises and (code := problem.group_that_mean_can_fit()) is not None:
+            warnings.append(only_local(grouping.describe(code)))
+        warnings += _lost_in_moments(problem, variances) if rows.recipe.refusal else []
+        warnings += bias_warnings(
+            problem.ols, choice, lambda: grouping.spread(variances), _UNBIASED
         )
-        return GroupwiseResults(self, problem, fitted, variances, log_covariance)
+        is_unexplained = np.isnan(errors).any() and not inference.mean.warnings
+        if inference.mean.covariance.undefined().any() or is_unexplained:
+            warnings.append(undefined_errors(choice, "groups of one or two rows"))
+    variance = FittedVariance(
+        _harvey_parameters(variances),
+        errors,
+        len(variances),
+        partial(_by_row, variances),
+        partial(_wald, log_covariance, variances),
+        groups=Groups(grouping.name, grouping.levels, grouping.counts, variances),
+    )
+    return LiveVarianceModel(
+        model, rows, inference, found.params, variance, found.loglike, convergence, warnings
+    )
 
-    def _array(self, name: str, compute: Callable[[GroupProblem], Any]) -> Any:
-        self._solution.require_real_rows(name)
-        return super()._array(name, compute)
+
+def _by_row(variances: FloatArray, solution: Solution) -> _core.Columns:
+    return grouping_of(solution.design["groups"]).spread(variances)
+
+
+def _wald(covariance: LogVariances, variances: FloatArray) -> float:
+    return covariance.equality_wald(np.log(variances))
 
 
 def _maximise(
     problem: GroupProblem, start_params: Any, rule: tuple[int, float]
 ) -> tuple[_core.GroupwiseFit, Convergence]:
-    start = None if start_params is None else read_mean_start(problem.names, start_params)
+    start = None
+    if start_params is not None:
+        start = read_combinations(start_params, problem.ols.names, "start_params")
+        if len(start) > 1:
+            raise ValueError(f"start_params has shape {start.shape}, but must be one vector.")
+        start = start.ravel()
     estimate = problem.core.maximise(start, *rule)
     if not np.isfinite(estimate.variances).all():
         raise ValueError("The squared residuals overflow. Rescale endog, or change start_params.")
@@ -235,18 +262,15 @@ def _two_step(problem: GroupProblem) -> _core.GroupwiseFit:
     return estimate
 
 
-def _group_warnings(problem: GroupProblem, variances: FloatArray, maximised: bool) -> list[str]:
-    notes, grouping = [], problem.grouping
-    if maximised and (code := problem.group_that_mean_can_fit()) is not None:
-        notes.append(only_local(grouping.describe(code)))
-    if problem.is_from_moments:
-        yty = grouping.sums(problem.design["endog"].columns.apply("square"))[:, 0]
-        if (lost := variances * grouping.counts < _LOST_IN_MOMENTS * yty).any():
-            notes.append(
-                f"The variance of {grouping.describe(int(lost.argmax()))} is so small beside yty "
-                "that it has few correct digits. Centre the data before forming the moments."
-            )
-    return notes
+def _lost_in_moments(problem: GroupProblem, variances: FloatArray) -> list[str]:
+    grouping = problem.grouping
+    yty = grouping.sums(problem.design["endog"].columns.square())[:, 0]
+    if not (lost := variances * grouping.counts < _LOST_IN_MOMENTS * yty).any():
+        return []
+    return [
+        f"The variance of {grouping.describe(int(lost.argmax()))} is so small beside yty "
+        "that it has few correct digits. Centre the data before forming the moments."
+    ]
 
 
 def _harvey_parameters(variances: FloatArray) -> FloatArray:

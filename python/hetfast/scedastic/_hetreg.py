@@ -11,7 +11,6 @@ import numpy as np
 from hetfast import _core
 from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
-from hetfast._warnings import warn
 from hetfast.inference._convergence import (
     DEFAULT_RULE,
     NO_ITERATION,
@@ -20,13 +19,21 @@ from hetfast.inference._convergence import (
     read_stopping_rule,
 )
 from hetfast.inference._covariance import Covariance
-from hetfast.linear._notes import cluster_names, grouping_notes
-from hetfast.linear._regression import RegressionModel
-from hetfast.scedastic._choices import FIT_KEYWORDS, read_choice, refuse_iteration_options
-from hetfast.scedastic._effects import refuse_with_effects
+from hetfast.inference._estimator import CovarianceEstimate
+from hetfast.pipeline._model import RegressionModel
+from hetfast.pipeline._notes import with_faint_errors
+from hetfast.pipeline._row_options import Labels
+from hetfast.pipeline._rows import Recipe, Rows
+from hetfast.records._regression import Regression, VarianceFunction, VarianceModel
 from hetfast.scedastic._forms import FORMS
 from hetfast.scedastic._hetreg_results import HetRegResults
-from hetfast.scedastic._inference import Inference
+from hetfast.scedastic._inference import (
+    FIT_KEYWORDS,
+    Choice,
+    Inference,
+    read_choice,
+    refuse_iteration_options,
+)
 from hetfast.scedastic._notes import (
     NO_MAXIMUM,
     check_two_step,
@@ -35,8 +42,7 @@ from hetfast.scedastic._notes import (
     unusable_variances,
 )
 from hetfast.scedastic._problem import VarianceProblem
-from hetfast.scedastic._results import Fitted
-from hetfast.scedastic._start import read_start
+from hetfast.scedastic._record import FittedVariance, LiveVarianceModel
 
 _METHODS = ("ml", "reml", "twostep", "threestep", "iterated")
 _NO_FIXED_POINT = "There may be no fixed point to reach: method='ml' is more reliable."
@@ -73,6 +79,7 @@ class HetReg(RegressionModel[VarianceProblem]):
     """
 
     _can_absorb = True
+    _counting = LiveVarianceModel.counting
 
     def __init__(
         self,
@@ -93,8 +100,8 @@ class HetReg(RegressionModel[VarianceProblem]):
                 "The regressors of the variance are missing. Give exog_var, or with a formula, "
                 'variance="z1 + z2".'
             )
-        design = self._read(endog, exog, missing, {}, {"exog_var": exog_var}, absorb)
-        super().__init__(design, partial(VarianceProblem, form=form))
+        recipe = Recipe(set_up=partial(VarianceProblem, form))
+        super().__init__(endog, exog, missing, recipe, absorb, matrices={"exog_var": exog_var})
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, variance: Any = None, **kwargs: Any) -> Self:  # type: ignore[override]
@@ -136,10 +143,10 @@ class HetReg(RegressionModel[VarianceProblem]):
             Maximum likelihood under normal errors, or its restricted kind; a regression on the
             OLS residuals and then WLS; that, with one scoring step between; or its fixed point.
         cov_type : str
-            "information", "hessian" (or "classic"), "opg", "robust", "cluster", or an HC type for
-            the mean.
+            "information", "hessian" (or "classic"), "opg" or "robust"; or any robust type of
+            `OLS.fit`. An HC type concerns the mean alone.
         cov_kwds : dict, optional
-            For "cluster": "groups", "use_correction", "df_correction" and "repair", as for `OLS`.
+            As for `OLS.fit`.
         maxiter : int
         tol : float
             The bound on a gradient that does not depend on units: see `convergence`.
@@ -150,99 +157,126 @@ class HetReg(RegressionModel[VarianceProblem]):
             or in a notebook.
         """
         reject_keywords("fit()", kwargs, FIT_KEYWORDS)
-        self._show_progress(progress)
         choice = read_choice(method, _METHODS, cov_type, cov_kwds)
         rule = read_stopping_rule(maxiter, tol)
-        inference = Inference(self._current(), choice, cov_kwds)
-        problem = inference.problem
-        refuse_with_effects(problem, choice)
         if method in ("twostep", "threestep"):
             refuse_iteration_options(method, rule, start_params)
-        if not choice.maximises:
-            check_two_step(problem, method)
-        start = None if start_params is None else read_start(problem, start_params)
-        try:
-            estimate = problem.core.fit(method, start, *rule)
-        except _core.NonFiniteError:
-            raise unusable_variances(problem, method) from None
+        estimate = partial(_estimate, type(self), choice, rule, start_params)
+        results: HetRegResults = self._fit(estimate, choice.shared, progress)
+        return results
 
-        var_params = problem.reported @ estimate.var_params
-        collapsed = estimate.convergence.outcome == "collapse"
-        detail = futility(
-            estimate.convergence, _NO_FIXED_POINT if method == "iterated" else NO_MAXIMUM
+    @classmethod
+    def _results_for(cls, record: Regression, rows: Rows[Any]) -> type[HetRegResults]:
+        return HetRegResults
+
+    def _restore(self, record: VarianceModel) -> None:
+        super()._restore(record)
+        assert record.function is not None
+        self.form = choose("form", record.function.form, FORMS)
+
+
+def _estimate(
+    model: type,
+    choice: Choice,
+    rule: tuple[int, float],
+    start_params: Any,
+    rows: Rows[VarianceProblem],
+    labels: Labels,
+) -> LiveVarianceModel:
+    problem, method = rows.problem, choice.method
+    inference = Inference(problem.ols, choice, labels)
+    if not choice.maximises:
+        check_two_step(problem, method)
+    start = None if start_params is None else problem.read_start(start_params)
+    try:
+        found = problem.core.fit(method, start, *rule)
+    except _core.NonFiniteError:
+        raise unusable_variances(problem, method) from None
+
+    var_params, report = problem.reported @ found.var_params, found.convergence
+    detail = futility(report, _NO_FIXED_POINT if method == "iterated" else NO_MAXIMUM)
+    if report.outcome == "collapse":
+        detail = collapse_detail(problem, var_params)
+    convergence = NO_ITERATION if method in ("twostep", "threestep") else describe(report, detail)
+    covariance = _covariances(inference, problem, found, var_params)
+    mean, layout = inference.mean.covariance, problem.layout
+    warnings = fit_warnings(problem, choice, convergence, var_params, mean, covariance)
+    # A full set of dummies spans the constant, which then has no name of its own.
+    has_own_name = len(problem.var_names) == problem.z.width
+    if problem.design.formula is not None and layout.position < 0 and has_own_name:
+        warnings.append(_CONSTANT_ADDED)
+
+    ratio = None
+    if choice.maximises and convergence.converged and problem.var_rank > 1:
+        ratio = max(
+            2 * (found.loglike() - problem.core.homoscedastic_loglike(method == "reml")), 0.0
         )
-        if collapsed:
-            detail = collapse_detail(problem, var_params)
-        convergence = describe(estimate.convergence, detail)
-        if method in ("twostep", "threestep"):
-            convergence = NO_ITERATION
-        mean, variance = _covariances(inference, estimate, var_params)
-        notes = fit_warnings(problem, choice, convergence, var_params, mean, variance)
-        notes += inference.warnings
-        # A full set of dummies spans the constant, which then has no name of its own.
-        has_own_name = len(problem.var_names) == problem.z.width
-        if problem.design.formula is not None and problem.layout.constant_added and has_own_name:
-            notes.append(_CONSTANT_ADDED)
-        for note in notes:
-            warn(note)
-        notes += grouping_notes(choice.cov_type, {"groups": inference.clusters})
-        fitted = Fitted(
-            choice,
-            estimate.params,
-            mean,
-            var_params,
-            variance.errors(),
-            problem.design.original_labels(problem.var_names),
-            problem.var_rank,
-            estimate.loglike(),
-            convergence,
-            notes,
-            inference.use_t,
-            inference.df,
-            inference.counts,
-            cluster_names(choice.cov_type, {"groups": inference.clusters}),
-        )
-        return HetRegResults(self, problem, fitted, variance)
+    function = VarianceFunction(
+        form=layout.form.name,
+        names=problem.design.original_labels(problem.var_names),
+        regressors=layout.given,
+        constant_position=layout.position,
+        constant_value=layout.constant_value,
+        covariance=covariance,
+        likelihood_ratio=ratio,
+    )
+    # The first orthonormal column of z is the constant; the others' coefficients are tested.
+    slopes = problem.core.z_fit.r_factor[1:, -len(var_params) :].copy()
+    variance = FittedVariance(
+        var_params,
+        covariance.errors(),
+        problem.var_rank,
+        partial(layout.variances, var_params),
+        partial(_wald, covariance, slopes, var_params),
+        function,
+    )
+    return LiveVarianceModel(
+        model, rows, inference, found.params, variance, found.loglike(), convergence, warnings
+    )
+
+
+def _wald(covariance: Covariance, rows: FloatArray, var_params: FloatArray) -> float:
+    return covariance.wald(rows, var_params, np.zeros(len(rows))).value
 
 
 def _covariances(
-    inference: Inference[VarianceProblem], estimate: _core.VarianceEstimate, var_params: FloatArray
-) -> tuple[Covariance, Covariance]:
-    """Those of the mean's coefficients and of the variance's."""
-    problem, choice = inference.problem, inference.choice
-    k, unknown = len(problem.names), Covariance.unknown
-    if estimate.convergence.outcome == "collapse":
-        return unknown(k), unknown(len(problem.var_names))
-
+    inference: Inference,
+    problem: VarianceProblem,
+    found: _core.VarianceEstimate,
+    var_params: FloatArray,
+) -> Covariance:
+    """Give `inference` that of the mean, and return that of the variance's parameters."""
+    choice, count = inference.choice, len(var_params)
+    is_sandwich = choice.pairs_rows or (choice.maximises and choice.cov_type == "robust")
+    if found.convergence.outcome == "collapse":
+        return Covariance.unknown(count)
     try:
-        if inference.clusters:
-            root, scores = estimate.sandwich()
+        if is_sandwich:
+            root, scores = found.sandwich()
         else:
-            root = estimate.covariance_root(choice.variance_cov_type)
+            root = found.covariance_root(choice.variance_cov_type)
     except _core.NonFiniteError:
-        return unknown(k), unknown(len(problem.var_names))
-    roots = [problem.reported @ root[-problem.z.width :]]
-    if not choice.mean_is_from_wls:
-        roots.append(root[:k].copy("K"))  # a view would round otherwise than its saved copy
-    if inference.clusters:
-        parameters = None if choice.maximises else problem.var_rank
-        found = inference.clustered(scores, *roots, parameters=parameters)
+        return Covariance.unknown(count)
+    # After a method based on regressions, the root has no rows for the mean.
+    k = len(root) - problem.z.width
+    root = np.vstack([root[:k], problem.reported @ root[k:]])
+    if not np.isfinite(root).all():
+        joint = CovarianceEstimate(Covariance.unknown(len(root)))
+    elif is_sandwich:
+        constants = [k, problem.ols.constant] if k and problem.ols.constant >= 0 else [k]
+        rank = None if choice.maximises else problem.var_rank
+        joint = inference.of_scores(scores, root, rank=rank, constants=constants)
     else:
-        found = [Covariance(r) if np.isfinite(r).all() else unknown(len(r)) for r in roots]
-        if choice.maximises and choice.cov_type == "robust" and _is_uneven(problem, root[:k]):
-            root, scores = estimate.sandwich()
-            bases = problem.reported @ root[-problem.z.width :], root[:k].copy("K")
-            found = [inference.robust(scores, basis) for basis in bases]
+        joint = CovarianceEstimate(Covariance(root))
     if choice.mean_is_from_wls:
-        weights = problem.variances(var_params).apply("inverse")
-        found.append(inference.of_wls(estimate.weighted_fit(), weights))
-    return found[1], found[0]
-
-
-def _is_uneven(problem: VarianceProblem, mean_root: FloatArray) -> bool:
-    """Whether the mean's errors differ so much, in any units, that one pass may lose digits."""
-    root = problem.fit.r_factor @ mean_root
-    return bool(np.isfinite(root).all()) and _core.even_root(root @ root.T) is None
+        inference.set_mean_from_wls(found.weighted_fit(), 1 / problem.variances(var_params))
+    else:
+        inference.set_mean(joint.part(slice(k)))
+    variance = joint.part(slice(k, None))
+    if variance.covariance.is_refined:
+        variance = with_faint_errors(variance, [f"variance[{name}]" for name in problem.var_names])
+    inference.note(*variance.warnings)
+    return variance.covariance
 
 
 hetreg = HetReg.from_formula

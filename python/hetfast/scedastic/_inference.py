@@ -1,117 +1,190 @@
-"""The covariances that the variance models share with least squares."""
+"""The methods and covariances of the variance models, and which pairs have a meaning."""
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Mapping
-from typing import Any, Generic, TypeVar
-
-import numpy as np
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from hetfast import _core
+from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
-from hetfast.inference._cluster import cluster_df, cluster_meat, count_clusters
-from hetfast.inference._context import FitContext
-from hetfast.inference._conventions import STATSMODELS, choose_convention
-from hetfast.inference._cov_types import choose_covariance
-from hetfast.inference._covariance import LOST_IN_ROUNDING, Covariance
-from hetfast.inference._refinement import Meat, sandwich
-from hetfast.linear._row_options import groupings_of, read_row_options
-from hetfast.scedastic._choices import Choice
-from hetfast.scedastic._effects import MeanSolution
+from hetfast.inference._conventions import STATSMODELS, Convention, choose_convention
+from hetfast.inference._convergence import DEFAULT_RULE
+from hetfast.inference._cov_types import (
+    COVARIANCES,
+    HC_TYPES,
+    CovarianceChoice,
+    choose_covariance,
+    read_cov_kwds,
+)
+from hetfast.inference._covariance import Covariance
+from hetfast.inference._estimator import CovarianceEstimate
+from hetfast.inference._scores import Counts, LikelihoodScores, RegressionScores
+from hetfast.pipeline._notes import with_cautions
+from hetfast.pipeline._row_options import Labels, groupings_of
+from hetfast.pipeline._solution import Solution
 
-P = TypeVar("P", bound=MeanSolution)
-
+FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "maxiter", "tol", "start_params", "progress")
+# The covariances that a likelihood has of its own.
+_OWN = {
+    "information": "Standard errors are from the information matrix.",
+    "hessian": "Standard errors are from the Hessian.",
+    "opg": "Standard errors are from the outer product of the scores.",
+    "robust": "Standard errors are the sandwich of the Hessian and the scores.",
+}
 _AFTER_WLS = {"information": "nonrobust", "robust": "HC0"}
+_COV_TYPES = (
+    *_OWN,
+    "classic",
+    *(name for name in COVARIANCES if name not in ("nonrobust", "fixed scale")),
+)
 
 
-class Inference(Generic[P]):
-    """One fit's `cov_type`, with its clusters read.
+class Choice(NamedTuple):
+    """A checked method and covariance. `shared` is the latter, unless it is the model's own."""
+
+    method: str
+    cov_type: str
+    shared: CovarianceChoice | None = None
+
+    @property
+    def maximises(self) -> bool:
+        """Whether the method maximises a likelihood, rather than running regressions."""
+        return self.method in ("ml", "reml")
+
+    @property
+    def variance_cov_type(self) -> str:
+        """The covariance of the variance parameters. An HC type concerns the mean alone."""
+        return "information" if self.cov_type in HC_TYPES else self.cov_type
+
+    @property
+    def pairs_rows(self) -> bool:
+        """Whether the covariance allows for dependence between the rows."""
+        return self.variance_cov_type not in _OWN
+
+    @property
+    def mean_is_from_wls(self) -> bool:
+        """Whether the mean's covariance is that of a weighted regression."""
+        needs_regression = self.shared is not None and self.shared.kind.for_scores is not None
+        return not self.maximises or needs_regression
+
+    @property
+    def estimates_scale(self) -> bool:
+        """Whether the mean has the classical errors of WLS, and so Student's t."""
+        return not self.maximises and self.cov_type == "information"
+
+    def convention(self, has_effects: bool) -> Convention:
+        return choose_convention(None, has_effects) if self.pairs_rows else STATSMODELS
+
+
+def read_choice(
+    method: str, methods: Collection[str], cov_type: str, cov_kwds: Mapping[str, Any] | None
+) -> Choice:
+    """Check the options of `fit`."""
+    name, shared = str(cov_type).lower().replace("classic", "hessian"), None
+    if name in _OWN:
+        reject_keywords(f"cov_type={name!r}", read_cov_kwds(cov_kwds), ())
+    else:
+        shared = choose_covariance(cov_type, cov_kwds, _COV_TYPES)
+        name = shared.cov_type
+    choice = Choice(choose("method", method, methods), name, shared)
+    if not choice.maximises and name in ("hessian", "opg"):
+        raise ValueError(
+            f"cov_type={cov_type!r} has no meaning with method={method!r}, which maximises no "
+            "likelihood. Use 'information', 'robust', 'cluster' or an HC type, or "
+            "method='ml'."
+        )
+    return choice
+
+
+def refuse_iteration_options(method: str, rule: tuple[int, float], start_params: object) -> None:
+    """Raise if a method that does not iterate is told how to."""
+    if rule != DEFAULT_RULE or start_params is not None:
+        raise ValueError(
+            f"maxiter, tol and start_params have no meaning with method={method!r}, which does "
+            "not iterate. Leave them out."
+        )
+
+
+class Inference:
+    """One fit's `cov_type`. The model gives it scores, and it keeps what they all share.
 
     Attributes
     ----------
-    problem : MeanSolution
-        Without the rows that have no cluster.
-    clusters : list of Grouping
-    counts : tuple of int
-        The clusters in each of them.
-    df : float
-        Of t and F tests.
-    warnings : list of str
-        Those of the covariances made so far.
+    mean : CovarianceEstimate
+        That of the mean's coefficients, with the warnings of every estimate made so far.
     """
 
-    def __init__(self, problem: P, choice: Choice, cov_kwds: Mapping[str, Any] | None) -> None:
-        self.choice = choice
-        self._linear = None
-        self._keywords: Mapping[str, Any] = {}
-        self._convention = STATSMODELS
-        self.clusters = []
-        if choice.cov_type == "cluster":
-            self._linear = choose_covariance("cluster", cov_kwds or {})
-            self._keywords = self._linear.keywords
-            problem, options = read_row_options(problem, self._linear)
-            self.clusters = groupings_of(problem, options)["groups"]
-            self._convention = choose_convention(None, problem.absorbed is not None)
-        self.problem = problem
-        self.counts = count_clusters(self.clusters)
-        self.df = problem.df_resid
-        if self.clusters:
-            self.df = cluster_df(self.counts, self._keywords["df_correction"]) or self.df
-        self.use_t = choice.estimates_scale or self._convention.always_t
-        self.warnings: list[str] = []
-
-    def of_wls(self, fit: _core.LeastSquares, weights: _core.Columns) -> Covariance:
-        """The mean's covariance from the weighted regression (Greene, eq. 11-17, for HC0)."""
-        problem, name = self.problem, self.choice.cov_type
-        absorbed = problem.absorbed
-        if absorbed is not None and name.startswith("HC"):
-            absorbed = copy.copy(absorbed)
-            absorbed.core = absorbed.core.reweighted(weights)
-        context = FitContext(
-            fit,
-            problem.nobs,
-            problem.df_resid,
-            convention=self._convention,
-            absorbed=absorbed,
-            weights=weights,
-            groupings={"groups": self.clusters},
+    def __init__(self, solution: Solution, choice: Choice, labels: Labels) -> None:
+        absorbed = solution.absorbed
+        if absorbed is not None and choice.cov_type == "opg":
+            raise NotImplementedError(
+                "cov_type='opg' is not implemented with absorbed effects. Use 'information', "
+                "'robust' or 'cluster'."
+            )
+        if absorbed is not None and choice.method == "reml" and len(absorbed.names) > 1:
+            raise NotImplementedError(
+                "method='reml' is not implemented with several absorbed factors. Absorb the "
+                "largest and add the others as C(name), or use method='twostep'."
+            )
+        self.choice, self.labels, self._solution = choice, labels, solution
+        nobs, rank = solution.nobs, solution.rank
+        self.counts = Counts(
+            nobs,
+            nobs - rank - solution.effects_df("statsmodels"),
+            rank,
+            choice.convention(absorbed is not None),
+            absorbed,
+            groupings_of(solution, labels),
         )
-        linear = self._linear or choose_covariance(_AFTER_WLS.get(name, name), {})
-        estimate = linear.estimate(context)
-        self.note(*estimate.warnings)
-        return self._checked(estimate.covariance)
+        self.mean = CovarianceEstimate(Covariance.unknown(len(solution.names)))
 
-    def clustered(
-        self, scores: _core.Columns, *bases: FloatArray, parameters: float | None = None
-    ) -> list[Covariance]:
-        """Each basis round the scores' meat. K, in its factor, is by default that of the mean."""
-        problem, convention = self.problem, self._convention
-        if not scores.width or not all(np.isfinite(basis).all() for basis in bases):
-            return [Covariance.unknown(len(basis)) for basis in bases]
-        meat = cluster_meat(
-            scores,
-            self.clusters,
-            self._keywords,
-            nobs=problem.nobs,
-            parameters=parameters
-            or convention.parameters(problem.rank, problem.absorbed, self.clusters),
-            convention=convention,
-        )
-        estimates = [meat.estimate(basis) for basis in bases]
-        self.note(*estimates[0].warnings)
-        return [self._checked(estimate.covariance) for estimate in estimates]
+    @property
+    def use_t(self) -> bool:
+        shared = self.choice.shared
+        by_type = shared is not None and shared.kind.use_t
+        return self.choice.estimates_scale or self.counts.convention.always_t or by_type
 
-    def robust(self, scores: _core.Columns, basis: FloatArray) -> Covariance:
-        """`basis` round the meat of the scores: by cluster if there are any, or else by row."""
-        if self.clusters or not scores.width:
-            return self.clustered(scores, basis)[0]
-        return self._checked(sandwich(basis, Meat.of(scores)))
+    def final(self) -> tuple[CovarianceChoice, CovarianceEstimate]:
+        """For the record."""
+        if self.choice.shared is not None:
+            return self.choice.shared, self.mean
+        name = self.choice.cov_type
+        return CovarianceChoice(name, {}), self.mean._replace(description=_OWN[name])
 
-    def _checked(self, covariance: Covariance) -> Covariance:
-        if covariance.is_refined and len(covariance.faint()[1]):
-            self.note(f"A standard error is lost in rounding (NaN): {LOST_IN_ROUNDING}.")
-        return covariance
+    def set_mean(self, estimate: CovarianceEstimate | Covariance) -> None:
+        if isinstance(estimate, Covariance):
+            estimate = CovarianceEstimate(estimate)
+        estimate = with_cautions(estimate, self.choice.cov_type, self._solution, on_leverage=False)
+        earlier, self.mean = self.mean.warnings, estimate._replace(warnings=())
+        self.note(*earlier, *estimate.warnings)
+
+    def set_mean_from_wls(self, fit: _core.LeastSquares, weights: _core.Columns) -> None:
+        """From the weighted regression (Greene, eq. 11-17, for HC0)."""
+        choice, counts = self.choice, self.counts
+        linear = choice.shared or choose_covariance(_AFTER_WLS[choice.cov_type])
+        if counts.absorbed is not None and choice.shared is not None:
+            counts = counts._replace(absorbed=counts.absorbed.reweighted(weights))
+        self.set_mean(linear.estimate(RegressionScores(fit, counts, weights)))
+
+    def of_scores(
+        self,
+        columns: _core.Columns,
+        bread_root: FloatArray,
+        *,
+        rank: int | None = None,
+        constants: Sequence[int] = (),
+    ) -> CovarianceEstimate:
+        """The sandwich round these scores, of which to take `part`s. K, in small-sample factors, is
+        that of the mean, unless they are those of a regression of their own, of that `rank`."""
+        counts = self.counts
+        if rank is not None:
+            counts = counts._replace(df_resid=counts.nobs - rank, rank=rank, absorbed=None)
+        scores = LikelihoodScores(columns, bread_root, counts, constants)
+        if self.choice.shared is not None and self.choice.pairs_rows:
+            return self.choice.shared.of_likelihood(scores)
+        return choose_covariance("HC0").of_likelihood(scores)
 
     def note(self, *warnings: str) -> None:
-        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+        known = dict.fromkeys([*self.mean.warnings, *warnings])
+        self.mean = self.mean._replace(warnings=list(known))

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from hetfast._typing import FloatArray, IndexArray
-from hetfast.data._arrays import from_arrays
 from hetfast.data._design import Design
-from hetfast.data._labels import AsLabels
 from hetfast.data._numeric import numeric_array
+from hetfast.pipeline._weighting import Weighted, Weighting
 
 # Eigenvalues of a moment matrix scaled to a unit diagonal. Summing rows leaves errors of about the
 # first size. The second allows for moments that were stored with ten digits.
@@ -17,8 +16,25 @@ _SLACK = 1e-9
 _MOST_ROWS = 2**53
 
 
-def read_moments(xtx: Any, xty: Any, yty: Any, nobs: Any) -> tuple[Design, IndexArray]:
-    """A design of k + 1 rows a group, and the number of observations that they stand for."""
+class MomentRows(Weighting):
+    """Rows that stand for `nobs` observations."""
+
+    def __init__(self, nobs: float) -> None:
+        self._nobs = nobs
+
+    def weigh(self, design: Design) -> Weighted:
+        return super().weigh(design)._replace(nobs=self._nobs)
+
+
+def no_real_rows(what: str) -> ValueError:
+    return ValueError(
+        f"{what} needs the rows of the data, and a model made by from_moments has none. "
+        "Build it with Groupwise(endog, exog, groups)."
+    )
+
+
+def read_moments(xtx: Any, xty: Any, yty: Any, nobs: Any) -> tuple[FloatArray, IndexArray]:
+    """k + 1 rows of [X y] for each group, and the number of observations that they stand for."""
     moments = _joined(xtx, xty, yty)
     groups, side = moments.shape[:2]
     counts = _numbers("nobs", nobs, (groups,))
@@ -39,9 +55,7 @@ def read_moments(xtx: Any, xty: Any, yty: Any, nobs: Any) -> tuple[Design, Index
 
     lengths = np.sqrt(np.where(eigenvalues > _ROUNDING, eigenvalues, 0.0))
     rows = (lengths[:, :, None] * vectors.mT * scales[:, None, :]).reshape(-1, side)
-    labels = AsLabels("groups", np.repeat(np.arange(groups), side))
-    design = from_arrays({"endog": rows[:, -1], "groups": labels}, {"exog": rows[:, :-1]})
-    return design, counts.astype(np.int64)
+    return rows, counts.astype(np.int64)
 
 
 def _joined(xtx: Any, xty: Any, yty: Any) -> FloatArray:

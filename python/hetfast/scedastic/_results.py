@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,97 +14,61 @@ from hetfast._lazy import cached_property
 from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
+from hetfast.data._align import row_order
+from hetfast.diagnostics._result import HypothesisTest, chi2_result, reported
+from hetfast.inference._conventions import Convention
 from hetfast.inference._convergence import Convergence
-from hetfast.inference._covariance import Covariance
-from hetfast.inference._estimates import Estimates
-from hetfast.inference._prediction import PredictionResults, with_index
-from hetfast.linear._row_options import model_of
-from hetfast.linear._solution import Solution
-from hetfast.panel._estimated import EstimatedEffects
-from hetfast.report._mixins import RegressionReports
-from hetfast.saved._methods import Saveable
-from hetfast.scedastic._choices import Choice
-from hetfast.scedastic._effects import MeanSolution
-from hetfast.stats._result import HypothesisTest, chi2_result, reported
+from hetfast.inference._prediction import with_index
+from hetfast.linear._statistics import concentrated_loglike
+from hetfast.pipeline._regression_results import BaseRegressionResults, Plots
+from hetfast.pipeline._solution import Solution
+from hetfast.records._regression import VarianceModel
+from hetfast.scedastic._inference import Choice
+from hetfast.scedastic._notes import SHORT_PANEL
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hetfast.report._compare import Entry
+    from hetfast.report._plots._rows import ByRow
+    from hetfast.report._plots._variances import Profile
     from hetfast.report._summary import Summary
 
-P = TypeVar("P", bound=MeanSolution)
-
-_UNPICKLED = ("_wls", "_effects")
 _TEST_NAMES = {"lr": "Likelihood ratio", "wald": "Wald", "lm": "Lagrange multiplier"}
 
 
-class Fitted(NamedTuple):
-    """The numbers that a fit leaves behind. None grows with the number of rows."""
+class VarianceResults(BaseRegressionResults[VarianceModel]):
+    """A fitted variance model. `params` and the tests on it concern the mean."""
 
-    choice: Choice
-    params: FloatArray
-    covariance: Covariance
-    var_params: FloatArray
-    var_errors: FloatArray
-    var_names: Sequence[Any]
-    var_rank: int
-    llf: float
-    convergence: Convergence
-    notes: list[str]
-    use_t: bool
-    df_inference: float
-    cluster_counts: tuple[int, ...]
-    cluster_names: Sequence[str] = ()
+    @property
+    def method(self) -> str:
+        """How it was fitted."""
+        return self._record.method
 
+    @property
+    def llf(self) -> float:
+        """The normal log likelihood at the estimates; under "reml", the restricted one."""
+        return self._record.loglike
 
-class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
-    """A fitted variance model. `params` and the tests on it concern the mean.
+    @property
+    def convergence(self) -> Convergence:
+        """The number of iterations, the size of the gradient, and why the iteration stopped."""
+        return self._record.convergence
 
-    Attributes
-    ----------
-    model : HetReg or Groupwise
-    method, cov_type : str
-    nobs, df_resid : float
-    llf : float
-        The normal log likelihood at the estimates; under "reml", the restricted one.
-    converged : bool
-    convergence : Convergence
-        The number of iterations, the size of the gradient, and why the iteration stopped.
-    """
-
-    # For the summary.
-    _form: str
-    _variance_title: str
-
-    def __init__(self, model: Any, problem: P, fitted: Fitted) -> None:
-        self.model = model if problem is model._solution else model_of(model, problem)
-        self.method, self.cov_type = fitted.choice
-        self.nobs = problem.nobs
-        self.df_resid = problem.df_resid
-        self.llf = fitted.llf
-        self.convergence = fitted.convergence
-        self.converged = fitted.convergence.converged
-        self._problem = problem
-        self._fitted = fitted
-        self._cluster_names = fitted.cluster_names
-        super().__init__(
-            fitted.params,
-            problem.design.original_labels(problem.names),
-            fitted.covariance,
-            labelled=problem.design.labelled,
-            use_t=fitted.use_t,
-            df_inference=fitted.df_inference,
-        )
+    @property
+    def converged(self) -> bool:
+        """Whether the gradient test passed."""
+        return self._record.convergence.converged
 
     @cached_property
     def var_params(self) -> Any:
         """The coefficients of the variance, the constant first."""
-        return self._label_variance(self._fitted.var_params)
+        return self._label_variance(self._record.variance_params)
 
     @cached_property
     def var_bse(self) -> Any:
         """The standard errors of `var_params`."""
-        return self._label_variance(self._fitted.var_errors)
+        return self._label_variance(self._record.variance_errors)
 
     @property
     def sigma2(self) -> float:
@@ -114,7 +78,7 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
     @property
     def sigma2_se(self) -> float:
         """The standard error of `sigma2`, by the delta method."""
-        return abs(self._base_variance()[1]) * float(self._fitted.var_errors[0])
+        return abs(self._base_variance()[1]) * float(self._record.variance_errors[0])
 
     @property
     def aic(self) -> float:
@@ -128,50 +92,14 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
         return self._parameter_count * math.log(count) - 2 * self.llf
 
     @cached_property
-    def fittedvalues(self) -> Any:
-        """The fitted mean of each row, with any absorbed effects."""
-        if self._problem.absorbed is not None:
-            both = self._problem.design["endog"].columns + self._residuals()
-            return self._per_row(both.combine([1.0, -1.0]))
-        return self._per_row(self._problem.rows().exog.combine(self._params))
-
-    @cached_property
-    def resid(self) -> Any:
-        """The response less `fittedvalues`."""
-        return self._per_row(self._residuals())
-
-    @cached_property
     def wresid(self) -> Any:
         """`resid` over the fitted standard deviation."""
-        roots = self._variances().apply("inverse").apply("sqrt")
-        return self._per_row(self._residuals().times(roots))
+        return self._per_row("wresid", lambda s: self._residuals(s) / self._variances(s).sqrt())
 
     @cached_property
     def fitted_variance(self) -> Any:
         """The fitted error variance of each row."""
-        return self._per_row(self._variances())
-
-    @property
-    def fixed_effects(self) -> dict[Any, pd.Series]:
-        """For each absorbed factor, a Series of effects by level, as after `OLS`."""
-        if self._problem.absorbed is None:
-            raise AttributeError("fixed_effects needs absorbed effects, and this model has none.")
-        return self._effects.series()
-
-    def predict(self, exog: Any = None, transform: bool = True, *, absorb: Any = None) -> Any:
-        """The predicted mean for each row of `exog`; by default, for the rows fitted.
-
-        It includes any absorbed effects. `absorb` gives the new rows' labels if `exog` lacks them.
-        """
-        if absorb is not None and (exog is None or self._problem.absorbed is None):
-            raise ValueError("absorb labels the rows of exog, for a model with absorbed effects.")
-        if exog is None:
-            return np.array(self.fittedvalues)
-        if self._problem.absorbed is not None:
-            new = self._effects.predict(exog, transform, absorb)
-            return with_index(new.mean, new.labels)
-        rows, index = self._problem.design.new_rows("exog", exog, transform)
-        return with_index(rows @ self._params, index)
+        return self._per_row("fitted_variance", self._variances)
 
     def homoscedasticity_test(self, kind: str = "lr") -> HypothesisTest:
         """Test that the variance is constant.
@@ -183,7 +111,7 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
             multiplier. After a method based on regressions, "lr" maximises the likelihood first.
         """
         choose("kind", kind, _TEST_NAMES)
-        df = self._fitted.var_rank - 1
+        df = self._record.variance_rank - 1
         if df == 0:
             raise ValueError("The model's variance is constant, so there is nothing to test.")
         statistic, reason = math.nan, "the fit did not converge"
@@ -194,7 +122,7 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
         allows_for_effects = (
             self.method != "ml" if kind == "wald" else (kind, self.method) == ("lr", "reml")
         )
-        if self._problem.is_short_panel and not allows_for_effects:
+        if self._record.effects_df >= SHORT_PANEL * self.nobs and not allows_for_effects:
             warn(
                 f"{name}: it does not allow for the absorbed effects, so in a panel this short it "
                 "rejects a true null too often. Use 'wald' after method='twostep', or diagnose() "
@@ -214,7 +142,7 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
         grid : array_like
             The values. The result is NaN, with a warning, where no maximum is found.
         """
-        labels = [str(label) for label in self._fitted.var_names]
+        labels = [str(label) for label in self._var_names]
         position = labels.index(choose("name", str(name), labels))
         try:
             values = np.atleast_1d(np.asarray(grid, dtype=np.float64))
@@ -222,30 +150,24 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
             values = np.array([np.nan])
         if values.ndim != 1 or not np.isfinite(values).all():
             raise ValueError("grid must be a vector of finite numbers.")
+        self._rows.require("profile_loglike()")
         profile = self._profile(position, values)
         if failures := int(np.isnan(profile).sum()):
             warn(f"No maximum was found at {failures} of the {len(values)} values in grid: NaN.")
         return with_index(profile, values if self._labelled else None)
 
-    def diagnose(self) -> pd.DataFrame:
-        """Tests on the whitened residuals: a row for each, with statistic, df and pvalue.
+    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        import pandas as pd
 
-        Their variance is tested against the regressors of both the mean and the variance.
-        """
-        from hetfast.linear._absorbed_diagnose import variance_tests
-        from hetfast.stats._diagnose import diagnose, table_of
+        from hetfast.report._frame import normal_inference, parameter_frame
 
-        sample = self._problem.rows()
-        further, variance = self._form_to_test() or (None, None)
-        weights = (self._variances() if variance is None else variance).apply("inverse")
-        if self._problem.absorbed is not None:
-            weighted = self._problem.under_weights(weights)
-            assert weighted.absorbed is not None
-            tests = variance_tests(weighted, weighted.absorbed, further, variance)
-            return table_of(tests, whitened=True)
-        fit = _core.least_squares(sample.exog, sample.endog, weights)
-        exog = sample.exog if further is None else sample.exog + further
-        return diagnose(fit, exog, weights, variance=variance)
+        mean, record = super().to_frame(alpha), self._record
+        # The same regressor is often in both parts.
+        names = [f"variance[{name}]" for name in self._var_names]
+        columns = normal_inference(record.variance_params, record.variance_errors, alpha)
+        return pd.concat([mean, parameter_frame(names, columns, "variance")])
+
+    to_frame.__doc__ = BaseRegressionResults.to_frame.__doc__
 
     def summary(
         self,
@@ -255,45 +177,48 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
         alpha: float = 0.05,
     ) -> Summary:
         """A printable account of the fit, with a block for the mean and one for the variance."""
-        from hetfast.report._scedastic import summarize
+        from hetfast.report import _format as show
+        from hetfast.report._frame import normal_inference
+        from hetfast.report._summary import MOST_VARIANCE_ROWS, coefficient_table, facts_table
 
-        return summarize(self, yname, xname, title, alpha)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _UNPICKLED}
+        record, (form, heading) = self._record, self._form()
+        left = {
+            **self._response(yname),
+            "Variance Form": form,
+            "Method": self.method,
+            "No. Observations": show.format_count(self.nobs),
+            "Covariance Type": self.cov_type,
+        }
+        if record.cluster_counts:
+            left["No. Clusters"] = show.format_counts(record.cluster_counts)
+        right = show.likelihood_facts(self.llf, self.aic, self.bic)
+        if self.converged and record.variance_rank > 1 and record.variance_errors[0] > 0:
+            kind = "LR" if self._choice.maximises else "Wald"
+            test = self.homoscedasticity_test(kind.lower())
+            right[f"Constant variance, {kind}({test.df})"] = show.format_number(test.statistic, 3)
+            right[f"Prob ({kind})"] = show.format_pvalue(test.pvalue)
+        mean, shown = self._params_table(xname, alpha, "Mean"), slice(MOST_VARIANCE_ROWS)
+        columns = normal_inference(
+            record.variance_params[shown], record.variance_errors[shown], alpha
+        )
+        names = self._var_names[shown]
+        variance = coefficient_table(names, *columns, alpha=alpha, use_t=False, title=heading)
+        remarks = self._remarks()
+        if (hidden := len(record.variance_params) - MOST_VARIANCE_ROWS) > 0:
+            remarks.append(f"{hidden:,} more variance parameters are in var_params.")
+        return self._summary(
+            "Heteroscedastic Regression Results" if title is None else title,
+            [facts_table(left, right), mean, variance],
+            remarks,
+        )
 
     @property
-    def _parameter_count(self) -> int:
-        return self._problem.rank + self._problem.effects_df + self._fitted.var_rank
-
-    def _weighted(self) -> Solution:
-        """The regression with the effects absorbed under the fitted variances."""
-        self._problem.rows()
-        if "_wls" not in vars(self):
-            self._wls = self._problem.under_weights(self._variances().apply("inverse"))
-        return self._wls
-
-    @cached_property
-    def _effects(self) -> EstimatedEffects:
-        within = self._weighted().within
-        assert within is not None
-        return EstimatedEffects(within, self._params)
-
-    def _refuse_intervals(self) -> None:
-        if self._problem.absorbed is not None:
-            raise NotImplementedError(
-                "get_prediction() is not implemented with absorbed effects, whose own errors it "
-                "would need. Use predict() and predict_variance()."
-            )
-
-    def _form_to_test(self) -> tuple[_core.Columns, _core.Columns] | None:
-        """The variance's regressors and its values. None where each group has its own variance,
-        so that no form is wrong."""
-        return None
+    @abstractmethod
+    def _var_names(self) -> Sequence[Any]: ...
 
     @abstractmethod
-    def _variances(self) -> _core.Columns:
-        """The fitted variance of each row."""
+    def _form(self) -> tuple[str, str]:
+        """For the summary: the form's name, and the heading of its parameters."""
 
     @abstractmethod
     def _base_variance(self) -> tuple[float, float]:
@@ -303,52 +228,106 @@ class VarianceResults(Saveable, RegressionReports, Estimates, ABC, Generic[P]):
     def _profile(self, position: int, grid: FloatArray) -> FloatArray: ...
 
     # Each statistic is NaN where it is undefined.
-    @abstractmethod
-    def _lr(self) -> float: ...
+    def _lr(self) -> float:
+        record, llf = self._record, self.llf
+        if record.function is not None and record.function.likelihood_ratio is not None:
+            return record.function.likelihood_ratio
+        if not self._choice.maximises:
+            self._rows.require(f"After method={self.method!r}, the likelihood ratio test")
+            if math.isnan(llf := self._problem.highest_loglike()):
+                return llf
+        return max(2 * float(llf - concentrated_loglike(record.sample.ssr, self.nobs)), 0.0)
 
-    @abstractmethod
-    def _wald(self) -> float: ...
+    def _wald(self) -> float:
+        return self._record.constant_variance_wald
 
-    @abstractmethod
-    def _lm(self) -> float: ...
+    def _lm(self) -> float:
+        self._rows.require("The Lagrange multiplier test")
+        return float(self._problem.lagrange_multiplier())
 
-    def _prediction(
-        self, exog: Any, transform: bool, variances: Any, row_labels: Any
-    ) -> PredictionResults:
-        """Predictions whose new observations have `variances`, aligned with them if labelled."""
-        design = self._problem.design
-        if exog is None:
-            mean, rows, index = self.predict(), design["exog"].to_numpy(), design.row_labels
-        else:
-            rows, index = design.new_rows("exog", exog, transform)
-            mean = rows @ self._params
-        if len(variances) != len(rows):
-            raise ValueError(
-                f"There are {len(rows)} rows to predict, but {len(variances)} variances."
-            )
-        if index is not None and hasattr(variances, "reindex"):
-            from hetfast.data._align import row_order
+    @property
+    def _problem(self) -> Any:
+        return self._rows.problem
 
-            order = row_order("the variance's data", variances.index, "exog", index)
-            variances = variances if order is None else variances.iloc[order]
-        return PredictionResults(
-            mean,
-            self._covariance.variances(rows),
-            np.asarray(variances),
-            df=self._df_inference,
-            use_t=self.use_t,
-            row_labels=index if row_labels is None else row_labels,
+    @property
+    def _choice(self) -> Choice:
+        return Choice(self.method, self.cov_type)
+
+    @property
+    def _parameter_count(self) -> int:
+        record = self._record
+        return record.sample.rank + record.effects_df + record.variance_rank
+
+    def _convention(self) -> Convention:
+        return self._choice.convention(self._record.sample.absorbed is not None)
+
+    def _weighted(self, solution: Solution) -> Solution:
+        return self._rows.derived(self._record, lambda s: s.reweighted(1 / self._variances(s)))
+
+    def _residuals(self, solution: Solution) -> _core.Columns:
+        # Starting from least-squares residuals avoids cancellation where the mean is large.
+        start = solution if solution.absorbed is None else self._weighted(solution)
+        columns = _core.hstack(start.fit.residuals(), start.exog)
+        return columns @ np.concatenate([[1.0], start.fit.params - self._params])
+
+    def _fitted(self, solution: Solution) -> _core.Columns:
+        return (
+            solution.exog @ self._params if solution.absorbed is None else super()._fitted(solution)
         )
 
-    def _residuals(self) -> _core.Columns:
-        # Starting from least-squares residuals avoids cancellation where the mean is large.
-        start = self._problem if self._problem.absorbed is None else self._weighted()
-        columns = start.fit.residuals() + start.rows().exog
-        return columns.combine(np.concatenate([[1.0], start.fit.params - self._params]))
+    def _plots(self) -> tuple[str, Plots]:
+        from hetfast.report._plots._variances import profile
+
+        return "variance", super()._plots()[1] | {"profile": (profile, self._profiled)}
+
+    def _by_row(self, what: str) -> ByRow:
+        return super()._by_row(what)._replace(is_modelled=True)
+
+    def _profiled(self, what: str) -> Profile:
+        from hetfast.report._plots._variances import Profile
+
+        self._rows.require(what)
+        return Profile(
+            [str(name) for name in self._var_names],
+            self._record.variance_params,
+            self._record.variance_errors,
+            self.llf if self.converged and self._choice.maximises else None,
+            self.method == "reml",
+            self.nobs,
+            self.profile_loglike,
+            self._profile,
+        )
+
+    def _entry(self) -> Entry:
+        return super()._entry()._replace(method=self.method, llf=self.llf, converged=self.converged)
+
+    def _remarks(self) -> list[str]:
+        record, remarks = self._record, []
+        if self.converged and self.method not in ("twostep", "threestep"):
+            remarks.append(str(self.convergence))
+        if self.method == "reml":
+            remarks.append(
+                "The likelihood is restricted: compare it only between fits of one mean."
+            )
+        if record.sample.absorbed is not None:
+            remarks.append(f"The mean has absorbed effects: {record.sample.absorbed.describe()}.")
+        if self._choice.estimates_scale:
+            remarks.append(
+                "The mean has the errors of weighted least squares, its scale estimated."
+            )
+        if self._choice.pairs_rows and self.cov_type != "cluster":
+            remarks.append(record.cov_description)
+        return remarks
 
     def _label_variance(self, values: FloatArray) -> Any:
-        return with_index(values.copy(), self._fitted.var_names if self._labelled else None)
+        return with_index(values.copy(), self._var_names if self._labelled else None)
 
-    def _per_row(self, column: _core.Columns) -> Any:
-        values = column.to_numpy()[:, 0]
-        return self._problem.design.label_rows(values) if self._labelled else values
+
+def beside_predictions(variances: Any, count: int, index: Any) -> FloatArray:
+    """The variances of new observations, aligned with the `count` rows to predict."""
+    if len(variances) != count:
+        raise ValueError(f"There are {count} rows to predict, but {len(variances)} variances.")
+    if index is not None and hasattr(variances, "reindex"):
+        order = row_order("the variance's data", variances.index, "exog", index)
+        variances = variances if order is None else variances.iloc[order]
+    return np.asarray(variances)

@@ -10,10 +10,10 @@ from hetfast import _core
 from hetfast._options import choose, whole_number
 from hetfast._typing import IndexArray
 from hetfast.data._design import Design
+from hetfast.diagnostics._arguments import read, run
+from hetfast.diagnostics._result import HypothesisTest, reported
 from hetfast.inference._distributions import f_pvalue
-from hetfast.stats._arguments import read, run
-from hetfast.stats._result import HypothesisTest, reported
-from hetfast.stats._store import stored_fit
+from hetfast.linear._models import OLS
 
 _ALTERNATIVES = {
     "increasing": ("i", "inc"),
@@ -86,7 +86,7 @@ def het_goldfeldquandt(
     res_store = None
     if store:
         first, second = (
-            stored_fit(design["y"].take(rows).to_numpy()[:, 0], design["x"].take(rows).to_numpy())
+            OLS(design["y"].take(rows).values(), design["x"].take(rows).to_numpy()).fit()
             for rows in groups.values()
         )
         res_store = SimpleNamespace(
@@ -142,7 +142,7 @@ def _row_order(design: Design, idx: Any) -> IndexArray:
                 "To sort by another variable, pass its values as order_by."
             )
         key = columns.take([int(idx) % columns.width])
-    return np.argsort(key.to_numpy()[:, 0], kind="stable").astype(np.int64, copy=False)
+    return np.argsort(key.values(), kind="stable").astype(np.int64, copy=False)
 
 
 def _group_limits(nobs: int, split: Any, drop: Any, omit: Any) -> tuple[int, int]:

@@ -4,12 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetfast import _core
 from hetfast._absent import refusing
 from hetfast._options import read_flag
+from hetfast.data._arrays import from_arrays
 from hetfast.data._numeric import refuse_shards
+from hetfast.diagnostics._arguments import read
 from hetfast.linear import _influence
 from hetfast.linear._results import RegressionResults
-from hetfast.stats._arguments import read
+from hetfast.pipeline._rows import Rows
 
 __all__ = ["OLSInfluence", "variance_inflation_factor"]
 
@@ -37,9 +40,6 @@ def variance_inflation_factor(exog: Any, exog_idx: int, *, standardize: bool = T
     float
         Infinite if the other columns explain it exactly.
     """
-    from hetfast import _core
-    from hetfast.linear._models import OLS
-
     refuse_shards(exog, "exog")
     columns = read({}, {"exog": exog}).complete()["exog"].columns
     width = columns.width
@@ -50,11 +50,11 @@ def variance_inflation_factor(exog: Any, exog_idx: int, *, standardize: bool = T
     if read_flag("standardize", standardize, True):
         scan = _core.scan(columns)
         varies = np.greater(scan.maximum, scan.minimum)
-        means = _core.cross_products(columns.constant() + columns, None)[0, 1:] / columns.nrows
-        columns = columns.minus(np.where(varies, means, 0.0).tolist())
+        columns = columns - np.where(varies, scan.total / columns.nrows, 0.0)
     values = columns.to_numpy()
-    solution = OLS(values[:, exog_idx], np.delete(values, exog_idx, axis=1))._solution
-    total = solution.centered_tss if solution.k_constant else solution.uncentered_tss
+    arrays = {"endog": values[:, exog_idx]}, {"exog": np.delete(values, exog_idx, axis=1)}
+    solution = Rows[None](from_arrays(*arrays)).solution
+    total = solution.total_squares()[0 if solution.k_constant else 1]
     return np.float64(total / solution.fit.ssr if solution.fit.ssr else np.inf)
 
 

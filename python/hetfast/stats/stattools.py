@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from hetfast._absent import refusing
-from hetfast.stats._normality import jarque_bera
-from hetfast.stats._serial import durbin_watson
+from hetfast.diagnostics._normality import jarque_bera
+from hetfast.diagnostics._serial import durbin_watson
 
 __all__ = ["durbin_watson", "jarque_bera"]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
-from hetfast.stats._result import reported
+from hetfast.diagnostics._result import reported
 from hetfast.volatility._engle_test import WaldTestStatistic, lm_result
 from hetfast.volatility._model import arch_model
 from hetfast.volatility._read_spec import read_order

@@ -5,9 +5,9 @@ from typing import Any
 
 from hetfast._options import whole_number
 from hetfast._typing import FloatArray
+from hetfast.diagnostics._result import HypothesisTest
+from hetfast.diagnostics._serial import engle_test
 from hetfast.inference._distributions import chi2_pvalue
-from hetfast.stats._result import HypothesisTest
-from hetfast.stats._serial import het_arch
 
 _FEWEST_OBSERVATIONS = 4
 
@@ -63,7 +63,7 @@ def arch_lm_test(shocks: FloatArray, lags: Any, standardized: bool) -> WaldTestS
         lags = min(math.ceil(12 * (nobs / 100) ** 0.25), nobs // 2 - 1)
     elif (lags := whole_number("lags", lags, 1)) >= nobs // 2:
         raise ValueError(f"lags={lags} is too many: {nobs} observations allow {nobs // 2 - 1}.")
-    test = het_arch(shocks, lags)
+    test = engle_test(shocks, lags, 0)
     subject = "standardised residuals" if standardized else "residuals"
     return lm_result(
         f"ARCH LM test on the {subject}",

@@ -9,6 +9,7 @@ from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._options import read_flag, whole_number
 from hetfast._typing import FloatArray
+from hetfast.pipeline._results import Results
 from hetfast.report._mixins import VolatilityReports
 from hetfast.volatility._engle_test import WaldTestStatistic, arch_lm_test
 from hetfast.volatility._fit_options import read_backcast
@@ -61,7 +62,7 @@ def fix(model: "ARCHModel", params: Any) -> "ARCHModelFixedResult":
     return results
 
 
-class ARCHModelFixedResult(VolatilityReports):
+class ARCHModelFixedResult(VolatilityReports, Results):
     """A volatility model at given parameters.
 
     Values by date are Series if y was labelled, and NaN outside the sample.
@@ -268,6 +269,20 @@ class ARCHModelFixedResult(VolatilityReports):
             The model's regressors on the dates of `new_y`.
         """
         return fix(self.model._on_new_data(new_y, x, x_var), self._at.params)
+
+    def _entry(self) -> Any:
+        from hetfast.report._compare import Entry
+
+        return Entry(
+            self.to_frame(),
+            self._at.spec.y_name,
+            self.model.volatility.name,
+            self.nobs,
+            getattr(self, "cov_type", ""),
+            llf=self.loglikelihood,
+            converged=getattr(self, "converged", True),
+            scale=self.model.scale,
+        )
 
     def summary(self) -> "Summary":
         """The results as tables."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
-from hetfast.saved._errors import RowsNotSavedError, rows_not_saved
+from hetfast.pipeline._rows import RowsNotSavedError, rows_not_saved
 from hetfast.volatility._path import Path
 from hetfast.volatility._series import Series
 from hetfast.volatility._spec import Specification

@@ -116,8 +116,13 @@ class Series:
         columns = y.constant()
         for first, last in self.spec.mean_lags:
             lags = _core.Columns([self.y[start - j : stop - j] for j in range(first, last + 1)])
-            columns += lags if first == last else lags.combine([1 / lags.width] * lags.width)
-        return columns if self.x is None else columns + _core.Columns((self.x[start:stop],))
+            mean = lags if first == last else lags @ np.full(lags.width, 1 / lags.width)
+            columns = _core.hstack(columns, mean)
+        return (
+            columns
+            if self.x is None
+            else _core.hstack(columns, _core.Columns((self.x[start:stop],)))
+        )
 
 
 def read_data(y: Any, x: Any, x_var: Any) -> Data:
@@ -148,7 +153,7 @@ def read_data(y: Any, x: Any, x_var: Any) -> Data:
     name = str(y.name) if is_pandas(y) and y.ndim == 1 else "y"
     if blocks["y"].named:
         name = blocks["y"].names[0]
-    return Data(blocks["y"].columns.to_numpy()[:, 0], index, name, *regressors)
+    return Data(blocks["y"].columns.values(), index, name, *regressors)
 
 
 def _read_regressors(

@@ -37,14 +37,14 @@ def contemporaneous_meat(
             f"cov_type='pcse' needs a table of {shape[0]:,} groups by {shape[1]:,} periods, and "
             f"the limit is {MOST_CELLS:,} cells. Use 'hac-groupsum', or cluster by time."
         )
-    cells = (groups.codes + time.codes).combine([shape[1], 1]).to_numpy()[:, 0].astype(np.int64)
+    cells = (groups.codes * shape[1] + time.codes).values().astype(np.int64)
 
     def tabulate(values: FloatArray | float) -> FloatArray:
         table = np.zeros(shape)
         table.ravel()[cells] = values
         return table
 
-    errors = tabulate(residuals.to_numpy()[:, 0])
+    errors = tabulate(residuals.values())
     complete = time.counts == shape[0]
     if pairwise and not complete.all():
         sigma_times = _pairwise(errors, tabulate(1.0) > 0)
@@ -56,7 +56,7 @@ def contemporaneous_meat(
         return products_through(columns, lambda x: sigma_times(tabulate(x)).ravel()[cells])
 
     return Meat.of(regressors, products)._replace(
-        squares=lambda: _core.cross_products(regressors.times(residuals))
+        squares=lambda: _core.cross_products(regressors * residuals)
     )
 
 

@@ -117,7 +117,7 @@ def newey_west_window(name: str, series: _core.Columns, lost_rows: int) -> Windo
         )
     nobs = series.nrows + lost_rows
     pilot = min(rule_of_thumb(nobs, 3 if lost_rows else 4, kernel.pilot_rate), series.nrows - 1)
-    products = _core.lag_products(series.to_numpy()[:, 0], 0.0, pilot)
+    products = _core.lag_products(series.values(), 0.0, pilot)
     level = 2 * products.sum() - products[0]
     curvature = 2 * products @ np.arange(pilot + 1.0) ** kernel.exponent
     with np.errstate(all="ignore"):
@@ -130,7 +130,7 @@ def andrews_window(name: str, scores: _core.Columns, loadings: FloatArray) -> Wi
     """Andrews (1991), eq. 6.4, from an AR(1) with a constant for each of `scores` @ `loadings`."""
     kernel, width, pairs = KERNELS[name], scores.width, scores.nrows - 1
     earlier, later = (_core.slice_rows(scores, start, pairs) for start in (0, 1))
-    products = _core.cross_products(earlier + later + later.constant())
+    products = _core.cross_products(_core.hstack(earlier, later, later.constant()))
     sums = products[-1, :-1]
     centred = products[:-1, :-1] - np.outer(sums, sums) / max(pairs, 1)
     blocks = centred.reshape(2, width, 2, width)

@@ -35,7 +35,9 @@ def timed_panel(scores: _core.Columns, groups: Grouping | None, time: Grouping) 
     if groups is None:
         groups = _runs_of_rising(clock)
     ranks = time.spread(np.argsort(np.argsort(numbers)).astype(np.float64))
-    scores, places = _sorted(scores, groups.codes + clock, cell_order(groups, time, ranks))
+    scores, places = _sorted(
+        scores, _core.hstack(groups.codes, clock), cell_order(groups, time, ranks)
+    )
     longest = int(groups.counts.max())
     span = int(numbers.max())
     return Panel(scores, Places(places, longest), span, len(groups.counts), len(numbers), note)
@@ -44,7 +46,7 @@ def timed_panel(scores: _core.Columns, groups: Grouping | None, time: Grouping) 
 def untimed_panel(scores: _core.Columns, groups: Grouping, counts: _core.Columns | None) -> Panel:
     """The rows of each group are its successive periods, each repeated `counts` times."""
     codes, sizes = groups.codes, groups.counts
-    runs = 1 + np.count_nonzero(np.diff(codes.to_numpy()[:, 0]))
+    runs = 1 + np.count_nonzero(np.diff(codes.values()))
     if runs > len(sizes):
         warn(
             "The rows of a group are not all adjacent, and are taken to be in order of time. "
@@ -56,13 +58,13 @@ def untimed_panel(scores: _core.Columns, groups: Grouping, counts: _core.Columns
     rows, _ = _core.panel_order(codes, len(sizes), codes.constant(0.0))
     scores, codes = _sorted(scores, codes, rows)
     longest = int(sizes.max())
-    places = Places(codes + _core.Columns([np.arange(codes.nrows)]), longest)
+    places = Places(_core.hstack(codes, _core.Columns([np.arange(codes.nrows)])), longest)
     return Panel(scores, places, longest - 1, len(sizes), longest)
 
 
 def repeated_rows(counts: _core.Columns) -> IndexArray:
     """The position of each row, as often as its frequency weight says."""
-    repeats = counts.to_numpy()[:, 0]
+    repeats = counts.values()
     if (total := repeats.sum()) > MOST_REPEATED_ROWS:
         raise ValueError(
             f"Frequency weights stand for {total:,.0f} successive periods here, and the limit "
@@ -75,7 +77,11 @@ def cell_order(groups: Grouping, time: Grouping, ranks: _core.Columns) -> IndexA
     """The rows by group and `ranks`, or none if they are in order. Repeats are an error."""
     rows, repeats = _core.panel_order(groups.codes, len(groups.counts), ranks)
     if len(repeats):
-        cells = _core.take_rows(groups.codes + time.codes, repeats).to_numpy().astype(np.int64)
+        cells = (
+            _core.take_rows(_core.hstack(groups.codes, time.codes), repeats)
+            .to_numpy()
+            .astype(np.int64)
+        )
         distinct = np.unique(cells, axis=0)
         named = ", ".join(
             f"({describe_label(groups.levels, group)}, {describe_label(time.levels, period)})"
@@ -95,12 +101,12 @@ def _sorted(
 ) -> tuple[_core.Columns, _core.Columns]:
     if not len(rows):
         return scores, labels
-    both = _core.take_rows(scores + labels, rows)
+    both = _core.take_rows(_core.hstack(scores, labels), rows)
     return both.take(range(scores.width)), both.take(range(scores.width, both.width))
 
 
 def _runs_of_rising(clock: _core.Columns) -> Grouping:
-    times = clock.to_numpy()[:, 0]
+    times = clock.values()
     codes = np.cumsum(np.diff(times, prepend=times[0]) < 0)
     counts = np.bincount(codes)
     return Grouping(_core.Columns([codes]), np.arange(len(counts)), counts, None)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import reduce
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +46,8 @@ def products_through(
     width = columns.width
     products = np.empty((width, width))
     for j in range(width):
-        image = _core.Columns([operator(columns.take([j]).to_numpy()[:, 0])])
-        sums = _core.scan(columns.take(range(j, width)).times(image))
+        image = _core.Columns([operator(columns.take([j]).values())])
+        sums = _core.scan(columns.take(range(j, width)) * image)
         if sums.nan_count.any() or sums.inf_count.any():
             raise _core.NonFiniteError
         products[j, j:] = products[j:, j] = sums.total
@@ -95,7 +93,7 @@ def prewhiten(scores: _core.Columns, order: int) -> tuple[_core.Columns, _core.C
     if products[:width, :width].any() and _core.even_root(products[:width, :width]) is None:
         # The VAR is the same in any basis, and in this one its small scores are not rounded away.
         turn, back = balancing(products[:width, :width])
-        lagged = _with_lags(_core.transform(scores, turn), order)
+        lagged = _with_lags(scores @ turn, order)
         products = _core.cross_products(lagged)
     # A dummy for a single row has a score of zero, which predicts nothing.
     slopes = np.linalg.lstsq(products[width:, width:], products[width:, :width], _NO_VARIANCE)[0]
@@ -106,9 +104,9 @@ def prewhiten(scores: _core.Columns, order: int) -> tuple[_core.Columns, _core.C
         )
     steps = np.vstack([identity, -slopes])
     recoloured = steps @ np.linalg.inv(damping).T
-    return _core.transform(lagged, steps @ back), _core.transform(lagged, recoloured @ back)
+    return lagged @ (steps @ back), lagged @ (recoloured @ back)
 
 
 def _with_lags(scores: _core.Columns, order: int) -> _core.Columns:
     rows = scores.nrows - order
-    return reduce(add, (_core.slice_rows(scores, order - lag, rows) for lag in range(order + 1)))
+    return _core.hstack(*(_core.slice_rows(scores, order - lag, rows) for lag in range(order + 1)))

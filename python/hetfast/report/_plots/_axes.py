@@ -28,7 +28,7 @@ def matplotlib(module: str) -> Any:
 def draw(
     kinds: Mapping[str, Callable[..., Any]],
     kind: Any,
-    results: Any,
+    subject: object,
     ax: Any,
     options: Mapping[str, Any],
 ) -> Any:
@@ -38,7 +38,7 @@ def draw(
     unknown = {name: value for name, value in options.items() if name not in valid}
     reject_keywords(f"plot(kind={kind!r})", unknown, valid)
     matplotlib("axes")  # Its absence is reported before any long computation.
-    return plot(results, ax, **options)
+    return plot(subject, ax, **options)
 
 
 def panels(ax: Any, count: int) -> list[Any]:

@@ -36,18 +36,18 @@ def bin_points(
     x: _core.Columns, y: _core.Columns, value: _core.Columns, copies: _core.Columns | None
 ) -> Grid:
     """Count the finite points (`x`, `y`), each `copies` times, and sum `value` along x."""
-    scan = _core.scan(x + y)
+    scan = _core.scan(_core.hstack(x, y))
     codes, extent = [], []
     for column, low, high, bins in zip((x, y), scan.minimum, scan.maximum, _SHAPE, strict=True):
         step = (high - low) / (bins - 1)
         if not step:
             step = max(abs(low), 1.0) / bins
             low -= step * (bins // 2)
-        place = column.minus([low]).combine([1 / step])
-        codes.append(place.minus([-_ROUNDER]).minus([_ROUNDER]))
+        place = (column - low) * (1 / step)
+        codes.append(place + _ROUNDER - _ROUNDER)
         extent += [low - step / 2, low + step * (bins - 0.5)]
-    cells = (codes[0] + codes[1]).combine([_SHAPE[1], 1.0])
-    summed = x.constant() + x + value
-    summed = summed if copies is None else summed.times(copies)
+    cells = codes[0] * _SHAPE[1] + codes[1]
+    summed = _core.hstack(x.constant(), x, value)
+    summed = summed if copies is None else summed * copies
     sums = _core.group_sums(summed, cells, _SHAPE[0] * _SHAPE[1]).reshape(*_SHAPE, 3)
     return Grid(sums[:, :, 0], tuple(extent), sums.sum(axis=1))

@@ -1,5 +1,6 @@
 """Scatter plots of a regression's residuals."""
 
+from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any
 
@@ -18,14 +19,14 @@ from hetfast.report._plots._axes import (
     panels,
 )
 from hetfast.report._plots._binning import Grid, bin_points
-from hetfast.report._plots._rows import Rows, Variable, rows_of
+from hetfast.report._plots._rows import ByRow, Variable
 
 _TREND = {"color": "C1", "linewidth": 2}
 
 
-def residuals(results: Any, ax: Any, *, x: Any = None) -> Any:
+def residuals(read: Callable[[], ByRow], ax: Any, *, x: Any = None) -> Any:
     """Residuals against `x`, with their local mean."""
-    rows = rows_of(results)
+    rows = read()
     along = rows.variable(x)
     ax, grid = _cloud(ax, rows, along, rows.residuals, rows.residuals)
     ax.axhline(0, **GUIDE)
@@ -33,21 +34,21 @@ def residuals(results: Any, ax: Any, *, x: Any = None) -> Any:
     return finish(ax, "Residuals", along.label, "Residual")
 
 
-def scale_location(results: Any, ax: Any, *, x: Any = None) -> Any:
+def scale_location(read: Callable[[], ByRow], ax: Any, *, x: Any = None) -> Any:
     """Roots of the absolute standardised residuals, which are level if the variance is right."""
-    rows = rows_of(results)
+    rows = read()
     along = rows.variable(x)
-    roots = rows.standardised().apply("abs").apply("sqrt")
+    roots = abs(rows.standardised()).sqrt()
     ax, grid = _cloud(ax, rows, along, roots, roots)
     ax.plot(*_trend(grid), label="Local mean", **_TREND)
     return finish(ax, "Scale-Location", along.label, "\N{SQUARE ROOT}|standardized residual|")
 
 
-def variance_band(results: Any, ax: Any, *, x: Any = None, alpha: float = 0.05) -> Any:
+def variance_band(read: Callable[[], ByRow], ax: Any, *, x: Any = None, alpha: float = 0.05) -> Any:
     """Residuals inside the band that would hold 1 - `alpha` of normal errors."""
     require_alpha(alpha)
-    rows = rows_of(results)
-    has_model = x is None and hasattr(results, "var_params")
+    rows = read()
+    has_model = x is None and rows.is_modelled
     along = _driver_of_variance(rows) if has_model else rows.variable(x)
     ax, grid = _cloud(ax, rows, along, rows.residuals, rows.variance)
     places, variances = _variance_curve(along.column, rows.variance, grid)
@@ -58,22 +59,25 @@ def variance_band(results: Any, ax: Any, *, x: Any = None, alpha: float = 0.05) 
     return finish(ax, "Fitted Variance", along.label, "Residual")
 
 
-def _driver_of_variance(rows: Rows) -> Variable:
+KINDS = {"residuals": residuals, "scale_location": scale_location, "variance": variance_band}
+
+
+def _driver_of_variance(rows: ByRow) -> Variable:
     """The variance's regressor if there is only one; otherwise the standard deviation itself."""
     if (block := rows.design.blocks.get("exog_var")) is not None:
         scan = _core.scan(block.columns)
         if len(varying := np.flatnonzero(scan.minimum < scan.maximum).tolist()) == 1:
             return Variable(block.columns.take(varying), literal(block.names[varying[0]]))
-    return Variable(rows.variance.apply("sqrt"), "Fitted standard deviation")
+    return Variable(rows.variance.sqrt(), "Fitted standard deviation")
 
 
 def _cloud(
-    ax: Any, rows: Rows, along: Variable, y: _core.Columns, averaged: _core.Columns
+    ax: Any, rows: ByRow, along: Variable, y: _core.Columns, averaged: _core.Columns
 ) -> tuple[Any, Grid]:
     """Draw the points, or their density if they are many."""
     x = along.column
     grid = bin_points(x, y, averaged, rows.copies)
-    points = _in_memory(x + y) if x.nrows <= MOST_POINTS else None
+    points = _in_memory(_core.hstack(x, y)) if x.nrows <= MOST_POINTS else None
     (ax,) = panels(ax, 1)
     if along.is_dates:
         ax.xaxis_date()
@@ -121,7 +125,7 @@ def _variance_curve(
     """Each row's variance if it is a smooth function of x; otherwise its local mean."""
     if x.nrows > MOST_POINTS:
         return grid.means(30)
-    points = _in_memory(x + variance)
+    points = _in_memory(_core.hstack(x, variance))
     places, values = points[np.argsort(points[:, 0])].T
     is_smooth = np.abs(np.diff(values)).sum() <= 2.001 * np.ptp(values)  # It turns at most once.
     return (places, values) if is_smooth else _trend(grid)

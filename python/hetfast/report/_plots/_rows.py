@@ -9,6 +9,7 @@ from hetfast import _core
 from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast.data._align import check_length
+from hetfast.data._design import Design
 from hetfast.data._frames import is_pandas
 from hetfast.report._plots._axes import literal, matplotlib
 
@@ -21,17 +22,18 @@ class Variable(NamedTuple):
     is_dates: bool = False
 
 
-class Rows(NamedTuple):
+class ByRow(NamedTuple):
     """`variance` is each row's under the model. `copies` are frequency weights."""
 
-    design: Any
+    design: Design
     fitted: _core.Columns
     residuals: _core.Columns
     variance: _core.Columns
     copies: _core.Columns | None = None
+    is_modelled: bool = False  # whether the variance is
 
     def standardised(self) -> _core.Columns:
-        return self.residuals.times(self.variance.apply("inverse").apply("sqrt"))
+        return self.residuals / self.variance.sqrt()
 
     def variable(self, x: Any) -> Variable:
         """The column that `x` names or holds; by default the fitted values."""
@@ -85,46 +87,6 @@ def _positions_on_axis(x: Any) -> tuple[FloatArray, bool]:
     return matplotlib("dates").date2num(dates.tz_localize(None).to_numpy()), True
 
 
-def rows_of(results: Any) -> Rows:
-    """The rows of any regression, or the error of one that no longer has them."""
-    if hasattr(results, "var_params"):
-        design, residuals = results._problem.rows().design, results._residuals()
-        if results._problem.absorbed is None:
-            fitted = results._problem.rows().exog.combine(results._params)
-        else:
-            fitted = _difference(design["endog"].columns, residuals)
-        return Rows(design, fitted, residuals, results._variances())
-    solution = results._solution
-    sample, fit = solution.rows(), solution.fit
-    if fit.exact_fit:
-        raise ValueError("The fit is exact, so there are no residuals to plot.")
-    if solution.whitened:
-        return _of_correlated_errors(results, sample)
-    fitted, residuals, ssr = fit.fitted(), fit.residuals(), fit.ssr
-    if hasattr(results, "j_test"):
-        step = results._found.step
-        shift = fit.orthonormal().combine(step)
-        fitted, residuals = (fitted + shift).combine([1.0, 1.0]), _difference(residuals, shift)
-        ssr += step @ step
-    elif solution.absorbed is not None:
-        fitted = _difference(sample.design["endog"].columns, residuals)
-    scale = getattr(results, "scale", ssr / results.df_resid)
-    if sample.weights is None or solution.frequency:
-        return Rows(sample.design, fitted, residuals, residuals.constant(scale), sample.weights)
-    return Rows(sample.design, fitted, residuals, sample.weights.apply("inverse").combine([scale]))
-
-
-def _of_correlated_errors(results: Any, sample: Any) -> Rows:
-    """Whitening mixes the rows, so the plots show each row's own residual and variance."""
-    fitted, residuals = np.asarray(results.fittedvalues), np.asarray(results.resid)
-    if sample.sigma_root is None:
-        variance = np.full(len(residuals), residuals @ residuals / len(residuals))
-    else:
-        variance = results.scale * np.einsum("ij,ij->i", sample.sigma_root, sample.sigma_root)
-    columns = [_core.Columns([values]) for values in (fitted, residuals, variance)]
-    return Rows(sample.design, columns[0], columns[1], columns[2])
-
-
 def _positions_of(labels: Any, index: Any) -> Any:
     if index.equals(labels):
         return slice(None)
@@ -134,7 +96,3 @@ def _positions_of(labels: Any, index: Any) -> Any:
             "Give it the data's index, or pass .to_numpy() to match rows by position."
         )
     return positions
-
-
-def _difference(left: _core.Columns, right: _core.Columns) -> _core.Columns:
-    return (left + right).combine([1.0, -1.0])

@@ -1,0 +1,1 @@
+"""Tests on residuals, beneath the models that run them. `stats` has their public paths."""

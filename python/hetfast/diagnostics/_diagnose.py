@@ -1,0 +1,81 @@
+"""The table behind ``results.diagnose()``."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hetfast import _core
+from hetfast.diagnostics._absorbed import absorbed_tests
+from hetfast.diagnostics._auxiliary import UntestableError
+from hetfast.diagnostics._normality import normality
+from hetfast.diagnostics._residuals import Residuals, Tested, extremes
+from hetfast.diagnostics._result import HypothesisTest, chi2_result, warn_undefined, why_undefined
+from hetfast.diagnostics._scedastic import breusch_pagan, glejser, harvey, koenker
+from hetfast.diagnostics._white import TooManyTermsError, white, white_on_fitted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ON_REGRESSORS = {
+    "Breusch-Pagan": breusch_pagan,
+    "Koenker": koenker,
+    "Glejser": glejser,
+    "Harvey": harvey,
+}
+
+
+def diagnose(tested: Tested) -> "pd.DataFrame":
+    """A row for each test that needs neither an order of the rows nor a choice of variable."""
+    import pandas as pd
+
+    tests = _plain_tests(tested) if tested.absorbed is None else absorbed_tests(tested)
+    for reason in dict.fromkeys(filter(None, map(why_undefined, tests.values()))):
+        labels = [label for label, test in tests.items() if why_undefined(test) == reason]
+        warn_undefined(", ".join(labels), reason)
+    title = tested.title or ("test on whitened residuals" if tested.is_whitened else "test")
+    return pd.DataFrame(
+        [(test.statistic, test.df, test.pvalue) for test in tests.values()],
+        index=pd.Index(list(tests), name=title),
+        columns=["statistic", "df", "pvalue"],
+    )
+
+
+def _plain_tests(tested: Tested) -> dict[str, HypothesisTest]:
+    residuals, exog = (
+        tested_residuals(tested.fit, tested.precisions, tested.copies),
+        tested.regressors(),
+    )
+    scan = _core.scan(exog)
+    if not ((scan.minimum == scan.maximum) & (scan.minimum != 0)).any():
+        exog = _core.hstack(exog.constant(), exog)
+
+    tests: dict[str, HypothesisTest] = {}
+    label = "White"
+    try:
+        try:
+            tests[label] = white(residuals, exog)
+        except TooManyTermsError:
+            label = "White (fitted values)"
+            tests[label] = white_on_fitted(residuals, tested.beside_variance(tested.fit.fitted()))
+    except UntestableError as error:
+        tests[label] = _untestable(label, error)
+    for label, test in _ON_REGRESSORS.items():
+        try:
+            tests[label] = test(residuals, exog)
+        except UntestableError as error:
+            tests[label] = _untestable(label, error)
+    tests["Jarque-Bera"] = normality(residuals)
+    return tests
+
+
+def tested_residuals(
+    fit: _core.LeastSquares, precisions: _core.Columns | None, copies: _core.Columns | None
+) -> Residuals:
+    if precisions is None:
+        return Residuals(fit.residuals(), copies)
+    counts = precisions > 0 if extremes(precisions)[0] == 0 else None
+    return Residuals(fit.residuals() * precisions.sqrt(), counts)
+
+
+def _untestable(label: str, error: UntestableError) -> HypothesisTest:
+    return chi2_result(label, np.nan, 0, undefined=error.reason)

@@ -1,1 +1,0 @@
-"""Absorbed fixed effects."""

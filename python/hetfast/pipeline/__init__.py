@@ -1,0 +1,1 @@
+"""The steps that every model shares, from its input to its results."""

@@ -1,0 +1,219 @@
+"""The estimated effects, and predictions that use them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetfast import _core
+from hetfast._typing import FloatArray, IndexArray
+from hetfast._warnings import warn
+from hetfast.data._absorbed import AbsorbedEffects
+from hetfast.data._align import check_length, row_order
+from hetfast.data._effects import find_levels, split_absorb
+from hetfast.data._frames import is_pandas
+from hetfast.data._labels import new_labels
+from hetfast.pipeline._solution import Solution
+from hetfast.records._regression import Effects, Factor
+
+# Relative to the numbers that cancel, the sizes that the solver's error does not reach.
+_FREE_NOISE = 1e-7
+_DEPENDENCY_NOISE = 1e-6
+
+
+class NewRows(NamedTuple):
+    """Rows to predict.
+
+    Attributes
+    ----------
+    mean : ndarray
+        NaN where the fit does not determine it.
+    regressors : ndarray
+        Those of `params`, less their effects if the record has those.
+    codes : list of ndarray
+        For each factor, the level of each row; -1 if it is missing or was not fitted.
+    """
+
+    mean: FloatArray
+    regressors: FloatArray
+    labels: Any
+    codes: list[IndexArray] = []  # noqa: RUF012
+
+
+def estimate_effects(solution: Solution, params: FloatArray, for_intervals: bool) -> Effects:
+    """The effects on the response that go with the coefficients `params`."""
+    within = solution.within
+    assert within is not None
+    absorbed, solved, varying, _ = within.demeaned
+    count = len(absorbed.names)
+    tables = [solved.effects(place) for place in range(count)]
+    values = _from_first_levels([table[-1] - params @ table[within.kept] for table in tables])
+    free = _free_direction(absorbed)
+    is_identified = all(np.abs(each).max() < _FREE_NOISE / count for each in free)
+    weights = None
+    if for_intervals and count == 1:
+        (grouping,), given = absorbed.groupings, solution.weights
+        weights = grouping.counts.astype(float) if given is None else grouping.sums(given)[:, 0]
+    # A row for each regressor would multiply the size, and few predictions read them.
+    needs_tables = weights is not None or within.dependencies.size > 0
+    factors = [
+        Factor(
+            name=effect.name,
+            terms=effect.read_new,
+            levels=absorbed.groupings[place].levels,
+            effects=values[place],
+            regressor_effects=tables[place][:-1] if needs_tables else None,
+            unidentified=None if is_identified else free[place],
+            weights=weights,
+        )
+        for place, effect in enumerate(absorbed.effects)
+    ]
+    layout = solution.prepared.design.layout("exog")
+    return Effects(factors, layout, varying, within.kept, within.dependencies)
+
+
+def _free_direction(absorbed: AbsorbedEffects) -> list[FloatArray]:
+    """A random change to the effects that alters no fitted value, with first levels at zero.
+
+    It is what the solver fails to recover of random effects from their sum in each row. Any
+    combination of levels that the data do not identify is almost surely changed by it.
+    """
+    if len(absorbed.levels) == 1:
+        return [np.zeros(absorbed.levels[0])]
+    generator = np.random.default_rng(0)
+    free = [generator.standard_normal(count) for count in absorbed.levels]
+    for _ in range(2):  # the second round removes the solver's error in the first
+        pairs = zip(absorbed.groupings, free, strict=True)
+        spread = _core.hstack(*(group.spread(values) for group, values in pairs))
+        found = absorbed.absorb(spread @ np.ones(len(free)))
+        free = [values - found.effects(factor)[0] for factor, values in enumerate(free)]
+    return _from_first_levels(free)
+
+
+def effects_by_name(effects: Effects) -> dict[Any, Any]:
+    """A Series for each factor."""
+    import pandas as pd
+
+    if any(np.abs(free).max() > _FREE_NOISE for free in _tables(effects, "unidentified")):
+        warn(
+            "The data do not identify all the effects, since the factors are nested or their "
+            "levels are not all connected. These are one solution of many: compare effects "
+            "only within a connected set."
+        )
+    series = {}
+    for name, _, levels, values, *_ in effects.factors:
+        if not isinstance(levels, pd.MultiIndex):
+            levels = pd.Index(levels, name=name, tupleize_cols=False)
+        series[name] = pd.Series(values, index=levels, name=name, copy=True)
+    return series
+
+
+def new_rows(
+    effects: Effects, params: FloatArray, data: Any, transform: bool, absorb: Any
+) -> NewRows:
+    """`absorb` holds the labels of the new rows, unless `data` does."""
+    regressors, index = effects.regressors.read(data, transform)
+    codes = _read_codes(effects.factors, data, absorb, len(regressors), index)
+    varying = demeaned = regressors[:, effects.varying]
+    mean = varying[:, effects.kept] @ params + _total(_tables(effects, "effects"), codes)
+    mean[np.any([level < 0 for level in codes], axis=0)] = np.nan
+    if free := _tables(effects, "unidentified"):
+        reason = "the fitted rows do not connect their levels with each other"
+        _leave_out(mean, np.abs(_total(free, codes)) > _FREE_NOISE, reason)
+    if tables := _tables(effects, "regressor_effects"):
+        demeaned = varying - _total([table.T for table in tables], codes)
+        sizes = sum(np.abs(table).max(axis=1) for table in tables) + np.abs(varying)
+        noise = _DEPENDENCY_NOISE * sizes @ np.abs(effects.dependencies)
+        _leave_out(
+            mean,
+            np.asarray((np.abs(demeaned @ effects.dependencies) > noise).any(axis=1)),
+            "a regressor that was dropped does not follow their levels and the other regressors "
+            "as it did in the fit",
+        )
+    kept = demeaned[:, effects.kept]
+    kept[np.isnan(mean)] = np.nan
+    return NewRows(mean, kept, index, codes)
+
+
+def _tables(effects: Effects, field: str) -> list[FloatArray]:
+    """That field of each factor; none if the record leaves it out."""
+    return [table for each in effects.factors if (table := getattr(each, field)) is not None]
+
+
+def _read_codes(
+    factors: list[Factor], data: Any, absorb: Any, count: int, index: Any
+) -> list[IndexArray]:
+    given, codes = _given_labels(factors, absorb), []
+    for name, terms, levels, *_ in factors:
+        if name in given:
+            columns = [_on_rows(new_labels("absorb", given[name], None), count, index)]
+        elif terms is not None:
+            columns = terms(data)
+        else:
+            columns = [new_labels("absorb=", data, name, by_name=True)]
+        if len(columns[0]) != count:  # a dict may give one label, or one row of regressors
+            columns = [_on_rows(column, count, None) for column in columns]
+        found, unseen = find_levels(levels, columns)
+        if unseen.any():
+            row = int(unseen.argmax())
+            label = ", ".join(str(np.asarray(column, dtype=object)[row]) for column in columns)
+            warn(
+                f"The prediction is NaN in {unseen.sum():,} of {count:,} rows, whose level of "
+                f"{name!r} was not in the fit. The first is {label}, in row {row}."
+            )
+        codes.append(found)
+    return codes
+
+
+def _given_labels(factors: list[Factor], absorb: Any) -> dict[Any, Any]:
+    """By the factor's name. Columns are matched by name if they can be, and else in order."""
+    if absorb is None:
+        return {}
+    given = split_absorb(absorb)
+    wanted = [factor.name for factor in factors if factor.terms is None]
+    if not wanted:
+        raise ValueError("The formula reads the labels from the new data: leave out absorb=.")
+    by_name = dict(given)
+    if all(name in by_name for name in wanted):
+        return {name: by_name[name] for name in wanted}
+    if len(given) != len(wanted):
+        raise ValueError(
+            f"absorb has {len(given)} columns of labels, but needs one for each of {wanted}."
+        )
+    for name, (own, _) in zip(wanted, given, strict=True):
+        if own != name and own in wanted:
+            raise ValueError(f"absorb has {own!r} where the model has {name!r}.")
+    return {name: labels for name, (_, labels) in zip(wanted, given, strict=True)}
+
+
+def _from_first_levels(effects: list[FloatArray]) -> list[FloatArray]:
+    """The same sums, with the first level of each later factor at zero."""
+    first, *later = effects
+    return [first + sum(values[0] for values in later), *(values - values[0] for values in later)]
+
+
+def _total(tables: list[FloatArray], codes: list[IndexArray]) -> FloatArray:
+    return np.asarray(sum(table[levels] for table, levels in zip(tables, codes, strict=True)))
+
+
+def _on_rows(labels: Any, count: int, index: Any) -> Any:
+    """A label for each of `count` rows: one alone is repeated, and a Series is aligned."""
+    if len(labels) == 1:
+        return labels.repeat(count)
+    check_length("absorb", len(labels), "the new exog", count)
+    if index is None or not is_pandas(labels):
+        return labels
+    order = row_order("absorb", labels.index, "the new exog", index)
+    return labels if order is None else labels.iloc[order]
+
+
+def _leave_out(mean: FloatArray, rows: NDArray[np.bool_], reason: str) -> None:
+    rows = rows & ~np.isnan(mean)
+    if rows.any():
+        mean[rows] = np.nan
+        warn(
+            f"The prediction is NaN in {rows.sum():,} of {len(rows):,} rows, because {reason}. "
+            f"The first is row {rows.argmax()}."
+        )

@@ -1,0 +1,313 @@
+"""What every regression model shares: reading arrays or a formula, describing them, and fitting."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+from hetfast import _core
+from hetfast._lazy import cached_property
+from hetfast._options import reject_keywords
+from hetfast.data._arrays import from_arrays
+from hetfast.data._design import Design
+from hetfast.data._effects import array_effects
+from hetfast.data._numeric import is_sharded
+from hetfast.inference._cov_types import CovarianceChoice
+from hetfast.pipeline._live import LiveSample
+from hetfast.pipeline._row_options import Labels, labelled_rows
+from hetfast.pipeline._rows import Recipe, Rows, not_on_shards
+from hetfast.pipeline._solution import Solution
+from hetfast.records import _regression as records
+
+if TYPE_CHECKING:
+    from hetfast.pipeline._model_data import ModelData
+
+P = TypeVar("P")
+T = TypeVar("T")
+M = TypeVar("M", bound="RegressionModel[Any]")
+
+
+class Formula(NamedTuple):
+    """A model's first argument, in place of `endog` and `exog`.
+
+    As in statsmodels, `from_formula` calls the class, so that a subclass's constructor runs.
+    """
+
+    formula: str
+    data: Any
+    options: Mapping[str, Any]
+
+
+class RegressionModel(Generic[P]):
+    """A model of a response and its regressors. Building it reads and checks the data."""
+
+    _can_absorb: ClassVar[bool] = False
+    _counting: ClassVar[str] = "fixest"  # the convention for absorbed effects in `df_resid`
+    _frame: Any = None  # the caller's, whose other columns a later option may name
+    _original: Callable[[], Self | None] | None = None
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        missing: str,
+        recipe: Recipe,
+        absorb: Any = None,
+        vectors: Mapping[str, Any] = {},
+        matrices: Mapping[str, Any] = {},
+    ) -> None:
+        """`vectors` and `matrices` are further per-row arguments. After a formula, each of the
+        latter is a right-hand side."""
+        if absorb is not None:
+            self._require_absorbing()
+        vectors = {**recipe.weighting.per_row(), **vectors}
+        if isinstance(endog, Formula):
+            self._rows = self._read_formula(endog, missing, recipe, absorb, vectors, matrices)
+        elif endog is None or exog is None:
+            raise ValueError("Both endog and exog are needed. For a mean alone, give exog of ones.")
+        else:
+            arrays = {"endog": endog, **vectors}, {"exog": exog, **matrices}
+            read = partial(_read_arrays, *arrays, missing, absorb)
+            self._rows = Rows(read(), recipe, read)
+        # Shards are first read by `fit`, which has a say in the progress bar.
+        if not self._rows.in_shards:
+            _ = self._rows.solution
+
+    def _read_formula(
+        self,
+        given: Formula,
+        missing: str,
+        recipe: Recipe,
+        absorb: Any,
+        vectors: Mapping[str, Any],
+        sides: Mapping[str, Any],
+    ) -> Rows[P]:
+        from hetfast.pipeline._formula import from_formula
+
+        if recipe.weighting.mixes_rows and is_sharded(given.data):
+            raise not_on_shards(
+                "GLSAR, or GLS with a matrix sigma,",
+                "its whitening mixes the rows, and a shard sees only its own",
+                "Name a column of variances as the sigma of gls, or fit data in memory.",
+            )
+        self.formula, self._frame, options = given
+        options = {"vectors": vectors, "sides": sides, "absorb": absorb, **options}
+        design = from_formula(self.formula, self._frame, missing=missing, **options)
+        if design.effects:
+            self._require_absorbing()
+        return Rows(design, recipe)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Any = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Self:
+        """The model for a formula such as ``"y ~ x1 + np.log(x2) + C(region)"``.
+
+        Parameters
+        ----------
+        formula : str
+        data : frame or mapping
+            pandas, Polars or PyArrow data, a dict of columns, `scan_parquet`'s result or a Dask
+            DataFrame.
+        subset : array_like, optional
+            The rows to use: a mask, or index labels.
+        drop_cols : sequence of str, optional
+            Regressors to leave out.
+        *args, **kwargs
+            The model's other arguments, and `eval_env`. A per-row argument may be a column's
+            name. Rows with missing values are dropped unless `missing` says otherwise.
+        """
+        from hetfast.terms._namespace import caller_namespace
+
+        namespace = caller_namespace(kwargs.pop("eval_env", None))
+        options = {"subset": subset, "drop_cols": drop_cols, "namespace": namespace}
+        kwargs.setdefault("missing", "drop")
+        build: Callable[..., Self] = cls  # a model's constructor starts with endog and exog
+        return build(Formula(formula, data, options), None, *args, **kwargs)
+
+    @property
+    def data(self) -> ModelData:
+        """The data and their labels, under statsmodels' names."""
+        from hetfast.pipeline._model_data import ModelData
+
+        return ModelData(self, self._sample, partial(self._array, "data", lambda s: s.design))
+
+    @property
+    def endog(self) -> Any:
+        """The response, on the rows used."""
+        return self._array("endog", lambda solution: solution.design["endog"].values())
+
+    @property
+    def exog(self) -> Any:
+        """The regressors, on the rows used."""
+        return self._array("exog", lambda solution: solution.design["exog"].to_numpy())
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self._sample.response
+
+    @property
+    def exog_names(self) -> list[Any]:
+        """The names of the regressors."""
+        names: list[Any] = self._sample.regressor_names
+        return names
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows used; under frequency weights, the sum of the weights."""
+        return self._sample.nobs
+
+    @property
+    def rank(self) -> int:
+        """The rank of the regressors."""
+        return self._sample.rank
+
+    @property
+    def k_constant(self) -> int:
+        """1 if the regressors span a constant, else 0."""
+        known = self._on_current_rows(lambda _: self._sample.k_constant)
+        return self._rows.anywhere("k_constant").k_constant if known is None else known
+
+    @property
+    def df_model(self) -> float:
+        """`rank` less `k_constant`; after absorbing effects, which hold the constant, `rank`."""
+        return float(self.rank - (self.k_constant if self._sample.absorbed is None else 0))
+
+    @property
+    def df_resid(self) -> float:
+        """`nobs` less `rank` and the parameters of any absorbed effects."""
+        return self._sample.df_resid
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._refresh()
+        left_out = ("_arrays", "_frame", "_original")
+        return {name: value for name, value in vars(self).items() if name not in left_out}
+
+    @cached_property
+    def _sample(self) -> records.Sample:
+        return LiveSample(self._rows, type(self), self._counting)
+
+    @cached_property
+    def _arrays(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def _solution(self) -> Solution:
+        return self._rows.solution
+
+    def _use(self, rows: Rows[P]) -> None:
+        self._rows = rows
+        for stale in ("_sample", "_arrays"):
+            vars(self).pop(stale, None)
+
+    def _refresh(self) -> None:
+        """Read the data again if the caller has overwritten them."""
+        if self._rows.have_changed():
+            self._use(self._rows.as_they_are_now())
+
+    def _on_current_rows(self, compute: Callable[[Rows[P]], T]) -> T:
+        """`compute(rows)`, on the data all as they were or, after a change, all as they are."""
+        self._refresh()
+        try:
+            return compute(self._rows)
+        except _core.DataChangedError:
+            self._use(self._rows.as_they_are_now())
+            return compute(self._rows)
+
+    def _array(self, name: str, compute: Callable[[Solution], Any]) -> Any:
+        def cached(rows: Rows[P]) -> Any:
+            if name not in self._arrays:
+                self._arrays[name] = compute(rows.in_memory(f"The model's {name}"))
+            return self._arrays[name]
+
+        return self._on_current_rows(cached)
+
+    def _fit(
+        self,
+        estimate: Callable[[Rows[P], Labels], records.Regression],
+        choice: CovarianceChoice | None,
+        progress: object,
+    ) -> Any:
+        """The results for the record that `estimate` gives, on the rows that `choice` labels."""
+
+        def fit(rows: Rows[P]) -> Any:
+            if progress is not None or rows.in_shards:
+                rows.show_progress(progress)
+            rows, labels = labelled_rows(rows, choice)
+            record = estimate(rows, labels)
+            return self._results_for(record, rows)(record, rows, model_on(self, rows))
+
+        self._rows.require("fit()")
+        return self._on_current_rows(fit)
+
+    @classmethod
+    def _results_for(cls, record: records.Regression, rows: Rows[Any]) -> type[Any]:
+        """The class of its results."""
+        raise NotImplementedError
+
+    def _restore(self, record: Any) -> None:
+        """Set up a model that has no rows, from the record of one of its fits."""
+        self._rows, self._sample = Rows(), record.sample
+        if record.sample.formula is not None:
+            self.formula = record.sample.formula
+
+    def _require_absorbing(self) -> None:
+        if not self._can_absorb:
+            raise NotImplementedError(
+                f"{type(self).__name__} cannot absorb effects, by absorb= or after '|' in a "
+                "formula. Add them as dummies, with C(name), or use OLS or WLS."
+            )
+
+    def _reject(self, unknown: Mapping[str, Any]) -> None:
+        import inspect
+
+        valid = [key for key in inspect.signature(type(self)).parameters if key != "kwargs"]
+        reject_keywords(type(self).__name__, unknown, valid)
+
+
+def model_on(model: M, rows: Rows[Any]) -> M:
+    """What results on these rows keep of their model: a twin, if the model describes other rows
+    or holds the caller's whole frame."""
+    state = vars(model)
+    if state["_rows"] is rows and state.get("_frame") is None:
+        return model
+    twin = object.__new__(type(model))
+    own = {name: state[name] for name in state.keys() - {"_frame", "_sample", "_arrays"}}
+    original = weakref.ref(model) if state["_rows"] is rows else None
+    vars(twin).update(own, _rows=rows, _original=original)
+    return twin
+
+
+def callers_model(model: M) -> M:
+    """The model of which this is the twin, for as long as the caller keeps that."""
+    original = vars(model).get("_original")
+    return (original and original()) or model
+
+
+def results_without_rows(kind: type[RegressionModel[Any]], record: records.Regression) -> Any:
+    """The results that a filled record of this kind of model stands for."""
+    if record.sample.model_name != kind.__name__:  # a summary shows the name of a user's subclass
+        kind = type(record.sample.model_name, (kind,), {"__module__": "__main__"})
+    model, rows = object.__new__(kind), Rows[Any]()
+    model._restore(record)
+    return kind._results_for(record, rows)(record, rows, model)
+
+
+def _read_arrays(
+    vectors: Mapping[str, Any], matrices: Mapping[str, Any], missing: str, absorb: Any
+) -> Design:
+    if absorb is None:
+        return from_arrays(vectors, matrices, missing)
+    labels, effects = array_effects(absorb)
+    design = from_arrays({**vectors, **labels}, matrices, missing)
+    design.effects = effects
+    return design

@@ -1,0 +1,85 @@
+"""The one step that drops rows, and then fixes levels, weights and absorbs. It fits nothing."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hetfast import _core
+from hetfast.data._absorbed import AbsorbedEffects, without_singletons
+from hetfast.data._design import Design
+from hetfast.pipeline._weighting import Weighted, Weighting
+
+
+class Demeaned(NamedTuple):
+    """The regressors that vary, and then the response, less the absorbed effects.
+
+    Attributes
+    ----------
+    varying, constants : list of int
+        Positions among all the regressors. A formula's own intercept is in neither.
+    """
+
+    absorbed: AbsorbedEffects
+    solved: _core.Absorbed
+    varying: list[int]
+    constants: list[int]
+
+
+class Prepared(NamedTuple):
+    """The rows in use, and the columns that an estimator reads."""
+
+    design: Design
+    weighted: Weighted
+    frequency: bool = False
+    demeaned: Demeaned | None = None
+
+    def reweighted(self, weights: _core.Columns) -> Prepared:
+        """The same rows under these analytic weights."""
+        weighted, demeaned = self.weighted._replace(weights=weights), self.demeaned
+        if demeaned is not None:
+            absorbed = demeaned.absorbed.reweighted(weights)
+            demeaned = _demeaned(weighted, absorbed, demeaned.varying, demeaned.constants)
+        return Prepared(self.design, weighted, False, demeaned)
+
+
+def prepare(design: Design, weighting: Weighting) -> Prepared:
+    """Rows go for a weight of zero, a missing value and being alone in a level, in that order.
+
+    Missing values in plain columns are not looked for, as the first pass meets them for nothing. It
+    then raises `_core.NonFiniteError`, and `Design.checked` comes back with the complete rows.
+    """
+    design = weighting.usable_rows(design)
+    if not design.effects:
+        return Prepared(design, weighting.weigh(design), weighting.frequency)
+    design, groupings = without_singletons(design, weighting.counts(design))
+    weighted = weighting.weigh(design)
+    absorbed = AbsorbedEffects(design.effects, groupings, weighted.weights)
+    exog = design["exog"]
+    intercept = [0] if design.formula and exog.names[0] == "Intercept" else []
+    constants = _constants(exog.columns, intercept)
+    varying = [j for j in range(exog.columns.width) if j not in intercept + constants]
+    return Prepared(
+        design, weighted, weighting.frequency, _demeaned(weighted, absorbed, varying, constants)
+    )
+
+
+def _demeaned(
+    weighted: Weighted, absorbed: AbsorbedEffects, varying: list[int], constants: list[int]
+) -> Demeaned:
+    solved = absorbed.absorb(_core.hstack(weighted.exog.take(varying), weighted.endog))
+    return Demeaned(absorbed, solved, varying, constants)
+
+
+def _constants(exog: _core.Columns, known: list[int]) -> list[int]:
+    """The further constant columns. A few rows rule out nearly all that are not."""
+    rows = exog.sample()
+    level = np.flatnonzero((rows == rows[0]).all(axis=0) & (rows[0] != 0)).tolist()
+    suspects = [position for position in level if position not in known]
+    if not suspects:
+        return []
+    scan = _core.scan(exog.take(suspects))
+    if scan.nan_count.any() or scan.inf_count.any():
+        raise _core.NonFiniteError
+    return [suspects[j] for j in np.flatnonzero(scan.minimum == scan.maximum)]

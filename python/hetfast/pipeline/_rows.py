@@ -1,0 +1,180 @@
+"""The rows of a model: in memory, in shards, or absent. Whatever reads them comes through here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
+from weakref import WeakKeyDictionary
+
+from hetfast import _core
+from hetfast._progress import read_progress
+from hetfast.data._design import Design
+from hetfast.pipeline._prepare import prepare
+from hetfast.pipeline._solution import Solution
+from hetfast.pipeline._weighting import Weighting
+
+if TYPE_CHECKING:
+    from hetfast.shards._pending import PendingDesign
+
+P = TypeVar("P")
+T = TypeVar("T")
+
+_BY_ROW = "it needs a value for each row in memory, and only sums over the rows are gathered"
+
+
+class RowsNotSavedError(ValueError, AttributeError):
+    """A loaded result was asked for something that needs the rows it was fitted on.
+
+    As an AttributeError, it lets `hasattr`, `inspect.getmembers` and a notebook's completer pass
+    over such a property. Python then calls the class's `__getattr__`, if it has one, which must
+    raise this error again rather than its own.
+    """
+
+
+def rows_not_saved(what: str, remedy: str = "Fit the model again to get it.") -> RowsNotSavedError:
+    """The error to raise when `what` is asked of a loaded result."""
+    return RowsNotSavedError(
+        f"{what} needs the rows that the model was fitted on, and a saved result holds none. "
+        + remedy
+    )
+
+
+def not_on_shards(what: str, reason: str = _BY_ROW, remedy: str = "") -> _core.NeedsRowsError:
+    remedy = remedy or "For values by row, call the results' predict() on a part of the data."
+    return _core.NeedsRowsError(
+        f"{what} is not available for data in shards (Parquet or Dask): {reason}. {remedy}"
+    )
+
+
+class Recipe(NamedTuple):
+    """How a model gets from its design to the point where a fit can start.
+
+    Attributes
+    ----------
+    set_up : callable, optional
+        Makes the estimator's own `Rows.problem` from the least-squares solution. It must read any
+        further blocks of the design, so that their missing values are met.
+    refusal : callable, optional
+        If the rows only share the data's cross-products, makes the error for what needs more.
+    """
+
+    weighting: Weighting = Weighting()
+    hasconst: bool | None = None
+    set_up: Callable[[Solution], Any] | None = None
+    refusal: Callable[[str], Exception] | None = None
+
+    def build(self, design: Design) -> tuple[Solution, Any]:
+        solution = Solution(prepare(design, self.weighting), self.hasconst)
+        return solution, None if self.set_up is None else self.set_up(solution)
+
+
+class Rows(Generic[P]):
+    """A design, and the solution on it, which is computed when it is first asked for.
+
+    The core views the caller's memory, and raises `DataChangedError` at any value that has changed
+    since it first read it. So a solution gives the numbers of its own rows, or none.
+
+    Parameters
+    ----------
+    given : Design, PendingDesign or None
+        Before any row is dropped. None for a loaded result.
+    read_again : callable, optional
+        Gives the design for what the caller's arguments hold now.
+    """
+
+    _built: tuple[Solution, P] | None = None
+    _derived: WeakKeyDictionary[Any, Any] | None = None
+
+    def __init__(
+        self,
+        given: Design | PendingDesign | None = None,
+        recipe: Recipe = Recipe(),  # noqa: B008
+        read_again: Callable[[], Design] | None = None,
+    ) -> None:
+        self._given, self.recipe, self._read_again = given, recipe, read_again
+        self.in_shards = given is not None and given.is_sharded
+        self._fingerprint = 0 if given is None else given.fingerprint()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The core's objects do not pickle, so the first use after loading repeats the pass.
+        if self._built is not None and not self.in_shards:
+            self._built[0].prepared.design.verify()
+        return Rows, (self._given, self.recipe)
+
+    @property
+    def are_absent(self) -> bool:
+        return self._given is None
+
+    @property
+    def given(self) -> Design:
+        """The design before any row is dropped. Shards are first read here."""
+        if self._given is None:
+            raise rows_not_saved("This value")
+        if not isinstance(self._given, Design):
+            self._given = self._given.read()
+        return self._given
+
+    @property
+    def solution(self) -> Solution:
+        """For what needs only the cross-products of the rows."""
+        return (self._built or self._build())[0]
+
+    @property
+    def problem(self) -> P:
+        """What the recipe's `set_up` made."""
+        return (self._built or self._build())[1]
+
+    def require(self, what: str) -> None:
+        """Refuse `what` if the rows are absent."""
+        if self._given is None:
+            raise rows_not_saved(what)
+
+    def anywhere(self, what: str) -> Solution:
+        """The solution, for `what`, which makes passes over the rows."""
+        self.require(what)
+        if self.recipe.refusal is not None:
+            raise self.recipe.refusal(what)
+        return self.solution
+
+    def in_memory(self, what: str, *why: str) -> Solution:
+        """The solution, for `what`, which has a value for each row. `why` may give another reason
+        to refuse shards, and the remedy."""
+        if self.in_shards:
+            raise not_on_shards(what, *why)
+        return self.anywhere(what)
+
+    def derived(self, owner: object, compute: Callable[[Solution], T]) -> T:
+        """`compute(solution)`, kept for as long as both `owner` and the solution are."""
+        if self._derived is None:
+            self._derived = WeakKeyDictionary()
+        if owner not in self._derived:
+            self._derived[owner] = compute(self.solution)
+        return cast(T, self._derived[owner])
+
+    def show_progress(self, progress: object) -> None:
+        choice = read_progress(progress)
+        if self._given is not None:
+            self._given.show_progress(choice)
+
+    def have_changed(self) -> bool:
+        """Whether a few rows, or any pass so far, show that the caller has overwritten the data."""
+        if self._given is None:
+            return False
+        if self._given.fingerprint() != self._fingerprint:
+            return True
+        return self._built is not None and self._built[0].prepared.design.seen_to_change()
+
+    def as_they_are_now(self) -> Rows[P]:
+        if self._read_again is None:
+            raise _core.DataChangedError(
+                "The data were changed in place after the model read them. Build the model again, "
+                "or give it a copy of the data."
+            )
+        return Rows(self._read_again(), self.recipe, self._read_again)
+
+    def under(self, weighting: Weighting) -> Rows[P]:
+        return Rows(self._given, self.recipe._replace(weighting=weighting), self._read_again)
+
+    def _build(self) -> tuple[Solution, P]:
+        self._built = self.given.checked(self.recipe.build)[1]
+        return self._built

@@ -1,0 +1,73 @@
+"""Least squares on columns less their effects, without the regressors that the effects explain."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast.data._design import Design
+from hetfast.pipeline._prepare import Demeaned
+
+
+class Within:
+    """The choice of regressors, and the fit on them.
+
+    Attributes
+    ----------
+    exog, endog : Columns
+        Less their effects.
+    kept : list of int
+        The positions of the regressors kept, among those that vary.
+    positions, names : list
+        Their positions among all the regressors, and their names.
+    explained, collinear, references : list
+        The names of the regressors dropped: those that the effects explain, those that the effects
+        and other regressors do, and those of the latter that a term named as its reference.
+    dependencies : (varying, dropped) ndarray
+        The combinations of the regressors that vary which the effects explain.
+    """
+
+    def __init__(self, design: Design, demeaned: Demeaned, weights: _core.Columns | None) -> None:
+        self.demeaned, self._weights = demeaned, weights
+        _, solved, varying, constants = demeaned
+        block, encoder = design["exog"], design.layout("exog").encoder
+        given: list[Any] = list(block.labels or block.names_with_constant([*constants, -1][0]))
+        self._names = [given[j] for j in varying]
+        self._named = set() if encoder is None else encoder.references
+        self.explained = [given[j] for j in constants]
+        self.collinear: list[Any] = []
+        self.references: list[Any] = []
+        self.endog = solved.columns.take([len(varying)])
+
+        # The last regressor of a dependency is dropped, so a named reference stands last.
+        ranked = sorted(range(len(varying)), key=lambda j: self._names[j] in self._named)
+        self._fit_on(ranked)
+        self.dependencies: FloatArray = self.fit.null_space[np.argsort(ranked)]
+        while self.fit.rank < len(self.kept):
+            self._fit_on(self._independent())
+        if self.kept != sorted(self.kept):
+            self._fit_on(sorted(self.kept))
+        self.positions = [varying[j] for j in self.kept]
+        self.names = [self._names[j] for j in self.kept]
+
+    def _fit_on(self, kept: list[int]) -> None:
+        if self._names and not kept:
+            raise ValueError(
+                "No regressor is left to estimate: the absorbed effects explain "
+                f"{', '.join(map(repr, self.explained))}. Add one that varies within their levels."
+            )
+        self.kept, self.exog = kept, self.demeaned.solved.columns.take(kept)
+        self.fit = _core.least_squares(self.exog, self.endog, self._weights)
+
+    def _independent(self) -> list[int]:
+        """`kept`, without the last regressor of each dependency."""
+        involved = [np.flatnonzero(dependency) for dependency in self.fit.null_space.T]
+        alone = {self.kept[places[-1]]: len(places) == 1 for places in involved}
+        for position in sorted(alone):
+            name = self._names[position]
+            others = self.references if name in self._named else self.collinear
+            (self.explained if alone[position] else others).append(name)
+        return [position for position in self.kept if position not in alone]

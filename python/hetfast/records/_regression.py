@@ -1,0 +1,217 @@
+"""The records of regressions. A file has each field under its name here.
+
+Format 1 is frozen: no field may be renamed or change its meaning, and a new one needs a default.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from hetfast.data._new_rows import Layout
+from hetfast.records._base import (
+    Array,
+    Columns,
+    Ending,
+    Factored,
+    Integers,
+    Label,
+    Labels,
+    Terms,
+    Value,
+    record,
+)
+
+
+class Coefficients(NamedTuple):
+    names: Labels
+    values: Array
+    covariance: Factored
+    labelled: bool
+    use_t: bool
+    df_inference: float
+    df_resid: float
+    cluster_names: list[str] | None = None
+
+
+class Factor(NamedTuple):
+    """An absorbed factor. `terms` compute its labels from new data.
+
+    `regressor_effects` has a row for each regressor that varies. `unidentified` is a change to the
+    effects that alters no fitted value. `weights` are the totals fitted in each level.
+    """
+
+    name: Label
+    terms: Terms | None
+    levels: Labels
+    effects: Array
+    regressor_effects: Array | None
+    unidentified: Array | None
+    weights: Array | None
+
+
+class Effects(NamedTuple):
+    """`varying` counts among all the regressors given, and `kept` among `varying`. Each column of
+    `dependencies` is a combination of `varying` that the effects explain."""
+
+    factors: list[Factor]
+    regressors: Columns
+    varying: list[int]
+    kept: list[int]
+    dependencies: Array
+
+
+@record
+class Absorbed:
+    """`effects` is None if a fit that failed left them undefined."""
+
+    names: Labels
+    level_counts: list[int]
+    effects: Effects | None
+
+    def describe(self) -> str:
+        factors = zip(self.names, self.level_counts, strict=True)
+        return ", ".join(f"{name} ({levels:,} levels)" for name, levels in factors)
+
+
+@record
+class Sample:
+    """The model, and the least-squares regression that every estimator starts from."""
+
+    model: str
+    model_name: str
+    formula: str | None
+    response: str
+    regressor_names: Labels
+    regressors: Columns | None
+    absorbed: Absorbed | None
+    nobs: float
+    rows: int
+    rank: int
+    df_resid: float
+    constant_position: int
+    k_constant: int | None
+    weighted: bool
+    frequency_weights: bool
+    in_shards: bool
+    ssr: float
+    exact_fit: bool
+    dropped: Value = None
+
+    @property
+    def layout(self) -> Layout | None:
+        """Reads new rows of all the regressors that were given."""
+        effects = self.absorbed and self.absorbed.effects
+        return effects.regressors if effects else self.regressors
+
+
+@record
+class Regression:
+    """What every regression has. `adjusts_df` says that the covariance set `df_inference`."""
+
+    sample: Sample
+    coefficients: Coefficients
+    cov_type: str = "HC0"
+    cov_options: Value = None
+    cov_description: str = ""
+    adjusts_df: bool = False
+    n_groups: Value = None
+    df_by_coefficient: Array | None = None
+    notes: list[str]
+
+    @property
+    def given_options(self) -> Mapping[str, Any]:
+        """`cov_options` and, while there are rows, the functions and labels that a file omits."""
+        return self.cov_options or {}
+
+    @property
+    def labels(self) -> Mapping[str, Any]:
+        """While there are rows, the labels that those options gave them."""
+        return {}
+
+
+class SumsOfSquares(NamedTuple):
+    explained: float
+    explained_within: float
+    centered_total: float
+    uncentered_total: float
+
+
+class ResidualShape(NamedTuple):
+    jarque_bera: float
+    skew: float
+    kurtosis: float
+    why_undefined: str
+    durbin_watson: float | None
+
+
+class Iteration(NamedTuple):
+    """The path of GLSAR's `iterative_fit`, a row for each step."""
+
+    params: list[Array]
+    rho: list[Array]
+    converged: bool
+
+
+class Autoregression(NamedTuple):
+    rho: Array
+    keep_first: bool
+    iteration: Iteration | None
+
+
+@record
+class LeastSquares(Regression):
+    """OLS and its kin. X'WX is R'R, and its inverse BB', for `r_factor` and `bread_root`."""
+
+    convention: str
+    r_factor: Array
+    bread_root: Array
+    sums_of_squares: SumsOfSquares
+    log_jacobian: float
+    residuals: ResidualShape | None
+    autoregression: Autoregression | None
+
+
+@record
+class MethodOfMoments(Regression):
+    """HetGMM. `step` is the move from OLS, as coefficients of its orthonormal regressors."""
+
+    step: Array
+    independent_moments: int
+    j_statistic: float
+    j_df: int
+
+
+@record
+class VarianceFunction:
+    """`constant_position` is that of the caller's constant among `regressors`, or -1."""
+
+    form: str
+    names: Labels
+    regressors: Columns
+    constant_position: int
+    constant_value: float
+    covariance: Factored
+    likelihood_ratio: float | None
+
+
+class Groups(NamedTuple):
+    name: Label
+    levels: Labels
+    counts: Integers
+    variances: Array
+
+
+@record
+class VarianceModel(Regression):
+    """HetReg, which has a `function`, and Groupwise, which has `groups`."""
+
+    method: str
+    cluster_counts: list[int]
+    effects_df: int
+    loglike: float
+    convergence: Ending
+    variance_params: Array
+    variance_errors: Array
+    variance_rank: int
+    constant_variance_wald: float
+    function: VarianceFunction | None
+    groups: Groups | None

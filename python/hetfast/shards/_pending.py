@@ -1,0 +1,120 @@
+"""A formula on shards, checked at once and read when a model first needs it."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+from hetfast.data._design import Design
+from hetfast.data._effects import Effect, distinct, effect_arguments
+from hetfast.data._labels import AsLabels
+from hetfast.data._numeric import is_dask
+from hetfast.shards._design import Selection, ShardedDesign, no_rows_left
+from hetfast.shards._formula import RowFilter, ShardFormula
+from hetfast.shards._labels import LabelColumn
+from hetfast.shards._names import column_named, column_names, index_names, label_column
+from hetfast.shards._passes import Passes
+from hetfast.shards._reader import Reader
+from hetfast.shards._survey import learn_states, survey_task
+from hetfast.terms._bar import AbsorbedFactor, refuse_slopes
+from hetfast.terms._build import side_encoders
+from hetfast.terms._expression import Expression
+from hetfast.terms._parse import parse_formula
+
+
+class PendingDesign:
+    """Takes the arguments of `from_formula`, and reads no rows until `read`."""
+
+    is_sharded = True
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        vectors: Mapping[str, Any],
+        sides: Mapping[str, str],
+        absorb: Any,
+        subset: Any,
+        drop_cols: Any,
+        missing: str,
+        namespace: Mapping[str, Any],
+    ) -> None:
+        if subset is not None:
+            raise NotImplementedError(
+                "subset= is not available for data in shards. Filter a Dask frame instead."
+            )
+        # A Dask frame's columns can be assigned to in place.
+        self._data = data.copy() if is_dask(data) else data
+        self.passes = Passes(_shards_of(self._data))
+        self._text, self._drop_cols = formula, drop_cols
+        response, terms, bar = parse_formula(formula)
+        encoders = side_encoders(terms, sides)
+        numbers, labels = {}, {}
+        for key, value in vectors.items():
+            if isinstance(value, AsLabels):
+                labels[key] = label_column(
+                    key, [column_named(key, part, data) for part in value.among(column_names(data))]
+                )
+            else:
+                numbers[key] = column_named(key, value, data)
+
+        given = absorb if isinstance(absorb, list | tuple) else [] if absorb is None else [absorb]
+        bar = (*bar, *((f"`{column_named('absorb', value, data)}`",) for value in given))
+        names, effects = column_names(data), []
+        for key, factor in zip(effect_arguments(len(bar)), map(AbsorbedFactor, bar), strict=True):
+            for part in factor.parts:
+                refuse_slopes(part, names)
+            labels[key] = LabelColumn(key, factor.parts)
+            column = factor.name if len(factor.parts) == 1 and factor.name in names else None
+            effects.append(Effect(key, factor.name, column, factor))
+        self.effects = distinct(effects)
+
+        drops = missing == "drop"
+        self._formula = ShardFormula(Expression(response), encoders, numbers, labels, drops)
+        levels = index_names(data)
+        for expression in self._formula.expressions():
+            expression.bind(names, namespace, levels)
+
+    def fingerprint(self) -> int:
+        return 0
+
+    def show_progress(self, progress: bool | None) -> None:
+        self.passes.progress = progress
+
+    def read(self) -> Design:
+        # Learning changes the formula, and a read that failed may be tried again.
+        formula, effects = copy.deepcopy((self._formula, self.effects))
+        passes = self.passes
+        learn_states(passes, formula)
+
+        # Where one shard settles the columns, the first pass of the fit finds any gaps for nothing.
+        task, survey, lengths = survey_task(formula), None, passes.shards._lengths()
+        has_products = any(side.has_products for side in formula.encoders.values())
+        if lengths is not None and any(lengths) and not (formula.labels or has_products):
+            survey = passes.run_on(next(i for i, length in enumerate(lengths) if length), task)
+        if lengths is not None and survey is not None and survey.is_plain():
+            reader = Reader(passes, formula, RowFilter(), dict(enumerate(lengths)))
+        else:
+            survey = passes.reduce(task)
+            reader = Reader(passes, formula, RowFilter(complete=True), survey.rows)
+        if not reader.nrows:
+            raise no_rows_left()
+
+        selections = {"endog": Selection([0], [formula.response.label])}
+        for key, block in survey.teach(formula, self._drop_cols).items():
+            selections[key] = Selection(range(block.columns.width), block.labels)
+        selections |= {key: Selection([0], [name]) for key, name in formula.vectors.items()}
+        design = ShardedDesign(reader, selections, survey.settle_labels(formula), self._text)
+        design.effects, design.data = effects, self._data
+        return design
+
+
+def _shards_of(data: Any) -> Any:
+    if not is_dask(data):
+        return data
+    if not hasattr(data, "npartitions") or not hasattr(data, "columns"):
+        raise ValueError(f"data must be a Dask DataFrame, not a Dask {type(data).__name__}.")
+    from hetfast.shards._dask import DaskShards
+
+    return DaskShards(data)

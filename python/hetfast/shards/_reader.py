@@ -1,0 +1,172 @@
+"""The core's way to the shards: it hands over a request, and gets the sum of their replies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from operator import add, or_
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hetfast import _core
+from hetfast._core._cpu import build_signature
+from hetfast._lazy import cached_property
+from hetfast._typing import FloatArray, IndexArray
+from hetfast.shards._formula import Evaluated, RowFilter, ShardFormula
+from hetfast.shards._labels import LabelColumn, LevelCounts
+from hetfast.shards._passes import Passes, ShardTask
+from hetfast.shards._shard import Shard
+
+R = TypeVar("R")
+
+# A stored column: that position in the block of that argument, or a column of labels.
+Source = tuple[str, int] | LabelColumn
+
+
+class _Rows:
+    """Finds the rows in use of any one shard, and their columns. It travels with the tasks."""
+
+    def __init__(
+        self, formula: ShardFormula, row_filter: RowFilter, counts: IndexArray | None
+    ) -> None:
+        self.formula = formula
+        self.filter = row_filter
+        self.counts = counts
+        self._signature = build_signature()
+
+    def find(self, shard: Shard, values: Evaluated | None = None) -> IndexArray | None:
+        """Their positions; None for all."""
+        expected = None if self.counts is None else self.counts[shard.place.shard]
+        if expected == shard.nrows:
+            return None
+        rows = self.filter.rows(self.formula, shard, values or self.formula.evaluate(shard))
+        if expected not in (None, shard.nrows if rows is None else len(rows)):
+            raise shard.changed()
+        return rows
+
+    def columns(self, shard: Shard, sources: Sequence[Source]) -> _core.Columns:
+        if self._signature != build_signature():
+            raise RuntimeError(
+                f"A worker has another build of hetfast ({build_signature()}) than the client "
+                f"({self._signature}). Install the same release, from the same compiler, on all."
+            )
+        values = self.formula.evaluate(shard)
+        blocks = dict(values.numbers)
+        for key in {source[0] for source in sources if isinstance(source, tuple)} - set(blocks):
+            blocks[key] = self.formula.encoders[key].encode(values.sides[key], shard.nrows)
+        each = [
+            blocks[source[0]].columns.take([source[1]])
+            if isinstance(source, tuple)
+            else source.codes(source.own(shard))
+            for source in sources
+        ]
+        columns, rows = _core.hstack(*each), self.find(shard, values)
+        return columns if rows is None else _core.take_rows(columns, rows)
+
+    def count(self, shard: Shard) -> dict[int, int]:
+        rows = self.find(shard)
+        return {shard.place.shard: shard.nrows if rows is None else len(rows)}
+
+    def count_levels(self, column: LabelColumn, shard: Shard) -> LevelCounts:
+        return column.count(shard, column.own(shard), self.find(shard))
+
+    def sample(self, sources: Sequence[Source], shard: Shard) -> FloatArray:
+        return self.columns(shard, sources).sample()
+
+    def describe(self, position: int, shard: Shard) -> str:
+        rows = self.find(shard)
+        return shard.place.describe_row(position if rows is None else int(rows[position]))
+
+
+class _Answer:
+    def __init__(
+        self, rows: _Rows, request: bytes, sources: list[Source], starts: IndexArray
+    ) -> None:
+        self._given = rows, request, sources, starts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Answer, self._given
+
+    @cached_property
+    def _request(self) -> _core.Request:
+        return _core.Request(self._given[1])
+
+    def __call__(self, shard: Shard) -> bytes:
+        rows, _, sources, starts = self._given
+        columns = rows.columns(shard, sources)
+        return self._request.answer(columns, int(starts[shard.place.shard]))
+
+
+def _add_replies(earlier: bytes, later: bytes) -> bytes:
+    # The core's own functions do not pickle.
+    return _core.add_replies(earlier, later)
+
+
+class Reader:
+    """The rows that pass one filter.
+
+    Parameters
+    ----------
+    counts : mapping or None
+        By shard, the number of such rows. A pass finds them if they are not given.
+    """
+
+    def __init__(
+        self,
+        passes: Passes,
+        formula: ShardFormula,
+        row_filter: RowFilter,
+        counts: Mapping[int, int] | None = None,
+    ) -> None:
+        self.passes = passes
+        self.formula = formula
+        self.filter = row_filter
+        self._rows = _Rows(formula, row_filter, None)
+        if counts is None:
+            counts = passes.reduce(self._task(self._rows.count, or_))
+        every = np.array([counts.get(shard, 0) for shard in range(len(passes.places))])
+        self._rows = _Rows(formula, row_filter, every)
+        self._starts = np.concatenate([[0], np.cumsum(every)])
+        self.nrows = int(self._starts[-1])
+        self._sources: list[Source] = []
+        self._head: FloatArray = np.empty((0, 0))
+
+    def number(self, sources: Sequence[Source]) -> list[int]:
+        """What the core is to call these sources."""
+        self._sources += [source for source in sources if source not in self._sources]
+        return [self._sources.index(source) for source in sources]
+
+    def gather(self, request: bytes, numbers: Sequence[int]) -> bytes:
+        sources = [self._sources[number] for number in numbers]
+        answer = _Answer(self._rows, request, sources, self._starts)
+        return self.passes.reduce(self._task(answer, _add_replies, sources))
+
+    def head(self, numbers: Sequence[int]) -> _core.Columns:
+        if max(numbers) >= self._head.shape[1]:
+            sources = list(self._sources)
+            task = self._task(partial(self._rows.sample, sources), add, sources)
+            self._head = self.passes.run_on(self._shard_of(0), task)
+        return _core.Columns([self._head[:, numbers]])
+
+    def count_levels(self, column: LabelColumn) -> LevelCounts:
+        count = partial(self._rows.count_levels, column)
+        return self.passes.reduce(self._task(count, LevelCounts.merged, [column]))
+
+    def describe_row(self, position: int) -> str:
+        shard = self._shard_of(position)
+        describe = partial(self._rows.describe, position - int(self._starts[shard]))
+        return str(self.passes.run_on(shard, self._task(describe, add)))
+
+    def _shard_of(self, position: int) -> int:
+        return int(np.searchsorted(self._starts, position, side="right")) - 1
+
+    def _task(
+        self, run: Callable[[Shard], R], merge: Callable[[R, R], R], sources: Sequence[Source] = ()
+    ) -> ShardTask[R]:
+        own = self.formula.columns()
+        labels = [column for column, _ in self.filter.levels]
+        labels += [source for source in sources if isinstance(source, LabelColumn)]
+        further = {name for column in labels for name in column.names()} - set(own)
+        # Beside one of the formula's columns, so that labels cannot move among the rows unseen.
+        return ShardTask(run, merge, [own, *((own[0], name) for name in sorted(further))])

@@ -1,0 +1,47 @@
+"""Engle's test, which can keep its auxiliary regression as a fitted model."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from hetfast._typing import FloatArray
+from hetfast.diagnostics._result import HypothesisTest
+from hetfast.diagnostics._serial import engle_test, lagged_columns
+from hetfast.linear._models import OLS
+
+
+def het_arch(
+    resid: Any,
+    nlags: int | None = None,
+    store: bool = False,
+    ddof: int = 0,
+    *,
+    result_object: bool | None = None,
+) -> HypothesisTest:
+    """Engle's ARCH LM test: n R2 of the squared residuals on their own lags.
+
+    Parameters
+    ----------
+    resid : array_like
+        The residuals, in time order.
+    nlags : int, optional
+        By default 10, or a fifth of the rows if that is fewer.
+    store : bool, default False
+        Whether to append `res_store`, whose `resols` is the auxiliary fit.
+    ddof : int, default 0
+        Subtracted from n: the number of ARMA parameters behind the residuals, say.
+    result_object : bool, optional
+        If true, the tuple always ends in `res_store`, which is None unless `store` is set.
+
+    Returns
+    -------
+    tuple
+        ``(lm, lmpval, fval, fpval)``, with attributes `statistic`, `pvalue` and `df`.
+    """
+
+    def stored(residuals: FloatArray, lags: int) -> SimpleNamespace | None:
+        if not store:
+            return None
+        response, lagged = lagged_columns(residuals**2, lags)
+        return SimpleNamespace(resols=OLS(response.values(), lagged.to_numpy()).fit(), usedlag=lags)
+
+    return engle_test(resid, nlags, ddof, stored if store or result_object else None)

@@ -1,0 +1,93 @@
+"""The absorbed effects of a formula: those after its bar, and those given as `absorb`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hetfast._options import choose
+from hetfast.data._effects import Effect, distinct, effect_arguments, split_absorb
+from hetfast.data._labels import AsLabels, LabelBlock, crossed_labels, label_column, read_groups
+from hetfast.terms._expression import Expression
+from hetfast.terms._factors import Marked
+from hetfast.terms._parse import Term
+from hetfast.terms._source import Source, as_frame
+
+
+class AbsorbedFactor:
+    """One column of labels, or the interaction of several. It keeps none of the rows."""
+
+    def __init__(self, term: Term) -> None:
+        self.parts = [Expression(code) for code in term]
+        self.name = "^".join(part.label for part in self.parts)
+
+    def names(self) -> list[str]:
+        return [name for part in self.parts for name in part.names()]
+
+    def __call__(self, data: Any) -> list[Any]:
+        source = Source(as_frame(data, self.names()), self.names(), {})
+        return [label_column(part.label, labels_of(part, source, None)) for part in self.parts]
+
+
+def mentioned_by(terms: Sequence[Term], absorb: Any) -> list[str]:
+    """The variables that the effects may read."""
+    names = [name for term in terms for name in AbsorbedFactor(term).names()]
+    return [*names, absorb] if isinstance(absorb, str) else names
+
+
+def read_effects(
+    terms: Sequence[Term], absorb: Any, source: Source, namespace: Mapping[str, Any]
+) -> tuple[dict[str, LabelBlock], tuple[Effect, ...]]:
+    """A block for each factor, and what it stands for."""
+    factors: list[tuple[Any, Any]] = [(None, AbsorbedFactor(term)) for term in terms]
+    for name, value in _given(absorb, source):
+        if isinstance(value, str):
+            choose("absorb", value, [column for column in source.names if isinstance(column, str)])
+            value = AbsorbedFactor((f"`{value}`",))
+        factors.append((name, value))
+
+    encoded: dict[str, LabelBlock] = {}
+
+    def encode(argument: str, part: Expression) -> LabelBlock:
+        labels = labels_of(part, source, namespace)  # each part learns how to read new data
+        if part.label not in encoded:
+            encoded[part.label], _ = read_groups(argument, labels)
+        return encoded[part.label]
+
+    blocks, effects = {}, []
+    for argument, (name, value) in zip(effect_arguments(len(factors)), factors, strict=True):
+        if isinstance(value, AbsorbedFactor):
+            parts = [encode(argument, part) for part in value.parts]
+            name = value.name if name is None else name
+            blocks[argument] = crossed_labels(argument, parts, [p.label for p in value.parts])
+            column = value.name if len(parts) == 1 and value.name in source.names else None
+            effects.append(Effect(argument, name, column, value))
+        else:
+            labels = source.admit(AsLabels(argument, value).parts[0], argument)
+            blocks[argument], _ = read_groups(argument, labels)
+            effects.append(Effect(argument, argument if name is None else name))
+    return blocks, distinct(effects)
+
+
+def _given(absorb: Any, source: Source) -> list[tuple[Any, Any]]:
+    """As `split_absorb`, but a list of strings may name columns."""
+    is_text = isinstance(absorb, list | tuple) and all(isinstance(item, str) for item in absorb)
+    if is_text and absorb and (absorb[0] in source.names or not source.is_per_row(absorb)):
+        return [(None, name) for name in absorb]
+    return split_absorb(absorb)
+
+
+def refuse_slopes(part: Expression, columns: Sequence[Any]) -> None:
+    base, bracket, _ = part.label.partition("[")
+    if bracket and base in columns and part.label not in columns:
+        raise NotImplementedError(
+            f"Varying slopes, as in {part.label}, are not implemented. Put C({base}):x before '|'."
+        )
+
+
+def labels_of(part: Expression, source: Source, namespace: Mapping[str, Any] | None) -> Any:
+    refuse_slopes(part, source.names)
+    value = part.evaluate(source, namespace, as_labels=True)
+    if not isinstance(value, Marked):
+        return value
+    if value.contrast is not None or value.levels is not None:
+        raise ValueError(f"An absorbed effect takes no contrast or levels, but is {part.label}.")
+    return value.data

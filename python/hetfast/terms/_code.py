@@ -1,0 +1,83 @@
+"""Compiling the Python code of one factor, and finding the names that it uses."""
+
+import ast
+import re
+import unicodedata
+from functools import lru_cache
+from types import CodeType
+from typing import NamedTuple
+
+from hetfast.terms._arithmetic import reroute
+from hetfast.terms._parse import QUOTED
+from hetfast.terms._vetting import CALLED
+
+
+class Code(NamedTuple):
+    compiled: CodeType
+    tree: ast.expr
+    variables: dict[str, str]  # by identifier; Python normalises those, so µ becomes another µ
+    functions: frozenset[str]
+    quoted: tuple[str, ...]
+
+
+class TooDeepError(ValueError):
+    pass
+
+
+@lru_cache(maxsize=1024)
+def compile_code(code: str) -> Code:
+    try:
+        return _read_code(code)
+    except (RecursionError, MemoryError):  # the limits of Python's parser raise each
+        raise TooDeepError(
+            f"{code[:40]}... in the formula chains more operations than Python can compile. "
+            "Compute it as a column of the data first."
+        ) from None
+
+
+def _mark_calls(tree: ast.Expression) -> None:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            node.func.id = CALLED + node.func.id
+
+
+def _compile(python: str) -> CodeType:
+    """From a tree of its own, since the one that is vetted must stay as it was written."""
+    tree = ast.parse(python, mode="eval")
+    _mark_calls(tree)
+    reroute(tree)
+    return compile(tree, "<formula>", "eval")
+
+
+def _read_code(code: str) -> Code:
+    python = re.sub(QUOTED, lambda s: f"Q({s[0][1:-1]!r})" if s[0][0] == "`" else s[0], code)
+    try:
+        tree = ast.parse(python, mode="eval")
+    except SyntaxError as error:
+        raise ValueError(
+            f"{code} in the formula is neither a column nor valid Python: {error.msg}."
+        ) from None
+    functions, quoted, local = set(), [], set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            if node.func.id == "Q":
+                quoted += [str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)]
+            functions.add(node.func.id)
+        elif isinstance(node, ast.arg):
+            local.add(node.arg)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            local.add(node.id)
+    _mark_calls(tree)
+    spelling = {unicodedata.normalize("NFKC", word): word for word in re.findall(r"\w+", python)}
+    variables = {
+        node.id: spelling.get(node.id, node.id)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Name) and not node.id.startswith(CALLED) and node.id not in local
+    }
+    return Code(
+        _compile(python),
+        tree.body,
+        variables,
+        frozenset(functions),
+        tuple(quoted),
+    )
