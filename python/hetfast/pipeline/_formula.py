@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from hetfast._options import choose
 from hetfast.data._design import MISSING_OPTIONS, Design
-from hetfast.data._late_labels import FormulaData
 from hetfast.data._numeric import is_sharded
 
 if TYPE_CHECKING:
@@ -44,6 +43,7 @@ def from_formula(
         From `caller_namespace`.
     """
     from hetfast.terms._build import build_design  # loads pandas and formulaic
+    from hetfast.terms._formula_data import FormulaData
 
     choose("missing", missing, MISSING_OPTIONS)
     given = {name: value for name, value in (vectors or {}).items() if value is not None}
