@@ -6,7 +6,8 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-from hetfast.pipeline._formula import caller_namespace, from_formula
+from hetfast.pipeline._formula import from_formula
+from hetfast.terms._namespace import caller_namespace
 
 pytestmark = pytest.mark.slow
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._options import choose, suggestion
-from hetfast._typing import FloatArray
 from hetfast.inference._cluster import CLUSTER
 from hetfast.inference._cluster_leverage import LEVERAGE_TYPES
 from hetfast.inference._covariance import Covariance
@@ -131,11 +130,6 @@ class CovarianceChoice(NamedTuple):
         counts = scores.counts._replace(groupings={"groups": scores.counts.groupings[key]})
         clustered = LikelihoodScores(scores.columns(), scores.bread_root, counts)
         return CovarianceChoice("cluster", CLUSTER.defaults).joint_estimate(clustered)
-
-    def combination_df(self, scores: Scores, rows: FloatArray) -> FloatArray:
-        function = self.kind.combination_df
-        assert function is not None
-        return function(scores, rows)
 
 
 _DEFAULT_CHOICES = {

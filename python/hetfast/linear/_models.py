@@ -24,7 +24,7 @@ from hetfast.pipeline._row_options import Labels
 from hetfast.pipeline._rows import Recipe, Rows
 from hetfast.pipeline._solution import Solution
 from hetfast.pipeline._weighting import MatrixWeighting, RowWeighting, Weighting, sigma_weighting
-from hetfast.records._regression import Regression
+from hetfast.records._regression import LeastSquares, Regression
 
 __all__ = ["GLS", "OLS", "WLS", "gls", "ols", "wls"]
 
@@ -43,6 +43,8 @@ _FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention", "progr
 )
 class LinearModel(RegressionModel[None]):
     """A linear model. Building it reads and checks the data; `fit` adds the covariance."""
+
+    _saved_minimum: tuple[FloatArray, FloatArray, float] | None = None
 
     def __init__(
         self,
@@ -150,14 +152,13 @@ class LinearModel(RegressionModel[None]):
 
     def loglike(self, params: Any, scale: float | None = None) -> float:
         """The normal log likelihood at `params`, maximised over `scale` unless that is given."""
-        solution = self._on_current_rows(lambda rows: rows.anywhere("loglike()"))
-        step = solution.fit.r_factor @ (self._read_params(params) - solution.fit.params)
-        ssr = solution.fit.ssr + float(step @ step)
+        r_factor, best, log_jacobian = self._saved_minimum or self._on_current_rows(_minimum)
+        step = r_factor @ (self._read_params(params) - best)
+        ssr = self._sample.ssr + float(step @ step)
         if scale is None:
-            return concentrated_loglike(ssr, solution.nobs) + solution.log_jacobian
+            return concentrated_loglike(ssr, self.nobs) + log_jacobian
         scale = positive_scale(scale)
-        deviance = solution.nobs * float(np.log(2 * np.pi * scale)) + ssr / scale
-        return solution.log_jacobian - deviance / 2
+        return log_jacobian - (self.nobs * float(np.log(2 * np.pi * scale)) + ssr / scale) / 2
 
     fit_regularized = statsmodels_only("fit_regularized", "Use statsmodels for penalised fits.")
     get_distribution = statsmodels_only("get_distribution", "Use the results' get_prediction().")
@@ -176,6 +177,10 @@ class LinearModel(RegressionModel[None]):
     def _results_for(cls, record: Regression, rows: Rows[Any]) -> type[RegressionResults]:
         absorbed = record.sample.absorbed if rows.are_absent else rows.solution.absorbed
         return RegressionResults if absorbed is None else AbsorbedResults
+
+    def _restore(self, record: LeastSquares) -> None:
+        super()._restore(record)
+        self._saved_minimum = record.r_factor, record.coefficients.values, record.log_jacobian
 
     def _reject(self, unknown: Mapping[str, Any]) -> None:
         name = type(self).__name__
@@ -306,6 +311,11 @@ class GLS(LinearModel):
             if isinstance(weighting, RowWeighting)
             else None
         )
+
+
+def _minimum(rows: Rows[None]) -> tuple[FloatArray, FloatArray, float]:
+    solution = rows.anywhere("loglike()")
+    return solution.fit.r_factor, solution.fit.params, solution.log_jacobian
 
 
 def _row_weights(solution: Solution) -> FloatArray:

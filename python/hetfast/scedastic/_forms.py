@@ -1,6 +1,7 @@
 """How the caller's `exog_var` becomes the columns z, and how a form turns z'g into a variance."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ FORMS = {
         Form("exp", "exp", "Log variance", "exp", np.exp),
         Form("power", "exp", "Log variance, on the logs of the regressors", "exp", np.exp),
         Form("linear", "linear", "Variance", "abs", np.ones_like),
-        Form("squared", "squared", "Standard deviation", "square", lambda index: 2 * index),
+        Form("squared", "squared", "Standard deviation", "square", partial(np.multiply, 2)),
     )
 }
 
