@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetfast.data._numeric import numeric_array
-from hetfast.shards._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
+from hetfast.data._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
 
 # In a Series' attrs: pandas would read these integers as floats, so a gap compares as NaN does.
 GAPS_ARE_NAN = "hetfast.gaps_are_nan"

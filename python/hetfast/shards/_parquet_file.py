@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hetfast._config import get_num_threads
-from hetfast.shards._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
+from hetfast.data._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
 from hetfast.shards._parquet_paths import NoSuchFileError, Partitions
 
 MAX_SHARD_ROWS = 1 << 19

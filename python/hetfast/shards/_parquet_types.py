@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from hetfast.shards._pandas_notes import NULLABLE
+from hetfast.data._pandas_notes import NULLABLE
 from hetfast.shards._parquet_file import File
 
 
