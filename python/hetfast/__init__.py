@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from hetfast import datasets, stats
 from hetfast._absent import refuse_name as _refuse_name
+from hetfast._config import __version__ as __version__
 from hetfast._config import get_num_threads, set_num_threads, show_config
 from hetfast._load import load
-from hetfast._version import __version__ as __version__
 from hetfast._warnings import HetfastWarning
 from hetfast.data._constant import add_constant
 from hetfast.linear._models import GLS, OLS, WLS, gls, ols, wls

@@ -10,7 +10,8 @@ from typing import Any
 from hetfast import _core
 from hetfast._after_import import after_import
 from hetfast._cpu_quota import cpu_quota
-from hetfast._version import __version__
+
+__version__ = "0.1.0"
 
 _MAX_THREADS = 1024
 

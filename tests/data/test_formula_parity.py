@@ -135,7 +135,7 @@ def test_columns_and_new_rows_are_patsys(data, side):
     assert_same_design(design, model)
     # Few rows, so that any state learned afresh from them would differ.
     some = model.data.row_labels[20:24]
-    matrix, index = design.new_rows("exog", data.loc[some].drop(columns="y"))
+    matrix, index = design.layout("exog").read(data.loc[some].drop(columns="y"))
     assert_allclose(matrix, model.exog[20:24], rtol=1e-11, atol=1e-12)
     pd.testing.assert_index_equal(index, some)
 
@@ -168,7 +168,7 @@ def test_drop_cols(data):
     model = smf.ols("y ~ x + z + h", data, drop_cols=["z"])
     design = from_formula("y ~ x + z + h", data, drop_cols=["z"])
     assert_same_design(design, model)
-    assert_allclose(design.new_rows("exog", data[:2])[0], model.exog[:2])
+    assert_allclose(design.layout("exog").read(data[:2])[0], model.exog[:2])
 
 
 @pytest.mark.parametrize("eval_env", [None, -1, 1, 2, 3])

@@ -101,7 +101,7 @@ def test_columns_and_new_rows_are_patsys(side):
     assert_allclose(ours["exog"].to_numpy(), theirs, rtol=1e-10, atol=1e-11)
     new = INSIDE if side in B_SPLINES else BEYOND
     (expected,) = patsy.build_design_matrices([theirs.design_info], new)
-    assert_allclose(ours.new_rows("exog", new)[0], expected, rtol=1e-10, atol=1e-11)
+    assert_allclose(ours.layout("exog").read(new)[0], expected, rtol=1e-10, atol=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def test_a_number_is_no_centre():
 def test_a_spline_is_continuous_where_a_knot_meets_its_upper_bound():
     data = DATA.assign(x=DATA.x.clip(upper=0.5))
     design = from_formula("y ~ bs(x, df=6)", data)
-    below, at = design.new_rows("exog", {"x": [0.5 - 1e-10, 0.5]})[0]
+    below, at = design.layout("exog").read({"x": [0.5 - 1e-10, 0.5]})[0]
     assert_allclose(at, below, atol=1e-7)
 
 

@@ -63,7 +63,8 @@ def linear_objects(library, cards):
 
 
 def volatility_objects(library, returns):
-    model = library.arch_model(returns, dist="ged")
+    # Not GED, whose errors differ from arch's by design.
+    model = library.arch_model(returns)
     fit = model.fit(disp="off", tol=1e-12 if library is arch else None)
     given = library.arch_model(returns, dist="t")
     fixed = given.fix(PARAMS)

@@ -261,7 +261,7 @@ def test_an_absorbed_column_is_reused_only_if_it_is_the_same():
     expected = clustered(hetfast.ols("y ~ x | g", DATA), G.to_numpy())
     for groups in ("g", DATA["g"]):
         results = clustered(hetfast.ols("y ~ x | g", DATA), groups)
-        assert results._row_options == {"groups": [0]}
+        assert results._record.labels == {"groups": [0]}
         assert_same_inference(results, expected)
     assert clustered(hetfast.ols("y ~ x | g", DATA), G // 2).n_groups == 6
     assert clustered(hetfast.ols("y ~ x", DATA, absorb=G // 2), "g").n_groups == 12

@@ -168,3 +168,10 @@ def test_a_single_number_is_refused_as_endog():
 def test_an_absurd_order_is_refused_before_it_is_allocated(order):
     with pytest.raises(ValueError, match=f"rho={order} .* far too high"):
         GLSAR(*ar_regression(), rho=order)
+
+
+def test_the_bootstrap_is_refused_where_the_first_row_is_kept():
+    rng = np.random.default_rng(0)
+    fit = GLSAR(rng.normal(size=50), np.ones(50), 0.5, keep_first=True).fit(cov_type="HC1")
+    with pytest.raises(NotImplementedError, match="Use keep_first=False"):
+        fit.wild_bootstrap([1.0])

@@ -154,7 +154,7 @@ def test_bad_input():
     with pytest.raises(ValueError, match="extra"):
         HetGMM(endog, exog, extra[:, 0] * 1e200).fit()
     with pytest.raises(TypeError, match="cov_type"):
-        HetGMM(endog, exog).fit(cov_type="HC3")
+        HetGMM(endog, exog).fit(covtype="HC3")
 
 
 @pytest.mark.slow

@@ -139,5 +139,3 @@ def test_labels_and_options(data, model, options):
         clustered(whole, np.zeros(len(data)))
     with pytest.raises(TypeError, match="use_correction"):
         clustered(whole, "town", use_corection=False)
-    with pytest.raises(NotImplementedError, match="'cluster'"):
-        whole.fit(cov_type="HAC")

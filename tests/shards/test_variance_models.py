@@ -119,7 +119,7 @@ def test_effects_can_fit_a_group_too_large_to_fetch(tmp_path, levels, is_local):
     frame = pd.DataFrame({"unit": unit, "x": rng.normal(size=5500), "y": rng.normal(size=5500)})
     frame["g"] = np.where(frame.index < 1100, "wide", "rest")
     for data in (in_two_files(frame, tmp_path), frame):
-        problem = hetfast.groupwise("y ~ x | unit", data, groups="g")._solution
+        problem = hetfast.groupwise("y ~ x | unit", data, groups="g")._rows.problem
         assert problem.group_that_mean_can_fit() == (1 if is_local else None)
 
 

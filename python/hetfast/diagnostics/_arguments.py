@@ -1,12 +1,17 @@
-"""Checks on the arguments that several tests share."""
+"""How the public tests read their arguments."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
+
+import numpy as np
 
 from hetfast.data._arrays import from_arrays
 from hetfast.data._design import Design
+from hetfast.data._numeric import numeric_array, refuse_shards
+from hetfast.diagnostics._residuals import Residuals
 
 T = TypeVar("T")
+Statistic = Callable[[Residuals], Sequence[float]]
 
 
 def read(vectors: Mapping[str, Any], matrices: Mapping[str, Any] | None = None) -> Design:
@@ -21,3 +26,32 @@ def read(vectors: Mapping[str, Any], matrices: Mapping[str, Any] | None = None) 
 def run(design: Design, test: Callable[[Design], T]) -> T:
     """Run `test`; if it meets a value that is not finite, raise the error naming the place."""
     return design.checked(test)[1]
+
+
+def by_series(statistic: Statistic, resids: Any, axis: int, outputs: int) -> list[Any]:
+    """Each of the statistic's outputs: a float for one series, otherwise an array."""
+    refuse_shards(resids, "resids")
+    if isinstance(resids, list | tuple | np.ndarray):
+        resids = numeric_array(resids, "resids")
+    dimensions = max(len(getattr(resids, "shape", ())), 1)
+    if not isinstance(axis, int | np.integer) or not -dimensions <= axis < dimensions:
+        raise ValueError(f"axis={axis!r} is not an axis of resids, which has {dimensions}.")
+    if dimensions == 1:
+        return [np.float64(value) for value in _of_series(statistic, "resids", resids)]
+
+    if not isinstance(resids, np.ndarray):
+        resids = read({}, {"resids": resids}).complete()["resids"].to_numpy()
+    series = np.moveaxis(resids, axis, -1)
+    values = np.empty((outputs, *series.shape[:-1]))
+    for place in np.ndindex(series.shape[:-1]):
+        subscript = [str(position) for position in place]
+        subscript.insert(axis % dimensions, ":")
+        values[:, *place] = _of_series(statistic, f"resids[{', '.join(subscript)}]", series[place])
+    return list(values)
+
+
+def _of_series(statistic: Statistic, argument: str, series: Any) -> Sequence[float]:
+    design = read({argument: series})
+    if design.nobs < 2:
+        raise ValueError(f"{argument} must contain at least 2 elements.")
+    return run(design, lambda design: statistic(Residuals(design[argument].columns)))

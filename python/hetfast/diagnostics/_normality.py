@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
-from hetfast.diagnostics._by_series import by_series
+from hetfast.diagnostics._arguments import by_series
 from hetfast.diagnostics._residuals import Residuals
 from hetfast.diagnostics._result import HypothesisTest, reported
 from hetfast.inference._distributions import chi2_pvalue

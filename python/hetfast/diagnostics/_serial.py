@@ -10,9 +10,8 @@ from hetfast._limits import MAX_TERMS
 from hetfast._options import whole_number
 from hetfast._typing import FloatArray, IndexArray
 from hetfast._warnings import warn
-from hetfast.diagnostics._arguments import read, run
+from hetfast.diagnostics._arguments import by_series, read, run
 from hetfast.diagnostics._auxiliary import Auxiliary
-from hetfast.diagnostics._by_series import by_series
 from hetfast.diagnostics._residuals import EXACT_FIT, Residuals
 from hetfast.diagnostics._result import HypothesisTest, reported, warn_undefined
 from hetfast.inference._distributions import chi2_pvalue

@@ -18,6 +18,7 @@ from hetfast.inference._covariance import Covariance
 from hetfast.inference._prediction import PredictionResults, prediction_weights
 from hetfast.inference._restrictions import read_restrictions
 from hetfast.inference._wild import WildBootstrapResult, wild_bootstrap
+from hetfast.linear._ar_filter import ArFilter
 from hetfast.linear._comparison import Comparison, Comparisons
 from hetfast.linear._influence import OLSInfluence
 from hetfast.linear._record import CLASSICAL, LiveLeastSquares
@@ -173,6 +174,10 @@ class RegressionResults(Comparisons):
             "it keeps the scores of each row or cluster for every replication",
             "Use t_test() or wald_test(), or fit data in memory.",
         )
+        if isinstance(solution.whitener, ArFilter) and solution.whitener.keep_first:
+            raise NotImplementedError(
+                "wild_bootstrap() is not implemented with keep_first=True. Use keep_first=False."
+            )
         restrictions = read_restrictions(hypothesis, self._names)
         return wild_bootstrap(
             self._scores(solution),

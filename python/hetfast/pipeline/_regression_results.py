@@ -338,7 +338,7 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
         sample = self._record.sample
         if absorb is not None and (exog is None or sample.absorbed is None):
             raise ValueError(
-                "absorb holds the labels of new rows, so it needs their exog too, and a model with "
+                "absorb labels the rows of exog, so it needs their exog too, and a model with "
                 "absorbed effects."
             )
         if exog is None:

@@ -12,8 +12,8 @@ from typing import IO, Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from hetfast._config import __version__
 from hetfast._limits import MAX_SAVED_BYTES, MAX_SAVED_DEPTH
-from hetfast._version import __version__
 from hetfast.saved import _checksums
 from hetfast.saved._checksums import compact
 from hetfast.saved._fields import DamagedError, Fields

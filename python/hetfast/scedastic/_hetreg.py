@@ -20,6 +20,7 @@ from hetfast.inference._convergence import (
 )
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._estimator import CovarianceEstimate
+from hetfast.linear._statistics import concentrated_loglike
 from hetfast.pipeline._model import RegressionModel
 from hetfast.pipeline._notes import with_faint_errors
 from hetfast.pipeline._row_options import Labels
@@ -208,9 +209,11 @@ def _estimate(
 
     ratio = None
     if choice.maximises and convergence.converged and problem.var_rank > 1:
-        ratio = max(
-            2 * (found.loglike() - problem.core.homoscedastic_loglike(method == "reml")), 0.0
-        )
+        if method == "reml":
+            restricted = problem.core.homoscedastic_loglike(True)
+        else:
+            restricted = concentrated_loglike(problem.ols.fit.ssr, problem.ols.nobs)
+        ratio = max(2 * float(found.loglike() - restricted), 0.0)
     function = VarianceFunction(
         form=layout.form.name,
         names=problem.design.original_labels(problem.var_names),
