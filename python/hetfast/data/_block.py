@@ -1,6 +1,6 @@
 """One argument's numeric columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -30,6 +30,7 @@ class Block:
     """
 
     __slots__ = ("_owner", "_parts", "_rows", "argument", "columns", "labels", "named")
+    _is_watched = True  # for edits by the caller
 
     def __init__(
         self,
@@ -42,13 +43,18 @@ class Block:
         self.argument = argument
         self.labels = labels
         self.named = labels is not None
-        self.columns = _core.Columns(parts, rows, True)  # watched; a keyword costs more
+        self.columns = _core.Columns(parts, rows, self._is_watched)  # a keyword costs more
         self._parts = parts
         self._owner = owner
         self._rows = rows
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Block, (self.argument, self._parts, self.labels, None, self._rows)
+
+    @property
+    def arrays(self) -> Sequence[NDArray[Any]]:
+        """Those that it views, with all their rows."""
+        return self._parts
 
     @property
     def names(self) -> list[str]:
@@ -81,6 +87,14 @@ class Block:
         """The block on these of its rows, without a copy of the data."""
         rows = positions if self._rows is None else self._rows[positions]
         return Block(self.argument, self._parts, self.labels, self._owner, rows)
+
+    def remade(self, replace: Callable[[NDArray[Any]], NDArray[Any]] | None = None) -> "Block":
+        """The block under a new watch: on the same arrays, or on what `replace` gives for each."""
+        if not self._is_watched:
+            return self
+        if replace is None:
+            return Block(self.argument, self._parts, self.labels, self._owner, self._rows)
+        return Block(self.argument, list(map(replace, self._parts)), self.labels, None, self._rows)
 
     def select(self, positions: Sequence[int]) -> "Block":
         """The block of these of its columns, without a copy of the data."""

@@ -96,6 +96,7 @@ class LabelBlock(Block):
     """
 
     __slots__ = ("_counts", "levels")
+    _is_watched = False  # the codes are never the caller's own array
 
     def __init__(
         self,

@@ -45,7 +45,7 @@ class RegressionModel(Generic[P]):
 
     _can_absorb: ClassVar[bool] = False
     _counting: ClassVar[str] = "fixest"  # the convention for absorbed effects in `df_resid`
-    _frame: Any = None  # the caller's, whose other columns a later option may name
+    _lender: object = None  # holds the caller's frame, whose other columns a later option may name
     _original: Callable[[], Self | None] | None = None
 
     def __init__(
@@ -64,13 +64,15 @@ class RegressionModel(Generic[P]):
             self._require_absorbing()
         vectors = {**recipe.weighting.per_row(), **vectors}
         if isinstance(endog, Formula):
-            self._rows = self._read_formula(endog, missing, recipe, absorb, vectors, matrices)
+            self._rows, self._lender = self._read_formula(
+                endog, missing, recipe, absorb, vectors, matrices
+            )
         elif endog is None or exog is None:
             raise ValueError("Both endog and exog are needed. For a mean alone, give exog of ones.")
         else:
             arrays = {"endog": endog, **vectors}, {"exog": exog, **matrices}
             read = partial(_read_arrays, *arrays, missing, absorb)
-            self._rows = Rows(read(), recipe, read)
+            self._rows = Rows(read(None), recipe, read)
         # Shards are first read by `fit`, which has a say in the progress bar.
         if not self._rows.in_shards:
             _ = self._rows.solution
@@ -83,8 +85,8 @@ class RegressionModel(Generic[P]):
         absorb: Any,
         vectors: Mapping[str, Any],
         sides: Mapping[str, Any],
-    ) -> Rows[P]:
-        from hetfast.pipeline._formula import from_formula
+    ) -> tuple[Rows[P], object]:
+        from hetfast.pipeline._formula import read_on_loan
 
         if recipe.weighting.mixes_rows and is_sharded(given.data):
             raise not_on_shards(
@@ -92,12 +94,12 @@ class RegressionModel(Generic[P]):
                 "its whitening mixes the rows, and a shard sees only its own",
                 "Name a column of variances as the sigma of gls, or fit data in memory.",
             )
-        self.formula, self._frame, options = given
+        self.formula, data, options = given
         options = {"vectors": vectors, "sides": sides, "absorb": absorb, **options}
-        design = from_formula(self.formula, self._frame, missing=missing, **options)
+        design, lender = read_on_loan(self.formula, data, missing=missing, **options)
         if design.effects:
             self._require_absorbing()
-        return Rows(design, recipe)
+        return Rows(design, recipe, _read_formula_again), lender
 
     @classmethod
     def from_formula(
@@ -138,7 +140,7 @@ class RegressionModel(Generic[P]):
         """The data and their labels, under statsmodels' names."""
         from hetfast.pipeline._model_data import ModelData
 
-        return ModelData(self, self._sample, partial(self._array, "data", lambda s: s.design))
+        return ModelData(self, self._sample, partial(self._on_current_rows, _design_of))
 
     @property
     def endog(self) -> Any:
@@ -188,17 +190,14 @@ class RegressionModel(Generic[P]):
         return self._sample.df_resid
 
     def __getstate__(self) -> dict[str, Any]:
-        self._refresh()
-        left_out = ("_arrays", "_frame", "_original")
+        if not (self._rows.are_absent or self._rows.in_shards):
+            self._on_current_rows(Rows.verify)
+        left_out = ("_lender", "_original")
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     @cached_property
     def _sample(self) -> records.Sample:
         return LiveSample(self._rows, type(self), self._counting)
-
-    @cached_property
-    def _arrays(self) -> dict[str, Any]:
-        return {}
 
     @property
     def _solution(self) -> Solution:
@@ -206,8 +205,7 @@ class RegressionModel(Generic[P]):
 
     def _use(self, rows: Rows[P]) -> None:
         self._rows = rows
-        for stale in ("_sample", "_arrays"):
-            vars(self).pop(stale, None)
+        vars(self).pop("_sample", None)
 
     def _refresh(self) -> None:
         """Read the data again if the caller has overwritten them."""
@@ -216,18 +214,24 @@ class RegressionModel(Generic[P]):
 
     def _on_current_rows(self, compute: Callable[[Rows[P]], T]) -> T:
         """`compute(rows)`, on the data all as they were or, after a change, all as they are."""
-        self._refresh()
         try:
+            self._refresh()
             return compute(self._rows)
         except _core.DataChangedError:
+            if self._rows.in_shards:
+                raise
             self._use(self._rows.as_they_are_now())
+            self._refresh()
             return compute(self._rows)
 
     def _array(self, name: str, compute: Callable[[Solution], Any]) -> Any:
         def cached(rows: Rows[P]) -> Any:
-            if name not in self._arrays:
-                self._arrays[name] = compute(rows.in_memory(f"The model's {name}"))
-            return self._arrays[name]
+            solution = rows.in_memory(f"The model's {name}")
+            arrays: dict[str, Any] = rows.derived(self, lambda _: {})
+            if name not in arrays:
+                rows.verify()
+                arrays[name], rows.are_exposed = compute(solution), True
+            return arrays[name]
 
         return self._on_current_rows(cached)
 
@@ -242,6 +246,8 @@ class RegressionModel(Generic[P]):
         def fit(rows: Rows[P]) -> Any:
             if progress is not None or rows.in_shards:
                 rows.show_progress(progress)
+            if rows.are_exposed:
+                rows.verify()
             rows, labels = labelled_rows(rows, choice)
             record = estimate(rows, labels)
             return self._results_for(record, rows)(record, rows, model_on(self, rows))
@@ -278,10 +284,10 @@ def model_on(model: M, rows: Rows[Any]) -> M:
     """What results on these rows keep of their model: a twin, if the model describes other rows
     or holds the caller's whole frame."""
     state = vars(model)
-    if state["_rows"] is rows and state.get("_frame") is None:
+    if state["_rows"] is rows and state.get("_lender") is None:
         return model
     twin = object.__new__(type(model))
-    own = {name: state[name] for name in state.keys() - {"_frame", "_sample", "_arrays"}}
+    own = {name: state[name] for name in state.keys() - {"_lender", "_sample"}}
     original = weakref.ref(model) if state["_rows"] is rows else None
     vars(twin).update(own, _rows=rows, _original=original)
     return twin
@@ -302,8 +308,17 @@ def results_without_rows(kind: type[RegressionModel[Any]], record: records.Regre
     return kind._results_for(record, rows)(record, rows, model)
 
 
+def _design_of(rows: Rows[Any]) -> Design:
+    return rows.in_memory("The model's data").design
+
+
+def _read_formula_again(before: Design) -> Design | None:
+    design: Design | None = before.data.read_again()
+    return design
+
+
 def _read_arrays(
-    vectors: Mapping[str, Any], matrices: Mapping[str, Any], missing: str, absorb: Any
+    vectors: Mapping[str, Any], matrices: Mapping[str, Any], missing: str, absorb: Any, _: object
 ) -> Design:
     if absorb is None:
         return from_arrays(vectors, matrices, missing)

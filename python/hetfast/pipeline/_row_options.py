@@ -47,7 +47,7 @@ def labelled_rows(rows: Rows[P], choice: CovarianceChoice | None) -> tuple[Rows[
     if unlabelled is None:
         return rows, options
 
-    design.verify()
+    rows.verify()
     whole = rows.given
     fewer = whole.keep(~np.isin(whole.positions(), design.positions()[unlabelled]))
     rows = Rows(fewer, rows.recipe)

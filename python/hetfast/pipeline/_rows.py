@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from hetfast import _core
 from hetfast._progress import read_progress
@@ -15,6 +18,7 @@ from hetfast.pipeline._weighting import Weighting
 
 if TYPE_CHECKING:
     from hetfast.shards._pending import PendingDesign
+    from hetfast.terms._snapshot import Copies
 
 P = TypeVar("P")
 T = TypeVar("T")
@@ -79,9 +83,16 @@ class Rows(Generic[P]):
     given : Design, PendingDesign or None
         Before any row is dropped. None for a loaded result.
     read_again : callable, optional
-        Gives the design for what the caller's arguments hold now.
+        From `given`, the design for what the caller's arguments hold now, or None.
+
+    Attributes
+    ----------
+    are_exposed : bool
+        Whether the model has handed out its arrays, which may be views that show an edit at once.
     """
 
+    are_exposed = False
+    _is_restored = False
     _built: tuple[Solution, P] | None = None
     _derived: WeakKeyDictionary[Any, Any] | None = None
 
@@ -89,17 +100,25 @@ class Rows(Generic[P]):
         self,
         given: Design | PendingDesign | None = None,
         recipe: Recipe = Recipe(),  # noqa: B008
-        read_again: Callable[[], Design] | None = None,
+        read_again: Callable[[Design], Design | None] | None = None,
     ) -> None:
         self._given, self.recipe, self._read_again = given, recipe, read_again
         self.in_shards = given is not None and given.is_sharded
         self._fingerprint = 0 if given is None else given.fingerprint()
+        if isinstance(given, Design) and not self.in_shards and given.data is not None:
+            given.data.add_borrower(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The core's objects do not pickle, so the first use after loading repeats the pass.
-        if self._built is not None and not self.in_shards:
-            self._built[0].prepared.design.verify()
-        return Rows, (self._given, self.recipe)
+        if self._given is None or self.in_shards:
+            return Rows, (self._given, self.recipe)
+        self.verify()
+        return Rows, (self._given, self.recipe, _watched_anew), True
+
+    def __setstate__(self, _: object) -> None:
+        # An array that was pickled beside the model is the one that it views.
+        self.given.verify()
+        self._is_restored = True
 
     @property
     def are_absent(self) -> bool:
@@ -162,19 +181,72 @@ class Rows(Generic[P]):
             return False
         if self._given.fingerprint() != self._fingerprint:
             return True
-        return self._built is not None and self._built[0].prepared.design.seen_to_change()
+        if self.in_shards:
+            return False
+        given = cast(Design, self._given)
+        used = given if self._built is None else self._built[0].prepared.design
+        if used.seen_to_change() or (used is not given and given.seen_to_change()):
+            return True
+        return given.data is not None and given.data.seen_to_change()
+
+    def verify(self) -> None:
+        """Read every value, those of dropped rows too, and raise if one has changed."""
+        self.given.verify()
+        if self._built is not None and (used := self._built[0].prepared.design) is not self._given:
+            used.verify()
 
     def as_they_are_now(self) -> Rows[P]:
-        if self._read_again is None:
+        design = None if self._read_again is None else self._read_again(self.given)
+        if design is not None and self.are_exposed and _own_copy_was_edited(self.given, design):
+            design = _watched_anew(self.given)
+        if design is None:
             raise _core.DataChangedError(
                 "The data were changed in place after the model read them. Build the model again, "
                 "or give it a copy of the data."
             )
-        return Rows(self._read_again(), self.recipe, self._read_again)
+        return Rows(design, self.recipe, self._read_again)
 
     def under(self, weighting: Weighting) -> Rows[P]:
-        return Rows(self._given, self.recipe._replace(weighting=weighting), self._read_again)
+        rows = self
+        # Rows that are dropped again come under a new watch, which knows nothing of the old values.
+        if self._built is not None and self._built[0].prepared.design is not self._given:
+            try:
+                self.verify()
+            except _core.DataChangedError:
+                rows = self.as_they_are_now()
+        return Rows(rows._given, self.recipe._replace(weighting=weighting), self._read_again)
+
+    def move_to(self, copies: Copies) -> None:
+        """View `copies` in place of the caller's memory. The next use repeats the solution."""
+        arrays = (array for block in self.given.blocks.values() for array in block.arrays)
+        if not any(map(copies.replace, arrays)):
+            return
+        self.verify()
+        design = _watched_anew(self.given, copies.of)
+        self._given, self._fingerprint = design, design.fingerprint()
+        self._built = self._derived = None
 
     def _build(self) -> tuple[Solution, P]:
-        self._built = self.given.checked(self.recipe.build)[1]
-        return self._built
+        if self._is_restored:
+            self.given.verify()
+        built = self._built = self.given.checked(self.recipe.build)[1]
+        return built
+
+
+def _watched_anew(given: Design, replace: Callable[[Any], Any] | None = None) -> Design:
+    design = copy.copy(given)
+    design.blocks = {name: block.remade(replace) for name, block in given.blocks.items()}
+    return design
+
+
+def _own_copy_was_edited(given: Design, now: Design) -> bool:
+    """Whether the edit came through `model.endog` or `model.exog`, to an array that the model made
+    for itself, and of which the caller's arguments show nothing."""
+    for name in ("endog", "exog"):
+        ours, theirs = given[name].arrays, now[name].arrays
+        if len(ours) == 1 and not np.may_share_memory(ours[0], theirs[0]):
+            try:
+                _core.verify(given[name].columns)
+            except _core.DataChangedError:
+                return True
+    return False

@@ -13,6 +13,7 @@ from hetfast.terms._bar import mentioned_by, read_effects
 from hetfast.terms._encoder import SideEncoder
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import read_numbers
+from hetfast.terms._formula_data import FormulaData
 from hetfast.terms._parse import Term, parse_formula, parse_side
 from hetfast.terms._source import Source
 
@@ -53,7 +54,7 @@ def build_design(
         labelled=True,
         index=source.labels,
         kept_rows=source.rows,
-        total_rows=source._total,
+        total_rows=source.total,
     )
     dropped = None
     # Plain columns are not scanned: the first pass of the fit finds their gaps for nothing.
@@ -65,7 +66,7 @@ def build_design(
             values[name], dropped, nrows, drop_cols if name == "exog" else None
         )
     whole = design(blocks, formula=formula, encoders=encoders)
-    whole.effects = effects
+    whole.effects, whole.data = effects, FormulaData(source, whole)
     return whole if dropped is None else whole.keep(~dropped)
 
 

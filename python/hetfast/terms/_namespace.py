@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import sys
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from inspect import CO_OPTIMIZED
+from types import FrameType
 from typing import Any
+
+from hetfast.terms._scope import built_in
 
 
 def caller_namespace(eval_env: Any = None) -> Mapping[str, Any]:
@@ -31,4 +35,47 @@ def caller_namespace(eval_env: Any = None) -> Mapping[str, Any]:
     # Counting as statsmodels does, 1 is the caller too.
     for _ in range(depth - 1):
         frame = frame.f_back or frame
-    return ChainMap(frame.f_locals, frame.f_globals)
+    return _FrameVariables(frame)
+
+
+class _FrameVariables(Mapping[str, Any]):
+    """Before Python 3.13, a look at a function's locals leaves a copy of them in its frame, so that
+    ``del data`` would free nothing. They are therefore read only for a name that may be one."""
+
+    def __init__(self, frame: FrameType) -> None:
+        self._frame = frame
+
+    def __getitem__(self, name: str) -> Any:
+        frame, code = self._frame, self._frame.f_code
+        is_known = name in frame.f_globals or built_in(name) is not None
+        own = (code.co_varnames, code.co_cellvars, code.co_freevars)
+        if is_known and code.co_flags & CO_OPTIMIZED and not any(name in names for names in own):
+            return frame.f_globals[name]
+        variables = frame.f_locals
+        return variables[name] if name in variables else frame.f_globals[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._frame.f_globals | dict(self._frame.f_locals))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+class Noted(Mapping[str, Any]):
+    """Variables, with a note of those `used`: all that it takes to evaluate the formula again."""
+
+    def __init__(self, variables: Mapping[str, Any]) -> None:
+        self._variables = variables
+        self.used: dict[str, Any] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._variables:  # or a defaultdict would make it up
+            raise KeyError(name)
+        value = self.used[name] = self._variables[name]
+        return value
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._variables)
+
+    def __len__(self) -> int:
+        return len(self._variables)

@@ -34,6 +34,12 @@ class Source:
 
     Attributes
     ----------
+    given
+        `data` itself.
+    read : dict
+        The columns asked for so far, as `data` holds them.
+    total : int
+        The number of the caller's rows.
     names : list
         The columns, and then `levels`.
     levels : list of str
@@ -47,6 +53,8 @@ class Source:
     """
 
     def __init__(self, data: Any, mentioned: Iterable[str], namespace: Mapping[str, Any]) -> None:
+        self.given = data
+        self.read: dict[str, Any] = {}
         self.labels: Any = None
         self.levels: list[str] = []
         self.rows: IndexArray | None = None
@@ -55,7 +63,7 @@ class Source:
         if isinstance(data, np.ndarray) and data.dtype.names:
             data = {name: data[name] for name in data.dtype.names}
         if isinstance(data, pd.DataFrame):
-            self.names, self.labels, self._total = data.columns.tolist(), data.index, len(data)
+            self.names, self.labels, self.total = data.columns.tolist(), data.index, len(data)
             self.levels = index_levels(data)
             self.names += self.levels
         elif data is None or isinstance(data, Mapping):
@@ -63,7 +71,7 @@ class Source:
             self.names = list(data)
             self._settle_rows(data, list(mentioned), namespace)
         elif is_columnar(data) and hasattr(frame := to_narwhals(data, "data"), "columns"):
-            data, self.names, self._total = frame, frame.columns, len(frame)
+            data, self.names, self.total = frame, frame.columns, len(frame)
         else:
             raise ValueError(
                 "With a formula, data must be a pandas, Polars or PyArrow frame, or a dict of "
@@ -71,7 +79,7 @@ class Source:
             )
         self._data = data
         self._order = self.labels  # what every labelled input is held to
-        self._full_index = pd.RangeIndex(self._total) if self.labels is None else self.labels
+        self._full_index = pd.RangeIndex(self.total) if self.labels is None else self.labels
         self.index = self._full_index
 
     def _settle_rows(
@@ -80,8 +88,8 @@ class Source:
         used = [data[name] for name in mentioned if name in data]
         used = used or [namespace[name] for name in mentioned if name in namespace]
         columns = [value for value in used or data.values() if _has_rows(value)]
-        self._total = len(columns[0]) if columns else min(len(data), 1)
-        columns = [column for column in columns if len(column) == self._total]
+        self.total = len(columns[0]) if columns else min(len(data), 1)
+        columns = [column for column in columns if len(column) == self.total]
         indexes = [column.index for column in columns if is_pandas(column)]
         self.labels = indexes[0] if indexes else None
         self._all_labelled = bool(indexes) and len(indexes) == len(columns)
@@ -93,7 +101,7 @@ class Source:
             subset = subset(self._data.to_native() if is_columnar(self._data) else self._data)
         if is_columnar(subset):
             subset = to_pandas(subset, "subset").to_numpy()
-        positions = pd.Series(np.arange(self._total, dtype=np.int64), index=self._full_index)
+        positions = pd.Series(np.arange(self.total, dtype=np.int64), index=self._full_index)
         try:
             self.rows = np.atleast_1d(np.asarray(positions.loc[subset], dtype=np.int64))
         except (LookupError, TypeError, ValueError, pd.errors.IndexingError) as error:
@@ -109,17 +117,17 @@ class Source:
         if name in self.levels:
             value = self.labels.get_level_values(name).to_series(index=self.labels)
         elif isinstance(self._data, pd.DataFrame):
-            value = self._data[name]
+            value = self.read[name] = self._data[name]
         elif isinstance(self._data, Mapping):
-            value = self._data[name]
+            value = self.read[name] = self._data[name]
             return self.admit(value, f"data[{name!r}]") if _has_rows(value) else value
         else:
-            value = frame_column(self._data, name)
+            value = self.read[name] = frame_column(self._data, name)
         return value if self.rows is None else value.iloc[self.rows]
 
     def is_per_row(self, value: Any) -> bool:
         """Whether one of the caller's variables has a value for each row."""
-        return _has_rows(value) and len(value) in (self._total, len(self.index))
+        return _has_rows(value) and len(value) in (self.total, len(self.index))
 
     def admit(self, value: Any, what: str) -> Any:
         """Per-row values from outside the frame, on the rows in use: pandas, or an array."""
@@ -133,9 +141,9 @@ class Source:
             value = exact_array(value, what)
         if value.ndim == 0:
             raise ValueError(f"{what} must be a column's name, or have one value for each row.")
-        if self.rows is not None and self._total != len(value) == len(self.rows):
+        if self.rows is not None and self.total != len(value) == len(self.rows):
             return self.conform(value, what) if labelled else _reindexed(value, self.index)
-        check_length(what, len(value), "data", self._total)
+        check_length(what, len(value), "data", self.total)
         if labelled:
             value = self._in_order(value, what)
         value = _reindexed(value, self._full_index)
