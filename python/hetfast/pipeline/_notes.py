@@ -103,7 +103,7 @@ def with_cautions(
     if cov_type == "HAC" and solution.design.index is not None:
         dates = solution.design.row_labels
         # Its kernels are symmetric, so newest first gives the same errors.
-        if dates.nlevels == 1 and disorder(dates[::-1]):
+        if dates.nlevels == 1 and disorder(dates) and disorder(dates[::-1]):
             estimate = estimate.warning(*order_warnings(dates, "cov_type='HAC'"))
     return with_faint_errors(estimate, solution.names) if covariance.is_refined else estimate
 

@@ -32,12 +32,12 @@ def _rows(what: str, labels: Any, origins: Any) -> Any:
         return slice(None)
     dates, wanted = _comparable(labels, origins)
     if dates is None:
-        _require_order(what, labels)
         # Labels that are no dates may be just a frame's default ones, unless they are shuffled.
         if not labels.is_monotonic_increasing and labels.is_unique and origins.is_unique:
             order = labels.to_flat_index().get_indexer(origins.to_flat_index())
             if (order >= 0).all():
                 return order
+        _require_order(what, labels)
         return slice(None)
     if dates[-len(wanted) :].equals(wanted):
         return slice(None)
