@@ -25,6 +25,7 @@ def dates(frequency, layout="%Y%m%d"):
 
 CODES = {
     "yyyyh": (code(2, 10), "one half-year"),
+    "terms": (code(3, 10), "one term"),
     "yyyyq": (code(4, 10), "one quarter"),
     "yyyyq from 0": (code(4, 10, 0), "one quarter"),
     "yyyyqq": (code(4, 100), "one quarter"),
@@ -68,7 +69,7 @@ def test_codes_count_as_periods(name, kept):
 
 
 @pytest.mark.parametrize("cov_type", ["hac-panel", "hac-groupsum"])
-@pytest.mark.parametrize("name", ["yyyyq", "yyyy.q", "yyyymm", "month ends"])
+@pytest.mark.parametrize("name", ["terms", "yyyyq", "yyyy.q", "yyyymm", "month ends"])
 def test_errors_and_summary(cov_type, name):
     data = long_panel(5, 30).query("year not in (6, 7)")
     model = hetfast.ols("y ~ a + b | firm", data.assign(code=CODES[name][0][data.year]))
@@ -97,8 +98,28 @@ def test_even_steps_are_left_alone(step):
 
 
 def test_a_missing_quarter_or_year_is_a_gap():
-    for kept in (K[code(4, 10) % 10 != 4], K[code(4, 10) // 10 != 2001]):
+    for kept in (K[code(4, 10) != 20014], K[code(4, 10) // 10 != 2001]):
         assert_array_equal(read_periods(code(4, 10)[kept]).numbers, kept)
+
+
+@pytest.mark.parametrize(
+    ("per_year", "skipped"), [(4, [3]), (12, [7, 8]), (12, [8]), (12, [1, 7, 8]), (52, [30, 31])]
+)
+def test_a_part_of_the_year_that_is_never_filled_warns(per_year, skipped):
+    codes = np.add.outer(100 * np.arange(2000, 2003), np.arange(1, per_year + 1)).ravel()
+    with pytest.warns(hetfast.HetfastWarning, match=f"same part of every {per_year} steps"):
+        read_periods(codes[~np.isin(codes % 100, skipped)])
+
+
+def test_holidays_need_no_warning():
+    from pandas.tseries.holiday import USFederalHolidayCalendar
+
+    closed = USFederalHolidayCalendar().holidays("2010", "2021")
+    for length in (60, 250, 750, 2500):
+        days = pd.bdate_range("2010-01-04", periods=length)
+        assert_array_equal(
+            read_periods(days.drop(closed, "ignore")).numbers, np.flatnonzero(~days.isin(closed))
+        )
 
 
 def test_one_long_gap_needs_no_warning():

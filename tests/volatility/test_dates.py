@@ -53,6 +53,35 @@ def test_newest_first_dates_warn_once_wherever_a_series_enters(kind):
         assert said.filename == __file__
 
 
+CODED = ["%Y%m%d", "%m/%d/%Y", "%d.%m.%y", "%Y/%m/%d %H:%M", "%d%b%Y", "%b %d, %Y", "%G-W%V"]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        *(DAYS.strftime(layout) for layout in CODED),
+        DAYS.strftime("%Y%m%d").astype(int),
+        DAYS.strftime("%Y%m").astype(float),
+        pd.MultiIndex.from_product([["firm"], DAYS.strftime("%Y%m%d").astype(int)]),
+        pd.date_range("1960", periods=400, freq="MS").strftime("%m/%d/%y"),
+        pd.period_range("1920", periods=400, freq="Q").astype(str),
+        pd.RangeIndex(1701, 2101),
+    ],
+)
+def test_codes_and_text_for_dates_warn_only_if_newest_first(labels):
+    y = Y.set_axis(labels)
+    arch_model(y).fix(GARCH)
+    with pytest.warns(HetfastWarning, match="newest to oldest"):
+        arch_model(y.iloc[::-1]).fix(GARCH)
+
+
+def test_a_table_is_matched_to_coded_dates_by_label():
+    codes = DAYS.strftime("%Y%m%d").astype(int)
+    x = AHEAD.set_axis(codes).iloc[::-1]
+    mean = with_slope(Y.set_axis(codes)).forecast(horizon=2, start=390, x=x).mean
+    assert_allclose(mean, 0.05 + 2 * AHEAD[390:], rtol=1e-13)
+
+
 def test_the_first_date_out_of_order_is_named():
     days = DAYS.to_numpy().copy()
     days[[3, 20, 21]] = np.datetime64("NaT"), days[21], days[20]
@@ -66,6 +95,7 @@ def test_the_first_date_out_of_order_is_named():
         DAYS[:200].repeat(2),
         DAYS.where(np.arange(400) != 7),
         pd.RangeIndex(400)[::-1],
+        pd.RangeIndex(20001, 20401)[::-1],
         [f"row {400 - i}" for i in range(400)],
         [*DAYS.date[:399], "total"],
         DAYS.strftime("%d/%m/%Y"),

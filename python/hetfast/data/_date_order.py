@@ -1,13 +1,24 @@
 """Recognising row labels that are dates, and noticing when they do not run forwards."""
 
+import datetime
 import re
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from hetfast._warnings import warn
 from hetfast.data._align import label_at
+from hetfast.data._calendar import are_years, read_codes, read_lettered
 
 # As read_csv leaves them without parse_dates. Other ways of writing a date are ambiguous.
 _ISO_DATE = r"\d{4}-\d\d(-\d\d|$)"
+# Those other ways, once the time of day is cut off and each separator is a space.
+_LAYOUTS = (
+    *("%m %d %Y", "%d %m %Y", "%Y %m %d", "%m %d %y", "%d %m %y", "%m %Y", "%Y %m"),
+    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%d%b%Y", "%b %Y", "%b %y"),
+)
+_SEPARATOR, _TIME_OF_DAY = r"\W+", r" \d+:\d\d.*"
 
 
 def as_dates(index: Any) -> Any:
@@ -33,9 +44,6 @@ def as_dates(index: Any) -> Any:
 
 
 def _convert(index: Any) -> Any:
-    import datetime
-
-    import numpy as np
     import pandas as pd
 
     first = next((label for label in index[:100] if pd.isna(label) is False), None)
@@ -51,18 +59,72 @@ def _convert(index: Any) -> Any:
     return None
 
 
+def _readings(labels: Any) -> list[Any]:
+    """For each way in which all these distinct labels are codes or text for dates, their times."""
+    if labels.inferred_type == "string":
+        if not re.fullmatch(r"\d{4,}(\.\d+)?", labels[0]):
+            return _text_readings(labels)
+        try:
+            labels = labels.astype(np.float64)
+        except ValueError:
+            return []
+    if labels.dtype.kind not in "iuf":
+        return []
+    values = labels.to_numpy(np.float64)
+    return [values] if are_years(values) or any(read_codes(values)) else []
+
+
+def _text_readings(labels: Any) -> list[Any]:
+    import pandas as pd
+
+    if read_lettered(labels[:1]) and (count := read_lettered(labels)):
+        return [count.ticks]
+    first, found = re.sub(_SEPARATOR, " ", re.sub(_TIME_OF_DAY, "", labels[0])), []
+    for layout in _LAYOUTS:
+        with suppress(ValueError):
+            datetime.datetime.strptime(first, layout)  # most text fails here, at little cost
+            days = labels.str.replace(_TIME_OF_DAY, "", regex=True)
+            dates = pd.to_datetime(days.str.replace(_SEPARATOR, " ", regex=True), format=layout)
+            if "%y" in layout:  # the parser takes 68 for 2068
+                dates = dates.where(dates < pd.Timestamp.now(), dates - pd.DateOffset(years=100))
+            found.append(dates.to_numpy())
+    return found
+
+
+def _timelines(index: Any) -> list[tuple[Any, Any]]:
+    """For each way to read the labels as dates, the rows that have one, and their times."""
+    if (dates := as_dates(index)) is not None:
+        if dates.is_monotonic_increasing:  # pandas remembers this
+            return []
+        rows = dates.notna().nonzero()[0]
+        return [(rows, dates.asi8[rows])]
+    if index is None or len(index) < 2:
+        return []
+    if index.nlevels > 1:
+        dated = [j for j, level in enumerate(index.levels) if len(level) and _readings(level)]
+        return _timelines(index.get_level_values(dated[0])) if len(dated) == 1 else []
+    if index.dtype.kind in "iuf" and index.is_monotonic_increasing:
+        return []
+    codes, labels = index.factorize()
+    rows = (codes >= 0).nonzero()[0]
+    return [(rows, times[codes[rows]]) for times in _readings(labels)] if len(rows) else []
+
+
 def disorder(index: Any) -> str | None:
-    """How the dates fail to run forwards, if they do. Repeated and missing ones are in order."""
-    dates = as_dates(index)
-    if dates is None or dates.is_monotonic_increasing:  # pandas remembers this
+    """How the dates fail to run forwards, if they do. Repeated and missing ones are in order.
+
+    Text such as 01/02/2000 is read in the way that leaves it most orderly.
+    """
+    faults = []
+    for rows, times in _timelines(index):
+        falls = times[1:] < times[:-1]
+        if not falls.any():
+            return None
+        faults.append(((times[1:] > times[:-1]).any(), *rows[falls.argmax() :][:2].tolist()))
+    if not faults:
         return None
-    rows = dates.notna().nonzero()[0]
-    ticks = dates.asi8[rows]
-    falls = ticks[1:] < ticks[:-1]
-    if not falls.any():
-        return None
-    before, after = rows[falls.argmax() :][:2].tolist()
-    kind = "are out of order" if (ticks[1:] > ticks[:-1]).any() else "run from newest to oldest"
+    also_rises, before, after = min(faults)
+    kind = "are out of order" if also_rises else "run from newest to oldest"
     return f"{kind}: {date_at(index, after)} (row {after}) follows {date_at(index, before)}"
 
 
@@ -73,9 +135,10 @@ def order_warnings(index: Any, user: str) -> list[str]:
     """
     if not (fault := disorder(index)):
         return []
+    convert = "pandas.to_datetime and then " if index.inferred_type == "string" else ""
     return [
         f"The dates {fault}. {user} takes the rows in the order given, as if each were later "
-        "than the one before. Sort the data first, with .sort_index()."
+        f"than the one before. Sort the data first, with {convert}.sort_index()."
     ]
 
 

@@ -9,16 +9,15 @@ import numpy as np
 
 from hetfast._typing import IndexArray
 from hetfast._warnings import warn
-from hetfast.inference._serial._calendar import Count, count_dates, count_within_years, read_codes
+from hetfast.data._calendar import Count, count_dates, read_codes, read_lettered
 
 # Doubles count exactly up to here.
 _LONGEST_SPAN = 2**53
 # In periods: a month written as a fraction of a year is often rounded to three decimals.
 _OFF_GRID = 0.02
 _FEW_ADJACENT = 0.5
-# The share of a cycle that is always empty: a weekend is more, and one quarter of the year is not.
+# Any two gaps are some cycle apart, so two count only if they leave over this share of it empty.
 _EMPTY_IN_CYCLE = 0.25
-_PER_YEAR = {"h": 2, "s": 2, "q": 4, "m": 12, "w": 52}
 _REMEDY = "Give time as whole numbers that count the periods."
 
 
@@ -51,13 +50,19 @@ def read_periods(levels: Any) -> Periods:
 
 
 def _cycle_of_gaps(ordered: IndexArray) -> int:
-    """The length of a cycle of which much is never filled, or 0."""
-    resumptions = ordered[1:][np.diff(ordered) > 1]
-    if len(resumptions) < 2:
-        return 0
-    lengths, counts = np.unique(np.diff(resumptions), return_counts=True)
-    cycle = int(lengths[counts.argmax()])
-    return cycle if len(np.unique(ordered % cycle)) < (1 - _EMPTY_IN_CYCLE) * cycle else 0
+    """The length of a cycle of which some part is never filled, or 0."""
+    gap_ends = ordered[1:][np.diff(ordered) > 1] - 1
+    for per_cycle in range(1, min(len(gap_ends), 4)):  # a school year may have several breaks
+        lengths, counts = np.unique(
+            gap_ends[per_cycle:] - gap_ends[:-per_cycle], return_counts=True
+        )
+        cycle = int(lengths[counts.argmax()])
+        filled, places = np.unique(ordered % cycle), gap_ends % cycle
+        skips = np.unique(places[~np.isin(places, filled)], return_counts=True)[1].max(initial=0)
+        is_wide = per_cycle == 1 and len(filled) < (1 - _EMPTY_IN_CYCLE) * cycle
+        if is_wide or skips >= (2 if cycle in (4, 12) else 3):  # quarters and months
+            return cycle
+    return 0
 
 
 def _in_steps(ticks: Any) -> IndexArray:
@@ -78,7 +83,7 @@ def _read(levels: Any) -> Periods:
 
     index = pd.Index(levels.tolist()) if levels.dtype.kind not in "mM" else pd.Index(levels)
     if index.inferred_type == "string":
-        if (count := _read_lettered(index)) is not None:
+        if (count := read_lettered(index)) is not None:
             return _noted(count)
         index = _read_text(index)
     if index.inferred_type in ("date", "datetime") or index.dtype.kind == "M":
@@ -108,16 +113,6 @@ def _noted(count: Count) -> Periods:
     step = int(np.gcd.reduce(count.ticks - count.ticks.min()))
     lag = f"one {count.unit}" if step == 1 else f"{step:,} {count.unit}s"
     return Periods(_in_steps(count.ticks), f"Time is read as calendar codes, and a lag is {lag}.")
-
-
-def _read_lettered(labels: Any) -> Count | None:
-    """Text that names its unit, as "2001Q3", "2001m7" and "2001-W27" do."""
-    parts = [re.fullmatch(r"([0-9]{4})\W?([hsqmw])([0-9]{1,2})", text.lower()) for text in labels]
-    found = [part.groups() for part in parts if part]
-    if len(found) < len(parts) or len({letter for _, letter, _ in found}) > 1:
-        return None
-    years, places = np.array([(int(year), int(place)) for year, _, place in found]).T
-    return count_within_years(years, places, _PER_YEAR[found[0][1]])
 
 
 def _read_text(labels: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ import numpy as np
 from hetfast._typing import IndexArray
 
 _FIRST_YEAR, _LAST_YEAR = 1700, 2200
-_UNITS = {2: "half-year", 4: "quarter", 12: "month", 52: "week"}
+_UNITS = {2: "half-year", 3: "term", 4: "quarter", 12: "month", 52: "week"}
+_PER_YEAR = {"h": 2, "s": 2, "q": 4, "m": 12, "w": 52}
 # Nearly any two digits could be a week, and three a day, so some must come late in a year.
 _LATE_WEEK, _LATE_DAY = 48, 335
 _SHORTEST_MONTH = np.timedelta64(25, "D")  # between the last trading days of two months
@@ -54,6 +56,20 @@ def count_within_years(years: IndexArray, places: IndexArray, per_year: int) -> 
     return Count(years * per_year + places, _UNITS[per_year]) if is_valid else None
 
 
+def read_lettered(labels: Any) -> Count | None:
+    """Text that names its unit, as "2001Q3", "2001m7" and "2001-W27" do."""
+    parts = [re.fullmatch(r"([0-9]{4})\W?([hsqmw])([0-9]{1,2})", text.lower()) for text in labels]
+    found = [part.groups() for part in parts if part]
+    if len(found) < len(parts) or len({letter for _, letter, _ in found}) > 1:
+        return None
+    years, places = np.array([(int(year), int(place)) for year, _, place in found]).T
+    return count_within_years(years, places, _PER_YEAR[found[0][1]])
+
+
+def are_years(values: Any) -> bool:
+    return bool(_FIRST_YEAR <= values.min() <= values.max() < _LAST_YEAR + 1)
+
+
 def read_codes(values: Any) -> Iterator[Count]:
     """Each way in which all these distinct numbers can be calendar codes."""
     if not 0 < values.min() < values.max() < 1e14:
@@ -66,7 +82,7 @@ def read_codes(values: Any) -> Iterator[Count]:
 
 
 def _read_decimals(values: Any) -> Iterator[Count | None]:
-    if not _FIRST_YEAR <= values.min() <= values.max() < _LAST_YEAR + 1:
+    if not are_years(values):
         return
     for scale in (10, 100):
         codes = np.rint(values * scale)
@@ -94,6 +110,8 @@ def _read_digits(codes: IndexArray) -> Count | None:
         return count_within_years(years, places, 52)
     if places.min() == 0 and last in (3, 11):  # counted from zero
         return count_within_years(years, places + 1, last + 1)
+    if last == 3 and len(np.unique(places)) == 3:
+        return count_within_years(years, places, 3)
     per_year = 2 if last <= 2 else 4 if last <= 4 or digits == 5 else 12
     return count_within_years(years, places, per_year)
 
