@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hetfast
 from hetfast import _core
-from hetfast.data._labels import read_labels
+from hetfast.data._labels import describe_label, read_labels
 from support.groups import simulate
 
 Y, X, CODES, _ = simulate(np.random.default_rng(0), [30, 40, 50])
@@ -191,3 +191,8 @@ def test_strings_that_differ_after_a_null_character_are_distinct():
 def test_bad_offsets_are_refused(offsets):
     with pytest.raises(ValueError, match="offsets"):
         _core.encode_arrow_strings([(np.int32(offsets), np.uint8([97, 98, 99]), None, 0)])
+
+
+def test_a_crossed_label_is_named_plainly():
+    crossed = pd.MultiIndex.from_arrays([["d"], [0], [1.5]])
+    assert describe_label(crossed, 0) == "('d', 0, 1.5)"

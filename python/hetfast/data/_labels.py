@@ -212,7 +212,7 @@ def check_group_names(levels: Any, what: str) -> None:
 def crossed_labels(argument: str, parts: Sequence[LabelBlock], names: list[str]) -> LabelBlock:
     """A level for each combination of labels that occurs in blocks that were just read."""
     first, *others = parts
-    codes, counts, label = first.codes, first._counts, ["^".join(names)]
+    codes, counts, label = first.codes, first._counts, ["^".join(names)]  # noqa: SLF001
     if not others:
         return LabelBlock(argument, codes, first.levels, label, counts)
     import pandas as pd
@@ -291,7 +291,12 @@ def positions_among(levels: Any, labels: Any) -> tuple[IndexArray, NDArray[np.bo
 
 def describe_label(labels: Any, position: int) -> str:
     """A label as it reads in a message."""
-    label = labels[position]
+    return _written(labels[position])
+
+
+def _written(label: Any) -> str:
+    if isinstance(label, tuple):
+        return f"({', '.join(map(_written, label))})"
     return repr(str(label)) if isinstance(label, str) else str(label)
 
 
