@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from hetfast.data._numeric import numeric_array
 from hetfast.data._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
 
-# In a Series' attrs: pandas would read these integers as floats, so a gap compares as NaN does.
+# In a Series' attrs: its nulls compare as NaN, as they would after to_pandas() or read_parquet(),
+# but nothing says that they were not pd.NA.
 GAPS_ARE_NAN = "hetfast.gaps_are_nan"
 
 
@@ -64,19 +65,19 @@ def frame_column(frame: Any, name: str) -> Any:
     if hides_pandas_type(table.field(name)):
         kind = with_pandas_types(table.schema).field(name).type
         return pandas_column(to_narwhals(table[name].cast(kind), name).alias(name))
-    has_gaps = table[name].null_count > 0
-    return pandas_column(column, has_gaps and name in nullable_columns(table.schema))
+    notes = nullable_columns(table.schema) if table[name].null_count else {}
+    return pandas_column(column, notes.get(name))
 
 
-def pandas_column(column: Any, nullable: bool = False) -> Any:
+def pandas_column(column: Any, nullable: bool | None = None) -> Any:
     """A narwhals Series as a pandas one; unlike to_pandas(), this copies only if it must.
 
-    Integers beside nulls and decimals keep every digit, and dates are midnights.
+    Integers beside nulls and decimals keep every digit, and dates are midnights. `nullable` is
+    whether pandas wrote it from a nullable type, if that is known.
     """
     import narwhals as nw
     import pandas as pd
 
-    is_arrow = column.implementation.is_pyarrow()
     dtype = column.dtype
     values: Any
     if dtype == nw.Decimal and find_spec("pyarrow"):
@@ -89,13 +90,13 @@ def pandas_column(column: Any, nullable: bool = False) -> Any:
         pass
     elif dtype == nw.Enum:
         values = pd.Categorical(column.to_numpy(), categories=dtype.categories)
-    elif dtype == nw.Categorical and is_arrow:
-        values = column.to_native().to_pandas().array  # to_numpy() would fill in the nulls
+    elif dtype == nw.Categorical and column.implementation.is_pyarrow():
+        values = _arrow_categories(column.to_native())
     elif dtype == nw.Categorical:
         values = pd.Categorical(column.to_numpy())
     elif dtype.is_integer() and column.null_count():
         values = pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
-    elif dtype == nw.Boolean and (nullable or not is_arrow) and column.null_count():
+    elif nullable and dtype == nw.Boolean:
         values = pd.arrays.BooleanArray(
             column.fill_null(False).to_numpy(), column.is_null().to_numpy()
         )
@@ -109,9 +110,25 @@ def pandas_column(column: Any, nullable: bool = False) -> Any:
     else:
         values = column.to_numpy()
     series = pd.Series(values, name=column.name or None, copy=False)
-    if is_arrow and not nullable and isinstance(values, pd.arrays.IntegerArray):
+    in_doubt = nullable is None and (dtype.is_float() or dtype in (nw.String, nw.Boolean))
+    if not nullable and (in_doubt or dtype.is_integer()) and column.null_count():
         series.attrs[GAPS_ARE_NAN] = True
     return series
+
+
+def _arrow_categories(chunks: Any) -> Any:
+    """Arrow's own conversion fails on pandas' intervals, and turns its periods into integers."""
+    import pandas as pd
+
+    if not hasattr(chunks.type.value_type, "extension_name"):
+        return chunks.to_pandas().array
+    parts = [
+        pd.Categorical.from_codes(
+            part.indices.fill_null(-1).to_numpy(), pd.Index(part.dictionary.to_pandas())
+        )
+        for part in chunks.chunks or [chunks.combine_chunks()]
+    ]
+    return pd.api.types.union_categoricals(parts).set_ordered(chunks.type.ordered)
 
 
 def _own_type_of_pandas(column: Any) -> Any:
@@ -119,8 +136,12 @@ def _own_type_of_pandas(column: Any) -> Any:
     if not find_spec("pyarrow"):
         return None
     array = column.to_arrow()
-    is_ours = getattr(array.type, "extension_name", "").startswith("pandas.")
-    return array.to_pandas().array if is_ours else None
+    if not getattr(array.type, "extension_name", "").startswith("pandas."):
+        return None
+    # pandas would make up integer ends for a null interval.
+    present = np.asarray(array.is_valid())
+    places = np.where(present, present.cumsum() - 1, -1)
+    return array.drop_null().to_pandas().array.take(places, allow_fill=True)
 
 
 def index_levels(frame: Any) -> list[str]:

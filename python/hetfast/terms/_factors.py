@@ -63,14 +63,14 @@ class Categories:
 
 
 def read_factor(value: Any, what: str) -> Numbers | Categories:
-    """Numbers, unless `value` is marked, boolean, categorical or text."""
+    """Numbers, unless `value` is marked, boolean, categorical, intervals or text."""
     if isinstance(value, Marked):
         return _categories(value, what)
     if value.ndim != 1 or value.dtype.kind in "iufcmM" or is_arrow_decimal(value.dtype):
         return read_numbers(value, what)
     categories = _categories(Marked(value), what)
     levels = categories.levels
-    if isinstance(value.dtype, pd.CategoricalDtype) or _are_booleans(levels):
+    if isinstance(value.dtype, pd.CategoricalDtype | pd.IntervalDtype) or _are_booleans(levels):
         return categories
     if all(isinstance(level, str | bytes) for level in levels) and levels:
         # These may be one shard's levels: what needs them all is left to `check_quantities`.
