@@ -49,8 +49,8 @@ def test_terms(shards, frame, side):
     [
         ("I(x - x.mean())", r"x\.mean"),
         ("x.shift(1)", r"x\.shift"),
-        ("C(count.astype(str))", r"count\.astype\(str\)"),
-        ("C(count.astype('string'))", r"count\.astype\('string'\)"),
+        ("C(year.dt.to_period())", "to_period"),
+        ("C(year.dt.floor('h', ambiguous='infer'))", "floor"),
         ("year.astype(KIND)", r"year\.astype\(KIND\)"),
         ("count.replace(1)", r"count\.replace\(1\)"),
         ("gappy.fillna(value=BY_ROW)", "BY_ROW"),

@@ -16,9 +16,10 @@ from hetfast.shards._labels import LabelColumn
 from hetfast.shards._names import column_named, column_names, index_names, label_column
 from hetfast.shards._passes import Passes
 from hetfast.shards._reader import Reader
-from hetfast.shards._survey import learn_states, survey_task
+from hetfast.shards._survey import learn_casts, learn_states, survey_task
 from hetfast.terms._bar import AbsorbedFactor, refuse_slopes
 from hetfast.terms._build import side_encoders
+from hetfast.terms._compared_nulls import warn_of_compared_nulls
 from hetfast.terms._expression import Expression
 from hetfast.terms._parse import parse_formula
 
@@ -86,12 +87,18 @@ class PendingDesign:
         # Learning changes the formula, and a read that failed may be tried again.
         formula, effects = copy.deepcopy((self._formula, self.effects))
         passes = self.passes
+        learn_casts(passes, formula)
         learn_states(passes, formula)
 
         # Where one shard settles the columns, the first pass of the fit finds any gaps for nothing.
         task, survey, lengths = survey_task(formula), None, passes.shards._lengths()
         has_products = any(side.has_products for side in formula.encoders.values())
-        if lengths is not None and any(lengths) and not (formula.labels or has_products):
+        compares = any(expression.compares() for expression in formula.expressions())
+        if (
+            lengths is not None
+            and any(lengths)
+            and not (formula.labels or has_products or compares)
+        ):
             survey = passes.run_on(next(i for i, length in enumerate(lengths) if length), task)
         if lengths is not None and survey is not None and survey.is_plain():
             reader = Reader(passes, formula, RowFilter(), dict(enumerate(lengths)))
@@ -100,6 +107,7 @@ class PendingDesign:
             reader = Reader(passes, formula, RowFilter(complete=True), survey.rows)
         if not reader.nrows:
             raise no_rows_left()
+        warn_of_compared_nulls(survey.compared_nulls)
 
         selections = {"endog": Selection([0], [formula.response.label])}
         for key, block in survey.teach(formula, self._drop_cols).items():

@@ -28,6 +28,28 @@ def learn_states(passes: Passes, formula: ShardFormula) -> None:
             formula.expressions()[place].learn_state(moments)
 
 
+def learn_casts(passes: Passes, formula: ShardFormula) -> None:
+    """A pass, if a term casts to text, for the types that the whole of the data would have."""
+    if any(expression.casts_to_text() for expression in formula.expressions()):
+        task = ShardTask(partial(_float_casts, formula), _merge_casts, [formula.columns()])
+        for expression, casts in zip(formula.expressions(), passes.reduce(task), strict=True):
+            expression.float_casts = casts
+
+
+def _float_casts(formula: ShardFormula, shard: Shard) -> list[frozenset[int]]:
+    labels = [part for column in formula.labels.values() for part in column.parts]
+    return [
+        each.find_float_casts(shard, each in labels) if each.casts_to_text() else frozenset()
+        for each in formula.expressions()
+    ]
+
+
+def _merge_casts(
+    earlier: list[frozenset[int]], later: list[frozenset[int]]
+) -> list[frozenset[int]]:
+    return [one | other for one, other in zip(earlier, later, strict=True)]
+
+
 def _moments(formula: ShardFormula, shard: Shard) -> dict[int, Moments]:
     found = {}
     for place, expression in enumerate(formula.expressions()):
@@ -110,6 +132,7 @@ class Survey(NamedTuple):
     rows: dict[int, int]
     factors: dict[tuple[str, str], _Factor]
     labels: dict[str, LevelCounts]
+    compared_nulls: set[str]
 
     def is_plain(self) -> bool:
         """Whether all factors are known to be numbers, so that no other shard can add a column."""
@@ -145,7 +168,9 @@ def _survey(formula: ShardFormula, shard: Shard) -> Survey:
     labels = {
         key: column.count(shard, values.labels[key], rows) for key, column in formula.labels.items()
     }
-    return Survey({shard.place.shard: shard.nrows if rows is None else len(rows)}, factors, labels)
+    nulls = shard.compared_nulls_outside(None if complete is None else ~complete)
+    nrows = shard.nrows if rows is None else len(rows)
+    return Survey({shard.place.shard: nrows}, factors, labels, nulls)
 
 
 def _merge_surveys(earlier: Survey, later: Survey) -> Survey:
@@ -153,4 +178,5 @@ def _merge_surveys(earlier: Survey, later: Survey) -> Survey:
         earlier.rows | later.rows,
         {key: factor.merged(later.factors[key]) for key, factor in earlier.factors.items()},
         {key: counts.merged(later.labels[key]) for key, counts in earlier.labels.items()},
+        earlier.compared_nulls | later.compared_nulls,
     )

@@ -13,6 +13,7 @@ import pandas as pd
 from hetfast.terms._vetting import CALLED
 
 ARITHMETIC = "__arithmetic"  # the name under which the rewritten code finds an `Arithmetic`
+BEFORE_CAST = "__before_cast"  # and a function that sees each column and type given to astype
 
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Pow: "pow", ast.LShift: "lshift"}
 _COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le"}
@@ -42,6 +43,11 @@ def reroute(tree: ast.Expression) -> None:
 def _rerouted(node: Any) -> Any:
     keywords = []
     match node:
+        case ast.Call(func=ast.Attribute(attr="astype") as cast):
+            given = [*node.args, *(keyword.value for keyword in node.keywords)]
+            hook = ast.Call(ast.Name(BEFORE_CAST, ast.Load()), [cast.value, *given[:1]], [])
+            cast.value = ast.fix_missing_locations(ast.copy_location(hook, node))
+            return node
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
             way, arguments = "operate", [ast.Constant(_OPERATORS[type(op)]), left, right]
         case ast.Compare(left=left, ops=[test], comparators=[right]) if type(test) in _COMPARISONS:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from hetfast.terms._vetting import CALLED, NotListedError
+from hetfast.terms._vetting import CALLED, NotListedError, cast_type, is_text_type
 
 LONGEST_CODE = 10_000
 _LARGEST_SIZE = 1000  # of a spline's df or degree, and of digits to round to
@@ -33,7 +33,7 @@ _FOLDED: dict[type, Callable[..., Any]] = {
 _SPLINES = ("bs", "cr", "cc")
 _GIVE_NUMBERS = (
     *("isin", "isna", "notna", "isnull", "notnull", "between", "eq", "ne", "lt", "le", "gt", "ge"),
-    *("astype", "len", "startswith", "endswith", "contains", "digitize"),
+    *("total_seconds", "len", "startswith", "endswith", "contains", "digitize"),
     *("center", "standardize", "scale", "te", *_SPLINES),
 )
 _REFUSED_KEYWORDS = ("regex", "copy", "engine", "dtype", "ndmin", "like", "flags")
@@ -73,6 +73,7 @@ class Bounds:
         if name == "contains" and getattr(keywords.get("regex"), "value", True) is False:
             return
         _require(not any(key in _REFUSED_KEYWORDS or key[0] == "_" for key in keywords), call)
+        _require(name != "strftime", call)  # a format can ask for any width
         if owner is not None:
             _require(self._reads_rows(owner), call)
         if (ufunc := self._ufunc(call)) is not None:
@@ -121,8 +122,10 @@ class Bounds:
                 self._require_numbers(right)
             case ast.Call():
                 self._require_numbers_from(node)
-            case _:  # a comparison, or a part of a date
-                _require(isinstance(node, ast.Compare | ast.Attribute), node)
+            case ast.Attribute(attr=name):  # a part of a date, but no method that may give text
+                _require(name not in ("dt", "str"), node)
+            case _:
+                _require(isinstance(node, ast.Compare), node)
 
     def _require_numbers_from(self, call: ast.Call) -> None:
         name, owner = self._called(call)
@@ -131,6 +134,8 @@ class Bounds:
         elif name == "map":
             for item in (self._mapped_to(call.args[0]) if call.args else None) or ():
                 self._require_numbers(item)
+        elif name == "astype":
+            _require(not is_text_type(cast_type(call, self._values)), call)
         elif name not in _GIVE_NUMBERS:
             _require(name != "C", call)
             values = call.args[name in ("where", "mask") :]  # the first is the condition

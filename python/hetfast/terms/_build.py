@@ -10,6 +10,7 @@ from hetfast.data._design import Design
 from hetfast.data._labels import AsLabels, read_crossed
 from hetfast.data._read import read_block, require_one_column
 from hetfast.terms._bar import mentioned_by, read_effects
+from hetfast.terms._compared_nulls import warn_of_compared_nulls
 from hetfast.terms._encoder import SideEncoder
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import read_numbers
@@ -58,9 +59,12 @@ def build_design(
     )
     dropped = None
     # Plain columns are not scanned: the first pass of the fit finds their gaps for nothing.
-    if any(side.hides_gaps(values[name]) for name, side in encoders.items()):
+    if source.compared_nulls or any(
+        side.hides_gaps(values[name]) for name, side in encoders.items()
+    ):
         factors = {name: side.factor_block(values[name], nrows) for name, side in encoders.items()}
         dropped = design(blocks | factors).missing_rows()
+        warn_of_compared_nulls(source.compared_nulls_outside(dropped))
     for name, side in encoders.items():
         blocks[name] = side.learn(
             values[name], dropped, nrows, drop_cols if name == "exog" else None

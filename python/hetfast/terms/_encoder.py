@@ -17,6 +17,7 @@ from hetfast.data._block import Block, check_width
 from hetfast.data._frames import refuse_duplicates
 from hetfast.data._lookalikes import check_quantities, check_spelling
 from hetfast.data._new_rows import refuse_infinity
+from hetfast.terms._compared_nulls import warn_of_compared_nulls
 from hetfast.terms._contrasts import Coding, Treatment, code_levels
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import (
@@ -28,6 +29,7 @@ from hetfast.terms._factors import (
 )
 from hetfast.terms._parse import Term
 from hetfast.terms._source import Source, as_frame
+from hetfast.terms._widening import CAST_TO_TEXT
 
 Values = dict[str, Numbers | Categories]  # by the factor's code
 # Factors whose columns are multiplied together; for a category, whether every level has a column.
@@ -96,7 +98,7 @@ class SideEncoder:
         for code, value in values.items():
             if isinstance(value, Categories) and not value.fixed:
                 check_spelling(value.levels, self._describe(code), "list them in C(..., levels=)")
-                if not (value.own_order or code.startswith("C(")):
+                if not (value.own_order or code.startswith("C(") or CAST_TO_TEXT.search(code)):
                     check_quantities(value.levels, self._describe(code))
         for term, factors in products:
             codings: dict[str, Coding | None] = {}
@@ -136,6 +138,7 @@ class SideEncoder:
             else:
                 values[code] = read_numbers(value, what)
         gaps = refuse_infinity(self.factor_block(values, nrows))
+        warn_of_compared_nulls(source.compared_nulls_outside(gaps))
         matrix = self._block(values, nrows).columns.to_numpy()
         if gaps is not None:
             matrix[gaps] = np.nan

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from hetfast.data._exact_labels import exact_array
-from hetfast.data._frames import is_pandas
+from hetfast.data._frames import GAPS_ARE_NAN, is_pandas
 from hetfast.data._lookalikes import refuse_numbers_as_text
-from hetfast.terms._arithmetic import ARITHMETIC, Arithmetic
+from hetfast.terms._arithmetic import ARITHMETIC, BEFORE_CAST, Arithmetic
 from hetfast.terms._bounds import LONGEST_CODE, Bounds, refuse_text
 from hetfast.terms._code import Code, TooDeepError, compile_code
+from hetfast.terms._compared_nulls import compared_names
 from hetfast.terms._factors import Marked
 from hetfast.terms._moments import Moments, UnlearnedError
 from hetfast.terms._scope import (
@@ -28,10 +29,8 @@ from hetfast.terms._scope import (
 )
 from hetfast.terms._source import Source
 from hetfast.terms._transforms import with_state
-from hetfast.terms._vetting import CALLED, NotListedError, Vetting
-from hetfast.terms._widening import run_without_loss
-
-_CAST_TO_TEXT = re.compile(r"""\.(?:(?:astype|map|apply)\((?:dtype=)?["']?str|strftime\()""")
+from hetfast.terms._vetting import CALLED, NotListedError, Vetting, cast_type, is_text_type
+from hetfast.terms._widening import CAST_TO_TEXT, run_without_loss
 
 
 class Learned(NamedTuple):
@@ -49,6 +48,7 @@ class Expression:
     """A factor's code, with what it learned in training: no rows, only constants and state."""
 
     _numeric: frozenset[str] = frozenset()  # the columns that `distrust` holds to numbers
+    float_casts: frozenset[int] = frozenset()  # the casts to text that get floats in some shard
 
     def __init__(self, code: str) -> None:
         self._code = code
@@ -169,6 +169,30 @@ class Expression:
         values |= {CALLED + name: function for name, function in self._functions.items()}
         return columns.__contains__, values
 
+    def compares(self) -> bool:
+        return not self._is_name and bool(compared_names(self._code))
+
+    def casts_to_text(self) -> bool:
+        if self._is_name:
+            return False
+        code = compile_code(self._code)
+        calls = (node for node in ast.walk(code.tree) if isinstance(node, ast.Call))
+        casts = (call for call in calls if getattr(call.func, "attr", "") == "astype")
+        return any(is_text_type(cast_type(cast, self._identifiers(code)[1])) for cast in casts)
+
+    def find_float_casts(self, source: Source, as_labels: bool) -> frozenset[int]:
+        """Which of its casts to text get floats here. Other shards must then write 1 as 1.0 too."""
+        kinds: dict[int, str] = {}
+        if not self._unlearned:
+            self._compute(source, None, as_labels, kinds)
+        if self._unlearned or {"m", "M"} & set(kinds.values()):
+            raise NotImplementedError(
+                f"{self.label} in the formula cannot be evaluated on data in shards, because the "
+                "text for a time, or beside center or standardize, depends on the other rows. "
+                "Use C(...) or .dt.strftime(...), or store it as a column of the data first."
+            )
+        return frozenset(cast for cast, kind in kinds.items() if kind == "f")
+
     def has_unlearned_state(self) -> bool:
         return bool(self._unlearned)
 
@@ -193,8 +217,8 @@ class Expression:
             value = self._compute(source, namespace, as_labels)
             if is_pandas(value):  # it may be the caller's own, which they could write to
                 value = value.copy(deep=False)
-            if not as_labels and _CAST_TO_TEXT.search(self._code) and _is_text(value):
-                value = value.astype("category") if is_pandas(value) else pd.Categorical(value)
+            if not as_labels and CAST_TO_TEXT.search(self._code) and _is_text(value):
+                value = Marked(value)
         if isinstance(value, Marked):
             return Marked(self._on_rows(value.data, source), value.contrast, value.levels)
         return self._on_rows(value, source)
@@ -211,7 +235,13 @@ class Expression:
             )
         return source.conform(value, self.label)
 
-    def _compute(self, source: Source, namespace: Mapping[str, Any] | None, as_labels: bool) -> Any:
+    def _compute(
+        self,
+        source: Source,
+        namespace: Mapping[str, Any] | None,
+        as_labels: bool,
+        kinds: dict[int, str] | None = None,
+    ) -> Any:
         code = compile_code(self._code)
         read: dict[str, Any] = {}
 
@@ -220,11 +250,22 @@ class Expression:
                 read[name] = self._variable(name, source, namespace)
                 if name in self._numeric:
                     refuse_text(read[name], name)
+                is_in_doubt = is_pandas(read[name]) and GAPS_ARE_NAN in read[name].attrs
+                if is_in_doubt and name in compared_names(self._code):
+                    source.compared_nulls[name] = read[name].isna().to_numpy()
                 return widen(read[name]) if name in self._per_row else read[name]
 
-            calls = count()
+            def before_cast(column: Any, to: Any = None) -> Any:
+                if not (is_text_type(to) and hasattr(column, "dtype")):
+                    return column
+                cast, kind = next(casts), column.dtype.kind
+                if kinds is not None:
+                    kinds[cast] = kind
+                return column.astype(float) if cast in self.float_casts and kind in "iu" else column
+
+            calls, casts = count(), count()
             scope = {alias: variable(name) for alias, name in code.variables.items()}
-            scope[ARITHMETIC] = arithmetic
+            scope[ARITHMETIC], scope[BEFORE_CAST] = arithmetic, before_cast
             for name in code.functions:
                 function = variable if name == "Q" else self._function(name, namespace)
                 if name != "Q" and is_stateful(function):

@@ -50,6 +50,8 @@ class Source:
         The positions that `select` chose.
     index : pandas.Index
         The index of the rows in use.
+    compared_nulls : dict
+        For each column whose nulls a term has compared as NaN, the mask of them.
     """
 
     def __init__(self, data: Any, mentioned: Iterable[str], namespace: Mapping[str, Any]) -> None:
@@ -58,6 +60,7 @@ class Source:
         self.labels: Any = None
         self.levels: list[str] = []
         self.rows: IndexArray | None = None
+        self.compared_nulls: dict[str, Any] = {}
         self._all_labelled = isinstance(data, pd.DataFrame)
         refuse_shards(data, "data")
         if isinstance(data, np.ndarray) and data.dtype.names:
@@ -124,6 +127,11 @@ class Source:
         else:
             value = self.read[name] = frame_column(self._data, name)
         return value if self.rows is None else value.iloc[self.rows]
+
+    def compared_nulls_outside(self, dropped: Any) -> set[str]:
+        """The columns that have such nulls beyond a mask of rows, which may be None."""
+        kept = slice(None) if dropped is None else ~dropped
+        return {name for name, nulls in self.compared_nulls.items() if nulls[kept].any()}
 
     def is_per_row(self, value: Any) -> bool:
         """Whether one of the caller's variables has a value for each row."""

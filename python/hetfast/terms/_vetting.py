@@ -26,10 +26,18 @@ _METHODS |= {"clip": 2, "between": 2, "fillna": 1, "where": 2, "mask": 2}
 _METHODS |= dict.fromkeys(
     ("add", "sub", "mul", "div", "pow", "eq", "ne", "lt", "le", "gt", "ge"), 1
 )
-_ACCESSORS = {
-    "dt": ("year", "quarter", "month", "day", "dayofweek", "weekday", "dayofyear", "hour"),
-    "str": ("lower", "upper", "strip", "len", "startswith", "endswith", "contains", "slice"),
-}
+_TIME_PARTS = (
+    *("year", "quarter", "month", "day", "hour", "minute", "second", "microsecond", "nanosecond"),
+    *("dayofweek", "day_of_week", "weekday", "dayofyear", "day_of_year", "week", "qyear"),
+    *("days_in_month", "daysinmonth", "is_leap_year", "date", "time", "start_time", "end_time"),
+    *(f"is_{unit}_{end}" for unit in ("month", "quarter", "year") for end in ("start", "end")),
+    *("days", "seconds", "microseconds", "nanoseconds"),
+)
+# How many texts each takes. Further arguments load a locale or a zone's file, and with fewer,
+# pandas infers a frequency from the other rows.
+_TIME_METHODS = dict.fromkeys(("total_seconds", "normalize", "day_name", "month_name"), 0)
+_TIME_METHODS |= dict.fromkeys(("to_period", "asfreq", "floor", "ceil", "round", "strftime"), 1)
+_TEXT_METHODS = ("lower", "upper", "strip", "len", "startswith", "endswith", "contains", "slice")
 _TYPES = ("int", "float", "bool", "str")
 _NUMBER_TYPE = re.compile(r"(u?int|float)\d*|bool|boolean", re.IGNORECASE)
 # They are matched to the rows by position or index, which start again in each shard.
@@ -103,8 +111,15 @@ class Vetting:
             case ast.Attribute(value=owner, attr=name) if self._is_numpy(owner):
                 self._require(name in _NUMPY_CONSTANTS, node)
             case ast.Attribute(value=ast.Attribute(value=column, attr="dt"), attr=name):
-                self._require(name in _ACCESSORS["dt"], node)
+                self._require(name in _TIME_PARTS, node)
                 self.check(column, per_row)
+            case ast.Attribute(
+                value=ast.Call(
+                    func=ast.Attribute(value=times, attr="isocalendar"), args=[], keywords=[]
+                ),
+                attr="year" | "week" | "day" as name,
+            ) if getattr(times, "attr", "") == "dt":
+                self.check(ast.Attribute(times, name), per_row)
             case ast.Call():
                 self._check_call(node, per_row)
             case _:
@@ -128,10 +143,14 @@ class Vetting:
                 self._require(name != "where" or not any(texts) or all(texts), call)
             case ast.Attribute(value=ast.Attribute(value=column, attr="str"), attr=name):
                 self.check(column, per_row)
-                columns = 0 if name in _ACCESSORS["str"] else None
+                columns = 0 if name in _TEXT_METHODS else None
+            case ast.Attribute(value=ast.Attribute(value=column, attr="dt"), attr=name):
+                self.check(column, per_row)
+                texts = [*map(self._is_text, _arguments(call))]
+                columns = 0 if all(texts) and len(texts) == _TIME_METHODS.get(name) else None
             case ast.Attribute(value=column, attr=name) if name in _METHODS:
                 self.check(column, per_row)
-                self._require(name != "astype" or self._casts_to_numbers(call), call)
+                self._require(name != "astype" or self._has_plain_type(call), call)
                 self._require(name != "replace" or self._has_replacement(call), call)
                 columns = _METHODS[name]
         self._require(columns is not None, call.func)
@@ -147,17 +166,11 @@ class Vetting:
             fills = keyword.arg == "value" and getattr(call.func, "attr", "") == "fillna"
             self.check(keyword.value, per_row and (fills or keyword.arg in _PER_ROW_KEYWORDS))
 
-    def _casts_to_numbers(self, call: ast.Call) -> bool:
-        """Categories depend on a shard's rows, and text on its type: 1 may be "1" or "1.0"."""
-        given = [*call.args, *(keyword.value for keyword in call.keywords)]
-        match given:
-            case [ast.Name(id=name)]:
-                kind = self._values.get(name, name)
-            case [ast.Constant(value=kind)] | [ast.Attribute(attr=kind)]:
-                pass
-            case _:
-                return False
-        return bool(_NUMBER_TYPE.fullmatch(str(getattr(kind, "__name__", kind))))
+    def _has_plain_type(self, call: ast.Call) -> bool:
+        """Numbers or text. Categories depend on a shard's rows."""
+        kind = cast_type(call, self._values)
+        name = str(getattr(kind, "__name__", kind))
+        return is_text_type(kind) or bool(_NUMBER_TYPE.fullmatch(name))
 
     def _has_replacement(self, call: ast.Call) -> bool:
         """Without one, pandas before 3.0 fills in from the row above."""
@@ -166,7 +179,7 @@ class Vetting:
         return any(
             isinstance(node, ast.Dict)
             or (isinstance(node, ast.Name) and isinstance(self._values.get(node.id), Mapping))
-            for node in (*call.args, *(keyword.value for keyword in call.keywords))
+            for node in _arguments(call)
         )
 
     def _is_text(self, node: ast.expr) -> bool:
@@ -188,6 +201,24 @@ class Vetting:
     def _require(holds: bool, node: ast.expr) -> None:
         if not holds:
             raise NotListedError(ast.unparse(node).replace(CALLED, ""))
+
+
+def cast_type(call: ast.Call, values: Mapping[str, Any]) -> Any:
+    """The type, or its name, that a call of astype asks for; None if that is not plain."""
+    match _arguments(call):
+        case [ast.Name(id=name)]:
+            return values.get(name, name)
+        case [ast.Constant(value=kind)] | [ast.Attribute(attr=kind)]:
+            return kind
+    return None
+
+
+def is_text_type(kind: Any) -> bool:
+    return kind is str or (isinstance(kind, str) and kind in ("str", "string"))
+
+
+def _arguments(call: ast.Call) -> list[ast.expr]:
+    return [*call.args, *(keyword.value for keyword in call.keywords)]
 
 
 def _ufunc_inputs(function: Any) -> int | None:

@@ -15,6 +15,7 @@ from hetfast.data._numeric import is_number, numeric_array
 from hetfast.terms._arithmetic import Arithmetic, TooLargeError, as_python_numbers
 from hetfast.terms._moments import UnlearnedError
 
+CAST_TO_TEXT = re.compile(r"""\.(?:(?:astype|map|apply)\((?:dtype=)?["']?str|strftime\()""")
 _MAY_OVERFLOW = re.compile(r"\*|pow|square|prod|multiply")
 _COMPARES = re.compile(r"[<>]|[=!]=|\b(eq|ne|[lg][te]|between|(not_)?equal|(less|greater)\w*)\(")
 _READS_DIGITS = re.compile(r"%|//|\b(astype|isin|map|apply|mod|floordiv|floor_divide)\(")
@@ -35,7 +36,8 @@ def run_without_loss(code: str, run: Run, gives_labels: bool) -> Any:
     compares, multiplies = bool(_COMPARES.search(code)), bool(_MAY_OVERFLOW.search(code))
     has_keys = gives_labels or bool(_READS_DIGITS.search(code))
     if has_keys or compares:
-        exact = partial(_exact, gives_labels, compares, has_keys and multiplies)
+        builds_keys = has_keys and (multiplies or bool(CAST_TO_TEXT.search(code)))
+        exact = partial(_exact, gives_labels, compares, builds_keys)
         for convert in (exact, lambda column: _without_mask(exact(column))):
             try:
                 with decimal.localcontext(prec=_DECIMAL_DIGITS):
