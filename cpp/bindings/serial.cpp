@@ -3,6 +3,7 @@
 #include "bindings/bindings.hpp"
 #include "engine/derived.hpp"
 #include "engine/take_rows.hpp"
+#include "sandwich/contemporaneous.hpp"
 #include "sandwich/row_order.hpp"
 
 namespace hetfast {
@@ -27,6 +28,17 @@ void register_serial(py::module_& module) {
         return kernel_products(scores, weights, depth, places.value_or(Columns()));
       },
       "scores"_a, "weights"_a, "depth"_a, "places"_a = py::none(), WithoutGil());
+
+  using Sigma = ContemporaneousCovariance;
+  py::class_<Sigma>(module, "ContemporaneousCovariance", py::module_local(), py::is_final())
+      .def(py::init([](const Columns& residuals, const Columns& group, Index groups,
+                       const Columns& period, const std::vector<bool>& used, Index most_cells) {
+             const ReleasedGil released;
+             return Sigma(only_column(residuals), {only_column(group), groups},
+                          {only_column(period), static_cast<Index>(used.size())}, used, most_cells);
+           }),
+           "residuals"_a, "group"_a, "groups"_a, "period"_a, "used"_a, "most_cells"_a)
+      .def("products", &Sigma::products, "columns"_a, WithoutGil());
 }
 
 }  // namespace hetfast

@@ -1,7 +1,6 @@
 """Variance models with absorbed effects, against the same models with explicit dummies."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -98,21 +97,6 @@ def test_groupwise_is_exact_for_crossed_effects(factors, groups, cov_type):
     data = panel(3)
     fit = covariance_options(cov_type, data.firm)
     assert_same(*both(hetfast.groupwise, factors, data, {"groups": groups}, **fit))
-
-
-@pytest.mark.parametrize("cov_type", ["hessian", "robust", "cluster"])
-def test_the_errors_of_the_mean_are_exact_for_any_number_of_groups(cov_type):
-    data = panel(3, firms=101, years=30)
-    options = covariance_options(cov_type, data.year)
-    model = hetfast.groupwise("y ~ x1 + x2 | firm + year", data, groups="firm")
-    with pytest.warns(HetfastWarning, match="100 (groups|variances), and there are 101"):
-        fit = model.fit(**options)
-    assert "there are 101" in " ".join(fit.summary().as_text().split())
-    assert fit.var_bse.isna().all() == (cov_type == "cluster")
-    dummies = hetfast.groupwise("y ~ x1 + x2 + C(year) | firm", data, groups="firm")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "var_bse is NaN")
-        assert_allclose(fit.bse, dummies.fit(**options).bse[SLOPES], rtol=1e-7)
 
 
 def test_crossed_effects_leave_a_group_within_a_cluster_without_an_error():

@@ -114,14 +114,6 @@ def test_a_variance_within_one_cluster_has_no_error(data):
     assert_allclose(fit.bse, harvey.bse, rtol=1e-8)
 
 
-def test_many_variances_have_no_clustered_errors(data):
-    model = hetfast.groupwise("y ~ x", data, groups=np.arange(len(data)) % 101)
-    with pytest.warns(HetfastWarning, match="at most 100"):
-        fit = clustered(model, "town", "twostep")
-    assert fit.var_bse.isna().all()
-    assert fit.bse.notna().all()
-
-
 @pytest.mark.parametrize(
     ("model", "options"),
     [(hetfast.hetreg, {"variance": "z"}), (hetfast.groupwise, {"groups": "kind"})],

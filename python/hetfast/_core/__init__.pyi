@@ -288,6 +288,23 @@ def kernel_products(
     """
 
 @final
+class ContemporaneousCovariance:
+    def __init__(
+        self,
+        residuals: Columns,
+        group: Columns,
+        groups: int,
+        period: Columns,
+        used: Sequence[bool],
+        most_cells: int,
+    ) -> None:
+        """Beck and Katz's Sigma, from the `used` periods, which must have every group; or, if none
+        is marked, from all that each pair shares. No two rows may share a group and a period."""
+
+    def products(self, columns: Columns) -> FloatArray:
+        """The sum over periods of X[t]' Sigma X[t]."""
+
+@final
 class ClusterBlocks:
     def __init__(
         self,
@@ -576,9 +593,41 @@ class GroupwiseFit:
 
     @property
     def loglike(self) -> float: ...
-    def residuals(self) -> Columns: ...
     def covariance_root(self) -> FloatArray:
         """F, with FF' the inverse of X'WX. NaN where that does not exist."""
+
+def independent_log_variances(
+    variances: FloatArray, diagonal: FloatArray
+) -> tuple[FloatArray, float]:
+    """As `GroupCurvature.errors`, where the log variances have a diagonal covariance."""
+
+@final
+class GroupCurvature:
+    """The Hessian and scores of a groupwise fit. The mean is in orthonormal coordinates."""
+
+    @property
+    def is_singular(self) -> bool:
+        """If so, nothing else can be asked for."""
+
+    def mean_root(self) -> FloatArray:
+        """F, with FF' the mean's block of the inverse."""
+
+    def mean_scores(self) -> Columns:
+        """Net of the other parameters', and times F."""
+
+    def with_dummies(self) -> GroupCurvature:
+        """The same, with the factors that cross the groups among the regressors."""
+
+    def in_full(self) -> GroupCurvature:
+        """The same, with a row and a column for each group. If factors cross the groups, the
+        methods below need this or `with_dummies`."""
+
+    def errors(self, sandwich: bool) -> tuple[FloatArray, float]:
+        """Those of the first log variance and of each other less the first; and the Wald statistic
+        of their equality. There is no `sandwich` after `in_full`."""
+
+    def influence(self, first: int, stop: int) -> tuple[FloatArray, Columns]:
+        """The bread and scores of the log variances of group 0 and of `range(first, stop)`."""
 
 @final
 class GroupwiseModel:
@@ -593,6 +642,13 @@ class GroupwiseModel:
 
     def two_step(self) -> GroupwiseFit:
         """The outcome is "collapse" if a variance is zero, "singular" if WLS fails."""
+
+    def two_step_curvature(self, fit: GroupwiseFit) -> GroupCurvature: ...
+    def curvature(
+        self, fit: GroupwiseFit, wls: LeastSquares, crossed: Sequence[bool], by_scores: bool
+    ) -> GroupCurvature:
+        """At the maximum. `crossed` marks the absorbed factors that cross the groups. With
+        `by_scores`, their outer product stands for the Hessian."""
 
     def maximise(self, start: FloatArray | None, maxiter: int, tol: float) -> GroupwiseFit: ...
     def profile(

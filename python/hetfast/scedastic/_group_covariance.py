@@ -1,258 +1,253 @@
-"""The covariances of a groupwise fit, in time and memory that are linear in the groups.
-
-`_group_arrow` has the algebra. Absorbed effects leave it exact if each level lies within a group.
-Otherwise they tie the variances together: see `_group_curvature`.
-"""
+"""The covariances of a groupwise fit. `_core.GroupCurvature` has the Hessian and the scores."""
 
 from __future__ import annotations
 
+import copy
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
+from hetfast._warnings import warn
 from hetfast.data._labels import Grouping
+from hetfast.inference._blockwise import is_separable, settled, summed_within
 from hetfast.inference._covariance import Covariance
-from hetfast.scedastic._group_arrow import (
-    LogVarianceCovariance,
-    from_scores,
-    inverse_root,
-    invert_arrow,
-    score_squares,
-)
-from hetfast.scedastic._group_curvature import CrossedCurvature
 from hetfast.scedastic._group_problem import GroupProblem
 from hetfast.scedastic._inference import Inference
+from hetfast.scedastic._notes import undefined_errors
 
-# Clusters and crossed effects tie the variances together, so each needs a column of scores.
-_MOST_DENSE_GROUPS = 100
-
-
-class DenseLogVariances(NamedTuple):
-    """The covariance of the first log variance and of each other less the first.
-
-    It is None if no error is known. `unknown` marks the groups whose own variance has none.
-    """
-
-    covariance: Covariance | None
-    unknown: NDArray[np.bool_]
-
-    def errors(self) -> FloatArray:
-        if self.covariance is None:
-            return np.full(len(self.unknown), np.nan)
-        return np.where(self.unknown, np.nan, self.covariance.errors())
-
-    def equality_wald(self, log_variances: FloatArray) -> float:
-        if self.covariance is None or self.unknown.any():
-            return math.nan
-        rows = np.eye(len(log_variances))[1:]
-        differences = log_variances - log_variances[0]
-        return self.covariance.wald(rows, differences, np.zeros(len(rows))).value
+SUSPECTS = "groups of one or two rows"
+# The log variances whose scores go through a covariance together. So many are always affordable.
+_BLOCK = 128
+# Rows times the columns made of them: a block at a time, and all at once.
+_MOST_WORK, _MOST_AT_ONCE = 5 * 10**9, 5 * 10**8
+# The side of a matrix that is decomposed, and the cells of a table with a column for each group.
+_MOST_SIDE, _MOST_CELLS = 2000, 25_000_000
+# The products of a dummy with this many others cost about as much as absorbing a column.
+_PRODUCTS_PER_COLUMN = 200
 
 
-LogVariances = LogVarianceCovariance | DenseLogVariances
+class LogVariances(NamedTuple):
+    """The errors of Harvey's parameters, and what gives the Wald statistic of equal variances."""
+
+    errors: FloatArray
+    wald: Callable[[], float]
+
+
+def _known(errors: FloatArray, wald: float) -> LogVariances:
+    return LogVariances(errors, partial(float, wald))
+
+
+def _unknown(grouping: Grouping) -> LogVariances:
+    return _known(np.full(len(grouping.counts), np.nan), math.nan)
 
 
 def group_covariances(
-    inference: Inference, problem: GroupProblem, estimate: _core.GroupwiseFit
-) -> LogVariances:
-    """Give `inference` that of the mean, and return that of the log variances."""
+    inference: Inference, problem: GroupProblem, fit: _core.GroupwiseFit
+) -> LogVariances | TiedVariances:
+    """Give `inference` that of the mean, and return what follows from that of the variances."""
     choice, ols, grouping = inference.choice, problem.ols, problem.grouping
-    root, outcome = estimate.covariance_root(), estimate.convergence.outcome
+    root, outcome, variances = fit.covariance_root(), fit.convergence.outcome, fit.variances
     # Until the fit converges, its effects are those of other weights.
     is_stale = ols.absorbed is not None and outcome != "converged"
     if outcome == "collapse" or is_stale or not np.isfinite(root).all():
         return _unknown(grouping)
-    df = grouping.counts if choice.maximises else estimate.df
-    under_normality = LogVarianceCovariance.independent(2 / df)
+
     if choice.maximises and choice.cov_type == "information":
         inference.set_mean(Covariance(root))
-        return under_normality
-
-    weights, wls = grouping.spread(1 / estimate.variances), estimate.base
-    if choice.maximises and ols.absorbed is None:
-        wls = _core.least_squares(ols.exog, ols.endog, weights)
-    if choice.mean_is_from_wls:
-        inference.set_mean_from_wls(wls, weights)
+    else:
+        weights, wls = grouping.spread(1 / variances), fit.base
+        if choice.maximises and ols.absorbed is None:
+            wls = _core.least_squares(ols.exog, ols.endog, weights)
+        if choice.mean_is_from_wls:
+            inference.set_mean_from_wls(wls, weights)
     if choice.variance_cov_type == "information":
-        return under_normality
-    if not choice.maximises:
-        restored = grouping.spread(grouping.counts / df / estimate.variances)
-        score = _variance_score(ols.fit.residuals(), restored)
-        if choice.pairs_rows:
-            return _dependent_variances(inference, grouping, score)
-        squares = score_squares(grouping, score)
-        return LogVarianceCovariance.independent(squares * 4 / grouping.counts / df)
+        df = grouping.counts if choice.maximises else fit.df
+        return _known(*_core.independent_log_variances(variances, 2 / df))
 
-    mean_scores = wls.orthonormal() * (estimate.residuals() * weights)
-    variance_score = _variance_score(estimate.residuals(), weights)
-    if ols.absorbed is not None and not all(ols.absorbed.nested_in(grouping)):
-        curvature = CrossedCurvature(problem, estimate.residuals(), weights, variance_score)
-        return _crossed(inference, problem, curvature, wls.bread_root, mean_scores, variance_score)
-    found = None
-    if not choice.pairs_rows:
-        if (found := from_scores(choice.cov_type, grouping, mean_scores, variance_score)) is None:
-            return _unknown(grouping)
-        # Where the groups do not explain the scales of the residuals, those sums have lost digits.
-        if choice.cov_type != "robust" or _core.even_root(found[0] @ found[0].T) is not None:
-            inference.set_mean(Covariance(wls.bread_root @ found[0]))
-            return found[1]
-    identity = np.eye(mean_scores.width)
-    inverse = invert_arrow(identity, grouping.sums(mean_scores), grouping.counts / 2)
-    if inverse is None:
-        return _unknown(grouping)
-    _, (_, slopes, bread) = inverse
-    net = mean_scores - grouping.spread(slopes) * variance_score
-    _set_mean(inference, problem, net, wls.bread_root @ bread)
-    if found is not None:
-        return found[1]
-    return _dependent_variances(inference, grouping, variance_score, (net, -slopes @ bread))
-
-
-def _set_mean(
-    inference: Inference, problem: GroupProblem, scores: _core.Columns, bread_root: FloatArray
-) -> None:
-    if not inference.choice.mean_is_from_wls:
-        constants = [problem.ols.constant] if problem.ols.constant >= 0 else []
-        estimate = inference.of_scores(scores, bread_root, constants=constants)
-        inference.set_mean(estimate.part(slice(None)))
-
-
-def _crossed(
-    inference: Inference,
-    problem: GroupProblem,
-    curvature: CrossedCurvature,
-    bread_root: FloatArray,
-    mean_scores: _core.Columns,
-    variance_score: _core.Columns,
-) -> LogVariances:
-    """Where an absorbed level has rows in several groups. The mean's is exact for any number."""
-    kind, grouping = inference.choice.cov_type, problem.grouping
-    counts, edge = grouping.counts, grouping.sums(mean_scores)
-    is_dense = len(counts) <= _MOST_DENSE_GROUPS
-    if is_dense:
-        units = np.diag(np.sqrt(2 / counts))
-        product, scores = curvature.along(units)
-        own_root = inverse_root(units @ product, len(counts))
-        if own_root is None:
-            return _unknown(grouping)
-        to_variances = units @ own_root @ own_root.T
-        slopes = to_variances @ units @ edge
-    elif (solved := curvature.solve(edge)) is not None:
-        slopes = solved
+    crossed = []
+    if choice.maximises:
+        if ols.absorbed is not None:
+            crossed = [not nested for nested in ols.absorbed.nested_in(grouping)]
+        curvature = problem.core.curvature(fit, wls, crossed, choice.cov_type == "opg")
     else:
+        curvature = problem.core.two_step_curvature(fit)
+    if curvature.is_singular:
         return _unknown(grouping)
-    root = inverse_root(np.eye(mean_scores.width) - edge.T @ slopes, mean_scores.width)
-    if root is None:
-        return _unknown(grouping)
-    bread = root @ root.T
-    if kind == "hessian":
-        inference.set_mean(Covariance(bread_root @ root))
-    else:
-        net = mean_scores - curvature.along(slopes)[1]
-        _set_mean(inference, problem, net, bread_root @ bread)
-
-    unknown = _without_error(inference, grouping)
-    if unknown[0] or (inference.choice.pairs_rows and not is_dense):
-        return DenseLogVariances(None, np.ones_like(unknown))
-    if not is_dense:
-        return _ignoring_effects(inference, grouping, mean_scores, variance_score)
-    if kind == "hessian":
-        assert own_root is not None
-        covariance = Covariance(_contrasts(np.hstack([units @ own_root, slopes @ root])))
-    else:
-        basis = _contrasts(np.hstack([to_variances, -slopes @ bread]))
-        covariance = _of_variances(inference, _core.hstack(scores, net), basis)
-    return DenseLogVariances(covariance, unknown)
+    is_sandwich = choice.cov_type not in ("hessian", "opg")
+    if not choice.mean_is_from_wls:
+        root = wls.bread_root @ curvature.mean_root()
+        if is_sandwich:
+            constants = [ols.constant] if ols.constant >= 0 else []
+            mean = inference.of_scores(curvature.mean_scores(), root, constants=constants)
+            inference.set_mean(mean.part(slice(None)))
+        else:
+            inference.set_mean(Covariance(root))
+    if not any(crossed) and not choice.pairs_rows:
+        return _known(*curvature.errors(is_sandwich))
+    return TiedVariances(inference, problem, curvature, variances, crossed).plan()
 
 
-def _of_variances(
-    inference: Inference, scores: _core.Columns, basis: FloatArray, rank: int | None = None
-) -> Covariance:
-    estimate = inference.of_scores(scores, basis, rank=rank).part(slice(None))
-    inference.note(*estimate.warnings)
-    return estimate.covariance
+class TiedVariances:
+    """Where dependent rows, or effects that cross the groups, tie the log variances together.
+
+    Crossed effects cost a column for each of their levels or for each group, whichever is cheaper.
+    Dependent rows cost a column for each group.
+    """
+
+    def __init__(
+        self,
+        inference: Inference,
+        problem: GroupProblem,
+        curvature: _core.GroupCurvature,
+        variances: FloatArray,
+        crossed: list[bool],
+    ) -> None:
+        self._inference, self._grouping, self._given = inference, problem.grouping, curvature
+        self._choice, self._variances = inference.choice, variances
+        self._count, self._rows = len(variances), problem.ols.nobs
+        self._most_columns = max(_BLOCK, _MOST_WORK / self._rows)
+        self._is_crossed, self._levels = any(crossed), 0
+        if problem.ols.absorbed is not None and self._is_crossed:
+            self._levels = int(np.dot(problem.ols.absorbed.levels, crossed))
+        self._by_dummies = self._count > _BLOCK and self._cost_by_dummies() < self._cost_in_full()
+        self._needs_scores = self._choice.pairs_rows or (
+            self._choice.cov_type == "robust" and not self._by_dummies
+        )
+        self._fits_at_once = self._count <= min(_MOST_SIDE, max(_BLOCK, _MOST_AT_ONCE / self._rows))
+        self._is_deferred = False
+        self._shared = self._choice.shared and settled(self._choice.shared, inference.mean)
+        self._is_separable = self._shared is None or is_separable(self._shared)
+        self._cancelled = _cancelled(inference, self._grouping)
+
+    def plan(self) -> LogVariances | TiedVariances:
+        """Compute the errors if the groups are few, and otherwise leave them for first use."""
+        if self._cancelled[0]:
+            return _unknown(self._grouping)
+        if obstacle := self._obstacle():
+            self._inference.note(
+                f"var_bse and the Wald test of equal variances are NaN: with {self._count:,} "
+                f"groups and {self._rows:,.0f} rows, it would take too long to allow for "
+                f"{obstacle}. The errors of the mean are exact. For those of the variances, use "
+                "fewer groups, or method='twostep' with cov_type='robust'."
+            )
+            return _unknown(self._grouping)
+        if self._count > _BLOCK:
+            self._is_deferred = True
+            return self
+        if not self._needs_scores:
+            return _known(*self._closed_form)
+        wald = partial(_wald, self._whole, self._variances, self._cancelled)
+        return LogVariances(self.errors, wald)
+
+    @cached_property
+    def errors(self) -> FloatArray:
+        if self._curvature.is_singular:
+            self._note(undefined_errors(self._choice, SUSPECTS))
+            return np.full(self._count, np.nan)
+        if not self._needs_scores:
+            return self._closed_form[0]
+        if self._count <= _BLOCK or not self._is_separable:
+            errors = self._whole.errors()
+        else:
+            errors = np.empty(self._count)
+            for first in range(1, self._count, _BLOCK - 1):
+                stop = min(first + _BLOCK - 1, self._count)
+                errors[np.r_[0, first:stop]] = self._covariance(first, stop).errors()
+        return np.where(self._cancelled, np.nan, errors)
+
+    def wald(self) -> float:
+        if self._cancelled.any() or self._curvature.is_singular:
+            return math.nan
+        if not self._needs_scores:
+            return self._closed_form[1]
+        if self._fits_at_once:
+            return _wald(self._whole, self._variances, self._cancelled)
+        self._note(
+            f"The Wald test of equal variances is NaN: the covariance of {self._count:,} "
+            f"variances is too large to form from {self._rows:,.0f} rows. var_bse is exact."
+        )
+        return math.nan
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _known, (self.errors, self.wald())  # the core's objects do not pickle
+
+    def _cost_by_dummies(self) -> float:
+        """In columns absorbed; infinite if its tables would be too large."""
+        cells = self._count * self._levels
+        if self._levels > _MOST_SIDE or cells > max(_MOST_CELLS, 2 * self._rows):
+            return math.inf
+        return self._levels * (1 + self._levels / _PRODUCTS_PER_COLUMN)
+
+    def _cost_in_full(self) -> float:
+        return self._count if self._count**2 <= _MOST_CELLS else math.inf
+
+    def _obstacle(self) -> str:
+        if min(self._cost_by_dummies(), self._cost_in_full()) > self._most_columns:
+            return f"the {self._levels:,} absorbed levels that cross the groups"
+        if self._needs_scores and self._count > self._most_columns:
+            return f"the dependence in cov_type={self._choice.cov_type!r}"
+        if not (self._is_separable or self._fits_at_once):
+            return "options in cov_kwds that treat all the variances together"
+        return ""
+
+    @cached_property
+    def _curvature(self) -> _core.GroupCurvature:
+        if not self._is_crossed:
+            return self._given
+        return self._given.with_dummies() if self._by_dummies else self._given.in_full()
+
+    @cached_property
+    def _closed_form(self) -> tuple[FloatArray, float]:
+        return self._curvature.errors(self._choice.cov_type == "robust")
+
+    @cached_property
+    def _whole(self) -> Covariance:
+        return self._covariance(1, self._count)
+
+    def _covariance(self, first: int, stop: int) -> Covariance:
+        """That of the first log variance, and of each in `range(first, stop)` less it."""
+        bread, scores = self._curvature.influence(first, stop)
+        contrasts = np.vstack([bread[0], bread[1:] - bread[0]])
+        inference = copy.copy(self._inference)
+        inference.choice = self._choice._replace(shared=self._shared)
+        rank = None if self._choice.maximises else self._count
+        estimate = inference.of_scores(scores, contrasts, rank=rank).part(slice(None))
+        self._note(*estimate.warnings)
+        return estimate.covariance
+
+    def _note(self, *notes: str) -> None:
+        for note in notes:
+            if self._is_deferred and note not in self._inference.mean.warnings:
+                warn(note)
+            self._inference.note(note)
 
 
-def _ignoring_effects(
-    inference: Inference,
-    grouping: Grouping,
-    mean_scores: _core.Columns,
-    variance_score: _core.Columns,
-) -> LogVariances:
-    found = from_scores(inference.choice.cov_type, grouping, mean_scores, variance_score)
-    if found is None:
-        return _unknown(grouping)
-    inference.note(
-        "var_bse and the Wald test of equal variances are approximate, and the errors tend to be "
-        "too small: they allow for absorbed effects that cross the groups only up to "
-        f"{_MOST_DENSE_GROUPS} groups, and there are {len(grouping.counts):,}. The errors "
-        "of the mean are exact. For exact var_bse, use HetReg on the groups' dummies, or add the "
-        "factors that cross the groups as C(name)."
-    )
-    return found[1]
+def _wald(covariance: Covariance, variances: FloatArray, cancelled: NDArray[np.bool_]) -> float:
+    if cancelled.any():
+        return math.nan
+    rows, logs = np.eye(len(variances))[1:], np.log(variances)
+    return covariance.wald(rows, logs - logs[0], np.zeros(len(rows))).value
 
 
-def _contrasts(rows: FloatArray) -> FloatArray:
-    """The first row, and each other less the first."""
-    return np.vstack([rows[0], rows[1:] - rows[0]])
-
-
-def _dependent_variances(
-    inference: Inference,
-    grouping: Grouping,
-    score: _core.Columns,
-    through_mean: tuple[_core.Columns, FloatArray] | None = None,
-) -> DenseLogVariances:
-    """`through_mean` holds the mean's scores, and how each moves the log variances."""
-    count, unknown = len(grouping.counts), _without_error(inference, grouping)
-    if unknown[0] or count > _MOST_DENSE_GROUPS:
-        return DenseLogVariances(None, np.ones(count, dtype=bool))
-    # One root of the curvature goes into the scores, to give them the size of the mean's.
-    basis = np.diag(np.sqrt(2 / grouping.counts))
-    scores = grouping.spread(basis) * score
-    if through_mean is not None:
-        scores, basis = _core.hstack(scores, through_mean[0]), np.hstack([basis, through_mean[1]])
-    rank = count if through_mean is None else None
-    return DenseLogVariances(_of_variances(inference, scores, _contrasts(basis), rank), unknown)
-
-
-def _without_error(inference: Inference, grouping: Grouping) -> NDArray[np.bool_]:
-    """Marks the groups that lie within a cluster, and notes why any error will be missing."""
-    count, choice = len(grouping.counts), inference.choice
-    unknown = np.zeros(count, dtype=bool)
-    if not choice.pairs_rows:
-        return unknown
-    if choice.cov_type.startswith("cluster"):
-        for clusters in inference.counts.groupings["groups"]:
-            unknown |= _within_one(grouping, clusters)
-    if unknown.any():
+def _cancelled(inference: Inference, grouping: Grouping) -> NDArray[np.bool_]:
+    """Marks, and notes, the groups whose rows share a cluster, where their scores sum to zero."""
+    cancelled, shared = np.zeros(len(grouping.counts), dtype=bool), inference.choice.shared
+    key = None if shared is None else summed_within(shared)
+    for clusters in inference.counts.groupings[key] if key else ():
+        mean_code = grouping.spread(grouping.sums(clusters.codes)[:, 0] / grouping.counts)
+        cancelled |= grouping.sums(abs(clusters.codes - mean_code))[:, 0] == 0
+    if cancelled.any():
         inference.note(
-            f"A variance has no clustered error if all its rows are in one cluster, as are those "
-            f"of {grouping.describe(int(unknown.argmax()))}: var_bse is NaN for it, and for "
+            "A variance has no clustered error if all its rows are in one "
+            f"{'period' if key == 'time' else 'cluster'}, as are those of "
+            f"{grouping.describe(int(cancelled.argmax()))}: var_bse is NaN for it, and for "
             "contrasts with it. The errors of the mean are valid."
         )
-    elif count > _MOST_DENSE_GROUPS:
-        inference.note(
-            f"var_bse is NaN: clustered errors are computed for at most {_MOST_DENSE_GROUPS} "
-            f"variances, and there are {count:,}. The errors of the mean are valid."
-        )
-    return np.asarray(unknown)
-
-
-def _within_one(grouping: Grouping, clusters: Grouping) -> NDArray[np.bool_]:
-    """The groups whose rows share a cluster, where their scores add up to zero."""
-    mean_code = grouping.spread(grouping.sums(clusters.codes)[:, 0] / grouping.counts)
-    distance = abs(clusters.codes - mean_code)
-    return np.asarray(grouping.sums(distance)[:, 0] == 0)
-
-
-def _variance_score(residuals: _core.Columns, weights: _core.Columns) -> _core.Columns:
-    return (residuals.square() * weights - 1.0) * 0.5
-
-
-def _unknown(grouping: Grouping) -> LogVariances:
-    return LogVarianceCovariance.independent(np.full(len(grouping.counts), np.nan))
+    return cancelled

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._options import reject_keywords
 from hetfast._typing import FloatArray
 from hetfast.data._labels import AsLabels, grouping_of
@@ -27,7 +28,7 @@ from hetfast.pipeline._row_options import Labels
 from hetfast.pipeline._rows import Recipe, Rows
 from hetfast.pipeline._solution import Solution
 from hetfast.records._regression import Groups, Regression
-from hetfast.scedastic._group_covariance import LogVariances, group_covariances
+from hetfast.scedastic._group_covariance import SUSPECTS, TiedVariances, group_covariances
 from hetfast.scedastic._group_problem import GroupProblem
 from hetfast.scedastic._groupwise_results import GroupwiseResults
 from hetfast.scedastic._inference import (
@@ -190,8 +191,8 @@ def _estimate(
         found, convergence = _maximise(problem, start_params, rule)
     else:
         found, convergence = _two_step(problem), NO_ITERATION
-    log_covariance = group_covariances(inference, problem, found)
-    variances, errors = found.variances, log_covariance.errors()
+    variances, logs = found.variances, group_covariances(inference, problem, found)
+    errors = np.empty(0) if isinstance(logs, TiedVariances) else logs.errors
     warnings = design_warnings(problem.ols)
     if not convergence.converged:
         warnings.append(str(convergence))
@@ -204,26 +205,35 @@ def _estimate(
         )
         is_unexplained = np.isnan(errors).any() and not inference.mean.warnings
         if inference.mean.covariance.undefined().any() or is_unexplained:
-            warnings.append(undefined_errors(choice, "groups of one or two rows"))
+            warnings.append(undefined_errors(choice, SUSPECTS))
     variance = FittedVariance(
         _harvey_parameters(variances),
         errors,
         len(variances),
         partial(_by_row, variances),
-        partial(_wald, log_covariance, variances),
+        logs.wald,
         groups=Groups(grouping.name, grouping.levels, grouping.counts, variances),
     )
-    return LiveVarianceModel(
+    record = _LiveGroupwise(
         model, rows, inference, found.params, variance, found.loglike, convergence, warnings
     )
+    if isinstance(logs, TiedVariances):
+        record.defer_errors(logs)
+    return record
+
+
+class _LiveGroupwise(LiveVarianceModel):
+    def defer_errors(self, logs: TiedVariances) -> None:
+        self._logs = logs
+        del self.variance_errors
+
+    @cached_property
+    def variance_errors(self) -> FloatArray:  # type: ignore[override]
+        return self._logs.errors
 
 
 def _by_row(variances: FloatArray, solution: Solution) -> _core.Columns:
     return grouping_of(solution.design["groups"]).spread(variances)
-
-
-def _wald(covariance: LogVariances, variances: FloatArray) -> float:
-    return covariance.equality_wald(np.log(variances))
 
 
 def _maximise(
