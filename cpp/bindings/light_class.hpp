@@ -74,23 +74,16 @@ PyObject* with_errors_translated(Function function) {
   }
 }
 
-// A Fortran-ordered array: a read-only view if there is an `owner` to keep alive, else a copy.
-// pybind11's Eigen caster would make two arrays to return one.
+// A copy, in Fortran order. pybind11's Eigen caster would make two arrays to return one.
 template <class Dense>
-py::object dense_array(const Dense& values, py::handle owner = {}) {
+py::object dense_array(const Dense& values) {
   const auto& numpy = py::detail::npy_api::get();
   Py_intptr_t shape[] = {values.rows(), values.cols()};
-  const bool views = owner && values.size() > 0;
   auto array = py::reinterpret_steal<py::array>(numpy.PyArray_NewFromDescr_(
       numpy.PyArray_Type_, py::dtype::of<double>().release().ptr(),
-      Dense::IsVectorAtCompileTime ? 1 : 2, shape, nullptr,
-      views ? const_cast<double*>(values.data()) : nullptr, py::array::f_style, nullptr));
+      Dense::IsVectorAtCompileTime ? 1 : 2, shape, nullptr, nullptr, py::array::f_style, nullptr));
   if (!array) throw py::error_already_set();
-  if (!views) {
-    std::copy_n(values.data(), values.size(), static_cast<double*>(array.mutable_data()));
-  } else if (numpy.PyArray_SetBaseObject_(array.ptr(), owner.inc_ref().ptr()) != 0) {
-    throw py::error_already_set();
-  }
+  std::copy_n(values.data(), values.size(), static_cast<double*>(array.mutable_data()));
   return array;
 }
 
@@ -124,7 +117,7 @@ class LightClass {
     return *this;
   }
 
-  // A matrix returned by reference becomes a read-only view that keeps the object alive.
+  // A matrix returned by reference is copied: a view would keep the object's rows alive.
   template <class Getter>
   LightClass& def_property_readonly(const char* name, Getter read) {
     struct Property {
@@ -137,7 +130,7 @@ class LightClass {
         Result result = std::invoke(static_cast<Property*>(property)->read, Boxed<T>::of(self));
         if constexpr (std::is_same_v<Result, const Matrix&> ||
                       std::is_same_v<Result, const Vector&>) {
-          return dense_array(result, self);
+          return dense_array(result);
         } else {
           return py::cast(std::move(result));
         }

@@ -14,15 +14,15 @@ def line_fit(x):
     return _core.least_squares(_core.Columns([np.ones(len(x)), x]), _core.Columns([1 + 2 * x]))
 
 
-def test_a_view_of_a_fit_keeps_it_alive_and_no_longer():
+def test_a_fit_keeps_its_rows_alive_and_its_params_do_not():
     x = np.arange(9.0)
-    params, alive = line_fit(x).params, weakref.ref(x)
+    fit, alive = line_fit(x), weakref.ref(x)
+    params = fit.params
     del x
     assert alive() is not None
-    assert not params.flags.writeable
-    np.testing.assert_allclose(params, [1, 2])
-    del params
+    del fit
     assert alive() is None
+    np.testing.assert_allclose(params, [1, 2])
 
 
 def test_instances_give_back_their_reference_to_the_class():
