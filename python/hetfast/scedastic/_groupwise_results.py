@@ -50,7 +50,7 @@ class GroupwiseResults(VarianceResults):
             label and, with a warning, for a group that was not fitted.
         """
         if groups is None:
-            return np.array(self.fitted_variance)
+            return self._variances(self._rows.in_memory("fitted_variance")).values()
         return self._variances_of(self._new_labels(groups, by_name=False))
 
     def _new_labels(self, data: Any, by_name: bool) -> list[Any]:

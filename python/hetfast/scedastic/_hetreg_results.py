@@ -38,7 +38,7 @@ class HetRegResults(VarianceResults):
             If false, `exog_var` holds the columns that the formula would make.
         """
         if exog_var is None:
-            return np.array(self.fitted_variance)
+            return self._variances(self._rows.in_memory("fitted_variance")).values()
         layout = self._layout
         z, index = layout.new_rows(exog_var, transform)
         values = z @ layout.padded(self._record.variance_params)
