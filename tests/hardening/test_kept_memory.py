@@ -142,6 +142,22 @@ def test_a_temporary_frame_leaves_the_columns_that_cost_little(make):
     assert_allclose(late.bse, FITS["clustered"](make()).bse, rtol=1e-12)
 
 
+def test_columns_of_any_type_and_name_are_let_go_or_kept():
+    days = pd.date_range("2000", periods=N, tz="UTC")
+    text = (np.arange(N) % 7).astype(str)
+    extra = {"day": days, "month": days.tz_localize(None).to_period("M"), "text": text}
+    frame = one_block().assign(**extra).rename(columns={"u0": 0, "u1": "u2"}).set_axis(text)
+    frame["count"] = pd.array(np.arange(N) % 5, dtype="Int8")
+    names = ["month", "count"]
+    fit = hetfast.ols("y ~ x + day.dt.year", frame).fit()
+    expected = [fit.get_robustcov_results("cluster", groups=frame[name]).bse for name in names]
+    del frame
+    for name, errors in zip(names, expected, strict=True):
+        assert_allclose(fit.get_robustcov_results("cluster", groups=name).bse, errors)
+    with pytest.raises(ValueError, match="Keep the data"):
+        fit.get_robustcov_results("cluster", groups="u2")
+
+
 def test_the_callers_frame_and_variables_are_not_held():
     frame, other = one_block(100), np.ones(100)
     alive = weakref.ref(frame), weakref.ref(other)

@@ -95,7 +95,7 @@ class FormulaData:
         if self._data is None:
             raise ValueError("A pickled model does not hold the frame. Use data.orig_exog.")
         data = self._present()
-        if any(not isinstance(data, dict) or name not in data for name in self._let_go):
+        if any(self._lacks(name, data) for name in self._let_go):
             raise _no_longer_held("model.data.frame needs every column", "use data.orig_exog")
         if is_pandas(data):
             return data.copy(deep=False) if self._rows is None else data.iloc[self._rows]
@@ -112,9 +112,9 @@ class FormulaData:
             )
         _core.verify(*self._watches)
         data = self._frozen if name in self._frozen else self._present()
-        source = Source(data, [name], {})
-        if name in self._let_go and name not in source.names:
+        if self._lacks(name, data):
             raise _no_longer_held(f"{argument}={name!r} names a column", "give its values")
+        source = Source(data, [name], {})
         column = source[choose(argument, name, [n for n in source.names if isinstance(n, str)])]
         self._used.add(name)
         # Only pandas input has an index of its own to align by.
@@ -151,8 +151,9 @@ class FormulaData:
         if source.rows is None:  # the design views these, and watches them itself
             safe.update(*(b.labels or () for b in design.blocks.values() if type(b) is Block))
         for name in source.read.keys() - safe:
-            column = source.read[name]
-            array = column.values if is_pandas(column) else column
+            array = column = source.read[name]
+            if is_pandas(column) and isinstance(getattr(column, "dtype", None), np.dtype):
+                array = column.values
             if type(array) is np.ndarray and array.ndim == 1 and array.dtype in VIEWABLE:
                 # As bits, since floats would not tell large integers apart.
                 bits = array.view(np.float64) if array.itemsize == 8 else array
@@ -160,6 +161,9 @@ class FormulaData:
                 _core.verify(self._watches[-1])
             elif is_editable(self._data):
                 self._frozen[name] = copy.copy(column)
+
+    def _lacks(self, name: Any, present: Any) -> bool:
+        return name in self._let_go and not (isinstance(present, dict) and name in present)
 
     def _present(self) -> Any:
         alive = {name: ref and ref() for name, ref in self._let_go.items()}

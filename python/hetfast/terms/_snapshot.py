@@ -59,44 +59,61 @@ class Copies:
 def pruned(
     data: Any, used: Collection[Any]
 ) -> tuple[Any, dict[Any, Callable[[], Any] | None], Copies | None]:
-    """A snapshot with fewer columns; those that it lacks; and any copies that it had to make.
+    """A snapshot with fewer columns; those that it lacks; and any copies that it had to make."""
+    if is_pandas(data):
+        return _pruned_pandas(data, used)
+    is_dict, is_arrow = isinstance(data, dict), hasattr(data, "column_names")
+    names = list(data if is_dict else data.column_names if is_arrow else data.columns)
+    kept, _ = _choose({name: _describe(data[name]) for name in names}, used)
+    others = set(names).difference(kept)
+    if is_dict:
+        return {n: data[n] for n in kept}, {n: weakref.ref(data[n]) for n in others}, None
+    return data.select(kept) if is_arrow else data[kept], dict.fromkeys(others), None
 
-    Beside the columns `used`, it may take as much memory again, or `SMALL_BYTES`. If the other
-    columns do not all fit in that, it goes to those that may be labels.
+
+def _pruned_pandas(data: Any, used: Collection[Any]) -> tuple[Any, dict[Any, Any], Copies | None]:
+    """pandas stores columns of one type in one array, all of which a view of any keeps alive."""
+    names, described = data.columns.tolist(), {}
+    for name, dtype, repeats in zip(
+        names, data.dtypes, data.columns.duplicated(False), strict=True
+    ):
+        if isinstance(dtype, np.dtype) and dtype.kind != "O" and not repeats:
+            described[name] = len(data) * dtype.itemsize, dtype.kind == "f"  # no Series is made
+        elif not repeats:
+            described[name] = _describe(data[name])
+    kept, room = _choose(described, used)
+    columns = {name: data[name] for name in kept}
+    views = {name: c.values for name, c in columns.items() if isinstance(c.dtype, np.dtype)}
+    copies = Copies(views.values())
+    held = sum(buffer.nbytes for buffer in copies.buffers.values())
+    if must_copy := held - sum(view.nbytes for view in views.values()) > room:
+        for name, view in views.items():
+            columns[name] = pd.Series(copies.of(view), data.index, view.dtype, copy=False)
+    others = set(names).difference(kept)
+    if must_copy or others:
+        data = pd.DataFrame(columns, data.index, copy=False)
+    return data, dict.fromkeys(others), copies if must_copy else None
+
+
+def _choose(
+    columns: Mapping[Any, tuple[int, bool]], used: Collection[Any]
+) -> tuple[list[Any], int]:
+    """The columns to keep, in their order, and the bytes of the allowance that are left.
+
+    The allowance is as much memory as the columns `used` take, or `SMALL_BYTES`. If the others do
+    not all fit in it, it goes to the smallest of those that are not floats, as they may be labels.
     """
-    is_arrow = hasattr(data, "column_names")
-    if isinstance(data, dict) or is_pandas(data):
-        columns = dict(data.items())
-    else:
-        columns = {name: data[name] for name in (data.column_names if is_arrow else data.columns)}
-    sizes = {name: _bytes_of(column) for name, column in columns.items()}
+    sizes = {name: size for name, (size, _) in columns.items()}
     kept = {name for name in columns if name in used}
     room = max(SMALL_BYTES, sum(sizes[name] for name in kept))
     spare = [name for name in columns if name not in kept]
     if sum(sizes[name] for name in spare) > room:
-        spare = [name for name in spare if not _is_float(columns[name])]
+        spare = [name for name in spare if not columns[name][1]]
     for name in sorted(spare, key=sizes.__getitem__):
         if sizes[name] <= room:
             kept.add(name)
             room -= sizes[name]
-    let_go = {name: columns.pop(name) for name in list(columns) if name not in kept}
-
-    if isinstance(data, dict):
-        return columns, {name: weakref.ref(column) for name, column in let_go.items()}, None
-    if not is_pandas(data):
-        fewer = data.select(list(columns)) if is_arrow else data[list(columns)]
-        return fewer, dict.fromkeys(let_go), None
-    # pandas stores columns of one type in one array, all of which a view of any keeps alive.
-    views = {name: c.values for name, c in columns.items() if isinstance(c.dtype, np.dtype)}
-    copies = Copies(views.values())
-    held = sum(buffer.nbytes for buffer in copies.buffers.values())
-    must_copy = held - sum(view.nbytes for view in views.values()) > room
-    if must_copy:
-        for name, view in views.items():
-            columns[name] = pd.Series(copies.of(view), data.index, view.dtype, copy=False)
-    if must_copy or let_go:
-        data = pd.DataFrame(columns, data.index, copy=False)
-    return data, dict.fromkeys(let_go), copies if must_copy else None
+    return [name for name in columns if name in kept], room
 
 
 def _buffer_of(array: NDArray[Any]) -> NDArray[Any]:
@@ -105,15 +122,13 @@ def _buffer_of(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def _bytes_of(column: Any) -> int:
-    """Zero for what is no array, such as a list, since nothing tells when the caller lets it go."""
-    if hasattr(column, "estimated_size"):
-        return int(column.estimated_size())
-    if not type(column).__weakrefoffset__ or not isinstance(getattr(column, "nbytes", 0.0), int):
-        return 0
-    return _OBJECT_BYTES * column.size if getattr(column, "dtype", None) == "O" else column.nbytes
-
-
-def _is_float(column: Any) -> bool:
-    kind = column.dtype if hasattr(column, "dtype") else getattr(column, "type", "")
-    return str(kind).lower().startswith(("float", "double"))
+def _describe(column: Any) -> tuple[int, bool]:
+    """Its bytes, and whether it holds floats. What is no array, such as a list, counts for nothing
+    and so is kept: there is no telling when the caller lets go of it."""
+    if hasattr(column, "estimated_size"):  # Polars
+        return int(column.estimated_size()), column.dtype.is_float()
+    if not type(column).__weakrefoffset__ or not isinstance(getattr(column, "nbytes", None), int):
+        return 0, False
+    kind = str(column.dtype if hasattr(column, "dtype") else getattr(column, "type", "")).lower()
+    size = _OBJECT_BYTES * column.size if kind == "object" else column.nbytes
+    return size, kind.startswith(("float", "double"))
