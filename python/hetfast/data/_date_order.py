@@ -18,7 +18,8 @@ _LAYOUTS = (
     *("%m %d %Y", "%d %m %Y", "%Y %m %d", "%m %d %y", "%d %m %y", "%m %Y", "%Y %m"),
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%d%b%Y", "%b %Y", "%b %y"),
 )
-_SEPARATOR, _TIME_OF_DAY = r"\W+", r" \d+:\d\d.*"
+_TIME_OF_DAY = r" \d+:\d\d.*"
+_SAMPLE = 8  # of such labels: to parse them all would take far longer than a fit
 
 
 def as_dates(index: Any) -> Any:
@@ -75,19 +76,16 @@ def _readings(labels: Any) -> list[Any]:
 
 
 def _text_readings(labels: Any) -> list[Any]:
-    import pandas as pd
-
     if read_lettered(labels[:1]) and (count := read_lettered(labels)):
         return [count.ticks]
-    first, found = re.sub(_SEPARATOR, " ", re.sub(_TIME_OF_DAY, "", labels[0])), []
-    for layout in _LAYOUTS:
+    texts = [re.sub(r"\W+", " ", re.sub(_TIME_OF_DAY, "", label)) for label in labels.tolist()]
+    found, this_year = [], datetime.date.today().year
+    for layout in _LAYOUTS if re.search(r"[\d ]\d+ ?$", texts[0]) else ():
         with suppress(ValueError):
-            datetime.datetime.strptime(first, layout)  # most text fails here, at little cost
-            days = labels.str.replace(_TIME_OF_DAY, "", regex=True)
-            dates = pd.to_datetime(days.str.replace(_SEPARATOR, " ", regex=True), format=layout)
-            if "%y" in layout:  # the parser takes 68 for 2068
-                dates = dates.where(dates < pd.Timestamp.now(), dates - pd.DateOffset(years=100))
-            found.append(dates.to_numpy())
+            dates = [datetime.datetime.strptime(text, layout) for text in texts]
+            # The parser takes 68 for 2068.
+            years = [d.year - 100 * ("%y" in layout and d.year > this_year) for d in dates]
+            found.append(np.array(years) * 10_000 + [100 * d.month + d.day for d in dates])
     return found
 
 
@@ -105,6 +103,9 @@ def _timelines(index: Any) -> list[tuple[Any, Any]]:
         return _timelines(index.get_level_values(dated[0])) if len(dated) == 1 else []
     if index.dtype.kind in "iuf" and index.is_monotonic_increasing:
         return []
+    step = len(index) // _SAMPLE
+    if step > 1 and index.dtype.kind not in "iuf" and not disorder(index[::step]):
+        return []
     codes, labels = index.factorize()
     rows = (codes >= 0).nonzero()[0]
     return [(rows, times[codes[rows]]) for times in _readings(labels)] if len(rows) else []
@@ -113,7 +114,8 @@ def _timelines(index: Any) -> list[tuple[Any, Any]]:
 def disorder(index: Any) -> str | None:
     """How the dates fail to run forwards, if they do. Repeated and missing ones are in order.
 
-    Text such as 01/02/2000 is read in the way that leaves it most orderly.
+    Text such as 01/02/2000 is read in the way that leaves it most orderly, and in full only
+    if a sample of it is out of order.
     """
     faults = []
     for rows, times in _timelines(index):

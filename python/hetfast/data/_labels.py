@@ -212,7 +212,7 @@ def check_group_names(levels: Any, what: str) -> None:
 def crossed_labels(argument: str, parts: Sequence[LabelBlock], names: list[str]) -> LabelBlock:
     """A level for each combination of labels that occurs in blocks that were just read."""
     first, *others = parts
-    codes, counts, label = first.codes, first._counts, ["^".join(names)]  # noqa: SLF001
+    codes, counts, label = first.codes, first._counts, ["^".join(names)]
     if not others:
         return LabelBlock(argument, codes, first.levels, label, counts)
     import pandas as pd
