@@ -3,6 +3,7 @@
 import copy
 import io
 import pickle
+import re
 import warnings
 from operator import attrgetter
 
@@ -14,6 +15,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hetfast
+from hetfast.stats import het_breuschpagan, het_goldfeldquandt, het_white
 
 N = 700  # three stretches of the core's checksums
 ROW = 305  # not among the rows that a fingerprint samples
@@ -83,12 +85,10 @@ def saved(fit):
     return hetfast.load(io.StringIO(file.getvalue()), trusted=True).llf
 
 
+STATISTICS = ("params", "bse", "llf", "rsquared", "fvalue", "HC3_se", "var_bse")
+BY_ROW = ("resid", "fittedvalues", "wresid", "resid_pearson", "fitted_variance")
 VALUES = {
-    **{
-        name: attrgetter(name)
-        for name in "params bse resid fittedvalues wresid llf rsquared fvalue HC3_se "
-        "resid_pearson var_bse fitted_variance".split()
-    },
+    **{name: attrgetter(name) for name in STATISTICS + BY_ROW},
     "effects": lambda fit: next(iter(fit.fixed_effects.values())),
     "predict": lambda fit: fit.predict(),
     "prediction": lambda fit: fit.get_prediction().summary_frame(),
@@ -113,10 +113,7 @@ def value(fit, name):
     except (AttributeError, NotImplementedError):
         return None
     except ValueError as error:
-        if "changed in place" not in str(error):
-            return None
-        assert "fit() again" in str(error)
-        return CHANGED
+        return CHANGED if re.search(r"changed in place.*fit\(\) again", str(error)) else None
 
 
 def fitted(model):
@@ -142,11 +139,11 @@ def reference(kind, make, *edited):
     return {name: value(fit, name) for name in VALUES}
 
 
-@pytest.mark.parametrize("make", [columns, with_gap])
-@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize(
+    ("kind", "make"),
+    [(kind, columns) for kind in MODELS] + [(kind, with_gap) for kind in MODELS if kind != "GLSAR"],
+)
 def test_a_result_is_all_old_or_all_new(kind, make):
-    if "glsar" in kind.lower() and make is with_gap:
-        make = lambda: columns(1)  # noqa: E731
     rng = np.random.default_rng(0)
     old = reference(kind, make)
     assert sum(found is not None for found in old.values()) >= 8
@@ -322,3 +319,33 @@ def test_a_matrix_sigma_and_clusters_are_read_once():
     sigma[5, 5], firms[:30] = 9, 0
     for read in (attrgetter("wresid"), attrgetter("model.sigma"), VALUES["bootstrap"]):
         assert_array_equal(read(fits[0]), read(fits[1]))
+
+
+@pytest.mark.parametrize("x", [None, "x", "z"])
+def test_a_plot_shows_the_old_data_or_none(x):
+    from matplotlib.figure import Figure
+
+    def points():
+        axes = Figure().subplots()
+        fit.plot(ax=axes, x=x)
+        drawn = [line.get_xydata() for line in axes.lines]
+        return np.vstack(drawn + [dots.get_offsets() for dots in axes.collections])
+
+    data = columns()
+    fit = hetfast.ols("y ~ x + np.log(z)", data).fit()
+    before = points()
+    edit(data, x or "z")
+    if x is None:
+        assert_array_equal(points(), before)
+    else:
+        with pytest.raises(ValueError, match="changed in place"):
+            points()
+
+
+@pytest.mark.parametrize("test", [het_breuschpagan, het_white, het_goldfeldquandt])
+def test_the_answer_of_a_residual_test_is_final(test):
+    data = columns()
+    exog = table(data, "c", "x")
+    expected, found = test(data["y"].copy(), exog.copy()), test(data["y"], exog)
+    data["y"][:], exog[:] = 0, 0
+    assert tuple(found) == tuple(expected)

@@ -45,6 +45,8 @@ BY_FIRM = {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}
 FITS = {
     "ols": lambda d: hetfast.ols("y ~ x + np.log(z)", d).fit(),
     "clustered": lambda d: hetfast.ols("y ~ x", d).fit(**BY_FIRM),
+    "labels": lambda d: hetfast.ols("y ~ x", d).fit("pinv", "cluster", {"groups": [d.g, d.firm]}),
+    "two columns": lambda d: hetfast.ols("y ~ x", d.iloc[:, :2]).fit(),
     "crv2": lambda d: hetfast.ols("y ~ x", d).fit(**BY_FIRM | {"cov_type": "cluster-crv2"}),
     "categories": lambda d: hetfast.ols("y ~ x + C(g > 9)", d).fit(cov_type="HC3"),
     "subset": lambda d: hetfast.ols("y ~ x", d, subset=d["z"] > 1.5).fit(),

@@ -21,6 +21,13 @@ def is_pandas(value: object) -> bool:
     return pandas is not None and isinstance(value, (pandas.Series, pandas.DataFrame))
 
 
+def numpy_view(column: Any) -> NDArray[Any] | None:
+    """A plain array itself, or the one behind a Series of a NumPy type."""
+    if is_pandas(column) and column.ndim == 1 and isinstance(column.dtype, np.dtype):
+        column = column.values
+    return column if type(column) is np.ndarray else None
+
+
 def is_columnar(value: object) -> bool:
     """Whether `value` comes from Polars, PyArrow or narwhals."""
     return type(value).__module__.partition(".")[0] in ("polars", "pyarrow", "narwhals")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 VIEWABLE = frozenset(np.dtype(code) for code in "?bBhHiIlLqQfd")
+SMALL_BYTES = 1 << 20  # what results may keep alive without a need for it
 _REFUSED_KINDS = {"c": "complex numbers", "M": "dates", "m": "time spans", "V": "records"}
 _OR_MARK = ", or, if these are categories, use C(...) on the right of a formula"
 
@@ -44,6 +45,13 @@ def as_array(values: Any, what: str) -> NDArray[Any]:
         raise ValueError(f"{what} is ragged: {_ragged_place(values)}.") from error
     if array.dtype.kind in "US" and not isinstance(values, np.ndarray):
         return np.asarray(values, dtype=object)
+    return array
+
+
+def buffer_of(array: NDArray[Any]) -> NDArray[Any]:
+    """The whole array that a view keeps alive."""
+    while isinstance(array.base, np.ndarray):
+        array = array.base
     return array
 
 

@@ -7,8 +7,10 @@ from typing import Any
 
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
-from hetfast.data._labels import Grouping
+from hetfast.data._frames import numpy_view
+from hetfast.data._labels import MOST_NAMES, Grouping
 from hetfast.data._new_rows import Layout
+from hetfast.data._numeric import SMALL_BYTES, buffer_of
 from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.inference._estimator import CovarianceEstimate
 from hetfast.pipeline._notes import cluster_names
@@ -16,6 +18,8 @@ from hetfast.pipeline._row_options import Labels
 from hetfast.pipeline._rows import Rows
 from hetfast.records import _regression as records
 from hetfast.records._regression import Coefficients, Effects
+
+_FEW_ROWS = 2000
 
 
 class LiveAbsorbed(records.Absorbed):
@@ -93,6 +97,8 @@ class Live(records.Regression):
         df_resid: float,
     ) -> None:
         self._model, self._rows, self._labels = model, rows, labels
+        if labels and rows.solution.design.nobs > _FEW_ROWS:
+            choice = choice._replace(keywords={k: _alone(v) for k, v in choice.keywords.items()})
         self._choice, self._estimate = choice, estimate
         self.cov_type, self.df_by_coefficient = choice.cov_type, estimate.params_df
         self.coefficients = Coefficients(
@@ -145,3 +151,12 @@ class Live(records.Regression):
     @cached_property
     def n_groups(self) -> int | tuple[int, ...] | None:
         return self._estimate.n_groups
+
+
+def _alone(option: Any) -> Any:
+    """Labels as given, or a copy if they view a much larger table, which they would keep alive."""
+    if type(option) in (list, tuple) and len(option) <= MOST_NAMES:
+        return type(option)(map(_alone, option))
+    view = numpy_view(option)
+    is_part = view is not None and buffer_of(view).nbytes > 4 * view.nbytes + SMALL_BYTES
+    return option.copy() if is_part else option

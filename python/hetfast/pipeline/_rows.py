@@ -183,7 +183,7 @@ class Rows(Generic[P]):
             return True
         if self.in_shards:
             return False
-        given = cast(Design, self._given)
+        given = self.given
         used = given if self._built is None else self._built[0].prepared.design
         if used.seen_to_change() or (used is not given and given.seen_to_change()):
             return True
@@ -207,14 +207,14 @@ class Rows(Generic[P]):
         return Rows(design, self.recipe, self._read_again)
 
     def under(self, weighting: Weighting) -> Rows[P]:
-        rows = self
+        given = self._given
         # Rows that are dropped again come under a new watch, which knows nothing of the old values.
         if self._built is not None and self._built[0].prepared.design is not self._given:
             try:
                 self.verify()
             except _core.DataChangedError:
-                rows = self.as_they_are_now()
-        return Rows(rows._given, self.recipe._replace(weighting=weighting), self._read_again)
+                given = self.as_they_are_now().given
+        return Rows(given, self.recipe._replace(weighting=weighting), self._read_again)
 
     def move_to(self, copies: Copies) -> None:
         """View `copies` in place of the caller's memory. The next use repeats the solution."""

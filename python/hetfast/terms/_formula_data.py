@@ -17,9 +17,9 @@ from hetfast._options import choose
 from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._effects import without_index
-from hetfast.data._frames import is_pandas
+from hetfast.data._frames import is_pandas, numpy_view
 from hetfast.data._numeric import VIEWABLE
-from hetfast.terms._snapshot import SMALL_BYTES, Copies, is_editable, pruned, snapshot
+from hetfast.terms._snapshot import Copies, is_editable, is_small, pruned, snapshot
 from hetfast.terms._source import Source
 
 
@@ -54,7 +54,8 @@ class FormulaData:
         if source is None or design is None:
             return
         self._data, self._rows, self._used = snapshot(source.given), source.rows, set(source.read)
-        self._is_small = 8 * source.total * len(source.names) <= SMALL_BYTES
+        first = next(iter(source.read.values()), None)
+        self._is_small = is_small(source.total, len(source.names), first)
         self._guard(source, design)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -151,16 +152,14 @@ class FormulaData:
         if source.rows is None:  # the design views these, and watches them itself
             safe.update(*(b.labels or () for b in design.blocks.values() if type(b) is Block))
         for name in source.read.keys() - safe:
-            array = column = source.read[name]
-            if is_pandas(column) and isinstance(getattr(column, "dtype", None), np.dtype):
-                array = column.values
-            if type(array) is np.ndarray and array.ndim == 1 and array.dtype in VIEWABLE:
+            array = numpy_view(source.read[name])
+            if array is not None and array.ndim == 1 and array.dtype in VIEWABLE:
                 # As bits, since floats would not tell large integers apart.
                 bits = array.view(np.float64) if array.itemsize == 8 else array
                 self._watches.append(_core.Columns([bits], None, True))
                 _core.verify(self._watches[-1])
             elif is_editable(self._data):
-                self._frozen[name] = copy.copy(column)
+                self._frozen[name] = copy.copy(source.read[name])
 
     def _lacks(self, name: Any, present: Any) -> bool:
         return name in self._let_go and not (isinstance(present, dict) and name in present)

@@ -47,12 +47,13 @@ class _FrameVariables(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         frame, code = self._frame, self._frame.f_code
-        is_known = name in frame.f_globals or built_in(name) is not None
-        own = (code.co_varnames, code.co_cellvars, code.co_freevars)
-        if is_known and code.co_flags & CO_OPTIMIZED and not any(name in names for names in own):
-            return frame.f_globals[name]
-        variables = frame.f_locals
-        return variables[name] if name in variables else frame.f_globals[name]
+        if (
+            not code.co_flags & CO_OPTIMIZED
+            or name in code.co_varnames + code.co_cellvars + code.co_freevars
+            or (name not in frame.f_globals and built_in(name) is None)  # exec may have made it
+        ) and name in (variables := frame.f_locals):
+            return variables[name]
+        return frame.f_globals[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._frame.f_globals | dict(self._frame.f_locals))
@@ -69,10 +70,14 @@ class Noted(Mapping[str, Any]):
         self.used: dict[str, Any] = {}
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self._variables:  # or a defaultdict would make it up
+        if name not in self:
             raise KeyError(name)
-        value = self.used[name] = self._variables[name]
-        return value
+        return self.used[name]
+
+    def __contains__(self, name: Any) -> bool:
+        if name not in self.used and (value := self._variables.get(name, self)) is not self:
+            self.used[name] = value
+        return name in self.used
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._variables)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hetfast.data._frames import is_pandas
+from hetfast.data._frames import is_pandas, numpy_view
+from hetfast.data._numeric import SMALL_BYTES, buffer_of
 
-SMALL_BYTES = 1 << 20
 _OBJECT_BYTES = 64  # a pointer, and a short string behind it
 _ALWAYS_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
@@ -28,6 +28,13 @@ def snapshot(data: Any) -> Any:
     return data.clone() if library == "polars" else data.slice() if library == "pyarrow" else data
 
 
+def is_small(nrows: int, width: int, column: Any) -> bool:
+    """Whether data of this shape may be kept whole. `column` shows if they view a wider table."""
+    if (view := numpy_view(column)) is not None and (buffer := buffer_of(view)).ndim == 2:
+        width = max(width, min(buffer.shape))
+    return 8 * nrows * width <= SMALL_BYTES
+
+
 def is_editable(data: Any) -> bool:
     """Whether an ordinary edit to the caller's data shows in their snapshot."""
     if is_pandas(data):
@@ -39,12 +46,12 @@ class Copies:
     """One copy of each view, however many ask for it."""
 
     def __init__(self, views: Collection[NDArray[Any]]) -> None:
-        self.buffers = {id(buffer): buffer for buffer in map(_buffer_of, views)}
+        self.buffers = {id(buffer): buffer for buffer in map(buffer_of, views)}
         self._made: dict[Any, tuple[NDArray[Any], NDArray[Any]]] = {}
 
     def replace(self, array: NDArray[Any]) -> bool:
         """Whether `array` views one of the buffers that are to be let go."""
-        return id(_buffer_of(array)) in self.buffers
+        return id(buffer_of(array)) in self.buffers
 
     def of(self, array: NDArray[Any]) -> NDArray[Any]:
         """An array that no caller can write to, and that keeps nothing else alive."""
@@ -83,7 +90,7 @@ def _pruned_pandas(data: Any, used: Collection[Any]) -> tuple[Any, dict[Any, Any
             described[name] = _describe(data[name])
     kept, room = _choose(described, used)
     columns = {name: data[name] for name in kept}
-    views = {name: c.values for name, c in columns.items() if isinstance(c.dtype, np.dtype)}
+    views = {name: view for name in kept if (view := numpy_view(columns[name])) is not None}
     copies = Copies(views.values())
     held = sum(buffer.nbytes for buffer in copies.buffers.values())
     if must_copy := held - sum(view.nbytes for view in views.values()) > room:
@@ -114,12 +121,6 @@ def _choose(
             kept.add(name)
             room -= sizes[name]
     return [name for name in columns if name in kept], room
-
-
-def _buffer_of(array: NDArray[Any]) -> NDArray[Any]:
-    while isinstance(array.base, np.ndarray):
-        array = array.base
-    return array
 
 
 def _describe(column: Any) -> tuple[int, bool]:
