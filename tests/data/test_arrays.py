@@ -13,6 +13,7 @@ import scipy.sparse
 import statsmodels.api as sm
 from numpy.testing import assert_array_equal
 
+import hetfast
 from hetfast import _core
 from hetfast.data._arrays import from_arrays
 
@@ -127,7 +128,7 @@ def test_arrays_do_not_import_pandas():
         "import sys, numpy as np; from hetfast.data._arrays import from_arrays;"
         "import hetfast.pipeline._formula; from hetfast.data._constant import add_constant;"
         "d = from_arrays({'endog': [1, None, 3]}, {'exog': add_constant([1, 2, 4])}, 'drop');"
-        "d.complete().new_rows('exog', [1, 2]);"
+        "d.complete().layout('exog').read([1, 2]);"
         "assert not {'pandas', 'narwhals', 'formulaic', 'scipy'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
@@ -149,7 +150,7 @@ def test_arrays_do_not_import_pandas():
 def test_labels_are_statsmodels(y, x):
     rows, theirs = design(y, x), sm.OLS(y, x).fit()
     result = fit(rows)
-    params = rows.label(result.params, rows["exog"].names_with_constant(result.constant))
+    params = hetfast.OLS(y, x).fit().params
     assert rows["exog"].names_with_constant(result.constant) == [
         str(name) for name in theirs.model.exog_names
     ]
@@ -254,23 +255,23 @@ def test_extreme_units_are_named(scale, word):
 
 def test_new_frames_are_matched_by_name():
     rows = design(x=FRAME)
-    matrix, index = rows.new_rows("exog", FRAME.assign(note="x")[["note", "b é", "a"]])
+    matrix, index = rows.layout("exog").read(FRAME.assign(note="x")[["note", "b é", "a"]])
     assert_array_equal(matrix, X)
     assert index.equals(FRAME.index)
-    assert_array_equal(rows.new_rows("exog", pl.DataFrame(COLUMNS)[:, ::-1])[0], X)
-    assert_array_equal(rows.new_rows("exog", FRAME.iloc[2, ::-1])[0], X[2:3])
-    assert_array_equal(rows.new_rows("exog", pd.DataFrame(X))[0], X)
+    assert_array_equal(rows.layout("exog").read(pl.DataFrame(COLUMNS)[:, ::-1])[0], X)
+    assert_array_equal(rows.layout("exog").read(FRAME.iloc[2, ::-1])[0], X[2:3])
+    assert_array_equal(rows.layout("exog").read(pd.DataFrame(X))[0], X)
     with pytest.raises(ValueError, match="'b é' of the model is not in the new exog"):
-        rows.new_rows("exog", FRAME.set_axis(["a", "c"], axis=1))
+        rows.layout("exog").read(FRAME.set_axis(["a", "c"], axis=1))
 
 
 def test_new_arrays_are_matched_by_position():
-    matrix, index = design().new_rows("exog", [1, np.nan])
+    matrix, index = design().layout("exog").read([1, np.nan])
     assert_array_equal(matrix, [[1, np.nan]])
     assert index is None
-    assert design(x=Y).new_rows("exog", [1, 2, 3])[0].shape == (3, 1)
-    assert design().new_rows("exog", X[:0])[0].shape == (0, 2)
+    assert design(x=Y).layout("exog").read([1, 2, 3])[0].shape == (3, 1)
+    assert design().layout("exog").read(X[:0])[0].shape == (0, 2)
     with pytest.raises(ValueError, match="has 2 columns, but the new exog has 3"):
-        design().new_rows("exog", [1, 2, 3])
+        design().layout("exog").read([1, 2, 3])
     with pytest.raises(ValueError, match=r"infinite.*column 1 at row 0"):
-        design().new_rows("exog", [1, np.inf])
+        design().layout("exog").read([1, np.inf])

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from hetfast import HetfastWarning
 from hetfast.pipeline._formula import from_formula
 from hetfast.terms._namespace import caller_namespace
+from support.formulas import design_of
 
 COLUMNS = {
     "y": [1.0, 4, 2, 8, 5, 7],
@@ -26,7 +27,7 @@ X = DATA.x.to_numpy()
 
 
 def exog(formula, data=DATA, **options):
-    block = from_formula(formula, data, **options).complete()["exog"]
+    block = design_of(formula, data, **options)["exog"]
     return pd.DataFrame(block.to_numpy(), columns=block.names)
 
 
@@ -56,7 +57,7 @@ def test_every_storage_gives_the_same_columns(data):
     formula = "y ~ g + b*x + I(x**2) + np.log(x) + I(x + x)"
     clean = DATA.astype({"x": float}).drop("s")
     pd.testing.assert_frame_equal(exog(formula, data), exog(formula, clean), check_exact=True)
-    assert from_formula(formula, data).row_labels.tolist() == [0, 1, 2, 4, 5]
+    assert design_of(formula, data).row_labels.tolist() == [0, 1, 2, 4, 5]
     labels = exog("y ~ C(k)", data)
     assert labels.columns.tolist() == ["Intercept", f"C(k)[T.{2**62}]", f"C(k)[T.{2**62 + 1}]"]
     assert len(labels) == 5
@@ -80,7 +81,7 @@ def test_awkward_names():
 
 
 def test_a_bool_response_is_zero_or_one():
-    assert_array_equal(from_formula("b ~ x", DATA)["endog"].to_numpy()[:, 0], DATA.b)
+    assert_array_equal(design_of("b ~ x", DATA)["endog"].to_numpy()[:, 0], DATA.b)
 
 
 def test_plain_columns_are_neither_copied_nor_scanned():
@@ -88,7 +89,7 @@ def test_plain_columns_are_neither_copied_nor_scanned():
     formula = "y ~ x + Q('a b')"
     from_formula(formula, data)
     tracemalloc.start()
-    design = from_formula(formula, data, missing="raise")
+    design = from_formula(formula, data, missing="raise").settled()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert design.nobs == len(data)
@@ -97,21 +98,21 @@ def test_plain_columns_are_neither_copied_nor_scanned():
 
 def test_one_mask_serves_sides_and_vectors():
     data = DATA.assign(w=[1, np.nan, 1, 1, 1, 2], h=["u", "u", "v", None, "u", "v"])
-    design = from_formula(
+    design = design_of(
         "y ~ x",
         data,
         vectors={"weights": "w", "other": DATA.y[::-1].where(DATA.x != 100), "unused": None},
         sides={"exog_var": "h"},
-    ).complete()
+    )
     assert design.row_labels.tolist() == ["r", "t", "u"]
     assert_array_equal(design["other"].to_numpy(), design["endog"].to_numpy())
     assert_array_equal(design["exog_var"].to_numpy(), [[1, 1], [1, 0], [1, 1]])
-    assert_array_equal(design.new_rows("exog_var", {"h": "v"})[0], [[1, 1]])
+    assert_array_equal(design.layout("exog_var").read({"h": "v"})[0], [[1, 1]])
 
 
 @pytest.mark.parametrize("weights", [X, DATA.x[::-1], X[X > 30], DATA.x[X > 30][::-1], "x"])
 def test_vectors_follow_the_subset(weights):
-    design = from_formula("y ~ x - 1", DATA, vectors={"weights": weights}, subset=DATA.x > 30)
+    design = design_of("y ~ x - 1", DATA, vectors={"weights": weights}, subset=DATA.x > 30)
     assert_array_equal(design["weights"].to_numpy(), design["exog"].to_numpy())
     assert design.describe_row(1) == "row 3 (label 's')"
 
@@ -120,18 +121,18 @@ def test_the_callers_variables():
     backwards, listed = DATA.x[::-1], X.tolist()
     found = exog("y ~ 0 + backwards + listed + DATA.x + I(X)", namespace=caller_namespace())
     assert (found.to_numpy() == np.array(listed)[:, None]).all()
-    design = from_formula("backwards ~ listed", None, namespace=caller_namespace())
+    design = design_of("backwards ~ listed", None, namespace=caller_namespace())
     assert design.row_labels.equals(backwards.index)
     with pytest.raises(ValueError, match="'listed' in the formula is not a column of the new data"):
-        design.new_rows("exog", DATA)
+        design.layout("exog").read(DATA)
 
 
 def test_imports_from_patsy_keep_their_meaning():
     namespace = {"center": patsy.center, "C": patsy.builtins.C, "coded": patsy.Sum()}
-    design = from_formula("y ~ center(x) + C(g, coded)", DATA, namespace=namespace)
-    assert_allclose(design.new_rows("exog", DATA[:1])[0], [[1, 0, 1, 100 - X.mean()]])
+    design = design_of("y ~ center(x) + C(g, coded)", DATA, namespace=namespace)
+    assert_allclose(design.layout("exog").read(DATA[:1])[0], [[1, 0, 1, 100 - X.mean()]])
     with pytest.raises(NotImplementedError, match="another formula engine"):
-        from_formula("y ~ patsy.center(x)", DATA, namespace={"patsy": patsy})
+        design_of("y ~ patsy.center(x)", DATA, namespace={"patsy": patsy})
 
 
 def test_a_gap_spoils_only_its_own_row():
@@ -148,13 +149,13 @@ def test_levels_of_dropped_rows_have_no_column(side, dtype):
         exog(f"y ~ {side}", data.astype({"g": dtype})), exog(f"y ~ {side}", data.dropna())
     )
     with pytest.raises(ValueError, match="has the level 'a' at row 1"):
-        from_formula(f"y ~ {side}", data).new_rows("exog", DATA)
+        design_of(f"y ~ {side}", data).layout("exog").read(DATA)
 
 
 def test_a_reference_without_rows_is_not_taken_for_a_position():
     data = DATA.assign(k=[1, 2, 3, 4, 2, 3], y=DATA.y.where(X != 100))
     with pytest.raises(ValueError, match="no complete row has the level 1"):
-        from_formula("y ~ C(k, Treatment(1))", data)
+        design_of("y ~ C(k, Treatment(1))", data)
 
 
 @pytest.mark.parametrize(
@@ -226,32 +227,32 @@ def test_c_opts_in_to_numbers_as_labels():
 def test_a_bare_power_warns_each_time():
     for _ in range(2):
         with pytest.warns(HetfastWarning, match=r"I\(x\*\*2\)"):
-            from_formula("y ~ x + x**2", DATA)
+            design_of("y ~ x + x**2", DATA)
 
 
 @pytest.mark.parametrize("side", ["C(k)", "C(k % 100):C(k % 101)"])
 def test_too_many_levels_are_refused(side):
     data = {"y": np.zeros(100_000), "k": np.arange(100_000)}
     with pytest.raises(ValueError, match=r"limit is 5,000. C\(k.*levels"):
-        from_formula(f"y ~ {side}", data)
+        design_of(f"y ~ {side}", data)
 
 
 def test_new_rows_in_every_form():
-    design = from_formula("y ~ g + center(x)", DATA)
+    design = design_of("y ~ g + center(x)", DATA)
     row = [1, 1, 0, 100 - X.mean()]
     one = {"g": ["b"], "x": [100]}
     for new in (one, {"g": "b", "x": 100}, DATA.iloc[0], pl.DataFrame(one), pa.table(one)):
-        assert_allclose(design.new_rows("exog", new)[0], [row])
-    holed = design.new_rows("exog", {"g": ["b", None, "a"], "x": [100, 1, None]})[0]
+        assert_allclose(design.layout("exog").read(new)[0], [row])
+    holed = design.layout("exog").read({"g": ["b", None, "a"], "x": [100, 1, None]})[0]
     assert_allclose(holed, [row, [np.nan] * 4, [np.nan] * 4])
-    assert_allclose(design.new_rows("exog", row, transform=False)[0], [row])
-    assert design.new_rows("exog", DATA[:0])[0].shape == (0, 4)
+    assert_allclose(design.layout("exog").read(row, transform=False)[0], [row])
+    assert design.layout("exog").read(DATA[:0])[0].shape == (0, 4)
 
 
 def test_the_layout_holds_no_training_rows():
     rng = np.random.default_rng(0)
     data = {"y": rng.random(5000), "x": rng.random(5000), "g": rng.choice(["a", "b"], 5000)}
-    design = from_formula("y ~ g*bs(x, df=4) + np.log(x)", data, namespace=caller_namespace())
+    design = design_of("y ~ g*bs(x, df=4) + np.log(x)", data, namespace=caller_namespace())
     saved = pickle.dumps(design.layout("exog"))
     assert len(saved) < 5000
     assert_array_equal(pickle.loads(saved).read(data)[0], design["exog"].to_numpy())
@@ -260,6 +261,6 @@ def test_the_layout_holds_no_training_rows():
 @pytest.mark.skipif(pd.__version__ < "3", reason="needs copy-on-write")
 def test_later_edits_through_pandas_do_not_reach_the_design():
     data, loose, boxed = DATA.copy(), DATA.x.copy(), {"x": DATA.x.copy()}
-    design = from_formula("y ~ 0 + x + loose + boxed['x']", data, namespace=caller_namespace())
+    design = design_of("y ~ 0 + x + loose + boxed['x']", data, namespace=caller_namespace())
     data.iloc[0, 1] = loose.iloc[0] = boxed["x"].iloc[0] = 0
     assert_array_equal(design["exog"].to_numpy()[0], [100, 100, 100])

@@ -6,8 +6,8 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-from hetfast.pipeline._formula import from_formula
 from hetfast.terms._namespace import caller_namespace
+from support.formulas import design_of
 
 pytestmark = pytest.mark.slow
 
@@ -119,7 +119,6 @@ def data():
 
 
 def assert_same_design(design, model):
-    design = design.complete()
     assert design["exog"].names == model.exog_names
     assert design["endog"].names == [model.endog_names]
     assert_allclose(design["exog"].to_numpy(), model.exog, rtol=1e-11, atol=1e-12)
@@ -131,7 +130,7 @@ def assert_same_design(design, model):
 def test_columns_and_new_rows_are_patsys(data, side):
     formula = f"y ~ {side}"
     model = smf.ols(formula, data)
-    design = from_formula(formula, data, namespace=caller_namespace())
+    design = design_of(formula, data, namespace=caller_namespace())
     assert_same_design(design, model)
     # Few rows, so that any state learned afresh from them would differ.
     some = model.data.row_labels[20:24]
@@ -148,25 +147,25 @@ def test_random_sums_of_interactions(data):
             for _ in range(rng.integers(1, 4))
         ]
         formula = "y ~ " + " + ".join(terms) + rng.choice(["", " - 1"])
-        assert_same_design(from_formula(formula, data), smf.ols(formula, data))
+        assert_same_design(design_of(formula, data), smf.ols(formula, data))
 
 
 @pytest.mark.parametrize("response", ["np.log(w)", "I(x-z)", 'Q("a b")', "center(x)", "k"])
 def test_responses(data, response):
     formula = f"{response} ~ h"
-    assert_same_design(from_formula(formula, data), smf.ols(formula, data))
+    assert_same_design(design_of(formula, data), smf.ols(formula, data))
 
 
 def test_subset_comes_before_levels_and_state(data):
     formula = "y ~ center(x) + C(k)"
     for subset in (data.k > 10, (data.k > 10).to_numpy(), data.index[::-2], data.index[::-1]):
         model = smf.ols(formula, data, subset=subset)
-        assert_same_design(from_formula(formula, data, subset=subset), model)
+        assert_same_design(design_of(formula, data, subset=subset), model)
 
 
 def test_drop_cols(data):
     model = smf.ols("y ~ x + z + h", data, drop_cols=["z"])
-    design = from_formula("y ~ x + z + h", data, drop_cols=["z"])
+    design = design_of("y ~ x + z + h", data, drop_cols=["z"])
     assert_same_design(design, model)
     assert_allclose(design.layout("exog").read(data[:2])[0], model.exog[:2])
 

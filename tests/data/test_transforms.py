@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetfast
-from hetfast.pipeline._formula import from_formula
+from support.formulas import design_of
 
 RNG = np.random.default_rng(0)
 DATA = pd.DataFrame(
@@ -91,12 +91,12 @@ CONTRASTS = [
 
 
 def columns(side, data=DATA):
-    return from_formula(f"y ~ {side}", data)["exog"].to_numpy()
+    return design_of(f"y ~ {side}", data)["exog"].to_numpy()
 
 
 @pytest.mark.parametrize("side", SCALES + B_SPLINES + CUBIC + CONTRASTS)
 def test_columns_and_new_rows_are_patsys(side):
-    theirs, ours = patsy.dmatrix(side, DATA), from_formula(f"y ~ {side}", DATA)
+    theirs, ours = patsy.dmatrix(side, DATA), design_of(f"y ~ {side}", DATA)
     assert ours["exog"].names == theirs.design_info.column_names
     assert_allclose(ours["exog"].to_numpy(), theirs, rtol=1e-10, atol=1e-11)
     new = INSIDE if side in B_SPLINES else BEYOND
@@ -161,7 +161,7 @@ def test_a_number_is_no_centre():
 
 def test_a_spline_is_continuous_where_a_knot_meets_its_upper_bound():
     data = DATA.assign(x=DATA.x.clip(upper=0.5))
-    design = from_formula("y ~ bs(x, df=6)", data)
+    design = design_of("y ~ bs(x, df=6)", data)
     below, at = design.layout("exog").read({"x": [0.5 - 1e-10, 0.5]})[0]
     assert_allclose(at, below, atol=1e-7)
 

@@ -83,15 +83,14 @@ def test_missing_labels_that_leave_singletons_drop_them_too():
 @pytest.mark.parametrize("effects", ["", " | unit"])
 @pytest.mark.parametrize("emptied", [0, 3])
 @pytest.mark.filterwarnings("ignore:Dropped .* singleton")
-def test_missing_labels_that_empty_a_level_leave_the_slopes_right(effects, emptied):
+def test_missing_labels_that_empty_a_level_take_its_column(effects, emptied):
     data = DATA.assign(h=DATA["h"].mask(DATA["t"] == emptied))
     formula = f"y ~ x + z + C(t){effects}"
-    with pytest.warns(UserWarning, match=r"collinear.*C\(t\)"):
-        ours = clustered(hetfast.ols(formula, data), "h")
+    ours = clustered(hetfast.ols(formula, data), "h")
     theirs = clustered(hetfast.ols(formula, data.dropna()), "h")
     assert (ours.nobs, ours.df_resid) == (theirs.nobs, theirs.df_resid)
     for name in ("params", "bse", "pvalues"):
-        assert_allclose(getattr(ours, name)[["x", "z"]], getattr(theirs, name)[["x", "z"]])
+        assert_allclose(getattr(ours, name), getattr(theirs, name))
 
 
 def test_a_cluster_for_each_row_is_hc1():

@@ -47,3 +47,20 @@ def test_a_reference_that_is_not_redundant_stays():
 def test_without_a_constant():
     fit = hetfast.ols("y ~ 0 + C(t, Treatment(2002)) | id", DATA).fit()
     assert_allclose(fit.params, hetfast.ols("y ~ C(t, Treatment(2002)) | id", DATA).fit().params)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped as collinear")
+@pytest.mark.parametrize("constant", ["", "0 + "])
+@pytest.mark.parametrize("form", ["C(t, Treatment(2002)):{}", "{}:C(t, Treatment(2002))"])
+@pytest.mark.parametrize("treated", ["flag", "arm", "C(treated)"])
+def test_a_categorical_treatment_gives_the_effect_on_the_treated(constant, form, treated):
+    data = DATA.assign(flag=DATA.treated == 1, arm=np.where(DATA.treated, "treated", "control"))
+    fit = hetfast.ols(f"y ~ {constant}{form.format(treated)} | id + t", data).fit()
+    assert_allclose(fit.params, hetfast.ols(f"y ~ {DUMMIES} | id + t", BY_HAND).fit().params)
+
+
+def test_the_first_level_is_the_base_unless_one_is_named():
+    with pytest.warns(hetfast.HetfastWarning, match=r"collinear.*'C\(t\)\[2000\]:treated'"):
+        fit = hetfast.ols("y ~ C(t):treated | id + t", DATA).fit()
+    named = hetfast.ols("y ~ C(t, Treatment(2000)):treated | id + t", DATA).fit()
+    assert_allclose(fit.params, named.params)

@@ -1,9 +1,8 @@
 """The per-row arguments of a model, under one row mask."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,8 @@ from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._align import label_at
 from hetfast.data._block import Block
 from hetfast.data._effects import Effect
+from hetfast.data._labels import Grouping, LabelBlock, codes_of
+from hetfast.data._late_labels import read_late_labels, split_columns
 from hetfast.data._new_rows import Encoder, Layout
 from hetfast.data._nonfinite import missing_rows, out_of_range
 
@@ -49,10 +50,13 @@ class Design:
         The blocks that hold the labels of absorbed effects.
     dropped : mapping
         The number of rows left out, by cause.
+    hides_gaps : bool
+        Whether a missing value could escape the first pass of a fit, so that `complete` must look.
     """
 
     effects: tuple[Effect, ...] = ()
     dropped: Mapping[str, int] = {}
+    hides_gaps = False
     is_sharded = False
 
     def __init__(
@@ -115,18 +119,16 @@ class Design:
                 return design, first_pass(design)
             except _core.NonFiniteError:
                 pass
-        raise out_of_range(design.blocks.values())
+        raise out_of_range(design.settled().blocks.values())
 
     def complete(self) -> "Design":
         """The same check or drop as in `checked`, by a scan of every block."""
-        mask = self.missing_rows()
-        return self if mask is None else self.keep(~mask, "missing")
-
-    def missing_rows(self) -> NDArray[np.bool_] | None:
-        """The mask of the rows that `complete` drops, or None; raises where it does."""
         blocks = self.blocks.values()
         mask = missing_rows(blocks, self.describe_row, allowed=self.drops_missing)
-        if mask is not None and mask.all():
+        if mask is None:
+            self.hides_gaps = False
+            return self
+        if mask.all():
             counts = {
                 block.describe_column(position): int(count)
                 for block in blocks
@@ -137,36 +139,80 @@ class Design:
                 f"There are no rows left once those with missing values are dropped: {worst} is "
                 f"missing in {counts[worst]} of {self.nobs}."
             )
-        return mask
+        design = self.keep(~mask)
+        design.hides_gaps = False
+        return design
+
+    def settled(self) -> "Design":
+        """The design with the columns that a formula gives for the levels of its rows."""
+        return self
 
     def keep(self, mask: NDArray[Any], cause: str = "missing") -> "Design":
         """The design on those of its rows where `mask` holds (no copy of the data)."""
         positions = np.flatnonzero(mask).astype(np.int64, copy=False)
-        if len(positions) == self.nobs:
-            return self
         if len(positions) == 0:
             raise ValueError("There are no rows left to fit: every row has been excluded.")
-        design = copy.copy(self)
-        design.blocks = {name: block.take(positions) for name, block in self.blocks.items()}
-        design.nobs = len(positions)
-        design.dropped = self.dropped_after(design.nobs, cause)
-        design.kept_rows = positions if self.kept_rows is None else self.kept_rows[positions]
-        design._row_labels = None
-        return design
+        return self if len(positions) == self.nobs else self.take(positions, cause)
 
-    def dropped_after(self, nobs: int, cause: str) -> dict[str, int]:
-        """What `dropped` becomes once `cause` leaves that many rows."""
-        return {**self.dropped, cause: self.dropped.get(cause, 0) + self.nobs - nobs}
+    def take(self, positions: IndexArray, cause: str) -> "Design":
+        """As `keep`, by position."""
+        return self._with_fewer_rows(
+            len(positions),
+            cause,
+            blocks={name: block.take(positions) for name, block in self.blocks.items()},
+            kept_rows=positions if self.kept_rows is None else self.kept_rows[positions],
+            _row_labels=None,
+        )
 
     def without_zeros(self, argument: str) -> "Design":
         """The design on the rows where that one column is not zero."""
         return self.keep(self[argument].values() != 0, "zero weight")
 
+    def without_singletons(
+        self, groupings: Sequence[Grouping], counts: _core.Columns | None
+    ) -> "Design":
+        """The design on the rows that share their level of each effect with another.
+
+        `counts` are frequency weights. A missing value that this meets raises _core.NonFiniteError.
+        """
+        alone = self._singletons(*codes_of(groupings), counts)
+        if not len(alone):
+            return self
+        # No later pass reads these rows, and one that is incomplete must count as such.
+        for block in self.blocks.values():
+            scan = _core.scan(block.take(alone).columns)
+            if scan.nan_count.any() or scan.inf_count.any():
+                raise _core.NonFiniteError
+        shared = np.ones(self.nobs, dtype=bool)
+        shared[alone] = False
+        return self.keep(shared, "singleton")
+
+    def in_group(self, argument: str, grouping: Grouping, code: int) -> "Design":
+        """The design on the rows of one group, of the `grouping` of that block."""
+        return self.take(_core.rows_of_group(grouping.codes, code), "other group")
+
+    def late_labels(self, argument: str, value: Any) -> list[LabelBlock | int]:
+        """Each column of an option such as `groups`, on these rows: its labels, or the position
+        of the absorbed effect that has them."""
+        # A Series given as absorb= may bear the name of a column that it differs from.
+        known = [effect.name if self.data is None else effect.column for effect in self.effects]
+        found: list[LabelBlock | int] = []
+        for column in split_columns(self, argument, value):
+            is_own = known and self.data is not None and self.data.holds(column)
+            name = column.name if is_own else column
+            is_known = isinstance(name, str) and name in known
+            found.append(
+                known.index(name) if is_known else read_late_labels(self, argument, column)
+            )
+        return found
+
+    def with_labels(self, labels: Mapping[str, LabelBlock]) -> "Design":
+        """The design with these blocks from `late_labels`, whose gaps are then missing values."""
+        return self._with(blocks={**self.blocks, **labels}, hides_gaps=True)
+
     def with_columns(self, argument: str, positions: Sequence[int]) -> "Design":
         """The design with only these columns of that block."""
-        design = copy.copy(self)
-        design.blocks = {**self.blocks, argument: self.blocks[argument].select(positions)}
-        return design
+        return self._with(blocks={**self.blocks, argument: self[argument].select(positions)})
 
     def positions(self) -> IndexArray:
         """Where each row kept is in the caller's data."""
@@ -188,7 +234,7 @@ class Design:
         return [originals.get(name, name) for name in names]
 
     def layout(self, argument: str) -> Layout:
-        """What `new_rows` needs for that block, apart from the training rows."""
+        """What builds that block for new data."""
         block = self.blocks[argument]
         return Layout(argument, block.names, block.named, self._encoders.get(argument))
 
@@ -212,3 +258,26 @@ class Design:
 
     def show_progress(self, progress: bool | None) -> None:
         """Only passes over shards have a bar."""
+
+    def _with(self, **changes: Any) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), **changes)
+        return twin
+
+    def _with_fewer_rows(self, nobs: int, cause: str, **changes: Any) -> Self:
+        dropped = {**self.dropped, cause: self.dropped.get(cause, 0) + self.nobs - nobs}
+        return self._with(nobs=nobs, dropped=dropped, **changes)
+
+    def _singletons(
+        self, codes: _core.Columns, levels: list[int], counts: _core.Columns | None
+    ) -> IndexArray:
+        """Their positions in `codes`, unless they are all of them."""
+        alone = _core.find_singletons(codes, levels, counts)
+        if len(alone) == codes.nrows:
+            self.complete()  # a value that is refused is the first thing to report
+            finest = self.effects[int(np.argmax(levels))].name
+            raise ValueError(
+                f"No rows are left once singletons are dropped: the effects fit all {self.nobs:,} "
+                f"exactly. {finest!r} has {max(levels):,} levels: absorb a coarser factor."
+            )
+        return alone

@@ -95,7 +95,7 @@ class LabelBlock(Block):
     `counts` is None unless it is known that no label is missing and that every level occurs.
     """
 
-    __slots__ = ("_counts", "levels")
+    __slots__ = ("counts", "levels")
     _is_watched = False  # the codes are never the caller's own array
 
     def __init__(
@@ -109,7 +109,7 @@ class LabelBlock(Block):
     ) -> None:
         super().__init__(argument, (codes,), labels, None, rows)
         self.levels = levels
-        self._counts = counts
+        self.counts = counts
 
     def __reduce__(self) -> tuple[Any, ...]:
         codes = self._parts[0]
@@ -118,7 +118,7 @@ class LabelBlock(Block):
             codes,
             self.levels,
             self.labels,
-            self._counts,
+            self.counts,
             self._rows,
         )
 
@@ -139,8 +139,8 @@ class LabelBlock(Block):
     def grouping(self) -> Grouping:
         """The groups left in these rows. A missing label raises _core.NonFiniteError."""
         name = self.labels[0] if self.labels else None
-        if self._counts is not None:
-            return Grouping(self.columns, self.levels, self._counts, name)
+        if self.counts is not None:
+            return Grouping(self.columns, self.levels, self.counts, name)
         if _core.scan(self.columns).nan_count[0]:
             raise _core.NonFiniteError
         counts = _core.group_sums(self.columns.constant(), self.columns, len(self.levels))[:, 0]
@@ -149,6 +149,12 @@ class LabelBlock(Block):
         if not used.all():
             codes = _core.look_up((np.cumsum(used) - 1).astype(np.float64), codes)
         return Grouping(codes, self.levels[used], counts[used].astype(np.int64), name)
+
+
+def codes_of(groupings: Sequence[Grouping]) -> tuple[_core.Columns, list[int]]:
+    """A column of codes for each, and the numbers of their levels."""
+    codes = _core.hstack(*(grouping.codes for grouping in groupings))
+    return codes, [len(grouping.counts) for grouping in groupings]
 
 
 def grouping_of(block: Block) -> Grouping:
@@ -212,7 +218,7 @@ def check_group_names(levels: Any, what: str) -> None:
 def crossed_labels(argument: str, parts: Sequence[LabelBlock], names: list[str]) -> LabelBlock:
     """A level for each combination of labels that occurs in blocks that were just read."""
     first, *others = parts
-    codes, counts, label = first.codes, first._counts, ["^".join(names)]
+    codes, counts, label = first.codes, first.counts, ["^".join(names)]
     if not others:
         return LabelBlock(argument, codes, first.levels, label, counts)
     import pandas as pd

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any
 
 from hetfast.data._align import row_order
-from hetfast.data._design import Design
 from hetfast.data._effects import without_index
 from hetfast.data._frames import is_columnar, to_pandas
 from hetfast.data._labels import MOST_NAMES, LabelBlock, columns_of, crossed_labels, read_groups
-from hetfast.data._nonfinite import missing_rows
 from hetfast.data._numeric import refuse_shards
+
+if TYPE_CHECKING:
+    from hetfast.data._design import Design
 
 
 def split_columns(design: Design, argument: str, value: Any) -> list[Any]:
@@ -77,13 +75,3 @@ def _crossed(design: Design, argument: str, names: list[str]) -> LabelBlock:
     aligned = [read_late_labels(design, argument, name) for name in names]
     parts = [LabelBlock(argument, part.columns.values(), part.levels) for part in aligned]
     return crossed_labels(argument, parts, names)
-
-
-def unlabelled_rows(design: Design, blocks: list[LabelBlock]) -> NDArray[np.bool_] | None:
-    """The mask of the rows with a missing label, or None. Raises unless missing="drop"."""
-    holed = [block for block in blocks if block.may_have_gaps]
-    mask = missing_rows(holed, design.describe_row, allowed=design.drops_missing)
-    if mask is not None and mask.all():
-        where = " or ".join(block.describe_column(0) for block in holed)
-        raise ValueError(f"There are no rows left: each lacks a label in {where}.")
-    return mask

@@ -18,7 +18,8 @@ class Encoder(Protocol):
     """What one side of a formula learned from the training data."""
 
     term_of: dict[str, str]  # the name of the term behind each column's label
-    references: set[str]  # the labels of columns whose level was named as the reference
+    # For the label of a column that holds base levels: how many were named, and how many it holds.
+    references: dict[str, tuple[int, int]]
 
     def encode_new(self, data: Any) -> tuple[FloatArray, Any]: ...
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetfast import _core
-from hetfast.data._absorbed import AbsorbedEffects, without_singletons
+from hetfast.data._absorbed import AbsorbedEffects, effect_groupings
 from hetfast.data._design import Design
 from hetfast.pipeline._weighting import Weighted, Weighting
 
@@ -49,11 +49,20 @@ def prepare(design: Design, weighting: Weighting) -> Prepared:
 
     Missing values in plain columns are not looked for, as the first pass meets them for nothing. It
     then raises `_core.NonFiniteError`, and `Design.checked` comes back with the complete rows.
+    Where a covariance's labels have gaps, a prepared design comes here again, with those labels.
     """
     design = weighting.usable_rows(design)
+    if design.hides_gaps:
+        design = design.complete()
     if not design.effects:
+        design = design.settled()
         return Prepared(design, weighting.weigh(design), weighting.frequency)
-    design, groupings = without_singletons(design, weighting.counts(design))
+    groupings = effect_groupings(design)
+    if any(grouping.counts.min() == 1 for grouping in groupings):
+        shared = design.without_singletons(groupings, weighting.counts(design))
+        if shared is not design:
+            design, groupings = shared, effect_groupings(shared)
+    design = design.settled()
     weighted = weighting.weigh(design)
     absorbed = AbsorbedEffects(design.effects, groupings, weighted.weights)
     exog = design["exog"]

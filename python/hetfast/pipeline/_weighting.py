@@ -96,9 +96,7 @@ class RowWeighting(Weighting):
         scan = _core.scan(self.values(design))
         if scan.minimum[0] <= 0 or scan.nan_count[0] or scan.inf_count[0]:
             design = self._positive_rows(design, scan)
-        if self.frequency:
-            _require_counts(self.values(design), design)
-        return design
+        return self._whole_rows(design) if self.frequency else design
 
     def counts(self, design: Design) -> _core.Columns | None:
         return self.values(design) if self.frequency and self._common != 1 else None
@@ -129,6 +127,20 @@ class RowWeighting(Weighting):
                 f"in {design.describe_row(rows[0])}."
             )
         return design
+
+    def _whole_rows(self, design: Design) -> Design:
+        weights = self.values(design)
+        # Adding and removing 2^52 rounds to a whole number, inside the pass and without a copy.
+        fractions = abs(weights - (weights + 2.0**52 - 2.0**52))
+        if not _core.scan(fractions).maximum[0] > 0:
+            return design
+        if (complete := design.complete()) is not design:
+            return self._whole_rows(complete)
+        rows, found = _core.rows_where(fractions, weights)
+        raise ValueError(
+            f"Frequency weights count rows, but weights has {float(found[0, 0])} in "
+            f"{design.describe_row(rows[0])}. Give whole numbers, or use weight_type='analytic'."
+        )
 
 
 class MatrixWeighting(Weighting):
@@ -226,18 +238,6 @@ def _common_value(argument: str, given: Any) -> float:
 
 def _is_reordering(labels: Any, reference: Any) -> bool:
     return bool(reference.is_unique) and set(labels) == set(reference)
-
-
-def _require_counts(weights: _core.Columns, design: Design) -> None:
-    # Adding and removing 2^52 rounds to a whole number, inside the pass and without a copy.
-    rounded = weights + 2.0**52 - 2.0**52
-    fractions = abs(weights - rounded)
-    if _core.scan(fractions).maximum[0] > 0:
-        rows, found = _core.rows_where(fractions, weights)
-        raise ValueError(
-            f"Frequency weights count rows, but weights has {float(found[0, 0])} in "
-            f"{design.describe_row(rows[0])}. Give whole numbers, or use weight_type='analytic'."
-        )
 
 
 def _cholesky(sigma: FloatArray) -> FloatArray:

@@ -36,14 +36,16 @@ class Within:
         block, encoder = design["exog"], design.layout("exog").encoder
         given: list[Any] = list(block.labels or block.names_with_constant([*constants, -1][0]))
         self._names = [given[j] for j in varying]
-        self._named = set() if encoder is None else encoder.references
+        references = {} if encoder is None else encoder.references
+        self._named = {name for name, (named, _) in references.items() if named}
         self.explained = [given[j] for j in constants]
         self.collinear: list[Any] = []
         self.references: list[Any] = []
         self.endog = solved.columns.take([len(varying)])
 
-        # The last regressor of a dependency is dropped, so a named reference stands last.
-        ranked = sorted(range(len(varying)), key=lambda j: self._names[j] in self._named)
+        # The last regressor of a dependency is dropped, so base levels stand last, and named ones
+        # after the rest.
+        ranked = sorted(range(len(varying)), key=lambda j: references.get(self._names[j], (0, 0)))
         self._fit_on(ranked)
         self.dependencies: FloatArray = self.fit.null_space[np.argsort(ranked)]
         while self.fit.rank < len(self.kept):

@@ -8,34 +8,37 @@ from typing import Any
 import numpy as np
 
 from hetfast.data._block import check_width
+from hetfast.data._new_rows import Encoder
 from hetfast.saved._fields import Fields, write_array
 from hetfast.saved._labels import read_labels, write_labels
 from hetfast.saved._values import is_plain, read_value, write_value
 from hetfast.terms._bar import AbsorbedFactor
 from hetfast.terms._contrasts import Coding
-from hetfast.terms._encoder import SideEncoder
+from hetfast.terms._encoder import Side, SideEncoder
 from hetfast.terms._expression import Expression, Learned
 from hetfast.terms._namespace import caller_namespace
 
 _SPLINES = ("bs", "cr", "cc", "te")
 
 
-def write_side(encoder: Any, rows: int) -> dict[str, Any]:
-    places = {code: place for place, code in enumerate(encoder.expressions)}
+def write_side(encoder: Encoder, rows: int) -> dict[str, Any]:
+    assert isinstance(encoder, SideEncoder)
+    side, levels = encoder.side, encoder.levels
+    places = {code: place for place, code in enumerate(side.expressions)}
     return {
         "factors": [
             _write_expression(expression, rows)
-            | {"levels": write_labels(encoder._levels[code]) if code in encoder._levels else None}
-            for code, expression in encoder.expressions.items()
+            | {"levels": write_labels(levels[code]) if code in levels else None}
+            for code, expression in side.expressions.items()
         ],
-        "terms": [{"factors": [places[code] for code in term]} for term in encoder._terms],
+        "terms": [{"factors": [places[code] for code in term]} for term in side.terms],
         "products": [
             {"parts": [{"factor": places[c]} | _write_coding(k) for c, k in codings.items()]}
-            for codings in encoder._products
+            for codings in encoder.products
         ],
-        "labels": encoder._labels,
-        "label_terms": [encoder.term_of[label] for label in encoder._labels],
-        "dropped": sorted(encoder._dropped),
+        "labels": encoder.labels,
+        "label_terms": [encoder.term_of[label] for label in encoder.labels],
+        "dropped": sorted(encoder.dropped),
     }
 
 
@@ -46,15 +49,13 @@ def read_side(fields: Fields, argument: str, trusted: bool) -> SideEncoder:
         tuple(codes[place] for place in term.items("factors", of=int))
         for term in fields.sections("terms")
     )
-    encoder = SideEncoder(argument, terms)
-    encoder.expressions = {f.text("code"): _read_expression(f, trusted) for f in factors}
-    encoder._levels = {
-        f.text("code"): list(read_labels(f, "levels")) for f in factors if f.has("levels")
-    }
-    encoder._labels, encoder._dropped = fields.texts("labels"), frozenset(fields.texts("dropped"))
-    check_width(argument, len(encoder._labels), "The file is not one that hetfast wrote.")
-    room = len(encoder._labels)
-    encoder.term_of = dict(zip(encoder._labels, fields.texts("label_terms", room), strict=True))
+    side = Side(argument, terms)
+    side.expressions = {f.text("code"): _read_expression(f, trusted) for f in factors}
+    levels = {f.text("code"): list(read_labels(f, "levels")) for f in factors if f.has("levels")}
+    labels, dropped = fields.texts("labels"), set(fields.texts("dropped"))
+    check_width(argument, len(labels), "The file is not one that hetfast wrote.")
+    room, products = len(labels), []
+    term_of = dict(zip(labels, fields.texts("label_terms", room), strict=True))
     for product in fields.sections("products"):
         parts = {
             codes[p.integer("factor", 0, len(codes) - 1)]: p for p in product.sections("parts")
@@ -62,10 +63,8 @@ def read_side(fields: Fields, argument: str, trusted: bool) -> SideEncoder:
         room -= prod(len(p.texts("suffixes")) for p in parts.values() if p.has("suffixes"))
         if room < 0:
             raise fields.damaged("products", "make more columns than there are labels")
-        encoder._products.append(
-            {code: _read_coding(part, encoder._levels.get(code)) for code, part in parts.items()}
-        )
-    return encoder
+        products.append({code: _read_coding(p, levels.get(code)) for code, p in parts.items()})
+    return SideEncoder(side, levels, products, labels, dropped, term_of)
 
 
 def write_absorbed(factor: AbsorbedFactor, rows: int) -> dict[str, Any]:

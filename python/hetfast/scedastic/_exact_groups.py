@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._typing import IndexArray
+from hetfast.data._absorbed import effect_groupings
 from hetfast.data._design import Design
-from hetfast.data._labels import Grouping, grouping_of
-
-if TYPE_CHECKING:
-    from hetfast.shards._design import ShardedDesign
+from hetfast.data._labels import Grouping
 
 # A larger group is examined where it lies, which takes several passes over shards rather than one.
 _MOST_ROWS_FETCHED = 1000
@@ -39,17 +36,9 @@ def is_fitted_exactly(design: Design, grouping: Grouping, code: int) -> bool:
     """For a group of any size."""
     if grouping.counts[code] <= _MOST_ROWS_FETCHED:
         return first_fitted_exactly(design, grouping, np.array([code])) is not None
-    arguments = ["exog", "endog", *(effect.argument for effect in design.effects)]
-    if design.is_sharded:
-        sharded, labels = cast("ShardedDesign", design), design["groups"]
-        stays = np.asarray(labels.levels == grouping.levels[code])  # type: ignore[attr-defined]
-        within = sharded.with_levels([(labels, stays)])
-        blocks = [within[argument] for argument in arguments]
-    else:
-        rows = _core.rows_of_group(grouping.codes, code)
-        blocks = [design[argument].take(rows) for argument in arguments]
-    factors = [(factor.codes, len(factor.counts)) for factor in map(grouping_of, blocks[2:])]
-    return _fits_exactly(_core.hstack(blocks[0].columns, blocks[1].columns), factors)
+    group = design.in_group("groups", grouping, code)
+    factors = [(factor.codes, len(factor.counts)) for factor in effect_groupings(group)]
+    return _fits_exactly(_core.hstack(group["exog"].columns, group["endog"].columns), factors)
 
 
 def _marks(grouping: Grouping, codes: IndexArray) -> _core.Columns:

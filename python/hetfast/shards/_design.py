@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._block import Block
 from hetfast.data._design import Design
-from hetfast.data._labels import MOST_NAMES, LabelBlock
+from hetfast.data._labels import MOST_NAMES, Grouping, LabelBlock, codes_of
 from hetfast.shards._formula import RowFilter
 from hetfast.shards._labels import LabelColumn
 from hetfast.shards._names import label_column_named
 from hetfast.shards._reader import Reader
+from hetfast.shards._survey import Survey
+from hetfast.terms._encoder import SideEncoder
 
 
-class Selection(NamedTuple):
-    """A block of numbers: which of its argument's columns it has, and their labels."""
+class _Selection(NamedTuple):
+    """A block of numbers: the argument or the encoder that gives it, and which of its columns."""
 
-    positions: Sequence[int]
-    labels: list[Any] | None
+    origin: str | SideEncoder
+    labels: dict[int, str]
 
 
 class RemoteBlock(Block):
@@ -32,9 +33,8 @@ class RemoteBlock(Block):
 
     __slots__ = ()
 
-    def __init__(self, argument: str, columns: _core.Columns, labels: list[Any] | None) -> None:
-        self.argument, self.columns = argument, columns
-        self.labels, self.named = labels, labels is not None
+    def __init__(self, argument: str, columns: _core.Columns, labels: list[Any]) -> None:
+        self.argument, self.columns, self.labels, self.named = argument, columns, labels, True
 
     def to_numpy(self) -> FloatArray:
         return self.columns.to_numpy()
@@ -48,53 +48,48 @@ class RemoteLabels(LabelBlock):
     ) -> None:
         self.argument, self.columns, self.column = column.argument, codes, column
         self.labels, self.named = [column.name], True
-        self.levels, self._counts = column.levels, counts
+        self.levels, self.counts = column.levels, counts
 
     to_numpy = RemoteBlock.to_numpy
 
     @property
     def may_have_gaps(self) -> bool:
-        return self._counts is not None and bool(self._counts.sum() < self.columns.nrows)
+        return self.counts is not None and bool(self.counts.sum() < self.columns.nrows)
 
 
 class ShardedDesign(Design):
-    """See `Design`. Whatever has a value for each row raises _core.NeedsRowsError."""
+    """See `Design`. Whatever has a value for each row raises _core.NeedsRowsError.
+
+    It has no block for a right-hand side until it is settled, from the survey of its rows.
+    """
 
     is_sharded = True
 
-    def __init__(
-        self,
-        reader: Reader,
-        selections: Mapping[str, Selection],
-        counts: Mapping[str, IndexArray],
-        formula: str,
-    ) -> None:
-        self.reader = reader
-        self._remote = _core.Remote(reader, reader.nrows)
-        self._selections, self._counts = selections, counts
-        self._late: dict[str, tuple[LabelColumn, IndexArray]] = {}
-        super().__init__(
-            self._blocks(),
-            "drop" if reader.formula.drops_missing else "raise",
-            labelled=True,
-            formula=formula,
-            encoders=reader.formula.encoders,
-        )
-        if (incomplete := reader.passes.nrows - reader.nrows) > 0:
-            self.dropped = {"missing": incomplete}
+    def __init__(self, reader: Reader, survey: Survey, text: str) -> None:
+        formula = reader.filter.formula
+        self.reader, self._remote, self._survey = reader, _remote_rows(reader), survey
+        names = {"endog": formula.response.label, **formula.vectors}
+        self._selections = {key: _Selection(key, {0: name}) for key, name in names.items()}
+        self._labels = dict(formula.labels)
+        # The rows of each level, of the columns of labels that have been counted on these rows.
+        self._counts = {c: c.settle(survey.labels[key]) for key, c in formula.labels.items()}
+        self._late: dict[tuple[str, str], LabelColumn] = {}
+        missing = "drop" if formula.drops_missing else "raise"
+        super().__init__(self.blocks, missing, labelled=True, formula=text)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_remote": None, "blocks": None}
+        return {key: value for key, value in vars(self).items() if key not in ("_remote", "blocks")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _remote=_core.Remote(state["reader"], state["nobs"]))
-        self.blocks = self._blocks()
 
-    def __copy__(self) -> Self:
-        # Copies share the one Remote, so that their columns can meet in a pass.
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+    @cached_property
+    def blocks(self) -> dict[str, Block]:  # type: ignore[override]
+        blocks: dict[str, Block] = {}
+        for key, (origin, labels) in self._selections.items():
+            numbers = self.reader.number([(origin, position) for position in labels])
+            blocks[key] = RemoteBlock(key, self._remote.columns(numbers), list(labels.values()))
+        return blocks | {key: self._block_of(column) for key, column in self._labels.items()}
 
     @property
     def row_labels(self) -> Any:
@@ -104,53 +99,75 @@ class ShardedDesign(Design):
         return self["endog"].values().astype(np.int64)
 
     def complete(self) -> Design:
-        if self.reader.filter.complete:
+        earlier = self.reader.filter
+        checked = [*earlier.formula.labels.values(), *earlier.late]
+        late = [column for column in self._labels.values() if column not in checked]
+        if earlier.complete and not late:
             return self
-        return self._filtered(self.reader.filter._replace(complete=True), "missing")
+        wanted = earlier._replace(complete=True, late=(*earlier.late, *late))
+        return self._filtered(wanted, "missing")
+
+    def settled(self) -> Design:
+        selections, encoders = dict(self._selections), {}
+        for key, side in self.reader.filter.formula.sides.items():
+            earlier: Any = self._encoders.get(key)
+            encoders[key] = encoder = self._survey.encoder(side, earlier)
+            selections[key] = _Selection(encoder, dict(enumerate(encoder.kept_labels())))
+        return self._with(_selections=selections, _encoders=encoders)
 
     def without_zeros(self, argument: str) -> Design:
-        earlier = self.reader.filter
-        if argument in earlier.nonzero:
+        if self.reader.filter.nonzero == argument:
             return self
-        return self._filtered(earlier._replace(nonzero=(*earlier.nonzero, argument)), "zero weight")
+        return self._filtered(self.reader.filter._replace(nonzero=argument), "zero weight")
 
-    def with_levels(
-        self, stays: Sequence[tuple[Block, NDArray[np.bool_]]], cause: str = "missing"
+    def without_singletons(
+        self, groupings: Sequence[Grouping], counts: _core.Columns | None
     ) -> Design:
-        """The design on the rows whose level, in each of these blocks of labels, stays."""
-        masks = [(block.column, mask) for block, mask in stays if isinstance(block, RemoteLabels)]
-        earlier = self.reader.filter
-        return self._filtered(earlier._replace(levels=(*earlier.levels, *masks)), cause)
+        """Found among the combinations of levels. A row goes just if a level of its empties."""
+        codes, levels = codes_of(groupings)
+        weights = codes.constant() if counts is None else counts
+        cells, sizes = _core.gather_cells(codes, levels, weights)
+        alone = self._singletons(cells, levels, sizes)
+        if not len(alone):
+            return self
+        dropped, stays = _core.take_rows(cells, alone), {}
+        for place, (effect, grouping) in enumerate(zip(self.effects, groupings, strict=True)):
+            before, lost = (
+                _core.group_sums(part.constant(), part.take([place]), levels[place])[:, 0]
+                for part in (cells, dropped)
+            )
+            stays[effect.argument] = grouping.levels[before > lost]
+        return self._on_levels(stays, "singleton")
 
-    def with_labels(self, names: Sequence[tuple[str, str]]) -> Design:
-        """The design on the rows that have a label in each column, given as argument and name."""
-        blocks = [self.late_labels(argument, name) for argument, name in names]
-        return self.with_levels([(block, np.ones(len(block.levels), bool)) for block in blocks])
+    def in_group(self, argument: str, grouping: Grouping, code: int) -> Design:
+        return self._on_levels({argument: grouping.levels[[code]]}, "other group")
 
-    def names_in(self, argument: str, value: Any) -> list[str]:
-        """The columns of labels that an option names."""
+    def late_labels(self, argument: str, value: Any) -> list[LabelBlock | int]:
+        """They must be columns of the data. A pass finds the levels of each."""
         is_list = isinstance(value, list | tuple) and 0 < len(value) <= MOST_NAMES
-        values = value if is_list else [value]
-        return [label_column_named(argument, each, self.data).name for each in values]
+        known = [effect.column for effect in self.effects]
+        found: list[LabelBlock | int] = []
+        for column in [
+            label_column_named(argument, v, self.data) for v in (value if is_list else [value])
+        ]:
+            if column.name in known:
+                found.append(known.index(column.name))
+                continue
+            if (key := (argument, column.name)) not in self._late:
+                self._counts[column] = column.settle(self.reader.count_levels(column))
+                self._late[key] = column
+            found.append(self._block_of(self._late[key]))
+        return found
+
+    def with_labels(self, labels: Mapping[str, LabelBlock]) -> Design:
+        late = {key: b.column for key, b in labels.items() if isinstance(b, RemoteLabels)}
+        return self._with(_labels=self._labels | late, hides_gaps=True)
 
     def with_columns(self, argument: str, positions: Sequence[int]) -> Design:
-        earlier, labels = self._selections[argument]
-        chosen = Selection(
-            [earlier[j] for j in positions], labels and [labels[j] for j in positions]
-        )
-        design = copy.copy(self)
-        design._selections = {**self._selections, argument: chosen}
-        design.blocks = design._blocks()
-        return design
-
-    def late_labels(self, argument: str, value: Any) -> LabelBlock:
-        """A column of labels that is named after the design was built. A pass finds its levels."""
-        column = label_column_named(argument, value, self.data)
-        if column.name not in self._late:
-            self._late[column.name] = column, column.settle(self.reader.count_levels(column))
-        block = self._labels(*self._late[column.name])
-        block.argument = argument
-        return block
+        origin, labels = self._selections[argument]
+        columns = list(labels.items())
+        chosen = _Selection(origin, dict(columns[j] for j in positions))
+        return self._with(_selections={**self._selections, argument: chosen})
 
     def describe_row(self, position: int) -> str:
         return self.reader.describe_row(position)
@@ -168,35 +185,36 @@ class ShardedDesign(Design):
     def show_progress(self, progress: bool | None) -> None:
         self.reader.passes.progress = progress
 
-    def _blocks(self) -> dict[str, Block]:
-        blocks: dict[str, Block] = {}
-        for argument, (positions, labels) in self._selections.items():
-            numbers = self.reader.number([(argument, position) for position in positions])
-            blocks[argument] = RemoteBlock(argument, self._remote.columns(numbers), labels)
-        for argument, column in self.reader.formula.labels.items():
-            blocks[argument] = self._labels(column, self._counts.get(argument))
-        return blocks
+    def _with(self, **changes: Any) -> Self:
+        """Unless the rows change it shares the one Remote, so that its columns can meet these."""
+        twin = super()._with(**changes)
+        vars(twin).pop("blocks", None)
+        return twin
 
-    def _labels(self, column: LabelColumn, counts: IndexArray | None) -> RemoteLabels:
-        return RemoteLabels(column, self._remote.columns(self.reader.number([column])), counts)
+    def _block_of(self, column: LabelColumn) -> RemoteLabels:
+        codes = self._remote.columns(self.reader.number([column]))
+        return RemoteLabels(column, codes, self._counts.get(column))
+
+    def _on_levels(self, stays: Mapping[str, Any], cause: str) -> Design:
+        """The design on the rows that have one of these levels in each of these blocks."""
+        earlier = self.reader.filter
+        masks = [(self._labels[k], self._labels[k].levels.isin(kept)) for k, kept in stays.items()]
+        return self._filtered(earlier._replace(levels=(*earlier.levels, *masks)), cause)
 
     def _filtered(self, row_filter: RowFilter, cause: str) -> Design:
-        reader = Reader(self.reader.passes, self.reader.formula, row_filter)
+        survey = self.reader.passes.reduce(Survey.task(row_filter))
+        reader = Reader(self.reader.passes, row_filter, survey.rows)
         if reader.nrows == self.nobs:
             self.reader.filter = row_filter
             return self
-        if reader.nrows == 0:
-            raise no_rows_left()
-        design = copy.copy(self)
-        design.reader, design._remote = reader, _core.Remote(reader, reader.nrows)
-        design.dropped = self.dropped_after(reader.nrows, cause)
-        design.nobs, design._counts, design._late = reader.nrows, {}, {}
-        design.blocks = design._blocks()
-        return design
+        changes = {"_remote": _remote_rows(reader), "_survey": survey, "_counts": {}, "_late": {}}
+        return self._with_fewer_rows(reader.nrows, cause, reader=reader, **changes)
 
 
-def no_rows_left() -> ValueError:
-    return ValueError(
-        "There are no rows left to fit: each has a missing value or a weight of zero, or is alone "
-        "in a level. Look for a column that is missing throughout."
-    )
+def _remote_rows(reader: Reader) -> _core.Remote:
+    if not reader.nrows:
+        raise ValueError(
+            "There are no rows left to fit: each has a missing value or a weight of zero, or is "
+            "alone in a level. Look for a column that is missing throughout."
+        )
+    return _core.Remote(reader, reader.nrows)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,10 @@ from hetfast.data._labels import LabelBlock
 from hetfast.data._nonfinite import missing_rows
 from hetfast.data._read import read_block
 from hetfast.shards._labels import LabelColumn
+from hetfast.shards._passes import R, ShardTask
 from hetfast.shards._shard import Shard
 from hetfast.terms._build import response_block
-from hetfast.terms._encoder import SideEncoder, Values
+from hetfast.terms._encoder import Side, Values
 from hetfast.terms._expression import Expression
 
 
@@ -38,14 +39,14 @@ class ShardFormula(NamedTuple):
     """
 
     response: Expression
-    encoders: Mapping[str, SideEncoder]
+    sides: Mapping[str, Side]
     vectors: Mapping[str, str]
     labels: Mapping[str, LabelColumn]
     drops_missing: bool
 
     def expressions(self) -> list[Expression]:
         parts = [part for column in self.labels.values() for part in column.parts]
-        factors = [each for side in self.encoders.values() for each in side.expressions.values()]
+        factors = [each for side in self.sides.values() for each in side.expressions.values()]
         return [self.response, *factors, *parts]
 
     def columns(self) -> tuple[str, ...]:
@@ -56,44 +57,68 @@ class ShardFormula(NamedTuple):
     def evaluate(self, shard: Shard) -> Evaluated:
         numbers = {"endog": response_block(self.response, shard, None)}
         numbers |= {key: read_block(key, shard[name])[0] for key, name in self.vectors.items()}
-        sides = {key: side.evaluate(shard, None) for key, side in self.encoders.items()}
+        sides = {key: side.evaluate(shard, None) for key, side in self.sides.items()}
         labels = {key: column.own(shard) for key, column in self.labels.items()}
         return Evaluated(numbers, sides, labels)
 
-    def complete_rows(self, shard: Shard, values: Evaluated) -> NDArray[np.bool_] | None:
-        """The mask of the rows that lack nothing; None for all. It raises as a design would."""
-        factors = [
-            side.factor_block(values.sides[key], shard.nrows) for key, side in self.encoders.items()
-        ]
-        endog, *vectors = values.numbers.values()
-        blocks = [endog, *factors, *vectors, *values.labels.values()]
-        missing = missing_rows(blocks, shard.place.describe_row, allowed=self.drops_missing)
-        return None if missing is None else ~missing
-
 
 class RowFilter(NamedTuple):
-    """Which rows are in use.
+    """Which rows of a formula are in use. It travels with every task.
 
     Attributes
     ----------
-    complete : bool
-        Whether missing values are looked for.
-    nonzero : tuple of str
-        The arguments whose zeros drop a row.
+    nonzero : str or None
+        The argument whose zeros drop a row.
     levels : tuple
         Pairs of a column of labels and the mask of its levels that stay.
+    complete : bool
+        Whether missing values are looked for, in the rows that those two leave.
+    late : tuple
+        Columns of labels beside the formula's, in which they are looked for too.
     """
 
-    complete: bool = False
-    nonzero: tuple[str, ...] = ()
+    formula: ShardFormula
+    nonzero: str | None = None
     levels: tuple[tuple[LabelColumn, NDArray[np.bool_]], ...] = ()
+    complete: bool = False
+    late: tuple[LabelColumn, ...] = ()
 
-    def rows(self, formula: ShardFormula, shard: Shard, values: Evaluated) -> IndexArray | None:
-        """Their positions in the shard; None for all."""
-        masks: list[Any] = [formula.complete_rows(shard, values) if self.complete else None]
-        masks += [values.numbers[argument].values() != 0 for argument in self.nonzero]
+    def rows(self, shard: Shard, values: Evaluated) -> IndexArray | None:
+        """Their positions in the shard; None for all. It raises as a design would."""
+        masks = [] if self.nonzero is None else [values.numbers[self.nonzero].values() != 0]
         for column, stays in self.levels:
             codes = np.nan_to_num(column.codes(column.own(shard)).values(), nan=-1)
             masks.append(np.append(stays, False)[codes.astype(np.intp)])
-        masks = [mask for mask in masks if mask is not None and not mask.all()]
-        return np.flatnonzero(np.all(masks, axis=0)) if masks else None
+        masks = [mask for mask in masks if not mask.all()]
+        rows = np.flatnonzero(np.all(masks, axis=0)) if masks else None
+        if not self.complete or (rows is not None and not len(rows)):
+            return rows
+
+        def describe(row: int) -> str:
+            return shard.place.describe_row(row if rows is None else int(rows[row]))
+
+        endog, *vectors = values.numbers.values()
+        sides = self.formula.sides.items()
+        blocks = [
+            endog,
+            *(side.factor_block(values.sides[key], shard.nrows) for key, side in sides),
+        ]
+        blocks += [*vectors, *values.labels.values(), *(column.own(shard) for column in self.late)]
+        blocks = blocks if rows is None else [block.take(rows) for block in blocks]
+        missing = missing_rows(blocks, describe, allowed=self.formula.drops_missing)
+        if missing is None:
+            return rows
+        return np.flatnonzero(~missing) if rows is None else rows[~missing]
+
+    def task(
+        self,
+        run: Callable[[Shard], R],
+        merge: Callable[[R, R], R],
+        labels: Sequence[LabelColumn] = (),
+    ) -> ShardTask[R]:
+        """A task that reads the formula's columns, the filter's and those of `labels`."""
+        own = self.formula.columns()
+        labels = [*labels, *self.late, *(column for column, _ in self.levels)]
+        further = {name for column in labels for name in column.names()} - set(own)
+        # Beside one of the formula's columns, so that labels cannot move among the rows unseen.
+        return ShardTask(run, merge, [own, *((own[0], name) for name in sorted(further))])

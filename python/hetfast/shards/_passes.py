@@ -72,7 +72,7 @@ class Passes:
 
     def __init__(self, shards: Shards) -> None:
         self.shards = shards
-        self.places = shards._places()
+        self.places, self.lengths = shards._places(), shards._lengths() or ()
         self.progress: bool | None = None
         self.count = self.nrows = 0
         self._checksums: dict[ColumnSet, Any] = {}

@@ -10,15 +10,15 @@ from hetfast.data._design import Design
 from hetfast.data._effects import Effect, distinct, effect_arguments
 from hetfast.data._labels import AsLabels
 from hetfast.data._numeric import is_dask
-from hetfast.shards._design import Selection, ShardedDesign, no_rows_left
+from hetfast.shards._design import ShardedDesign
 from hetfast.shards._formula import RowFilter, ShardFormula
 from hetfast.shards._labels import LabelColumn
 from hetfast.shards._names import column_named, column_names, index_names, label_column
 from hetfast.shards._passes import Passes
 from hetfast.shards._reader import Reader
-from hetfast.shards._survey import learn_casts, learn_states, survey_task
+from hetfast.shards._survey import Survey, learn_casts, learn_states
 from hetfast.terms._bar import AbsorbedFactor, refuse_slopes
-from hetfast.terms._build import side_encoders
+from hetfast.terms._build import right_sides
 from hetfast.terms._compared_nulls import warn_of_compared_nulls
 from hetfast.terms._expression import Expression
 from hetfast.terms._parse import parse_formula
@@ -48,9 +48,9 @@ class PendingDesign:
         # A Dask frame's columns can be assigned to in place.
         self._data = data.copy() if is_dask(data) else data
         self.passes = Passes(_shards_of(self._data))
-        self._text, self._drop_cols = formula, drop_cols
+        self._text = formula
         response, terms, bar = parse_formula(formula)
-        encoders = side_encoders(terms, sides)
+        right = right_sides(terms, sides, drop_cols)
         numbers, labels = {}, {}
         for key, value in vectors.items():
             if isinstance(value, AsLabels):
@@ -72,7 +72,7 @@ class PendingDesign:
         self.effects = distinct(effects)
 
         drops = missing == "drop"
-        self._formula = ShardFormula(Expression(response), encoders, numbers, labels, drops)
+        self._formula = ShardFormula(Expression(response), right, numbers, labels, drops)
         levels = index_names(data)
         for expression in self._formula.expressions():
             expression.bind(names, namespace, levels)
@@ -90,30 +90,26 @@ class PendingDesign:
         learn_casts(passes, formula)
         learn_states(passes, formula)
 
+        # Whatever a row of weight zero holds, it must not be refused.
+        usable = RowFilter(
+            formula, "weights" if "weights" in formula.vectors else None, complete=True
+        )
         # Where one shard settles the columns, the first pass of the fit finds any gaps for nothing.
-        task, survey, lengths = survey_task(formula), None, passes.shards._lengths()
-        has_products = any(side.has_products for side in formula.encoders.values())
+        task, survey, lengths = Survey.task(usable), None, passes.lengths
+        has_products = any(side.has_products for side in formula.sides.values())
         compares = any(expression.compares() for expression in formula.expressions())
-        if (
-            lengths is not None
-            and any(lengths)
-            and not (formula.labels or has_products or compares)
-        ):
+        if any(lengths) and not (formula.labels or has_products or compares):
             survey = passes.run_on(next(i for i, length in enumerate(lengths) if length), task)
-        if lengths is not None and survey is not None and survey.is_plain():
-            reader = Reader(passes, formula, RowFilter(), dict(enumerate(lengths)))
+        if survey is not None and survey.is_plain():
+            reader, dropped = Reader(passes, RowFilter(formula), dict(enumerate(lengths))), {}
         else:
             survey = passes.reduce(task)
-            reader = Reader(passes, formula, RowFilter(complete=True), survey.rows)
-        if not reader.nrows:
-            raise no_rows_left()
+            reader = Reader(passes, usable, survey.rows)
+            incomplete = passes.nrows - survey.zeros - reader.nrows
+            dropped = {"zero weight": survey.zeros, "missing": incomplete}
+        design = ShardedDesign(reader, survey, self._text)
         warn_of_compared_nulls(survey.compared_nulls)
-
-        selections = {"endog": Selection([0], [formula.response.label])}
-        for key, block in survey.teach(formula, self._drop_cols).items():
-            selections[key] = Selection(range(block.columns.width), block.labels)
-        selections |= {key: Selection([0], [name]) for key, name in formula.vectors.items()}
-        design = ShardedDesign(reader, selections, survey.settle_labels(formula), self._text)
+        design.dropped = {cause: count for cause, count in dropped.items() if count}
         design.effects, design.data = effects, self._data
         return design
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from operator import add, or_
-from typing import Any, TypeVar
+from operator import add
+from typing import Any
 
 import numpy as np
 
@@ -13,35 +13,31 @@ from hetfast import _core
 from hetfast._core._cpu import build_signature
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray, IndexArray
-from hetfast.shards._formula import Evaluated, RowFilter, ShardFormula
+from hetfast.shards._formula import Evaluated, RowFilter
 from hetfast.shards._labels import LabelColumn, LevelCounts
-from hetfast.shards._passes import Passes, ShardTask
+from hetfast.shards._passes import Passes, R, ShardTask
 from hetfast.shards._shard import Shard
+from hetfast.terms._encoder import SideEncoder
 
-R = TypeVar("R")
-
-# A stored column: that position in the block of that argument, or a column of labels.
-Source = tuple[str, int] | LabelColumn
+# A stored column: that position among the columns of an argument or an encoder, or labels.
+Source = tuple[str | SideEncoder, int] | LabelColumn
 
 
 class _Rows:
     """Finds the rows in use of any one shard, and their columns. It travels with the tasks."""
 
-    def __init__(
-        self, formula: ShardFormula, row_filter: RowFilter, counts: IndexArray | None
-    ) -> None:
-        self.formula = formula
+    def __init__(self, row_filter: RowFilter, counts: IndexArray) -> None:
         self.filter = row_filter
         self.counts = counts
         self._signature = build_signature()
 
     def find(self, shard: Shard, values: Evaluated | None = None) -> IndexArray | None:
         """Their positions; None for all."""
-        expected = None if self.counts is None else self.counts[shard.place.shard]
+        expected = self.counts[shard.place.shard]
         if expected == shard.nrows:
             return None
-        rows = self.filter.rows(self.formula, shard, values or self.formula.evaluate(shard))
-        if expected not in (None, shard.nrows if rows is None else len(rows)):
+        rows = self.filter.rows(shard, values or self.filter.formula.evaluate(shard))
+        if rows is None or len(rows) != expected:
             raise shard.changed()
         return rows
 
@@ -51,10 +47,13 @@ class _Rows:
                 f"A worker has another build of hetfast ({build_signature()}) than the client "
                 f"({self._signature}). Install the same release, from the same compiler, on all."
             )
-        values = self.formula.evaluate(shard)
-        blocks = dict(values.numbers)
-        for key in {source[0] for source in sources if isinstance(source, tuple)} - set(blocks):
-            blocks[key] = self.formula.encoders[key].encode(values.sides[key], shard.nrows)
+        values = self.filter.formula.evaluate(shard)
+        blocks = {
+            key: values.numbers[key]
+            if isinstance(key, str)
+            else key.encode(values.sides[key.side.argument], shard.nrows)
+            for key in {source[0] for source in sources if isinstance(source, tuple)}
+        }
         each = [
             blocks[source[0]].columns.take([source[1]])
             if isinstance(source, tuple)
@@ -63,10 +62,6 @@ class _Rows:
         ]
         columns, rows = _core.hstack(*each), self.find(shard, values)
         return columns if rows is None else _core.take_rows(columns, rows)
-
-    def count(self, shard: Shard) -> dict[int, int]:
-        rows = self.find(shard)
-        return {shard.place.shard: shard.nrows if rows is None else len(rows)}
 
     def count_levels(self, column: LabelColumn, shard: Shard) -> LevelCounts:
         return column.count(shard, column.own(shard), self.find(shard))
@@ -104,29 +99,13 @@ def _add_replies(earlier: bytes, later: bytes) -> bytes:
 
 
 class Reader:
-    """The rows that pass one filter.
+    """The rows that pass one filter. `counts` gives their number, by shard."""
 
-    Parameters
-    ----------
-    counts : mapping or None
-        By shard, the number of such rows. A pass finds them if they are not given.
-    """
-
-    def __init__(
-        self,
-        passes: Passes,
-        formula: ShardFormula,
-        row_filter: RowFilter,
-        counts: Mapping[int, int] | None = None,
-    ) -> None:
+    def __init__(self, passes: Passes, row_filter: RowFilter, counts: Mapping[int, int]) -> None:
         self.passes = passes
-        self.formula = formula
         self.filter = row_filter
-        self._rows = _Rows(formula, row_filter, None)
-        if counts is None:
-            counts = passes.reduce(self._task(self._rows.count, or_))
         every = np.array([counts.get(shard, 0) for shard in range(len(passes.places))])
-        self._rows = _Rows(formula, row_filter, every)
+        self._rows = _Rows(row_filter, every)
         self._starts = np.concatenate([[0], np.cumsum(every)])
         self.nrows = int(self._starts[-1])
         self._sources: list[Source] = []
@@ -164,9 +143,4 @@ class Reader:
     def _task(
         self, run: Callable[[Shard], R], merge: Callable[[R, R], R], sources: Sequence[Source] = ()
     ) -> ShardTask[R]:
-        own = self.formula.columns()
-        labels = [column for column, _ in self.filter.levels]
-        labels += [source for source in sources if isinstance(source, LabelColumn)]
-        further = {name for column in labels for name in column.names()} - set(own)
-        # Beside one of the formula's columns, so that labels cannot move among the rows unseen.
-        return ShardTask(run, merge, [own, *((own[0], name) for name in sorted(further))])
+        return self.filter.task(run, merge, [s for s in sources if isinstance(s, LabelColumn)])

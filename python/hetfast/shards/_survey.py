@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hetfast._limits import MAX_COLUMNS
-from hetfast._typing import IndexArray
-from hetfast.data._block import Block
 from hetfast.data._exact_labels import FLOAT_LIMIT
-from hetfast.shards._formula import ShardFormula
+from hetfast.shards._formula import RowFilter, ShardFormula
 from hetfast.shards._labels import LevelCounts
 from hetfast.shards._passes import Passes, ShardTask
 from hetfast.shards._shard import Shard
+from hetfast.terms._encoder import Side, SideEncoder
 from hetfast.terms._factors import Categories, Numbers, sorted_levels
 from hetfast.terms._moments import Moments, UnlearnedError
 
@@ -66,7 +65,7 @@ def _merge_moments(earlier: dict[int, Moments], later: dict[int, Moments]) -> di
 
 
 class _Factor(NamedTuple):
-    """A factor's value without its rows: `present` holds the levels of the complete ones."""
+    """A factor's value without its rows: `present` holds the levels of those in use."""
 
     label: str
     value: Numbers | Categories
@@ -80,10 +79,9 @@ class _Factor(NamedTuple):
             is_seen = not np.isnan(first[0]) or not np.isnan(first).all()
             empty = Numbers([np.zeros(0)] * len(value.columns), None)
             return cls(label, empty, frozenset(), shard.place.name if is_seen else "")
-        codes = value.codes if rows is None else value.codes[rows]
-        present = frozenset(value.levels[code] for code in np.flatnonzero(np.bincount(codes)))
         place = shard.place.name if value.levels else ""
-        return cls(label, replace(value, codes=np.zeros(0)), present, place)._within_limit()
+        present = _within_limit(label, frozenset(value.present(rows)))
+        return cls(label, replace(value, codes=np.zeros(0)), present, place)
 
     def merged(self, later: _Factor) -> _Factor:
         if not (self.place and later.place):
@@ -101,82 +99,84 @@ class _Factor(NamedTuple):
             levels = [float(v) if type(v) is int and abs(v) < FLOAT_LIMIT else v for v in levels]
         own_order = self.value.own_order and later.value.own_order
         value = replace(self.value, levels=levels, own_order=own_order)
-        return self._replace(value=value, present=self.present | later.present)._within_limit()
+        present = _within_limit(self.label, self.present | later.present)
+        return self._replace(value=value, present=present)
 
-    def stand_in(self, nrows: int) -> Numbers | Categories:
-        """A few rows from which an encoder learns what it would from all."""
-        if isinstance(self.value, Numbers):
-            return Numbers([np.zeros(nrows)] * len(self.value.columns), None)
-        levels = self.value.levels if self.value.own_order else sorted_levels(self.value.levels)
-        codes = [code for code, level in enumerate(levels) if level in self.present]
-        return replace(self.value, codes=np.resize(codes, nrows), levels=levels)
+    def in_order(self) -> Numbers | Categories:
+        """The value, with the levels as all the rows together would give them."""
+        if isinstance(self.value, Numbers) or self.value.own_order:
+            return self.value
+        return replace(self.value, levels=sorted_levels(self.value.levels))
 
-    def _within_limit(self) -> _Factor:
-        if len(self.present) > MAX_COLUMNS:
-            raise ValueError(
-                f"{self.label} has more than {MAX_COLUMNS:,} levels, the limit on columns. Absorb "
-                "it, after '|', or convert it to numbers if it is not a category."
-            )
-        return self
+
+def _within_limit(label: str, levels: frozenset[Any]) -> frozenset[Any]:
+    if len(levels) > MAX_COLUMNS:
+        raise ValueError(
+            f"{label} has more than {MAX_COLUMNS:,} levels, the limit on columns. Absorb "
+            "it, after '|', or convert it to numbers if it is not a category."
+        )
+    return levels
 
 
 class Survey(NamedTuple):
-    """What some shards hold.
+    """What the rows that pass a filter hold, in some shards.
 
     Attributes
     ----------
     rows : dict
-        By shard, the number of its complete rows.
+        Their number, by shard.
+    zeros : int
+        The rows that went for a zero.
+    labels : dict
+        For each column of labels whose levels are not yet known.
     """
 
     rows: dict[int, int]
+    zeros: int
     factors: dict[tuple[str, str], _Factor]
     labels: dict[str, LevelCounts]
     compared_nulls: set[str]
+
+    @classmethod
+    def task(cls, row_filter: RowFilter) -> ShardTask[Survey]:
+        return row_filter.task(partial(cls.of, row_filter), cls.merged)
+
+    @classmethod
+    def of(cls, row_filter: RowFilter, shard: Shard) -> Survey:
+        formula, nonzero = row_filter.formula, row_filter.nonzero
+        values = formula.evaluate(shard)
+        rows = row_filter.rows(shard, values)
+        factors = {
+            (key, code): _Factor.of(formula.sides[key].expressions[code].label, value, shard, rows)
+            for key, side in values.sides.items()
+            for code, value in side.items()
+        }
+        labels = {
+            key: column.count(shard, values.labels[key], rows)
+            for key, column in formula.labels.items()
+            if column.levels is None
+        }
+        zeros = 0 if nonzero is None else int((values.numbers[nonzero].values() == 0).sum())
+        count = shard.nrows if rows is None else len(rows)
+        return cls(
+            {shard.place.shard: count}, zeros, factors, labels, shard.compared_nulls_in(rows)
+        )
+
+    def merged(self, later: Survey) -> Survey:
+        return Survey(
+            self.rows | later.rows,
+            self.zeros + later.zeros,
+            {key: factor.merged(later.factors[key]) for key, factor in self.factors.items()},
+            {key: counts.merged(later.labels[key]) for key, counts in self.labels.items()},
+            self.compared_nulls | later.compared_nulls,
+        )
 
     def is_plain(self) -> bool:
         """Whether all factors are known to be numbers, so that no other shard can add a column."""
         factors = self.factors.values()
         return all(factor.place and isinstance(factor.value, Numbers) for factor in factors)
 
-    def teach(self, formula: ShardFormula, drop_cols: Any) -> dict[str, Block]:
-        """Settle the encoders, and give a stand-in for the block of each."""
-        nrows = max([1, *(len(factor.present) for factor in self.factors.values())])
-        blocks = {}
-        for key, side in formula.encoders.items():
-            values = {code: self.factors[key, code].stand_in(nrows) for code in side.expressions}
-            blocks[key] = side.learn(values, None, nrows, drop_cols if key == "exog" else None)
-        return blocks
-
-    def settle_labels(self, formula: ShardFormula) -> dict[str, IndexArray]:
-        return {key: column.settle(self.labels[key]) for key, column in formula.labels.items()}
-
-
-def survey_task(formula: ShardFormula) -> ShardTask[Survey]:
-    return ShardTask(partial(_survey, formula), _merge_surveys, [formula.columns()])
-
-
-def _survey(formula: ShardFormula, shard: Shard) -> Survey:
-    values = formula.evaluate(shard)
-    complete = formula.complete_rows(shard, values)
-    rows = None if complete is None else np.flatnonzero(complete)
-    factors = {
-        (key, code): _Factor.of(formula.encoders[key].expressions[code].label, value, shard, rows)
-        for key, side in values.sides.items()
-        for code, value in side.items()
-    }
-    labels = {
-        key: column.count(shard, values.labels[key], rows) for key, column in formula.labels.items()
-    }
-    nulls = shard.compared_nulls_outside(None if complete is None else ~complete)
-    nrows = shard.nrows if rows is None else len(rows)
-    return Survey({shard.place.shard: nrows}, factors, labels, nulls)
-
-
-def _merge_surveys(earlier: Survey, later: Survey) -> Survey:
-    return Survey(
-        earlier.rows | later.rows,
-        {key: factor.merged(later.factors[key]) for key, factor in earlier.factors.items()},
-        {key: counts.merged(later.labels[key]) for key, counts in earlier.labels.items()},
-        earlier.compared_nulls | later.compared_nulls,
-    )
+    def encoder(self, side: Side, earlier: SideEncoder | None) -> SideEncoder:
+        factors = {code: self.factors[side.argument, code] for code in side.expressions}
+        values = {code: factor.in_order() for code, factor in factors.items()}
+        return side.learn(values, {code: f.present for code, f in factors.items()}, 1, earlier)

@@ -1,7 +1,6 @@
 """Putting the response, the sides and the per-row arguments of a formula together."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 from hetfast._options import choose
@@ -10,13 +9,13 @@ from hetfast.data._design import Design
 from hetfast.data._labels import AsLabels, read_crossed
 from hetfast.data._read import read_block, require_one_column
 from hetfast.terms._bar import mentioned_by, read_effects
-from hetfast.terms._compared_nulls import warn_of_compared_nulls
-from hetfast.terms._encoder import SideEncoder
+from hetfast.terms._encoder import Side
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import read_numbers
 from hetfast.terms._formula_data import FormulaData
 from hetfast.terms._parse import Term, parse_formula, parse_side
 from hetfast.terms._source import Source
+from hetfast.terms._unsettled import FactorBlock, Factors, UnsettledDesign
 
 
 def build_design(
@@ -33,8 +32,8 @@ def build_design(
     """The body of `from_formula`."""
     response_code, terms, bar = parse_formula(formula)
     response = Expression(response_code)
-    encoders = side_encoders(terms, sides)
-    mentioned = response.names() + [name for side in encoders.values() for name in side.names()]
+    right = right_sides(terms, sides, drop_cols)
+    mentioned = response.names() + [name for side in right.values() for name in side.names()]
     given = [value.parts[0] if isinstance(value, AsLabels) else value for value in vectors.values()]
     mentioned += [value for value in given if isinstance(value, str)]
     source = Source(data, mentioned + mentioned_by(bar, absorb), namespace)
@@ -45,39 +44,39 @@ def build_design(
         raise ValueError("data has no rows. Check subset, and any filter applied to the data.")
 
     blocks = {"endog": response_block(response, source, namespace)}
-    values = {name: side.evaluate(source, namespace) for name, side in encoders.items()}
+    values = {name: side.evaluate(source, namespace) for name, side in right.items()}
     blocks |= {name: _vector_block(name, value, source) for name, value in vectors.items()}
     labels, effects = read_effects(bar, absorb, source, namespace)
     blocks |= labels
-    design = partial(
-        Design,
-        missing=missing,
+    encoders = {}
+    for name, side in right.items():
+        nulls = source.compared_nulls if name == "exog" else {}
+        if nulls or side.hides_gaps(values[name]):
+            blocks[name] = FactorBlock(Factors(side, values[name], nrows, nulls))
+        else:  # plain columns are not scanned: the first pass of the fit finds their gaps
+            encoders[name] = side.learn(values[name], {}, nrows)
+            blocks[name] = encoders[name].encode(values[name], nrows)
+    design = (Design if len(encoders) == len(right) else UnsettledDesign)(
+        blocks,
+        missing,
         labelled=True,
         index=source.labels,
         kept_rows=source.rows,
         total_rows=source.total,
+        formula=formula,
+        encoders=encoders,
     )
-    dropped = None
-    # Plain columns are not scanned: the first pass of the fit finds their gaps for nothing.
-    if source.compared_nulls or any(
-        side.hides_gaps(values[name]) for name, side in encoders.items()
-    ):
-        factors = {name: side.factor_block(values[name], nrows) for name, side in encoders.items()}
-        dropped = design(blocks | factors).missing_rows()
-        warn_of_compared_nulls(source.compared_nulls_outside(dropped))
-    for name, side in encoders.items():
-        blocks[name] = side.learn(
-            values[name], dropped, nrows, drop_cols if name == "exog" else None
-        )
-    whole = design(blocks, formula=formula, encoders=encoders)
-    whole.effects, whole.data = effects, FormulaData(source, whole)
-    return whole if dropped is None else whole.keep(~dropped)
+    design.effects = effects
+    design.data = FormulaData(source, design)
+    return design
 
 
-def side_encoders(terms: tuple[Term, ...], sides: Mapping[str, str]) -> dict[str, SideEncoder]:
-    """One for the formula's own `terms`, and one for each other right-hand side."""
-    others = {name: SideEncoder(name, parse_side(side, name)) for name, side in sides.items()}
-    return {"exog": SideEncoder("exog", terms), **others}
+def right_sides(
+    terms: tuple[Term, ...], sides: Mapping[str, str], drop_cols: Any
+) -> dict[str, Side]:
+    """One for the formula's own `terms`, and one for each of the others."""
+    others = {name: Side(name, parse_side(side, name)) for name, side in sides.items()}
+    return {"exog": Side("exog", terms, drop_cols), **others}
 
 
 def response_block(

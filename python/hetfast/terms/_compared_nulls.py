@@ -2,8 +2,9 @@
 
 import ast
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from typing import Any
 
 from hetfast._warnings import warn
 from hetfast.terms._code import compile_code
@@ -31,6 +32,11 @@ def _compares(node: ast.AST) -> bool:
         case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.BitXor()):
             return True
     return isinstance(node, ast.Compare)
+
+
+def nulls_in(masks: Mapping[str, Any], rows: Any) -> set[str]:
+    """The columns whose mask holds in any of these rows; None for all."""
+    return {name for name, mask in masks.items() if (mask if rows is None else mask[rows]).any()}
 
 
 def warn_of_compared_nulls(columns: Iterable[str]) -> None:

@@ -1,5 +1,6 @@
 """How the levels of a category become columns, under patsy's names and labels."""
 
+from collections.abc import Sized
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -29,8 +30,9 @@ class Contrast:
         """A column for each level if `full`; else one fewer, to stand beside an intercept."""
         raise NotImplementedError
 
-    def on_levels(self, before: list[Any], after: list[Any]) -> "Contrast":
-        """This contrast, once the levels without rows are gone."""
+    def on_levels(self, before: list[Any], after: list[Any], declared: bool) -> "Contrast":
+        """This contrast, once the levels without rows are gone. A level given by its position is
+        counted among those `before` only if they were `declared`, as a categorical's are."""
         return self
 
 
@@ -40,16 +42,19 @@ class Treatment(Contrast):
 
     reference: Any = None
 
+    def base(self, levels: list[Any]) -> int:
+        return 0 if self.reference is None else _position(self.reference, levels)
+
     def code(self, levels: list[Any], full: bool) -> Coding:
         dummies = np.eye(len(levels), dtype=np.int8)
         if full:
             return Coding(dummies, _suffixes("", levels))
-        base = 0 if self.reference is None else _position(self.reference, levels)
+        base = self.base(levels)
         others = levels[:base] + levels[base + 1 :]
         return Coding(np.delete(dummies, base, axis=1), _suffixes("T.", others))
 
-    def on_levels(self, before: list[Any], after: list[Any]) -> Contrast:
-        return Treatment(_surviving(self.reference, before, after))
+    def on_levels(self, before: list[Any], after: list[Any], declared: bool) -> Contrast:
+        return Treatment(_surviving(self.reference, before, after, declared))
 
 
 @dataclass(frozen=True)
@@ -65,8 +70,8 @@ class Sum(Contrast):
         coding = Coding(matrix, _suffixes("S.", levels[:base] + levels[base + 1 :]))
         return _with_ones(coding, "[mean]") if full else coding
 
-    def on_levels(self, before: list[Any], after: list[Any]) -> Contrast:
-        return Sum(_surviving(self.omit, before, after))
+    def on_levels(self, before: list[Any], after: list[Any], declared: bool) -> Contrast:
+        return Sum(_surviving(self.omit, before, after, declared))
 
 
 @dataclass(frozen=True)
@@ -129,6 +134,12 @@ def code_levels(contrast: Any, levels: list[Any], full: bool) -> Coding:
     return Coding(matrix.astype(np.float64), suffixes)
 
 
+def levels_expected(contrast: Any) -> int | None:
+    """How many levels a matrix, or the scores of a polynomial, were written for."""
+    rows = contrast.scores if isinstance(contrast, Poly) else getattr(contrast, "matrix", contrast)
+    return len(rows) if isinstance(rows, Sized) else None
+
+
 def _suffixes(prefix: str, levels: list[Any]) -> list[str]:
     return [f"[{prefix}{_level_text(level)}]" for level in levels]
 
@@ -148,12 +159,15 @@ def _position(level: Any, levels: list[Any]) -> int:
     raise ValueError(f"{level!r} is not a level. The levels begin {levels[:10]}")
 
 
-def _surviving(level: Any, before: list[Any], after: list[Any]) -> Any:
-    if level is None:
-        return None
+def _surviving(level: Any, before: list[Any], after: list[Any], declared: bool) -> Any:
+    if level is None or not (declared or level in before):
+        return level
     level = before[_position(level, before)]
     if level not in after:
-        raise ValueError(f"no complete row has the level {level!r}. Choose another")
+        raise ValueError(
+            f"no complete row has the level {level!r}, among those that are not dropped. "
+            "Choose another"
+        )
     return level
 
 

@@ -1,7 +1,10 @@
 """One right-hand side as columns, in patsy's order and with no redundant dummies."""
 
-from collections.abc import Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import combinations, product
 from math import prod
@@ -36,20 +39,15 @@ Values = dict[str, Numbers | Categories]  # by the factor's code
 _Product = dict[str, bool]
 
 
-class SideEncoder:
-    """Learns levels and transform state from the training data, and keeps none of its rows."""
+class Side:
+    """A right-hand side, before its levels are known. Its transforms learn when evaluated."""
 
-    def __init__(self, argument: str, terms: tuple[Term, ...]) -> None:
-        self.argument = argument
-        self._terms = terms
+    def __init__(self, argument: str, terms: tuple[Term, ...], drop_cols: Any = None) -> None:
+        self.argument, self.terms = argument, terms
         self.has_products = any(len(term) > 1 for term in terms)
         self.expressions = {code: Expression(code) for term in terms for code in term}
-        self._levels: dict[str, list[Any]] = {}
-        self._products: list[dict[str, Coding | None]] = []
-        self._labels: list[str] = []
-        self.term_of: dict[str, str] = {}
-        self.references: set[str] = set()
-        self._dropped: frozenset[str] = frozenset()
+        names = () if drop_cols is None else drop_cols
+        self._drop_cols = [names] if isinstance(names, str) else list(names)
 
     def names(self) -> list[str]:
         """The variables that it may read."""
@@ -68,137 +66,101 @@ class SideEncoder:
 
     def factor_block(self, values: Values, nrows: int) -> Block:
         """The factors themselves, to look for gaps in; a category is NaN where it is missing."""
-        parts, labels = [_ones(nrows)], ["Intercept"]
+        parts, labels = [], []
         for code, value in values.items():
-            if isinstance(value, Numbers):
-                columns = value.columns
-            else:
+            columns = value.columns if isinstance(value, Numbers) else []
+            if isinstance(value, Categories) and value.codes.min(initial=0) < 0:
                 columns = [np.where(value.codes < 0, np.float32("nan"), np.float32(0))]
             parts += columns
             labels += [self.expressions[code].label] * len(columns)
-        return Block(self.argument, parts, labels)
+        return Block(self.argument, parts or [_ones(nrows)], labels or ["Intercept"])
 
     def learn(
-        self, values: Values, dropped: NDArray[np.bool_] | None, nrows: int, drop_cols: Any = None
-    ) -> Block:
-        """Settle the columns, given the mask of incomplete rows, and build them."""
-        values = dict(values)
+        self,
+        values: Values,
+        present: Mapping[str, Collection[Any]],
+        nrows: int,
+        earlier: SideEncoder | None = None,
+    ) -> SideEncoder:
+        """Settle the columns, given the levels that each category has in the rows in use.
+
+        The values need hold no rows. `earlier` is returned if it has the same levels.
+        """
+        values, levels = dict(values), {}
         for code, value in values.items():
             if isinstance(value, Categories):
                 with self._naming(code):
-                    values[code] = value = value.without_empty_levels(dropped)
-                self._levels[code] = value.levels
-        # Working out the coding of a term takes time that doubles with each category in it.
-        for term in self._terms:
-            if (width := _width(dict.fromkeys(term, True), values)) > MAX_COLUMNS:
-                self._check_width(width)
-        products = _products(self._terms, set(self._levels))
-        self._check_width(sum(_width(factors, values) for _, factors in products))
-        self._check_memory([factors for _, factors in products], values, nrows)
+                    values[code] = value = value.among(present[code])
+                levels[code] = value.levels
+        if earlier is not None and earlier.levels == levels:
+            return earlier
+        products = self._checked_products(values, levels, nrows)
         for code, value in values.items():
             if isinstance(value, Categories) and not value.fixed:
                 check_spelling(value.levels, self._describe(code), "list them in C(..., levels=)")
                 if not (value.own_order or code.startswith("C(") or CAST_TO_TEXT.search(code)):
                     check_quantities(value.levels, self._describe(code))
+        encoder = SideEncoder(self, levels)
         for term, factors in products:
-            codings: dict[str, Coding | None] = {}
-            labels, references = [], set()
-            for code, full in factors.items():
-                value, name = values[code], self.expressions[code].label
-                if isinstance(value, Numbers):
-                    codings[code], suffixes = None, value.suffixes()
-                else:
-                    with self._naming(code):
-                        codings[code] = coding = code_levels(value.contrast, value.levels, full)
-                        references |= {name + end for end in _named_reference(value, full)}
-                    suffixes = coding.suffixes
-                labels.append([name + suffix for suffix in suffixes])
-            self._products.append(codings)
-            crossed = [":".join(pieces) or "Intercept" for pieces in _crossed(labels)]
-            self._labels += crossed
-            if references:
-                self.references |= {":".join(p) for p in _crossed(labels) if references & set(p)}
-            term_name = ":".join(self.expressions[code].label for code in term) or "Intercept"
-            self.term_of |= dict.fromkeys(crossed, term_name)
-        if drop_cols is not None:
-            names = [drop_cols] if isinstance(drop_cols, str) else drop_cols
-            self._dropped = frozenset(choose("drop_cols", name, self._labels) for name in names)
-        return self._block(values, nrows)
+            self._add_product(encoder, term, factors, values)
+        encoder.dropped = {choose("drop_cols", name, encoder.labels) for name in self._drop_cols}
+        check_width(self.argument, len(encoder.kept_labels()), "Use fewer terms.")
+        refuse_duplicates(encoder.kept_labels(), self.argument)
+        return encoder
 
-    def encode_new(self, data: Any) -> tuple[FloatArray, Any]:
-        """The matrix for new data, NaN in incomplete rows, and its index."""
-        source = Source(as_frame(data, self.names()), self.names(), {})
-        nrows = len(source.index)
-        values: Values = {}
-        for code, expression in self.expressions.items():
-            value, what = expression.evaluate(source), f"{expression.label} in the new data"
-            if code in self._levels:
-                codes = read_known_levels(value, self._levels[code], what)
-                values[code] = Categories(codes, self._levels[code], None, fixed=True)
-            else:
-                values[code] = read_numbers(value, what)
-        gaps = refuse_infinity(self.factor_block(values, nrows))
-        warn_of_compared_nulls(source.compared_nulls_outside(gaps))
-        matrix = self._block(values, nrows).columns.to_numpy()
-        if gaps is not None:
-            matrix[gaps] = np.nan
-        return matrix, source.index
-
-    def encode(self, values: Values, nrows: int) -> Block:
-        """The columns for part of the training data, from `evaluate`'s values for it alone.
-
-        They hold no meaning in rows that are incomplete, which may have levels of their own.
-        """
-        values = dict(values)
-        for code, levels in self._levels.items():
-            value, known = values[code], {level: place for place, level in enumerate(levels)}
-            codes = np.zeros(nrows, dtype=np.intp)  # a column that is all missing reads as numbers
-            if isinstance(value, Categories):
-                codes = np.array([*(known.get(level, 0) for level in value.levels), 0])[value.codes]
-            values[code] = Categories(codes, levels, None, fixed=True)
-        return self._block(values, nrows)
-
-    def _block(self, values: Values, nrows: int) -> Block:
-        columns = []
-        for codings in self._products:
-            factors = [_columns(values[code], coding) for code, coding in codings.items()]
-            columns += [
-                reduce(_times, each) if each else _ones(nrows) for each in _crossed(factors)
-            ]
-        if len(columns) != len(self._labels):
-            raise ValueError(
-                f"The new data give {len(columns)} columns for {self.argument}, but the model has "
-                f"{len(self._labels)}. A matrix in the formula must keep its width."
+    def _checked_products(
+        self, values: Values, levels: dict[str, list[Any]], nrows: int
+    ) -> list[tuple[Term, _Product]]:
+        """`_products`, unless their columns are too many or too large."""
+        remedy = "Use fewer terms."
+        if levels:
+            widest = max(levels, key=lambda code: len(levels[code]))
+            remedy = (
+                f"{self.expressions[widest].label} has {len(levels[widest]):,} levels: absorb "
+                "it, after '|', merge some, or convert it to numbers if it is not a category."
             )
-        kept = [place for place, label in enumerate(self._labels) if label not in self._dropped]
-        check_width(self.argument, len(kept), "Use fewer terms.")
-        labels = [self._labels[place] for place in kept]
-        refuse_duplicates(labels, self.argument)
-        owners = [value.owner for value in values.values() if isinstance(value, Numbers)]
-        return Block(self.argument, [columns[place] for place in kept], labels, owners)
-
-    def _check_width(self, width: int) -> None:
-        check_width(self.argument, width, self._remedy())
-
-    def _check_memory(self, products: list[_Product], values: Values, nrows: int) -> None:
-        """Columns are built one at a time, so no single allocation would fail."""
+        # Working out the coding of a term takes time that doubles with each category in it.
+        for term in self.terms:
+            if (width := _width(dict.fromkeys(term, True), values)) > MAX_COLUMNS:
+                check_width(self.argument, width, remedy)
+        products = _products(self.terms, set(levels))
+        check_width(self.argument, sum(_width(factors, values) for _, factors in products), remedy)
+        # Columns are built one at a time, so no single allocation would fail.
         row_bytes = 0
-        for factors in products:
-            numeric = [code for code in factors if code not in self._levels]
+        for _, factors in products:
+            numeric = [code for code in factors if code not in levels]
             if len(factors) > 1 or len(numeric) < len(factors):  # the rest are views
                 row_bytes += _width(factors, values) * (8 if numeric else 1)
         if row_bytes:
             what = f"Expanding {self.argument} on {nrows:,} rows"
-            require_memory(row_bytes * nrows // 8, self._remedy(), what)
+            require_memory(row_bytes * nrows // 8, remedy, what)
+        return products
 
-    def _remedy(self) -> str:
-        if not self._levels:
-            return "Use fewer terms."
-        widest = max(self._levels, key=lambda code: len(self._levels[code]))
-        return (
-            f"{self.expressions[widest].label} has {len(self._levels[widest]):,} levels: absorb "
-            "it, after '|', merge some, or convert it to numbers if it is not a category."
-        )
+    def _add_product(
+        self, encoder: SideEncoder, term: Term, factors: _Product, values: Values
+    ) -> None:
+        codings: dict[str, Coding | None] = {}
+        labels, bases = [], {}
+        for code, full in factors.items():
+            value, name = values[code], self.expressions[code].label
+            if isinstance(value, Numbers):
+                codings[code], suffixes = None, value.suffixes()
+            else:
+                with self._naming(code):
+                    codings[code] = coding = code_levels(value.contrast, value.levels, full)
+                    suffixes = coding.suffixes
+                    if full and isinstance(value.contrast, Treatment):
+                        base = suffixes[value.contrast.base(value.levels)]
+                        bases[name + base] = value.contrast.reference is not None
+            labels.append([name + suffix for suffix in suffixes])
+        encoder.products.append(codings)
+        term_name = ":".join(self.expressions[code].label for code in term) or "Intercept"
+        for pieces in _crossed(labels):
+            label = ":".join(pieces) or "Intercept"
+            encoder.labels.append(label)
+            encoder.term_of[label] = term_name
+            if bases and (named := [bases[piece] for piece in pieces if piece in bases]):
+                encoder.references[label] = sum(named), len(named)
 
     def _describe(self, code: str) -> str:
         return f"{self.argument} column {self.expressions[code].label!r}"
@@ -211,13 +173,90 @@ class SideEncoder:
             raise ValueError(f"Cannot code {self.expressions[code].label}: {error}.") from error
 
 
-def _named_reference(value: Categories, full: bool) -> list[str]:
-    """The suffix of the column for a level that was named as the reference, if it has a column."""
-    contrast = value.contrast
-    if not (full and isinstance(contrast, Treatment)) or contrast.reference is None:
-        return []
-    base = contrast.code(value.levels, False).matrix.any(axis=1).argmin()
-    return [contrast.code(value.levels, True).suffixes[base]]
+@dataclass(eq=False)
+class SideEncoder:
+    """A side and what it learned, which is all that a saved file keeps of it. It holds no rows.
+
+    Attributes
+    ----------
+    levels : dict
+        Of each category, by its code.
+    products : list
+        For each run of columns, the coding of each factor in it; None for numbers.
+    labels, dropped
+        Of all the columns, and of those in `drop_cols`.
+    term_of, references
+        As in `Encoder`.
+    """
+
+    side: Side
+    levels: dict[str, list[Any]]
+    products: list[dict[str, Coding | None]] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
+    dropped: set[str] = field(default_factory=set)
+    term_of: dict[str, str] = field(default_factory=dict)
+    references: dict[str, tuple[int, int]] = field(default_factory=dict)
+
+    def kept_labels(self) -> list[str]:
+        return [label for label in self.labels if label not in self.dropped]
+
+    def encode_new(self, data: Any) -> tuple[FloatArray, Any]:
+        """The matrix for new data, NaN in incomplete rows, and its index."""
+        names = self.side.names()
+        source = Source(as_frame(data, names), names, {})
+        nrows = len(source.index)
+        values: Values = {}
+        for code, expression in self.side.expressions.items():
+            value, what = expression.evaluate(source), f"{expression.label} in the new data"
+            if code in self.levels:
+                codes = read_known_levels(value, self.levels[code], what)
+                values[code] = Categories(codes, self.levels[code], None, fixed=True)
+            else:
+                values[code] = read_numbers(value, what)
+        gaps = refuse_infinity(self.side.factor_block(values, nrows))
+        warn_of_compared_nulls(source.compared_nulls_in(None if gaps is None else ~gaps))
+        matrix = self.encode(values, nrows).columns.to_numpy()
+        if gaps is not None:
+            matrix[gaps] = np.nan
+        return matrix, source.index
+
+    def encode(self, values: Values, nrows: int) -> Block:
+        """The columns. They hold no meaning in rows not in use, which may have other levels."""
+        codes = {
+            code: _recoded(values[code], levels, nrows) for code, levels in self.levels.items()
+        }
+        numbers = {code: value for code, value in values.items() if isinstance(value, Numbers)}
+        columns = []
+        for codings in self.products:
+            factors = [
+                numbers[code].columns
+                if coding is None
+                else [column.take(codes[code]) for column in coding.matrix.T]
+                for code, coding in codings.items()
+            ]
+            columns += [
+                reduce(_times, each) if each else _ones(nrows) for each in _crossed(factors)
+            ]
+        argument = self.side.argument
+        if len(columns) != len(self.labels):
+            raise ValueError(
+                f"The new data give {len(columns)} columns for {argument}, but the model has "
+                f"{len(self.labels)}. A matrix in the formula must keep its width."
+            )
+        kept = [
+            c for c, label in zip(columns, self.labels, strict=True) if label not in self.dropped
+        ]
+        return Block(argument, kept, self.kept_labels(), [n.owner for n in numbers.values()])
+
+
+def _recoded(value: Numbers | Categories, levels: list[Any], nrows: int) -> NDArray[np.intp]:
+    """Each row's position in `levels`; any position, if it has none."""
+    if isinstance(value, Numbers):  # as a shard's column reads if it is all missing
+        return np.zeros(nrows, dtype=np.intp)
+    if value.levels is levels:
+        return value.codes.astype(np.intp, copy=False)
+    known = {level: place for place, level in enumerate(levels)}
+    return np.array([*(known.get(level, 0) for level in value.levels), 0]).take(value.codes)
 
 
 def _width(factors: _Product, values: Values) -> int:
@@ -266,18 +305,10 @@ def _crossed(factors: list[list[Any]]) -> list[tuple[Any, ...]]:
     return [choice[::-1] for choice in product(*factors[::-1])]
 
 
-def _columns(value: Numbers | Categories, coding: Coding | None) -> list[NDArray[Any]]:
-    if isinstance(value, Numbers):
-        return value.columns
-    assert coding is not None
-    codes = value.codes.astype(np.intp, copy=False)
-    return [column.take(codes) for column in coding.matrix.T]
-
-
 def _times(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
     # Products of dummies stay one byte a row; the values of int8 data might not fit.
     small = all(side.dtype == np.int8 and _within_one(side) for side in (left, right))
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         result: NDArray[Any] = np.multiply(left, right, dtype=np.int8 if small else np.float64)
     return result
 

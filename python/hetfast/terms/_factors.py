@@ -1,5 +1,6 @@
 """The value of one factor of a formula: numbers, or categories."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hetfast._typing import IndexArray
 from hetfast.data._exact_labels import places_in_list
 from hetfast.data._frames import is_arrow_decimal, is_pandas, numeric_column
 from hetfast.data._lookalikes import refuse_numbers_as_text
 from hetfast.data._numeric import is_number, numeric_array
-from hetfast.terms._contrasts import Contrast, Poly, Treatment
+from hetfast.terms._contrasts import Contrast, Poly, Treatment, levels_expected
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,9 @@ class Numbers:
     columns: list[NDArray[Any]]
     owner: object
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Numbers, (self.columns, None)
+
     def suffixes(self) -> list[str]:
         """What follows the factor's label in the label of each column."""
         return [""] if len(self.columns) == 1 else [f"[{j}]" for j in range(len(self.columns))]
@@ -45,21 +50,28 @@ class Categories:
     fixed: bool  # whether a level without rows stays
     own_order: bool = False  # whether the levels came in an order, rather than being sorted
 
-    def without_empty_levels(self, dropped: NDArray[np.bool_] | None) -> "Categories":
-        """Without the levels that no kept row has, as nothing can be estimated for them."""
-        if self.fixed:
-            return self
-        codes = self.codes if dropped is None else self.codes[~dropped]
-        present = np.bincount(codes, minlength=len(self.levels)) > 0
-        if present.all():
-            return self
-        levels = [level for level, kept in zip(self.levels, present, strict=True) if kept]
-        return replace(
-            self,
-            codes=(np.cumsum(present) - 1)[self.codes],
-            levels=levels,
-            contrast=self.contrast.on_levels(self.levels, levels),
-        )
+    def present(self, rows: IndexArray | None) -> list[Any]:
+        """The levels of these rows, which must be complete; None for all."""
+        counts = np.bincount(self.codes if rows is None else self.codes[rows])
+        return [self.levels[code] for code in np.flatnonzero(counts)]
+
+    def among(self, present: Collection[Any]) -> "Categories":
+        """Its levels alone, less those without a row, as nothing can be estimated for them."""
+        levels, contrast = self.levels, self.contrast
+        if (
+            len(present) < len(levels)
+            and not self.fixed
+            and levels_expected(contrast) != len(levels)
+        ):
+            present = set(present)
+            levels = [level for level in levels if level in present]
+            if isinstance(contrast, Contrast):
+                contrast = contrast.on_levels(self.levels, levels, self.own_order)
+        return Categories(np.zeros(0), levels, contrast, self.fixed, self.own_order)
+
+    def compact(self) -> "Categories":
+        """With a copy of the codes in the smallest type that holds them."""
+        return replace(self, codes=self.codes.astype(np.min_scalar_type(-1 - len(self.levels))))
 
 
 def read_factor(value: Any, what: str) -> Numbers | Categories:
@@ -122,10 +134,11 @@ def _categories(marked: Marked, what: str) -> Categories:
     codes, levels = _factorize(marked.data, what)
     if _are_booleans(levels) and len(levels) == 1:
         return _categories(replace(marked, levels=[False, True]), what)
-    # A matrix or a polynomial gives each level its meaning by its place among all of them.
+    # A matrix or a polynomial gives each category its meaning by its place among all of them.
     by_place = isinstance(contrast, Poly) or not isinstance(contrast, Contrast)
     own_order = isinstance(marked.data.dtype, pd.CategoricalDtype)
-    return Categories(codes, levels, contrast, by_place or _are_booleans(levels), own_order)
+    fixed = (by_place and own_order) or _are_booleans(levels)
+    return Categories(codes, levels, contrast, fixed, own_order)
 
 
 def _factorize(values: Any, what: str) -> tuple[NDArray[Any], list[Any]]:

@@ -21,6 +21,7 @@ from hetfast.data._frames import is_pandas, numpy_view
 from hetfast.data._numeric import VIEWABLE
 from hetfast.terms._snapshot import Copies, is_editable, is_small, pruned, snapshot
 from hetfast.terms._source import Source
+from hetfast.terms._unsettled import FactorBlock
 
 
 class Lender:
@@ -151,6 +152,8 @@ class FormulaData:
         safe = {effect.column for effect in design.effects}  # whose codes are used again
         if source.rows is None:  # the design views these, and watches them itself
             safe.update(*(b.labels or () for b in design.blocks.values() if type(b) is Block))
+            unsettled = (b for b in design.blocks.values() if isinstance(b, FactorBlock))
+            safe.update(*(block.factors.numeric_labels() for block in unsettled))
         for name in source.read.keys() - safe:
             array = numpy_view(source.read[name])
             if array is not None and array.ndim == 1 and array.dtype in VIEWABLE:

@@ -19,6 +19,7 @@ from hetfast.data._frames import (
     to_pandas,
 )
 from hetfast.data._numeric import refuse_shards
+from hetfast.terms._compared_nulls import nulls_in
 
 
 class Source:
@@ -128,10 +129,9 @@ class Source:
             value = self.read[name] = frame_column(self._data, name)
         return value if self.rows is None else value.iloc[self.rows]
 
-    def compared_nulls_outside(self, dropped: Any) -> set[str]:
-        """The columns that have such nulls beyond a mask of rows, which may be None."""
-        kept = slice(None) if dropped is None else ~dropped
-        return {name for name, nulls in self.compared_nulls.items() if nulls[kept].any()}
+    def compared_nulls_in(self, rows: Any) -> set[str]:
+        """The columns that have such nulls in these rows; None for all."""
+        return nulls_in(self.compared_nulls, rows)
 
     def is_per_row(self, value: Any) -> bool:
         """Whether one of the caller's variables has a value for each row."""
