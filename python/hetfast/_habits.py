@@ -86,23 +86,45 @@ _ADVICE: dict[str, dict[str, str]] = {
         "fw fweight fweights count counts": "For counts of rows, use 'frequency'.",
     },
     "drop": {"omit naomit naexclude dropna listwise true": "To leave out such rows, use 'drop'."},
-    "skewt": {"std": "For Student's t, use 't'.", "sstd": "For the skewed t, use 'skewt'."},
+}
+
+# Likewise for the names of other models, which are a letter or two from a valid one.
+_OTHER_MODELS: dict[str, dict[str, str]] = {
+    "skewt": {
+        "std": "For Student's t, use 't'.",
+        "sstd": "For the skewed t, use 'skewt'.",
+        "sged skewged snorm skewnormal": "The only skewed density is 'skewt'.",
+    },
     "egarch": {
         "sgarch": "Use 'GARCH'.",
         "gjr gjrgarch": "For the GJR model, use 'GARCH' with o=1.",
         "tarch tgarch zarch": "For TARCH, use 'GARCH' with o=1 and power=1.",
+        "avarch avgarch": "For the absolute-value model, use 'GARCH' with power=1.",
+        "garchm mgarch": "For GARCH in the mean, pass in_mean. No model is multivariate.",
+        "garchx": "For regressors in the variance, pass x_var.",
+        "igarch agarch cgarch csgarch fgarch nagarch qgarch realgarch fiegarch dccgarch": "That "
+        "model is not implemented.",
     },
 }
 
 
 def advice_for(given: object, valid: Collection[str]) -> str:
     """What to write for another package's word; empty if it is none that is known."""
+    return _look_up(_ADVICE, given, valid)
+
+
+def advice_for_model(given: object, valid: Collection[str]) -> str:
+    """The same for the name of another model, which is no misspelling."""
+    return _look_up(_OTHER_MODELS, given, valid)
+
+
+def _look_up(table: dict[str, dict[str, str]], given: object, valid: Collection[str]) -> str:
     if isinstance(given, dict) and len(given) == 1:  # pyfixest's {"CRV1": "firm"}
         (given,) = given
     text = "clustered" if str(given).startswith("~") else str(given).lower()  # fixest's ~firm
     word = "".join(filter(str.isalnum, text))
     known = {*valid, *(option.lower() for option in valid)}
-    for option, entries in _ADVICE.items():
+    for option, entries in table.items():
         for words, advice in entries.items():
             if option in known and word in words.split():
                 return advice

@@ -37,15 +37,11 @@ def load(fname: File, *, trusted: bool = False) -> Any:
     ValueError
         If the file is damaged, is not hetfast's, is in a newer format, or is over 1 GiB.
     """
-    from hetfast.saved import _file, _volatility, _volatility_many
+    from hetfast.saved import _file
+    from hetfast.volatility import _saved
 
-    readers: dict[str, Any] = {kind: partial(_regression, kind) for kind in _MODELS}
-    readers |= {
-        "volatility_fit": _volatility.read_fit,
-        "volatility_fixed": _volatility.read_fixed,
-        "volatility_batch": _volatility_many.read_batch,
-        "volatility_rolling": _volatility_many.read_rolling,
-    }
+    readers = {kind: partial(_regression, kind) for kind in _MODELS}
+    readers |= {kind: partial(_saved.read, kind) for kind in _saved.KINDS}
     return _file.load(fname, trusted, readers)
 
 

@@ -8,12 +8,13 @@ from typing import Any
 
 def suggestion(given: object, valid: Collection[str]) -> str:
     """What was probably meant, and all the valid options."""
-    from hetfast._habits import advice_for
+    from hetfast._habits import advice_for, advice_for_model
 
     if not valid:
         return "It takes none."
     advice = advice_for(given, valid)
-    guess = _respelled(str(given).lower(), valid, 0.85 if advice else 0.6)
+    likeness = 0.85 if advice else 0.6
+    guess = advice_for_model(given, valid) or _respelled(str(given).lower(), valid, likeness)
     return " ".join(filter(None, [guess, advice, f"Valid options: {', '.join(map(repr, valid))}."]))
 
 

@@ -176,7 +176,8 @@ def test_many_fits_keep_their_tables():
     for original in many():
         loaded = reloaded(original)
         assert vars(loaded).keys() == vars(original).keys()
-        for name, table in vars(original).items():
+        for name in vars(original).keys() - {"_record"}:
+            table = getattr(original, name)
             same = assert_frame_equal if table.ndim == 2 else assert_series_equal
             same(getattr(loaded, name), table, check_exact=True)
 

@@ -37,3 +37,20 @@ def test_flags_may_be_one_or_zero():
 def test_garch_lm_test_needs_more_dates_than_parameters():
     with pytest.raises(ValueError, match="more than the 4 parameters"):
         garch_lm_test(Y[:4])
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"vol": "TGARCH"}, "o=1 and power=1"),
+        ({"vol": "IGARCH"}, "not implemented"),
+        ({"vol": "GARCH-M"}, "pass in_mean"),
+        ({"dist": "sged"}, "only skewed density"),
+    ],
+)
+def test_another_model_is_not_offered_as_a_spelling(options, advice):
+    with pytest.raises(ValueError, match=advice) as error:
+        arch_model(Y, **options)
+    assert "Did you mean" not in str(error.value)
+    with pytest.raises(ValueError, match="Did you mean 'garch'"):
+        arch_model(Y, vol="garhc")

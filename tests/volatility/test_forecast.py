@@ -9,7 +9,6 @@ from pandas.testing import assert_frame_equal
 from scipy import integrate
 
 from hetfast import HetfastWarning, arch_model
-from hetfast.volatility._forecast import last_origin
 
 T = 260
 RANDOM = np.random.default_rng(0)
@@ -97,7 +96,7 @@ def test_forms_of_x_match_arch():
         assert_same(*(r.forecast(horizon=3, x=x) for r in (ours, theirs)))
 
 
-def test_x_var_follows_the_recursion_and_last_origin_agrees():
+def test_x_var_follows_the_recursion():
     fixed = arch_model(Y, x_var=X).fix([*GARCH, 0.2, 0.3])
     future = np.array([[1.0, 2.0], [0.5, 0.0], [3.0, 1.0]])
     first = 0.1 + 0.1 * fixed.resid.iloc[-1] ** 2 + 0.8 * fixed.conditional_volatility.iloc[-1] ** 2
@@ -105,8 +104,6 @@ def test_x_var_follows_the_recursion_and_last_origin_agrees():
     for step in (1, 2):
         expected[step] += 0.9 * expected[step - 1]
     assert_allclose(fixed.forecast(horizon=3, x_var=future.T[:, None]).variance.iloc[0], expected)
-    light = last_origin(fixed._path(), 3, x_var=future)
-    assert_allclose(light, [[0.05] * 3, expected, expected])
 
 
 @pytest.mark.parametrize("method", ["analytic", "simulation", "bootstrap"])

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize
 
 from hetfast import HetfastWarning, arch_model, datasets
-from hetfast.volatility._moments import Moments
-from hetfast.volatility._shocks import shocks_of
+from hetfast.volatility._model import setup_of
+from hetfast.volatility._moments import LongRunMoments
 
 PEERS = {"normal": Normal(), "t": StudentsT(), "skewt": SkewStudent(), "ged": GeneralizedError()}
 CLOSED_FORMS = [
@@ -24,7 +24,11 @@ def moments(spec, params, covariance=None, on_bound=False):
     params = np.array(params, dtype=float)
     covariance = np.eye(len(params)) if covariance is None else covariance
     model = arch_model(None, mean="zero", **spec)
-    return Moments(model._spec, params, covariance, np.zeros(0), on_bound)
+    return LongRunMoments(setup_of(model).spec, params, covariance, np.zeros(0), on_bound)
+
+
+def shocks_of(dist, shape):
+    return setup_of(arch_model(None, dist=dist)).spec.density.at(shape)
 
 
 def expect(function, dist, shape, pieces=((-np.inf, 0), (0, np.inf))):

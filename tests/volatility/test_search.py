@@ -8,6 +8,7 @@ from arch.data import sp500, vix
 
 from hetfast import HetfastWarning, arch_model
 from hetfast.volatility._fit_options import read_fit_options
+from hetfast.volatility._model import setup_of
 
 SP500 = 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))
 MODELS = {
@@ -119,9 +120,9 @@ def test_a_maximum_kept_slightly_below_a_nested_model_says_so():
 
 @pytest.mark.parametrize("options", [{}, {"mean": "zero"}, {"o": 1, "dist": "t"}])
 def test_an_ordinary_series_takes_one_climb(options):
-    model = arch_model(SP500, **options)
-    data = model._series.window(0, len(SP500))
-    fit = model._spec.core.fit(data, read_fit_options(model._spec))
+    setup = setup_of(arch_model(SP500, **options))
+    data = setup.series.window(0, len(SP500))
+    fit = setup.spec.core.fit(data, read_fit_options(setup.spec))
     assert fit.evaluations < 20
 
 

@@ -21,8 +21,9 @@ COV_TYPES = ["robust", "classic", "opg", "information", "bw"]
 
 def derivatives(fit, backcast):
     """The exact ones in the caller's units, which other tests check numerically."""
-    spec, series, params, _, start, stop = fit._at
-    return spec.core.evaluate(series.window(start, stop), params, _core.Backcast(backcast))
+    path = fit._path
+    data = path.series.window(path.start, path.stop)
+    return path.series.spec.core.evaluate(data, path.params, _core.Backcast(backcast))
 
 
 def draws(options, truth, count):

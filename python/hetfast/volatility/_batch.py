@@ -12,7 +12,8 @@ from hetfast._progress import Progress
 from hetfast.data._design import MISSING_OPTIONS
 from hetfast.data._frames import is_columnar, is_pandas, numeric_column, to_narwhals, to_pandas
 from hetfast.data._numeric import as_array, numeric_array
-from hetfast.volatility._many import ARCHBatchResult, Rows, Sample, fit_keywords, read_keywords
+from hetfast.records._volatility import Batch
+from hetfast.volatility._many import ARCHBatchResult, FitTable, Window, fit_keywords, read_keywords
 from hetfast.volatility._series import FILL_OR_DROP, Series
 
 _OR_SKIP = 'fill it in, or pass missing="drop" to fit each series on the dates that it has.'
@@ -66,7 +67,7 @@ def arch_batch(
     shared, options = read_keywords("arch_batch", blank, spec, ("missing", "client"))
     labels = pd.RangeIndex(count) if table.labels is None else pd.Index(table.labels)
 
-    rows = Rows(shared.spec, count)
+    rows = FitTable(shared.spec, count)
     samples = []
     for row, column in enumerate(table.columns):
         try:
@@ -97,7 +98,7 @@ def arch_batch(
         if rows.messages[row].startswith("A missing value"):
             rows.messages[row] = rows.messages[row].replace(FILL_OR_DROP, _OR_SKIP)
     rows.warn_once(labels, "series")
-    return ARCHBatchResult(rows, labels)
+    return ARCHBatchResult(Batch(**rows.fields(labels)))
 
 
 def _check_client(client: Any) -> None:
@@ -161,19 +162,19 @@ def _columns(matrix: NDArray[Any]) -> list[NDArray[Any]]:
     return list(matrix.T if matrix.strides[0] == matrix.itemsize else matrix.T.copy())
 
 
-def _sample(row: int, series: Series, drop: bool) -> tuple[Sample, int]:
+def _sample(row: int, series: Series, drop: bool) -> tuple[Window, int]:
     """The rows from the first value to the last, less any to `drop`; and their number."""
     y = series.y
     if not drop and y[0] == y[0] and y[-1] == y[-1]:
-        return Sample(row, series, 0, len(y)), len(y)
+        return Window(row, series, 0, len(y)), len(y)
     present = series.complete() if drop else y == y
     count = int(np.count_nonzero(present))
     if count == 0:
-        return Sample(row, series, 0, 0), 0
+        return Window(row, series, 0, 0), 0
     first, stop = int(present.argmax()), len(y) - int(present[::-1].argmax())
     if drop and count < stop - first:
-        return Sample(row, series, first, stop, present), count
-    return Sample(row, series, first, stop), stop - first
+        return Window(row, series, first, stop, present), count
+    return Window(row, series, first, stop), stop - first
 
 
 def _refuse_missing(series: Series, label: Any) -> None:

@@ -8,10 +8,12 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.diagnostics._result import reported
+from hetfast.volatility._arguments import read_order
 from hetfast.volatility._engle_test import WaldTestStatistic, lm_result
+from hetfast.volatility._fixed import path_of
+from hetfast.volatility._garch import GARCH
 from hetfast.volatility._model import arch_model
-from hetfast.volatility._read_spec import read_order
-from hetfast.volatility._results import ARCHModelResult
+from hetfast.volatility._path import Path
 from hetfast.volatility._series import read_data
 
 
@@ -52,7 +54,7 @@ def garch_lm_test(y: Any, x: Any = None, p: int = 1, q: int = 1) -> WaldTestStat
     statistic, undefined = np.nan, f"the ARCH({p}) fit did not converge"
     if restricted.converged:
         try:
-            statistic, undefined = _statistic(restricted, q), ""
+            statistic, undefined = _statistic(path_of(restricted), p, q), ""
         except np.linalg.LinAlgError:
             undefined = f"the data cannot identify GARCH({p}, {q})"
     null, alternative = f"ARCH({p})", f"GARCH({p}, {q})"
@@ -74,20 +76,18 @@ def _without_constant(y: Any, x: Any) -> tuple[Any, Any]:
     return pd.Series(data.y, data.index), frame if varies.any() else None
 
 
-def _statistic(restricted: ARCHModelResult, q: int) -> float:
-    spec, series, params, backcast, start, stop = restricted._path()
+def _statistic(restricted: Path, p: int, q: int) -> float:
+    series, params, spec = restricted.series, restricted.params, restricted.series.spec
     # If the last alpha is zero, a lagged variance adds nothing to the lags already there. The
     # test's limit as that alpha shrinks is the test against q more lagged shocks.
-    if spec.p and params[-1] > 1e-12:
-        wider = replace(spec, vol="garch", q=q)
-    else:
-        wider = replace(spec, vol="garch", p=spec.p + q)
-    at = wider.core.evaluate(
-        series.window(start, stop), np.append(params, np.zeros(q)), _core.Backcast(backcast)
+    wider = replace(
+        spec, process=GARCH(p, 0, q) if p and params[-1] > 1e-12 else GARCH(p + q, 0, 0)
     )
+    data, backcast = series.window(restricted.start, restricted.stop), restricted.backcast
+    at = wider.core.evaluate(data, np.append(params, np.zeros(q)), _core.Backcast(backcast))
     # The score of the null's own parameters is zero unless one of them is on a bound.
     gain = _score_form(at, wider.process_slice) - _score_form(at, spec.process_slice)
-    surprises = restricted._standardised() ** 2 - 1
+    surprises = restricted.standardised() ** 2 - 1
     return max(2 * gain / float(np.mean(surprises**2)), 0.0)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from hetfast._options import whole_number
 from hetfast._typing import FloatArray
-from hetfast.diagnostics._result import HypothesisTest
+from hetfast.diagnostics._result import HypothesisTest, why_undefined
 from hetfast.diagnostics._serial import engle_test
 from hetfast.inference._distributions import chi2_pvalue
 
@@ -71,5 +71,5 @@ def arch_lm_test(shocks: FloatArray, lags: Any, standardized: bool) -> WaldTestS
         test.df,
         f"The {subject} have a constant variance.",
         f"The variance of the {subject} depends on their past.",
-        test._undefined,
+        why_undefined(test),
     )

@@ -11,8 +11,7 @@ from hetfast import _core
 from hetfast._options import choose, read_flag
 from hetfast._warnings import warn
 from hetfast.inference._convergence import read_stopping_rule
-from hetfast.volatility._parameters import read_parameters
-from hetfast.volatility._read_spec import choose_any_case
+from hetfast.volatility._arguments import choose_any_case
 from hetfast.volatility._spec import Specification
 
 _COV_TYPES = ("robust", "classic", "hessian", "opg", "information", "bw")
@@ -41,24 +40,28 @@ def read_fit_options(
         options.get("maxiter", _MAXITER), options.get("ftol", _TOL if tol is None else tol)
     )
     if starting_values is not None:
-        starting_values = read_parameters(spec, starting_values, "starting_values")
-    return _core.FitOptions(read_backcast(backcast), cov_type, maxiter, tol, starting_values)
+        starting_values = spec.in_order(starting_values, "starting_values")
+    return _core.FitOptions(core_backcast(backcast), cov_type, maxiter, tol, starting_values)
 
 
-def read_backcast(backcast: Any) -> _core.Backcast:
+def read_backcast(backcast: Any) -> float | str | None:
     """None for arch's rule, "sample", or a variance."""
     if backcast is None:
-        return _core.Backcast()
+        return None
     if isinstance(backcast, str):
-        choose_any_case("backcast", backcast, ("sample",))
-        return _core.Backcast(from_sample=True)
+        return choose_any_case("backcast", backcast, ("sample",))
     if isinstance(backcast, np.ndarray) and backcast.size == 1:
         backcast = backcast.item()
     if isinstance(backcast, bool) or not (
         isinstance(backcast, Real) and 0 < float(backcast) < np.inf
     ):
         raise ValueError(f'backcast={backcast!r} must be a positive variance, "sample" or None.')
-    return _core.Backcast(float(backcast))
+    return float(backcast)
+
+
+def core_backcast(backcast: Any) -> _core.Backcast:
+    rule = read_backcast(backcast)
+    return _core.Backcast(from_sample=True) if isinstance(rule, str) else _core.Backcast(rule)
 
 
 def wants_display(disp: Any, options: Any) -> bool:

@@ -1,7 +1,7 @@
 """Results at given parameters: all that needs no covariance."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,59 +10,48 @@ from hetfast._lazy import cached_property
 from hetfast._options import read_flag, whole_number
 from hetfast._typing import FloatArray
 from hetfast.pipeline._results import Results
-from hetfast.report._mixins import VolatilityReports
+from hetfast.records._volatility import Fit, Fixed
 from hetfast.volatility._engle_test import WaldTestStatistic, arch_lm_test
-from hetfast.volatility._fit_options import read_backcast
-from hetfast.volatility._parameters import read_parameters, require_defined
-from hetfast.volatility._past import require_rows
-from hetfast.volatility._path import Path
-from hetfast.volatility._sample import read_sample
+from hetfast.volatility._fit_options import core_backcast
+from hetfast.volatility._live import LiveFixed
+from hetfast.volatility._path import Filtered, Path, first_unusable
+from hetfast.volatility._series import place
+from hetfast.volatility._setup import Setup, present
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hetfast.report._compare import Entry
     from hetfast.report._summary import Summary
     from hetfast.saved._file import File
     from hetfast.volatility._model import ARCHModel
-    from hetfast.volatility._moments import Moments
+    from hetfast.volatility._moments import LongRunMoments
 
 _DEFAULT_TAIL = 0.001
 
 
-class _Filtered(NamedTuple):
-    """The recursion over the sample."""
-
-    shocks: FloatArray
-    variances: FloatArray
-    states: FloatArray
-
-
-def fix(model: "ARCHModel", params: Any) -> "ARCHModelFixedResult":
+def fix(setup: Setup, params: Any, action: str) -> "ARCHModelFixedResult":
     """The model at `params`, on its latest sample."""
-    spec, series = model._spec, model._series
-    first_obs, last_obs, backcast = model._latest
-    values = read_parameters(spec, params)
-    require_defined(spec, values)
-    start, stop = read_sample(series, first_obs, last_obs)
+    spec, series = setup.spec, setup.data_for(action)
+    values = spec.read_params(params)
+    start, stop = series.sample(setup.first_obs, setup.last_obs)
     series.require_finite(slice(start, stop))
     try:
-        filtered = spec.core.filter(series.window(start, stop), values, read_backcast(backcast))
+        found = spec.core.filter(series.window(start, stop), values, core_backcast(setup.backcast))
     except _core.NonFiniteError:
         series.refuse_values()
-    variances = filtered.variances
-    if not (usable := (variances > 0) & (variances < np.inf)).all():
+    if (position := first_unusable(found.variances)) is not None:
         raise ValueError(
             "params give a variance that is not positive and finite, first at "
-            f"{series.place(start + int(usable.argmin()))}. Check their signs, sizes and order: "
+            f"{place(series.index, start + position)}. Check their signs, sizes and order: "
             f"{', '.join(spec.names)}."
         )
-    path = Path(spec, series, values, filtered.backcast, start, stop)
-    results = ARCHModelFixedResult(model, path, filtered.loglike)
-    results._filtered = _Filtered(filtered.shocks, variances, filtered.states)
-    return results
+    path = Path(series, values, found.backcast, start, stop)
+    path.filtered = Filtered(found.shocks, found.variances, found.states)
+    return ARCHModelFixedResult(LiveFixed(setup, path, found.loglike), setup, path)
 
 
-class ARCHModelFixedResult(VolatilityReports, Results):
+class ARCHModelFixedResult(Results):
     """A volatility model at given parameters.
 
     Values by date are Series if y was labelled, and NaN outside the sample.
@@ -86,14 +75,20 @@ class ARCHModelFixedResult(VolatilityReports, Results):
     fourth_moment_exists : bool
     """
 
-    def __init__(self, model: "ARCHModel", path: Path, loglikelihood: float) -> None:
-        self.model = model
-        self.loglikelihood = loglikelihood
-        self._at = path
+    def __init__(self, record: Fixed, setup: Setup, path: Path | None) -> None:
+        """`setup` is the record's model at work. A loaded result has no `path`."""
+        self._record, self._setup, self._path = record, setup, path
+        self.loglikelihood = float(record.loglikelihood)
+
+    @cached_property
+    def model(self) -> "ARCHModel":
+        from hetfast.volatility._model import ARCHModel
+
+        return ARCHModel(self._setup)
 
     @property
     def nobs(self) -> int:
-        return self._at.stop - self._at.start
+        return self._record.sample.stop - self._record.sample.start
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -101,7 +96,7 @@ class ARCHModelFixedResult(VolatilityReports, Results):
 
     @property
     def num_params(self) -> int:
-        return len(self._at.params)
+        return len(self._record.params)
 
     @property
     def aic(self) -> float:
@@ -113,28 +108,26 @@ class ARCHModelFixedResult(VolatilityReports, Results):
 
     @cached_property
     def params(self) -> "pd.Series[float]":
-        return self._by_parameter(self._at.params.copy(), "params")
+        return self._by_parameter(self._record.params.copy(), "params")
 
     @cached_property
     def resid(self) -> Any:
-        require_rows(self._at.series, "resid")
-        return self._by_date(self._filtered.shocks, "resid")
+        path = present(self._path, "resid")
+        return path.by_date(path.filtered.shocks, "resid")
 
     @cached_property
     def conditional_volatility(self) -> Any:
-        require_rows(self._at.series, "conditional_volatility")
-        return self._by_date(np.sqrt(self._filtered.variances), "cond_vol")
+        path = present(self._path, "conditional_volatility")
+        return path.by_date(np.sqrt(path.filtered.variances), "cond_vol")
 
     @cached_property
     def std_resid(self) -> Any:
-        require_rows(self._at.series, "std_resid")
-        return self._by_date(self._standardised(), "std_resid")
+        path = present(self._path, "std_resid")
+        return path.by_date(path.standardised(), "std_resid")
 
-    @cached_property
+    @property
     def excess_kurtosis(self) -> float:
-        shocks = self._standardised()
-        squares = (shocks - shocks.mean()) ** 2
-        return float(np.mean(squares**2) / squares.mean() ** 2 - 3) if squares.any() else math.nan
+        return float(self._record.excess_kurtosis)
 
     @property
     def persistence(self) -> float:
@@ -157,8 +150,7 @@ class ARCHModelFixedResult(VolatilityReports, Results):
 
         By default `k` is the square root of `nobs`.
         """
-        require_rows(self._at.series, "hill_estimator()")
-        sizes = np.abs(self._standardised())
+        sizes = np.abs(present(self._path, "hill_estimator()").standardised())
         k = math.isqrt(self.nobs) if k is None else whole_number("k", k, 1)
         if k >= (available := np.count_nonzero(sizes)):
             raise ValueError(
@@ -175,7 +167,7 @@ class ARCHModelFixedResult(VolatilityReports, Results):
         p = _DEFAULT_TAIL if p is None else p
         if not isinstance(p, float | np.floating) or not 0 < p < 0.5:
             raise ValueError(f"p={p!r} must be a tail probability between 0 and 0.5.")
-        quantile = self.model.distribution.ppf(p, self._at.params[self._at.spec.density_slice])
+        quantile = self._setup.spec.shocks(self._record.params).lower_tail(float(p))[0]
         if quantile >= 0:
             raise ValueError(f"The model's quantile at p={p} is not a loss. Use a smaller p.")
         return float(special.ndtri(p) / quantile)
@@ -192,9 +184,9 @@ class ARCHModelFixedResult(VolatilityReports, Results):
         standardized : bool, default False
             Whether to test the standardised residuals, for effects that the model left.
         """
-        require_rows(self._at.series, "arch_lm_test()")
+        path = present(self._path, "arch_lm_test()")
         standardized = read_flag("standardized", standardized)
-        shocks = self._standardised() if standardized else self._filtered.shocks
+        shocks = path.standardised() if standardized else path.filtered.shocks
         return arch_lm_test(shocks, lags, standardized)
 
     def forecast(
@@ -243,17 +235,9 @@ class ARCHModelFixedResult(VolatilityReports, Results):
         """
         from hetfast.volatility._forecast import forecast
 
-        arguments = params, horizon, start, align, method, simulations, rng, random_state
-        renew = self.model._latest[2] is None
-        return forecast(
-            self._path(),
-            *arguments,
-            reindex=reindex,
-            x=x,
-            x_var=x_var,
-            seed=seed,
-            renew_backcast=renew,
-        )
+        arguments = params, horizon, start, align, method, simulations, reindex
+        sources = {"rng": rng, "random_state": random_state, "seed": seed}
+        return forecast(self._record, self._setup, self._path, *arguments, x, x_var, sources)
 
     def apply(self, new_y: Any, *, x: Any = None, x_var: Any = None) -> "ARCHModelFixedResult":
         """These parameters on another series, with nothing estimated.
@@ -268,27 +252,81 @@ class ARCHModelFixedResult(VolatilityReports, Results):
         x, x_var : array_like, optional
             The model's regressors on the dates of `new_y`.
         """
-        return fix(self.model._on_new_data(new_y, x, x_var), self._at.params)
+        return fix(self._setup.with_data(new_y, x, x_var), self._record.params, "fix")
 
-    def _entry(self) -> Any:
-        from hetfast.report._compare import Entry
+    def to_frame(self, alpha: float = 0.05) -> "pd.DataFrame":
+        """A row for each parameter, with intervals that cover 1 - `alpha`.
 
-        return Entry(
-            self.to_frame(),
-            self._at.spec.y_name,
-            self.model.volatility.name,
-            self.nobs,
-            getattr(self, "cov_type", ""),
-            llf=self.loglikelihood,
-            converged=getattr(self, "converged", True),
-            scale=self.model.scale,
-        )
+        The columns are coef, std_err, statistic, pvalue, lower, upper and part.
+        """
+        from hetfast.report._format import require_alpha
+        from hetfast.report._frame import normal_inference, parameter_frame
+
+        require_alpha(alpha)
+        spec, errors = self._setup.spec, np.sqrt(self._covariance().diagonal())
+        parts = [part for part, rows in spec.equations.items() for _ in spec.names[rows]]
+        columns = normal_inference(self._record.params, errors, alpha)
+        return parameter_frame(spec.names, columns, parts)
+
+    def plot(
+        self,
+        annualize: str | None = None,
+        scale: float | None = None,
+        *,
+        kind: str | None = None,
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Draw the fit and return the matplotlib figure. Over 50,000 dates are binned.
+
+        Parameters
+        ----------
+        annualize : {"d", "w", "m"}, optional
+            Multiplies the variance by 252, 52 or 12.
+        scale : float, optional
+            Multiplies the variance, in place of `annualize`.
+        kind : {"overview", "residuals", "volatility", "news_impact"}, optional
+            By default arch's two panels. "volatility" adds a forecast.
+        ax : matplotlib Axes, optional
+            A pair of them for "overview".
+        **options
+            For "volatility": `horizon` (25; 0 for no forecast), `last` (the number of dates to
+            show), and `method`, `x`, `x_var` and `seed` as in `forecast`. For "news_impact":
+            `variance`, the level before the shock.
+        """
+        from hetfast.volatility._plots import Plotted, plot
+
+        subject = Plotted(self, self._path, self._moments)
+        return plot(subject, kind, ax, {"annualize": annualize, "scale": scale, **options})
+
+    def hedgehog_plot(
+        self,
+        params: Any = None,
+        horizon: int = 10,
+        step: int = 10,
+        start: Any = None,
+        plot_type: str = "volatility",
+        method: str = "analytic",
+        simulations: int = 1000,
+        *,
+        ax: Any = None,
+        seed: Any = None,
+    ) -> Any:
+        """Draw forecasts that branch from every `step`th date, and return the figure.
+
+        `plot_type` is "volatility" or "mean"; the other arguments are those of `forecast`. By
+        default `start` is the earliest date or, beyond 50,000 dates, leaves 100 forecasts.
+        """
+        from hetfast.volatility._plots import hedgehog
+
+        options = {"params": params, "method": method, "simulations": simulations, "seed": seed}
+        return hedgehog(self, self._path, horizon, step, start, plot_type, ax, options)
 
     def summary(self) -> "Summary":
-        """The results as tables."""
-        from hetfast.report._volatility import summarize_fixed
+        """The results as tables, with a note on anything that makes them unreliable."""
+        from hetfast.volatility._summary import summarize
 
-        return summarize_fixed(self)
+        return summarize(self, self._record, self._setup)
 
     def save(self, fname: "File") -> None:
         """Write the result as JSON, for `hetfast.load`.
@@ -300,51 +338,41 @@ class ARCHModelFixedResult(VolatilityReports, Results):
         fname : str, path or open file
             A file at a path is replaced whole or not at all.
         """
-        from hetfast.saved._volatility import save_result
+        from hetfast.volatility._saved import save
 
-        save_result(self, fname)
+        save(self._record, fname)
 
     def __repr__(self) -> str:
         return self.summary().as_text()
 
-    def _path(self) -> Path:
-        return self._at
+    def _entry(self) -> "Entry":
+        from hetfast.report._compare import Entry
+
+        spec, record = self._setup.spec, self._record
+        facts = self.to_frame(), spec.mean.y_name, spec.process.name, self.nobs
+        entry = Entry(*facts, "", llf=self.loglikelihood, scale=self._setup.scale)
+        if isinstance(record, Fit):
+            return entry._replace(cov_type=record.cov_type, converged=record.convergence.converged)
+        return entry
+
+    def _covariance(self) -> FloatArray:
+        """Given parameters have none."""
+        return np.full((self.num_params,) * 2, np.nan)
 
     @cached_property
-    def _filtered(self) -> _Filtered:
-        spec, series, params, backcast, start, stop = self._at
-        filtered = spec.core.filter(series.window(start, stop), params, _core.Backcast(backcast))
-        return _Filtered(filtered.shocks, filtered.variances, filtered.states)
+    def _moments(self) -> "LongRunMoments":
+        from hetfast.volatility._moments import LongRunMoments
 
-    def _standardised(self) -> FloatArray:
-        return self._filtered.shocks / np.sqrt(self._filtered.variances)
-
-    @cached_property
-    def _moments(self) -> "Moments":
-        return self._moments_given(np.full((self.num_params,) * 2, np.nan), False)
-
-    def _moments_given(self, covariance: FloatArray, on_stationarity_bound: bool) -> "Moments":
-        from hetfast.volatility._moments import Moments
-
-        spec, params = self._at.spec, self._at.params
-        return Moments(spec, params, covariance, self._x_var_means, on_stationarity_bound)
-
-    @cached_property
-    def _x_var_means(self) -> FloatArray:
-        _, series, _, _, start, stop = self._at
-        return np.empty(0) if series.x_var is None else series.x_var[start:stop].mean(axis=0)
+        record = self._record
+        means = record.sample.variance_regressor_means
+        on_bound = isinstance(record, Fit) and record.on_stationarity_bound
+        return LongRunMoments(self._setup.spec, record.params, self._covariance(), means, on_bound)
 
     def _by_parameter(self, values: FloatArray, name: str) -> "pd.Series[float]":
         import pandas as pd
 
-        return pd.Series(values, index=self._at.spec.labels(), name=name, copy=False)
+        return pd.Series(values, index=self._setup.spec.labels(), name=name, copy=False)
 
-    def _by_date(self, values: FloatArray, name: str) -> Any:
-        series = self._at.series
-        padded = np.full(len(series.y), np.nan)
-        padded[self._at.start : self._at.stop] = values
-        if series.index is None:
-            return padded
-        import pandas as pd
 
-        return pd.Series(padded, index=series.index, name=name, copy=False)
+def path_of(results: ARCHModelFixedResult) -> Path:
+    return present(results._path, "The path")  # noqa: SLF001

@@ -1,6 +1,7 @@
 """Forecasts of a volatility model, with arch's arguments."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -10,20 +11,17 @@ from hetfast._limits import require_memory
 from hetfast._options import read_flag, whole_number
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.volatility._forecast_engine import NO_ANALYTIC_VARIANCE, Origins
-from hetfast.volatility._forecast_inputs import (
-    floats,
-    future_values,
-    read_params,
-    rows_of_dates,
-)
+from hetfast.data._date_order import date_at
+from hetfast.pipeline._rows import rows_not_saved
+from hetfast.records._volatility import FittedDates, Fixed
+from hetfast.volatility._arguments import choose_any_case, floats
+from hetfast.volatility._density import Density, Random, read_seed
+from hetfast.volatility._forecast_engine import Origins
+from hetfast.volatility._forecast_inputs import future_values
 from hetfast.volatility._forecast_results import ARCHModelForecast
-from hetfast.volatility._past import SavedSeries, needs_rows
-from hetfast.volatility._path import Path
-from hetfast.volatility._read_spec import choose_any_case
-from hetfast.volatility._sample import read_position
-from hetfast.volatility._series import Series
-from hetfast.volatility._shocks import Random, Shocks, read_seed, shocks_of
+from hetfast.volatility._path import Past, Path, no_variance
+from hetfast.volatility._series import read_position
+from hetfast.volatility._setup import APPLY, Setup
 
 # arch's limits on the bootstrap.
 _FEWEST_RESIDUALS = 100
@@ -32,66 +30,40 @@ _RESIDUALS_PER_STEP = 5
 _DRAWS_AT_ONCE = 2**21
 
 
-def last_origin(
-    path: Path, horizon: int, x: Any = None, x_var: Any = None
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The analytic mean, variance and residual variance of the `horizon` dates after the sample.
-
-    `x` and `x_var` have a row for each of those dates and a column for each regressor.
-    """
-    futures = [
-        None if (rows := rows_of_dates(name, given, names, horizon)) is None else rows.T[:, None]
-        for name, given, names in _regressors(path, x, x_var)
-    ]
-    mean, variance, residual_variance, _ = Origins(
-        path, path.stop - 1, path.stop, horizon, *futures
-    ).analytic()
-    if variance is None:
-        raise ValueError(NO_ANALYTIC_VARIANCE)
-    return mean[0], variance[0], residual_variance[0]
-
-
 def forecast(
-    path: Path,
-    params: Any = None,
-    horizon: int = 1,
-    start: Any = None,
-    align: str = "origin",
-    method: str = "analytic",
-    simulations: int = 1000,
-    rng: Any = None,
-    random_state: Any = None,
-    *,
-    reindex: bool = False,
-    x: Any = None,
-    x_var: Any = None,
-    seed: Any = None,
-    renew_backcast: bool = False,
+    record: Fixed,
+    setup: Setup,
+    path: Path | None,
+    params: Any,
+    horizon: int,
+    start: Any,
+    align: str,
+    method: str,
+    simulations: int,
+    reindex: bool,
+    x: Any,
+    x_var: Any,
+    sources: dict[str, Any],
 ) -> ARCHModelForecast:
-    """Forecasts from every date of the series since `start`."""
-    import pandas as pd
-
-    spec, series = path.spec, path.series
-    saved = series if isinstance(series, SavedSeries) else None
-    dates = saved.dates if saved else len(series.y)
-    if params is not None:
-        params = read_params(spec, params)
-        if saved and not np.array_equal(params, path.params):
-            raise needs_rows("A forecast at other params")
-        path = path._replace(params=params)
-    if renew_backcast and not saved:
-        path = path.with_own_backcast()
+    """Forecasts from every date since `start`. `sources` are rng, random_state and seed."""
+    spec, dates = setup.spec, record.sample.dates
+    params = record.params if params is None else spec.read_params(params)
+    if path is not None:
+        path = replace(path, params=params).for_forecasts(setup.backcast)
+    elif not np.array_equal(params, record.params):
+        raise rows_not_saved("A forecast at other params", APPLY)
     horizon = whole_number("horizon", horizon, 1)
     simulations = whole_number("simulations", simulations, 1)
     by_target = choose_any_case("align", align, ("origin", "target", "horizon")) != "origin"
     method = choose_any_case("method", method, ("analytic", "simulation", "bootstrap"))
-    first = _saved_origin(saved, path.stop, start) if saved else _first_origin(path, start)
+    first = _saved_origin(record.sample, start) if path is None else _first_origin(path, start)
     first_shown = 0 if read_flag("reindex", reindex) else first
-    if saved and method == "bootstrap":
-        raise needs_rows("A bootstrap forecast", 'Use method="simulation", or call apply() first.')
-    if saved and first_shown < first:
-        raise needs_rows("reindex=True", "Leave it out.")
-    random = _read_randomness(method, rng, random_state, seed)
+    if path is None and method == "bootstrap":
+        remedy = 'Use method="simulation", or call apply() first.'
+        raise rows_not_saved("A bootstrap forecast", remedy)
+    if path is None and first_shown < first:
+        raise rows_not_saved("reindex=True", "Leave it out.")
+    random, rng = _read_randomness(method, sources), sources["rng"]
     # Each path has four tables, and as many again at the peak of the work.
     tables = 8 if method == "analytic" else 8 * (simulations + 1)
     require_memory(
@@ -100,25 +72,23 @@ def forecast(
         f"A forecast with horizon={horizon:,}"
         + ("" if method == "analytic" else f" and simulations={simulations:,}"),
     )
-    if saved:
-        index = saved.last_date.view()
-    else:
-        index = (pd.RangeIndex(dates) if series.index is None else series.index)[first_shown:]
-    futures = [
+    index = record.sample.last_date.view() if path is None else path.series.labels()[first_shown:]
+    x, x_var = (
         future_values(name, given, names, dates, index[first - dates :] if names else (), horizon)
-        for name, given, names in _regressors(path, x, x_var)
-    ]
-    origins = Origins(path, first, dates, horizon, *futures)
+        for name, given, names in [("x", x, spec.mean.x_names), ("x_var", x_var, spec.x_var_names)]
+    )
+    past = _saved_past(record) if path is None else path.past(first, dates)
+    origins = Origins(spec, params, past, horizon, x, x_var)
 
-    density = shocks_of(spec.dist, path.params[spec.density_slice])
+    density = spec.shocks(params)
     if random is None:
         projection = origins.analytic()
     else:
-        if spec.in_mean and simulations < 2:
+        if spec.mean.in_mean and simulations < 2:
             raise ValueError("With in_mean, the variance needs simulations of at least 2.")
         size = (simulations, horizon)
         if method == "bootstrap":
-            draw = _resampler(origins, first - path.start, random, size)
+            draw = _resampler(past, random, size)
         else:
             draw = _sampler(density, rng, random, size)
         projection = origins.simulated(draw, simulations)
@@ -126,14 +96,10 @@ def forecast(
     return ARCHModelForecast(projection, index, by_target, density if follows_density else None)
 
 
-def _regressors(path: Path, x: Any, x_var: Any) -> list[tuple[str, Any, tuple[str, ...]]]:
-    return [("x", x, path.spec.x_names), ("x_var", x_var, path.spec.x_var_names)]
-
-
 def _first_origin(path: Path, start: Any) -> int:
     if start is None:
         return path.stop - 1
-    first = read_position("start", start, path.series)
+    first = read_position("start", start, path.series.index, len(path.series.y))
     earliest, last = max(path.start - 1, 0), len(path.series.y) - 1
     if not earliest <= first <= last:
         raise ValueError(
@@ -143,38 +109,41 @@ def _first_origin(path: Path, start: Any) -> int:
     return first
 
 
-def _saved_origin(series: SavedSeries, stop: int, start: Any) -> int:
+def _saved_origin(sample: FittedDates, start: Any) -> int:
     """The last date, which is the only origin whose state is saved."""
-    last = series.dates - 1
-    label = str(series.last_date[0]).removesuffix(" 00:00:00")
+    last, label = sample.dates - 1, date_at(sample.last_date, 0)
     remedy = f"Pass start=-1 to forecast from the last date, {label}, or call apply() first."
     if start is None:
-        if stop <= last:
-            raise needs_rows("Forecasting from every date since last_obs", remedy)
+        if sample.stop <= last:
+            raise rows_not_saved("Forecasting from every date since last_obs", remedy)
         return last
-    error = needs_rows(f"A forecast from start={start!r}", remedy)
+    error = rows_not_saved(f"A forecast from start={start!r}", remedy)
     if isinstance(start, Integral):
         if isinstance(start, bool) or int(start) not in (-1, last):
             raise error
         return last
     try:
-        read_position(
-            "start", start, Series(series.spec, np.zeros(1), None, None, series.last_date, 0)
-        )
+        read_position("start", start, sample.last_date, 1)
     except ValueError:
         raise error from None
     return last
 
 
-def _read_randomness(method: str, rng: Any, random_state: Any, seed: Any) -> "Random | None":
+def _saved_past(record: Fixed) -> Past:
+    if (state := record.forecast_state) is None:
+        raise no_variance("the last date")
+    return Past(*state, len(state.last_shocks) - 1)
+
+
+def _read_randomness(method: str, sources: dict[str, Any]) -> "Random | None":
     """The generator, unless the forecast is analytic."""
+    rng, random_state, seed = sources["rng"], sources["random_state"], sources["seed"]
     if rng is not None and not callable(rng):
         raise TypeError(
             "rng must be a function from a shape to standardised shocks. Pass a generator as seed."
         )
     if random_state is not None and not isinstance(random_state, np.random.RandomState):
         raise TypeError("random_state must be a numpy.random.RandomState. Pass a number as seed.")
-    sources = {"rng": rng, "random_state": random_state, "seed": seed}
     given = [name for name, source in sources.items() if source is not None]
     if method == "analytic":
         used = []
@@ -192,7 +161,7 @@ def _read_randomness(method: str, rng: Any, random_state: Any, seed: Any) -> "Ra
 
 
 def _sampler(
-    density: Shocks, rng: Any, random: Random, size: tuple[int, int]
+    density: Density, rng: Any, random: Random, size: tuple[int, int]
 ) -> Callable[[int], FloatArray]:
     def draw(_: int) -> FloatArray:
         if rng is None:
@@ -210,18 +179,16 @@ def residuals_for_bootstrap(horizon: int) -> int:
     return max(_FEWEST_RESIDUALS, _RESIDUALS_PER_STEP * horizon + 1)
 
 
-def _resampler(
-    origins: Origins, earlier: int, random: Random, size: tuple[int, int]
-) -> Callable[[int], FloatArray]:
-    """Draws from the standardised residuals up to each origin. `earlier` precede the first."""
-    needed = residuals_for_bootstrap(size[1])
+def _resampler(past: Past, random: Random, size: tuple[int, int]) -> Callable[[int], FloatArray]:
+    """Draws from the standardised residuals up to each origin."""
+    earlier, needed = past.first_origin, residuals_for_bootstrap(size[1])
     if earlier < needed:
         raise ValueError(
             f"At horizon={size[1]} the bootstrap needs {needed} residuals before start, and has "
             f'{max(earlier, 0)}. Start later, or use method="simulation".'
         )
-    assert origins.past.variances is not None
-    residuals = origins.past.shocks / np.sqrt(origins.past.variances)
+    assert past.variances is not None
+    residuals = past.shocks / np.sqrt(past.variances)
 
     def draw(origin: int) -> FloatArray:
         known = earlier + origin + 1

@@ -7,9 +7,10 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
-from hetfast.volatility._forecast_parts import MeanParts, ProcessParts
-from hetfast.volatility._past import past_of
-from hetfast.volatility._path import Path
+from hetfast.volatility._dynamics import Dynamics
+from hetfast.volatility._mean import MeanCoefficients
+from hetfast.volatility._path import Past
+from hetfast.volatility._spec import Specification
 
 USE_SIMULATION = 'Use method="simulation" or method="bootstrap".'
 NO_ANALYTIC_VARIANCE = (
@@ -37,7 +38,7 @@ class Projection(NamedTuple):
 
 
 class Origins:
-    """What is known at the dates first..stop-1 of the `horizon` dates after each.
+    """What is known at each origin of `past` about the `horizon` dates after it.
 
     `x` and `x_var` are arrays of regressors x origins x horizon. The first origin may be the date
     before the sample, where nothing is known of the variance.
@@ -45,26 +46,25 @@ class Origins:
 
     def __init__(
         self,
-        path: Path,
-        first: int,
-        stop: int,
+        spec: Specification,
+        params: FloatArray,
+        past: Past,
         horizon: int,
         x: FloatArray | None,
         x_var: FloatArray | None,
     ) -> None:
-        spec, params = path.spec, path.params
+        origins = len(past.shocks) - past.first_origin
         self._spec, self._params, self._horizon = spec, params, horizon
-        self._mean = MeanParts(spec, params)
-        self._known_mean = np.full((stop - first, horizon), self._mean.constant)
+        self._mean = MeanCoefficients(spec.mean, params[: spec.process_slice.start])
+        self._known_mean = np.full((origins, horizon), self._mean.constant)
         if x is not None:
             self._known_mean += np.tensordot(self._mean.slopes, x, 1)
 
-        self._known_states = np.zeros((stop - first, horizon))
+        self._known_states = np.zeros((origins, horizon))
         if x_var is not None:
             self._known_states += np.tensordot(params[spec.x_var_slice], x_var, 1)
-        self.early = int(first < path.start)
-        self._known_states[: self.early] = np.nan
-        self.past = past = past_of(path, first, stop)
+        self._early = int(past.first_origin < 0)
+        self._known_states[: self._early] = np.nan
         self._history = past.values
         _core.add_known_states(
             spec.core,
@@ -72,8 +72,8 @@ class Origins:
             past.shocks,
             past.states,
             past.backcast,
-            past.first_origin + self.early,
-            self._known_states[self.early :],
+            past.first_origin + self._early,
+            self._known_states[self._early :],
         )
 
     def analytic(self) -> Projection:
@@ -82,10 +82,10 @@ class Origins:
         negative_share = 0.5
         if not is_one_step:
             process = self._linear_process()
-            negative_share = process.shocks.half_moments(2)[1] if spec.o else 0.5
+            negative_share = process.shocks.half_moments(2)[1] if spec.process.o else 0.5
         expected = self._known_states.copy()
         _core.expect_variances(spec.core, self._params, negative_share, expected)
-        mean = self._mean_with(self._mean.premium(expected) if spec.in_mean else 0.0)
+        mean = self._mean_with(self._mean.premium(expected))
         variance = self._accumulated(expected)
         if self._mean.kappa and not is_one_step and process.has_news:
             if process.gamma.any() or process.shocks.skew:
@@ -97,8 +97,8 @@ class Origins:
         """Moments over paths. `draw(i)` gives the standardised shocks of origin i."""
         shape = (len(self._known_mean), simulations, self._horizon)
         shocks, variances = np.empty(shape), np.empty(shape)
-        shocks[: self.early] = np.nan
-        for origin in range(self.early, len(shocks)):
+        shocks[: self._early] = np.nan
+        for origin in range(self._early, len(shocks)):
             shocks[origin] = draw(origin)
         variances[:] = self._known_states[:, None]
         _core.simulate_variances(self._spec.core, self._params, _rows(shocks), _rows(variances))
@@ -106,10 +106,11 @@ class Origins:
         expected = variances.mean(axis=1)
         expected[:, 0] = variances[:, 0, 0]
         values = shocks + self._known_mean[:, None]
-        if self._spec.in_mean:
-            mean = self._mean_with(self._add_premiums(variances, values))
-        else:
-            mean = self._mean_with(0.0)
+        premiums = self._mean.premium(variances)
+        if self._mean.in_mean:
+            values += premiums
+            premiums = premiums.mean(axis=1)
+        mean = self._mean_with(premiums)
         _core.autoregress(self._mean.ar, self._history, _rows(values))
         variance = self._accumulated(expected)
         if self._mean.kappa and self._horizon > 1:
@@ -120,26 +121,16 @@ class Origins:
         paths = Paths(values, shocks, self._accumulated(variances), variances)
         return Projection(mean, variance, expected, paths)
 
-    def _add_premiums(self, variances: FloatArray, values: FloatArray) -> FloatArray:
-        """Add the in-mean term to each path, and return its mean over them."""
-        premiums = self._mean.premium(variances)
-        values += premiums
-        average: FloatArray = premiums.mean(axis=1)
-        return average
-
-    def _linear_process(self) -> ProcessParts:
+    def _linear_process(self) -> Dynamics:
         """The process, if the expected variance and mean follow linear recursions."""
         spec = self._spec
-        process = ProcessParts(spec, self._params)
-        if process.lags and (spec.process != "garch" or process.power != 2):
-            name = f"power={spec.power}" if spec.process == "garch" else spec.process.upper()
-        elif spec.in_mean in ("vol", "log") and process.lags:
-            name = f"in_mean={spec.in_mean!r}"
-        else:
-            return process
-        raise ValueError(
-            f"Analytic forecasts are not available for horizon > 1 with {name}. {USE_SIMULATION}"
-        )
+        obstacle = spec.process.why_not_analytic or spec.mean.why_not_analytic
+        if obstacle and spec.process.longest_lag:
+            raise ValueError(
+                f"Analytic forecasts are not available for horizon > 1 with {obstacle}. "
+                + USE_SIMULATION
+            )
+        return spec.dynamics(self._params)
 
     def _mean_with(self, premiums: FloatArray | float) -> FloatArray:
         mean: FloatArray = self._known_mean + premiums
@@ -157,7 +148,7 @@ class Origins:
             _core.convolve(self._passed_on(np.eye(1, self._horizon)[0]) ** 2, _rows(total))
         return total
 
-    def _variance_of_premiums(self, process: ProcessParts, expected: FloatArray) -> FloatArray:
+    def _variance_of_premiums(self, process: Dynamics, expected: FloatArray) -> FloatArray:
         """What kappa times the coming variances adds to the variance of y.
 
         Each date's surprise h (z^2 - 1) moves later variances linearly. The surprises are

@@ -1,4 +1,4 @@
-"""Checks on the arguments of forecasts and simulations."""
+"""The regressors' values on the dates of a forecast or a simulation."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,29 +8,8 @@ import numpy as np
 from hetfast._typing import FloatArray
 from hetfast.data._date_order import warn_if_unordered
 from hetfast.data._frames import is_pandas
-from hetfast.data._numeric import numeric_array
+from hetfast.volatility._arguments import floats
 from hetfast.volatility._future_dates import match_dates
-from hetfast.volatility._parameters import read_parameters, require_defined
-from hetfast.volatility._spec import Specification
-
-
-def read_params(spec: Specification, given: Any) -> FloatArray:
-    """The caller's parameters, if the model exists there."""
-    params = read_parameters(spec, given)
-    require_defined(spec, params)
-    return params
-
-
-def floats(argument: str, given: Any, allow_nan: bool = False) -> FloatArray:
-    """`given` as an array of finite doubles, which may be the caller's own."""
-    array = np.asarray(numeric_array(given, argument), dtype=np.float64)
-    is_bad = np.atleast_1d(np.isinf(array) if allow_nan else ~np.isfinite(array))
-    if is_bad.any():
-        place = np.argwhere(is_bad)[0].tolist()
-        raise ValueError(
-            f"{argument} must be finite, and is {array.flat[is_bad.argmax()]} at {place}."
-        )
-    return array
 
 
 def _is_needed(argument: str, given: Any, names: tuple[str, ...], what: str) -> bool:

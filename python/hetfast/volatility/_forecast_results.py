@@ -7,8 +7,8 @@ import numpy as np
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.data._numeric import is_number
+from hetfast.volatility._density import Density
 from hetfast.volatility._forecast_engine import NO_ANALYTIC_VARIANCE, Projection
-from hetfast.volatility._shocks import Shocks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +41,7 @@ class ARCHModelForecast:
     """Forecasts in frames with a row for each origin (or target) and the columns h.1, h.2, ..."""
 
     def __init__(
-        self, projection: Projection, index: "pd.Index", by_target: bool, shocks: Shocks | None
+        self, projection: Projection, index: "pd.Index", by_target: bool, shocks: Density | None
     ) -> None:
         self._projection = projection
         self._index = index
@@ -132,8 +132,11 @@ class ARCHModelForecast:
         if self._by_target:
             origins = np.arange(rows)[:, None] - np.arange(1, horizon + 1)
             table = np.where(origins < 0, np.nan, np.take_along_axis(table, origins.clip(0), 0))
-        columns = [f"h.{step:0{len(str(horizon))}}" for step in range(1, horizon + 1)]
-        return pd.DataFrame(table, index=self._index, columns=columns, copy=True)
+        return pd.DataFrame(table, index=self._index, columns=step_labels(horizon), copy=True)
+
+
+def step_labels(horizon: int) -> list[str]:
+    return [f"h.{step:0{len(str(horizon))}}" for step in range(1, horizon + 1)]
 
 
 def _padded(values: FloatArray, rows: int) -> FloatArray:

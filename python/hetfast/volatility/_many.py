@@ -11,9 +11,10 @@ from hetfast import _core
 from hetfast._options import reject_keywords
 from hetfast._progress import Progress
 from hetfast._warnings import warn
-from hetfast.report._mixins import BatchReports
+from hetfast.data._date_order import date_at
+from hetfast.records._volatility import Batch
 from hetfast.volatility._fit_options import OPTIONS, read_fit_options
-from hetfast.volatility._model import arch_model
+from hetfast.volatility._model import arch_model, setup_of
 from hetfast.volatility._notes import convergence_of, notes_on
 from hetfast.volatility._series import Series
 from hetfast.volatility._spec import Specification
@@ -33,7 +34,7 @@ RUN = 16
 _UNWATCHED_RUNS = 32
 
 
-class Sample(NamedTuple):
+class Window(NamedTuple):
     """The rows first..stop-1 of a series, held-back ones included, for one row of the results.
 
     If some rows among them are left out, `kept` marks the others, over the whole series.
@@ -71,17 +72,18 @@ def read_keywords(
     """The model's data and the options of its fits. `own` are the caller's other keywords."""
     unknown = {key: None for key in given if key not in _KEYWORDS}
     reject_keywords(where, unknown, (*_KEYWORDS, *own))
-    model = arch_model(y, **{key: given[key] for key in _MODEL_KEYWORDS if key in given})
-    if model.rescale:
+    setup = setup_of(arch_model(y, **{k: given[k] for k in _MODEL_KEYWORDS if k in given}))
+    if setup.rescale:
         raise ValueError(
             f"rescale=True would put the rows of {where} in different units. Leave it out: the "
             "fits do not depend on units."
         )
-    options = read_fit_options(model._spec, **{k: given[k] for k in _FIT_KEYWORDS if k in given})
+    options = read_fit_options(setup.spec, **{k: given[k] for k in _FIT_KEYWORDS if k in given})
     if (given.get("options") or {}).get("disp"):
         raise ValueError(f"{where} does not print its fits. Leave out 'disp', and read `message`.")
-    model._series.warn_if_unordered()
-    return model._series, options
+    assert setup.series is not None
+    setup.series.warn_if_unordered()
+    return setup.series, options
 
 
 def fit_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -92,7 +94,7 @@ def fit_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
     return keywords
 
 
-class Rows:
+class FitTable:
     """The fits so far. A row is NaN until its fit is recorded."""
 
     def __init__(self, spec: Specification, count: int) -> None:
@@ -110,7 +112,7 @@ class Rows:
         self.messages[row] = message
         self.doubtful.add(row)
 
-    def insert(self, rows: list[int], part: "Rows") -> None:
+    def insert(self, rows: list[int], part: "FitTable") -> None:
         """Take these rows' fits from `part`, which has them in this order."""
         self.params[rows] = part.params
         self.variances[rows] = part.variances
@@ -121,8 +123,8 @@ class Rows:
         self.doubtful.update(rows[row] for row in part.doubtful)
 
     def fit(
-        self, samples: Sequence[Sample], options: _core.FitOptions, chained: bool, bar: Progress
-    ) -> Iterator[tuple[Sample, _core.VolatilityFit]]:
+        self, samples: Sequence[Window], options: _core.FitOptions, chained: bool, bar: Progress
+    ) -> Iterator[tuple[Window, _core.VolatilityFit]]:
         """Record every sample's fit or fault, and yield the fits."""
         size = RUN * _core.get_num_threads() * (1 if bar.may_show else _UNWATCHED_RUNS)
         for chunk, data in self._chunks(samples, size, bar):
@@ -149,16 +151,31 @@ class Rows:
         }
         tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
         row = min(self.doubtful, key=lambda row: (bool(self.converged[row]), row))
-        label = str(labels[row]).removesuffix(" 00:00:00")
+        label = date_at(labels, row)
         warn(
             f"Of {len(labels)} {what}, {tally}; `message` gives each reason. "
             f"For {label}: {self.messages[row]}"
         )
 
+    def fields(self, labels: "pd.Index[Any]") -> dict[str, Any]:
+        """Those of a `Batch` record."""
+        codes = {message: code for code, message in enumerate(dict.fromkeys(self.messages))}
+        return {
+            "labels": labels,
+            "parameter_names": self.spec.names,
+            "params": self.params,
+            "std_err": np.sqrt(self.variances),
+            "loglikelihood": self.loglikelihood,
+            "converged": self.converged,
+            "messages": list(codes),
+            "message_codes": np.array([codes[message] for message in self.messages], np.int64),
+            "missing_rows": self.missing,
+        }
+
     def _chunks(
-        self, samples: Sequence[Sample], size: int, bar: Progress
-    ) -> Iterator[tuple[list[Sample], list[_core.VolatilityData]]]:
-        chunk: list[Sample] = []
+        self, samples: Sequence[Window], size: int, bar: Progress
+    ) -> Iterator[tuple[list[Window], list[_core.VolatilityData]]]:
+        chunk: list[Window] = []
         data: list[_core.VolatilityData] = []
         for sample in samples:
             try:
@@ -174,7 +191,7 @@ class Rows:
         if chunk:
             yield chunk, data
 
-    def _explain(self, sample: Sample, message: str) -> None:
+    def _explain(self, sample: Window, message: str) -> None:
         try:  # the core knows no dates
             sample.require_finite()
         except ValueError as error:
@@ -201,7 +218,7 @@ class Rows:
                     self.messages[row] += f" {text}"
 
 
-class ARCHBatchResult(BatchReports):
+class ARCHBatchResult:
     """Fits of one model, a row each. A row that could not be fitted is NaN.
 
     Attributes
@@ -216,31 +233,49 @@ class ARCHBatchResult(BatchReports):
         The rows left out as "missing", if any, summed over the series.
     """
 
-    _missing: "pd.Series[int] | None" = None  # a saved file or a pickle may lack it
-
-    def __init__(self, rows: Rows, labels: "pd.Index[Any]") -> None:
+    def __init__(self, record: Batch) -> None:
         import pandas as pd
 
-        self.params = pd.DataFrame(rows.params, labels, rows.spec.labels())
-        self.std_err = pd.DataFrame(np.sqrt(rows.variances), labels, rows.spec.labels())
-        self.loglikelihood = pd.Series(rows.loglikelihood, labels, name="loglikelihood")
-        self.converged = pd.Series(rows.converged, labels, name="converged")
-        self.message = pd.Series(rows.messages, labels, name="message")
-        self._missing = pd.Series(rows.missing, labels)
+        self._record = record
+        labels, names = record.labels, record.parameter_names
+        self.params = pd.DataFrame(record.params, labels, names, copy=True)
+        self.std_err = pd.DataFrame(record.std_err, labels, names, copy=True)
+        self.loglikelihood = pd.Series(record.loglikelihood.copy(), labels, name="loglikelihood")
+        self.converged = pd.Series(record.converged.copy(), labels, name="converged")
+        messages = [record.messages[code] for code in record.message_codes.tolist()]
+        self.message = pd.Series(messages, labels, name="message")
 
     @property
     def dropped(self) -> dict[str, int]:
-        count = 0 if self._missing is None else self._count_missing(self._missing)
+        by_fit = self._record.missing_rows
+        count = 0 if by_fit is None else self._count_missing(by_fit)
         return {"missing": count} if count else {}
 
-    def _count_missing(self, by_fit: "pd.Series[int]") -> int:
+    def _count_missing(self, by_fit: NDArray[Any]) -> int:
         return int(by_fit.sum())
+
+    def to_frame(self, alpha: float = 0.05) -> "pd.DataFrame":
+        """A row for each fit and parameter, with intervals that cover 1 - `alpha`.
+
+        The columns are coef, std_err, statistic, pvalue, lower, upper and converged.
+        """
+        from hetfast.report._frame import batch_frame
+
+        return batch_frame(self.params, self.std_err, self.converged, alpha)
+
+    def _repr_html_(self) -> str:
+        from hetfast.report._format import notebook_html
+
+        table = self.params.assign(converged=self.converged).to_html(max_rows=20, max_cols=20)
+        return notebook_html(
+            f"<p>{self.converged.sum()} of {len(self.params)} fits converged</p>\n{table}"
+        )
 
     def save(self, fname: "File") -> None:
         """Write the tables as JSON, for `hetfast.load`, to a path or an open file."""
-        from hetfast.saved._volatility_many import save_many
+        from hetfast.volatility._saved import save
 
-        save_many(self, fname)
+        save(self._record, fname)
 
     def __repr__(self) -> str:
         tally = f"{self.converged.sum()} of {len(self.converged)} fits converged"

@@ -1,7 +1,7 @@
 """arch_model, and the model that it returns."""
 
 import inspect
-import math
+from copy import copy, deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,21 +10,19 @@ from hetfast._absent import arch_only
 from hetfast._options import read_flag, reject_keywords, whole_number
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.volatility._fit_options import read_fit_options, wants_display
+from hetfast.volatility._arguments import choose_any_case
+from hetfast.volatility._fit_options import read_backcast, read_fit_options, wants_display
 from hetfast.volatility._fixed import ARCHModelFixedResult, fix
-from hetfast.volatility._parts import Distribution, VolatilityProcess, mean_name
-from hetfast.volatility._past import require_rows
-from hetfast.volatility._read_spec import MEANS, MEANS_WITH_X, choose_any_case, read_specification
+from hetfast.volatility._live import LiveFit
+from hetfast.volatility._parts import Distribution, VolatilityProcess
+from hetfast.volatility._path import Path
 from hetfast.volatility._results import ARCHModelResult
-from hetfast.volatility._sample import read_sample
-from hetfast.volatility._series import Series, read_data
-from hetfast.volatility._spec import Specification
+from hetfast.volatility._series import read_data, series_for
+from hetfast.volatility._setup import GivenY, Setup, present
+from hetfast.volatility._spec import MEANS, Specification, read_specification
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MEAN_THAT_TAKES_X = {"zero": "ls", "constant": "ls", "ar": "arx", "har": "harx"}
-_WELL_SCALED = (0.1, 10000.0)  # the variances that arch's rescale=True leaves alone
 
 
 def arch_model(
@@ -80,23 +78,22 @@ def arch_model(
     -------
     ARCHModel
     """
-    mean = choose_any_case("mean", mean, MEANS)
-    if x is not None and mean not in MEANS_WITH_X:
-        warn(f'x is unused under mean="{mean}". Pass mean="{_MEAN_THAT_TAKES_X[mean]}" to use it.')
+    kind = MEANS[choose_any_case("mean", mean, MEANS)]
+    if x is not None and kind.with_x != kind.key:
+        warn(f'x is unused under mean="{kind.key}". Pass mean="{kind.with_x}" to use it.')
         x = None
     data = read_data(y, x, x_var)
     names = data.y_name, data.x_names, data.x_var_names
-    spec = read_specification(mean, lags, vol, p, o, q, power, dist, in_mean, lag_weights, *names)
-    held = spec.longest_mean_lag
+    spec = read_specification(kind, lags, vol, p, o, q, power, dist, in_mean, lag_weights, *names)
     if hold_back is not None:
         hold_back = whole_number("hold_back", hold_back, 0)
-        if hold_back < held:
+        if hold_back < (held := spec.mean.longest_lag):
             warn(f"hold_back={hold_back} is raised to {held}, the longest lag. Leave it out.")
-        held = max(held, hold_back)
     if rescale is not None:
         rescale = read_flag("rescale", rescale)
-    series = Series(spec, data.y, data.x, data.x_var, data.index, held)
-    return ARCHModel(series, y, lags if spec.mean_lags else None, hold_back, rescale)
+    series, given = series_for(spec, data, hold_back), None if y is None else GivenY(y)
+    lags = deepcopy(lags) if spec.mean.spans else None
+    return ARCHModel(Setup(spec, series, given, lags, hold_back, rescale))
 
 
 class ARCHModel:
@@ -109,7 +106,7 @@ class ARCHModel:
     num_params : int
         The number of parameters in the mean.
     y, lags, hold_back, rescale
-        As given.
+        As given. If the caller's y has been edited since, `y` is a copy with the old values.
     x : ndarray or None
     constant : bool
         Whether the mean has one.
@@ -119,54 +116,41 @@ class ARCHModel:
         Descriptions, each with `name`, `num_params` and ``parameter_names()``.
     """
 
-    def __init__(
-        self, series: Series, y: Any, lags: Any, hold_back: int | None, rescale: bool | None
-    ) -> None:
-        self._spec = series.spec
-        self._series = self._unscaled = series
-        self._y = y
-        self._lags = lags
-        self._hold_back = hold_back
-        self._rescale = rescale
-        self._scale = 1.0
-        # first_obs, last_obs and backcast of the latest fit, which `forecast` follows.
-        self._latest: tuple[Any, Any, Any] = (None, None, None)
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
 
     # Read-only, since an assignment could not change the fit.
-    lags = property(lambda self: self._lags)
-    hold_back = property(lambda self: self._hold_back)
-    rescale = property(lambda self: self._rescale)
-    scale = property(lambda self: self._scale)
-    constant = property(lambda self: self._spec.has_constant)
+    lags = property(lambda self: deepcopy(self._setup.lags))
+    hold_back = property(lambda self: self._setup.hold_back)
+    rescale = property(lambda self: self._setup.rescale)
+    scale = property(lambda self: self._setup.scale)
+    constant = property(lambda self: self._setup.spec.mean.constant)
+    name = property(lambda self: self._setup.spec.mean.name)
+    num_params = property(lambda self: self._setup.spec.mean.num_params)
     volatility = property(
-        lambda self: VolatilityProcess(self._spec),
+        lambda self: VolatilityProcess(self._setup.spec),
         arch_only("assignment to volatility", "Pass vol= to arch_model."),
     )
     distribution = property(
-        lambda self: Distribution(self._spec),
+        lambda self: Distribution(self._setup.spec.density),
         arch_only("assignment to distribution", "Pass dist= to arch_model."),
     )
 
     @property
     def y(self) -> Any:
-        require_rows(self._series, "model.y")
-        return self._y
+        series = present(self._setup.series, "model.y")
+        return None if self._setup.y is None else self._setup.y.matching(series)
 
     @property
     def x(self) -> FloatArray | None:
-        return None if self._series.x is None else self._series.x.copy()
-
-    @property
-    def name(self) -> str:
-        return mean_name(self._spec)
-
-    @property
-    def num_params(self) -> int:
-        return int(self._spec.process_slice.start)
+        if not self._setup.spec.mean.x_names:
+            return None
+        what = "Anything by date, such as the data or a plot of the path,"
+        return copy(present(self._setup.series, what).x)
 
     def parameter_names(self) -> list[str]:
         """The names of the mean's parameters."""
-        return self._spec.names[: self.num_params]
+        return self._setup.spec.mean.parameter_names()
 
     def __repr__(self) -> str:
         return f"{self.name}(volatility: {self.volatility}, distribution: {self.distribution})"
@@ -214,13 +198,13 @@ class ARCHModel:
         """
         if unknown:
             reject_keywords("fit()", unknown, list(inspect.signature(self.fit).parameters)[:-1])
-        self._require_data("fit")
-        spec = self._spec
+        setup = self._setup
+        series = setup.data_for("fit")
         if type(update_freq) is not int or update_freq < 0:
             whole_number("update_freq", update_freq, 0)
         show_warning = read_flag("show_warning", show_warning)
         core_options = read_fit_options(
-            spec,
+            setup.spec,
             cov_type=cov_type,
             backcast=backcast,
             tol=tol,
@@ -228,15 +212,18 @@ class ARCHModel:
             starting_values=starting_values,
         )
         display = wants_display(disp, options)
-        start, stop = read_sample(self._series, first_obs, last_obs)
+        start, stop = series.sample(first_obs, last_obs)
         try:
-            if self._rescale:
-                self._choose_scale(start, stop)
-            fit = spec.core.fit(self._series.window(start, stop), core_options)
+            if setup.rescale:
+                setup = setup.rescaled(start, stop)
+                series = setup.data_for("fit")
+            fit = setup.spec.core.fit(series.window(start, stop), core_options)
         except _core.NonFiniteError:
-            self._series.refuse_values()
-        self._latest = (first_obs, last_obs, backcast)
-        results = ARCHModelResult(self._snapshot(), start, stop, fit, cov_type.lower())
+            series.refuse_values()
+        self._setup = setup = setup.with_sample(first_obs, last_obs, read_backcast(backcast))
+        path = Path(series, fit.params, fit.backcast, start, stop)
+        record = LiveFit(setup, path, fit, cov_type.lower())
+        results = ARCHModelResult(record, setup, path)
         if starting_values is not None and not fit.start_was_used:
             warn(
                 "starting_values break a constraint, or give a variance that is not positive, so "
@@ -245,8 +232,9 @@ class ARCHModel:
         if display:
             print(f"{results.convergence} Log-likelihood: {results.loglikelihood:.10g}")
         if show_warning:
-            for caution in results._warnings:
-                warn(caution)
+            for caution in record.notes:
+                if caution.warns:
+                    warn(caution.text)
         return results
 
     def fix(
@@ -266,11 +254,9 @@ class ARCHModel:
         first_obs, last_obs, backcast
             As for `fit`.
         """
-        self._require_data("fix")
-        fixed = self._snapshot()
-        fixed._latest = (first_obs, last_obs, backcast)
-        results = fix(fixed, params)
-        self._latest = fixed._latest
+        setup = self._setup.with_sample(first_obs, last_obs, read_backcast(backcast))
+        results = fix(setup, params, "fix")
+        self._setup = setup
         return results
 
     def forecast(
@@ -290,9 +276,8 @@ class ARCHModel:
         seed: Any = None,
     ) -> Any:
         """As a result's `forecast`, at `params` and on the sample of the latest fit."""
-        self._require_data("forecast")
         arguments = horizon, start, align, method, simulations, rng, random_state
-        return fix(self, params).forecast(
+        return fix(self._setup, params, "forecast").forecast(
             None, *arguments, reindex=reindex, x=x, x_var=x_var, seed=seed
         )
 
@@ -329,9 +314,11 @@ class ARCHModel:
         """
         from hetfast.volatility._simulate import simulate
 
-        spec = self._spec if self._y is not None else _with_regressors(self._spec, x, x_var)
+        spec = self._setup.spec
+        if self._setup.series is not None and self._setup.y is None:
+            spec = _with_regressors(spec, x, x_var)
         return simulate(
-            spec, params, nobs, burn, initial_value, x, initial_value_vol, x_var=x_var, seed=seed
+            spec, params, nobs, burn, (initial_value, initial_value_vol), x, x_var, seed
         )
 
     append = arch_only(
@@ -344,43 +331,17 @@ class ARCHModel:
     resids = arch_only("resids()", "Use fix(params).resid.")
     starting_values = arch_only("starting_values()", "fit() chooses its own; OLS gives the mean's.")
 
-    def _snapshot(self) -> "ARCHModel":
-        """A copy for a result to keep, which later fits leave alone. It shares the data."""
-        twin = object.__new__(ARCHModel)
-        twin.__dict__.update(self.__dict__)
-        return twin
 
-    def _on_new_data(self, y: Any, x: Any, x_var: Any) -> "ARCHModel":
-        """This model, with its names, scale and rule for the backcast, on other data."""
-        if y is None:
-            raise ValueError("new_y is None. Pass the data.")
-        twin = self._snapshot()
-        twin._y, twin._unscaled = y, self._series.like(y, x, x_var)
-        twin._series = replace(twin._unscaled, y=twin._unscaled.y * self._scale)
-        twin._latest = (None, None, self._latest[2])
-        return twin
-
-    def _require_data(self, action: str) -> None:
-        require_rows(self._series, f"model.{action}()")
-        if self._y is None:
-            raise ValueError(f"y is None, so this model can only simulate. Pass y to {action}.")
-
-    def _choose_scale(self, start: int, stop: int) -> None:
-        variance = self._unscaled.residual_variance(start, stop)
-        lowest, highest = _WELL_SCALED
-        exponent = 0
-        if 0 < variance < lowest:
-            exponent = math.ceil(math.log10(lowest / variance) / 2)
-        elif variance >= highest:
-            exponent = -1 - math.floor(math.log10(variance / highest) / 2)
-        self._scale = 10.0**exponent
-        self._series = replace(self._unscaled, y=self._unscaled.y * self._scale)
+def setup_of(model: ARCHModel) -> Setup:
+    return model._setup  # noqa: SLF001
 
 
 def _with_regressors(spec: Specification, x: Any, x_var: Any) -> Specification:
     """A model made without data learns of its regressors when it simulates."""
-    if x is not None and not spec.x_names and spec.mean not in ("zero", "constant"):
-        spec = replace(spec, x_names=read_data(None, x, None).x_names)
+    mean = copy(spec.mean)
+    if x is not None and not mean.x_names and (mean.takes_lags or mean.with_x == mean.key):
+        mean.x_names = read_data(None, x, None).x_names
+        spec = replace(spec, mean=mean)
     if x_var is not None and not spec.x_var_names:
         spec = replace(spec, x_var_names=read_data(None, None, x_var).x_var_names)
     return spec

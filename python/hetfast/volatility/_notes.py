@@ -107,8 +107,8 @@ def _bound_name(spec: Specification, constraint: _core.Constraint) -> str:
 
 def _unidentified(spec: Specification, fit: _core.VolatilityFit) -> set[int]:
     omega = spec.process_slice.start
-    news = range(omega + 1, omega + 1 + spec.p + (0 if spec.process == "aparch" else spec.o))
-    if not (news and spec.q) or spec.x_var_names or any(abs(fit.params[news]) >= 1e-12):
+    news = range(omega + 1, omega + 1 + spec.process.news_terms)
+    if not (news and spec.process.q) or spec.x_var_names or any(abs(fit.params[news]) >= 1e-12):
         return set()
     # With no response to shocks, only the start of the sample tells omega from beta.
-    return set(range(spec.mean_slice.stop, spec.process_slice.stop))
+    return set(range(omega - bool(spec.mean.in_mean), spec.process_slice.stop))

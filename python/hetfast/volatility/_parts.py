@@ -6,27 +6,9 @@ import numpy as np
 
 from hetfast._absent import arch_only, lacks
 from hetfast.data._numeric import numeric_array
-from hetfast.volatility._parameters import read_shape
-from hetfast.volatility._spec import DENSITY_PARAMETERS, Specification
-
-_MEAN_NAMES = {"zero": "Zero Mean", "constant": "Constant Mean", "ls": "Least Squares"}
-_DENSITY_NAMES = {
-    "normal": "Normal",
-    "t": "Standardized Student's t",
-    "skewt": "Standardized Skew Student's t",
-    "ged": "Generalized Error Distribution",
-}
-# Without lagged variances, with them, and with asymmetry.
-_GARCH_NAMES = {2.0: ("ARCH", "GARCH", "GJR-GARCH"), 1.0: ("AVARCH", "AVGARCH", "TARCH/ZARCH")}
-_POWER_NAMES = ("Power ARCH", "Power GARCH", "Asym. Power GARCH")
-
-
-def mean_name(spec: Specification) -> str:
-    if spec.in_mean:
-        return "ARCH-in-mean"
-    if spec.mean in _MEAN_NAMES:
-        return _MEAN_NAMES[spec.mean]
-    return spec.mean.removesuffix("x").upper() + ("-X" if spec.x_names else "")
+from hetfast.volatility._arguments import read_named, require_within
+from hetfast.volatility._density import Density
+from hetfast.volatility._spec import Specification
 
 
 @lacks(
@@ -56,45 +38,19 @@ class VolatilityProcess:
     def __init__(self, spec: Specification) -> None:
         self._spec = spec
 
-    p = property(lambda self: self._spec.p)
-    o = property(lambda self: self._spec.o)
-    q = property(lambda self: self._spec.q)
-    power = property(lambda self: self._spec.power)
-
-    @property
-    def name(self) -> str:
-        spec = self._spec
-        if spec.vol in ("garch", "arch"):
-            kind = 2 if spec.o else 1 if spec.q else 0
-            if spec.power in _GARCH_NAMES:
-                return _GARCH_NAMES[spec.power][kind]
-            return f"{_POWER_NAMES[kind]} (power: {spec.power:0.1f})"
-        return {
-            "constant": "Constant Variance",
-            "harch": "HARCH",
-            "egarch": "EGARCH" if spec.q else "EARCH",
-            "aparch": "APARCH" if spec.o else "Power ARCH",
-        }[spec.vol]
-
-    @property
-    def num_params(self) -> int:
-        return len(self.parameter_names())
+    p = property(lambda self: self._spec.process.p)
+    o = property(lambda self: self._spec.process.o)
+    q = property(lambda self: self._spec.process.q)
+    power = property(lambda self: self._spec.process.power)
+    name = property(lambda self: self._spec.process.name)
+    num_params = property(lambda self: len(self.parameter_names()))
 
     def parameter_names(self) -> list[str]:
         """The names of the variance equation's parameters."""
-        return self._spec.names[self._spec.process_slice.start : self._spec.x_var_slice.stop]
+        return self._spec.names[self._spec.equations["variance"]]
 
     def __repr__(self) -> str:
-        spec = self._spec
-        spans = ", ".join(str(len(weights)) for weights in spec.lag_weights)
-        if spec.vol == "harch":
-            return f"HARCH(lags: {spans})"
-        orders: dict[str, object] = {"p": spec.p, "o": spec.o}
-        if spans:
-            orders = {"weighted lags": spans}
-        orders |= {"q": spec.q, "x_var": len(spec.x_var_names)}
-        shown = ", ".join(f"{label}: {order}" for label, order in orders.items() if order)
-        return f"{self.name}({shown})" if shown else self.name
+        return self._spec.process.describe(len(self._spec.x_var_names))
 
     backcast = arch_only("volatility.backcast()", "Pass backcast= to fit() or fix().")
     bounds = constraints = arch_only(
@@ -124,43 +80,40 @@ class Distribution:
     num_params : int
     """
 
-    __slots__ = ("_spec",)
+    __slots__ = ("_density",)
 
-    def __init__(self, spec: Specification) -> None:
-        self._spec = spec
+    def __init__(self, density: Density) -> None:
+        self._density = density
 
-    @property
-    def name(self) -> str:
-        return _DENSITY_NAMES[self._spec.dist]
-
-    @property
-    def num_params(self) -> int:
-        return len(self.parameter_names())
+    name = property(lambda self: self._density.name)
+    num_params = property(lambda self: self._density.num_params)
 
     def parameter_names(self) -> list[str]:
         """The names of the shape parameters."""
-        return list(DENSITY_PARAMETERS[self._spec.dist])
+        return self._density.parameter_names()
 
     def ppf(self, pits: Any, parameters: Any = None) -> Any:
         """The quantiles at the probabilities `pits`, given the shape parameters."""
-        from hetfast.volatility._shocks import shocks_of
-
         levels = numeric_array(pits, "pits")
         if not ((levels > 0) & (levels < 1)).all():
             raise ValueError(f"pits={pits!r} must lie between 0 and 1.")
-        shocks = shocks_of(self._spec.dist, read_shape(self._spec, parameters))
+        shocks = self._at(parameters)
         quantiles = [shocks.lower_tail(level)[0] for level in levels.ravel().tolist()]
         return np.reshape(quantiles, levels.shape)[()]
 
     def cdf(self, resids: Any, parameters: Any = None) -> Any:
         """The probability below each standardised shock, given the shape parameters."""
-        from hetfast.volatility._shocks import shocks_of
-
-        shocks = shocks_of(self._spec.dist, read_shape(self._spec, parameters))
+        shocks = self._at(parameters)
         return shocks.cdf(numeric_array(resids, "resids").astype(np.float64))[()]
 
     def __repr__(self) -> str:
         return f"{self.name} distribution"
+
+    def _at(self, parameters: Any) -> Density:
+        names = self.parameter_names()
+        values = read_named(names, () if parameters is None else parameters, "parameters")
+        require_within(self._density.domains, names, values)
+        return self._density.at(values)
 
     moment = partial_moment = arch_only(
         "moment() or partial_moment()", "For tail risk, use a forecast's expected_shortfall()."

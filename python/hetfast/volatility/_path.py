@@ -1,50 +1,102 @@
-"""A model at given parameters, on given dates."""
+"""A model at given parameters, on given dates: the rows of a result."""
 
-from dataclasses import replace
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.volatility._series import Series
-from hetfast.volatility._spec import Specification
 
 _BACKCAST_DATES = 75  # all that the core's default backcast reads, unless they are zeros
 
 
-class Path(NamedTuple):
-    """All that forecasts need from a result, in the units in which it reports."""
+class Filtered(NamedTuple):
+    """The recursion over the sample."""
 
-    spec: Specification
+    shocks: FloatArray
+    variances: FloatArray
+    states: FloatArray  # the volatility to its power, or the log variance
+
+
+class Past(NamedTuple):
+    """The recursion up to a forecast's last origin."""
+
+    values: FloatArray  # y, from the mean's longest lag before the first origin
+    shocks: FloatArray
+    states: FloatArray
+    backcast: float
+    first_origin: int  # its position in `shocks`; -1 is the date before the sample
+    variances: FloatArray | None = None  # a file has none
+
+
+@dataclass
+class Path:
+    """In the units in which the result reports."""
+
     series: Series
     params: FloatArray
     backcast: float  # the variance before the sample, as used
     start: int  # the fitted dates are start..stop-1
     stop: int
 
-    def with_own_backcast(self) -> "Path":
-        """With the default backcast taken from the residuals at `params`, as arch forecasts.
+    @cached_property
+    def filtered(self) -> Filtered:
+        found = self._filter(self.stop)
+        return Filtered(found.shocks, found.variances, found.states)
+
+    def standardised(self) -> FloatArray:
+        return self.filtered.shocks / np.sqrt(self.filtered.variances)
+
+    def by_date(self, values: FloatArray, name: str) -> Any:
+        """The sample's `values` on all of y's dates, labelled as y is."""
+        padded = np.full(len(self.series.y), np.nan)
+        padded[self.start : self.stop] = values
+        return self.series.labelled(padded, name)
+
+    def past(self, first: int, stop: int) -> Past:
+        """For the origins first..stop-1."""
+        found = self._filter(stop)
+        if (position := first_unusable(found.variances)) is not None:
+            raise no_variance(f"position {self.start + position}")
+        values = self.series.y[first + 1 - self.series.spec.mean.longest_lag : stop]
+        origin = first - self.start
+        return Past(values, found.shocks, found.states, self.backcast, origin, found.variances)
+
+    def for_forecasts(self, backcast_rule: object) -> "Path":
+        """With a default backcast taken from the residuals at `params`, as arch forecasts.
 
         A fit takes it from least squares. An in-mean model keeps that one, since its residuals
         depend on the backcast.
         """
-        spec, series, params, backcast, start, stop = self
-        if spec.in_mean or not spec.has_constant:
+        series, start, spec = self.series, self.start, self.series.spec
+        if backcast_rule is not None or spec.mean.in_mean or not spec.mean.constant:
             return self
-        for end in (min(stop, start + _BACKCAST_DATES), stop):
-            data = series.window(start, end)
-            shocks = spec.core.filter(data, params, _core.Backcast(backcast)).shocks
-            if shocks.any():
+        for end in (min(self.stop, start + _BACKCAST_DATES), self.stop):
+            if (shocks := self._filter(end).shocks).any():
                 break
         x_var = None if series.x_var is None else series.x_var[start:end]
-        centred = Series(_without_mean(spec), shocks, None, x_var, None, 0)
-        filtered = centred.spec.core.filter(
-            centred.window(0, len(shocks)), params[spec.process_slice.start :], _core.Backcast()
-        )
-        # EGARCH cannot start from a run of zeros.
-        return self._replace(backcast=filtered.backcast or backcast)
+        centred = Series(spec.without_mean, shocks, None, x_var, None, 0).window(0, len(shocks))
+        own = self.params[spec.process_slice.start :]
+        backcast = spec.without_mean.core.filter(centred, own, _core.Backcast()).backcast
+        # A log variance cannot start from a run of zeros.
+        return Path(series, self.params, backcast or self.backcast, start, self.stop)
+
+    def _filter(self, stop: int) -> _core.FilteredSeries:
+        data = self.series.window(self.start, stop)
+        return self.series.spec.core.filter(data, self.params, _core.Backcast(self.backcast))
 
 
-@lru_cache(maxsize=16)
-def _without_mean(spec: Specification) -> Specification:
-    return replace(spec, mean="zero", mean_lags=(), x_names=())
+def first_unusable(variances: FloatArray) -> int | None:
+    """The position of the first that is not positive and finite."""
+    is_usable = (variances > 0) & (variances < np.inf)
+    return None if is_usable.all() else int(is_usable.argmin())
+
+
+def no_variance(place: str) -> ValueError:
+    return ValueError(
+        f"At these params the variance at {place} is not a positive, finite number, so nothing "
+        "can be forecast from it."
+    )

@@ -5,22 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetfast import _core
 from hetfast._lazy import cached_property
+from hetfast._typing import FloatArray
 from hetfast.inference._distributions import interval, studentize, two_sided_pvalue
+from hetfast.records._volatility import Fit
 from hetfast.volatility._fixed import ARCHModelFixedResult
-from hetfast.volatility._notes import convergence_of, is_pinned, notes_on
 from hetfast.volatility._path import Path
+from hetfast.volatility._setup import Setup
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from hetfast.report._summary import Summary
-    from hetfast.volatility._model import ARCHModel
-    from hetfast.volatility._moments import Moments
-
-# The nearest of SLSQP's exit codes, which are what arch reports.
-_FLAGS = {"converged": 0, "collapse": 4, "singular": 6, "no_progress": 8, "iteration_limit": 9}
 
 
 class ARCHModelResult(ARCHModelFixedResult):
@@ -48,42 +42,35 @@ class ARCHModelResult(ARCHModelFixedResult):
         What y was multiplied by; 1 unless ``rescale=True``.
     """
 
-    def __init__(
-        self, model: "ARCHModel", start: int, stop: int, fit: _core.VolatilityFit, cov_type: str
-    ) -> None:
-        spec = model._spec
-        path = Path(spec, model._series, fit.params, fit.backcast, start, stop)
-        super().__init__(model, path, fit.loglike)
-        self.cov_type = cov_type
-        self.convergence = convergence = convergence_of(spec, fit)
-        self.converged = convergence.converged
-        self.convergence_flag = 0 if self.converged else _FLAGS[fit.convergence.outcome]
-        self._covariance = fit.covariance
-        notes = notes_on(spec, fit, convergence, self._covariance)
-        self._cautions = [note.text for note in notes]
-        self._warnings = [note.text for note in notes if note.warns]
-        self._on_stationarity_bound = bool(convergence.active_bounds) and any(
-            constraint.kind == "stationarity" for constraint in fit.active
-        )
+    _record: Fit
+
+    def __init__(self, record: Fit, setup: Setup, path: Path | None) -> None:
+        super().__init__(record, setup, path)
+        self.cov_type = record.cov_type
+        self.convergence = record.convergence
+        self.converged = record.convergence.converged
+        self.convergence_flag = record.convergence_flag
 
     @property
     def scale(self) -> float:
-        return self.model._scale
+        return self._setup.scale
 
     @property
     def fit_start(self) -> int:
-        return self._at.start
+        return self._record.sample.start
 
     @property
     def fit_stop(self) -> int:
-        return self._at.stop
+        return self._record.sample.stop
 
     @cached_property
     def param_cov(self) -> "pd.DataFrame":
         import pandas as pd
 
-        spec = self._at.spec
-        return pd.DataFrame(self._covariance.copy(), index=spec.labels(), columns=spec.labels())
+        spec = self._setup.spec
+        return pd.DataFrame(
+            self._record.covariance.copy(), index=spec.labels(), columns=spec.labels()
+        )
 
     @cached_property
     def std_err(self) -> "pd.Series[float]":
@@ -101,22 +88,17 @@ class ARCHModelResult(ARCHModelFixedResult):
         """Normal intervals that cover 1 - `alpha`, in the columns `lower` and `upper`."""
         import pandas as pd
 
-        limits = interval(self._at.params, self._errors(), alpha, None)
-        return pd.DataFrame(limits, index=self._at.spec.labels(), columns=["lower", "upper"])
+        limits = interval(self._record.params, self._errors(), alpha, None)
+        return pd.DataFrame(limits, index=self._setup.spec.labels(), columns=["lower", "upper"])
 
-    @cached_property
+    @property
     def rsquared(self) -> float:
-        spec, series, _, _, start, stop = self._at
-        if spec.has_constant and self.model.num_params == 1:
-            return 0.0  # As in arch: a constant explains nothing, whichever one was estimated.
-        y, shocks = series.y[start:stop], self._filtered.shocks
-        total = y.var() * self.nobs if spec.has_constant else y @ y
-        return float(1 - shocks @ shocks / total)
+        return float(self._record.rsquared)
 
     @property
     def rsquared_adj(self) -> float:
-        df_total = self.nobs - self._at.spec.has_constant
-        df_resid = self.nobs - self.model.num_params
+        df_total = self.nobs - self._setup.spec.mean.constant
+        df_resid = self.nobs - self._setup.spec.mean.num_params
         return 1 - (1 - self.rsquared) * df_total / df_resid if df_resid else math.nan
 
     @property
@@ -128,7 +110,7 @@ class ARCHModelResult(ARCHModelFixedResult):
         from hetfast.volatility._optimization import OptimizationResult
 
         outcome: dict[str, Any] = {
-            "x": self._at.params.copy(),
+            "x": self._record.params.copy(),
             "fun": -self.loglikelihood,
             "success": self.converged,
             "status": self.convergence_flag,
@@ -137,21 +119,11 @@ class ARCHModelResult(ARCHModelFixedResult):
         }
         return OptimizationResult(**outcome)
 
-    def summary(self) -> "Summary":
-        """The results as tables, with a note on anything that makes them unreliable."""
-        from hetfast.report._volatility import summarize
-
-        return summarize(self)
-
-    @cached_property
-    def _moments(self) -> "Moments":
-        covariance = self._covariance.copy()
-        pinned = np.flatnonzero(is_pinned(covariance))
-        covariance[pinned, pinned] = 0.0
-        return self._moments_given(covariance, self._on_stationarity_bound)
+    def _covariance(self) -> FloatArray:
+        return self._record.covariance
 
     def _errors(self) -> Any:
-        return np.sqrt(self._covariance.diagonal())
+        return np.sqrt(self._record.covariance.diagonal())
 
     def _ratios(self) -> Any:
-        return studentize(self._at.params, self._errors())
+        return studentize(self._record.params, self._errors())

@@ -1,20 +1,21 @@
 """arch_rolling: one model refitted through time, with forecasts out of sample."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetfast._limits import require_memory
 from hetfast._options import read_flag, whole_number
 from hetfast._progress import Progress
 from hetfast._typing import FloatArray
 from hetfast.data._frames import is_pandas
-from hetfast.volatility._many import ARCHBatchResult, Rows, Sample, read_keywords
+from hetfast.records._volatility import Rolling
+from hetfast.volatility._forecast_engine import NO_ANALYTIC_VARIANCE, USE_SIMULATION, Origins
+from hetfast.volatility._forecast_results import step_labels
+from hetfast.volatility._many import ARCHBatchResult, FitTable, Window, read_keywords
 from hetfast.volatility._path import Path
 from hetfast.volatility._series import Series
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class _WindowError(Exception):
@@ -32,17 +33,16 @@ class ARCHRollingResult(ARCHBatchResult):
         As in a fit's forecast: column "h.1" is for the date after the row's, and so on.
     """
 
-    def __init__(self, rows: Rows, labels: "pd.Index[Any]", forecasts: FloatArray) -> None:
+    def __init__(self, record: Rolling) -> None:
         import pandas as pd
 
-        super().__init__(rows, labels)
-        horizon = forecasts.shape[2]
-        steps = [f"h.{step:0{len(str(horizon))}}" for step in range(1, horizon + 1)]
+        super().__init__(record)
         self.mean, self.variance, self.residual_variance = (
-            pd.DataFrame(table, labels, steps) for table in forecasts
+            pd.DataFrame(table, record.labels, record.steps, copy=True)
+            for table in (record.mean, record.variance, record.residual_variance)
         )
 
-    def _count_missing(self, by_fit: "pd.Series[int]") -> int:
+    def _count_missing(self, by_fit: NDArray[Any]) -> int:
         return int(by_fit.max())  # the windows leave out the same rows
 
 
@@ -89,16 +89,15 @@ def arch_rolling(
     dates = len(series.y)
     if window > dates:
         raise ValueError(f"window={window} is longer than y, which has {dates} observations.")
-    index = pd.RangeIndex(dates) if series.index is None else series.index
     # A lagged regressor starts with missing values, which no expanding window would ever pass.
     begin = int(series.complete().argmax()) if expanding else 0
     samples = [
-        Sample(row, series, min(begin, stop) if expanding else stop - window, stop)
+        Window(row, series, min(begin, stop) if expanding else stop - window, stop)
         for row, stop in enumerate(range(window, dates + 1, step))
     ]
-    labels = index[window - 1 :: min(step, dates)]
+    labels = series.labels()[window - 1 :: min(step, dates)]
 
-    rows = Rows(series.spec, len(samples))
+    rows = FitTable(series.spec, len(samples))
     rows.missing[:] = begin
     require_memory(
         3 * len(samples) * horizon, "Lower horizon, or raise step.", f"horizon={horizon:,}"
@@ -109,9 +108,8 @@ def arch_rolling(
         for (row, _, first, stop, _), fit in rows.fit(samples, options, True, bar):
             if steps := _steps_with_regressors(series, stop, horizon):
                 start = first + series.hold_back
-                path = Path(series.spec, series, fit.params, fit.backcast, start, stop)
-                if spec.get("backcast") is None:
-                    path = path.with_own_backcast()
+                path = Path(series, fit.params, fit.backcast, start, stop)
+                path = path.for_forecasts(spec.get("backcast"))
                 try:
                     forecasts[:, row, :steps] = _forecast(path, steps)
                 except _WindowError as error:
@@ -119,7 +117,10 @@ def arch_rolling(
     for row, reason in unforecast.items():
         rows.note(row, f"{rows.messages[row]} {reason}")
     rows.warn_once(labels, "windows")
-    return ARCHRollingResult(rows, labels, forecasts)
+    tables = zip(("mean", "variance", "residual_variance"), forecasts, strict=True)
+    return ARCHRollingResult(
+        Rolling(**rows.fields(labels) | dict(tables), steps=step_labels(horizon))
+    )
 
 
 def _steps_with_regressors(series: Series, stop: int, horizon: int) -> int:
@@ -132,13 +133,15 @@ def _steps_with_regressors(series: Series, stop: int, horizon: int) -> int:
 
 
 def _forecast(path: Path, steps: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-    from hetfast.volatility._forecast import last_origin
-    from hetfast.volatility._forecast_engine import USE_SIMULATION
-
+    """The mean, variance and residual variance of the `steps` dates after the window."""
     series, ahead = path.series, slice(path.stop, path.stop + steps)
-    x, x_var = (None if values is None else values[ahead] for values in (series.x, series.x_var))
+    x, x_var = (None if v is None else v[ahead].T[:, None] for v in (series.x, series.x_var))
     try:
-        return last_origin(path, steps, x, x_var)
+        past = path.past(path.stop - 1, path.stop)
+        found = Origins(series.spec, path.params, past, steps, x, x_var).analytic()
+        if found.variance is None:
+            raise ValueError(NO_ANALYTIC_VARIANCE)
+        return found.mean[0], found.variance[0], found.residual_variance[0]
     except ValueError as error:
         if USE_SIMULATION not in str(error):
             raise _WindowError(error) from None

@@ -1,6 +1,8 @@
-"""The data of a volatility model."""
+"""The data of a volatility model, and which of its dates a fit uses."""
 
+import datetime
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -30,6 +32,12 @@ class Data(NamedTuple):
     x_var: FloatArray | None = None
     x_var_names: tuple[str, ...] = ()
 
+    def matched(self, spec: Specification) -> "Data":
+        """With the regressors of a model that was made for other data."""
+        x = _match_columns("x", self.x, self.x_names, spec.mean.x_names)
+        x_var = _match_columns("x_var", self.x_var, self.x_var_names, spec.x_var_names)
+        return self._replace(x=x, x_var=x_var)
+
 
 @dataclass
 class Series:
@@ -46,20 +54,46 @@ class Series:
         """The dates start..stop-1, where start >= hold_back."""
         y = _core.Columns((self.y[start:stop],))
         x_var = None if self.x_var is None else _core.Columns((self.x_var[start:stop],))
-        return _core.VolatilityData(y, self._regressors(y, start, stop), x_var)
+        x = self.spec.mean.regressors(self.y, self.x, start, stop, y)
+        return _core.VolatilityData(y, x, x_var)
 
     def residual_variance(self, start: int, stop: int) -> float:
         """The variance of the least-squares residuals of the mean."""
         y = _core.Columns((self.y[start:stop],))
-        regressors = self._regressors(y, start, stop) or y.constant()
+        regressors = self.spec.mean.regressors(self.y, self.x, start, stop, y) or y.constant()
         return _core.least_squares(regressors, y).ssr / (stop - start)
 
-    def place(self, position: int) -> str:
-        """For messages: the date, or else the row."""
-        label = str(position) if self.index is None else date_at(self.index, position)
-        if label == str(position):
-            return f"row {position}"
-        return f"{label} (row {position})"
+    def sample(self, first_obs: Any, last_obs: Any) -> tuple[int, int]:
+        """The positions start and stop. As in arch, a NaN outside them is refused too."""
+        count, index = len(self.y), self.index
+        first = 0 if first_obs is None else read_position("first_obs", first_obs, index, count)
+        stop = count if last_obs is None else read_position("last_obs", last_obs, index, count)
+        start = first + self.hold_back
+        if start >= stop:
+            raise ValueError(
+                f"No observations are left to fit: y has {count}, first_obs is position {first}, "
+                f"last_obs is position {stop}, and hold_back or the lags take {self.hold_back}."
+            )
+        if start > 0:
+            self.require_finite(slice(start))
+        if stop < count:
+            self.require_finite(slice(stop, count))
+        self.warn_if_unordered()
+        return start, stop
+
+    def labels(self) -> Any:
+        """An Index of the dates: their positions, if they have no labels."""
+        import pandas as pd
+
+        return pd.RangeIndex(len(self.y)) if self.index is None else self.index
+
+    def labelled(self, values: FloatArray, name: Any) -> Any:
+        """A value for each date, as a pandas Series if y was one."""
+        if self.index is None:
+            return values
+        import pandas as pd
+
+        return pd.Series(values, index=self.index, name=name, copy=False)
 
     def warn_if_unordered(self) -> None:
         warn_if_unordered(self.index, _ORDERED)
@@ -81,7 +115,7 @@ class Series:
         """Raise ValueError, naming the date, if a value in `rows` is NaN or infinite."""
         arguments = (
             ("y", self.y[:, None], ()),
-            ("x", self.x, self.spec.x_names),
+            ("x", self.x, self.spec.mean.x_names),
             ("x_var", self.x_var, self.spec.x_var_names),
         )
         for argument, values, names in arguments:
@@ -92,7 +126,7 @@ class Series:
             kind = "A missing value (NaN)" if np.isnan(values[row, column]) else "An infinite value"
             where = f"{argument} column {names[column]!r}" if names else argument
             raise ValueError(
-                f"{kind} is in {where} at {self.place(row)}. The recursion needs every date: "
+                f"{kind} is in {where} at {place(self.index, row)}. The recursion needs every date: "
                 + FILL_OR_DROP
             )
 
@@ -103,26 +137,15 @@ class Series:
         blocks = [Block(name, (array,)) for name, array in arrays.items() if array is not None]
         raise out_of_range(blocks) from None
 
-    def like(self, y: Any, x: Any, x_var: Any) -> "Series":
-        """Other data for the same model."""
-        spec, data = self.spec, read_data(y, x, x_var)
-        x = _match_columns("x", data.x, data.x_names, spec.x_names)
-        x_var = _match_columns("x_var", data.x_var, data.x_var_names, spec.x_var_names)
-        return Series(spec, data.y, x, x_var, data.index, self.hold_back)
 
-    def _regressors(self, y: _core.Columns, start: int, stop: int) -> _core.Columns | None:
-        if not self.spec.has_constant:
-            return None
-        columns = y.constant()
-        for first, last in self.spec.mean_lags:
-            lags = _core.Columns([self.y[start - j : stop - j] for j in range(first, last + 1)])
-            mean = lags if first == last else lags @ np.full(lags.width, 1 / lags.width)
-            columns = _core.hstack(columns, mean)
-        return (
-            columns
-            if self.x is None
-            else _core.hstack(columns, _core.Columns((self.x[start:stop],)))
-        )
+def series_for(spec: Specification, data: Data, hold_back: int | None) -> Series:
+    held = max(spec.mean.longest_lag, hold_back or 0)
+    return Series(spec, data.y, data.x, data.x_var, data.index, held)
+
+
+def is_plain(y: Any) -> bool:
+    """Whether it is a NumPy vector or a pandas Series, of doubles."""
+    return (type(y) is np.ndarray or is_pandas(y)) and y.ndim == 1 and y.dtype == np.float64
 
 
 def read_data(y: Any, x: Any, x_var: Any) -> Data:
@@ -131,10 +154,10 @@ def read_data(y: Any, x: Any, x_var: Any) -> Data:
         if y is None:
             return Data(np.empty(0))
         # Short series notice every call.
-        if type(y) is np.ndarray and y.ndim == 1 and y.dtype == np.float64:
-            return Data(y.copy())
-        if is_pandas(y) and y.ndim == 1 and y.dtype == np.float64:
-            return Data(y.to_numpy(copy=True), y.index, str(y.name))
+        if is_plain(y):
+            if type(y) is np.ndarray:
+                return Data(y.copy())
+            return Data(y.to_numpy(copy=True), _own(y.index), str(y.name))
     if isinstance(y, np.ndarray) and y.ndim > 1 and y.size == max(y.shape):
         y = y.reshape(-1)
     design = from_arrays({"y": y}, {"x": x, "x_var": x_var})
@@ -145,15 +168,24 @@ def read_data(y: Any, x: Any, x_var: Any) -> Data:
     )
     if y is None:
         return Data(np.empty(0), None, "y", *regressors)
-    if not (is_pandas(y) or is_columnar(y)) and (
-        is_pandas(x) or is_pandas(x_var)
-    ):  # their dates are not kept
+    index = None
+    if is_pandas(y) or is_columnar(y):
+        index = _own(design.row_labels)
+    elif is_pandas(x) or is_pandas(x_var):  # their dates are not kept
         warn_if_unordered(design.row_labels, _ORDERED)
-    index = design.row_labels if is_pandas(y) or is_columnar(y) else None
     name = str(y.name) if is_pandas(y) and y.ndim == 1 else "y"
     if blocks["y"].named:
         name = blocks["y"].names[0]
     return Data(blocks["y"].columns.values(), index, name, *regressors)
+
+
+def _own(index: Any) -> Any:
+    """`index`, or a copy if it is a column of a table, which it would keep alive."""
+    values = getattr(index, "asi8", None)  # dates
+    if values is None and type(index).__name__ == "Index" and index.dtype.kind in "iuf":
+        values = index.to_numpy()
+    shape = getattr(getattr(values, "base", None), "shape", ())
+    return index.copy(deep=True) if len(shape) > 1 and min(shape) > 1 else index
 
 
 def _read_regressors(
@@ -181,3 +213,52 @@ def _match_columns(
         f"The model's {argument} has the columns {list(wanted)}, but the new one has "
         f"{list(names)}. Pass the same regressors, on the new dates."
     )
+
+
+def place(index: Any, position: int) -> str:
+    """For messages: the date, or else the row."""
+    label = str(position) if index is None else date_at(index, position)
+    return f"row {position}" if label == str(position) else f"{label} (row {position})"
+
+
+def read_position(argument: str, given: Any, index: Any, count: int) -> int:
+    """A position, counted from the end if negative; or that of the first date not before one."""
+    import pandas as pd
+
+    if isinstance(given, Integral) and not isinstance(given, bool):
+        position = int(given)
+        if not -count <= position <= count:
+            raise ValueError(f"{argument}={given} is outside y, which has {count} observations.")
+        return position + count if position < 0 else position
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if not isinstance(dates, pd.DatetimeIndex) or count == 0:
+        raise ValueError(
+            f"{argument}={given!r} must be a whole position, as y is not indexed by dates."
+        )
+    if not (dates.is_monotonic_increasing and dates.is_unique):
+        raise ValueError(
+            f"{argument} is a date, so y's dates must rise. Sort y, or pass a position."
+        )
+    when = _read_date(argument, given)
+    if dates.tz is None:
+        when = when if when.tz is None else when.tz_convert(None)
+    elif when.tz is None:
+        when = when.tz_localize(dates.tz)
+    if not dates[0] <= when <= dates[-1]:
+        raise ValueError(
+            f"{argument}={given!r} is outside y's dates, {place(index, 0)} to "
+            f"{place(index, count - 1)}."
+        )
+    return int((dates < when).sum())
+
+
+def _read_date(argument: str, given: Any) -> Any:
+    import pandas as pd
+
+    if isinstance(given, pd.Period):
+        return given.start_time
+    is_date = isinstance(given, str | datetime.date | np.datetime64)
+    when = pd.to_datetime(given, errors="coerce") if is_date else pd.NaT
+    if when is pd.NaT:
+        raise ValueError(f"{argument}={given!r} must be a whole position or a date.")
+    return when

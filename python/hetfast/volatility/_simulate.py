@@ -10,9 +10,11 @@ from hetfast._limits import require_memory
 from hetfast._options import whole_number
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.volatility._forecast_inputs import floats, read_params, rows_of_dates
-from hetfast.volatility._forecast_parts import MeanParts, ProcessParts
-from hetfast.volatility._shocks import read_seed
+from hetfast.volatility._arguments import floats
+from hetfast.volatility._density import read_seed
+from hetfast.volatility._dynamics import Dynamics
+from hetfast.volatility._forecast_inputs import rows_of_dates
+from hetfast.volatility._mean import MeanCoefficients
 from hetfast.volatility._spec import Specification
 
 if TYPE_CHECKING:
@@ -23,33 +25,32 @@ def simulate(
     spec: Specification,
     params: Any,
     nobs: int,
-    burn: int = 500,
-    initial_value: Any = None,
-    x: Any = None,
-    initial_value_vol: Any = None,
-    *,
-    x_var: Any = None,
-    seed: Any = None,
+    burn: int,
+    initial: tuple[Any, Any],
+    x: Any,
+    x_var: Any,
+    seed: Any,
 ) -> "pd.DataFrame":
-    """`nobs` dates of data, volatility and errors, after `burn` that are dropped."""
+    """`nobs` dates of data, volatility and errors, after `burn` that are dropped.
+
+    `initial` is where the mean's lags start, and where the variance's do.
+    """
     import pandas as pd
 
-    params = read_params(spec, params)
+    params = spec.read_params(params)
     nobs, burn = whole_number("nobs", nobs, 1), whole_number("burn", burn, 0)
     dates = nobs + burn
     require_memory(8 * (dates + burn), "Lower nobs or burn.", f"A simulation of {dates:,} dates")
-    mean = MeanParts(spec, params)
-    from_x = _effect("x", x, spec.x_names, mean.slopes, dates)
+    mean = MeanCoefficients(spec.mean, params[: spec.process_slice.start])
+    from_x = _effect("x", x, spec.mean.x_names, mean.slopes, dates)
     from_x_var = _effect("x_var", x_var, spec.x_var_names, params[spec.x_var_slice], dates)
-    history = _initial("initial_value", initial_value, mean.ar.size, 0.0)
+    history = _initial("initial_value", initial[0], mean.ar.size, 0.0)
 
     # As in arch, the volatility has a burn-in of its own before that of the mean.
     from_x_var = np.pad(from_x_var, (burn, 0), mode="mean")
-    errors, variances = _errors(spec, params, from_x_var, initial_value_vol, seed)
+    errors, variances = _errors(spec, params, from_x_var, initial[1], seed)
     errors, variances = errors[burn:], variances[burn:]
-    data = mean.constant + from_x + errors
-    if spec.in_mean:
-        data += mean.premium(variances)
+    data = mean.constant + from_x + errors + mean.premium(variances)
     data[: len(history)] = history[:dates]
     _core.autoregress(mean.ar, history, data[None, len(history) :])
     if not np.isfinite(data).all():
@@ -62,18 +63,18 @@ def _errors(
     spec: Specification, params: FloatArray, from_x_var: FloatArray, initial: Any, seed: Any
 ) -> tuple[FloatArray, FloatArray]:
     """The shocks and their variances. The first few states are `initial`."""
-    process = ProcessParts(spec, params)
+    process = spec.dynamics(params)
     omega = process.omega + from_x_var.mean()
-    resting = _resting_state(spec, process, omega) if initial is None else omega
+    resting = _resting_state(process, omega) if initial is None else omega
     states = _initial("initial_value_vol", initial, process.lags, resting)[: len(from_x_var)]
-    if not process.is_logarithmic and (states <= 0).any():
+    if not spec.process.is_logarithmic and (states <= 0).any():
         raise ValueError(
             f"The variance must start above zero, and starts from {states.min()}. "
             "Check omega in params, and initial_value_vol."
         )
     errors = process.shocks.draw(read_seed(seed), len(from_x_var))
     variances, given = from_x_var.copy(), len(states)
-    variances[:given] = np.exp(states) if process.is_logarithmic else states ** (2 / process.power)
+    variances[:given] = process.variance_of(states)
     errors[:given] *= np.sqrt(variances[:given])
     ahead = variances[None, given:]
     if given:
@@ -84,13 +85,9 @@ def _errors(
     return errors, variances
 
 
-def _resting_state(spec: Specification, process: ProcessParts, omega: float) -> float:
-    """arch's first state, which takes E|z|^power to be one."""
-    persistence = process.beta.sum()
-    if not process.is_logarithmic:
-        persistence += process.alpha.sum()
-    if spec.process == "garch":
-        persistence += 0.5 * process.gamma.sum()
+def _resting_state(process: Dynamics, omega: float) -> float:
+    """arch's first state."""
+    persistence = process.nominal_persistence()
     if persistence < 1 and not math.isclose(persistence, 1, rel_tol=1e-12):
         return float(omega / (1 - persistence))
     warn(

@@ -1,61 +1,61 @@
-"""What a volatility model is, apart from its data."""
+"""What a volatility model is, apart from its data. Only this module knows every part."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Real
 from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
 
 from hetfast import _core
 from hetfast._lazy import cached_property
+from hetfast._typing import FloatArray
+from hetfast._warnings import warn
+from hetfast.data._frames import is_pandas
+from hetfast.volatility._aparch import APARCH
+from hetfast.volatility._arguments import choose_any_case, read_named, require_within
+from hetfast.volatility._density import Density, GeneralizedError, Normal, SkewStudent, StudentsT
+from hetfast.volatility._dynamics import Dynamics
+from hetfast.volatility._egarch import EGARCH
+from hetfast.volatility._garch import ARCH, GARCH, HARCH, ConstantVariance
+from hetfast.volatility._mean import AR, ARX, HAR, HARX, LS, ConstantMean, Mean, ZeroMean
+from hetfast.volatility._process import Process
 
 if TYPE_CHECKING:
     import pandas as pd
 
-DENSITY_PARAMETERS = {"normal": (), "t": ("nu",), "skewt": ("eta", "lambda"), "ged": ("nu",)}
-_LONGEST_NAME_IN_A_LAG = 10
+MEANS = {kind.key: kind for kind in (ZeroMean, ConstantMean, LS, AR, ARX, HAR, HARX)}
+_PROCESSES = {kind.key: kind for kind in (GARCH, ARCH, EGARCH, APARCH, HARCH, ConstantVariance)}
+_PROCESSES_OF_ARCH_ALONE = ("figarch", "fiaparch", "ngarch")
+_DENSITIES: dict[str, type[Density]] = {
+    "normal": Normal,
+    "gaussian": Normal,
+    "t": StudentsT,
+    "studentst": StudentsT,
+    "skewt": SkewStudent,
+    "skewstudent": SkewStudent,
+    "ged": GeneralizedError,
+    "generalized error": GeneralizedError,
+}
+# The values that say nothing: the default, and "none of these".
+_SILENT = {"p": (0, 1), "o": (0,), "q": (0, 1), "power": (2,)}
 
 
 @dataclass(frozen=True)
 class Specification:
-    """A checked model. Parameters are in the order: mean, in-mean, process, x_var, density."""
+    """A checked model. Its parameters are those of each field in turn."""
 
-    mean: str  # "zero", "constant", "ls", "ar", "arx", "har" or "harx"
-    mean_lags: tuple[tuple[int, int], ...]  # per lag coefficient: it averages lags first..last
-    y_name: str
-    x_names: tuple[str, ...]
-    in_mean: str  # "", "var", "vol" or "log"
-    vol: str  # "garch", "arch", "harch", "constant", "egarch" or "aparch"
-    p: int
-    o: int
-    q: int
-    power: float
-    lag_weights: tuple[tuple[float, ...], ...]  # per ARCH coefficient, if not one lag each
+    mean: Mean
+    process: Process
     x_var_names: tuple[str, ...]
-    dist: str  # "normal", "t", "skewt" or "ged"
+    density: Density
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Specification, tuple(getattr(self, field.name) for field in fields(self))
-
-    @property
-    def has_constant(self) -> bool:
-        return self.mean != "zero"
-
-    @property
-    def process(self) -> str:
-        """The core's recursion: the other processes are cases of "garch"."""
-        return self.vol if self.vol in ("egarch", "aparch") else "garch"
-
-    @cached_property
-    def longest_mean_lag(self) -> int:
-        return max((last for _, last in self.mean_lags), default=0)
-
-    @cached_property
-    def mean_slice(self) -> slice:
-        """The constant, the lags and x. The in-mean coefficient, if any, comes next."""
-        return slice(0, self.has_constant + len(self.mean_lags) + len(self.x_names))
+        return Specification, (self.mean, self.process, self.x_var_names, self.density)
 
     @cached_property
     def process_slice(self) -> slice:
-        start = self.mean_slice.stop + bool(self.in_mean)
-        return slice(start, start + len(self._process_names()))
+        return slice(self.mean.num_params, self.mean.num_params + self.process.num_params)
 
     @cached_property
     def x_var_slice(self) -> slice:
@@ -65,32 +65,64 @@ class Specification:
     def density_slice(self) -> slice:
         return slice(self.x_var_slice.stop, len(self.names))
 
+    @property
+    def equations(self) -> dict[str, slice]:
+        """The positions of the parameters, as reports group them."""
+        variance = slice(self.process_slice.start, self.x_var_slice.stop)
+        mean = slice(0, variance.start)
+        return {"mean": mean, "variance": variance, "distribution": self.density_slice}
+
     @cached_property
     def names(self) -> list[str]:
-        before = self._mean_names() + self._process_names()
-        after = DENSITY_PARAMETERS[self.dist]
+        before = self.mean.parameter_names() + self.process.parameter_names()
+        after = self.density.parameter_names()
         taken = {*before, *after}
         x_var = [f"x_var[{name}]" if name in taken else name for name in self.x_var_names]
         return [*before, *x_var, *after]
 
     @cached_property
     def core(self) -> _core.VolatilityModel:
+        mean, process = self.mean, self.process
+        shape = process.p, process.o, process.q, process.power, process.lag_weights
+        regressors = mean.num_params - bool(mean.in_mean), len(self.x_var_names)
         return _core.VolatilityModel(
-            self.process,
-            self.p,
-            self.o,
-            self.q,
-            self.power,
-            self.lag_weights,
-            self.dist,
-            self.in_mean,
-            self.mean_slice.stop,
-            len(self.x_var_names),
+            process.recursion, *shape, self.density.key, mean.in_mean, *regressors
         )
+
+    @cached_property
+    def without_mean(self) -> "Specification":
+        return Specification(ZeroMean(), self.process, self.x_var_names, self.density)
 
     def labels(self) -> "pd.Index[str]":
         """The names as an Index of the caller's own, so that renaming it touches no other fit."""
         return self._index.view()
+
+    def shocks(self, params: NDArray[Any]) -> Density:
+        return self.density.at(params[self.density_slice])
+
+    def dynamics(self, params: NDArray[Any]) -> Dynamics:
+        return self.process.at(params[self.process_slice], self.shocks(params))
+
+    def in_order(self, given: Any, argument: str) -> FloatArray:
+        """A copy of the caller's parameters, whose labels may be for data of other names."""
+        if is_pandas(given) and given.ndim == 1 and len(given) == len(self.names):
+            pairs = enumerate(zip(map(str, given.index), self.names, strict=True))
+            if all(
+                label == name or (label not in self.names and self.mean.is_renamed(j, label))
+                for j, (label, name) in pairs
+            ):
+                given = given.to_numpy()
+        return read_named(self.names, given, argument)
+
+    def read_params(self, given: Any) -> FloatArray:
+        """The same, if the model exists there."""
+        params = self.in_order(given, "params")
+        for domains, own in (
+            (self.density.domains, self.density_slice),
+            (self.process.domains(), self.process_slice),
+        ):
+            require_within(domains, self.names[own], params[own])
+        return params
 
     @cached_property
     def _index(self) -> "pd.Index[str]":
@@ -98,20 +130,65 @@ class Specification:
 
         return pd.Index(self.names)
 
-    def _mean_names(self) -> list[str]:
-        names = {"zero": [], "constant": ["mu"]}.get(self.mean, ["Const"])
-        y = self.y_name
-        if len(y) > _LONGEST_NAME_IN_A_LAG:
-            y = f"{y[:4]}...{y[-3:]}"
-        for first, last in self.mean_lags:
-            names.append(f"{y}[{first - 1}:{last}]" if "har" in self.mean else f"{y}[{last}]")
-        return [*names, *self.x_names, *(["kappa"] if self.in_mean else [])]
 
-    def _process_names(self) -> list[str]:
-        if self.vol == "constant":
-            return ["sigma2"]
-        if self.vol == "harch":
-            return ["omega", *(f"alpha[{len(weights)}]" for weights in self.lag_weights)]
-        orders = {"alpha": self.p, "gamma": self.o, "beta": self.q}
-        lagged = [f"{name}[{i + 1}]" for name, order in orders.items() for i in range(order)]
-        return ["omega", *lagged, *(["delta"] if self.vol == "aparch" else [])]
+def read_specification(*arguments: Any) -> Specification:
+    """The specification for the arguments of `_specify`; warns of those that have no effect."""
+    try:
+        hash(arguments)
+    except TypeError:
+        spec, ignored = _specify(*arguments)
+    else:
+        spec, ignored = _remembered(*arguments)
+    for message in ignored:
+        warn(message)
+    return spec
+
+
+def _specify(
+    kind: type[Mean],
+    lags: Any,
+    vol: Any,
+    p: Any,
+    o: Any,
+    q: Any,
+    power: Any,
+    dist: Any,
+    in_mean: Any,
+    lag_weights: Any,
+    y_name: str,
+    x_names: tuple[str, ...],
+    x_var_names: tuple[str, ...],
+) -> tuple[Specification, list[str]]:
+    mean = kind(y_name, x_names, lags, in_mean=in_mean)
+    ignored = []
+    if not kind.takes_lags and lags is not None and not _is_among(lags, (0,)):
+        wanted = (ARX if x_names else AR).key
+        ignored.append(
+            f'lags has no effect under mean="{kind.key}". Pass mean="{wanted}" to use it.'
+        )
+
+    if isinstance(vol, str) and vol.lower() in _PROCESSES_OF_ARCH_ALONE:
+        valid = ", ".join(map(repr, _PROCESSES))
+        raise NotImplementedError(f"arch's vol={vol!r} is not implemented. Use one of {valid}.")
+    make: Any = _PROCESSES[choose_any_case("vol", vol, _PROCESSES)]
+    given = {"p": p, "o": o, "q": q, "power": power}
+    process: Process = make(*(given.pop(name) for name in make.arguments))
+    ignored += [
+        f'{name}={value!r} has no effect under vol="{make.key}". Leave it out, or pass vol="garch".'
+        for name, value in given.items()
+        if not _is_among(value, _SILENT[name])
+    ]
+    if lag_weights is not None:
+        p, process = process.p, process.weighted(lag_weights)
+        if p not in (1, len(process.lag_weights[0])):
+            ignored.append(f"p={p} has no effect: lag_weights sets the lags. Leave p out.")
+    process.check(mean, bool(x_var_names))
+    density = _DENSITIES[choose_any_case("dist", dist, _DENSITIES)]()
+    return Specification(mean, process, x_var_names, density), ignored
+
+
+_remembered = lru_cache(maxsize=256, typed=True)(_specify)
+
+
+def _is_among(value: object, numbers: tuple[int, ...]) -> bool:
+    return isinstance(value, Real) and value in numbers

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hetfast._cluster import submitting
 from hetfast._progress import Progress
 from hetfast.volatility._fit_options import read_fit_options
-from hetfast.volatility._many import RUN, Rows, Sample
+from hetfast.volatility._many import RUN, FitTable, Window
 from hetfast.volatility._series import Series
 
 # Several tasks for each thread even out slow fits, and a cap on their size keeps the bar moving.
@@ -20,7 +20,11 @@ _MOST_RUNS_PER_TASK = 32
 
 
 def fit_on_cluster(
-    client: Any, rows: Rows, samples: Sequence[Sample], keywords: Mapping[str, Any], bar: Progress
+    client: Any,
+    rows: FitTable,
+    samples: Sequence[Window],
+    keywords: Mapping[str, Any],
+    bar: Progress,
 ) -> None:
     """Record every sample's fit or fault. The samples' series differ in `y` alone."""
     if not samples:
@@ -44,14 +48,14 @@ def fit_on_cluster(
 def _fit(
     shared: tuple[Series, Mapping[str, Any]],
     spans: Sequence[tuple[NDArray[Any], int, int, NDArray[np.bool_] | None]],
-) -> Rows:
+) -> FitTable:
     series, keywords = shared
     samples = [
-        Sample(row, replace(series, y=y), first, stop, kept)
+        Window(row, replace(series, y=y), first, stop, kept)
         for row, (y, first, stop, kept) in enumerate(spans)
     ]
     options = read_fit_options(series.spec, **keywords)
-    rows = Rows(series.spec, len(samples))
+    rows = FitTable(series.spec, len(samples))
     for _ in rows.fit(samples, options, False, Progress(False, len(samples), "series")):
         pass
     return rows

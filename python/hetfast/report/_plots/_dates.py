@@ -7,24 +7,19 @@ import pandas as pd
 
 from hetfast._typing import FloatArray
 from hetfast.report._plots._axes import MOST_POINTS, label_dates
-from hetfast.volatility._past import require_rows
 
 _SPANS = 2000
 
 
-def dates_of(results: Any) -> Any:
-    """An Index of times or numbers for each date of y; positions if its labels are neither."""
-    require_rows(results._at.series, "A plot over the dates")
-    index = getattr(results.conditional_volatility, "index", None)
+def dates_of(index: Any) -> Any:
+    """An Index of times or numbers for these labels; positions if they are neither."""
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
         return index if index.tz is None else index.tz_localize(None)
-    if index is not None and index.inferred_type in ("date", "datetime"):
+    if index.inferred_type in ("date", "datetime"):
         return pd.to_datetime(index, utc=True).tz_localize(None)
-    if index is not None and index.dtype.kind in "iuf":
-        return index
-    return pd.RangeIndex(len(results.conditional_volatility))
+    return index if index.dtype.kind in "iuf" else pd.RangeIndex(len(index))
 
 
 def dates_from(dates: Any, origin: int, horizon: int) -> Any:

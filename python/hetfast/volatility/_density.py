@@ -5,16 +5,18 @@ Moments also take complex parameters, so that they can be differentiated exactly
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 
 Random: TypeAlias = "np.random.Generator | np.random.RandomState"
 Size: TypeAlias = int | tuple[int, ...]
+Domains: TypeAlias = Mapping[str, tuple[float, float]]
 
 # The trapezoidal rule in the log of the distance from a kink converges geometrically.
 _STEP = 0.0625
@@ -39,11 +41,27 @@ def _log_gamma(x: Any) -> Any:
     return loggamma(x)
 
 
-class Shocks(ABC):
-    """A density with mean zero and variance one."""
+class Density(ABC):
+    """A density with mean zero and variance one. Its numbers need its parameters: see `at`."""
+
+    key: ClassVar[str]  # in arch_model, in a file and in the core
+    name: ClassVar[str]
+    # Its parameters, with the open intervals in which it exists.
+    domains: ClassVar[Domains] = {}
 
     tail_index: Any = math.inf  # moments exist below this order
     skew: Any = 0.0
+
+    @property
+    def num_params(self) -> int:
+        return len(self.domains)
+
+    def parameter_names(self) -> list[str]:
+        return list(self.domains)
+
+    def at(self, own: NDArray[Any]) -> "Density":
+        """The density with these parameters."""
+        return type(self)(*own)
 
     @abstractmethod
     def draw(self, random: Random, size: Size) -> FloatArray:
@@ -103,7 +121,9 @@ class Shocks(ABC):
         return shift, np.sqrt(1 + 3 * skew**2 - shift**2)
 
 
-class _Normal(Shocks):
+class Normal(Density):
+    key, name = "normal", "Normal"
+
     def draw(self, random: Random, size: Size) -> FloatArray:
         return random.standard_normal(size)
 
@@ -125,8 +145,11 @@ class _Normal(Shocks):
         return -0.5 * (z**2 + math.log(2 * math.pi))
 
 
-class _Student(Shocks):
-    def __init__(self, nu: Any) -> None:
+class StudentsT(Density):
+    key, name = "t", "Standardized Student's t"
+    domains: ClassVar[Domains] = {"nu": (2, math.inf)}
+
+    def __init__(self, nu: Any = None) -> None:
         self.tail_index = nu
 
     def draw(self, random: Random, size: Size) -> FloatArray:
@@ -156,10 +179,13 @@ class _Student(Shocks):
         return peak - (nu + 1) / 2 * np.log1p(z**2 / (nu - 2))
 
 
-class _SkewedStudent(_Student):
+class SkewStudent(StudentsT):
     """Hansen (1994): Student's t, widened by 1 + skew above its mode and by 1 - skew below."""
 
-    def __init__(self, eta: Any, skew: Any) -> None:
+    key, name = "skewt", "Standardized Skew Student's t"
+    domains: ClassVar[Domains] = {"eta": (2, math.inf), "lambda": (-1, 1)}
+
+    def __init__(self, eta: Any = None, skew: Any = None) -> None:
         super().__init__(eta)
         self.skew = skew
 
@@ -196,12 +222,18 @@ class _SkewedStudent(_Student):
         return above, below
 
 
-class _Ged(Shocks):
+class GeneralizedError(Density):
     """Nelson (1991): |z / width|^nu has a gamma distribution of shape 1 / nu."""
 
-    def __init__(self, nu: Any) -> None:
+    key, name = "ged", "Generalized Error Distribution"
+    domains: ClassVar[Domains] = {"nu": (0, math.inf)}
+
+    def __init__(self, nu: Any = None) -> None:
         self._nu = nu
-        self._width = np.exp(0.5 * (_log_gamma(1 / nu) - _log_gamma(3 / nu)))
+
+    @cached_property
+    def _width(self) -> Any:
+        return np.exp(0.5 * (_log_gamma(1 / self._nu) - _log_gamma(3 / self._nu)))
 
     def draw(self, random: Random, size: Size) -> FloatArray:
         # A gamma draw of shape 1 / nu itself would underflow where nu is large.
@@ -239,14 +271,3 @@ class _Ged(Shocks):
     def log_density(self, z: Any) -> Any:
         nu = self._nu
         return -np.log(2 * self._width) - _log_gamma(1 + 1 / nu) - (np.abs(z) / self._width) ** nu
-
-
-def shocks_of(dist: str, shape: NDArray[Any]) -> Shocks:
-    """The density named `dist`, with the parameters `shape`."""
-    kinds: dict[str, Callable[..., Shocks]] = {
-        "normal": _Normal,
-        "t": _Student,
-        "skewt": _SkewedStudent,
-        "ged": _Ged,
-    }
-    return kinds[dist](*shape)

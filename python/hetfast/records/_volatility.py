@@ -1,0 +1,111 @@
+"""The records of volatility models. A file has each field under its name here.
+
+Format 1 is frozen: no field may be renamed or change its meaning, and a new one needs a default.
+"""
+
+from typing import NamedTuple
+
+from hetfast.records._base import Array, Ending, Integers, Labels, Value, record
+
+
+class MeanForm(NamedTuple):
+    """`lags` is as given. Each of their coefficients is on the mean of a first to a last lag."""
+
+    form: str
+    lags: Value
+    first_lags: list[int]
+    last_lags: list[int]
+    regressors: list[str]
+    in_mean: str | None
+
+
+class VarianceForm(NamedTuple):
+    process: str
+    p: int
+    o: int
+    q: int
+    power: float
+    harch_lags: list[int] | None
+    lag_weights: Array | None
+    regressors: list[str]
+
+
+class ModelForm(NamedTuple):
+    """All that `arch_model` was told, less the data. `backcast_rule` is the fit's `backcast`."""
+
+    y_name: str
+    mean: MeanForm
+    variance: VarianceForm
+    density: str
+    hold_back: int | None
+    rescale: bool | None
+    scale: float
+    backcast_rule: Value
+
+
+@record
+class FittedDates:
+    """The dates start..stop-1, out of all of y's. `last_date` is an Index of y's last label."""
+
+    dates: int
+    start: int
+    stop: int
+    last_date: Labels
+    variance_regressor_means: Array
+
+
+class ForecastState(NamedTuple):
+    """The dates whose news reaches past the end of y."""
+
+    last_values: Array
+    last_shocks: Array
+    last_states: Array
+    backcast: float
+
+
+@record
+class Fixed:
+    """`forecast_state` is None if the variance at the last date is not positive and finite."""
+
+    model: ModelForm
+    sample: FittedDates
+    parameter_names: list[str]
+    params: Array
+    backcast: float
+    loglikelihood: float
+    excess_kurtosis: float
+    forecast_state: ForecastState | None
+
+
+@record
+class Fit(Fixed):
+    cov_type: str
+    covariance: Array
+    rsquared: float
+    convergence: Ending
+    convergence_flag: int
+    on_stationarity_bound: bool
+    cautions: list[str]
+
+
+@record
+class Batch:
+    """A row for each fit. `message_codes` are positions in `messages`."""
+
+    labels: Labels
+    parameter_names: list[str]
+    params: Array
+    std_err: Array
+    loglikelihood: Array
+    converged: Value
+    messages: list[str]
+    message_codes: Integers
+    missing_rows: Integers | None
+
+
+@record
+class Rolling(Batch):
+    steps: list[str]
+    mean: Array
+    variance: Array
+    residual_variance: Array

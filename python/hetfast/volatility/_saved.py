@@ -1,0 +1,129 @@
+"""Volatility results to and from a file. The fields must agree, so that a damaged file fails."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetfast.records import _volatility as records
+from hetfast.saved import _file
+from hetfast.saved._codec import read_record, write_record
+from hetfast.saved._fields import DamagedError, Fields, write_array
+from hetfast.saved._values import write_value
+from hetfast.volatility._fit_options import read_backcast
+from hetfast.volatility._fixed import ARCHModelFixedResult
+from hetfast.volatility._live import dates_kept
+from hetfast.volatility._many import ARCHBatchResult
+from hetfast.volatility._results import ARCHModelResult
+from hetfast.volatility._rolling import ARCHRollingResult
+from hetfast.volatility._setup import Setup
+from hetfast.volatility._spec import MEANS, Specification, read_specification
+
+# The record of each kind of file, and its results. A record comes before the one that it extends.
+KINDS: dict[str, tuple[type[Any], Any]] = {
+    "volatility_fit": (records.Fit, ARCHModelResult),
+    "volatility_fixed": (records.Fixed, ARCHModelFixedResult),
+    "volatility_rolling": (records.Rolling, ARCHRollingResult),
+    "volatility_batch": (records.Batch, ARCHBatchResult),
+}
+
+
+def save(record: records.Fixed | records.Batch, file: _file.File) -> None:
+    # Format 1 has these fields bare, without the codec's marks for a type or an order in memory.
+    if isinstance(record, records.Batch):
+        content = write_record(replace(record, converged=None))
+        content["converged"] = write_array(record.converged)
+    else:
+        model, lags = record.model, record.model.mean.lags
+        content = write_record(record)
+        content["model"]["backcast_rule"] = model.backcast_rule
+        if isinstance(lags, list):
+            content["model"]["mean"]["lags"] = write_array(np.array(lags, np.int64))
+        if isinstance(record, records.Fit):
+            content["covariance"] = write_array(record.covariance)
+    kind = next(name for name, (declared, _) in KINDS.items() if isinstance(record, declared))
+    _file.save(file, kind, content)
+
+
+def read(kind: str, content: Fields, trusted: bool) -> Any:
+    """The bare fields of `save` are first given the codec's marks."""
+    declared, results = KINDS[kind]
+    if issubclass(declared, records.Batch):
+        content.raw("converged").update(write_value(content.flags("converged")))
+        tables = read_record(declared, content, trusted)
+        _check_tables(tables)
+        return results(tables)
+    model = content.section("model")
+    mean = model.section("mean")
+    content.raw("model")["backcast_rule"] = write_value(read_backcast(model.raw("backcast_rule")))
+    if isinstance(mean.raw("lags"), dict):
+        model.raw("mean")["lags"] = write_value(mean.array("lags", kinds="i").tolist())
+    else:
+        mean.optional("lags", mean.integer)
+    record: records.Fixed = read_record(declared, content, trusted)
+    setup = _setup_of(record.model)
+    _check(record, setup)
+    return results(record, setup, None)
+
+
+def _setup_of(model: records.ModelForm) -> Setup:
+    _require(0 < model.scale < np.inf, "its scale is not positive and finite")
+    options = model.mean.lags, model.hold_back, model.rescale, float(model.scale)
+    return Setup(_specification_of(model), None, None, *options, backcast=model.backcast_rule)
+
+
+def _specification_of(model: records.ModelForm) -> Specification:
+    """By way of `arch_model`'s checks, so that the core sees no model that it could not have."""
+    mean, variance = model.mean, model.variance
+    _require(mean.form in MEANS, "its mean is unknown")
+    kind = MEANS[mean.form]
+    _require(kind.with_x == kind.key or not mean.regressors, "its mean takes no regressors")
+    lags = kind.lags_for(mean.first_lags, mean.last_lags) if mean.last_lags else None
+    orders = variance.harch_lags or variance.p, variance.o, variance.q, variance.power
+    options = model.density, mean.in_mean, variance.lag_weights
+    names = model.y_name, tuple(mean.regressors), tuple(variance.regressors)
+    spec = read_specification(kind, lags, variance.process, *orders, *options, *names)
+    spans = tuple(zip(mean.first_lags, mean.last_lags, strict=True))
+    _require(spec.mean.spans == spans, "its lags do not rise, or do not suit its mean")
+    return spec
+
+
+def _check(record: records.Fixed, setup: Setup) -> None:
+    spec, sample, count = setup.spec, record.sample, len(setup.spec.names)
+    _require(len(record.parameter_names) == count, "its parameter_names do not match its model")
+    _shapes(record, params=(count,))
+    spec.read_params(record.params)
+    held = max(spec.mean.longest_lag, setup.hold_back or 0)
+    _require(held <= sample.start < sample.stop <= sample.dates, "its sample is impossible")
+    _require(isinstance(sample.last_date, pd.Index), "its last_date is no index")
+    _shapes(sample, last_date=(1,), variance_regressor_means=(len(spec.x_var_names),))
+    if (state := record.forecast_state) is not None:
+        kept = (dates_kept(spec, sample.dates - sample.start),)
+        _shapes(state, last_values=(spec.mean.longest_lag,), last_shocks=kept, last_states=kept)
+        is_positive = spec.process.is_logarithmic or (state.last_states > 0).all()
+        _require(is_positive and np.isfinite(np.hstack(state)).all(), "its state is impossible")
+    if isinstance(record, records.Fit):
+        _shapes(record, covariance=(count, count))
+
+
+def _check_tables(record: records.Batch) -> None:
+    rows = (len(record.labels),)
+    table = (*rows, len(record.parameter_names))
+    _shapes(record, params=table, std_err=table, loglikelihood=rows, converged=rows)
+    _shapes(record, message_codes=rows, missing_rows=rows)
+    _require((record.message_codes < len(record.messages)).all(), "it lacks messages")
+    if isinstance(record, records.Rolling):
+        table = (*rows, len(record.steps))
+        _shapes(record, mean=table, variance=table, residual_variance=table)
+
+
+def _shapes(record: object, **shapes: tuple[int, ...]) -> None:
+    for name, shape in shapes.items():
+        if (array := getattr(record, name)) is not None:
+            _require(array.shape == shape, f"{name} must have shape {shape}, not {array.shape}")
+
+
+def _require(holds: Any, problem: str) -> None:
+    if not holds:
+        raise DamagedError(problem)
