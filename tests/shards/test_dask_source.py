@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hetfast.shards._base import merge_in_tree
 from hetfast.shards._dask import DaskShards
+from hetfast.shards._passes import merge_in_tree
 from support.dask_cluster import Describe, Refuse
 
 pytestmark = pytest.mark.slow

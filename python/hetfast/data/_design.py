@@ -266,6 +266,8 @@ class Design:
 
     def _with_fewer_rows(self, nobs: int, cause: str, **changes: Any) -> Self:
         dropped = {**self.dropped, cause: self.dropped.get(cause, 0) + self.nobs - nobs}
+        if "singleton" in dropped:  # listed last, even if a late label has since dropped rows
+            dropped["singleton"] = dropped.pop("singleton")
         return self._with(nobs=nobs, dropped=dropped, **changes)
 
     def _singletons(

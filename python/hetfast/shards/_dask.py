@@ -14,7 +14,8 @@ from dask.task_spec import Alias, DataNode, TaskRef
 from dask.task_spec import Task as Node
 
 from hetfast._cluster import fresh_key, submitting
-from hetfast.shards._base import Place, R, Shards, Task, merge_in_tree
+from hetfast.shards._passes import R, Shards, Task, merge_in_tree
+from hetfast.shards._shard import Place
 
 Graph = dict[Any, Any]
 

@@ -14,8 +14,7 @@ from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._labels import MOST_NAMES, Grouping, LabelBlock, codes_of
 from hetfast.shards._formula import RowFilter
-from hetfast.shards._labels import LabelColumn
-from hetfast.shards._names import label_column_named
+from hetfast.shards._labels import LabelColumn, label_column_named
 from hetfast.shards._reader import Reader
 from hetfast.shards._survey import Survey
 from hetfast.terms._encoder import SideEncoder

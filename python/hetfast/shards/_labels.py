@@ -1,4 +1,4 @@
-"""Labels in shards: the levels that all of them have together, and each row's code among those."""
+"""Labels in shards, with the levels that all have together; and the columns that arguments name."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from hetfast import _core
+from hetfast._options import choose
 from hetfast._typing import IndexArray
 from hetfast.data._exact_labels import comparable
 from hetfast.data._label_codes import encode_column
 from hetfast.data._labels import LabelBlock, check_group_names, crossed_labels, read_labels
+from hetfast.data._numeric import is_dask
 from hetfast.shards._shard import Shard
 from hetfast.terms._bar import labels_of
 from hetfast.terms._expression import Expression
@@ -110,3 +112,49 @@ def _union(earlier: Any, later: Any) -> Any:
     if earlier is None or later is None:
         return later if earlier is None else earlier
     return earlier if earlier.equals(later) else earlier.append(later).unique()
+
+
+def column_named(argument: str, value: Any, data: Any) -> str:
+    """The column of `data` that `value` names, or is. Other values cannot be matched to rows."""
+    if (name := own_name(value, data)) is None:
+        raise ValueError(
+            f"With data in shards, {argument} must be the name of a column, not a "
+            f"{type(value).__name__}: other values cannot be matched to the rows. Store it in "
+            "the files, or add it to the Dask frame with .assign()."
+        )
+    return choose(argument, name, column_names(data))
+
+
+def own_name(value: Any, data: Any) -> str | None:
+    if isinstance(value, str):
+        return value
+    name = getattr(value, "name", None)
+    if not (is_dask(value) and is_dask(data) and name in list(data.columns)):
+        return None
+    from dask.tokenize import tokenize
+
+    return name if tokenize(value) == tokenize(data[name]) else None
+
+
+def label_column_named(argument: str, value: Any, data: Any) -> LabelColumn:
+    """`value` may cross columns, as in ``"a^b"``."""
+    crosses = isinstance(value, str) and value not in column_names(data)
+    names = [part.strip() for part in value.split("^")] if crosses else [value]
+    return label_column(argument, [column_named(argument, name, data) for name in names])
+
+
+def label_column(argument: str, names: Sequence[str]) -> LabelColumn:
+    parts = [Expression(f"`{name}`") for name in names]
+    for part in parts:
+        part.bind(names, {})
+    return LabelColumn(argument, parts)
+
+
+def column_names(data: Any) -> list[str]:
+    return [name for name in data.columns if isinstance(name, str)] + index_names(data)
+
+
+def index_names(data: Any) -> list[str]:
+    """That of a Dask frame's index, which serves as a column."""
+    name = data.index.name if is_dask(data) else None
+    return [name] if isinstance(name, str) and name not in data.columns else []

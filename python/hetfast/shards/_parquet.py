@@ -1,12 +1,38 @@
-"""The way in to Parquet files, which can be imported without pyarrow."""
+"""The way in to Parquet: which files a path stands for, and their partitions. Needs no pyarrow."""
 
 from __future__ import annotations
 
+import glob
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from fnmatch import fnmatch
+from itertools import takewhile
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
-from hetfast.shards._base import Shards
-from hetfast.shards._parquet_paths import find_files
+from hetfast._warnings import warn
+
+if TYPE_CHECKING:
+    from hetfast.shards._passes import Shards
+
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_PARTITION = re.compile(r"([^=]+)=(.*)")
+_WILDCARD = re.compile(r"[*?[]")
+# Folders whose Parquet files are not the table: a log says which files and rows still count.
+_ICEBERG_SNAPSHOT = re.compile(r"(v\d+|\d+-.*)(\.gz)?\.metadata\.json(\.gz)?")
+_READERS = {
+    "a Delta Lake": "polars.read_delta",
+    "an Iceberg": "polars.scan_iceberg",
+    "a Hudi": "Spark or the hudi package",
+}
+
+Partitions = dict[str, str | None]
+
+
+class NoSuchFileError(FileNotFoundError, ValueError):
+    """A path that leads to no data, which is bad input like any other."""
 
 
 def scan_parquet(
@@ -46,3 +72,129 @@ def scan_parquet(
     from hetfast.shards._parquet_source import ParquetShards
 
     return ParquetShards(find_files(path_or_glob))
+
+
+def find_files(paths: object) -> dict[str, Partitions]:
+    """The absolute path of each file, in order, with its partitions."""
+    found: dict[str, Partitions] = {}
+    named: list[Path] = []
+    for path in _as_strings(paths):
+        root, files = _expand(path)
+        if os.path.isfile(os.path.expanduser(path)):
+            named += files
+        elif problem := describe_logged_table(files):
+            raise ValueError(problem)
+        found.update({str(file): _partitions(file.parent, root) for file in files})
+    # Such a list may come from the table's own log.
+    if len(named) > 1 and (problem := describe_logged_table(named)):
+        warn(f"{problem} The files that were named are read whole.")
+    # Links and overlapping patterns must not count a file's rows twice.
+    first_names: dict[str, str] = {}
+    for name in sorted(found):
+        first_names.setdefault(os.path.realpath(name), name)
+    return {name: found[name] for name in first_names.values()}
+
+
+def _as_strings(paths: object) -> list[str]:
+    several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
+    strings = []
+    for path in paths if isinstance(paths, Iterable) and several else [paths]:
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(
+                "path_or_glob must be a path, a pattern or a list of them, "
+                f"but it is or holds a value of type {type(path).__name__}."
+            )
+        strings.append(os.fsdecode(path))
+    if not strings or not all(strings):
+        raise ValueError("path_or_glob is empty. Give a file, a folder or a pattern.")
+    return strings
+
+
+def _absolute(path: str | Path) -> Path:
+    # Cancelling "link/.." as text would lead to another folder.
+    return Path(os.path.realpath(path) if ".." in Path(path).parts else os.path.abspath(path))
+
+
+def _expand(given: str) -> tuple[Path, list[Path]]:
+    """The folder where the search starts, and the files found."""
+    if re.match(r"\w{2,}://", given):
+        raise ValueError(
+            f"scan_parquet reads local files, not {given!r}. "
+            "For remote storage, pass dask.dataframe.read_parquet(...) as the data."
+        )
+    path = os.path.expanduser(given)
+    if os.path.isdir(path):
+        root = _absolute(path)
+        if files := list(_walk(root)):
+            return root, files
+        raise NoSuchFileError(f"The folder {given!r} holds no data files.")
+    if os.path.exists(path):
+        return _absolute(path).parent, [_absolute(path)]
+    if not _WILDCARD.search(path):
+        raise NoSuchFileError(f"There is no file or folder {given!r}.")
+    parts = Path(path).parts
+    fixed = list(takewhile(lambda part: not _WILDCARD.search(part), parts))
+    root = _absolute(Path(*fixed))
+    if files := list(_match(root, parts[len(fixed) :])):
+        return root, files
+    raise NoSuchFileError(f"The pattern {given!r} matches no data files.")
+
+
+def _match(root: Path, pattern: tuple[str, ...]) -> Iterator[Path]:
+    spelt_out = [part for part in pattern if part.startswith((".", "_"))]
+    for match in glob.iglob(os.path.join(*pattern), root_dir=root, recursive=True):
+        hidden = filter(_is_hidden, Path(match).parts)
+        if all(any(fnmatch(name, part) for part in spelt_out) for name in hidden):
+            path = root / match
+            yield from _walk(path) if path.is_dir() else [path]
+
+
+def _is_hidden(name: str) -> bool:
+    """Whether writers use such a name for markers, checksums or unfinished work."""
+    return name.startswith(".") or (name[0] == "_" and "=" not in name) or name.endswith("$folder$")
+
+
+def _walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    if (real := folder.resolve()) in above:  # a link that loops
+        return
+    try:
+        entries = [entry for entry in folder.iterdir() if not _is_hidden(entry.name)]
+    except OSError as error:
+        raise ValueError(f"The folder {str(folder)!r} cannot be read: {error.strerror}.") from error
+    for entry in entries:
+        yield from _walk(entry, (*above, real)) if entry.is_dir() else [entry]
+
+
+def _partitions(folder: Path, root: Path) -> Partitions:
+    """Those below `root`, and those that `root` ends with; others higher up are unrelated."""
+    ending = list(takewhile(_PARTITION.fullmatch, reversed(root.parts)))
+    names = folder.parts[len(root.parts) - len(ending) :]
+    pairs = [match.groups() for name in names if (match := _PARTITION.fullmatch(name))]
+    return {unquote(key): None if text == _NULL_PARTITION else unquote(text) for key, text in pairs}
+
+
+def describe_logged_table(files: Iterable[Path]) -> str | None:
+    """What is wrong with reading these files, and the remedy, if any lies in such a table."""
+    folders = {file.parent for file in files}
+    folders |= {folder.resolve() for folder in folders}
+    for folder in sorted(folders.union(*(folder.parents for folder in folders))):
+        if kind := _format_of(folder):
+            return (
+                f"The folder {str(folder)!r} is {kind} table. Its files may hold rows that were "
+                "since deleted or replaced, and scan_parquet does not read the log that says "
+                f"which. Load it with {_READERS[kind]}, and pass that frame, or write it out as "
+                "plain Parquet in another folder."
+            )
+    return None
+
+
+def _format_of(folder: Path) -> str | None:
+    if os.path.isdir(folder / "_delta_log"):
+        return "a Delta Lake"
+    if os.path.isdir(folder / ".hoodie"):
+        return "a Hudi"
+    try:
+        names = os.listdir(folder / "metadata")
+    except OSError:
+        return None
+    return "an Iceberg" if any(map(_ICEBERG_SNAPSHOT.fullmatch, names)) else None

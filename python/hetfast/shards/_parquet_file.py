@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from hetfast._config import get_num_threads
 from hetfast.data._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
-from hetfast.shards._parquet_paths import NoSuchFileError, Partitions
+from hetfast.shards._parquet import NoSuchFileError, Partitions
 
 MAX_SHARD_ROWS = 1 << 19
 MIN_SHARD_ROWS = 1 << 13

@@ -14,10 +14,11 @@ from itertools import islice
 import pyarrow as pa
 
 from hetfast._warnings import HetfastWarning
-from hetfast.shards._base import Place, R, Shards, Task, merge_in_tree
+from hetfast.shards._parquet import Partitions
 from hetfast.shards._parquet_file import File, Stretch
-from hetfast.shards._parquet_paths import Partitions
 from hetfast.shards._parquet_types import column_field, conform
+from hetfast.shards._passes import R, Shards, Task, merge_in_tree
+from hetfast.shards._shard import Place
 
 READ_AHEAD = 2
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")

@@ -1,21 +1,81 @@
-"""Running tasks over the shards: with a progress bar, and a watch for data that change."""
+"""Sources of shards, and passes over them: with a progress bar, and a watch for changed data."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from hetfast._progress import Progress
-from hetfast.shards._base import Place, Shards
-from hetfast.shards._shard import Shard
+from hetfast.shards._shard import Place, Shard
 
 R = TypeVar("R")
 
+
 # Columns that are checksummed together, row by row, so that their rows may come in any order.
 ColumnSet = tuple[str, ...]
+
+
+class Task(Protocol[R]):
+    """The work of one pass. It can be pickled, and several threads may run it at once."""
+
+    def run(self, frame: Any, place: Place) -> R:
+        """The small result for one shard: a pandas or PyArrow frame, which may have no rows."""
+
+    @staticmethod
+    def merge(earlier: R, later: R, /) -> R:
+        """The result for two neighbouring runs of shards. It changes neither argument."""
+
+
+class Shards(ABC):
+    """A table in one or more shards, each of which fits in memory.
+
+    Users hold one, so its methods are private. `Passes` alone calls them.
+
+    Attributes
+    ----------
+    columns : list of str
+    """
+
+    columns: list[str]
+    _notices_changes = False  # if so, its shards need no checksums
+
+    @abstractmethod
+    def _places(self) -> Sequence[Place]:
+        """One for each shard, of which there is at least one."""
+
+    def _lengths(self) -> Sequence[int] | None:
+        """The rows in each shard, if they are known without reading it."""
+        return None
+
+    @abstractmethod
+    def _reduce(self, task: Task[R], columns: Sequence[str], advance: Callable[[int], None]) -> R:
+        """Run `task` on those columns of every shard, and merge the results by `merge_in_tree`'s
+        tree. `advance` is told, on any one thread at a time, of each shard that is finished."""
+
+    @abstractmethod
+    def _run_on(self, shard: int, task: Task[R], columns: Sequence[str]) -> R:
+        """Run `task` on one shard."""
+
+
+def merge_in_tree(results: Iterable[R], merge: Callable[[R, R], R]) -> R:
+    """Merge neighbours, then neighbouring pairs, and so on, holding few results at a time.
+
+    The tree depends on the number of results alone, so sums round alike whoever computes them.
+    """
+    pending: list[tuple[int, R]] = []
+    for result in results:
+        size = 1
+        while pending and pending[-1][0] == size:
+            result, size = merge(pending.pop()[1], result), 2 * size
+        pending.append((size, result))
+    total = pending.pop()[1]
+    while pending:
+        total = merge(pending.pop()[1], total)
+    return total
 
 
 class ShardTask(NamedTuple, Generic[R]):
@@ -72,7 +132,7 @@ class Passes:
 
     def __init__(self, shards: Shards) -> None:
         self.shards = shards
-        self.places, self.lengths = shards._places(), shards._lengths() or ()
+        self.places, self.lengths = shards._places(), shards._lengths() or ()  # noqa: SLF001
         self.progress: bool | None = None
         self.count = self.nrows = 0
         self._checksums: dict[ColumnSet, Any] = {}
@@ -82,7 +142,7 @@ class Passes:
         self.count += 1
         label = f"pass {self.count}"
         with Progress(self.progress, len(self.places), "shards", label) as bar:
-            result: _Result = self.shards._reduce(*self._prepared(task), bar.advance)
+            result: _Result = self.shards._reduce(*self._prepared(task), bar.advance)  # noqa: SLF001
         self.nrows = result.nrows
         checksums = np.array(result.checksums, dtype=np.uint64).T
         self._checksums.update(zip(self._watched(task), checksums, strict=True))
@@ -93,7 +153,7 @@ class Passes:
 
     def run_on(self, shard: int, task: ShardTask[R]) -> R:
         """The result of one shard, which must have rows."""
-        value: R = self.shards._run_on(shard, *self._prepared(task)).value
+        value: R = self.shards._run_on(shard, *self._prepared(task)).value  # noqa: SLF001
         return value
 
     def _prepared(self, task: ShardTask[Any]) -> tuple[Any, list[str]]:
@@ -102,4 +162,4 @@ class Passes:
         return _Watched(task, known), list(wanted)
 
     def _watched(self, task: ShardTask[Any]) -> Sequence[ColumnSet]:
-        return () if self.shards._notices_changes else task.column_sets
+        return () if self.shards._notices_changes else task.column_sets  # noqa: SLF001

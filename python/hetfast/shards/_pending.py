@@ -7,13 +7,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from hetfast.data._design import Design
-from hetfast.data._effects import Effect, distinct, effect_arguments
+from hetfast.data._effects import distinct, effect_arguments
 from hetfast.data._labels import AsLabels
 from hetfast.data._numeric import is_dask
 from hetfast.shards._design import ShardedDesign
 from hetfast.shards._formula import RowFilter, ShardFormula
-from hetfast.shards._labels import LabelColumn
-from hetfast.shards._names import column_named, column_names, index_names, label_column
+from hetfast.shards._labels import (
+    LabelColumn,
+    column_named,
+    column_names,
+    index_names,
+    label_column,
+)
 from hetfast.shards._passes import Passes
 from hetfast.shards._reader import Reader
 from hetfast.shards._survey import Survey, learn_casts, learn_states
@@ -67,8 +72,7 @@ class PendingDesign:
             for part in factor.parts:
                 refuse_slopes(part, names)
             labels[key] = LabelColumn(key, factor.parts)
-            column = factor.name if len(factor.parts) == 1 and factor.name in names else None
-            effects.append(Effect(key, factor.name, column, factor))
+            effects.append(factor.effect(key, names))
         self.effects = distinct(effects)
 
         drops = missing == "drop"

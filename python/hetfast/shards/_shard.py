@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,28 @@ import pandas as pd
 from hetfast import _core
 from hetfast.data._frames import index_levels, numeric_column
 from hetfast.data._labels import LabelBlock, read_labels
-from hetfast.shards._base import Place
 from hetfast.terms._source import Source
+
+
+class Place(NamedTuple):
+    """Where a shard lies.
+
+    Attributes
+    ----------
+    shard : int
+        Its position among the shards.
+    name : str
+        For messages, such as ``"the file 'a.parquet'"`` or ``"partition 3"``.
+    first_row : int
+        How many rows of the thing so named come before it.
+    """
+
+    shard: int
+    name: str
+    first_row: int = 0
+
+    def describe_row(self, row: int) -> str:
+        return f"row {self.first_row + row} of {self.name}"
 
 
 class Shard(Source):

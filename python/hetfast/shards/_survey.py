@@ -16,7 +16,7 @@ from hetfast.shards._passes import Passes, ShardTask
 from hetfast.shards._shard import Shard
 from hetfast.terms._encoder import Side, SideEncoder
 from hetfast.terms._factors import Categories, Numbers, sorted_levels
-from hetfast.terms._moments import Moments, UnlearnedError
+from hetfast.terms._transforms import MeanAndSpread, UnlearnedError
 
 
 def learn_states(passes: Passes, formula: ShardFormula) -> None:
@@ -49,7 +49,7 @@ def _merge_casts(
     return [one | other for one, other in zip(earlier, later, strict=True)]
 
 
-def _moments(formula: ShardFormula, shard: Shard) -> dict[int, Moments]:
+def _moments(formula: ShardFormula, shard: Shard) -> dict[int, MeanAndSpread]:
     found = {}
     for place, expression in enumerate(formula.expressions()):
         try:
@@ -60,7 +60,9 @@ def _moments(formula: ShardFormula, shard: Shard) -> dict[int, Moments]:
     return found
 
 
-def _merge_moments(earlier: dict[int, Moments], later: dict[int, Moments]) -> dict[int, Moments]:
+def _merge_moments(
+    earlier: dict[int, MeanAndSpread], later: dict[int, MeanAndSpread]
+) -> dict[int, MeanAndSpread]:
     return {place: moments.merged(later[place]) for place, moments in earlier.items()}
 
 

@@ -22,6 +22,11 @@ class AbsorbedFactor:
     def names(self) -> list[str]:
         return [name for part in self.parts for name in part.names()]
 
+    def effect(self, argument: str, columns: Sequence[Any], name: Any = None) -> Effect:
+        """What it stands for, in data with these columns."""
+        column = self.name if len(self.parts) == 1 and self.name in columns else None
+        return Effect(argument, self.name if name is None else name, column, self)
+
     def __call__(self, data: Any) -> list[Any]:
         source = Source(as_frame(data, self.names()), self.names(), {})
         return [label_column(part.label, labels_of(part, source, None)) for part in self.parts]
@@ -56,10 +61,8 @@ def read_effects(
     for argument, (name, value) in zip(effect_arguments(len(factors)), factors, strict=True):
         if isinstance(value, AbsorbedFactor):
             parts = [encode(argument, part) for part in value.parts]
-            name = value.name if name is None else name
             blocks[argument] = crossed_labels(argument, parts, [p.label for p in value.parts])
-            column = value.name if len(parts) == 1 and value.name in source.names else None
-            effects.append(Effect(argument, name, column, value))
+            effects.append(value.effect(argument, source.names, name))
         else:
             labels = source.admit(AsLabels(argument, value).parts[0], argument)
             blocks[argument], _ = read_groups(argument, labels)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from hetfast._options import suggestion
 from hetfast.data._exact_labels import exact_array
 from hetfast.data._frames import GAPS_ARE_NAN, is_pandas
 from hetfast.data._lookalikes import refuse_numbers_as_text
@@ -19,18 +20,29 @@ from hetfast.terms._bounds import LONGEST_CODE, Bounds, refuse_text
 from hetfast.terms._code import Code, TooDeepError, compile_code
 from hetfast.terms._compared_nulls import compared_names
 from hetfast.terms._factors import Marked
-from hetfast.terms._moments import Moments, UnlearnedError
-from hetfast.terms._scope import (
-    UnknownNameError,
+from hetfast.terms._source import Source
+from hetfast.terms._transforms import (
+    MeanAndSpread,
+    UnlearnedError,
     built_in,
     is_callers,
     is_stateful,
-    unknown_name,
+    with_state,
 )
-from hetfast.terms._source import Source
-from hetfast.terms._transforms import with_state
 from hetfast.terms._vetting import CALLED, NotListedError, Vetting, cast_type, is_text_type
 from hetfast.terms._widening import CAST_TO_TEXT, run_without_loss
+
+
+class UnknownNameError(ValueError):
+    pass
+
+
+def unknown_name(name: str, where: str, columns: Sequence[Any]) -> UnknownNameError:
+    nearest = suggestion(name, [str(column) for column in columns])
+    return UnknownNameError(
+        f"{name!r} in the formula is not a column of {where}. "
+        + (nearest if 0 < len(columns) <= 30 else nearest.partition("Valid")[0])
+    )
 
 
 class Learned(NamedTuple):
@@ -196,7 +208,7 @@ class Expression:
     def has_unlearned_state(self) -> bool:
         return bool(self._unlearned)
 
-    def learn_state(self, moments: Moments) -> None:
+    def learn_state(self, moments: MeanAndSpread) -> None:
         """Take over what all the shards found for the transform that raised UnlearnedError."""
         assert self._unlearned
         if not moments.nobs:

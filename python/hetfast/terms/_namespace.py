@@ -9,7 +9,7 @@ from inspect import CO_OPTIMIZED
 from types import FrameType
 from typing import Any
 
-from hetfast.terms._scope import built_in
+from hetfast.terms._transforms import built_in
 
 
 def caller_namespace(eval_env: Any = None) -> Mapping[str, Any]:
@@ -29,7 +29,7 @@ def caller_namespace(eval_env: Any = None) -> Mapping[str, Any]:
         )
     if depth == -1:
         return {}
-    frame = sys._getframe()
+    frame = sys._getframe()  # noqa: SLF001
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "hetfast":
         frame = frame.f_back
     # Counting as statsmodels does, 1 is the caller too.

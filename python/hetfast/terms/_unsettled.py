@@ -105,4 +105,5 @@ class UnsettledDesign(Design):
         return self._with(blocks=blocks, _encoders=encoders, _before=self)
 
     def with_labels(self, labels: Mapping[str, LabelBlock]) -> Design:
-        return (self._before or super()).with_labels(labels)
+        before = self._before
+        return super().with_labels(labels) if before is None else before.with_labels(labels)

@@ -13,7 +13,7 @@ from hetfast.data._exact_labels import FLOAT_LIMIT
 from hetfast.data._frames import GAPS_ARE_NAN, is_arrow_decimal, numeric_column
 from hetfast.data._numeric import is_number, numeric_array
 from hetfast.terms._arithmetic import Arithmetic, TooLargeError, as_python_numbers
-from hetfast.terms._moments import UnlearnedError
+from hetfast.terms._transforms import UnlearnedError
 
 CAST_TO_TEXT = re.compile(r"""\.(?:(?:astype|map|apply)\((?:dtype=)?["']?str|strftime\()""")
 _MAY_OVERFLOW = re.compile(r"\*|pow|square|prod|multiply")
