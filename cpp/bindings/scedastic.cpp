@@ -38,7 +38,13 @@ void register_groupwise(py::module_& module) {
           "errors",
           [=](const Curvature& self, bool sandwich) { return as_pair(self.errors(sandwich)); },
           "sandwich"_a, WithoutGil())
-      .def("influence", &Curvature::influence, "first"_a, "stop"_a, WithoutGil());
+      .def("influence", &Curvature::influence, "first"_a, "stop"_a, WithoutGil())
+      .def(
+          "summed_influence",
+          [](const Curvature& self, const Columns& codes, Index clusters) {
+            return self.summed_influence({only_column(codes), clusters});
+          },
+          "codes"_a, "clusters"_a, WithoutGil());
 
   py::class_<Model>(module, "GroupwiseModel", py::module_local(), py::is_final())
       .def(py::init([](const LeastSquares& ols, const Columns& codes, const Vector& counts,
@@ -53,10 +59,10 @@ void register_groupwise(py::module_& module) {
           [](const Model& model, const Fit& fit) { return Curvature(model, fit); }, "fit"_a)
       .def(
           "curvature",
-          [](const Model& model, const Fit& fit, const LeastSquares& wls,
-             const std::vector<bool>& crossed,
-             bool by_scores) { return Curvature(model, fit, wls, crossed, by_scores); },
-          "fit"_a, "wls"_a, "crossed"_a, "by_scores"_a, WithoutGil())
+          [](const Model& model, const Fit& fit, const std::vector<bool>& crossed, bool by_scores) {
+            return Curvature(model, fit, crossed, by_scores);
+          },
+          "fit"_a, "crossed"_a, "by_scores"_a, WithoutGil())
       .def(
           "maximise",
           [](const Model& model, const std::optional<Vector>& start, int maxiter, double tol) {

@@ -12,6 +12,7 @@
 #include "engine/groups.hpp"
 #include "engine/large_arrays.hpp"
 #include "engine/long_tasks.hpp"
+#include "engine/take_rows.hpp"
 #include "engine/visit_rows.hpp"
 
 namespace hetfast {
@@ -26,22 +27,16 @@ std::string with_commas(Index count) {
   return digits;
 }
 
-// Where each row lies in a table.
-struct CellFinder {
-  const std::vector<Index>* places;
-  Index groups, periods;
-
-  template <class Visit>
-  void visit(Inputs codes, Index count, Visit visit_cell) const {
-    require_codes(codes[0], padded(count), groups);
-    require_codes(codes[1], padded(count), periods);
-    const Index* const place = places->empty() ? nullptr : places->data();
-    for (Index i = 0; i < count; ++i) {
-      const auto group = static_cast<Index>(codes[0][i]);
-      visit_cell(i, periods * (place ? place[group] : group) + static_cast<Index>(codes[1][i]));
-    }
-  }
-};
+// Calls visit(group, period) for each row in turn.
+template <class Visit>
+void visit_places(const Columns& codes, Index groups, Index periods, Visit visit) {
+  visit_rows(codes, [&](Inputs in, Index count) {
+    require_codes(in[0], padded(count), groups);
+    require_codes(in[1], padded(count), periods);
+    for (Index i = 0; i < count; ++i)
+      visit(static_cast<Index>(in[0][i]), static_cast<Index>(in[1][i]));
+  });
+}
 
 // A lone task leaves the threads to its products.
 void for_each_stretch(std::size_t count, const std::function<void(int, Index)>& task) {
@@ -50,13 +45,14 @@ void for_each_stretch(std::size_t count, const std::function<void(int, Index)>& 
 
 }  // namespace
 
-ContemporaneousCovariance::ContemporaneousCovariance(const Column& residuals, Factor groups,
-                                                     Factor periods, const std::vector<bool>& used,
+ContemporaneousCovariance::ContemporaneousCovariance(const Column& residuals, const Factor& groups,
+                                                     const Factor& periods,
+                                                     const std::vector<bool>& used,
                                                      Index most_cells)
-    : groups_(std::move(groups)), periods_(std::move(periods)) {
-  const Index count = groups_.levels, span = periods_.levels;
-  require_rows({residuals});
-  require(count > 0 && span > 0 && span <= most_cells / count &&
+    : groups_(groups.levels), periods_(periods.levels) {
+  const Index count = groups_, span = periods_;
+  const Columns codes = {groups.codes, periods.codes};
+  require(count > 0 && span > 0 && span <= most_cells / count && most_cells <= INT32_MAX &&
               static_cast<Index>(used.size()) == span,
           "the table has the wrong shape");
   const Index complete = std::count(used.begin(), used.end(), true);
@@ -64,13 +60,13 @@ ContemporaneousCovariance::ContemporaneousCovariance(const Column& residuals, Fa
   if (complete > 0) {
     per_period_.setConstant(1, 1, 1.0 / static_cast<double>(complete));
   } else {
-    kinds = find_kinds(most_cells);
+    kinds = find_kinds(codes, most_cells);
   }
   const Index kind_count = per_period_.rows();
   const bool forms_sigma = complete > 0
-                               ? count <= complete
+                               ? count <= 2 * complete
                                : count * count / kind_count <= std::max(kind_count, span * span);
-  if (!forms_sigma) sort_by_kind(kinds);
+  find_cells(codes, forms_sigma ? std::vector<Index>() : sort_by_kind(kinds));
 
   errors_ = large_zeros(span, count);
   tabulate(residuals, errors_);
@@ -94,13 +90,11 @@ ContemporaneousCovariance::ContemporaneousCovariance(const Column& residuals, Fa
 }
 
 // Groups that are seen in the same periods share their divisors, so they can be summed first.
-std::vector<Index> ContemporaneousCovariance::find_kinds(Index most_cells) {
-  const Index count = groups_.levels, span = periods_.levels, words = (span + 63) / 64;
+std::vector<Index> ContemporaneousCovariance::find_kinds(const Columns& codes, Index most_cells) {
+  const Index count = groups_, span = periods_, words = (span + 63) / 64;
   std::vector<std::uint64_t> seen(count * words, 0);
-  visit_rows({groups_.codes, periods_.codes}, [&](Inputs in, Index rows) {
-    CellFinder{&places_, count, 64 * words}.visit(
-        in, rows, [&](Index, Index cell) { seen[cell / 64] |= std::uint64_t{1} << cell % 64; });
-  });
+  visit_places(codes, count, span,
+               [&](Index g, Index t) { seen[g * words + t / 64] |= std::uint64_t{1} << t % 64; });
   std::unordered_map<std::string_view, Index> known;
   std::vector<Index> kinds(count);
   std::vector<const std::uint64_t*> patterns;
@@ -134,31 +128,60 @@ std::vector<Index> ContemporaneousCovariance::find_kinds(Index most_cells) {
   return kinds;
 }
 
-void ContemporaneousCovariance::sort_by_kind(const std::vector<Index>& kinds) {
+// Returns each group's column, or nothing if the groups keep their order.
+std::vector<Index> ContemporaneousCovariance::sort_by_kind(const std::vector<Index>& kinds) {
   std::vector<Index> starts(per_period_.rows() + 1, 0);
   for (const Index kind : kinds) ++starts[kind + 1];
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  const Index longest = std::max(kStretchGroups, kStretchGroupsPerPeriod * periods_.levels);
+  const Index longest = std::max(kStretchGroups, kStretchGroupsPerPeriod * periods_);
   for (Index kind = 0; kind < per_period_.rows(); ++kind) {
     for (Index first = starts[kind]; first < starts[kind + 1]; first += longest) {
       stretches_.push_back({kind, first, std::min(longest, starts[kind + 1] - first)});
     }
   }
-  if (per_period_.rows() == 1) return;
-  places_.reserve(kinds.size());
-  for (const Index kind : kinds) places_.push_back(starts[kind]++);
+  std::vector<Index> places;
+  if (per_period_.rows() > 1) {
+    for (const Index kind : kinds) places.push_back(starts[kind]++);
+  }
+  return places;
 }
 
-// Leaves the cells that no row has as they are. No two threads write to one cell.
+void ContemporaneousCovariance::find_cells(const Columns& codes, const std::vector<Index>& places) {
+  const auto cells = std::make_shared<LargeArray<std::int32_t>>(rows_in_one_piece(codes));
+  std::int32_t* next = cells->data();
+  visit_places(codes, groups_, periods_, [&](Index g, Index t) {
+    *next++ = static_cast<std::int32_t>(periods_ * (places.empty() ? g : places[g]) + t);
+  });
+  const View view{reinterpret_cast<const char*>(cells->data()), sizeof *next, ValueType::i32};
+  cells_ = stored_like(codes[0], view, cells);
+}
+
+// The cells that no row has become zero. No two threads write to one cell.
 void ContemporaneousCovariance::tabulate(const Column& column, Matrix& table) const {
-  const CellFinder finder{&places_, groups_.levels, periods_.levels};
+  if (row_count({column}) < table.size()) table.setZero();
   Pass pass;
-  pass.columns = {groups_.codes, periods_.codes, column};
-  pass.accumulate = [&, cells = table.data()](Tile& tile, Summary&) {
-    const double* const values = tile.columns()[2];
-    finder.visit(tile.columns(), tile.count(), [&](Index i, Index at) { cells[at] = values[i]; });
+  pass.columns = {cells_, column};
+  pass.accumulate = [entries = table.data()](Tile& tile, Summary&) {
+    const double *const cells = tile.columns()[0], *const values = tile.columns()[1];
+    for (Index i = 0; i < tile.count(); ++i) entries[static_cast<Index>(cells[i])] = values[i];
   };
   run(pass);
+}
+
+// XE' over the groups of each kind, flattened into a column.
+Matrix ContemporaneousCovariance::sums_by_kind(const Matrix& table) const {
+  std::vector<Matrix> parts(stretches_.size());
+  for_each_stretch(stretches_.size(), [&](int, Index s) {
+    const auto [kind, first, count] = stretches_[s];
+    parts[s] =
+        product(table.middleCols(first, count), errors_.middleCols(first, count).transpose());
+  });
+  Matrix sums = Matrix::Zero(periods_ * errors_.rows(), per_period_.rows());
+  for (std::size_t s = 0; s < parts.size(); ++s) {
+    sums.col(stretches_[s].kind) += Eigen::Map<const Vector>(parts[s].data(), sums.rows());
+    parts[s] = Matrix();
+  }
+  return sums;
 }
 
 void ContemporaneousCovariance::apply_sigma(Matrix& table) const {
@@ -166,42 +189,37 @@ void ContemporaneousCovariance::apply_sigma(Matrix& table) const {
     table = product(table, sigma_);
     return;
   }
-  // XE' for each kind of group, a column a kind.
-  const Index span = table.rows(), used = errors_.rows();
-  std::vector<Matrix> parts(stretches_.size());
+  const Matrix mixed = product(sums_by_kind(table), per_period_);
   for_each_stretch(stretches_.size(), [&](int, Index s) {
     const auto [kind, first, count] = stretches_[s];
-    parts[s] =
-        product(table.middleCols(first, count), errors_.middleCols(first, count).transpose());
-  });
-  Matrix sums = Matrix::Zero(span * used, per_period_.rows());
-  for (std::size_t s = 0; s < parts.size(); ++s) {
-    sums.col(stretches_[s].kind) += Eigen::Map<const Vector>(parts[s].data(), span * used);
-    parts[s] = Matrix();
-  }
-  sums = product(sums, per_period_);
-  for_each_stretch(stretches_.size(), [&](int, Index s) {
-    const auto [kind, first, count] = stretches_[s];
-    table.middleCols(first, count) = product(Eigen::Map<const Matrix>(&sums(0, kind), span, used),
-                                             errors_.middleCols(first, count));
+    const Eigen::Map<const Matrix> square(&mixed(0, kind), periods_, errors_.rows());
+    table.middleCols(first, count) = product(square, errors_.middleCols(first, count));
   });
 }
 
 Matrix ContemporaneousCovariance::products(const Columns& columns) const {
   const Index k = width(columns);
-  const CellFinder finder{&places_, groups_.levels, periods_.levels};
-  Matrix result(k, k), table = large_zeros(periods_.levels, groups_.levels);
-  const Column image =
-      derive({groups_.codes, periods_.codes}, 1, [&](Inputs in, Outputs out, Index count) {
-        finder.visit(in, count, [&](Index i, Index at) { out[0][i] = table.data()[at]; });
-      })[0];
+  Matrix result(k, k), table = large_zeros(periods_, groups_);
+  // Where every column's sums take less room than a table, they need not go back to the rows.
+  const bool keeps_sums = !sigma_.size() && k * errors_.rows() * per_period_.rows() <= groups_;
+  std::vector<Matrix> sums;
+  const Column image = derive({cells_}, 1, [&](Inputs in, Outputs out, Index count) {
+    const double* const entries = table.data();
+    for (Index i = 0; i < count; ++i) out[0][i] = entries[static_cast<Index>(in[0][i])];
+  })[0];
   for (Index j = 0; j < k; ++j) {
-    if (j > 0 && row_count(columns) < table.size()) table.setZero();
     tabulate(columns[j], table);
-    apply_sigma(table);
-    const Columns later(columns.begin() + j, columns.end());
-    const Vector sums = moments({{}, shift_and_scale(later, {}, {image})}).sums;
-    for (Index l = j; l < k; ++l) result(j, l) = result(l, j) = sums[l - j];
+    Vector found(j + 1);
+    if (keeps_sums) {
+      sums.push_back(sums_by_kind(table));
+      const Matrix mixed = product(sums[j], per_period_);
+      for (Index l = 0; l <= j; ++l) found[l] = dot(sums[l].data(), mixed.data(), mixed.size());
+    } else {
+      apply_sigma(table);
+      const Columns so_far(columns.begin(), columns.begin() + j + 1);
+      found = moments({{}, shift_and_scale(so_far, {}, {image})}).sums;
+    }
+    for (Index l = 0; l <= j; ++l) result(j, l) = result(l, j) = found[l];
   }
   if (!all_finite(result)) throw NonFiniteError();
   return result;

@@ -12,7 +12,7 @@ class ContemporaneousCovariance {
  public:
   // No two rows may share a group and a period. Sigma rests on the periods that are `used`, which
   // must have every group; or, if none is marked, on all the periods that each pair shares.
-  ContemporaneousCovariance(const Column& residuals, Factor groups, Factor periods,
+  ContemporaneousCovariance(const Column& residuals, const Factor& groups, const Factor& periods,
                             const std::vector<bool>& used, Index most_cells);
 
   // It holds the table of one column at a time.
@@ -24,13 +24,15 @@ class ContemporaneousCovariance {
     Index kind, first, count;
   };
 
-  std::vector<Index> find_kinds(Index most_cells);
-  void sort_by_kind(const std::vector<Index>& kinds);
+  std::vector<Index> find_kinds(const Columns& codes, Index most_cells);
+  std::vector<Index> sort_by_kind(const std::vector<Index>& kinds);
+  void find_cells(const Columns& codes, const std::vector<Index>& places);
   void tabulate(const Column& column, Matrix& table) const;
+  Matrix sums_by_kind(const Matrix& table) const;
   void apply_sigma(Matrix& table) const;
 
-  Factor groups_, periods_;
-  std::vector<Index> places_;  // each group's column, if the groups had to be sorted
+  Index groups_, periods_;
+  Column cells_;  // each row's place in a table
   std::vector<Stretch> stretches_;
   Matrix per_period_;      // for two kinds of group, one over the number of periods that they share
   Matrix errors_, sigma_;  // one is empty

@@ -104,7 +104,7 @@ GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& 
 }
 
 GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& fit,
-                               const LeastSquares& wls, std::vector<bool> crossed, bool by_scores)
+                               std::vector<bool> crossed, bool by_scores)
     : codes_(model.codes),
       variances_(fit.variances),
       diagonal_(model.counts / 2),
@@ -113,7 +113,10 @@ GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& 
               crossed_.size() == (model.effects ? model.effects->absorber.factors().size() : 0),
           "the fit is not of this model");
   read_rows(fit.residuals(), variances_.cwiseInverse());
-  add_regressors(wls);
+  WorkingBasis basis = fit.base.fit->working_basis();
+  require(fit.information.rows() == width(basis.columns), "the fit has no information matrix");
+  basis.to_orthonormal = product(basis.to_orthonormal, inverse_root_or_nan(fit.information));
+  add_regressors(basis);
   if (by_scores) {
     require(!model.effects, "the outer product leaves out absorbed effects");
     OuterProduct outer = outer_product(to_orthonormal_);
@@ -145,11 +148,9 @@ void GroupCurvature::read_rows(const Column& residuals, const Vector& weights) {
 }
 
 // They must be orthogonal to those that are there.
-void GroupCurvature::add_regressors(const LeastSquares& fit) {
-  if (fit.rank() == 0) return;
-  const auto [columns, steps] = fit.working_scores(weighted_residuals_);
-  mean_ = mean_ + columns;
-  to_orthonormal_ = block_diagonal(to_orthonormal_, steps);
+void GroupCurvature::add_regressors(const WorkingBasis& basis) {
+  mean_ = mean_ + shift_and_scale(basis.columns, basis.shifts, {weighted_residuals_});
+  to_orthonormal_ = block_diagonal(to_orthonormal_, basis.to_orthonormal);
 }
 
 void GroupCurvature::invert_arrow(const Matrix& corner) {
@@ -291,7 +292,9 @@ GroupCurvature GroupCurvature::with_dummies() const {
   GroupCurvature arrow = *this;
   arrow.absorber_.reset();
   arrow.full_.reset();
-  if (!dummies.empty()) arrow.add_regressors(LeastSquares(dummies, residuals_, {weights_}));
+  if (!dummies.empty()) {
+    arrow.add_regressors(LeastSquares(dummies, residuals_, {weights_}).working_basis());
+  }
   arrow.edge_ =
       transposed_product(arrow.to_orthonormal_, group_sums(arrow.mean_, codes_, groups()));
   arrow.invert_arrow(Matrix::Identity(width(arrow.mean_), width(arrow.mean_)));
@@ -358,6 +361,22 @@ std::pair<Matrix, Columns> GroupCurvature::influence(Index first, Index stop) co
   }
   const Columns absorbed = after_effects(directions);
   return {std::move(bread), scores(std::move(directions), absorbed, -product(*root_, moves))};
+}
+
+Matrix GroupCurvature::summed_influence(const Factor& clusters) const {
+  require(root_ && !absorber_, "the Hessian is not an arrow");
+  const Index count = clusters.levels;
+  require(count > 0 && count <= INT32_MAX / groups(), "the table has the wrong shape");
+  Matrix sums = transposed_product(loadings_, -group_sums(mean_scores(), clusters.codes, count));
+  const Column cells =
+      rowwise([height = static_cast<double>(groups())](Lanes g, Lanes c) { return g + height * c; },
+              codes_, clusters.codes);
+  const Matrix own = group_sums({score_}, cells, sums.size());
+  for (Index c = 0; c < count; ++c) {
+    sums.col(c) +=
+        Eigen::Map<const Vector>(own.data() + c * groups(), groups()).cwiseQuotient(diagonal_);
+  }
+  return sums;
 }
 
 }  // namespace hetfast

@@ -1,9 +1,9 @@
 // The negative Hessian and the scores of a groupwise fit, without a dummy for any group.
 //
-// With a = ln v, a row's scores are x e / v and s = (e^2 / v - 1) / 2. In the orthonormal
-// coordinates of the weighted regression the negative Hessian is [[I, E], [E', C]], where E has
-// each group's sum of x e / v. Each row belongs to one a, so C = diag(n / 2): the matrix is an
-// arrow, and its inverse is a diagonal matrix plus one of low rank.
+// With a = ln v, a row's scores are x e / v and s = (e^2 / v - 1) / 2. In the coordinates of the
+// fit's `covariance_root` the negative Hessian is [[I, E], [E', C]], where E has each group's sum
+// of x e / v. Each row belongs to one a, so C = diag(n / 2): the matrix is an arrow, and its
+// inverse is a diagonal matrix plus one of low rank.
 //
 // Absorbed effects change nothing if each level lies within a group. Those that cross the groups
 // make C = diag(n / 2) - U'WPU, where U holds the residuals, in a column for each group, and P is
@@ -25,10 +25,10 @@ class GroupCurvature {
 
   // Of the two-step method, whose variances do not depend on its mean.
   GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& fit);
-  // At the maximum. `wls` is the regression under its weights, and `crossed` marks the factors that
-  // cross the groups. With `by_scores`, their outer product stands for the negative Hessian.
-  GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& fit, const LeastSquares& wls,
-                 std::vector<bool> crossed, bool by_scores);
+  // At the maximum. `crossed` marks the absorbed factors that cross the groups. With `by_scores`,
+  // their outer product stands for the negative Hessian.
+  GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& fit, std::vector<bool> crossed,
+                 bool by_scores);
 
   // If it is not positive definite, nothing else can be asked for.
   bool is_singular() const { return !root_; }
@@ -49,6 +49,8 @@ class GroupCurvature {
   // B and scores S, where each row moves the log variances of group 0, and of the groups from
   // `first` up to `stop`, by B times its row of S.
   std::pair<Matrix, Columns> influence(Index first, Index stop) const;
+  // Those moves for every group, summed within clusters: a row a group. It needs an arrow.
+  Matrix summed_influence(const Factor& clusters) const;
 
  private:
   struct OuterProduct {
@@ -63,7 +65,7 @@ class GroupCurvature {
 
   Index groups() const { return diagonal_.size(); }
   void read_rows(const Column& residuals, const Vector& weights);
-  void add_regressors(const LeastSquares& fit);
+  void add_regressors(const WorkingBasis& basis);
   void invert_arrow(const Matrix& corner);
   void invert_in_full();
   void eliminate(const Matrix& corner, const Matrix& slopes);

@@ -92,8 +92,10 @@ def test_a_large_shuffled_panel_with_any_number_of_threads():
         long_panel(30, 6),
         long_panel(4, 40, kept=0.95),
         long_panel(60, 6).query("year >= firm % 3"),
+        long_panel(1100, 2),
+        long_panel(70, 30).query("year >= firm % 2"),
     ],
-    ids=["balanced", "few groups", "few patterns"],
+    ids=["balanced", "few groups", "few patterns", "two stretches", "long and wide"],
 )
 def test_beck_katz_matches_its_definition(data, pairwise):
     data = data.sample(frac=1, random_state=0)

@@ -24,6 +24,7 @@ LAGS, RAW = 2, {"use_correction": False}
 PANEL = {"time": "year", "maxlags": LAGS, **RAW}
 DEPENDENT = {
     "one way": ("cluster", {"groups": "town", **RAW}),
+    "by year": ("cluster", {"groups": "year", **RAW}),
     "two way": ("cluster", {"groups": ["town", "year"], **RAW}),
     "HAC": ("HAC", {"maxlags": LAGS, **RAW}),
     "panel": ("hac-panel", {"groups": "firm", **PANEL}),
@@ -184,6 +185,8 @@ def test_covariances_of_residuals(cov_type, method):
     assert_allclose(fit.var_bse**2, variances, rtol=1e-7)
 
 
+# Twenty years cannot give so many variances a covariance of full rank.
+SHORT_OF_RANK = ("by year", "two way", "Driscoll-Kraay")
 CROSSED = ["year", "firm + year", "firm + year + plant"]
 
 
@@ -198,19 +201,24 @@ CROSSED = ["year", "firm + year", "firm + year + plant"]
 def test_many_groups(firms, effects):
     plain = Plain(panel(firms), "firm", effects)
     for name in ("hessian", *OF_SCORES):
-        # Twenty years cannot give so many variances a covariance of full rank.
-        has_rank = name not in ("two way", "Driscoll-Kraay")
+        has_rank = name not in SHORT_OF_RANK
         plain.check(name, wald=has_rank and (firms < 1000 or name not in DEPENDENT))
 
 
 @pytest.mark.parametrize("name", OF_SCORES)
 def test_many_groups_in_two_steps(name):
     plain = Plain(panel(140), "firm", method="twostep")
-    plain.check(name, "twostep", wald=name not in ("two way", "Driscoll-Kraay"))
+    plain.check(name, "twostep", wald=name not in SHORT_OF_RANK)
 
 
 def many(effects="firm + year"):
     return hetfast.groupwise(f"y ~ x1 + x2 | {effects}", panel(140), groups="firm")
+
+
+def test_fewer_clusters_than_groups_give_no_wald_test():
+    fit = many().fit("ml", *DEPENDENT["by year"])
+    with pytest.warns(HetfastWarning, match="undefined"):
+        assert np.isnan(fit.homoscedasticity_test("wald").statistic)
 
 
 def test_effects_alone():
@@ -292,8 +300,7 @@ def test_deferred_errors_never_mix_old_and_new_data():
         _ = fit.var_bse
 
 
-@pytest.mark.parametrize("effects", ["firm + year", "lot"])
-@pytest.mark.parametrize("name", ["robust", "one way"])
+@pytest.mark.parametrize(("effects", "name"), [("firm + year", "by year"), ("lot", "one way")])
 def test_shards_give_the_errors_of_memory(effects, name, tmp_path):
     panel(140).to_parquet(tmp_path / "a.parquet", row_group_size=1000)
     shards = hetfast.groupwise(
@@ -303,15 +310,15 @@ def test_shards_give_the_errors_of_memory(effects, name, tmp_path):
     assert_allclose([*fit.bse, *fit.var_bse], [*expected.bse, *expected.var_bse], rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["hessian", "robust"])
+@pytest.mark.parametrize("name", ["hessian", "robust", "Driscoll-Kraay"])
 def test_any_number_of_threads_gives_the_same_bits(name):
     found, before = [], hetfast.get_num_threads()
     try:
         for threads in (1, 3):
             hetfast.set_num_threads(threads)
             model = hetfast.groupwise("y ~ x1 + x2 | firm + year", panel(5000), groups="firm")
-            fit = model.fit("ml", name)
-            found.append([*fit.bse, *fit.var_bse, fit.homoscedasticity_test("wald").statistic])
+            fit = model.fit("ml", *OF_SCORES.get(name, (name, None)))
+            found.append([*fit.bse, *fit.var_bse])
     finally:
         hetfast.set_num_threads(before)
     assert np.isfinite(found).all()

@@ -603,7 +603,7 @@ def independent_log_variances(
 
 @final
 class GroupCurvature:
-    """The Hessian and scores of a groupwise fit. The mean is in orthonormal coordinates."""
+    """A groupwise fit's Hessian and scores, the mean in the coordinates of `covariance_root`."""
 
     @property
     def is_singular(self) -> bool:
@@ -629,6 +629,9 @@ class GroupCurvature:
     def influence(self, first: int, stop: int) -> tuple[FloatArray, Columns]:
         """The bread and scores of the log variances of group 0 and of `range(first, stop)`."""
 
+    def summed_influence(self, codes: Columns, clusters: int) -> FloatArray:
+        """(groups, clusters): how each cluster moves each log variance. Not after `in_full`."""
+
 @final
 class GroupwiseModel:
     def __init__(
@@ -645,7 +648,7 @@ class GroupwiseModel:
 
     def two_step_curvature(self, fit: GroupwiseFit) -> GroupCurvature: ...
     def curvature(
-        self, fit: GroupwiseFit, wls: LeastSquares, crossed: Sequence[bool], by_scores: bool
+        self, fit: GroupwiseFit, crossed: Sequence[bool], by_scores: bool
     ) -> GroupCurvature:
         """At the maximum. `crossed` marks the absorbed factors that cross the groups. With
         `by_scores`, their outer product stands for the Hessian."""

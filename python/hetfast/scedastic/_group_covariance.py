@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -59,79 +59,81 @@ def group_covariances(
     if outcome == "collapse" or is_stale or not np.isfinite(root).all():
         return _unknown(grouping)
 
-    if choice.maximises and choice.cov_type == "information":
-        inference.set_mean(Covariance(root))
-    else:
+    if choice.mean_is_from_wls:
         weights, wls = grouping.spread(1 / variances), fit.base
         if choice.maximises and ols.absorbed is None:
             wls = _core.least_squares(ols.exog, ols.endog, weights)
-        if choice.mean_is_from_wls:
-            inference.set_mean_from_wls(wls, weights)
+        inference.set_mean_from_wls(wls, weights)
+    elif choice.cov_type == "information":
+        inference.set_mean(Covariance(root))
     if choice.variance_cov_type == "information":
         df = grouping.counts if choice.maximises else fit.df
         return _known(*_core.independent_log_variances(variances, 2 / df))
 
-    crossed = []
+    crossed, levels = [], 0
     if choice.maximises:
         if ols.absorbed is not None:
             crossed = [not nested for nested in ols.absorbed.nested_in(grouping)]
-        curvature = problem.core.curvature(fit, wls, crossed, choice.cov_type == "opg")
+            levels = int(np.dot(ols.absorbed.levels, crossed))
+        curvature = problem.core.curvature(fit, crossed, choice.cov_type == "opg")
     else:
         curvature = problem.core.two_step_curvature(fit)
     if curvature.is_singular:
         return _unknown(grouping)
     is_sandwich = choice.cov_type not in ("hessian", "opg")
     if not choice.mean_is_from_wls:
-        root = wls.bread_root @ curvature.mean_root()
+        root = root @ curvature.mean_root()
         if is_sandwich:
             constants = [ols.constant] if ols.constant >= 0 else []
             mean = inference.of_scores(curvature.mean_scores(), root, constants=constants)
             inference.set_mean(mean.part(slice(None)))
         else:
             inference.set_mean(Covariance(root))
-    if not any(crossed) and not choice.pairs_rows:
+    if not levels and not choice.pairs_rows:
         return _known(*curvature.errors(is_sandwich))
-    return TiedVariances(inference, problem, curvature, variances, crossed).plan()
+    return TiedVariances(inference, grouping, curvature, variances, levels).plan()
 
 
 class TiedVariances:
     """Where dependent rows, or effects that cross the groups, tie the log variances together.
 
-    Crossed effects cost a column for each of their levels or for each group, whichever is cheaper.
-    Dependent rows cost a column for each group.
+    Crossed effects cost a column for each of their `levels` or for each group, whichever is less
+    work. Dependent rows cost one for each cluster, if those are few, and otherwise for each group.
     """
 
     def __init__(
         self,
         inference: Inference,
-        problem: GroupProblem,
+        grouping: Grouping,
         curvature: _core.GroupCurvature,
         variances: FloatArray,
-        crossed: list[bool],
+        levels: int,
     ) -> None:
-        self._inference, self._grouping, self._given = inference, problem.grouping, curvature
-        self._choice, self._variances = inference.choice, variances
-        self._count, self._rows = len(variances), problem.ols.nobs
+        self._inference, self._grouping, self._given = inference, grouping, curvature
+        self._variances, self._levels, self._is_deferred = variances, levels, False
+        choice, self._count, self._rows = inference.choice, len(variances), inference.counts.nobs
+        shared = choice.shared and settled(choice.shared, inference.mean)
+        self._choice = choice._replace(shared=shared)
+        self._is_separable = shared is None or is_separable(shared)
+        key = None if shared is None else summed_within(shared)
+        clusters = inference.counts.groupings[key] if key else ()
+        self._cancelled = _cancelled(inference, grouping, clusters, key == "time")
+
         self._most_columns = max(_BLOCK, _MOST_WORK / self._rows)
-        self._is_crossed, self._levels = any(crossed), 0
-        if problem.ols.absorbed is not None and self._is_crossed:
-            self._levels = int(np.dot(problem.ols.absorbed.levels, crossed))
-        self._by_dummies = self._count > _BLOCK and self._cost_by_dummies() < self._cost_in_full()
-        self._needs_scores = self._choice.pairs_rows or (
-            self._choice.cov_type == "robust" and not self._by_dummies
-        )
         self._fits_at_once = self._count <= min(_MOST_SIDE, max(_BLOCK, _MOST_AT_ONCE / self._rows))
-        self._is_deferred = False
-        self._shared = self._choice.shared and settled(self._choice.shared, inference.mean)
-        self._is_separable = self._shared is None or is_separable(self._shared)
-        self._cancelled = _cancelled(inference, self._grouping)
+        self._is_arrow = not levels or self._repays(levels, levels / _PRODUCTS_PER_COLUMN)
+        self._needs_scores = choice.pairs_rows or (
+            choice.cov_type == "robust" and not self._is_arrow
+        )
+        are_few = len(clusters) == 1 and self._is_arrow and self._repays(len(clusters[0].counts))
+        self._few_clusters = clusters[0] if are_few else None
 
     def plan(self) -> LogVariances | TiedVariances:
         """Compute the errors if the groups are few, and otherwise leave them for first use."""
         if self._cancelled[0]:
             return _unknown(self._grouping)
         if obstacle := self._obstacle():
-            self._inference.note(
+            self._note(
                 f"var_bse and the Wald test of equal variances are NaN: with {self._count:,} "
                 f"groups and {self._rows:,.0f} rows, it would take too long to allow for "
                 f"{obstacle}. The errors of the mean are exact. For those of the variances, use "
@@ -153,17 +155,23 @@ class TiedVariances:
             return np.full(self._count, np.nan)
         if not self._needs_scores:
             return self._closed_form[0]
-        if self._count <= _BLOCK or not self._is_separable:
+        if (clusters := self._few_clusters) is not None:
+            # Only the clusters' sums count, so these can go in the bread of scores that sum to one.
+            sums = self._curvature.summed_influence(clusters.codes, len(clusters.counts))
+            errors = self._covariance(sums, clusters.spread(np.diag(1 / clusters.counts))).errors()
+        elif self._count <= _BLOCK or not self._is_separable:
             errors = self._whole.errors()
         else:
             errors = np.empty(self._count)
             for first in range(1, self._count, _BLOCK - 1):
                 stop = min(first + _BLOCK - 1, self._count)
-                errors[np.r_[0, first:stop]] = self._covariance(first, stop).errors()
+                block = self._covariance(*self._curvature.influence(first, stop))
+                errors[np.r_[0, first:stop]] = block.errors()
         return np.where(self._cancelled, np.nan, errors)
 
     def wald(self) -> float:
-        if self._cancelled.any() or self._curvature.is_singular:
+        # Fewer clusters than groups leave the covariance singular.
+        if self._few_clusters or self._cancelled.any() or self._curvature.is_singular:
             return math.nan
         if not self._needs_scores:
             return self._closed_form[1]
@@ -178,20 +186,22 @@ class TiedVariances:
     def __reduce__(self) -> tuple[Any, ...]:
         return _known, (self.errors, self.wald())  # the core's objects do not pickle
 
-    def _cost_by_dummies(self) -> float:
-        """In columns absorbed; infinite if its tables would be too large."""
-        cells = self._count * self._levels
-        if self._levels > _MOST_SIDE or cells > max(_MOST_CELLS, 2 * self._rows):
-            return math.inf
-        return self._levels * (1 + self._levels / _PRODUCTS_PER_COLUMN)
-
-    def _cost_in_full(self) -> float:
-        return self._count if self._count**2 <= _MOST_CELLS else math.inf
+    def _repays(self, dummies: int, products: float = 0.0) -> bool:
+        """Whether so many dummies are affordable, and less work than a column for each group."""
+        count, work = self._count, dummies * (1 + products)
+        fits = dummies <= _MOST_SIDE and count * dummies <= max(_MOST_CELLS, 2 * self._rows)
+        is_less = work < count or count**2 > _MOST_CELLS
+        return (
+            count > _BLOCK and fits and dummies < count and is_less and work <= self._most_columns
+        )
 
     def _obstacle(self) -> str:
-        if min(self._cost_by_dummies(), self._cost_in_full()) > self._most_columns:
+        is_too_long = self._count > self._most_columns
+        if not self._is_arrow and (is_too_long or self._count**2 > _MOST_CELLS):
             return f"the {self._levels:,} absorbed levels that cross the groups"
-        if self._needs_scores and self._count > self._most_columns:
+        if not self._needs_scores or self._few_clusters:
+            return ""
+        if is_too_long:
             return f"the dependence in cov_type={self._choice.cov_type!r}"
         if not (self._is_separable or self._fits_at_once):
             return "options in cov_kwds that treat all the variances together"
@@ -199,9 +209,9 @@ class TiedVariances:
 
     @cached_property
     def _curvature(self) -> _core.GroupCurvature:
-        if not self._is_crossed:
+        if not self._levels:
             return self._given
-        return self._given.with_dummies() if self._by_dummies else self._given.in_full()
+        return self._given.with_dummies() if self._is_arrow else self._given.in_full()
 
     @cached_property
     def _closed_form(self) -> tuple[FloatArray, float]:
@@ -209,14 +219,13 @@ class TiedVariances:
 
     @cached_property
     def _whole(self) -> Covariance:
-        return self._covariance(1, self._count)
+        return self._covariance(*self._curvature.influence(1, self._count))
 
-    def _covariance(self, first: int, stop: int) -> Covariance:
-        """That of the first log variance, and of each in `range(first, stop)` less it."""
-        bread, scores = self._curvature.influence(first, stop)
+    def _covariance(self, bread: FloatArray, scores: _core.Columns) -> Covariance:
+        """That of the first of some log variances, and of each other less the first."""
         contrasts = np.vstack([bread[0], bread[1:] - bread[0]])
         inference = copy.copy(self._inference)
-        inference.choice = self._choice._replace(shared=self._shared)
+        inference.choice = self._choice
         rank = None if self._choice.maximises else self._count
         estimate = inference.of_scores(scores, contrasts, rank=rank).part(slice(None))
         self._note(*estimate.warnings)
@@ -236,17 +245,18 @@ def _wald(covariance: Covariance, variances: FloatArray, cancelled: NDArray[np.b
     return covariance.wald(rows, logs - logs[0], np.zeros(len(rows))).value
 
 
-def _cancelled(inference: Inference, grouping: Grouping) -> NDArray[np.bool_]:
+def _cancelled(
+    inference: Inference, grouping: Grouping, clusterings: Sequence[Grouping], by_time: bool
+) -> NDArray[np.bool_]:
     """Marks, and notes, the groups whose rows share a cluster, where their scores sum to zero."""
-    cancelled, shared = np.zeros(len(grouping.counts), dtype=bool), inference.choice.shared
-    key = None if shared is None else summed_within(shared)
-    for clusters in inference.counts.groupings[key] if key else ():
+    cancelled = np.zeros(len(grouping.counts), dtype=bool)
+    for clusters in clusterings:
         mean_code = grouping.spread(grouping.sums(clusters.codes)[:, 0] / grouping.counts)
         cancelled |= grouping.sums(abs(clusters.codes - mean_code))[:, 0] == 0
     if cancelled.any():
         inference.note(
             "A variance has no clustered error if all its rows are in one "
-            f"{'period' if key == 'time' else 'cluster'}, as are those of "
+            f"{'period' if by_time else 'cluster'}, as are those of "
             f"{grouping.describe(int(cancelled.argmax()))}: var_bse is NaN for it, and for "
             "contrasts with it. The errors of the mean are valid."
         )
