@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 VIEWABLE = frozenset(np.dtype(code) for code in "?bBhHiIlLqQfd")
 SMALL_BYTES = 1 << 20  # what results may keep alive without a need for it
+FEW_ROWS = 2000  # up to which it is not worth a look at what a column views
 _REFUSED_KINDS = {"c": "complex numbers", "M": "dates", "m": "time spans", "V": "records"}
 _OR_MARK = ", or, if these are categories, use C(...) on the right of a formula"
 

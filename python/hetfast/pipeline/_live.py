@@ -10,7 +10,7 @@ from hetfast._typing import FloatArray
 from hetfast.data._frames import numpy_view
 from hetfast.data._labels import MOST_NAMES, Grouping
 from hetfast.data._new_rows import Layout
-from hetfast.data._numeric import SMALL_BYTES, buffer_of
+from hetfast.data._numeric import FEW_ROWS, SMALL_BYTES, buffer_of
 from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.inference._estimator import CovarianceEstimate
 from hetfast.pipeline._notes import cluster_names
@@ -18,8 +18,6 @@ from hetfast.pipeline._row_options import Labels
 from hetfast.pipeline._rows import Rows
 from hetfast.records import _regression as records
 from hetfast.records._regression import Coefficients, Effects
-
-_FEW_ROWS = 2000
 
 
 class LiveAbsorbed(records.Absorbed):
@@ -97,7 +95,7 @@ class Live(records.Regression):
         df_resid: float,
     ) -> None:
         self._model, self._rows, self._labels = model, rows, labels
-        if labels and rows.solution.design.nobs > _FEW_ROWS:
+        if labels and rows.solution.design.nobs > FEW_ROWS:
             choice = choice._replace(keywords={k: _alone(v) for k, v in choice.keywords.items()})
         self._choice, self._estimate = choice, estimate
         self.cov_type, self.df_by_coefficient = choice.cov_type, estimate.params_df

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hetfast.data._frames import is_pandas, numpy_view
-from hetfast.data._numeric import SMALL_BYTES, buffer_of
+from hetfast.data._numeric import FEW_ROWS, SMALL_BYTES, buffer_of
 
 _OBJECT_BYTES = 64  # a pointer, and a short string behind it
 _ALWAYS_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
@@ -30,7 +30,8 @@ def snapshot(data: Any) -> Any:
 
 def is_small(nrows: int, width: int, column: Any) -> bool:
     """Whether data of this shape may be kept whole. `column` shows if they view a wider table."""
-    if (view := numpy_view(column)) is not None and (buffer := buffer_of(view)).ndim == 2:
+    view = numpy_view(column) if nrows > FEW_ROWS else None
+    if view is not None and (buffer := buffer_of(view)).ndim == 2:
         width = max(width, min(buffer.shape))
     return 8 * nrows * width <= SMALL_BYTES
 

@@ -184,6 +184,8 @@ def as_frame(data: Any, mentioned: list[str]) -> Any:
 
 
 def _has_rows(value: Any) -> bool:
+    if type(value) is np.ndarray:
+        return value.ndim > 0
     if isinstance(value, str | bytes | Mapping | set | type):
         return False
     return hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
