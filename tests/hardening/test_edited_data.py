@@ -49,6 +49,7 @@ HOLDERS = {
 }
 FORMULAS = {
     "ols": lambda d: hetfast.ols("y ~ x + I(x**2) + np.log(z) + C(g)", d),
+    "products": lambda d: hetfast.ols("y ~ x + x:g + z:C(firm > 9)", d),
     "absorbed": lambda d: hetfast.wls("y ~ x | g", d, weights="z"),
     "glsar": lambda d: hetfast.glsar("y ~ x + I(x**2)", d, rho=0.3),
     "hetreg": lambda d: hetfast.hetreg("y ~ x + I(x**2)", d, variance="z"),

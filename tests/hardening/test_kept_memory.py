@@ -49,6 +49,7 @@ FITS = {
     "two columns": lambda d: hetfast.ols("y ~ x", d.iloc[:, :2]).fit(),
     "crv2": lambda d: hetfast.ols("y ~ x", d).fit(**BY_FIRM | {"cov_type": "cluster-crv2"}),
     "categories": lambda d: hetfast.ols("y ~ x + C(g > 9)", d).fit(cov_type="HC3"),
+    "products": lambda d: hetfast.ols("y ~ x + x:z + z:C(g > 9)", d).fit(),
     "subset": lambda d: hetfast.ols("y ~ x", d, subset=d["z"] > 1.5).fit(),
     "function": lambda d: hetfast.ols("y ~ x", d, subset=lambda _: d["z"] > 1.5).fit(),
     "variable": lambda d: hetfast.ols("y ~ x + d['z']", d).fit(),

@@ -37,6 +37,7 @@ from hetfast.terms._widening import CAST_TO_TEXT
 Values = dict[str, Numbers | Categories]  # by the factor's code
 # Factors whose columns are multiplied together; for a category, whether every level has a column.
 _Product = dict[str, bool]
+_ONE = np.float64(1).tobytes()
 
 
 class Side:
@@ -318,4 +319,4 @@ def _within_one(column: NDArray[Any]) -> bool:
 
 
 def _ones(nrows: int) -> NDArray[Any]:
-    return np.broadcast_to(1.0, nrows)
+    return np.ndarray(nrows, np.float64, _ONE, strides=(0,))  # np.broadcast_to, many times sooner

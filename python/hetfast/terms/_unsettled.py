@@ -42,7 +42,9 @@ class Factors:
         return Factors, (self._side, self._values, self._nrows, self._nulls, self._built[0])
 
     def numeric_labels(self) -> list[str]:
-        codes = (code for code, value in self._values.items() if isinstance(value, Numbers))
+        """Those of the factors that the columns view: one that is only in products is copied."""
+        alone = (term[0] for term in self._side.terms if len(term) == 1)
+        codes = (code for code in alone if isinstance(self._values[code], Numbers))
         return [self._side.expressions[code].label for code in codes]
 
     def remade(self, replace: Replace | None) -> Factors:
