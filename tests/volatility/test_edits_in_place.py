@@ -167,3 +167,14 @@ def test_nor_the_table_that_its_dates_came_from(dtype):
     gc.collect()
     assert alive() is None
     assert_array_equal(fit.resid.index, dates)
+
+
+def test_a_polars_column_is_copied_out_of_its_table():
+    polars = pytest.importorskip("polars")
+    table = block()
+    fit, alive = arch_model(polars.Series("y", table[:, 0])).fit(), weakref.ref(table)
+    table[:] = 7
+    del table
+    gc.collect()
+    assert alive() is None
+    assert fit.model.y.equals(polars.Series("y", RETURNS))

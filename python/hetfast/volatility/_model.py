@@ -91,9 +91,11 @@ def arch_model(
             warn(f"hold_back={hold_back} is raised to {held}, the longest lag. Leave it out.")
     if rescale is not None:
         rescale = read_flag("rescale", rescale)
-    series, given = series_for(spec, data, hold_back), None if y is None else GivenY(y)
+    given = None if y is None else GivenY(y, data.is_plain)
     lags = deepcopy(lags) if spec.mean.spans else None
-    return ARCHModel(Setup(spec, series, given, lags, hold_back, rescale))
+    return ARCHModel(
+        Setup(spec, series_for(spec, data, hold_back), given, lags, hold_back, rescale)
+    )
 
 
 class ARCHModel:

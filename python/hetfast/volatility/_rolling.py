@@ -117,7 +117,7 @@ def arch_rolling(
     for row, reason in unforecast.items():
         rows.note(row, f"{rows.messages[row]} {reason}")
     rows.warn_once(labels, "windows")
-    tables = zip(("mean", "variance", "residual_variance"), forecasts, strict=True)
+    tables: Any = zip(("mean", "variance", "residual_variance"), forecasts, strict=True)
     return ARCHRollingResult(
         Rolling(**rows.fields(labels) | dict(tables), steps=step_labels(horizon))
     )

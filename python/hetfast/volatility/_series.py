@@ -19,6 +19,7 @@ from hetfast.volatility._spec import Specification
 
 FILL_OR_DROP = "fill it in, or drop that date from all the data."
 _ORDERED = "A volatility model"
+_DOUBLE = np.dtype(np.float64)
 
 
 class Data(NamedTuple):
@@ -31,6 +32,7 @@ class Data(NamedTuple):
     x_names: tuple[str, ...] = ()
     x_var: FloatArray | None = None
     x_var_names: tuple[str, ...] = ()
+    is_plain: bool = False  # y was a NumPy vector or a pandas Series, of doubles
 
     def matched(self, spec: Specification) -> "Data":
         """With the regressors of a model that was made for other data."""
@@ -126,8 +128,8 @@ class Series:
             kind = "A missing value (NaN)" if np.isnan(values[row, column]) else "An infinite value"
             where = f"{argument} column {names[column]!r}" if names else argument
             raise ValueError(
-                f"{kind} is in {where} at {place(self.index, row)}. The recursion needs every date: "
-                + FILL_OR_DROP
+                f"{kind} is in {where} at {place(self.index, row)}. The recursion needs every "
+                f"date: {FILL_OR_DROP}"
             )
 
     def refuse_values(self) -> NoReturn:
@@ -143,21 +145,16 @@ def series_for(spec: Specification, data: Data, hold_back: int | None) -> Series
     return Series(spec, data.y, data.x, data.x_var, data.index, held)
 
 
-def is_plain(y: Any) -> bool:
-    """Whether it is a NumPy vector or a pandas Series, of doubles."""
-    return (type(y) is np.ndarray or is_pandas(y)) and y.ndim == 1 and y.dtype == np.float64
-
-
 def read_data(y: Any, x: Any, x_var: Any) -> Data:
     """Copy and align the data. Without `y`, only the regressors' names are of use."""
     if x is None and x_var is None:
         if y is None:
             return Data(np.empty(0))
         # Short series notice every call.
-        if is_plain(y):
-            if type(y) is np.ndarray:
-                return Data(y.copy())
-            return Data(y.to_numpy(copy=True), _own(y.index), str(y.name))
+        if type(y) is np.ndarray and y.ndim == 1 and y.dtype == _DOUBLE:
+            return Data(y.copy(), is_plain=True)
+        if is_pandas(y) and y.ndim == 1 and y.dtype == _DOUBLE:
+            return Data(y.to_numpy(copy=True), _own(y.index), str(y.name), is_plain=True)
     if isinstance(y, np.ndarray) and y.ndim > 1 and y.size == max(y.shape):
         y = y.reshape(-1)
     design = from_arrays({"y": y}, {"x": x, "x_var": x_var})

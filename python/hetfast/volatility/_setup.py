@@ -10,7 +10,7 @@ import numpy as np
 from hetfast.data._frames import is_pandas
 from hetfast.pipeline._rows import rows_not_saved
 from hetfast.records._volatility import ModelForm
-from hetfast.volatility._series import Series, is_plain, read_data, series_for
+from hetfast.volatility._series import Series, read_data, series_for
 from hetfast.volatility._spec import Specification
 
 T = TypeVar("T")
@@ -24,10 +24,10 @@ class GivenY:
 
     __slots__ = ("_copy", "_name", "_original")
 
-    def __init__(self, y: Any) -> None:
+    def __init__(self, y: Any, is_plain: bool) -> None:
         self._name = getattr(y, "name", None)
         # The model's own data can stand for a plain y, so it needs no second copy.
-        self._copy = None if is_plain(y) else y.copy() if hasattr(y, "copy") else y
+        self._copy = None if is_plain else _copy_of(y)
         try:
             self._original: Any = weakref.ref(y)
         except TypeError:  # a list, which holds nothing else
@@ -79,8 +79,9 @@ class Setup(NamedTuple):
         """This model, with its names, scale and rule for the backcast, on other data."""
         if y is None:
             raise ValueError("new_y is None. Pass the data.")
-        series = series_for(self.spec, read_data(y, x, x_var).matched(self.spec), self.hold_back)
-        return self._replace(series=series, y=GivenY(y), first_obs=None, last_obs=None)
+        data = read_data(y, x, x_var).matched(self.spec)
+        series, given = series_for(self.spec, data, self.hold_back), GivenY(y, data.is_plain)
+        return self._replace(series=series, y=given, first_obs=None, last_obs=None)
 
     def rescaled(self, start: int, stop: int) -> "Setup":
         """With arch's power of ten for these dates."""
@@ -107,6 +108,12 @@ def present(rows: T | None, what: str) -> T:
     if rows is None:
         raise rows_not_saved(what, APPLY)
     return rows
+
+
+def _copy_of(y: Any) -> Any:
+    if type(y).__module__.startswith("polars."):  # its clones share their memory
+        return y[np.arange(len(y))]
+    return y.copy() if hasattr(y, "copy") else y
 
 
 def _has_values_of(y: Any, series: Series) -> bool:
