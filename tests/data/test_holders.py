@@ -69,11 +69,7 @@ def test_every_holder_gives_the_same_fit_and_predictions(kind, seed, tmp_path):
     for side, plain in [("x + C(v)", "x + C(k)"), ("x | v^h", "x | k^h"), (term, term)]:
         reference = hetfast.ols(f"y ~ {plain}", frame, eval_env=NAMES).fit(**clustered("k"))
         expected = reference.predict(frame)
-        # Polars keeps no note of a nullable type, so there its gaps compare as NaN.
-        loses_na = seed and side == term and kind in ("large", "small", "flag")
-        holders = [holder for holder in HOLDERS if not (loses_na and holder == "polars")]
-        for holder in holders:
-            data = held[holder]
+        for holder, data in held.items():
             fit = hetfast.ols(f"y ~ {side}", data, eval_env=NAMES).fit(**clustered("v"))
             where = f"{side} on {holder}"
             assert (fit.nobs, fit.n_groups) == (reference.nobs, reference.n_groups), where
@@ -82,12 +78,12 @@ def test_every_holder_gives_the_same_fit_and_predictions(kind, seed, tmp_path):
             fit.save(tmp_path / "_fit.json")
             loaded = hetfast.load(tmp_path / "_fit.json", trusted=True)
             assert_allclose(loaded.predict(frame), expected, rtol=1e-8, err_msg=where)
-            for new in (each for each in IN_MEMORY[1:] if each in holders):
+            for new in IN_MEMORY[1:]:
                 found = fit.predict(held[new])
                 assert_allclose(found, expected, rtol=1e-8, err_msg=f"{where}, for {new}")
 
 
-@pytest.mark.parametrize("holder", [holder for holder in HOLDERS if holder != "polars"])
+@pytest.mark.parametrize("holder", HOLDERS)
 def test_a_comparison_with_a_nullable_gap_is_missing(holder, tmp_path):
     frame = random_frame("small", 1)
     fit = hetfast.ols("y ~ x + I(v > 50)", held_as(holder, frame, tmp_path)).fit()
@@ -103,52 +99,14 @@ def test_other_nullable_types_keep_their_gaps(holder, dtype, tmp_path):
     assert hetfast.ols(f"y ~ {term}", data).fit().nobs == frame.k.count()
 
 
-def without_notes(dtype, folder):
-    """Polars' frame, table and files, of which the first has no null; and what pandas reads."""
+@pytest.mark.parametrize("term", ["I(v > 1)", "C(v > 1)", "C(v != 1)", "C(v)"])
+def test_arrow_integers_without_a_note_have_the_gaps_that_pandas_reads(term, tmp_path):
     frame = random_frame("small", 1)
-    columns = pl.from_pandas(frame[["y", "x"]].assign(v=frame.k)).cast({"v": dtype})
-    columns[:3].write_parquet(folder / "0.parquet")
-    columns[3:].write_parquet(folder / "1.parquet")
-    return [columns, columns.to_arrow(), hetfast.scan_parquet(folder)], pd.read_parquet(folder)
-
-
-@pytest.mark.parametrize(
-    ("dtype", "term"),
-    [
-        (pl.Int64, "I(v > 1)"),
-        (pl.Int8, "C(v != 1)"),
-        (pl.Float64, "v.between(1, 2)"),
-        (pl.Float64, "np.where(Q('v') > 1, x, 0)"),
-        (pl.String, "I(v == '1.0')"),
-        (pl.Boolean, "I(v & (x > 0))"),
-    ],
-)
-def test_nulls_without_a_note_compare_as_pandas_reads_them_and_warn(dtype, term, tmp_path):
-    held, read = without_notes(dtype, tmp_path)
-    expected = smf.ols(f"y ~ {term}", read).fit()
-    for data in held:
-        with pytest.warns(hetfast.HetfastWarning, match="'v' has nulls.*drop them") as caught:
-            fit = hetfast.ols(f"y ~ {term}", data).fit()
-        assert [warning.filename for warning in caught] == [__file__]
-        assert_allclose(fit.params, expected.params)
-    with pytest.warns(hetfast.HetfastWarning, match="'v' has nulls"):
-        assert_allclose(fit.predict(held[0]), expected.fittedvalues)
-
-
-@pytest.mark.parametrize(
-    "side", ["C(v)", "v + I(v > 1)", "I(v.fillna(0) > 1)", "np.where(x > 0, v, 0)"]
-)
-def test_nulls_that_are_dropped_filled_or_not_compared_need_no_warning(side, tmp_path):
-    held, read = without_notes(pl.Int64, tmp_path)
-    expected = smf.ols(f"y ~ {side}", read).fit().params
-    for data in held:
-        assert_allclose(hetfast.ols(f"y ~ {side}", data).fit().params, expected)
-
-
-@pytest.mark.parametrize("holder", [holder for holder in HOLDERS if holder != "polars"])
-def test_what_is_known_to_be_nan_compares_false_in_silence(holder, tmp_path):
-    data = held_as(holder, random_frame("small", 1), tmp_path)
-    assert hetfast.ols("y ~ I(k > 1)", data).fit().nobs == N
+    table = pa.table({"y": frame.y, "v": pa.array(frame.k, pa.int64())})
+    pq.write_table(table, tmp_path / "a.parquet")
+    expected = smf.ols(f"y ~ {term}", table.to_pandas()).fit().params
+    for data in (table, hetfast.scan_parquet(tmp_path)):
+        assert_allclose(hetfast.ols(f"y ~ {term}", data).fit().params, expected)
 
 
 @pytest.mark.parametrize("holder", ["pyarrow", "chunks", "polars", "parquet"])
@@ -184,9 +142,7 @@ def test_a_key_of_arrow_integers_with_gaps_is_compared_exactly():
     v = [None, 1, 2, 3] * 3
     table = pa.table({"y": np.arange(12.0), "v": v, "h": range(12)})
     expected = [a is not None and (a * 10**17 + h) % 3 == 1 for h, a in enumerate(v)]
-    with pytest.warns(hetfast.HetfastWarning, match="has nulls"):
-        model = hetfast.ols("y ~ I((v * 10**17 + h) % 3 == 1)", table)
-    assert_allclose(model.exog[:, 1], expected)
+    assert_allclose(hetfast.ols("y ~ I((v * 10**17 + h) % 3 == 1)", table).exog[:, 1], expected)
 
 
 def test_a_zone_is_kept_in_a_column_of_groups():

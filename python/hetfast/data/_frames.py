@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from hetfast.data._numeric import numeric_array
 from hetfast.data._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
 
-# In a Series' attrs: its nulls compare as NaN, as they would after to_pandas() or read_parquet(),
-# but nothing says that they were not pd.NA.
+# In a Series' attrs: pandas would read these integers as floats, so a gap compares as NaN does.
 GAPS_ARE_NAN = "hetfast.gaps_are_nan"
 
 
@@ -72,20 +71,20 @@ def frame_column(frame: Any, name: str) -> Any:
     if hides_pandas_type(table.field(name)):
         kind = with_pandas_types(table.schema).field(name).type
         return pandas_column(to_narwhals(table[name].cast(kind), name).alias(name))
-    notes = nullable_columns(table.schema) if table[name].null_count else {}
-    return pandas_column(column, notes.get(name))
+    has_gaps = table[name].null_count > 0
+    return pandas_column(column, has_gaps and name in nullable_columns(table.schema))
 
 
-def pandas_column(column: Any, nullable: bool | None = None) -> Any:
+def pandas_column(column: Any, nullable: bool = False) -> Any:
     """A narwhals Series as a pandas one; unlike to_pandas(), this copies only if it must.
 
     Integers beside nulls and decimals keep every digit, and dates are midnights. `nullable` is
-    whether pandas wrote it from a nullable type, if that is known.
+    whether pandas wrote it from a nullable type.
     """
     import narwhals as nw
     import pandas as pd
 
-    dtype = column.dtype
+    dtype, is_arrow = column.dtype, column.implementation.is_pyarrow()
     values: Any
     if dtype == nw.Decimal and find_spec("pyarrow"):
         values = pd.arrays.ArrowExtensionArray(column.to_arrow())
@@ -97,13 +96,13 @@ def pandas_column(column: Any, nullable: bool | None = None) -> Any:
         pass
     elif dtype == nw.Enum:
         values = pd.Categorical(column.to_numpy(), categories=dtype.categories)
-    elif dtype == nw.Categorical and column.implementation.is_pyarrow():
+    elif dtype == nw.Categorical and is_arrow:
         values = _arrow_categories(column.to_native())
     elif dtype == nw.Categorical:
         values = pd.Categorical(column.to_numpy())
     elif dtype.is_integer() and column.null_count():
         values = pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
-    elif nullable and dtype == nw.Boolean:
+    elif dtype == nw.Boolean and (nullable or not is_arrow) and column.null_count():
         values = pd.arrays.BooleanArray(
             column.fill_null(False).to_numpy(), column.is_null().to_numpy()
         )
@@ -117,8 +116,7 @@ def pandas_column(column: Any, nullable: bool | None = None) -> Any:
     else:
         values = column.to_numpy()
     series = pd.Series(values, name=column.name or None, copy=False)
-    in_doubt = nullable is None and (dtype.is_float() or dtype in (nw.String, nw.Boolean))
-    if not nullable and (in_doubt or dtype.is_integer()) and column.null_count():
+    if is_arrow and not nullable and isinstance(values, pd.arrays.IntegerArray):
         series.attrs[GAPS_ARE_NAN] = True
     return series
 

@@ -5,18 +5,19 @@ from __future__ import annotations
 import re
 from typing import Any
 
-# In the metadata of a field: b"1" if pandas wrote it from a nullable type, b"" if from another.
+# In the metadata of a field: that it stands for one of pandas' nullable types.
 NULLABLE = b"pandas_nullable"
 _NULLABLE_TYPE = re.compile(r"boolean|string|(U?Int|Float)\d+|.*\[pyarrow\]")
 
 
-def nullable_columns(schema: Any) -> dict[str, bool]:
-    """For the columns that pandas wrote, whether a gap was pd.NA, rather than NaN or None."""
-    marked = {f.name: bool(f.metadata[NULLABLE]) for f in schema if NULLABLE in (f.metadata or ())}
+def nullable_columns(schema: Any) -> set[str]:
+    """The columns in which a comparison with a missing value is missing, rather than False."""
+    marked = {field.name for field in schema if NULLABLE in (field.metadata or ())}
     try:
         return marked | {
-            each["field_name"]: bool(_NULLABLE_TYPE.fullmatch(each["numpy_type"]))
+            each["field_name"]
             for each in schema.pandas_metadata["columns"]
+            if _NULLABLE_TYPE.fullmatch(each["numpy_type"])
         }
     except (KeyError, TypeError, ValueError):  # another writer, or notes that pandas cannot use
         return marked

@@ -71,7 +71,7 @@ class File:
         self._stamp = _stamp(status)
         self.is_blank = status.st_size == 0
         self.schema = pa.schema([])
-        self.nullable: dict[str, bool] = {}
+        self.nullable: set[str] = set()
         self.stretches: list[Stretch] = []
         if not self.is_blank:
             with self._open() as reader:

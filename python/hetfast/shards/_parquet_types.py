@@ -13,9 +13,8 @@ from hetfast.shards._parquet_file import File
 
 
 def column_field(column: str, files: Sequence[File]) -> pa.Field:
-    """With pandas' note on whether it was of a nullable type."""
-    noted = [file.nullable.get(column) for file in files]
-    notes = {NULLABLE: b"1"} if any(noted) else None if None in noted else {NULLABLE: b""}
+    """With a note if pandas wrote it from a nullable type."""
+    notes = {NULLABLE: b""} if any(column in file.nullable for file in files) else None
     return pa.field(column, column_type(column, files), metadata=notes)
 
 

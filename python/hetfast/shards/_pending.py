@@ -24,7 +24,6 @@ from hetfast.shards._reader import Reader
 from hetfast.shards._survey import Survey, learn_casts, learn_states
 from hetfast.terms._bar import AbsorbedFactor, refuse_slopes
 from hetfast.terms._build import right_sides
-from hetfast.terms._compared_nulls import warn_of_compared_nulls
 from hetfast.terms._expression import Expression
 from hetfast.terms._parse import parse_formula
 
@@ -101,8 +100,7 @@ class PendingDesign:
         # Where one shard settles the columns, the first pass of the fit finds any gaps for nothing.
         task, survey, lengths = Survey.task(usable), None, passes.lengths
         has_products = any(side.has_products for side in formula.sides.values())
-        compares = any(expression.compares() for expression in formula.expressions())
-        if any(lengths) and not (formula.labels or has_products or compares):
+        if any(lengths) and not (formula.labels or has_products):
             survey = passes.run_on(next(i for i, length in enumerate(lengths) if length), task)
         if survey is not None and survey.is_plain():
             reader, dropped = Reader(passes, RowFilter(formula), dict(enumerate(lengths))), {}
@@ -112,7 +110,6 @@ class PendingDesign:
             incomplete = passes.nrows - survey.zeros - reader.nrows
             dropped = {"zero weight": survey.zeros, "missing": incomplete}
         design = ShardedDesign(reader, survey, self._text)
-        warn_of_compared_nulls(survey.compared_nulls)
         design.dropped = {cause: count for cause, count in dropped.items() if count}
         design.effects, design.data = effects, self._data
         return design

@@ -137,7 +137,6 @@ class Survey(NamedTuple):
     zeros: int
     factors: dict[tuple[str, str], _Factor]
     labels: dict[str, LevelCounts]
-    compared_nulls: set[str]
 
     @classmethod
     def task(cls, row_filter: RowFilter) -> ShardTask[Survey]:
@@ -160,9 +159,7 @@ class Survey(NamedTuple):
         }
         zeros = 0 if nonzero is None else int((values.numbers[nonzero].values() == 0).sum())
         count = shard.nrows if rows is None else len(rows)
-        return cls(
-            {shard.place.shard: count}, zeros, factors, labels, shard.compared_nulls_in(rows)
-        )
+        return cls({shard.place.shard: count}, zeros, factors, labels)
 
     def merged(self, later: Survey) -> Survey:
         return Survey(
@@ -170,7 +167,6 @@ class Survey(NamedTuple):
             self.zeros + later.zeros,
             {key: factor.merged(later.factors[key]) for key, factor in self.factors.items()},
             {key: counts.merged(later.labels[key]) for key, counts in self.labels.items()},
-            self.compared_nulls | later.compared_nulls,
         )
 
     def is_plain(self) -> bool:

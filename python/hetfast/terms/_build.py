@@ -50,9 +50,8 @@ def build_design(
     blocks |= labels
     encoders = {}
     for name, side in right.items():
-        nulls = source.compared_nulls if name == "exog" else {}
-        if nulls or side.hides_gaps(values[name]):
-            blocks[name] = FactorBlock(Factors(side, values[name], nrows, nulls))
+        if side.hides_gaps(values[name]):
+            blocks[name] = FactorBlock(Factors(side, values[name], nrows))
         else:  # plain columns are not scanned: the first pass of the fit finds their gaps
             encoders[name] = side.learn(values[name], {}, nrows)
             blocks[name] = encoders[name].encode(values[name], nrows)

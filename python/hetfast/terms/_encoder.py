@@ -20,7 +20,6 @@ from hetfast.data._block import Block, check_width
 from hetfast.data._frames import refuse_duplicates
 from hetfast.data._lookalikes import check_quantities, check_spelling
 from hetfast.data._new_rows import refuse_infinity
-from hetfast.terms._compared_nulls import warn_of_compared_nulls
 from hetfast.terms._contrasts import Coding, Treatment, code_levels
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import (
@@ -215,7 +214,6 @@ class SideEncoder:
             else:
                 values[code] = read_numbers(value, what)
         gaps = refuse_infinity(self.side.factor_block(values, nrows))
-        warn_of_compared_nulls(source.compared_nulls_in(None if gaps is None else ~gaps))
         matrix = self.encode(values, nrows).columns.to_numpy()
         if gaps is not None:
             matrix[gaps] = np.nan

@@ -13,12 +13,11 @@ import pandas as pd
 
 from hetfast._options import suggestion
 from hetfast.data._exact_labels import exact_array
-from hetfast.data._frames import GAPS_ARE_NAN, is_pandas
+from hetfast.data._frames import is_pandas
 from hetfast.data._lookalikes import refuse_numbers_as_text
 from hetfast.terms._arithmetic import ARITHMETIC, BEFORE_CAST, Arithmetic
 from hetfast.terms._bounds import LONGEST_CODE, Bounds, refuse_text
 from hetfast.terms._code import Code, TooDeepError, compile_code
-from hetfast.terms._compared_nulls import compared_names
 from hetfast.terms._factors import Marked
 from hetfast.terms._source import Source
 from hetfast.terms._transforms import (
@@ -181,9 +180,6 @@ class Expression:
         values |= {CALLED + name: function for name, function in self._functions.items()}
         return columns.__contains__, values
 
-    def compares(self) -> bool:
-        return not self._is_name and bool(compared_names(self._code))
-
     def casts_to_text(self) -> bool:
         if self._is_name:
             return False
@@ -262,9 +258,6 @@ class Expression:
                 read[name] = self._variable(name, source, namespace)
                 if name in self._numeric:
                     refuse_text(read[name], name)
-                is_in_doubt = is_pandas(read[name]) and GAPS_ARE_NAN in read[name].attrs
-                if is_in_doubt and name in compared_names(self._code):
-                    source.compared_nulls[name] = read[name].isna().to_numpy()
                 return widen(read[name]) if name in self._per_row else read[name]
 
             def before_cast(column: Any, to: Any = None) -> Any:

@@ -19,7 +19,6 @@ from hetfast.data._frames import (
     to_pandas,
 )
 from hetfast.data._numeric import refuse_shards
-from hetfast.terms._compared_nulls import nulls_in
 
 
 class Source:
@@ -51,8 +50,6 @@ class Source:
         The positions that `select` chose.
     index : pandas.Index
         The index of the rows in use.
-    compared_nulls : dict
-        For each column whose nulls a term has compared as NaN, the mask of them.
     """
 
     def __init__(self, data: Any, mentioned: Iterable[str], namespace: Mapping[str, Any]) -> None:
@@ -61,7 +58,6 @@ class Source:
         self.labels: Any = None
         self.levels: list[str] = []
         self.rows: IndexArray | None = None
-        self.compared_nulls: dict[str, Any] = {}
         self._all_labelled = isinstance(data, pd.DataFrame)
         refuse_shards(data, "data")
         if isinstance(data, np.ndarray) and data.dtype.names:
@@ -128,10 +124,6 @@ class Source:
         else:
             value = self.read[name] = frame_column(self._data, name)
         return value if self.rows is None else value.iloc[self.rows]
-
-    def compared_nulls_in(self, rows: Any) -> set[str]:
-        """The columns that have such nulls in these rows; None for all."""
-        return nulls_in(self.compared_nulls, rows)
 
     def is_per_row(self, value: Any) -> bool:
         """Whether one of the caller's variables has a value for each row."""

@@ -12,7 +12,6 @@ from hetfast._typing import IndexArray
 from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._labels import LabelBlock
-from hetfast.terms._compared_nulls import nulls_in, warn_of_compared_nulls
 from hetfast.terms._encoder import Side, SideEncoder, Values
 from hetfast.terms._factors import Categories, Numbers
 
@@ -20,26 +19,22 @@ Replace = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 class Factors:
-    """The values of one side on all the rows, and the columns that were last built from them.
-
-    `nulls` are the source's `compared_nulls`, to be warned of if their rows stay.
-    """
+    """The values of one side on all the rows, and the columns that were last built from them."""
 
     def __init__(
         self,
         side: Side,
         values: Values,
         nrows: int,
-        nulls: Mapping[str, Any],
         encoder: SideEncoder | None = None,
     ) -> None:
-        self._side, self._nrows, self._nulls = side, nrows, nulls
+        self._side, self._nrows = side, nrows
         self._values = {c: v if isinstance(v, Numbers) else v.compact() for c, v in values.items()}
         self._built: tuple[SideEncoder | None, Block | None] = encoder, None
         self.block = side.factor_block(self._values, nrows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Factors, (self._side, self._values, self._nrows, self._nulls, self._built[0])
+        return Factors, (self._side, self._values, self._nrows, self._built[0])
 
     def numeric_labels(self) -> list[str]:
         """Those of the factors that the columns view: one that is only in products is copied."""
@@ -52,12 +47,10 @@ class Factors:
         for code, value in values.items():
             if replace is not None and isinstance(value, Numbers):
                 values[code] = Numbers(list(map(replace, value.columns)), None)
-        return Factors(self._side, values, self._nrows, self._nulls, self._built[0])
+        return Factors(self._side, values, self._nrows, self._built[0])
 
     def columns_on(self, rows: IndexArray | None) -> tuple[SideEncoder, Block]:
         """For the levels that these rows have. They are built again only if those are others."""
-        nulls, self._nulls = self._nulls, {}
-        warn_of_compared_nulls(nulls_in(nulls, rows))
         present = {c: v.present(rows) for c, v in self._values.items() if isinstance(v, Categories)}
         earlier, columns = self._built
         encoder = self._side.learn(self._values, present, self._nrows, earlier)

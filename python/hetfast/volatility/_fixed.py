@@ -375,4 +375,4 @@ class ARCHModelFixedResult(Results):
 
 
 def path_of(results: ARCHModelFixedResult) -> Path:
-    return present(results._path, "The path")  # noqa: SLF001
+    return present(results._path, "The path")
