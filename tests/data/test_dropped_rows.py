@@ -123,6 +123,46 @@ def test_a_row_of_weight_zero_is_never_refused(formula, holder, tmp_path):
     )
 
 
+@pytest.mark.parametrize("holder", ["memory", "parquet"])
+def test_the_extra_moments_of_gmm_follow_the_rows(holder, tmp_path):
+    data, good = spoiled(["regressor", "variance", "cluster"])
+    found, expected = (
+        hetfast.HetGMM.from_formula(MEAN, rows, extra="v + g:v").fit(**CLUSTERED)
+        for rows in (held(data, holder, tmp_path), data[good])
+    )
+    assert_same(found, expected, ("params", "bse", "nobs"))
+
+
+@pytest.mark.filterwarnings("ignore:Leaving out rows")
+def test_each_round_of_glsar_has_the_same_columns():
+    data, good = spoiled(["response", "regressor"])
+    assert_same(*(hetfast.glsar(MEAN, rows).iterative_fit() for rows in (data, data[good])))
+
+
+def test_every_cause_at_once_in_a_dask_frame():
+    import dask
+    import dask.dataframe as dd
+
+    data, good = spoiled(["zero weight", "regressor", "singleton", "cluster"])
+    with dask.config.set(scheduler="sync"):
+        found = hetfast.wls(f"{MEAN} | firm", dd.from_pandas(data, 2), weights="w").fit(**CLUSTERED)
+        assert_same(found, hetfast.wls(f"{MEAN} | firm", data[good], weights="w").fit(**CLUSTERED))
+    assert found.dropped == {"zero weight": 6, "missing": 12, "singleton": 6}
+
+
+@pytest.mark.parametrize("missing", ["none", "drop"])
+def test_arrays_may_hold_anything_in_a_row_of_weight_zero(missing):
+    data, good = spoiled(["zero weight"])
+    found, expected = (
+        hetfast.WLS(rows.y, rows[["x", "z"]], rows.w, missing, absorb=rows.g).fit(
+            cov_type="cluster", cov_kwds={"groups": rows.cluster}
+        )
+        for rows in (data, data[good])
+    )
+    assert_same(found, expected)
+    assert found.dropped == {"zero weight": 6}
+
+
 def test_a_matrix_is_for_all_the_levels_or_for_those_left():
     data, good = spoiled(["zero weight"])
     expected = hetfast.wls("y ~ C(g, [[1], [2], [4]])", data[good], weights="w").fit()
