@@ -118,6 +118,26 @@ def test_beck_katz_needs_complete_periods_and_a_table_that_fits():
         fit(long_panel(10_001, 1).assign(year=lambda rows: rows.firm), "pcse")
 
 
+def test_beck_katz_refuses_too_many_sets_of_periods():
+    with pytest.raises(
+        ValueError, match=r"10,001 groups, seen in [\d,]+ different sets of the 120"
+    ):
+        fit(long_panel(10_001, 120, kept=0.15), "pcse", pairwise=True)
+
+
+@pytest.mark.parametrize("pairwise", [False, True])
+def test_beck_katz_has_the_same_bits_on_any_number_of_threads(pairwise):
+    data, before = long_panel(4000, 12).query("year >= firm % 3"), hetfast.get_num_threads()
+    found = []
+    try:
+        for threads in (1, 3):
+            hetfast.set_num_threads(threads)
+            found.append(fit(data, "pcse", pairwise=pairwise).cov_params())
+    finally:
+        hetfast.set_num_threads(before)
+    assert np.array_equal(*found)
+
+
 @pytest.mark.parametrize("cov_type", OPTIONS)
 def test_absorbed_effects_equal_dummies(cov_type):
     data = GAPPED.sample(frac=1, random_state=0)
