@@ -37,6 +37,19 @@ class ReleasedGil {
   static void run_signal_handlers();
 };
 
+// While it lives, this thread's calls into the core count as one, and check each watched column once.
+// An inner one divides the outer, which checks afresh afterwards.
+class OneCall {
+ public:
+  OneCall();
+  ~OneCall();
+  OneCall(const OneCall&) = delete;
+  OneCall& operator=(const OneCall&) = delete;
+
+ private:
+  bool is_inner_;
+};
+
 // Holds the GIL for a call back into Python, which may itself release it.
 class RetakenGil {
  public:

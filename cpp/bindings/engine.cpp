@@ -104,6 +104,13 @@ const Columns& as_columns(py::handle block) {
   return Boxed<Columns>::of(block.ptr());
 }
 
+// Every fit comes through here, so it does without pybind11's dispatch.
+PyObject* as_one_call(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
+  if (count == 0) return PyErr_Format(PyExc_TypeError, "as_one_call needs a function");
+  const OneCall call;
+  return PyObject_Vectorcall(arguments[0], arguments + 1, count - 1, nullptr);
+}
+
 void register_columns(py::module_& module) {
   LightClass<Columns> type(module, "hetfast._core.Columns", new_columns);
   register_arithmetic(module, type);
@@ -167,6 +174,11 @@ void register_engine(py::module_& module) {
     for (const py::handle block : blocks) seen |= seen_to_change(as_columns(block));
     return seen;
   });
+  static PyMethodDef one_call{
+      "as_one_call", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(as_one_call)),
+      METH_FASTCALL, nullptr};
+  module.add_object(one_call.ml_name,
+                    py::reinterpret_steal<py::object>(PyCFunction_New(&one_call, nullptr)));
   module.def("scan", scan, "columns"_a, WithoutGil());
 
   module.def(

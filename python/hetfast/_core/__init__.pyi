@@ -1,10 +1,12 @@
-from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, final
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal, TypeVar, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetfast._typing import FloatArray, IndexArray
+
+_T = TypeVar("_T")
 
 build: str
 """The instruction set in use: "baseline", "x86-64-v3" or "x86-64-v4"."""
@@ -148,6 +150,13 @@ def verify(*blocks: Columns) -> None:
 
 def seen_to_change(*blocks: Columns) -> bool:
     """Whether a read has already found a change in the watched arrays behind these columns."""
+
+def as_one_call(function: Callable[..., _T], /, *arguments: Any) -> _T:
+    """`function(*arguments)`, during which this thread checks each watched column only once.
+
+    The function must not edit the data, except in an inner `as_one_call`: after that, all is
+    checked afresh.
+    """
 
 def scan(columns: Columns) -> ColumnScan: ...
 def cross_products(columns: Columns, weights: Columns | None = None) -> FloatArray:
