@@ -37,8 +37,8 @@ class ReleasedGil {
   static void run_signal_handlers();
 };
 
-// While it lives, this thread's calls into the core count as one, and check each watched column once.
-// An inner one divides the outer, which checks afresh afterwards.
+// While it lives, this thread's calls into the core count as one, and check each watched column
+// once. An inner one divides the outer, which checks afresh afterwards.
 class OneCall {
  public:
   OneCall();

@@ -27,7 +27,7 @@ Column stored_like(const Column& other, View view, std::shared_ptr<const void> o
 }
 
 std::shared_ptr<const Node> derived_node(Columns inputs, Index width, Rule rule, Vector magnitudes,
-                                         bool may_overwrite) {
+                                         bool may_overwrite, Vector combination) {
   auto node = std::make_shared<Node>();
   node->extent = common_extent(inputs);
   node->width = width;
@@ -35,6 +35,7 @@ std::shared_ptr<const Node> derived_node(Columns inputs, Index width, Rule rule,
   node->inputs = std::move(inputs);
   node->rule = std::move(rule);
   node->may_overwrite = may_overwrite;
+  node->combination = std::move(combination);
   node->magnitudes = std::move(magnitudes);
   return node;
 }

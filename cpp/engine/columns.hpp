@@ -61,6 +61,7 @@ struct Node {
   Columns inputs;
   Rule rule;
   bool may_overwrite = false;  // whether output j may share the memory of input j
+  Vector combination;  // if the rule is one linear combination of the inputs, its coefficients
 
   // The size of the numbers that the values were computed from, where that exceeds their own:
   // it sets the level of rounding noise for the rank decision. One per output, or empty.
@@ -74,7 +75,8 @@ Columns derive(Columns inputs, Index width, Rule rule, Vector magnitudes = {},
                bool may_overwrite = false);
 // The node behind `derive`, for a caller that places the outputs itself.
 std::shared_ptr<const Node> derived_node(Columns inputs, Index width, Rule rule,
-                                         Vector magnitudes = {}, bool may_overwrite = false);
+                                         Vector magnitudes = {}, bool may_overwrite = false,
+                                         Vector combination = {});
 Column constant_like(const Column& other, double value);
 
 // Stored columns end to end, each keeping its own pieces.

@@ -124,6 +124,10 @@ Columns shift_and_scale(const Columns& columns, const Vector& shifts, const Colu
 
 Columns transform(const Columns& columns, const Matrix& coefficients) {
   require(coefficients.rows() == width(columns), "one coefficient a column is needed");
+  // The rule skips trailing zeros, which differs from multiplying by them where a value is NaN.
+  if (coefficients.cols() == 1 && !columns.empty() && coefficients(width(columns) - 1, 0) != 0.0) {
+    return {{derived_node(columns, 1, TransformRule(coefficients), {}, false, coefficients)}};
+  }
   return derive(columns, coefficients.cols(), TransformRule(coefficients));
 }
 

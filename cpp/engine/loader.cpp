@@ -50,6 +50,12 @@ bool is_plain(const View& view) {
          reinterpret_cast<std::uintptr_t>(view.data) % kDouble == 0;
 }
 
+bool is_read_in_place(const View& view) { return view.stride == kDouble && is_plain(view); }
+
+bool is_whole_stretch(Index start, Index count) {
+  return count == kStretchRows && start % kStretchRows == 0;
+}
+
 bool lies_beside(const View& view, const View& last) {
   return is_plain(view) && is_plain(last) && view.stride == last.stride &&
          std::abs(view.stride) > kDouble && view.data == last.data + kDouble;
@@ -162,7 +168,7 @@ void Loader::load(Index start, Index count, bool more_follows) {
     const bool starts_fetching = fetches && columns > 1 && columns <= kMostFetchingColumns;
     const Index share = starts_fetching ? kernels_for(count).eighths_fetched_early : 0;
     if (fetches) look_ahead(run, start + count, count, (columns + 1) / 2 * 2 * share / 8);
-    if (view.stride == kDouble && is_plain(view) && padding == 0) {
+    if (is_read_in_place(view) && padding == 0) {
       values_[slots[0]] = reinterpret_cast<const double*>(view.data) + start;
       continue;
     }
@@ -171,7 +177,7 @@ void Loader::load(Index start, Index count, bool more_follows) {
     if (columns > 1) {
       done = count - count % Lanes::kCount;
       const char* const next = view.data + (start + count) * view.stride;
-      if (checks_.empty() || count != kStretchRows || start % kStretchRows != 0) {
+      if (checks_.empty() || !is_whole_stretch(start, count)) {
         (starts_fetching ? transpose<true, false> : transpose<false, false>)(view, columns, start,
                                                                              done, buffers, next,
                                                                              share, nullptr);
@@ -202,20 +208,69 @@ void Loader::load(Index start, Index count, bool more_follows) {
 }
 
 void Loader::check(Index start, Index count) {
+  const bool combines = coefficients_ && is_whole_stretch(start, count);
+  stretch_to_combine_ = combines ? start / kStretchRows : -1;
   const Index stop = start + count, rows = checks_[0].watch->rows();
   for (Index stretch = start / kStretchRows; stretch * kStretchRows < stop; ++stretch) {
     const Index top = stretch * kStretchRows, bottom = std::min(top + kStretchRows, rows);
     if (top >= start && bottom <= stop && start % kRowStep == 0) {
-      for (const auto [watch, slot] : checks_) {
-        const std::uint64_t taken = std::exchange(sums_[slot], 0);
-        watch->check(
-            stretch,
-            taken ? taken : stretch_sum(values_[slot] + (top - start), padded(bottom - top)));
-      }
+      check_stretch(stretch, top - start, padded(bottom - top));
     } else if (std::exchange(last_stretch_read_, stretch) != stretch) {
       for (const Check& each : checks_) each.watch->read_and_check(stretch);
     }
   }
+}
+
+void Loader::check_stretch(Index stretch, Index offset, Index length) {
+  SmallVector<ColumnWatch*, 128> watches;
+  SmallVector<const double*, 128> columns;
+  for (const auto [watch, slot, term] : checks_) {
+    if (term >= 0 && stretch == stretch_to_combine_) continue;
+    if (const std::uint64_t taken = std::exchange(sums_[slot], 0)) {
+      watch->check(stretch, taken);
+    } else {
+      watches.push_back(watch);
+      columns.push_back(values_[slot] + offset);
+    }
+  }
+  SmallVector<std::uint64_t, 128> totals(columns.size());
+  stretch_sums(columns.data(), columns.size(), length, totals.data());
+  for (Index j = 0; j < watches.size(); ++j) watches[j]->check(stretch, totals[j]);
+}
+
+bool Loader::check_while_combining(const Index* slots, const Vector& coefficients) {
+  const Index width = coefficients.size();
+  if (width == 0) return false;
+  const auto term_of = [&](const Check& each) -> Index {
+    const Index term = std::find(slots, slots + width, each.slot) - slots;
+    return term < width && is_read_in_place(each.watch->source()) ? term : -1;
+  };
+  const auto is_term = [&](const Check& each) { return term_of(each) >= 0; };
+  if (2 * std::count_if(checks_.begin(), checks_.end(), is_term) <= width) return false;
+  coefficients_ = coefficients.data();
+  is_summed_.resize(width);
+  std::fill(is_summed_.begin(), is_summed_.end(), false);
+  for (Check& each : checks_) {
+    each.term = term_of(each);
+    if (each.term >= 0) is_summed_[each.term] = true;
+  }
+  return true;
+}
+
+bool Loader::combine(Inputs columns, double* out) {
+  if (stretch_to_combine_ < 0) return false;
+  const Index width = is_summed_.size();
+  const Index pieces = std::min<Index>(lookahead_.end - lookahead_.next, width);
+  const Index fetched = width <= kMostFetchingColumns ? pieces * 2 / 3 : 0;
+  SmallVector<StretchSum, 128> sums(width);
+  std::fill(sums.begin(), sums.end(), StretchSum{});
+  combine_and_sum(columns, coefficients_, is_summed_.data(), width, lookahead_.next, fetched, out,
+                  sums.data());
+  lookahead_.next += fetched;
+  for (const Check& each : checks_) {
+    if (each.term >= 0) each.watch->check(stretch_to_combine_, sums[each.term].total());
+  }
+  return true;
 }
 
 bool Loader::refills(Index slot) const {

@@ -25,6 +25,12 @@ class Loader {
   // False if a stored column's buffer is filled only once, or serves another column too.
   bool refills(Index slot) const;
 
+  // Columns that are read in place are checked most cheaply by the first loop that reads them. This
+  // offers a linear combination of some slots as that loop. If it accepts, `combine` must follow
+  // each load, and returns whether it computed the combination.
+  bool check_while_combining(const Index* slots, const Vector& coefficients);
+  bool combine(Inputs columns, double* out);
+
  private:
   // Doubles that lie side by side in each row, as in a C-ordered matrix; or one other column.
   struct Run {
@@ -41,9 +47,11 @@ class Loader {
   struct Check {
     ColumnWatch* watch;
     Index slot;
+    Index term = -1;  // in the combination, if that takes the checksum
   };
 
   void check(Index start, Index count);
+  void check_stretch(Index stretch, Index offset, Index length);
   void look_ahead(const Run& run, Index start, Index count, Index fetched);
 
   SmallVector<Run> runs_;
@@ -56,6 +64,9 @@ class Loader {
   SmallVector<Check> checks_;
   SmallVector<std::uint64_t> sums_;  // by slot: a checksum taken while transposing, or zero
   Index last_stretch_read_ = -1;
+  const double* coefficients_ = nullptr;  // of the combination
+  SmallVector<bool> is_summed_;           // by term
+  Index stretch_to_combine_ = -1;  // if the tile is one whole stretch, and there is a combination
 };
 
 }  // namespace hetfast

@@ -66,16 +66,19 @@ class StretchSum {
 #endif
 };
 
-// `count` includes the padding, which must be zero.
+// The checksum of each column. `count` includes the padding, which must be zero.
+void stretch_sums(Inputs columns, Index width, Index count, std::uint64_t* totals);
+
 inline std::uint64_t stretch_sum(const double* values, Index count) {
-  StretchSum sum{};
-  for (Index top = 0; top < count; top += kRowStep) {
-    HETFAST_UNROLL
-    for (Index i = 0; i < kRowStep; i += Lanes::kCount) {
-      sum.add(Lanes::load(values + top + i), top + i);
-    }
-  }
-  return sum.total();
+  std::uint64_t total;
+  stretch_sums(&values, 1, count, &total);
+  return total;
 }
+
+// A linear combination of columns over a whole stretch, with the bits that Kernels::transform
+// gives. Meanwhile it adds the columns that are marked to `sums`, and fetches some pieces from
+// `ahead` on.
+void combine_and_sum(Inputs columns, const double* coefficients, const bool* is_summed, Index width,
+                     const char* const* ahead, Index fetched, double* out, StretchSum* sums);
 
 }  // namespace hetfast

@@ -75,6 +75,17 @@ Tile::Tile(const Plan& plan, Index piece, Index capacity, Index scratch_columns)
   for (const Node* node : plan.stored_) views.push_back(&node->views[piece]);
   loader_.emplace(views, buffers_.data(), values_.data(), capacity, plan.call_);
   if (capacity > kFewRows) reuse_buffers();
+  if (capacity == kStretchRows) find_checking_step();
+}
+
+void Tile::find_checking_step() {
+  for (const Plan::Step& step : plan_.steps_) {
+    const Index* const inputs = plan_.input_slots_.data() + step.first_input;
+    if (loader_->check_while_combining(inputs, step.node->combination)) {
+      checking_step_ = &step;
+      return;
+    }
+  }
 }
 
 // An output takes the buffer of an input that nothing reads later, so that less cache is needed.
@@ -105,6 +116,7 @@ void Tile::load(Index start, Index count, bool more_follows) {
     for (Index j = 0; j < inputs_.size(); ++j)
       inputs_[j] = values_[plan_.input_slots_[step.first_input + j]];
     const Outputs outputs = buffers_.data() + step.first_output;
+    if (&step == checking_step_ && loader_->combine(inputs_.data(), outputs[0])) continue;
     step.node->rule(inputs_.data(), outputs, length);
     if (length == count) continue;
     for (Index j = 0; j < step.node->width; ++j) {

@@ -57,12 +57,14 @@ class Tile {
 
  private:
   void reuse_buffers();
+  void find_checking_step();
 
   const Plan& plan_;
   SmallVector<double, 3072> memory_;
   SmallVector<double*> buffers_;
   SmallVector<const double*> values_, wanted_, inputs_;
   std::optional<Loader> loader_;
+  const Plan::Step* checking_step_ = nullptr;  // a combination that the loader may compute
   Index piece_, start_ = 0, count_ = 0;
 };
 

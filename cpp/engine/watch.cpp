@@ -59,17 +59,18 @@ View Watch::attach(Index position, View view) {
   view.watch = &column;
   column.source_ = view;
   column.rows_ = rows_;
-  column.pitch_ = width_;
   column.changed_ = &changed_;
   // A broadcast value is one number however many rows it fills, and is checked as stretch zero.
   if (rows_ <= kStretchRows || view.stride == 0) return view;
   if (!records_) {
     // calloc leaves a large table untouched until it is used.
     using Record = std::atomic<std::uint64_t>;
-    const Index stretches = (rows_ + kStretchRows - 1) / kStretchRows;
+    const Index stretches =
+        (rows_ + kStretchRows - 1) / kStretchRows + ColumnWatch::kStretchesAhead;
     records_.reset(static_cast<Record*>(std::calloc(stretches, width_ * sizeof(Record))));
     if (!records_) throw std::bad_alloc();
   }
+  column.pitch_ = width_;
   column.records_ = records_.get() + position;
   return view;
 }

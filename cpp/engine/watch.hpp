@@ -48,6 +48,8 @@ class ColumnWatch {
   // Threads that are both first to read a stretch store the same number, so they need no lock.
   void check(Index stretch, std::uint64_t checksum) {
     std::atomic<std::uint64_t>& record = records_[stretch * pitch_];
+    // The data push the table out of the cache, and waiting for a record costs as much as its sum.
+    prefetch(reinterpret_cast<const char*>(&record + kStretchesAhead * pitch_));
     const std::uint64_t found = checksum ? checksum : 1;
     const std::uint64_t known = record.load(std::memory_order_relaxed);
     if (known == found) return;
@@ -59,6 +61,8 @@ class ColumnWatch {
 
  private:
   friend class Watch;
+
+  static constexpr Index kStretchesAhead = 2;
 
   [[noreturn]] void fail();
 

@@ -233,6 +233,75 @@ def test_two_watches_of_the_same_memory_are_both_checked():
     assert not _core.seen_to_change(late)
 
 
+@pytest.mark.parametrize("shifted", [0, 2, 5], ids="{} shifted".format)
+@pytest.mark.parametrize("width", [5, 6, 40, 131])
+def test_a_combination_checks_its_columns_and_keeps_its_bits(width, shifted):
+    x, slopes = np.asfortranarray(normal(530, width)), normal(width) + 1
+    shifts = 1.0 * (np.arange(width) < shifted)
+    combination = (watched(x) - shifts) @ slopes
+    expected = ((_core.Columns([x]) - shifts) @ slopes).values()
+    np.testing.assert_array_equal(combination.values(), expected)
+    _core.verify(combination)
+    for j in range(width):
+        for row in (j, 511 - j, 529):
+            x[row, j] *= -1
+            with changed():
+                combination.values()
+            x[row, j] *= -1
+    np.testing.assert_array_equal(combination.values(), expected)
+
+
+def test_a_combination_of_repeated_columns_and_mixed_layouts():
+    x, other = np.asfortranarray(normal(ROWS, 4)), normal(ROWS, 2)
+    early, late = recorded(x, other), recorded(x)
+    combination = _core.hstack(early, late.take([1]), early.take([0])) @ np.arange(1.0, 9)
+    expected = np.column_stack([x, other, x[:, 1], x[:, 0]]) @ np.arange(1.0, 9)
+    np.testing.assert_allclose(combination.values(), expected, atol=1e-13)
+    for array, j in [(x, 0), (x, 1), (x, 3), (other, 1)]:
+        array[300, j] *= 2
+        with changed():
+            combination.values()
+        array[300, j] /= 2
+    _core.verify(early, late)
+
+
+def test_one_call_checks_once_and_the_next_checks_again():
+    x = normal(ROWS, 2)
+    columns = recorded(x)
+
+    def read_edit_read(divide):
+        _core.scan(columns)
+        divide(np.negative, x, x)
+        return columns.to_numpy()
+
+    unchecked = _core.as_one_call(read_edit_read, lambda edit, *arguments: edit(*arguments))
+    np.testing.assert_array_equal(unchecked, x)
+    for read in (columns.to_numpy, columns.sample, lambda: _core.as_one_call(columns.to_numpy)):
+        with changed():
+            read()
+    x *= -1
+    with changed():
+        _core.as_one_call(read_edit_read, _core.as_one_call)
+
+
+def test_one_call_ends_at_an_error_and_binds_no_other_thread():
+    x = normal(ROWS, 2)
+    columns = recorded(x)
+
+    def edit_and_read_elsewhere():
+        _core.verify(columns)
+        x[700, 0] = 0
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(_core.verify, columns).result()
+
+    with changed():
+        _core.as_one_call(edit_and_read_elsewhere)
+    with changed():
+        _core.verify(columns)
+    with pytest.raises(TypeError, match="needs a function"):
+        _core.as_one_call()
+
+
 def test_a_broadcast_value_is_watched():
     cell = np.ones(1)
     columns = recorded(np.broadcast_to(cell, ROWS))
