@@ -216,13 +216,13 @@ class RegressionModel(Generic[P]):
         """`compute(rows)`, on the data all as they were or, after a change, all as they are."""
         try:
             self._refresh()
-            return compute(self._rows)
+            return _core.as_one_call(compute, self._rows)
         except _core.DataChangedError:
             if self._rows.in_shards:
                 raise
             self._use(self._rows.as_they_are_now())
             self._refresh()
-            return compute(self._rows)
+            return _core.as_one_call(compute, self._rows)
 
     def _array(self, name: str, compute: Callable[[Solution], Any]) -> Any:
         def cached(rows: Rows[P]) -> Any:

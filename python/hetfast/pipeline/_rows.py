@@ -229,7 +229,7 @@ class Rows(Generic[P]):
     def _build(self) -> tuple[Solution, P]:
         if self._is_restored:
             self.given.verify()
-        built = self._built = self.given.checked(self.recipe.build)[1]
+        built = self._built = _core.as_one_call(self.given.checked, self.recipe.build)[1]
         return built
 
 

@@ -77,7 +77,8 @@ class Window(NamedTuple):
 
     def _callers_weights(self, function: Callable[[int], Any]) -> FloatArray:
         assert self.maxlags is not None
-        weights = np.asarray(function(self.maxlags), dtype=np.float64)
+        # The caller's code could edit the data, so what follows it checks them afresh.
+        weights = np.asarray(_core.as_one_call(function, self.maxlags), dtype=np.float64)
         if weights.shape != (self.maxlags + 1,) or not np.isfinite(weights).all():
             raise ValueError(
                 f"weights_func({self.maxlags}) must return {self.maxlags + 1} finite weights, "
