@@ -145,7 +145,9 @@ Loader::Loader(const SmallVector<const View*>& views, Outputs buffers, const dou
       repeats_.push_back({slot, slots_.back()});
       continue;
     }
-    if (last && lies_beside(view, *last)) {
+    if (is_read_in_place(view)) {
+      in_place_.push_back({reinterpret_cast<const double*>(view.data), buffers[slot], slot});
+    } else if (last && lies_beside(view, *last)) {
       ++runs_.back().columns;
     } else {
       runs_.push_back({&view, slots_.size(), 1});
@@ -159,6 +161,11 @@ Loader::Loader(const SmallVector<const View*>& views, Outputs buffers, const dou
 void Loader::load(Index start, Index count, bool more_follows) {
   pieces_.clear();
   const Index padding = padded(count) - count;
+  for (const auto [values, buffer, slot] : in_place_) {
+    if (more_follows) pieces_.push_back(reinterpret_cast<const char*>(values + start + count));
+    values_[slot] = padding ? buffer : values + start;
+    if (padding) std::fill_n(std::copy_n(values + start, count, buffer), padding, 0.0);
+  }
   for (const Run& run : runs_) {
     const View& view = *run.view;
     const Index columns = run.columns;
@@ -168,10 +175,6 @@ void Loader::load(Index start, Index count, bool more_follows) {
     const bool starts_fetching = fetches && columns > 1 && columns <= kMostFetchingColumns;
     const Index share = starts_fetching ? kernels_for(count).eighths_fetched_early : 0;
     if (fetches) look_ahead(run, start + count, count, (columns + 1) / 2 * 2 * share / 8);
-    if (is_read_in_place(view) && padding == 0) {
-      values_[slots[0]] = reinterpret_cast<const double*>(view.data) + start;
-      continue;
-    }
     // A constant column was filled once, and only a piece's last tile is padded.
     Index done = view.stride == 0 ? count : 0;
     if (columns > 1) {

@@ -38,6 +38,13 @@ class Loader {
     Index first, columns;  // in slots_ and buffers_
   };
 
+  // A column of adjacent doubles. It is copied only where it needs padding.
+  struct InPlace {
+    const double* values;
+    double* buffer;
+    Index slot;
+  };
+
   // Slots that view the same memory.
   struct Repeat {
     Index slot, original;
@@ -54,6 +61,7 @@ class Loader {
   void check_stretch(Index stretch, Index offset, Index length);
   void look_ahead(const Run& run, Index start, Index count, Index fetched);
 
+  SmallVector<InPlace> in_place_;
   SmallVector<Run> runs_;
   SmallVector<Index> slots_;
   SmallVector<double*> buffers_;
