@@ -176,7 +176,7 @@ void register_engine(py::module_& module) {
   });
   static PyMethodDef one_call{
       "as_one_call", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(as_one_call)),
-      METH_FASTCALL, nullptr};
+      METH_FASTCALL, "as_one_call(function: Callable, /, *arguments) -> object"};
   module.add_object(one_call.ml_name,
                     py::reinterpret_steal<py::object>(PyCFunction_New(&one_call, nullptr)));
   module.def("scan", scan, "columns"_a, WithoutGil());
