@@ -83,13 +83,20 @@ void transpose(const View& view, Index columns, Index start, Index count, Output
       const char* row = view.data + (start + top) * stride + j * kDouble;
       StretchSum first_sum{}, second_sum{};
       if (kSums && top > 0) first_sum = sums[pair], second_sum = sums[pair + 1];
-      for (Index i = top; i < bottom; i += Lanes::kCount, row += Lanes::kCount * stride) {
+      const auto move_packets = [&](Index i) {
         const auto [a, b] = load_pairs(
             [&](int lane) { return reinterpret_cast<const double*>(row + lane * stride); });
         if (kFetches) prefetch(std::exchange(ahead, ahead + step));
         a.store(first + i);
         b.store(second + i);
         if (kSums) first_sum.add(a, i), second_sum.add(b, i);
+        row += Lanes::kCount * stride;
+      };
+      if (kSums || bottom - top == kRowsAtOnce) {
+        HETFAST_UNROLL
+        for (Index i = 0; i < kRowsAtOnce; i += Lanes::kCount) move_packets(top + i);
+      } else {
+        for (Index i = top; i < bottom; i += Lanes::kCount) move_packets(i);
       }
       if (kSums) sums[pair] = first_sum, sums[pair + 1] = second_sum;
     }
