@@ -19,7 +19,7 @@ COV = ROOT @ ROOT.T
 
 def estimates(covariance=None, params=PARAMS):
     covariance = covariance or Covariance(ROOT)
-    return Estimates(params, NAMES, covariance, labelled=True, use_t=True, df_inference=9.0)
+    return Estimates(NAMES, params, covariance, labelled=True, use_t=True, df_inference=9.0)
 
 
 @pytest.mark.parametrize("units", [np.ones(4), np.array([1e16, 1, 1e-12, 1])])

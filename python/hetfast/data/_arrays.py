@@ -61,13 +61,14 @@ def _plain_blocks(
         for argument, value in arguments.items():
             if value is None:
                 continue
-            if type(value) is not np.ndarray or value.ndim != ndim or value.dtype not in VIEWABLE:
+            if type(value) is not np.ndarray or value.dtype not in VIEWABLE:
                 return None
-            if not value.flags.aligned or (blocks and len(value) != nobs):
+            shape = value.shape
+            if len(shape) != 1 and not (len(shape) == ndim and 0 < shape[1] <= MAX_COLUMNS):
                 return None
-            if ndim == 2 and not 0 < value.shape[1] <= MAX_COLUMNS:
+            if not value.flags.aligned or (blocks and shape[0] != nobs):
                 return None
-            nobs = len(value)
+            nobs = shape[0]
             blocks[argument] = Block(argument, (value,))
     return blocks or None
 

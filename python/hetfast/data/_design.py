@@ -244,17 +244,13 @@ class Design:
         label = row if self.index is None else label_at(self.index, row)
         return f"row {row}" if repr(label) == str(row) else f"row {row} (label {label!r})"
 
-    def fingerprint(self) -> int:
-        """Changes when the caller overwrites a viewed buffer."""
-        return _core.fingerprint(*map(_columns_of, self.blocks.values()))
-
-    def seen_to_change(self) -> bool:
-        """Whether a pass has met a value that the caller has changed."""
-        return _core.seen_to_change(*map(_columns_of, self.blocks.values()))
+    def columns(self) -> list[_core.Columns]:
+        """Those of each block."""
+        return [*map(_columns_of, self.blocks.values())]
 
     def verify(self) -> None:
         """Read every value, and raise `_core.DataChangedError` if one has changed."""
-        _core.verify(*map(_columns_of, self.blocks.values()))
+        _core.verify(*self.columns())
 
     def show_progress(self, progress: bool | None) -> None:
         """Only passes over shards have a bar."""

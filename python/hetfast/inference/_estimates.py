@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from hetfast.inference._covariance import Covariance, square_matrix
 from hetfast.inference._distributions import interval, studentize, two_sided_pvalue
 from hetfast.inference._restrictions import read_combinations, read_restrictions
 
+_FEW_NAMES = 100
+
 
 class Estimates:
     """Coefficients and their covariance. Needs no rows and knows no model.
@@ -28,10 +31,9 @@ class Estimates:
 
     def __init__(
         self,
-        params: FloatArray,
         names: Sequence[Any],
+        params: FloatArray,
         covariance: Covariance,
-        *,
         labelled: bool,
         use_t: bool,
         df_inference: float,
@@ -220,7 +222,19 @@ class Estimates:
     def _index(self) -> Any:
         import pandas as pd
 
-        return pd.Index(self._names)
+        names = self._names
+        if len(names) > _FEW_NAMES or {*map(type, names)} != {str}:
+            return pd.Index(names)
+        return _text_index(tuple(names), pd.options.future.infer_string)
+
+
+@lru_cache(maxsize=32)
+def _text_index(names: tuple[str, ...], infer_string: bool) -> Any:
+    """Building one is a sixth of a small fit's time, and fits in a loop have the same names.
+    `infer_string` is the option of pandas that decides its type."""
+    import pandas as pd
+
+    return pd.Index(list(names))
 
 
 def _warn_if_exact(covariance: Covariance) -> None:

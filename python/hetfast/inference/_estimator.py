@@ -41,7 +41,7 @@ class CovarianceEstimate(NamedTuple):
     def part(self, parameters: slice) -> CovarianceEstimate:
         """That of some of the parameters. A repair depends on which they are, so it comes here."""
         covariance = self.covariance.part(parameters)
-        return self._replace(covariance=covariance.repaired() if self.repair else covariance)
+        return CovarianceEstimate(covariance.repaired() if self.repair else covariance, *self[1:])
 
     def warning(self, *warnings: str) -> CovarianceEstimate:
         """The same with these further warnings."""

@@ -21,7 +21,7 @@ from hetfast.linear._statistics import concentrated_loglike
 from hetfast.pipeline._model import RegressionModel
 from hetfast.pipeline._notes import design_warnings
 from hetfast.pipeline._row_options import Labels
-from hetfast.pipeline._rows import Recipe, Rows
+from hetfast.pipeline._rows import PLAIN, Recipe, Rows
 from hetfast.pipeline._solution import Solution
 from hetfast.pipeline._weighting import MatrixWeighting, RowWeighting, Weighting, sigma_weighting
 from hetfast.records._regression import LeastSquares, Regression
@@ -50,7 +50,7 @@ class LinearModel(RegressionModel[None]):
         self,
         endog: Any,
         exog: Any,
-        weighting: Weighting,
+        weighting: Weighting | None,
         missing: str,
         hasconst: bool | None,
         absorb: Any,
@@ -60,7 +60,10 @@ class LinearModel(RegressionModel[None]):
             self._reject(unknown)
         if hasconst is not None:
             hasconst = read_flag("hasconst", hasconst, False)
-        super().__init__(endog, exog, missing, Recipe(weighting, hasconst), absorb)
+        recipe = PLAIN
+        if weighting is not None or hasconst is not None:
+            recipe = Recipe(weighting or PLAIN.weighting, hasconst)
+        RegressionModel.__init__(self, endog, exog, missing, recipe, absorb)
 
     def fit(
         self,
@@ -101,7 +104,8 @@ class LinearModel(RegressionModel[None]):
         """
         if kwargs:
             reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
-        choose("method", method, ("pinv", "qr"))
+        if method != "pinv":
+            choose("method", method, ("pinv", "qr"))
         keyword_t = None
         if cov_kwds is not None:
             cov_kwds = read_cov_kwds(cov_kwds)
@@ -114,7 +118,8 @@ class LinearModel(RegressionModel[None]):
             default_t = rules.always_t or choice.kind.use_t
             if keyword_t is not None:
                 default_t = read_flag("use_t", keyword_t, default_t)
-            student, labelled = read_flag("use_t", use_t, default_t), solution.design.labelled
+            student = default_t if use_t is None else read_flag("use_t", use_t, default_t)
+            labelled = solution.design.labelled
             for note in design_warnings(solution):
                 warn(note)
             return LiveLeastSquares(type(self), choice, rules, student, labelled, rows, labels)
@@ -268,7 +273,7 @@ class OLS(WLS):
         absorb: Any = None,
         **kwargs: Any,
     ) -> None:
-        LinearModel.__init__(self, endog, exog, Weighting(), missing, hasconst, absorb, kwargs)
+        LinearModel.__init__(self, endog, exog, None, missing, hasconst, absorb, kwargs)
 
 
 class GLS(LinearModel):

@@ -75,7 +75,7 @@ class RegressionModel(Generic[P]):
             self._rows = Rows(read(None), recipe, read)
         # Shards are first read by `fit`, which has a say in the progress bar.
         if not self._rows.in_shards:
-            _ = self._rows.solution
+            self._rows.build()
 
     def _read_formula(
         self,
@@ -283,10 +283,9 @@ class RegressionModel(Generic[P]):
 def model_on(model: M, rows: Rows[Any]) -> M:
     """What results on these rows keep of their model: a twin, if the model describes other rows
     or holds the caller's whole frame."""
-    state = vars(model)
-    if state["_rows"] is rows and state.get("_lender") is None:
+    if model._rows is rows and model._lender is None:  # noqa: SLF001
         return model
-    twin = object.__new__(type(model))
+    state, twin = vars(model), object.__new__(type(model))
     own = {name: state[name] for name in state.keys() - {"_lender", "_sample"}}
     original = weakref.ref(model) if state["_rows"] is rows else None
     vars(twin).update(own, _rows=rows, _original=original)
@@ -304,8 +303,8 @@ def results_without_rows(kind: type[RegressionModel[Any]], record: records.Regre
     if record.sample.model_name != kind.__name__:  # a summary shows the name of a user's subclass
         kind = type(record.sample.model_name, (kind,), {"__module__": "__main__"})
     model, rows = object.__new__(kind), Rows[Any]()
-    model._restore(record)
-    return kind._results_for(record, rows)(record, rows, model)
+    model._restore(record)  # noqa: SLF001
+    return kind._results_for(record, rows)(record, rows, model)  # noqa: SLF001
 
 
 def _design_of(rows: Rows[Any]) -> Design:

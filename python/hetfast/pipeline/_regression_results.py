@@ -52,8 +52,7 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
 
     def __init__(self, record: R, rows: Rows[Any], model: Any) -> None:
         self._record, self._rows, self._model = record, rows, model
-        names, params, covariance, labelled, use_t, df, *_ = record.coefficients
-        super().__init__(params, names, covariance, labelled=labelled, use_t=use_t, df_inference=df)
+        Estimates.__init__(self, *record.coefficients[:6])
 
     @property
     def model(self) -> Any:

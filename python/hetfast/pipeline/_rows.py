@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 from weakref import WeakKeyDictionary
 
@@ -72,6 +72,9 @@ class Recipe(NamedTuple):
         return solution, None if self.set_up is None else self.set_up(solution)
 
 
+PLAIN = Recipe()
+
+
 class Rows(Generic[P]):
     """A design, and the solution on it, which is computed when it is first asked for.
 
@@ -93,20 +96,23 @@ class Rows(Generic[P]):
 
     are_exposed = False
     _is_restored = False
+    _viewed: Sequence[_core.Columns] = ()  # none in shards, where each pass looks for changes
     _built: tuple[Solution, P] | None = None
     _derived: WeakKeyDictionary[Any, Any] | None = None
 
     def __init__(
         self,
         given: Design | PendingDesign | None = None,
-        recipe: Recipe = Recipe(),  # noqa: B008
+        recipe: Recipe = PLAIN,
         read_again: Callable[[Design], Design | None] | None = None,
     ) -> None:
         self._given, self.recipe, self._read_again = given, recipe, read_again
-        self.in_shards = given is not None and given.is_sharded
-        self._fingerprint = 0 if given is None else given.fingerprint()
-        if isinstance(given, Design) and not self.in_shards and given.data is not None:
-            given.data.add_borrower(self)
+        self.are_absent, self.in_shards = given is None, given is not None and given.is_sharded
+        if isinstance(given, Design) and not self.in_shards:
+            self._viewed = given.columns()
+            self._fingerprint = _core.fingerprint(*self._viewed)
+            if given.data is not None:
+                given.data.add_borrower(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The core's objects do not pickle, so the first use after loading repeats the pass.
@@ -121,10 +127,6 @@ class Rows(Generic[P]):
         self._is_restored = True
 
     @property
-    def are_absent(self) -> bool:
-        return self._given is None
-
-    @property
     def given(self) -> Design:
         """The design before any row is dropped. Shards are first read here."""
         if self._given is None:
@@ -136,12 +138,12 @@ class Rows(Generic[P]):
     @property
     def solution(self) -> Solution:
         """For what needs only the cross-products of the rows."""
-        return (self._built or self._build())[0]
+        return (self._built or self.build())[0]
 
     @property
     def problem(self) -> P:
         """What the recipe's `set_up` made."""
-        return (self._built or self._build())[1]
+        return (self._built or self.build())[1]
 
     def require(self, what: str) -> None:
         """Refuse `what` if the rows are absent."""
@@ -177,15 +179,13 @@ class Rows(Generic[P]):
 
     def have_changed(self) -> bool:
         """Whether a few rows, or any pass so far, show that the caller has overwritten the data."""
-        if self._given is None:
+        viewed, given, built = self._viewed, self._given, self._built
+        if not viewed or not isinstance(given, Design):
             return False
-        if self._given.fingerprint() != self._fingerprint:
+        if _core.fingerprint(*viewed) != self._fingerprint or _core.seen_to_change(*viewed):
             return True
-        if self.in_shards:
-            return False
-        given = self.given
-        used = given if self._built is None else self._built[0].prepared.design
-        if used.seen_to_change() or (used is not given and given.seen_to_change()):
+        used = given if built is None else built[0].prepared.design
+        if used is not given and _core.seen_to_change(*used.columns()):
             return True
         return given.data is not None and given.data.seen_to_change()
 
@@ -223,10 +223,12 @@ class Rows(Generic[P]):
             return
         self.verify()
         design = _watched_anew(self.given, copies.of)
-        self._given, self._fingerprint = design, design.fingerprint()
+        self._given, self._viewed = design, design.columns()
+        self._fingerprint = _core.fingerprint(*self._viewed)
         self._built = self._derived = None
 
-    def _build(self) -> tuple[Solution, P]:
+    def build(self) -> tuple[Solution, P]:
+        """Prepare the rows, and make the first passes."""
         if self._is_restored:
             self.given.verify()
         built = self._built = _core.as_one_call(self.given.checked, self.recipe.build)[1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -114,8 +115,9 @@ class VarianceLayout(NamedTuple):
 def constant_candidates(columns: _core.Columns) -> list[tuple[int, float]]:
     """The position and value of each column that is constant in a sample; last, (-1, 1.0)."""
     sample = columns.sample()
-    positions = np.flatnonzero((sample == sample[0]).all(axis=0) & (sample[0] != 0))
+    first, is_level = sample[0].tolist(), (sample == sample[0]).all(axis=0).tolist()
+    positions = [j for j, value in enumerate(first) if value and is_level[j]]
     if len(positions) > 1:
-        scan = _core.scan(columns.take(positions.tolist()))
-        positions = positions[scan.minimum == scan.maximum][:1]
-    return [*((int(j), float(sample[0, j])) for j in positions), (-1, 1.0)]
+        scan = _core.scan(columns.take(positions))
+        positions = [*compress(positions, scan.minimum == scan.maximum)][:1]
+    return [*((j, first[j]) for j in positions), (-1, 1.0)]

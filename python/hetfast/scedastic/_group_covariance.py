@@ -233,7 +233,7 @@ class TiedVariances:
 
     def _note(self, *notes: str) -> None:
         for note in notes:
-            if self._is_deferred and note not in self._inference.mean.warnings:
+            if self._is_deferred and note not in self._inference.warnings:
                 warn(note)
             self._inference.note(note)
 

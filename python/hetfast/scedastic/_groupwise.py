@@ -203,7 +203,7 @@ def _estimate(
         warnings += bias_warnings(
             problem.ols, choice, lambda: grouping.spread(variances), _UNBIASED
         )
-        is_unexplained = np.isnan(errors).any() and not inference.mean.warnings
+        is_unexplained = np.isnan(errors).any() and not inference.warnings
         if inference.mean.covariance.undefined().any() or is_unexplained:
             warnings.append(undefined_errors(choice, SUSPECTS))
     variance = FittedVariance(

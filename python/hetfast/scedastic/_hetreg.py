@@ -262,7 +262,7 @@ def _covariances(
         return Covariance.unknown(count)
     # After a method based on regressions, the root has no rows for the mean.
     k = len(root) - problem.z.width
-    root = np.vstack([root[:k], problem.reported @ root[k:]])
+    root = np.concatenate([root[:k], problem.reported @ root[k:]])
     if not np.isfinite(root).all():
         joint = CovarianceEstimate(Covariance.unknown(len(root)))
     elif is_sandwich:

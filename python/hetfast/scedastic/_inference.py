@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast.inference._conventions import STATSMODELS, Convention, choose_convention
@@ -111,8 +112,8 @@ class Inference:
 
     Attributes
     ----------
-    mean : CovarianceEstimate
-        That of the mean's coefficients, with the warnings of every estimate made so far.
+    warnings : list of str
+        Those of every estimate made so far.
     """
 
     def __init__(self, solution: Solution, choice: Choice, labels: Labels) -> None:
@@ -128,6 +129,7 @@ class Inference:
                 "largest and add the others as C(name), or use method='twostep'."
             )
         self.choice, self.labels, self._solution = choice, labels, solution
+        self.warnings: list[str] = []
         nobs, rank = solution.nobs, solution.rank
         self.counts = Counts(
             nobs,
@@ -137,7 +139,11 @@ class Inference:
             absorbed,
             groupings_of(solution, labels),
         )
-        self.mean = CovarianceEstimate(Covariance.unknown(len(solution.names)))
+
+    @cached_property
+    def mean(self) -> CovarianceEstimate:
+        """That of the mean's coefficients: unknown until it is set."""
+        return CovarianceEstimate(Covariance.unknown(len(self._solution.names)))
 
     @property
     def use_t(self) -> bool:
@@ -155,9 +161,8 @@ class Inference:
     def set_mean(self, estimate: CovarianceEstimate | Covariance) -> None:
         if isinstance(estimate, Covariance):
             estimate = CovarianceEstimate(estimate)
-        estimate = with_cautions(estimate, self.choice.cov_type, self._solution, on_leverage=False)
-        earlier, self.mean = self.mean.warnings, estimate._replace(warnings=())
-        self.note(*earlier, *estimate.warnings)
+        self.mean = with_cautions(estimate, self.choice.cov_type, self._solution, on_leverage=False)
+        self.note(*self.mean.warnings)
 
     def set_mean_from_wls(self, fit: _core.LeastSquares, weights: _core.Columns) -> None:
         """From the weighted regression (Greene, eq. 11-17, for HC0)."""
@@ -186,5 +191,6 @@ class Inference:
         return choose_covariance("HC0").of_likelihood(scores)
 
     def note(self, *warnings: str) -> None:
-        known = dict.fromkeys([*self.mean.warnings, *warnings])
-        self.mean = self.mean._replace(warnings=list(known))
+        for warning in warnings:
+            if warning not in self.warnings:
+                self.warnings.append(warning)

@@ -69,7 +69,7 @@ def fit_warnings(
         notes += _local_maximum_warnings(problem)
     remedy = "method='reml'" if len(problem.design.effects) == 1 else "method='iterated'"
     notes += bias_warnings(problem.ols, choice, lambda: problem.variances(var_params), remedy)
-    if mean.undefined().any() or variance.undefined().any():
+    if any(part.is_partly_undefined and part.undefined().any() for part in (mean, variance)):
         notes.append(undefined_errors(choice, "dummies that mark very few rows"))
     return notes
 

@@ -88,10 +88,11 @@ class VarianceProblem:
     def _drop_redundant_constant(self) -> FloatArray:
         """Where the caller's columns span a constant, as a full set of dummies does, they take
         over the coefficient of the one that was added."""
-        null_space = self.core.z_fit.null_space
         identity = np.eye(self.z.width)
-        spanning = np.flatnonzero(null_space[0])
-        if self.layout.position >= 0 or not len(spanning) or self.var_rank == 1:
+        if self.layout.position >= 0 or self.var_rank in (1, len(identity)):
+            return identity
+        null_space = self.core.z_fit.null_space
+        if not len(spanning := np.flatnonzero(null_space[0])):
             return identity
         direction = null_space[:, spanning[0]] / null_space[0, spanning[0]]
         reported: FloatArray = identity[1:] - np.outer(direction[1:], identity[0])

@@ -62,7 +62,7 @@ class LiveVarianceModel(Live, records.VarianceModel):
         warnings: list[str],
     ) -> None:
         (choice, estimate), counts = inference.final(), inference.counts
-        warnings = [*warnings, *estimate.warnings]
+        warnings = [*warnings, *inference.warnings]
         for note in warnings:
             warn(note)
         self.notes = [*warnings, *grouping_notes(choice.cov_type, counts.groupings)]

@@ -171,13 +171,6 @@ class ShardedDesign(Design):
     def describe_row(self, position: int) -> str:
         return self.reader.describe_row(position)
 
-    def fingerprint(self) -> int:
-        """Constant, since each pass looks for changes itself."""
-        return 0
-
-    def seen_to_change(self) -> bool:
-        return False
-
     def verify(self) -> None:
         pass
 

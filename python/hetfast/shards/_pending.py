@@ -80,9 +80,6 @@ class PendingDesign:
         for expression in self._formula.expressions():
             expression.bind(names, namespace, levels)
 
-    def fingerprint(self) -> int:
-        return 0
-
     def show_progress(self, progress: bool | None) -> None:
         self.passes.progress = progress
 
