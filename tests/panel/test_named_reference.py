@@ -59,8 +59,9 @@ def test_a_categorical_treatment_gives_the_effect_on_the_treated(constant, form,
     assert_allclose(fit.params, hetfast.ols(f"y ~ {DUMMIES} | id + t", BY_HAND).fit().params)
 
 
-def test_the_first_level_is_the_base_unless_one_is_named():
-    with pytest.warns(hetfast.HetfastWarning, match=r"collinear.*'C\(t\)\[2000\]:treated'"):
+def test_the_last_level_is_dropped_unless_one_is_named():
+    last = DATA.t.max()
+    with pytest.warns(hetfast.HetfastWarning, match=rf"collinear.*'C\(t\)\[{last}\]:treated'"):
         fit = hetfast.ols("y ~ C(t):treated | id + t", DATA).fit()
-    named = hetfast.ols("y ~ C(t, Treatment(2000)):treated | id + t", DATA).fit()
+    named = hetfast.ols(f"y ~ C(t, Treatment({last})):treated | id + t", DATA).fit()
     assert_allclose(fit.params, named.params)

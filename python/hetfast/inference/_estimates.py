@@ -225,7 +225,7 @@ class Estimates:
         names = self._names
         if len(names) > _FEW_NAMES or {*map(type, names)} != {str}:
             return pd.Index(names)
-        return _text_index(tuple(names), pd.options.future.infer_string)
+        return _text_index(tuple(names), pd.options.future.infer_string).copy(deep=True)
 
 
 @lru_cache(maxsize=32)

@@ -151,7 +151,9 @@ class Side:
                     suffixes = coding.suffixes
                     if full and isinstance(value.contrast, Treatment):
                         base = suffixes[value.contrast.base(value.levels)]
-                        bases[name + base] = value.contrast.reference is not None
+                        is_named = value.contrast.reference is not None
+                        if is_named or len(suffixes) == 2:  # a treatment and its control
+                            bases[name + base] = is_named
             labels.append([name + suffix for suffix in suffixes])
         encoder.products.append(codings)
         term_name = ":".join(self.expressions[code].label for code in term) or "Intercept"
