@@ -11,7 +11,6 @@ from hetfast.data._align import ambiguous_order, check_length, row_order
 from hetfast.data._block import Block
 from hetfast.data._design import MISSING_OPTIONS, Design
 from hetfast.data._frames import is_columnar
-from hetfast.data._numeric import VIEWABLE
 from hetfast.data._read import read_block, require_one_column
 
 
@@ -57,19 +56,22 @@ def _plain_blocks(
     """The blocks if all are well-shaped ndarrays, else None: small fits notice every call."""
     blocks: dict[str, Block] = {}
     nobs = -1
-    for arguments, ndim in ((vectors, 1), (matrices, 2)):
+    for arguments in (vectors, matrices):
         for argument, value in arguments.items():
-            if value is None:
-                continue
-            if type(value) is not np.ndarray or value.dtype not in VIEWABLE:
+            if type(value) is not np.ndarray:
+                if value is None:
+                    continue
                 return None
-            shape = value.shape
-            if len(shape) != 1 and not (len(shape) == ndim and 0 < shape[1] <= MAX_COLUMNS):
+            if value.ndim == 2 and (arguments is vectors or not 0 < value.shape[1] <= MAX_COLUMNS):
                 return None
-            if not value.flags.aligned or (blocks and shape[0] != nobs):
+            try:
+                blocks[argument] = Block(argument, (value,))
+            except ValueError:  # the core cannot view it
                 return None
-            nobs = shape[0]
-            blocks[argument] = Block(argument, (value,))
+            if nobs < 0:
+                nobs = len(value)
+            elif len(value) != nobs:
+                return None
     return blocks or None
 
 

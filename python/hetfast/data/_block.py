@@ -65,11 +65,9 @@ class Block:
             return ["y"]
         return list(_numbered_names(self.columns.width))
 
-    def names_with_constant(self, position: int) -> list[str]:
-        """`names`, where bare columns call the one at `position` "const" (-1 for none)."""
-        if self.named or position < 0:
-            return self.names
-        return list(_numbered_names(self.columns.width, position))
+    def labels_with_constant(self, position: int) -> list[Any]:
+        """`labels`; or, for bare columns, names with "const" at `position` (-1 for none)."""
+        return list(self.labels or _numbered_names(self.columns.width, position))
 
     def to_numpy(self) -> FloatArray:
         """(rows, width) float64: a view of the caller's array if possible, else a copy."""

@@ -58,6 +58,8 @@ class Design:
     dropped: Mapping[str, int] = {}
     hides_gaps = False
     is_sharded = False
+    data: Any = None
+    _row_labels: Any = None
 
     def __init__(
         self,
@@ -79,12 +81,10 @@ class Design:
         self.labelled = labelled
         self.kept_rows = kept_rows
         self.formula = formula
-        self.data: Any = None
         self.total_rows = total_rows or self.nobs
         self.index = index
         self.drops_missing = missing == "drop"
         self._encoders = encoders or {}
-        self._row_labels: Any = None
 
     def __getitem__(self, argument: str) -> Block:
         return self.blocks[argument]

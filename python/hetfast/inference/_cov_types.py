@@ -103,13 +103,11 @@ class CovarianceChoice(NamedTuple):
         keywords = self.keywords
         return {key: keywords[key] for key in self.kind.per_row if keywords[key] is not None}
 
-    def estimate(self, scores: Scores) -> CovarianceEstimate:
-        """The covariance of all the parameters. The scores have the groups of `per_row`."""
-        estimate = self.joint_estimate(scores)
-        return estimate.part(slice(None)) if estimate.repair else estimate
+    def estimate(self, scores: Scores, *, in_parts: bool = False) -> CovarianceEstimate:
+        """The covariance of all the parameters. The scores have the groups of `per_row`.
 
-    def joint_estimate(self, scores: Scores) -> CovarianceEstimate:
-        """The same, for a caller that goes on to take its `part`s."""
+        A caller that goes on to take its `part`s says so, since each is repaired apart.
+        """
         count = len(scores.bread_root)
         if count == 0:  # absorbed effects alone
             return CovarianceEstimate(Covariance(np.empty((0, 0))))
@@ -120,16 +118,16 @@ class CovarianceChoice(NamedTuple):
             options = {key: options[key] for key in options if key not in kind.per_row}
         estimate = kind.build(scores, **options)
         if scores.counts.absorbed is not None and (better := scores.polished(estimate.covariance)):
-            return kind.build(better, **options)
-        return estimate
+            estimate = kind.build(better, **options)
+        return estimate.part(slice(None)) if estimate.repair and not in_parts else estimate
 
     def of_likelihood(self, scores: LikelihoodScores) -> CovarianceEstimate:
-        """`joint_estimate`, by clusters where this type needs a regression's residuals."""
+        """The estimate in parts, by clusters where this type needs a regression's residuals."""
         if not (key := self.kind.for_scores):
-            return self.joint_estimate(scores)
+            return self.estimate(scores, in_parts=True)
         counts = scores.counts._replace(groupings={"groups": scores.counts.groupings[key]})
         clustered = LikelihoodScores(scores.columns(), scores.bread_root, counts)
-        return CovarianceChoice("cluster", CLUSTER.defaults).joint_estimate(clustered)
+        return CovarianceChoice("cluster", CLUSTER.defaults).estimate(clustered, in_parts=True)
 
 
 _DEFAULT_CHOICES = {

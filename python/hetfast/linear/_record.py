@@ -52,7 +52,8 @@ class LiveLeastSquares(Live, records.LeastSquares):
         for note in estimate.warnings:
             warn(note)
         self.convention = convention.name
-        super().__init__(
+        Live.__init__(
+            self,
             model,
             rows,
             solution.fit.params,

@@ -17,7 +17,7 @@ from hetfast.data._numeric import is_sharded
 from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.pipeline._live import LiveSample
 from hetfast.pipeline._row_options import Labels, labelled_rows
-from hetfast.pipeline._rows import Recipe, Rows, not_on_shards
+from hetfast.pipeline._rows import PLAIN, Recipe, Rows, not_on_shards, rows_not_saved
 from hetfast.pipeline._solution import Solution
 from hetfast.records import _regression as records
 
@@ -62,7 +62,8 @@ class RegressionModel(Generic[P]):
         latter is a right-hand side."""
         if absorb is not None:
             self._require_absorbing()
-        vectors = {**recipe.weighting.per_row(), **vectors}
+        if recipe is not PLAIN:
+            vectors = {**recipe.weighting.per_row(), **vectors}
         if isinstance(endog, Formula):
             self._rows, self._lender = self._read_formula(
                 endog, missing, recipe, absorb, vectors, matrices
@@ -248,11 +249,14 @@ class RegressionModel(Generic[P]):
                 rows.show_progress(progress)
             if rows.are_exposed:
                 rows.verify()
-            rows, labels = labelled_rows(rows, choice)
+            labels: Labels = {}
+            if choice is not None and choice.keywords:
+                rows, labels = labelled_rows(rows, choice)
             record = estimate(rows, labels)
             return self._results_for(record, rows)(record, rows, model_on(self, rows))
 
-        self._rows.require("fit()")
+        if self._rows.are_absent:
+            raise rows_not_saved("fit()")
         return self._on_current_rows(fit)
 
     @classmethod

@@ -19,10 +19,8 @@ P = TypeVar("P")
 Labels = Mapping[str, Sequence[Block | int]]
 
 
-def labelled_rows(rows: Rows[P], choice: CovarianceChoice | None) -> tuple[Rows[P], Labels]:
+def labelled_rows(rows: Rows[P], choice: CovarianceChoice) -> tuple[Rows[P], Labels]:
     """The rows that have every label that the covariance needs, and those labels."""
-    if choice is None or not choice.keywords:
-        return rows, {}
     if reason := choice.kind.needs_memory:
         remedy = "Use an HC type or 'cluster', or fit data in memory."
         rows.in_memory(f"cov_type={choice.cov_type!r}", reason, remedy)

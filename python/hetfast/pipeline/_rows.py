@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hetfast import _core
+from hetfast._lazy import cached_property
 from hetfast._progress import read_progress
 from hetfast.data._design import Design
 from hetfast.pipeline._prepare import prepare
@@ -18,6 +19,7 @@ from hetfast.pipeline._weighting import Weighting
 
 if TYPE_CHECKING:
     from hetfast.shards._pending import PendingDesign
+    from hetfast.terms._formula_data import FormulaData
     from hetfast.terms._snapshot import Copies
 
 P = TypeVar("P")
@@ -96,8 +98,9 @@ class Rows(Generic[P]):
 
     are_exposed = False
     _is_restored = False
+    _frame: FormulaData | None = None
     _viewed: Sequence[_core.Columns] = ()  # none in shards, where each pass looks for changes
-    _built: tuple[Solution, P] | None = None
+    _used: Design | None = None  # that of the solution, if it has fewer rows or other columns
     _derived: WeakKeyDictionary[Any, Any] | None = None
 
     def __init__(
@@ -112,6 +115,7 @@ class Rows(Generic[P]):
             self._viewed = given.columns()
             self._fingerprint = _core.fingerprint(*self._viewed)
             if given.data is not None:
+                self._frame = given.data
                 given.data.add_borrower(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -135,15 +139,17 @@ class Rows(Generic[P]):
             self._given = self._given.read()
         return self._given
 
-    @property
+    @cached_property
     def solution(self) -> Solution:
         """For what needs only the cross-products of the rows."""
-        return (self._built or self.build())[0]
+        self.build()
+        return self.solution
 
-    @property
+    @cached_property
     def problem(self) -> P:
         """What the recipe's `set_up` made."""
-        return (self._built or self.build())[1]
+        self.build()
+        return self.problem
 
     def require(self, what: str) -> None:
         """Refuse `what` if the rows are absent."""
@@ -179,21 +185,19 @@ class Rows(Generic[P]):
 
     def have_changed(self) -> bool:
         """Whether a few rows, or any pass so far, show that the caller has overwritten the data."""
-        viewed, given, built = self._viewed, self._given, self._built
-        if not viewed or not isinstance(given, Design):
+        if not (viewed := self._viewed):
             return False
         if _core.fingerprint(*viewed) != self._fingerprint or _core.seen_to_change(*viewed):
             return True
-        used = given if built is None else built[0].prepared.design
-        if used is not given and _core.seen_to_change(*used.columns()):
+        if self._used is not None and _core.seen_to_change(*self._used.columns()):
             return True
-        return given.data is not None and given.data.seen_to_change()
+        return self._frame is not None and self._frame.seen_to_change()
 
     def verify(self) -> None:
         """Read every value, those of dropped rows too, and raise if one has changed."""
         self.given.verify()
-        if self._built is not None and (used := self._built[0].prepared.design) is not self._given:
-            used.verify()
+        if self._used is not None:
+            self._used.verify()
 
     def as_they_are_now(self) -> Rows[P]:
         design = None if self._read_again is None else self._read_again(self.given)
@@ -209,7 +213,7 @@ class Rows(Generic[P]):
     def under(self, weighting: Weighting) -> Rows[P]:
         given = self._given
         # Rows that are dropped again come under a new watch, which knows nothing of the old values.
-        if self._built is not None and self._built[0].prepared.design is not self._given:
+        if self._used is not None:
             try:
                 self.verify()
             except _core.DataChangedError:
@@ -225,14 +229,17 @@ class Rows(Generic[P]):
         design = _watched_anew(self.given, copies.of)
         self._given, self._viewed = design, design.columns()
         self._fingerprint = _core.fingerprint(*self._viewed)
-        self._built = self._derived = None
+        for stale in ("solution", "problem", "_used", "_derived"):
+            vars(self).pop(stale, None)
 
-    def build(self) -> tuple[Solution, P]:
+    def build(self) -> None:
         """Prepare the rows, and make the first passes."""
+        given = self.given
         if self._is_restored:
-            self.given.verify()
-        built = self._built = _core.as_one_call(self.given.checked, self.recipe.build)[1]
-        return built
+            given.verify()
+        self.solution, self.problem = _core.as_one_call(given.checked, self.recipe.build)[1]
+        if (used := self.solution.prepared.design) is not given:
+            self._used = used
 
 
 def _watched_anew(given: Design, replace: Callable[[Any], Any] | None = None) -> Design:

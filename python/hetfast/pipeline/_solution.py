@@ -50,9 +50,7 @@ class Solution:
         if self.rank == 0:
             raise ValueError(self._why_no_rank())
         self.constant = self.fit.constant if self.whitener is None else self._find_constant()
-        block = self.design.blocks["exog"]
-        # The caller's own labels need not be strings.
-        self.names = list(block.labels or block.names_with_constant(self.constant))
+        self.names = self.design.blocks["exog"].labels_with_constant(self.constant)
 
     def reweighted(self, weights: _core.Columns) -> Solution:
         """The WLS solution on the same rows."""

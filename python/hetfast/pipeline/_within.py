@@ -34,7 +34,7 @@ class Within:
         self.demeaned, self._weights = demeaned, weights
         _, solved, varying, constants = demeaned
         block, encoder = design["exog"], design.layout("exog").encoder
-        given: list[Any] = list(block.labels or block.names_with_constant([*constants, -1][0]))
+        given = block.labels_with_constant([*constants, -1][0])
         self._names = [given[j] for j in varying]
         references = {} if encoder is None else encoder.references
         self._named = {name for name, (named, _) in references.items() if named}
