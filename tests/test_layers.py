@@ -14,7 +14,7 @@ PACKAGE = Path(hetfast.__file__).parent
 LEVELS = [
     {"_core"},
     {""},
-    {"data", "datasets"},
+    {"data", "tables", "datasets"},
     {"terms"},
     {"shards"},
     {"inference"},
@@ -77,7 +77,7 @@ def test_an_import_against_the_order_is_caught():
     deferred = "def f():\n    from hetfast.inference._scores import Scores"
     (name,) = imports(ast.parse(deferred))
     assert not is_allowed("data._design", name)
-    assert not is_allowed("saved._codec", "report._summary.Summary")
+    assert not is_allowed("saved._codec", "report._compare.Entry")
     assert not is_allowed("_options", "data._design.Design")
     assert not is_allowed("pipeline._model", "OLS")
 

@@ -3,8 +3,8 @@
 import pandas as pd
 
 import hetfast
-from hetfast.report._format import format_pvalue
-from hetfast.report._summary import text_table
+from hetfast.tables._format import format_pvalue
+from hetfast.tables._summary import text_table
 
 _MEAN = "expenditure ~ age + owner + income + I(income**2)"
 _VARIANCE = "income + I(income**2)"

@@ -12,7 +12,7 @@ class HetfastWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn at the caller's own line, however deep inside the package the cause was found."""
     level = 1
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = sys._getframe()  # noqa: SLF001
     while frame is not None and _is_internal(frame):
         frame = frame.f_back
         level += 1

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hetfast.report._format import format_count, format_number, format_pvalue
-from hetfast.report._summary import Summary, coefficient_table, facts_table, text_table
+from hetfast.tables._format import format_count, format_number, format_pvalue
+from hetfast.tables._summary import Summary, coefficient_table, facts_table, text_table
 
 
 def summary_of(names, text="Title"):

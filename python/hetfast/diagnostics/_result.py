@@ -63,13 +63,13 @@ def chi2_result(name: str, statistic: float, df: int, *, undefined: str = "") ->
 def reported(test: HypothesisTest) -> HypothesisTest:
     """`test`, after a warning if it is undefined."""
     if reason := why_undefined(test):
-        warn_undefined(test._name, reason)
+        warn_undefined(test._name, reason)  # noqa: SLF001
     return test
 
 
 def why_undefined(test: HypothesisTest) -> str:
     """Empty if it is defined."""
-    return test._undefined
+    return test._undefined  # noqa: SLF001
 
 
 def warn_undefined(name: str, reason: str) -> None:

@@ -20,7 +20,7 @@ from hetfast.inference._distributions import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hetfast.report._summary import Table
+    from hetfast.tables._summary import Table
 
 
 class ContrastResults:
@@ -101,7 +101,7 @@ class SeparateTests(ContrastResults):
         self, xname: Sequence[str] | None = None, alpha: float = 0.05, title: str | None = None
     ) -> Table:
         """A printable table with a row per restriction, labelled by `xname`."""
-        from hetfast.report._summary import coefficient_table
+        from hetfast.tables._summary import coefficient_table
 
         return coefficient_table(
             self._labels(xname),

@@ -27,7 +27,7 @@ from hetfast.records._regression import MethodOfMoments, Regression
 
 if TYPE_CHECKING:
     from hetfast.diagnostics._residuals import Tested
-    from hetfast.report._summary import Summary
+    from hetfast.tables._summary import Summary
 
 _SINGULAR = (
     "The covariance of the moments is singular: some rest only on rows whose OLS residual is zero, "
@@ -182,8 +182,8 @@ class HetGMMResults(BaseRegressionResults[MethodOfMoments]):
         alpha: float = 0.05,
     ) -> Summary:
         """A printable account of the fit, with the J test if there is one."""
-        from hetfast.report._format import format_count, format_number, format_pvalue
-        from hetfast.report._summary import facts_table
+        from hetfast.tables._format import format_count, format_number, format_pvalue
+        from hetfast.tables._summary import facts_table
 
         record = self._record
         is_cragg = record.j_df > 0 and not record.sample.exact_fit

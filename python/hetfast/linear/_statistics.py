@@ -21,7 +21,7 @@ from hetfast.records._regression import LeastSquares
 
 if TYPE_CHECKING:
     from hetfast.report._compare import Entry
-    from hetfast.report._summary import Summary, Table
+    from hetfast.tables._summary import Summary, Table
 
 _NO_NEIGHBOURS = (
     "Durbin-Watson is not available: it compares neighbouring rows, and from data in shards only "
@@ -182,8 +182,8 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
         slim : bool
             Whether to leave out the likelihood and the tests on the residuals.
         """
-        from hetfast.report import _format as show
-        from hetfast.report._summary import facts_table
+        from hetfast.tables import _format as show
+        from hetfast.tables._summary import facts_table
 
         coefficients, name = self._params_table(xname, alpha), self._record.sample.model_name
         left = {
@@ -225,8 +225,8 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
     def _residual_table(self) -> Table:
         from hetfast.diagnostics._normality import normality_result
         from hetfast.diagnostics._result import reported
-        from hetfast.report._format import format_number, format_pvalue
-        from hetfast.report._summary import facts_table
+        from hetfast.tables._format import format_number, format_pvalue
+        from hetfast.tables._summary import facts_table
 
         condition = {"Cond. No.": format_number(self.condition_number, 1)}
         if (shape := self._record.residuals) is None:

@@ -307,7 +307,7 @@ def results_without_rows(kind: type[RegressionModel[Any]], record: records.Regre
     if record.sample.model_name != kind.__name__:  # a summary shows the name of a user's subclass
         kind = type(record.sample.model_name, (kind,), {"__module__": "__main__"})
     model, rows = object.__new__(kind), Rows[Any]()
-    model._restore(record)  # noqa: SLF001
+    model._restore(record)
     return kind._results_for(record, rows)(record, rows, model)  # noqa: SLF001
 
 

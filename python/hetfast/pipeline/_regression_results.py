@@ -34,8 +34,8 @@ if TYPE_CHECKING:
     from hetfast.diagnostics._residuals import Tested
     from hetfast.report._compare import Entry
     from hetfast.report._plots._rows import ByRow
-    from hetfast.report._summary import Summary, Table
     from hetfast.saved._file import File
+    from hetfast.tables._summary import Summary, Table
 
 R = TypeVar("R", bound=records.Regression)
 # A kind of plot: what draws it, and what gives that its subject, or refuses the plot by name.
@@ -389,13 +389,13 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
         return weights
 
     def _inference(self, alpha: float) -> list[Any]:
-        from hetfast.report._format import require_alpha
+        from hetfast.tables._format import require_alpha
 
         require_alpha(alpha)
         return [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
 
     def _params_table(self, xname: Iterable[str] | None, alpha: float, title: str = "") -> Table:
-        from hetfast.report._summary import coefficient_table
+        from hetfast.tables._summary import coefficient_table
 
         columns = self._inference(alpha)
         names = self._record.sample.regressor_names if xname is None else xname
@@ -411,7 +411,7 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
         self, title: str, tables: list[Table], first: list[str], last: Iterable[str] = ()
     ) -> Summary:
         """With the record's notes, between the `first` and the `last`."""
-        from hetfast.report._summary import Summary
+        from hetfast.tables._summary import Summary
 
         notes = [*first, *dropped_notes(self.dropped), *self._record.notes, *last]
         return Summary(title, tables, notes)
@@ -437,4 +437,4 @@ def tested_regression(solution: Solution) -> Tested:
 
 def parts_of(results: BaseRegressionResults[R]) -> tuple[R, Rows[Any]]:
     """For what works on the results of another fit."""
-    return results._record, results._rows
+    return results._record, results._rows  # noqa: SLF001

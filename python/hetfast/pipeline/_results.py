@@ -10,8 +10,8 @@ from hetfast._options import choose
 
 if TYPE_CHECKING:
     from hetfast.report._compare import Comparison, Entry
-    from hetfast.report._summary import Summary
     from hetfast.saved._file import File
+    from hetfast.tables._summary import Summary
 
 _loaders: list[Callable[..., Any]] = []
 
@@ -40,7 +40,7 @@ class Results(ABC):
         return self.summary()
 
     def _repr_html_(self) -> str:
-        from hetfast.report._format import notebook_html
+        from hetfast.tables._format import notebook_html
 
         return notebook_html(self._shown().as_html())
 
@@ -68,5 +68,5 @@ def compare(results: Iterable[Any] | Mapping[Any, Any], *, layout: str = "column
                 f"Entry {name} of results is of type {type(fit).__name__}. "
                 "Give what the fit() of a hetfast model returns."
             )
-        entries[name] = fit._entry()
+        entries[name] = fit._entry()  # noqa: SLF001
     return Comparison(entries, layout)

@@ -1,1 +1,1 @@
-"""Tables. Private."""
+"""Frames of parameters, comparisons of fits, and plots."""

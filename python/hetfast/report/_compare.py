@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hetfast.report._format import format_count, format_number
-from hetfast.report._summary import MOST_VARIANCE_ROWS, Summary, Table
+from hetfast.tables._format import format_count, format_number
+from hetfast.tables._summary import MOST_VARIANCE_ROWS, Summary, Table
 
 # A parameter's part, its name, and how many of that name came before it in the same fit.
 _Key = tuple[str, Any, int]

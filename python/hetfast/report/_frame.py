@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hetfast.inference._distributions import interval, studentize, two_sided_pvalue
-from hetfast.report._format import require_alpha
+from hetfast.tables._format import require_alpha
 
 _COLUMNS = ["coef", "std_err", "statistic", "pvalue", "lower", "upper"]
 

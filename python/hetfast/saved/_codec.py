@@ -67,11 +67,12 @@ def write_record(record: object, rows: int = 0) -> dict[str, Any]:
 
 
 def read_record(kind: type[R], content: Fields, trusted: bool) -> R:
+    declaring: type = kind
     return kind(
         **{
             name: _read(declared, content, name, trusted)
-            for name, declared in _fields_of(kind).items()
-            if content.has(name) or name not in _with_defaults(kind)  # type: ignore[arg-type]
+            for name, declared in _fields_of(declaring).items()
+            if content.has(name) or name not in _with_defaults(declaring)
         }
     )
 

@@ -152,7 +152,7 @@ class Fields:
             or any(wanted not in (None, got) for wanted, got in zip(shape, found, strict=True))
         ):
             raise self.damaged(name, f"must have shape {shape}, not {found}".replace("None", "any"))
-        return field._flat(stored, math.prod(found)).astype(stored.name).reshape(found)
+        return field._flat(stored, math.prod(found)).astype(stored.name).reshape(found)  # noqa: SLF001
 
     def _flat(self, stored: np.dtype[Any], size: int) -> NDArray[Any]:
         if self.has("base64"):

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from hetfast.report._compare import Entry
     from hetfast.report._plots._rows import ByRow
     from hetfast.report._plots._variances import Profile
-    from hetfast.report._summary import Summary
+    from hetfast.tables._summary import Summary
 
 _TEST_NAMES = {"lr": "Likelihood ratio", "wald": "Wald", "lm": "Lagrange multiplier"}
 
@@ -177,9 +177,9 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
         alpha: float = 0.05,
     ) -> Summary:
         """A printable account of the fit, with a block for the mean and one for the variance."""
-        from hetfast.report import _format as show
         from hetfast.report._frame import normal_inference
-        from hetfast.report._summary import MOST_VARIANCE_ROWS, coefficient_table, facts_table
+        from hetfast.tables import _format as show
+        from hetfast.tables._summary import MOST_VARIANCE_ROWS, coefficient_table, facts_table
 
         record, (form, heading) = self._record, self._form()
         left = {
@@ -235,7 +235,7 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
         if not self._choice.maximises:
             self._rows.require(f"After method={self.method!r}, the likelihood ratio test")
             if math.isnan(llf := self._problem.highest_loglike()):
-                return llf
+                return math.nan
         return max(2 * float(llf - concentrated_loglike(record.sample.ssr, self.nobs)), 0.0)
 
     def _wald(self) -> float:

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hetfast.report._compare import Entry
-    from hetfast.report._summary import Summary
     from hetfast.saved._file import File
+    from hetfast.tables._summary import Summary
     from hetfast.volatility._model import ARCHModel
     from hetfast.volatility._moments import LongRunMoments
 
@@ -259,8 +259,8 @@ class ARCHModelFixedResult(Results):
 
         The columns are coef, std_err, statistic, pvalue, lower, upper and part.
         """
-        from hetfast.report._format import require_alpha
         from hetfast.report._frame import normal_inference, parameter_frame
+        from hetfast.tables._format import require_alpha
 
         require_alpha(alpha)
         spec, errors = self._setup.spec, np.sqrt(self._covariance().diagonal())
@@ -375,4 +375,4 @@ class ARCHModelFixedResult(Results):
 
 
 def path_of(results: ARCHModelFixedResult) -> Path:
-    return present(results._path, "The path")
+    return present(results._path, "The path")  # noqa: SLF001

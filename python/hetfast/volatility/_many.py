@@ -264,7 +264,7 @@ class ARCHBatchResult:
         return batch_frame(self.params, self.std_err, self.converged, alpha)
 
     def _repr_html_(self) -> str:
-        from hetfast.report._format import notebook_html
+        from hetfast.tables._format import notebook_html
 
         table = self.params.assign(converged=self.converged).to_html(max_rows=20, max_cols=20)
         return notebook_html(

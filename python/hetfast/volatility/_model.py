@@ -335,7 +335,7 @@ class ARCHModel:
 
 
 def setup_of(model: ARCHModel) -> Setup:
-    return model._setup
+    return model._setup  # noqa: SLF001
 
 
 def _with_regressors(spec: Specification, x: Any, x_var: Any) -> Specification:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hetfast.records._volatility import Fit, Fixed
-from hetfast.report._format import format_count, format_number
 from hetfast.report._frame import normal_inference
-from hetfast.report._summary import Summary, Table, coefficient_table, facts_table
+from hetfast.tables._format import format_count, format_number
+from hetfast.tables._summary import Summary, Table, coefficient_table, facts_table
 from hetfast.volatility._setup import Setup
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hetfast._options import choose, reject_keywords
-from hetfast.report._format import one_line
+from hetfast.tables._format import one_line
 
 MOST_POINTS = 50_000
 GUIDE = {"color": "0.45", "linewidth": 0.9, "linestyle": "--"}

@@ -8,7 +8,6 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
-from hetfast.report._format import require_alpha
 from hetfast.report._plots._axes import (
     GUIDE,
     MOST_POINTS,
@@ -20,6 +19,7 @@ from hetfast.report._plots._axes import (
 )
 from hetfast.report._plots._binning import Grid, bin_points
 from hetfast.report._plots._rows import ByRow, Variable
+from hetfast.tables._format import require_alpha
 
 _TREND = {"color": "C1", "linewidth": 2}
 

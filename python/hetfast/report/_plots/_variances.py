@@ -9,8 +9,8 @@ import numpy as np
 from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast.records._regression import Groups
-from hetfast.report._format import require_alpha
 from hetfast.report._plots._axes import GUIDE, MOST_POINTS, finish, literal, panels
+from hetfast.tables._format import require_alpha
 
 _MOST_NAMED_GROUPS = 25
 _RANKS_DRAWN = 2000

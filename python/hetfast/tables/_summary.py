@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetfast.report._format import (
+from hetfast.tables._format import (
     escape_csv,
     escape_latex,
     format_count,
@@ -161,10 +161,10 @@ class Summary(_Printable):
 
     def as_text(self) -> str:
         """The summary as plain text."""
-        width = max([_PAGE_WIDTH, *(len(line) for t in self.tables for line in t._lines())])
+        width = max([_PAGE_WIDTH, *(len(line) for t in self.tables for line in t._lines())])  # noqa: SLF001
         lines = [self._title.center(width).rstrip(), "=" * width]
         for table in self.tables:
-            lines += [*table._lines(width), "=" * width]
+            lines += [*table._lines(width), "=" * width]  # noqa: SLF001
         for note in self._notes:
             wrapped = textwrap.wrap(note, width, subsequent_indent="    ", break_on_hyphens=False)
             lines += wrapped or [""]
