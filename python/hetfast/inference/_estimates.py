@@ -225,13 +225,12 @@ class Estimates:
         names = self._names
         if len(names) > _FEW_NAMES or {*map(type, names)} != {str}:
             return pd.Index(names)
-        return _text_index(tuple(names), pd.options.future.infer_string).copy(deep=True)
+        return _text_index(tuple(names)).copy(deep=True)
 
 
 @lru_cache(maxsize=32)
-def _text_index(names: tuple[str, ...], infer_string: bool) -> Any:
-    """Building one is a sixth of a small fit's time, and fits in a loop have the same names.
-    `infer_string` is the option of pandas that decides its type."""
+def _text_index(names: tuple[str, ...]) -> Any:
+    """Building one is a sixth of a small fit's time, and fits in a loop have the same names."""
     import pandas as pd
 
     return pd.Index(list(names))
