@@ -151,9 +151,7 @@ def test_labels_are_statsmodels(y, x):
     rows, theirs = design(y, x), sm.OLS(y, x).fit()
     result = fit(rows)
     params = hetfast.OLS(y, x).fit().params
-    assert rows["exog"].labels_with_constant(result.constant) == [
-        str(name) for name in theirs.model.exog_names
-    ]
+    assert rows["exog"].labels_with_constant(result.constant) == list(theirs.model.exog_names)
     assert rows["endog"].names == [theirs.model.endog_names]
     assert type(params) is type(theirs.params)
     if rows.labelled:

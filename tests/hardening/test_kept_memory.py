@@ -100,8 +100,9 @@ def test_a_result_holds_a_few_columns_of_memory(holder):
     assert held < 6 * COLUMN
     assert_array_equal(fit.get_robustcov_results("cluster", groups="firm").bse, fit.bse)
     assert_array_equal(describe(fit), expected)
-    with pytest.raises(ValueError, match=r"groups='g' names.*Keep the data.*give its values"):
-        fit.get_robustcov_results("cluster", groups="g")
+    assert fit.get_robustcov_results("cluster", groups="g").n_groups == 20
+    with pytest.raises(ValueError, match=r"groups='u0' names.*Keep the data.*give its values"):
+        fit.get_robustcov_results("cluster", groups="u0")
     with pytest.raises(ValueError, match=r"frame needs every column.*Keep the data"):
         _ = fit.model.data.frame
     with pytest.raises(ValueError, match="Did you mean 'firm'"):
@@ -187,3 +188,26 @@ def test_the_rows_of_a_subset_are_fixed_when_the_model_is_built():
     model, count = hetfast.ols("y ~ x", frame, subset=mask), mask.sum()
     mask[:] = True
     assert len(model.data.frame) == count
+
+
+def test_repeated_text_is_kept_as_labels_and_other_text_is_not():
+    def frame():
+        data = one_block()
+        texts = {"town": data.g.astype(str), "remark": data.u0.astype(str)}
+        return data.assign(**{name: text.astype(object) for name, text in texts.items()})
+
+    fit = hetfast.ols("y ~ x", frame()).fit()
+    assert fit.get_robustcov_results("cluster", groups="town").n_groups == 20
+    with pytest.raises(ValueError, match="the data are gone"):
+        fit.get_robustcov_results("cluster", groups="remark")
+
+
+def test_a_dict_of_a_frames_columns_lets_go_of_their_block():
+    values = matrix()
+    frame, alive = pd.DataFrame(values.T, columns=NAMES, copy=False), weakref.ref(values)
+    expected = describe(hetfast.ols("y ~ x", frame).fit())
+    fit = hetfast.ols("y ~ x", dict(frame.items())).fit()
+    del frame, values
+    gc.collect()
+    assert alive() is None
+    assert_allclose(describe(fit), expected, rtol=1e-9, atol=1e-12)

@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetfast._typing import IndexArray
-from hetfast.data._frames import column_labels, is_columnar, is_pandas, refuse_duplicates, to_pandas
+from hetfast.data._frames import (
+    column_labels,
+    is_columnar,
+    is_pandas,
+    numpy_view,
+    refuse_duplicates,
+    to_pandas,
+)
 from hetfast.data._labels import AsLabels, is_column, positions_among
 from hetfast.data._numeric import refuse_shards
 
@@ -29,12 +36,18 @@ class Effect(NamedTuple):
         The column of a formula's data that it is, if it is just that.
     read_new : callable or None
         After a formula, gives its labels in new data: a column for each part of an interaction.
+    view : ndarray or None
+        Without a formula, the caller's array of labels, which they may edit.
     """
 
     argument: str
     name: Any
     column: str | None = None
     read_new: Callable[[Any], list[Any]] | None = None
+    view: NDArray[Any] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Effect, self[:-1]
 
 
 def split_absorb(absorb: Any) -> list[tuple[Any, Any]]:
@@ -62,7 +75,9 @@ def array_effects(absorb: Any) -> tuple[dict[str, AsLabels], tuple[Effect, ...]]
     vectors, effects = {}, []
     for argument, (name, labels) in zip(effect_arguments(len(factors)), factors, strict=True):
         vectors[argument] = AsLabels(argument, labels)
-        effects.append(Effect(argument, argument if name is None else name))
+        effects.append(
+            Effect(argument, argument if name is None else name, view=numpy_view(labels))
+        )
     return vectors, distinct(effects)
 
 

@@ -53,6 +53,9 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
         names = design.data.crossed_names(argument, value)
         if len(names) > 1:
             return _crossed(design, argument, names)
+        for effect in design.effects:
+            if effect.column == value and isinstance(block := design[effect.argument], LabelBlock):
+                return block
         value = design.data.column(argument, value)
     block, index = read_groups(argument, value)
     length, kept = block.columns.nrows, design.kept_rows

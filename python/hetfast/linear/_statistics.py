@@ -32,7 +32,13 @@ _NO_NEIGHBOURS = (
 class FitStatistics(BaseRegressionResults[LeastSquares]):
     """Sums of squares, measures of fit and the likelihood. All are weighted as the fit was."""
 
-    @property
+    # Read-only, since the statistics below would not follow a new value.
+    if not TYPE_CHECKING:
+        nobs = property(BaseRegressionResults.nobs.func)
+        df_resid = property(BaseRegressionResults.df_resid.func)
+        cov_type = property(BaseRegressionResults.cov_type.func)
+
+    @cached_property
     def convention(self) -> str:
         """Whose small-sample factors and degrees of freedom apply."""
         return self._record.convention

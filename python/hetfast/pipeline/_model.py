@@ -43,10 +43,12 @@ class Formula(NamedTuple):
 class RegressionModel(Generic[P]):
     """A model of a response and its regressors. Building it reads and checks the data."""
 
+    # A twin shares all but these: what holds the caller's frame, whose other columns a later option
+    # may name, and the twin's weak reference to its model.
+    __slots__ = ("__dict__", "__weakref__", "_lender", "_original")
+
     _can_absorb: ClassVar[bool] = False
     _counting: ClassVar[str] = "fixest"  # the convention for absorbed effects in `df_resid`
-    _lender: object = None  # holds the caller's frame, whose other columns a later option may name
-    _original: Callable[[], Self | None] | None = None
 
     def __init__(
         self,
@@ -60,6 +62,7 @@ class RegressionModel(Generic[P]):
     ) -> None:
         """`vectors` and `matrices` are further per-row arguments. After a formula, each of the
         latter is a right-hand side."""
+        self._lender: object = None
         if absorb is not None:
             self._require_absorbing()
         if recipe is not PLAIN:
@@ -193,8 +196,7 @@ class RegressionModel(Generic[P]):
     def __getstate__(self) -> dict[str, Any]:
         if not (self._rows.are_absent or self._rows.in_shards):
             self._on_current_rows(Rows.verify)
-        left_out = ("_lender", "_original")
-        return {name: value for name, value in vars(self).items() if name not in left_out}
+        return dict(vars(self))
 
     @cached_property
     def _sample(self) -> records.Sample:
@@ -228,7 +230,7 @@ class RegressionModel(Generic[P]):
     def _array(self, name: str, compute: Callable[[Solution], Any]) -> Any:
         def cached(rows: Rows[P]) -> Any:
             solution = rows.in_memory(f"The model's {name}")
-            arrays: dict[str, Any] = rows.derived(self, lambda _: {})
+            arrays: dict[str, Any] = rows.derived(rows, lambda _: {})
             if name not in arrays:
                 rows.verify()
                 arrays[name], rows.are_exposed = compute(solution), True
@@ -285,20 +287,23 @@ class RegressionModel(Generic[P]):
 
 
 def model_on(model: M, rows: Rows[Any]) -> M:
-    """What results on these rows keep of their model: a twin, if the model describes other rows
-    or holds the caller's whole frame."""
-    if model._rows is rows and model._lender is None:  # noqa: SLF001
+    """What results on these rows keep of their model: a copy, if it describes other rows, or a twin
+    that lacks the caller's whole frame. A user's subclass may hold more than a twin could share."""
+    kind, is_same = type(model), model._rows is rows  # noqa: SLF001
+    if is_same and not (getattr(model, "_lender", None) and kind.__module__.startswith("hetfast.")):
         return model
-    state, twin = vars(model), object.__new__(type(model))
-    own = {name: state[name] for name in state.keys() - {"_lender", "_sample"}}
-    original = weakref.ref(model) if state["_rows"] is rows else None
-    vars(twin).update(own, _rows=rows, _original=original)
+    twin = object.__new__(kind)
+    if is_same:
+        twin.__dict__, twin._original = vars(model), weakref.ref(model)  # type: ignore[attr-defined]
+    else:
+        vars(twin).update(vars(model))
+        twin._use(rows)
     return twin
 
 
 def callers_model(model: M) -> M:
     """The model of which this is the twin, for as long as the caller keeps that."""
-    original = vars(model).get("_original")
+    original = getattr(model, "_original", None)
     return (original and original()) or model
 
 

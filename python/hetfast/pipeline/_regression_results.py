@@ -59,7 +59,11 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
         """The model that was fitted, on the rows of this fit."""
         return callers_model(self._model)
 
-    @property
+    @model.setter
+    def model(self, model: Any) -> None:
+        self._model = model
+
+    @cached_property
     def nobs(self) -> float:
         """The number of rows used; under frequency weights, the sum of the weights."""
         return self._record.sample.nobs
@@ -69,7 +73,7 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
         """The number of rows left out, by cause: "missing", "zero weight" or "singleton"."""
         return dict(self._record.sample.dropped or {})
 
-    @property
+    @cached_property
     def df_resid(self) -> float:
         """`nobs` less the rank of the regressors, and the parameters of absorbed effects."""
         return self._record.coefficients.df_resid
@@ -79,7 +83,7 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
         """The degrees of freedom of t and F tests: under clustering, the clusters less one."""
         return self._df_inference
 
-    @property
+    @cached_property
     def cov_type(self) -> str:
         """The kind of covariance behind `bse` and the tests."""
         return self._record.cov_type
@@ -209,6 +213,9 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
     def remove_data(self) -> None:
         """Let go of the rows: from now on these results behave as if saved and loaded."""
         self.__dict__ = vars(results_without_rows(self._model_class(), self._filled()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_model": self.model}
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         # Rows in shards stay where they are, and may be gone when the pickle is opened.

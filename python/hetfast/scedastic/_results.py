@@ -40,22 +40,22 @@ _TEST_NAMES = {"lr": "Likelihood ratio", "wald": "Wald", "lm": "Lagrange multipl
 class VarianceResults(BaseRegressionResults[VarianceModel]):
     """A fitted variance model. `params` and the tests on it concern the mean."""
 
-    @property
+    @cached_property
     def method(self) -> str:
         """How it was fitted."""
         return self._record.method
 
-    @property
+    @cached_property
     def llf(self) -> float:
         """The normal log likelihood at the estimates; under "reml", the restricted one."""
         return self._record.loglike
 
-    @property
+    @cached_property
     def convergence(self) -> Convergence:
         """The number of iterations, the size of the gradient, and why the iteration stopped."""
         return self._record.convergence
 
-    @property
+    @cached_property
     def converged(self) -> bool:
         """Whether the gradient test passed."""
         return self._record.convergence.converged

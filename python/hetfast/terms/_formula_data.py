@@ -146,6 +146,11 @@ class FormulaData:
         same_memory = own.values.__array_interface__ == series.values.__array_interface__
         return bool(same_memory and own.index.equals(series.index))
 
+    def view_of(self, name: str | None) -> Any:
+        """The plain array behind a column that the formula read, if there is one."""
+        is_held = name is not None and (is_pandas(self._data) or isinstance(self._data, dict))
+        return numpy_view(self._data.get(name)) if is_held else None
+
     def _guard(self, source: Source, design: Design) -> None:
         """Terms and labels made from a column do not follow an edit to it, so the same column,
         named later, must not either."""

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from hetfast.data._frames import is_pandas, numpy_view
 from hetfast.data._numeric import FEW_ROWS, SMALL_BYTES, buffer_of
 
-_OBJECT_BYTES = 64  # a pointer, and a short string behind it
+_ROWS_SEEN = 256
+_OBJECT_BYTES = 64  # a pointer and a short string; labels that repeat count as the pointer alone
 _ALWAYS_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
@@ -72,35 +73,45 @@ def pruned(
         return _pruned_pandas(data, used)
     is_dict, is_arrow = isinstance(data, dict), hasattr(data, "column_names")
     names = list(data if is_dict else data.column_names if is_arrow else data.columns)
-    kept, _ = _choose({name: _describe(data[name]) for name in names}, used)
+    kept, room = _choose({name: _describe(data[name]) for name in names}, used)
     others = set(names).difference(kept)
     if is_dict:
-        return {n: data[n] for n in kept}, {n: weakref.ref(data[n]) for n in others}, None
+        columns, copies = _detached({name: data[name] for name in kept}, room)
+        return columns, {name: weakref.ref(data[name]) for name in others}, copies
     return data.select(kept) if is_arrow else data[kept], dict.fromkeys(others), None
 
 
 def _pruned_pandas(data: Any, used: Collection[Any]) -> tuple[Any, dict[Any, Any], Copies | None]:
     """pandas stores columns of one type in one array, all of which a view of any keeps alive."""
     names, described = data.columns.tolist(), {}
+    few = data.iloc[:_ROWS_SEEN].select_dtypes(np.floating)
+    fractional = {*few.columns[_has_fractions(few.to_numpy(np.float64, na_value=np.nan))]}
     for name, dtype, repeats in zip(
         names, data.dtypes, data.columns.duplicated(False), strict=True
     ):
         if isinstance(dtype, np.dtype) and dtype.kind != "O" and not repeats:
-            described[name] = len(data) * dtype.itemsize, dtype.kind == "f"  # no Series is made
+            described[name] = len(data) * dtype.itemsize, name in fractional  # no Series is made
         elif not repeats:
             described[name] = _describe(data[name])
     kept, room = _choose(described, used)
-    columns = {name: data[name] for name in kept}
-    views = {name: view for name in kept if (view := numpy_view(columns[name])) is not None}
+    columns, copies = _detached({name: data[name] for name in kept}, room)
+    others = set(names).difference(kept)
+    if copies or others:
+        data = pd.DataFrame(columns, data.index, copy=False)
+    return data, dict.fromkeys(others), copies
+
+
+def _detached(columns: dict[Any, Any], room: int) -> tuple[dict[Any, Any], Copies | None]:
+    """The columns; or copies of them, if their views keep over `room` further bytes alive."""
+    views = {name: view for name in columns if (view := numpy_view(columns[name])) is not None}
     copies = Copies(views.values())
     held = sum(buffer.nbytes for buffer in copies.buffers.values())
-    if must_copy := held - sum(view.nbytes for view in views.values()) > room:
-        for name, view in views.items():
-            columns[name] = pd.Series(copies.of(view), data.index, view.dtype, copy=False)
-    others = set(names).difference(kept)
-    if must_copy or others:
-        data = pd.DataFrame(columns, data.index, copy=False)
-    return data, dict.fromkeys(others), copies if must_copy else None
+    if held - sum(view.nbytes for view in views.values()) <= room:
+        return columns, None
+    for name, view in views.items():
+        own, index = copies.of(view), getattr(columns[name], "index", None)
+        columns[name] = own if index is None else pd.Series(own, index, view.dtype, copy=False)
+    return columns, copies
 
 
 def _choose(
@@ -109,7 +120,7 @@ def _choose(
     """The columns to keep, in their order, and the bytes of the allowance that are left.
 
     The allowance is as much memory as the columns `used` take, or `SMALL_BYTES`. If the others do
-    not all fit in it, it goes to the smallest of those that are not floats, as they may be labels.
+    not all fit in it, it goes to the smallest of those without fractions, which may be labels.
     """
     sizes = {name: size for name, (size, _) in columns.items()}
     kept = {name for name in columns if name in used}
@@ -125,12 +136,24 @@ def _choose(
 
 
 def _describe(column: Any) -> tuple[int, bool]:
-    """Its bytes, and whether it holds floats. What is no array, such as a list, counts for nothing
-    and so is kept: there is no telling when the caller lets go of it."""
+    """Its bytes, and whether it holds fractions. What is no array, such as a list, counts for
+    nothing and so is kept: there is no telling when the caller lets go of it."""
     if hasattr(column, "estimated_size"):  # Polars
-        return int(column.estimated_size()), column.dtype.is_float()
-    if not type(column).__weakrefoffset__ or not isinstance(getattr(column, "nbytes", None), int):
+        size, is_float = int(column.estimated_size()), column.dtype.is_float()
+    elif type(column).__weakrefoffset__ and isinstance(getattr(column, "nbytes", None), int):
+        kind = str(column.dtype if hasattr(column, "dtype") else getattr(column, "type", ""))
+        size, is_float = column.nbytes, kind.lower().startswith(("float", "double"))
+    else:
         return 0, False
-    kind = str(column.dtype if hasattr(column, "dtype") else getattr(column, "type", "")).lower()
-    size = _OBJECT_BYTES * column.size if kind == "object" else column.nbytes
-    return size, kind.startswith(("float", "double"))
+    has_objects = str(getattr(column, "dtype", "")) == "object"
+    if not (is_float or has_objects) or getattr(column, "ndim", 1) != 1:
+        return size, is_float
+    first = np.asarray(column.iloc[:_ROWS_SEEN] if is_pandas(column) else column[:_ROWS_SEEN])
+    if is_float:
+        return size, bool(_has_fractions(np.asarray(pd.to_numeric(first), np.float64)))
+    repeats = len({*map(str, first)}) < len(first)
+    return size if repeats else _OBJECT_BYTES * len(column), False
+
+
+def _has_fractions(values: NDArray[np.float64]) -> Any:
+    return (np.abs(np.modf(values)[0]) > 0).any(axis=0)

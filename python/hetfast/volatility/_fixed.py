@@ -125,7 +125,7 @@ class ARCHModelFixedResult(Results):
         path = present(self._path, "std_resid")
         return path.by_date(path.standardised(), "std_resid")
 
-    @property
+    @cached_property
     def excess_kurtosis(self) -> float:
         return float(self._record.excess_kurtosis)
 

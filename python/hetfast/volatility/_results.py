@@ -91,7 +91,7 @@ class ARCHModelResult(ARCHModelFixedResult):
         limits = interval(self._record.params, self._errors(), alpha, None)
         return pd.DataFrame(limits, index=self._setup.spec.labels(), columns=["lower", "upper"])
 
-    @property
+    @cached_property
     def rsquared(self) -> float:
         return float(self._record.rsquared)
 
