@@ -43,8 +43,10 @@ struct ShiftRule {
 
   void operator()(Inputs in, Outputs out, Index count) const {
     const auto columns = static_cast<Index>(shifts.size());
-    kernels_for(count).shift_and_scale(in, columns, shifts.data(), kScaled ? in[columns] : nullptr,
-                                       count, out);
+    const bool only_scales =
+        kScaled && std::all_of(shifts.begin(), shifts.end(), [](double by) { return by == 0.0; });
+    kernels_for(count).shift_and_scale(in, columns, only_scales ? nullptr : shifts.data(),
+                                       kScaled ? in[columns] : nullptr, count, out);
   }
   template <class Archive>
   void fields(Archive& archive) {

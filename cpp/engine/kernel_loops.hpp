@@ -191,7 +191,27 @@ class KernelLoops {
     }
   }
 
+  // One column of AC. A strip of twice the height has enough sums to hide their latency.
+  static void combine(Inputs a, const double* coefficients, Index depth, Index count, double* out) {
+    for (Index row = 0; row < count; row += 2 * kStripRows) {
+      V sums[1][2 * kStrip];
+      clear(sums);
+      for (Index l = 0; l < depth; ++l) {
+        const double* const from = a[l] + row;
+        HETFAST_UNROLL
+        for (int s = 0; s < 2 * kStrip; ++s) {
+          sums[0][s] = multiply_add(V::load(from + s * V::kCount), coefficients[l], sums[0][s]);
+        }
+      }
+      HETFAST_UNROLL
+      for (int s = 0; s < 2 * kStrip; ++s) sums[0][s].store(out + row + s * V::kCount);
+    }
+  }
+
   static void transform(Inputs a, const PackedMatrix& c, Index count, Outputs out) {
+    if (c.columns == 1 && count % (2 * kStripRows) == 0) {
+      return combine(a, c.values, c.depths[0], count, out[0]);
+    }
     multiply(a, c, count, [out](Index j, Index row, V value) { value.store(out[j] + row); });
   }
 

@@ -8,9 +8,10 @@ namespace {
 template <int kColumns>
 void sum_side_by_side(Inputs columns, Index count, std::uint64_t* totals) {
   StretchSum sums[kColumns] = {};
-  for (Index top = 0; top < count; top += 2 * Lanes::kCount) {
+  for (Index top = 0; top < count; top += kRowStep) {
     HETFAST_UNROLL
-    for (Index row = top; row < top + 2 * Lanes::kCount; row += Lanes::kCount) {
+    for (Index i = 0; i < kRowStep; i += Lanes::kCount) {
+      const Index row = top + i;
       HETFAST_UNROLL
       for (int j = 0; j < kColumns; ++j) sums[j].add(Lanes::load(columns[j] + row), row);
     }

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from hetfast import _core
+from hetfast import OLS, _core
 
 DTYPES = ["f8", "f4", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1", "?"]
 LAYOUTS = {
@@ -300,6 +300,19 @@ def test_one_call_ends_at_an_error_and_binds_no_other_thread():
         _core.verify(columns)
     with pytest.raises(TypeError, match="needs a function"):
         _core.as_one_call()
+
+
+def test_an_edit_by_a_callback_in_the_middle_of_a_fit():
+    data = normal(ROWS, 3)
+    y, x = data[:, 0], data[:, 1:]
+
+    def weights(lags):
+        y[305] = 1000
+        return np.linspace(1, 0.5, lags + 1)
+
+    options = {"cov_type": "HAC", "cov_kwds": {"maxlags": 2, "weights_func": weights}}
+    during, after = (OLS(y, x).fit(**options) for _ in range(2))
+    np.testing.assert_array_equal([during.params, during.bse], [after.params, after.bse])
 
 
 def test_a_broadcast_value_is_watched():
