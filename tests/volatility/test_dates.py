@@ -175,3 +175,15 @@ def test_without_dates_in_y_a_table_must_be_in_order_or_share_its_labels():
         assert_allclose(fixed.forecast(horizon=2, start=390, x=x).mean, 0.05 + 2 * AHEAD[390:])
     with pytest.raises(ValueError, match="y has no dates to match x by"):
         fixed.forecast(horizon=2, start=390, x=AHEAD[::-1])
+
+
+@pytest.mark.parametrize("layout", ["%Y-%m-%d", "%m/%d/%Y", "%d %b %Y", "%d%b%Y"])
+def test_text_dates_are_judged_anew_for_each_index(layout):
+    y = np.random.default_rng(0).normal(size=200)
+    labels = pd.bdate_range("2001-01-01", periods=200).strftime(layout)
+    for _ in range(3):
+        arch_model(pd.Series(y, labels[:]), vol="constant").fit()
+        model = arch_model(pd.Series(y, labels[::-1]), vol="constant")
+        for _ in range(2):
+            with pytest.warns(HetfastWarning, match="newest to oldest"):
+                model.fit()

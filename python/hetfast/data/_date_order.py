@@ -4,6 +4,7 @@ import datetime
 import re
 from contextlib import suppress
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _LAYOUTS = (
 )
 _TIME_OF_DAY = r" \d+:\d\d.*"
 _SAMPLE = 8  # of such labels: to parse them all would take far longer than a fit
+# Indexes of text or objects that were found in order, by id. An Index never changes.
+_IN_ORDER: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 def as_dates(index: Any) -> Any:
@@ -47,7 +50,8 @@ def as_dates(index: Any) -> Any:
 def _convert(index: Any) -> Any:
     import pandas as pd
 
-    first = next((label for label in index[:100] if pd.isna(label) is False), None)
+    labels = (index[j] for j in range(min(len(index), 100)))
+    first = next((label for label in labels if pd.isna(label) is False), None)
     if isinstance(first, pd.Period):
         return pd.PeriodIndex(index)
     if isinstance(first, str) and re.match(_ISO_DATE, first):
@@ -80,7 +84,7 @@ def _text_readings(labels: Any) -> list[Any]:
         return [count.ticks]
     texts = [re.sub(r"\W+", " ", re.sub(_TIME_OF_DAY, "", label)) for label in labels.tolist()]
     found, this_year = [], datetime.date.today().year
-    for layout in _LAYOUTS if re.search(r"[\d ]\d+ ?$", texts[0]) else ():
+    for layout in _layouts_like(texts[0]):
         with suppress(ValueError):
             dates = [datetime.datetime.strptime(text, layout) for text in texts]
             # The parser takes 68 for 2068.
@@ -89,14 +93,22 @@ def _text_readings(labels: Any) -> list[Any]:
     return found
 
 
+def _layouts_like(text: str) -> list[str]:
+    """Those that might fit. The parser compiles each one that it tries, and keeps only five."""
+    if not re.search(r"[\d ]\d+ ?$", text):
+        return []
+    shape = len(text.split()), any(map(str.isalpha, text))
+    return [layout for layout in _LAYOUTS if (len(layout.split()), "b" in layout.lower()) == shape]
+
+
 def _timelines(index: Any) -> list[tuple[Any, Any]]:
     """For each way to read the labels as dates, the rows that have one, and their times."""
     if (dates := as_dates(index)) is not None:
-        if dates.is_monotonic_increasing:  # pandas remembers this
+        if dates.is_monotonic_increasing:
             return []
         rows = dates.notna().nonzero()[0]
         return [(rows, dates.asi8[rows])]
-    if index is None or len(index) < 2:
+    if len(index) < 2:
         return []
     if index.nlevels > 1:
         dated = [j for j, level in enumerate(index.levels) if len(level) and _readings(level)]
@@ -104,7 +116,7 @@ def _timelines(index: Any) -> list[tuple[Any, Any]]:
     if index.dtype.kind in "iuf" and index.is_monotonic_increasing:
         return []
     step = len(index) // _SAMPLE
-    if step > 1 and index.dtype.kind not in "iuf" and not disorder(index[::step]):
+    if step > 1 and index.dtype.kind not in "iuf" and not _first_fault(index[::step]):
         return []
     codes, labels = index.factorize()
     rows = (codes >= 0).nonzero()[0]
@@ -117,6 +129,25 @@ def disorder(index: Any) -> str | None:
     Text such as 01/02/2000 is read in the way that leaves it most orderly, and in full only
     if a sample of it is out of order.
     """
+    if index is None:
+        return None
+    if index.dtype.kind in "Miuf":  # pandas remembers their order
+        return None if index.is_monotonic_increasing else _first_fault(index)
+    if id(index) in _IN_ORDER or _rises_as_dates(index):
+        return None
+    if (fault := _first_fault(index)) is None:
+        _IN_ORDER[id(index)] = index
+    return fault
+
+
+def _rises_as_dates(index: Any) -> bool:
+    """Whether the labels rise, and are of a kind that sorts in time order without being read."""
+    first = index[0] if len(index) and index.dtype.name != "category" else None
+    is_iso = isinstance(first, str) and re.fullmatch(_ISO_DATE, first)
+    return bool((is_iso or type(first) is datetime.date) and index.is_monotonic_increasing)
+
+
+def _first_fault(index: Any) -> str | None:
     faults = []
     for rows, times in _timelines(index):
         falls = times[1:] < times[:-1]
