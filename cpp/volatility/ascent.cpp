@@ -32,6 +32,19 @@ Ascent::Ascent(const Constraints& constraints, Vector start, double dates, Stopp
   report_.gradient = kNaN;
 }
 
+// Close to the optimum the gain is smaller than the rounding of the sum.
+double Ascent::rounding() const { return 2e-14 * (dates_ + std::abs(here_.value)); }
+
+double Ascent::wanted_gain() const {
+  return kSufficientGain * share_ * here_.score.dot(move_) - rounding();
+}
+
+Hurdle Ascent::hurdle() const {
+  if (phase_ != Phase::step) return {};
+  // A little low, so that no point that `tell` accepts can lack its derivatives.
+  return {here_.value + wanted_gain() - rounding(), was_cut_short_};
+}
+
 void Ascent::tell(Evaluation evaluation) {
   const bool usable = std::isfinite(evaluation.value);
   if (phase_ == Phase::start)
@@ -42,10 +55,9 @@ void Ascent::tell(Evaluation evaluation) {
     const double length = std::sqrt(quadratic_form(here_.outer, move_) * dates_);
     if (!usable || evaluation.score.dot(move_) <= rule_.tolerance * length) return probe_next();
   } else {
-    // Close to the optimum the gain is smaller than the rounding of the sum.
-    const double rounding = 2e-14 * (dates_ + std::abs(here_.value));
-    const double wanted = kSufficientGain * share_ * here_.score.dot(move_) - rounding;
-    if (!(evaluation.value - here_.value >= wanted)) return step_back(evaluation);
+    const bool is_rejected = !(evaluation.value - here_.value >= wanted_gain());
+    was_cut_short_ = is_rejected || rejections_ > 0;
+    if (is_rejected) return step_back(evaluation);
   }
   ++report_.iterations;
   accept(std::move(evaluation));

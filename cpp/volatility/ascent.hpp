@@ -20,6 +20,7 @@ class Ascent {
   // The point to evaluate next, and the dates whose shocks are held at zero there.
   const Vector& trial() const { return trial_; }
   const std::vector<Index>& trial_kinks() const { return trial_kinks_; }
+  Hurdle hurdle() const;
   void tell(Evaluation evaluation);
   // A climb that goes on from here with the shocks of these dates held at zero.
   Ascent holding(std::vector<Index> kinks) const;
@@ -40,6 +41,8 @@ class Ascent {
   void accept(Evaluation evaluation);
   void plan();
   StepProblem step_problem() const;
+  double rounding() const;
+  double wanted_gain() const;
   Matrix scoring_matrix() const;
   std::optional<Step> newton_step(const StepProblem& problem, const Step& scoring) const;
   void set_out(Vector move);
@@ -52,6 +55,7 @@ class Ascent {
   const Constraints* constraints_;
   double dates_;
   StoppingRule rule_;
+  bool was_cut_short_ = false;  // the latest step, or the one under way
   Phase phase_ = Phase::start;
   Convergence report_;
 

@@ -6,11 +6,11 @@ namespace hetfast {
 
 DateTerms::DateTerms(const VolatilityModel& model, const Vector& params, double log_unit,
                      Workspace& space, int order, bool blunt)
-    : channels(model.process->channels),
-      model_(model),
+    : model_(model),
       space_(space),
       log_unit_(log_unit),
       blunt_(blunt && model.process->power(model.shape_of(params).data()) < 1.0) {
+  channels.resize(model.process->channels);
   space.rewind();
   space.order = order;
   space.variables = kFirstOwnVariable;
@@ -24,12 +24,21 @@ DateTerms::DateTerms(const VolatilityModel& model, const Vector& params, double 
     shape_.push_back(variable(model.process_start() + own));
   std::vector<Jet> density_shape;
   for (Index i = model.density_start(); i < model.size(); ++i) density_shape.push_back(variable(i));
+  space.rows = Lanes::kCount;
   constants_ = model.density().prepare(density_shape.data());
+  space.rows = kJetRows;
+  for (Jet& constant : constants_) {
+    if (constant.value) constant = broadcast(constant);
+  }
   mark_ = space.mark();
 }
 
 void DateTerms::compute(const Filtered& path, Index start, bool with_news) {
   space_.rewind(mark_);
+  if (const auto tile = static_cast<std::size_t>(start / kJetRows); tile < kept_.size()) {
+    TileTerms::operator=(kept_[tile]);
+    return;
+  }
   count = std::min(kJetRows, path.shocks.size() - start);
   const auto tile_of = [&](const Vector& all) -> Values {
     if (count == kJetRows) return all.data() + start;
@@ -62,10 +71,21 @@ void DateTerms::compute(const Filtered& path, Index start, bool with_news) {
   model_.process->news(blunted, state, shape_.data(), channels.data() + 1);
 }
 
+void DateTerms::keep_all(const Filtered& path) {
+  kept_.reserve((path.shocks.size() + kJetRows - 1) / kJetRows);
+  for (Index start = 0; start < path.shocks.size(); start += kJetRows) {
+    compute(path, start, true);
+    kept_.push_back(*this);
+    mark_ = space_.mark();
+  }
+}
+
 void DateTerms::compute_presample(double backcast) {
   space_.rewind(mark_);
+  space_.rows = Lanes::kCount;
   const Jet variable = Jet::variable(space_, space_.filled(backcast), kResidualVariable);
   model_.process->presample(variable, shape_.data(), channels.data());
+  space_.rows = kJetRows;
 }
 
 }  // namespace hetfast

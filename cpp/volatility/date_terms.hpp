@@ -10,7 +10,14 @@ inline constexpr int kStateVariable = 0;
 inline constexpr int kResidualVariable = 1;
 inline constexpr int kFirstOwnVariable = 2;
 
-class DateTerms {
+struct TileTerms {
+  Index count = 0;  // of the dates in the tile
+  Jet shock, log_variance, log_likelihood;
+  Values precision_root = nullptr;
+  std::vector<Jet> channels;
+};
+
+class DateTerms : public TileTerms {
  public:
   // Under a power below one the news has an unbounded slope, and the smallest shock would pass for
   // exact knowledge of the mean. If `blunt`, a shock within about a standard error of the mean from
@@ -20,13 +27,11 @@ class DateTerms {
 
   // Of the tile of dates from `start` on. Jets of an earlier tile are no longer valid.
   void compute(const Filtered& path, Index start, bool with_news);
+  // Computes every tile now, with its news, and keeps them all for `compute` to hand out.
+  void keep_all(const Filtered& path);
   // The channels before the sample. The backcast takes the place of the residual.
   void compute_presample(double backcast);
 
-  Index count = 0;  // of the dates in the tile
-  Jet shock, log_variance, log_likelihood;
-  Values precision_root = nullptr;
-  std::vector<Jet> channels;
   std::vector<Index> positions;  // of the parameters that are variables, from kFirstOwnVariable on
 
  private:
@@ -38,6 +43,7 @@ class DateTerms {
   std::vector<Jet> shape_;
   Density::Constants constants_;
   std::size_t mark_;
+  std::vector<TileTerms> kept_;
 };
 
 }  // namespace hetfast

@@ -43,8 +43,8 @@ class Point {
  public:
   Point(const VolatilityModel& model, const Vector& params) {
     const bool student = model.density_name == DensityName::student;
-    const bool present[] = {model.mean_regressors > 0,   true, true,
-                            model.process->orders.o > 0, true, student};
+    const auto [p, o, q] = model.process->orders;
+    const bool present[] = {model.mean_regressors > 0, true, p > 0, o > 0, q > 0, student};
     for (int i = 0; i < kParameters; ++i) {
       if (present[i]) slots_[size_] = i, coefficients.value[i] = params[size_++];
     }
@@ -137,7 +137,7 @@ bool is_first_order(const VolatilityModel& model, Backcast backcast, bool consta
                            process.power(nullptr) == 2.0 && process.longest_lag() == 1 &&
                            std::all_of(process.terms.begin(), process.terms.end(),
                                        [](const Term& term) { return term.weight == 1.0; });
-  return plain_garch && p == 1 && o <= 1 && q == 1 && !model.is_in_mean() &&
+  return plain_garch && p <= 1 && o <= 1 && p + o > 0 && q <= 1 && !model.is_in_mean() &&
          model.variance_regressors == 0 && model.mean_regressors == (constant_mean ? 1 : 0) &&
          backcast.kind != Backcast::Kind::sample &&
          (model.density_name == DensityName::normal || model.density_name == DensityName::student);

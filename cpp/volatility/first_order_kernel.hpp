@@ -10,7 +10,7 @@
 
 namespace hetfast::first_order {
 
-// The kernel's own order of the parameters. Those that a model lacks are zero, and are skipped.
+// The kernel's own order of the parameters. Those that a model lacks are zero.
 enum Parameter { kMu, kOmega, kAlpha, kGamma, kBeta, kNu, kParameters };
 
 template <class Real>

@@ -10,11 +10,11 @@ constexpr Index kColumnsPerBlock = 32;
 constexpr Index kJetPitch = kJetRows + 8;
 
 template <int kTerms>
-void add_products(const Values* left, const Values* right, double* out) {
+void add_products(const Values* left, const Values* right, Index rows, double* out) {
   Values a[kTerms], b[kTerms];
   std::copy_n(left, kTerms, a);
   std::copy_n(right, kTerms, b);
-  for (Index i = 0; i < kJetRows; i += Lanes::kCount) {
+  for (Index i = 0; i < rows; i += Lanes::kCount) {
     Lanes sum = Lanes::load(a[0] + i) * Lanes::load(b[0] + i);
     HETFAST_UNROLL
     for (int t = 1; t < kTerms; ++t) {
@@ -48,13 +48,13 @@ template <class Function>
 Jet apply(const Jet& x, Function function) {
   double* const value = x.space->fresh();
   if (x.space->order == 0) {
-    for (Index i = 0; i < kJetRows; i += Lanes::kCount)
+    for (Index i = 0, end = x.space->rows; i < end; i += Lanes::kCount)
       function(Lanes::load(x.value + i)).value.store(value + i);
     return Jet::constant(*x.space, value);
   }
   double* const slope = x.space->fresh();
   double* const curvature = x.space->fresh();
-  for (Index i = 0; i < kJetRows; i += Lanes::kCount) {
+  for (Index i = 0, end = x.space->rows; i < end; i += Lanes::kCount) {
     const Expansion at = function(Lanes::load(x.value + i));
     at.value.store(value + i);
     at.slope.store(slope + i);
@@ -66,7 +66,7 @@ Jet apply(const Jet& x, Function function) {
 template <class Function>
 Jet indicator(const Jet& x, Function mask) {
   double* const value = x.space->fresh();
-  for (Index i = 0; i < kJetRows; i += Lanes::kCount) {
+  for (Index i = 0, end = x.space->rows; i < end; i += Lanes::kCount) {
     select(mask(Lanes::load(x.value + i)), 1.0, 0.0).store(value + i);
   }
   return Jet::constant(*x.space, value);
@@ -84,7 +84,7 @@ double* Workspace::fresh() {
 
 Values Workspace::filled(double value) {
   double* const column = fresh();
-  for (Index i = 0; i < kJetRows; i += Lanes::kCount) Lanes(value).store(column + i);
+  for (Index i = 0, end = rows; i < end; i += Lanes::kCount) Lanes(value).store(column + i);
   return column;
 }
 
@@ -102,7 +102,7 @@ Values Workspace::sum_of_products(std::initializer_list<std::pair<Values, Values
   if (terms == 1 && left[0] == ones_) return right[0];
   if (terms == 1 && right[0] == ones_) return left[0];
   double* const out = fresh();
-  kKernels[terms - 1](left, right, out);
+  kKernels[terms - 1](left, right, rows, out);
   return out;
 }
 
@@ -110,6 +110,17 @@ Jet Jet::variable(Workspace& space, Values value, int position) {
   Jet jet{&space, value};
   if (space.order > 0) jet.first[position] = space.ones();
   return jet;
+}
+
+Jet broadcast(const Jet& x) {
+  Jet wide = x;
+  const auto widen = [&x](Values& column) {
+    if (column && column != x.space->ones()) column = x.space->filled(column[0]);
+  };
+  widen(wide.value);
+  std::for_each(wide.first.begin(), wide.first.end(), widen);
+  std::for_each(wide.pairs.begin(), wide.pairs.end(), widen);
+  return wide;
 }
 
 Jet operator+(const Jet& a, const Jet& b) {
@@ -153,7 +164,7 @@ Jet inverse(const Jet& x) {
 
 Jet exp(const Jet& x) {
   double* const value = x.space->fresh();
-  for (Index i = 0; i < kJetRows; i += Lanes::kCount)
+  for (Index i = 0, end = x.space->rows; i < end; i += Lanes::kCount)
     exp(Lanes::load(x.value + i)).store(value + i);
   return chain(x, value, value, value);
 }
@@ -189,7 +200,7 @@ Jet abs_power(const Jet& x, double power) {
   if (power == 2.0) return x * x;
   if (power != 1.0) return abs_power(x, Jet::constant(*x.space, x.space->filled(power)));
   double* const sign = x.space->fresh();
-  for (Index i = 0; i < kJetRows; i += Lanes::kCount) {
+  for (Index i = 0, end = x.space->rows; i < end; i += Lanes::kCount) {
     const Lanes v = Lanes::load(x.value + i);
     select(v < 0.0, -1.0, select(0.0 < v, 1.0, 0.0)).store(sign + i);
   }

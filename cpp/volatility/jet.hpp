@@ -25,6 +25,8 @@ class Workspace {
 
   int variables = 0;
   int order = 0;  // of the derivatives to carry
+  // Those that operations fill. One vector's worth serves for what is the same at every date.
+  Index rows = kJetRows;
 
   double* fresh();
   Values filled(double value);
@@ -59,6 +61,8 @@ struct Jet {
   }
 };
 
+// A jet whose every row is the first row of `x`.
+Jet broadcast(const Jet& x);
 Jet operator+(const Jet& a, const Jet& b);
 Jet operator*(const Jet& a, const Jet& b);
 Jet operator+(const Jet& a, double b);

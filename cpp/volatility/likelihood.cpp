@@ -1,5 +1,7 @@
 #include "volatility/likelihood.hpp"
 
+#include <optional>
+
 #include "engine/dense.hpp"
 #include "engine/double_double.hpp"
 #include "engine/pool.hpp"
@@ -7,6 +9,12 @@
 #include "volatility/derivatives.hpp"
 
 namespace hetfast {
+namespace {
+
+// The jets of so few dates stay in the cache, and can serve the backward and the forward pass.
+constexpr Index kMostKeptDates = 4 * kJetRows;
+
+}  // namespace
 
 GeneralLikelihood::GeneralLikelihood(VolatilityModel model, VolatilityData data, Backcast backcast,
                                      double log_unit, double zero)
@@ -22,6 +30,10 @@ bool GeneralLikelihood::has_kinks() const {
 
 double GeneralLikelihood::value(const Vector& params) {
   filter(model_, data_, params, backcast_, path_, log_unit_, zero_);
+  return sum_dates(params);
+}
+
+double GeneralLikelihood::sum_dates(const Vector& params) {
   DateTerms terms(model_, params, log_unit_, space_, 0);
   DoubleDouble total;
   for (Index start = 0; start < path_.shocks.size(); start += kJetRows) {
@@ -33,10 +45,9 @@ double GeneralLikelihood::value(const Vector& params) {
 }
 
 // Backwards in time: a state matters to its own date, and through the states that it feeds.
-double GeneralLikelihood::find_adjoints(const Vector& params, bool blunt) {
+double GeneralLikelihood::find_adjoints(const Vector& params, DateTerms& terms) {
   DoubleDouble loglike;
   const Recursion recursion(model_, params);
-  DateTerms terms(model_, params, log_unit_, space_, 1, blunt);
   adjoints_.setZero(path_.states.size() + kJetRows);
   for (Index start = (path_.shocks.size() - 1) / kJetRows * kJetRows; start >= 0;
        start -= kJetRows) {
@@ -56,15 +67,28 @@ double GeneralLikelihood::find_adjoints(const Vector& params, bool blunt) {
 }
 
 Evaluation GeneralLikelihood::evaluate(const Vector& params, const std::vector<Index>& kinks,
-                                       Extra extra) {
+                                       Extra extra, Hurdle hurdle) {
   filter(model_, data_, params, backcast_, path_, log_unit_, zero_);
-  const bool blunt = extra != Extra::none;
-  const double total = find_adjoints(params, blunt);
-  if (!std::isfinite(total)) return {};
-  DateTerms terms(model_, params, log_unit_, space_, 2, blunt);
+  const auto rejected = [&](double total) {
+    Evaluation result;
+    if (!std::isfinite(total)) return result;
+    result.value = total;
+    if (has_kinks()) result.shocks = path_.shocks;
+    return result;
+  };
+  if (hurdle.is_likely_missed) {
+    if (const double total = sum_dates(params); total < hurdle.value) return rejected(total);
+  }
+  const bool blunt = extra != Extra::none, is_kept = path_.shocks.size() <= kMostKeptDates;
+  std::optional<DateTerms> terms;
+  terms.emplace(model_, params, log_unit_, space_, is_kept ? 2 : 1, blunt);
+  if (is_kept) terms->keep_all(path_);
+  const double total = find_adjoints(params, *terms);
+  if (!std::isfinite(total) || total < hurdle.value) return rejected(total);
+  if (!is_kept) terms.emplace(model_, params, log_unit_, space_, 2, blunt);
   Evaluation result = sum_derivatives({model_, data_, params, path_, adjoints_, kinks,
                                        backcast_.kind == Backcast::Kind::sample, extra},
-                                      terms, space_);
+                                      *terms, space_);
   if (!all_finite(result.negative_hessian) || !all_finite(result.outer)) return {};
   result.value = total;
   if (has_kinks()) result.shocks = path_.shocks;

@@ -1,7 +1,7 @@
 // The likelihood of any model, with its exact score and Hessian.
 #pragma once
 
-#include "volatility/recursion.hpp"
+#include "volatility/date_terms.hpp"
 
 namespace hetfast {
 
@@ -14,15 +14,16 @@ class GeneralLikelihood {
   double value(const Vector& params);
   // `kinks` are dates whose shocks' gradients are wanted.
   Evaluation evaluate(const Vector& params, const std::vector<Index>& kinks = {},
-                      Extra extra = Extra::none);
+                      Extra extra = Extra::none, Hurdle hurdle = {});
 
   // At the parameters of the last call.
   const Filtered& path() const { return path_; }
   bool has_kinks() const;
 
  private:
-  // Returns the log likelihood.
-  double find_adjoints(const Vector& params, bool blunt);
+  // Both return the log likelihood along `path_`.
+  double sum_dates(const Vector& params);
+  double find_adjoints(const Vector& params, DateTerms& terms);
 
   VolatilityModel model_;
   VolatilityData data_;

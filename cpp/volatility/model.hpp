@@ -74,6 +74,12 @@ enum class Extra {
   expected_cusps
 };
 
+// A point whose likelihood is below `value` will be rejected, and so needs no derivatives.
+struct Hurdle {
+  double value = -kInfinity;
+  bool is_likely_missed = false;  // then the likelihood is worth a pass of its own
+};
+
 // The likelihood and its derivatives at a point.
 struct Evaluation {
   double value = -kInfinity;  // also where a variance is not positive

@@ -6,8 +6,6 @@
 namespace hetfast {
 namespace {
 
-// A nested model that ends this far below, in log likelihood, is not searched any further.
-constexpr double kOutOfReach = 10.0;
 // Models two or more steps simpler are many. They get this many evaluations of a date's parameter.
 constexpr double kNestedWork = 1e8;
 
@@ -71,7 +69,7 @@ class NestedFits {
       if (!maxima_.count(key)) {
         const bool bare = is_bare(inner, problem.model());
         if (!is_outermost && (bare || work_ > kNestedWork)) continue;
-        Vector found = maximum_of(inner, search.rule(), bare ? kInfinity : floor);
+        Vector found = maximum_of(inner, search.rule(), floor, bare);
         maxima_[key] = std::move(found);
       }
       if (maxima_[key].size() == 0) continue;
@@ -95,7 +93,7 @@ class NestedFits {
   }
 
   // In the caller's units; empty if there is none.
-  Vector maximum_of(const VolatilityModel& model, StoppingRule rule, double floor) {
+  Vector maximum_of(const VolatilityModel& model, StoppingRule rule, double floor, bool bare) {
     VolatilityData data = data_;
     data.x.erase(data.x.begin() + model.mean_regressors, data.x.end());
     data.x_var.erase(data.x_var.begin() + model.variance_regressors, data.x_var.end());
@@ -107,10 +105,10 @@ class NestedFits {
     }
     Search search(*problem,
                   Ascent(problem->constraints(), first_start(*problem), problem->dates(), rule),
-                  rule, false);
+                  rule, false, floor);
     const Ascent& best = search.best();
     work_ += problem->evaluations() * problem->dates() * model.size();
-    if (search.may_have_missed() &&
+    if (!bare && search.may_have_missed() &&
         problem->callers_loglike(best.here().value) > floor - kOutOfReach)
       raise(search, floor, false);
     evaluations += problem->evaluations();

@@ -108,9 +108,11 @@ double VolatilityProblem::value(const Vector& params) {
   return first_order_ ? split().evaluate(params, false).value : general().value(params);
 }
 
-Evaluation VolatilityProblem::evaluate(const Vector& params, const std::vector<Index>& kinks) {
+Evaluation VolatilityProblem::evaluate(const Vector& params, const std::vector<Index>& kinks,
+                                       Hurdle hurdle) {
   ++evaluations_;
-  return first_order_ ? split().evaluate(params, true) : general().evaluate(params, kinks);
+  return first_order_ ? split().evaluate(params, true)
+                      : general().evaluate(params, kinks, Extra::none, hurdle);
 }
 
 Evaluation VolatilityProblem::evaluate_with(Extra extra, const Vector& params) {

@@ -27,7 +27,8 @@ class VolatilityProblem {
   bool has_kinks() { return !first_order_ && general().has_kinks(); }
 
   double value(const Vector& params);
-  Evaluation evaluate(const Vector& params, const std::vector<Index>& kinks = {});
+  Evaluation evaluate(const Vector& params, const std::vector<Index>& kinks = {},
+                      Hurdle hurdle = {});
   Evaluation evaluate_with(Extra extra, const Vector& params);
   // The calls of `value` and `evaluate` so far.
   Index evaluations() const { return evaluations_; }

@@ -120,29 +120,30 @@ class ActiveSet {
   std::optional<Step> solve(const std::vector<Index>& active) {
     hold(active);
     const auto limit = 4 * problem_.constraints.size() + 4;
+    Vector move(n_);
+    Matrix free;
     for (std::size_t round = 0; round < limit; ++round) {
-      Vector move = remaining_gradient();
-      Matrix free = curvature_;
+      find_remaining_gradient(move);
+      free = curvature_;
       held_.restrict(free);
       held_.project(move.data());
       if (!solve_in_place(free, move)) return std::nullopt;
       held_.project(move.data());
       for (Index i = 0; i < n_; ++i) move[i] *= problem_.scales[i];
-      if (!advance(move) && !release()) break;
+      if (!advance(move) && !release(move)) break;
     }
     return std::move(step_);
   }
 
  private:
   // In the scaled units.
-  Vector remaining_gradient() const {
-    Vector gradient(n_);
-    for (Index i = 0; i < n_; ++i) {
-      gradient[i] = problem_.gradient[i] * problem_.scales[i];
-      for (Index j = 0; j < n_; ++j)
+  void find_remaining_gradient(Vector& gradient) const {
+    for (Index i = 0; i < n_; ++i) gradient[i] = problem_.gradient[i] * problem_.scales[i];
+    for (Index j = 0; j < n_; ++j) {
+      if (step_.move[j] == 0.0) continue;
+      for (Index i = 0; i < n_; ++i)
         gradient[i] -= curvature_(j, i) * step_.move[j] / problem_.scales[j];
     }
-    return gradient;
   }
 
   bool try_to_hold(Index index) {
@@ -181,9 +182,10 @@ class ActiveSet {
   }
 
   // Lets go of the constraint that the gradient pulls away from most, if there is one.
-  bool release() {
+  bool release(Vector& gradient) {
     if (step_.active.empty()) return false;
-    const Vector weights = held_.weights(remaining_gradient());
+    find_remaining_gradient(gradient);
+    const Vector weights = held_.weights(gradient);
     Index loosest = -1;
     double strongest = 1e-11;
     for (Index j = equalities_; j < held_.count(); ++j) {

@@ -59,7 +59,7 @@ bool is_falling_back(const Ascent& climb, const Ascent& best) {
 template <class GiveUp>
 void step_until(VolatilityProblem& problem, Ascent& climb, GiveUp give_up) {
   while (!climb.is_done()) {
-    climb.tell(problem.evaluate(climb.trial(), climb.trial_kinks()));
+    climb.tell(problem.evaluate(climb.trial(), climb.trial_kinks(), climb.hurdle()));
     if (give_up(climb)) return;
     check_interrupt();
   }
@@ -166,10 +166,15 @@ Vector first_start(VolatilityProblem& problem) {
   return best;
 }
 
-Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given)
-    : problem_(problem), rule_(rule), best_(std::move(first)) {
+Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given,
+               double floor)
+    : problem_(problem), rule_(rule), floor_(floor), best_(std::move(first)) {
   climb_until(problem, best_, never);
   if (rule.max_iterations == 0) return;
+  // Another maximum can be far higher only by explaining an outlier away.
+  const auto largest_residual = [&] { return problem.residuals().cwiseAbs().maxCoeff(); };
+  if (falls_short(kOutOfReach) && falls_short(kOutOfReach + 0.5 * std::pow(largest_residual(), 2)))
+    return;
   const Process& process = *problem.model().process;
   const bool is_doubtful = !best_.converged() ||
                            (problem.dates() < kShortSeries && !process.terms.empty()) ||
@@ -178,15 +183,19 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
   for (const Guess& guess : further_guesses(process, is_doubtful)) {
     try_from(problem.start(guess), is_merging);
   }
-  const bool has_rival =
-      rival_ > best_.here().value - kCloseRival &&
-      (!problem.suits_first_order_kernel() || problem.dates() < kVeryShortSeries);
+  const bool has_few_maxima = problem.suits_first_order_kernel() && process.orders.p == 1 &&
+                              process.orders.q == 1 && problem.dates() >= kVeryShortSeries;
+  const bool has_rival = rival_ > best_.here().value - kCloseRival && !has_few_maxima;
   // On so few dates a density's shape or an asymmetry can hide a maximum from every start.
   const bool is_stretched = problem.dates() < kVeryShortSeries &&
                             (!process.is_symmetric || problem.model().density().size() > 0);
   may_have_missed_ = !best_.converged() || has_rival || is_stretched ||
-                     (is_doubtful && problem.residuals().cwiseAbs().maxCoeff() > kCrash);
+                     (is_doubtful && largest_residual() > kCrash);
   try_beside_kinks();
+}
+
+bool Search::falls_short(double gain) const {
+  return best_.converged() && problem_.callers_loglike(best_.here().value) + gain < floor_;
 }
 
 bool Search::try_from(Vector start, Hopeless is_hopeless) {
@@ -251,6 +260,7 @@ void Search::try_beside_kinks() {
   const VolatilityModel& model = problem_.model();
   const Index moving = model.process_start();
   const bool has_cusps = model.process->power(model.shape_of(best_.params()).data()) < 1.0;
+  if (falls_short(has_cusps ? kOutOfReach : kSlightShortfall)) return;
   const Index patience = 4 * std::min<Index>(moving, 3) * (has_cusps ? 3 : 1);
   std::minstd_rand random;
   Vector direction(moving);

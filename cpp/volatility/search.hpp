@@ -6,6 +6,9 @@
 
 namespace hetfast {
 
+// A nested model that ends this far below, in log likelihood, is not searched any further.
+inline constexpr double kOutOfReach = 10.0;
+
 // The best of a few common guesses.
 Vector first_start(VolatilityProblem& problem);
 
@@ -13,7 +16,10 @@ class Search {
  public:
   // Finishes `first`. If it fails or finds the likelihood flat, or if the model is of a kind that
   // often has several maxima, climbs from further starts.
-  Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given);
+  // A nested model has a `floor`, the log likelihood that it must beat, and is searched no further
+  // once that is out of reach.
+  Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given,
+         double floor = -kInfinity);
 
   VolatilityProblem& problem() const { return problem_; }
   StoppingRule rule() const { return rule_; }
@@ -31,11 +37,14 @@ class Search {
  private:
   using Hopeless = bool (*)(const Ascent& climb, const Ascent& best);
 
+  // Whether the best would be below the floor even if it were higher by `gain`.
+  bool falls_short(double gain) const;
   bool try_from(Vector start, Hopeless is_hopeless);
   void try_beside_kinks();
 
   VolatilityProblem& problem_;
   StoppingRule rule_;
+  double floor_;
   Ascent best_;
   double rival_ = -kInfinity;  // the highest end of a climb, apart from the best's
   double highest_point_ = -kInfinity;

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from arch.data import sp500, vix
 
-from hetfast import HetfastWarning, arch_model
+from hetfast import HetfastWarning, _core, arch_model
 from hetfast.volatility._fit_options import read_fit_options
 from hetfast.volatility._model import setup_of
 
@@ -156,3 +156,16 @@ def test_more_iterations_are_advised_only_where_they_help():
     assert "maxiter" not in str(fit.summary())
     with pytest.warns(HetfastWarning, match="Raise maxiter"):
         arch_model(SP500).fit(options={"maxiter": 2})
+
+
+@pytest.mark.parametrize("orders", [(1, 0, 0), (1, 1, 0), (0, 1, 1), (0, 1, 0)])
+@pytest.mark.parametrize("dist", ["normal", "t"])
+@pytest.mark.parametrize("dates", [7, 130, 1000])
+def test_the_fast_kernel_serves_a_model_that_lacks_a_term(orders, dist, dates):
+    model = _core.VolatilityModel("garch", *orders, 2.0, [], dist, "", 1, 0)
+    y = _core.Columns([SP500[:dates]])
+    data = _core.VolatilityData(y, y.constant())
+    params = np.array([0.05, 0.4, *[0.3] * sum(orders), *[6.0] * (dist == "t")])
+    fast, general = (model.evaluate(data, params, _core.Backcast(1.2), k) for k in (True, False))
+    for name in ("value", "score", "negative_hessian", "outer"):
+        np.testing.assert_allclose(getattr(fast, name), getattr(general, name), rtol=1e-9)
