@@ -178,3 +178,12 @@ def test_a_polars_column_is_copied_out_of_its_table():
     gc.collect()
     assert alive() is None
     assert fit.model.y.equals(polars.Series("y", RETURNS))
+
+
+def test_the_estimates_of_two_fits_share_nothing():
+    model = arch_model(np.random.default_rng(0).normal(size=100), vol="constant")
+    first = model.fix([0.0, 1.0]).params
+    second = model.fix([2.0, 3.0]).params
+    second.iloc[0], second.name, second.index.name = 9.0, "edited", "edited"
+    for params, values in ((first, [0.0, 1.0]), (model.fix([4.0, 5.0]).params, [4.0, 5.0])):
+        assert (params.tolist(), params.name, params.index.name) == (values, "params", None)

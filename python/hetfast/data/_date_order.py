@@ -133,16 +133,17 @@ def disorder(index: Any) -> str | None:
         return None
     if index.dtype.kind in "Miuf":  # pandas remembers their order
         return None if index.is_monotonic_increasing else _first_fault(index)
-    if id(index) in _IN_ORDER or _rises_as_dates(index):
+    if id(index) in _IN_ORDER:
         return None
-    if (fault := _first_fault(index)) is None:
+    fault = None if _rises_as_dates(index) else _first_fault(index)
+    if fault is None:
         _IN_ORDER[id(index)] = index
     return fault
 
 
 def _rises_as_dates(index: Any) -> bool:
     """Whether the labels rise, and are of a kind that sorts in time order without being read."""
-    first = index[0] if len(index) and index.dtype.name != "category" else None
+    first = index[0] if len(index) and not hasattr(index, "categories") else None
     is_iso = isinstance(first, str) and re.fullmatch(_ISO_DATE, first)
     return bool((is_iso or type(first) is datetime.date) and index.is_monotonic_increasing)
 

@@ -108,7 +108,7 @@ class ARCHModelFixedResult(Results):
 
     @cached_property
     def params(self) -> "pd.Series[float]":
-        return self._by_parameter(self._record.params.copy(), "params")
+        return self._setup.spec.labelled(self._record.params, "params")
 
     @cached_property
     def resid(self) -> Any:
@@ -367,11 +367,6 @@ class ARCHModelFixedResult(Results):
         means = record.sample.variance_regressor_means
         on_bound = isinstance(record, Fit) and record.on_stationarity_bound
         return LongRunMoments(self._setup.spec, record.params, self._covariance(), means, on_bound)
-
-    def _by_parameter(self, values: FloatArray, name: str) -> "pd.Series[float]":
-        import pandas as pd
-
-        return pd.Series(values, index=self._setup.spec.labels(), name=name, copy=False)
 
 
 def path_of(results: ARCHModelFixedResult) -> Path:

@@ -74,15 +74,15 @@ class ARCHModelResult(ARCHModelFixedResult):
 
     @cached_property
     def std_err(self) -> "pd.Series[float]":
-        return self._by_parameter(self._errors(), "std_err")
+        return self._setup.spec.labelled(self._errors(), "std_err")
 
     @cached_property
     def tvalues(self) -> "pd.Series[float]":
-        return self._by_parameter(self._ratios(), "tvalues")
+        return self._setup.spec.labelled(self._ratios(), "tvalues")
 
     @cached_property
     def pvalues(self) -> "pd.Series[float]":
-        return self._by_parameter(two_sided_pvalue(self._ratios(), None), "pvalues")
+        return self._setup.spec.labelled(two_sided_pvalue(self._ratios(), None), "pvalues")
 
     def conf_int(self, alpha: float = 0.05) -> "pd.DataFrame":
         """Normal intervals that cover 1 - `alpha`, in the columns `lower` and `upper`."""

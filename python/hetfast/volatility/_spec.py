@@ -5,6 +5,7 @@ from functools import lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from hetfast import _core
@@ -97,6 +98,21 @@ class Specification:
         """The names as an Index of the caller's own, so that renaming it touches no other fit."""
         return self._index.view()
 
+    def labelled(self, values: FloatArray, name: str) -> "pd.Series[float]":
+        """A copy of `values`, one for each parameter, under their names."""
+        # pandas copies a Series in half the time that it takes to make one, and short fits notice.
+        # The blank is taken out while in use, so that no two threads fill the same.
+        if (blank := self._blanks.pop(name, None)) is None:
+            import pandas as pd
+
+            cells = np.empty(len(self.names))
+            blank = cells, pd.Series(cells, index=self._index, name=name, copy=False)
+        cells, series = blank
+        cells[:] = values
+        series = series.copy()
+        self._blanks[name] = blank
+        return series
+
     def shocks(self, params: NDArray[Any]) -> Density:
         return self.density.at(params[self.density_slice])
 
@@ -123,6 +139,10 @@ class Specification:
         ):
             require_within(domains, self.names[own], params[own])
         return params
+
+    @cached_property
+    def _blanks(self) -> dict[str, tuple[FloatArray, "pd.Series[float]"]]:
+        return {}
 
     @cached_property
     def _index(self) -> "pd.Index[str]":
