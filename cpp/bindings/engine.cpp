@@ -11,18 +11,23 @@ namespace {
 
 using RowSelection = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
 
+bool is_viewable(const py::dtype& dtype) {
+  const char kind = dtype.kind();
+  const bool is_float = kind == 'f' && (dtype.itemsize() == 8 || dtype.itemsize() == 4);
+  return (is_float || kind == 'i' || kind == 'u' || kind == 'b') &&
+         dtype.byteorder() != (PY_LITTLE_ENDIAN ? '>' : '<');
+}
+
 ValueType value_type(const py::dtype& dtype) {
   const int size = static_cast<int>(dtype.itemsize());
   const auto integer = [size](ValueType widest) {
     const int halvings = size == 8 ? 0 : size == 4 ? 1 : size == 2 ? 2 : 3;
     return static_cast<ValueType>(static_cast<int>(widest) + halvings);
   };
-  require(dtype.byteorder() != (PY_LITTLE_ENDIAN ? '>' : '<'), "arrays must be native-endian");
+  require(is_viewable(dtype), "arrays must be native-endian bool, integer, float32 or float64");
   if (dtype.kind() == 'i') return integer(ValueType::i64);
   if (dtype.kind() == 'u') return integer(ValueType::u64);
   if (dtype.kind() == 'b') return ValueType::boolean;
-  require(dtype.kind() == 'f' && (size == 8 || size == 4),
-          "arrays must be bool, integer, float32 or float64");
   return size == 8 ? ValueType::f64 : ValueType::f32;
 }
 
@@ -104,6 +109,39 @@ const Columns& as_columns(py::handle block) {
   return Boxed<Columns>::of(block.ptr());
 }
 
+struct Guard {
+  Columns columns;
+  std::uint64_t fingerprint;
+};
+
+PyObject* new_guard(PyTypeObject*, PyObject* blocks, PyObject*) {
+  return with_errors_translated([&] {
+    Columns all;
+    for (const py::handle block : py::reinterpret_borrow<py::tuple>(blocks)) {
+      for (const Column& column : as_columns(block)) all.push_back(column);
+    }
+    const std::uint64_t first = fingerprint(all);
+    return Boxed<Guard>::make({std::move(all), first});
+  });
+}
+
+bool are_plain(const py::dict& vectors, const py::dict& matrices, Index widest) {
+  Index rows = -1;
+  for (const py::dict* arguments : {&vectors, &matrices}) {
+    for (const auto& [name, value] : *arguments) {
+      if (value.is_none()) continue;
+      if (Py_TYPE(value.ptr()) != py::detail::npy_api::get().PyArray_Type_) return false;
+      const auto array = py::reinterpret_borrow<py::array>(value);
+      const bool is_matrix = arguments == &matrices && array.ndim() == 2 && array.shape(1) > 0 &&
+                             array.shape(1) <= widest;
+      if (array.ndim() != 1 && !is_matrix) return false;
+      if (!is_viewable(array.dtype()) || (rows >= 0 && array.shape(0) != rows)) return false;
+      rows = array.shape(0);
+    }
+  }
+  return rows >= 0;
+}
+
 // Every fit comes through here, so it does without pybind11's dispatch.
 PyObject* as_one_call(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
   if (count == 0) return PyErr_Format(PyExc_TypeError, "as_one_call needs a function");
@@ -158,11 +196,11 @@ void register_engine(py::module_& module) {
         return names[static_cast<int>(report.outcome)];
       });
 
-  module.def("fingerprint", [](const py::args& blocks) {
-    std::uint64_t hash = 0;
-    for (const py::handle block : blocks) hash = 31 * hash + fingerprint(as_columns(block));
-    return hash;
-  });
+  LightClass<Guard>(module, "hetfast._core.Guard", new_guard)
+      .def_property_readonly("is_tripped", [](const Guard& guard) {
+        return fingerprint(guard.columns) != guard.fingerprint || seen_to_change(guard.columns);
+      });
+  module.def("are_plain", are_plain, "vectors"_a, "matrices"_a, "widest"_a);
   module.def("verify", [](const py::args& blocks) {
     Columns all;
     for (const py::handle block : blocks) all = std::move(all) + as_columns(block);

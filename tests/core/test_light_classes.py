@@ -45,7 +45,7 @@ def test_instances_give_back_their_reference_to_the_class():
         lambda _: type("Child", (_core.Columns,), {}),
         lambda _: _core.scan(None),
         lambda fit: _core.scan(fit),
-        lambda fit: _core.fingerprint(fit),
+        lambda fit: _core.Guard(fit),
         lambda fit: _core.Columns.width.__get__(fit),
         lambda fit: pickle.dumps(fit),
     ],

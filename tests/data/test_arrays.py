@@ -108,10 +108,10 @@ def test_every_kind_of_gap_is_missing(endog):
 def test_memory_is_viewed(wrap):
     buffer = Y.copy()
     rows = design(x=wrap(buffer))
-    before = _core.fingerprint(*rows.columns())
+    guard = _core.Guard(*rows.columns())
     buffer[0] = -1
     assert rows["exog"].columns.to_numpy()[0, 0] == -1
-    assert _core.fingerprint(*rows.columns()) != before
+    assert guard.is_tripped
 
 
 @pytest.mark.skipif(pd.__version__ < "3", reason="needs copy-on-write")

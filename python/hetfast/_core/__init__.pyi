@@ -142,8 +142,17 @@ def rows_where(
 ) -> tuple[IndexArray, FloatArray]:
     """The first `most` rows where `condition` is positive: their positions, and their `columns`."""
 
-def fingerprint(*blocks: Columns) -> int:
-    """A hash of up to 64 evenly spread rows: a cheap sign that a buffer was overwritten."""
+@final
+class Guard:
+    """Remembers a few rows of these columns."""
+
+    def __new__(cls, *blocks: Columns) -> Guard: ...
+    @property
+    def is_tripped(self) -> bool:
+        """Whether those rows have changed, or a read has found a change in any."""
+
+def are_plain(vectors: dict[str, Any], matrices: dict[str, Any], widest: int) -> bool:
+    """Whether all but None are ndarrays of one length, which `Columns` can view as they are."""
 
 def verify(*blocks: Columns) -> None:
     """Read every watched value beneath these columns, and raise if one has changed."""

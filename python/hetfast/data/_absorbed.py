@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from hetfast import _core
 from hetfast._lazy import cached_property
@@ -82,3 +82,18 @@ class AbsorbedEffects:
 def effect_groupings(design: Design) -> list[Grouping]:
     """A missing label raises _core.NonFiniteError."""
     return [grouping_of(design[effect.argument]) for effect in design.effects]
+
+
+class Demeaned(NamedTuple):
+    """The regressors that vary, and then the response, less the absorbed effects.
+
+    Attributes
+    ----------
+    varying, constants : list of int
+        Positions among all the regressors. A formula's own intercept is in neither.
+    """
+
+    absorbed: AbsorbedEffects
+    solved: _core.Absorbed
+    varying: list[int]
+    constants: list[int]

@@ -1,10 +1,8 @@
 """A design from arrays, lists, series and frames."""
 
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
+from hetfast import _core
 from hetfast._limits import MAX_COLUMNS
 from hetfast._options import choose
 from hetfast.data._align import ambiguous_order, check_length, row_order
@@ -14,18 +12,19 @@ from hetfast.data._frames import is_columnar
 from hetfast.data._read import read_block, require_one_column
 
 
-def from_arrays(
-    vectors: Mapping[str, Any], matrices: Mapping[str, Any], missing: str = "none"
-) -> Design:
+def from_arrays(vectors: dict[str, Any], matrices: dict[str, Any], missing: str = "none") -> Design:
     """E.g. from_arrays({"endog": y, "weights": w}, {"exog": X}). None values are left out.
 
     The rows take the order of the first argument. As in statsmodels, output is labelled if that
     argument or a matrix is; labelled weights alone do not make it so.
     """
     choose("missing", missing, MISSING_OPTIONS)
-    if (plain := _plain_blocks(vectors, matrices)) is not None:
-        return Design(plain, missing)
     blocks: dict[str, Block] = {}
+    if _core.are_plain(vectors, matrices, MAX_COLUMNS):  # small fits notice every call
+        for argument, value in (vectors | matrices).items():
+            if value is not None:
+                blocks[argument] = Block(argument, (value,))
+        return Design(blocks, missing)
     indexes: dict[str, Any] = {}
     labelled = False
     first, nobs = "", 0
@@ -48,31 +47,6 @@ def from_arrays(
     if not blocks:
         raise ValueError(f"{next(iter({**vectors, **matrices}))} is None. Pass the data.")
     return Design(blocks, missing, labelled=labelled, index=_align(blocks, indexes))
-
-
-def _plain_blocks(
-    vectors: Mapping[str, Any], matrices: Mapping[str, Any]
-) -> dict[str, Block] | None:
-    """The blocks if all are well-shaped ndarrays, else None: small fits notice every call."""
-    blocks: dict[str, Block] = {}
-    nobs = -1
-    for arguments in (vectors, matrices):
-        for argument, value in arguments.items():
-            if type(value) is not np.ndarray:
-                if value is None:
-                    continue
-                return None
-            if value.ndim == 2 and (arguments is vectors or not 0 < value.shape[1] <= MAX_COLUMNS):
-                return None
-            try:
-                blocks[argument] = Block(argument, (value,))
-            except ValueError:  # the core cannot view it
-                return None
-            if nobs < 0:
-                nobs = len(value)
-            elif len(value) != nobs:
-                return None
-    return blocks or None
 
 
 def _is_labelled_columnar(value: Any, block: Block) -> bool:

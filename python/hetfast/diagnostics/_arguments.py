@@ -1,6 +1,6 @@
 """How the public tests read their arguments."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,7 +14,7 @@ T = TypeVar("T")
 Statistic = Callable[[Residuals], Sequence[float]]
 
 
-def read(vectors: Mapping[str, Any], matrices: Mapping[str, Any] | None = None) -> Design:
+def read(vectors: dict[str, Any], matrices: dict[str, Any] | None = None) -> Design:
     """The aligned design of these arguments, none of which may be left out."""
     matrices = matrices or {}
     for argument, value in {**vectors, **matrices}.items():

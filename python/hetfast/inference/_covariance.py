@@ -59,9 +59,12 @@ class Covariance:
     ----------
     clusters : tuple of int
         The clusters in each grouping that the meat is a sum over: they bound its rank.
+    is_refined : bool
+        Whether some directions are far smaller than others, and were computed with care.
     """
 
-    __slots__ = ("_basis", "_meat_root", "_product", "_signs", "_undefined", "clusters")
+    clusters: tuple[int, ...] = ()
+    _product: FloatArray | None = None
 
     def __init__(
         self,
@@ -70,12 +73,12 @@ class Covariance:
         undefined: FloatArray | None = None,
         signs: FloatArray | None = None,
     ) -> None:
-        self.clusters: tuple[int, ...] = ()
         self._signs = signs
         self._basis = basis
         self._meat_root = meat_root
         self._undefined = undefined
-        self._product: FloatArray | None = None
+        self.is_refined = meat_root is not None and meat_root.shape[1] > len(meat_root)
+        self.is_partly_undefined = undefined is not None
 
     @property
     def _root(self) -> FloatArray:
@@ -90,12 +93,6 @@ class Covariance:
         assert self._meat_root is not None
         rank, width = self._meat_root.shape
         return self._meat_root * (np.arange(width) < rank) if width > rank else self._meat_root
-
-    @property
-    def is_refined(self) -> bool:
-        """Whether some directions are far smaller than others, and were computed with care."""
-        root = self._meat_root
-        return root is not None and root.shape[1] > len(root)
 
     def _floors(self) -> tuple[float, float]:
         """The lengths in `meat_root` under which a direction is zero, and is not to be trusted."""
@@ -197,10 +194,6 @@ class Covariance:
     def is_indefinite(self) -> bool:
         return self._signs is not None
 
-    @property
-    def is_partly_undefined(self) -> bool:
-        return self._undefined is not None
-
     def undefined(self, rows: FloatArray | None = None) -> NDArray[np.bool_]:
         """For each combination in `rows` (by default each estimate): is its variance unknown?"""
         coordinates = _combine(rows, self._basis)
@@ -211,8 +204,8 @@ class Covariance:
 
     def errors(self) -> FloatArray:
         """The standard error of each estimate."""
-        root, is_plain = self._meat_root, self._undefined is None and self._signs is None
-        if root is None or not is_plain or root.shape[1] > len(root):
+        root = self._meat_root
+        if root is None or self.is_refined or self.is_partly_undefined or self._signs is not None:
             return np.sqrt(self.variances())
         # One call, where NumPy's three would be a fifth of a small fit's time.
         return _core.sandwich_errors(self._basis, root)

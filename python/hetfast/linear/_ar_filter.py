@@ -12,7 +12,7 @@ from hetfast._limits import MAX_AR_ORDER
 from hetfast._typing import FloatArray
 from hetfast.data._date_order import order_warnings
 from hetfast.data._design import Design
-from hetfast.pipeline._weighting import Weighted, Weighting
+from hetfast.pipeline._weighting import Prepared, Weighting
 
 # A computed root this near the unit circle is on it, but for rounding.
 _UNIT_ROOT = 1 - 1e-12
@@ -55,14 +55,14 @@ class ArFilter(Weighting):
     def log_jacobian(self) -> float:
         return math.log(self.first_factor)
 
-    def weigh(self, design: Design) -> Weighted:
+    def weigh(self, design: Design) -> Prepared:
         if design.nobs <= self.order:
             raise ValueError(
                 f"rho has order {self.order}, but there are only {design.nobs} rows. "
                 "Use fewer lags, or more rows."
             )
         exog, endog = (self._columns(design[name].columns, self.rho) for name in ("exog", "endog"))
-        return Weighted(exog, endog, None, float(endog.nrows), self)
+        return Prepared(design, exog, endog, None, float(endog.nrows), self)
 
     def array(self, values: FloatArray) -> FloatArray:
         """The whitened copy of any series, which may have missing values."""

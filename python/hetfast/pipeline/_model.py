@@ -326,7 +326,7 @@ def _read_formula_again(before: Design) -> Design | None:
 
 
 def _read_arrays(
-    vectors: Mapping[str, Any], matrices: Mapping[str, Any], missing: str, absorb: Any, _: object
+    vectors: dict[str, Any], matrices: dict[str, Any], missing: str, absorb: Any, _: object
 ) -> Design:
     if absorb is None:
         return from_arrays(vectors, matrices, missing)

@@ -2,46 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hetfast import _core
-from hetfast.data._absorbed import AbsorbedEffects, effect_groupings
+from hetfast.data._absorbed import AbsorbedEffects, Demeaned, effect_groupings
 from hetfast.data._design import Design
-from hetfast.pipeline._weighting import Weighted, Weighting
-
-
-class Demeaned(NamedTuple):
-    """The regressors that vary, and then the response, less the absorbed effects.
-
-    Attributes
-    ----------
-    varying, constants : list of int
-        Positions among all the regressors. A formula's own intercept is in neither.
-    """
-
-    absorbed: AbsorbedEffects
-    solved: _core.Absorbed
-    varying: list[int]
-    constants: list[int]
-
-
-class Prepared(NamedTuple):
-    """The rows in use, and the columns that an estimator reads."""
-
-    design: Design
-    weighted: Weighted
-    frequency: bool = False
-    demeaned: Demeaned | None = None
-
-    def reweighted(self, weights: _core.Columns) -> Prepared:
-        """The same rows under these analytic weights."""
-        weighted, demeaned = self.weighted._replace(weights=weights), self.demeaned
-        if demeaned is not None:
-            absorbed = demeaned.absorbed.reweighted(weights)
-            demeaned = _demeaned(weighted, absorbed, demeaned.varying, demeaned.constants)
-        return Prepared(self.design, weighted, False, demeaned)
+from hetfast.pipeline._weighting import Prepared, Weighting
 
 
 def prepare(design: Design, weighting: Weighting) -> Prepared:
@@ -55,8 +21,7 @@ def prepare(design: Design, weighting: Weighting) -> Prepared:
     if design.hides_gaps:
         design = design.complete()
     if not design.effects:
-        design = design.settled()
-        return Prepared(design, weighting.weigh(design), weighting.frequency)
+        return weighting.weigh(design.settled())
     groupings = effect_groupings(design)
     if any(grouping.counts.min() == 1 for grouping in groupings):
         shared = design.without_singletons(groupings, weighting.counts(design))
@@ -69,16 +34,23 @@ def prepare(design: Design, weighting: Weighting) -> Prepared:
     intercept = [0] if design.formula and exog.names[0] == "Intercept" else []
     constants = _constants(exog.columns, intercept)
     varying = [j for j in range(exog.columns.width) if j not in intercept + constants]
-    return Prepared(
-        design, weighted, weighting.frequency, _demeaned(weighted, absorbed, varying, constants)
-    )
+    return _demeaned(weighted, absorbed, varying, constants)
+
+
+def reweighted(prepared: Prepared, weights: _core.Columns) -> Prepared:
+    """The same rows under these analytic weights."""
+    weighted, before = prepared._replace(weights=weights, frequency=False), prepared.demeaned
+    if before is None:
+        return weighted
+    absorbed = before.absorbed.reweighted(weights)
+    return _demeaned(weighted, absorbed, before.varying, before.constants)
 
 
 def _demeaned(
-    weighted: Weighted, absorbed: AbsorbedEffects, varying: list[int], constants: list[int]
-) -> Demeaned:
+    weighted: Prepared, absorbed: AbsorbedEffects, varying: list[int], constants: list[int]
+) -> Prepared:
     solved = absorbed.absorb(_core.hstack(weighted.exog.take(varying), weighted.endog))
-    return Demeaned(absorbed, solved, varying, constants)
+    return weighted._replace(demeaned=Demeaned(absorbed, solved, varying, constants))
 
 
 def _constants(exog: _core.Columns, known: list[int]) -> list[int]:

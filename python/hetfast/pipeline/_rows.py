@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 from weakref import WeakKeyDictionary
 
@@ -99,7 +99,7 @@ class Rows(Generic[P]):
     are_exposed = False
     _is_restored = False
     _frame: FormulaData | None = None
-    _viewed: Sequence[_core.Columns] = ()  # none in shards, where each pass looks for changes
+    _guard: _core.Guard | None = None  # none in shards, where each pass looks for changes
     _used: Design | None = None  # that of the solution, if it has fewer rows or other columns
     _derived: WeakKeyDictionary[Any, Any] | None = None
 
@@ -112,8 +112,7 @@ class Rows(Generic[P]):
         self._given, self.recipe, self._read_again = given, recipe, read_again
         self.are_absent, self.in_shards = given is None, given is not None and given.is_sharded
         if isinstance(given, Design) and not self.in_shards:
-            self._viewed = given.columns()
-            self._fingerprint = _core.fingerprint(*self._viewed)
+            self._guard = _core.Guard(*given.columns())
             if given.data is not None:
                 self._frame = given.data
                 given.data.add_borrower(self)
@@ -185,9 +184,9 @@ class Rows(Generic[P]):
 
     def have_changed(self) -> bool:
         """Whether a few rows, or any pass so far, show that the caller has overwritten the data."""
-        if not (viewed := self._viewed):
+        if self._guard is None:
             return False
-        if _core.fingerprint(*viewed) != self._fingerprint or _core.seen_to_change(*viewed):
+        if self._guard.is_tripped:
             return True
         if self._used is not None and _core.seen_to_change(*self._used.columns()):
             return True
@@ -227,8 +226,7 @@ class Rows(Generic[P]):
             return
         self.verify()
         design = _watched_anew(self.given, copies.of)
-        self._given, self._viewed = design, design.columns()
-        self._fingerprint = _core.fingerprint(*self._viewed)
+        self._given, self._guard = design, _core.Guard(*design.columns())
         for stale in ("solution", "problem", "_used", "_derived"):
             vars(self).pop(stale, None)
 

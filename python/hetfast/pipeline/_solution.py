@@ -14,7 +14,8 @@ from hetfast.data._absorbed import AbsorbedEffects
 from hetfast.data._labels import Grouping
 from hetfast.inference._conventions import Convention
 from hetfast.inference._scores import Counts, RegressionScores
-from hetfast.pipeline._prepare import Prepared
+from hetfast.pipeline._prepare import reweighted
+from hetfast.pipeline._weighting import Prepared
 from hetfast.pipeline._within import Within
 
 
@@ -30,8 +31,8 @@ class Solution:
 
     def __init__(self, prepared: Prepared, hasconst: bool | None = None) -> None:
         self.prepared, self._hasconst = prepared, hasconst
-        self.design, weighted, self.frequency, demeaned = prepared
-        self.exog, self.endog, self.weights, self.nobs, self.whitener = weighted
+        self.design, self.exog, self.endog, self.weights, self.nobs = prepared[:5]
+        self.whitener, self.frequency, demeaned = prepared[5:]
         self.names: list[Any]
         if demeaned is not None:
             self.within = within = Within(self.design, demeaned, self.weights)
@@ -54,7 +55,7 @@ class Solution:
 
     def reweighted(self, weights: _core.Columns) -> Solution:
         """The WLS solution on the same rows."""
-        solution = Solution(self.prepared.reweighted(weights))
+        solution = Solution(reweighted(self.prepared, weights))
         if solution.names != self.names:
             raise ValueError(
                 "The fitted variances are too far apart to tell the regressors from the absorbed "

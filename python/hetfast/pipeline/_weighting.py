@@ -9,6 +9,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast.data._absorbed import Demeaned
 from hetfast.data._design import Design
 from hetfast.data._numeric import is_sharded
 from hetfast.inference._covariance import square_matrix
@@ -39,14 +40,17 @@ class Whitener(Protocol):
         """The error for regressors that it turns into zeros."""
 
 
-class Weighted(NamedTuple):
-    """The columns that least squares reads. With a `whitener`, they are whitened already."""
+class Prepared(NamedTuple):
+    """The rows in use, and the columns for least squares, which any `whitener` has whitened."""
 
+    design: Design
     exog: _core.Columns
     endog: _core.Columns
     weights: _core.Columns | None
     nobs: float
     whitener: Whitener | None = None
+    frequency: bool = False
+    demeaned: Demeaned | None = None
 
 
 class Weighting:
@@ -67,9 +71,9 @@ class Weighting:
         """Frequency weights."""
         return None
 
-    def weigh(self, design: Design) -> Weighted:
-        blocks = design.blocks
-        return Weighted(blocks["exog"].columns, blocks["endog"].columns, None, float(design.nobs))
+    def weigh(self, design: Design) -> Prepared:
+        exog, endog = design.blocks["exog"].columns, design.blocks["endog"].columns
+        return Prepared(design, exog, endog, None, float(design.nobs))
 
 
 class RowWeighting(Weighting):
@@ -101,14 +105,14 @@ class RowWeighting(Weighting):
     def counts(self, design: Design) -> _core.Columns | None:
         return self.values(design) if self.frequency and self._common != 1 else None
 
-    def weigh(self, design: Design) -> Weighted:
-        plain = super().weigh(design)
-        if self._common == 1:
-            return plain
-        values = self.values(design)
-        nobs = float(_core.scan(values).total[0]) if self.frequency else plain.nobs
-        weights = 1 / values if self._argument == "sigma" else values
-        return Weighted(plain.exog, plain.endog, weights, nobs)
+    def weigh(self, design: Design) -> Prepared:
+        exog, endog = design.blocks["exog"].columns, design.blocks["endog"].columns
+        weights, nobs = None, float(design.nobs)
+        if self._common != 1:
+            values = self.values(design)
+            nobs = float(_core.scan(values).total[0]) if self.frequency else nobs
+            weights = 1 / values if self._argument == "sigma" else values
+        return Prepared(design, exog, endog, weights, nobs, None, self.frequency)
 
     def _positive_rows(self, design: Design, scan: _core.ColumnScan) -> Design:
         if self._argument == "weights" and scan.minimum[0] <= 0:
@@ -171,12 +175,12 @@ class MatrixWeighting(Weighting):
     def usable_rows(self, design: Design) -> Design:
         return design.complete()
 
-    def weigh(self, design: Design) -> Weighted:
+    def weigh(self, design: Design) -> Prepared:
         whitener = Decorrelation(_cholesky(self.matrix(design)))
         exog, endog = (
             _core.Columns([whitener.array(design[name].to_numpy())]) for name in ("exog", "endog")
         )
-        return Weighted(exog, endog, None, float(design.nobs), whitener)
+        return Prepared(design, exog, endog, None, float(design.nobs), whitener)
 
 
 class Decorrelation(NamedTuple):

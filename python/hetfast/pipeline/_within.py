@@ -8,8 +8,8 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast.data._absorbed import Demeaned
 from hetfast.data._design import Design
-from hetfast.pipeline._prepare import Demeaned
 
 
 class Within:

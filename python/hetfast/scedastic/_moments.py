@@ -7,7 +7,7 @@ import numpy as np
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._design import Design
 from hetfast.data._numeric import numeric_array
-from hetfast.pipeline._weighting import Weighted, Weighting
+from hetfast.pipeline._weighting import Prepared, Weighting
 
 # Eigenvalues of a moment matrix scaled to a unit diagonal. Summing rows leaves errors of about the
 # first size. The second allows for moments that were stored with ten digits.
@@ -22,7 +22,7 @@ class MomentRows(Weighting):
     def __init__(self, nobs: float) -> None:
         self._nobs = nobs
 
-    def weigh(self, design: Design) -> Weighted:
+    def weigh(self, design: Design) -> Prepared:
         return super().weigh(design)._replace(nobs=self._nobs)
 
 
