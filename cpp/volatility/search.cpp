@@ -219,6 +219,7 @@ void Search::rise_above(const std::vector<Vector>& points) {
   // The highest comes last, since a maximum may replace a higher point that is none.
   std::sort(ranked.begin(), ranked.end());
   const double before = best_.here().value;
+  const bool had_maximum = best_.converged();
   for (const auto& [value, point] : ranked) {
     if (best_.converged() && value < best_.here().value - kPromising) continue;
     try_from(*point, is_merging);
@@ -236,6 +237,14 @@ void Search::rise_above(const std::vector<Vector>& points) {
     if (climb.converged() || !is_tolerable) best_ = std::move(climb);
   }
   if (!ranked.empty()) highest_point_ = ranked.back().first;
+  // A climb without an end stops anywhere, often where the forecasts explode. Its start is safer.
+  if (had_maximum && !best_.converged()) {
+    const Vector& start = *ranked.back().second;
+    best_ = Ascent(problem_.constraints(), start, problem_.dates(), {0, rule_.tolerance});
+    best_.tell(problem_.evaluate(start));
+    has_run_away_ = true;
+    return;
+  }
   if (best_.here().value != before) try_beside_kinks();
 }
 
@@ -245,6 +254,7 @@ double Search::shortfall() const {
 }
 
 bool Search::is_stuck() {
+  if (has_run_away_) return true;
   if (rule_.max_iterations < kFurtherIterations) return false;  // every climb was cut short
   Ascent climb = best_;
   climb.resume(kTrialIterations);

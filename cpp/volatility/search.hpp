@@ -48,7 +48,7 @@ class Search {
   Ascent best_;
   double rival_ = -kInfinity;  // the highest end of a climb, apart from the best's
   double highest_point_ = -kInfinity;
-  bool may_have_missed_ = false;
+  bool may_have_missed_ = false, has_run_away_ = false;
 };
 
 }  // namespace hetfast

@@ -230,7 +230,8 @@ def test_every_covariance_is_shown_and_saved(data, model, cov_type, options, tmp
     fit = models[model].fit(cov_type=cov_type, cov_kwds=options)
     fit.save(tmp_path / "fit.json")
     loaded = hetfast.load(tmp_path / "fit.json")
-    shown = "No. Clusters" if cov_type == "cluster" else fit.cov_kwds["description"]
+    is_counted = cov_type == "cluster" and model != "gmm"
+    shown = "No. Clusters" if is_counted else fit.cov_kwds["description"]
     assert shown in " ".join(fit.summary().as_text().split())
     assert loaded.summary().as_text() == fit.summary().as_text()
     assert loaded.cov_kwds == fit.cov_kwds

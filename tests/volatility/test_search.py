@@ -107,6 +107,18 @@ def test_fifty_dates_do_not_hide_the_symmetric_model(seed):
     assert outer.loglikelihood > inner.loglikelihood - 1e-6
 
 
+def test_a_climb_without_an_end_leaves_the_simpler_models_estimates():
+    y = np.random.default_rng(1).standard_t(6, 300)
+    symmetric = arch_model(y, vol="EGARCH", dist="t").fit(show_warning=False)
+    with pytest.warns(HetfastWarning, match="estimates of a simpler model"):
+        fit = arch_model(y, vol="EGARCH", o=1, dist="t").fit()
+    assert not fit.convergence.converged
+    assert fit.loglikelihood == pytest.approx(symmetric.loglikelihood, abs=1e-6)
+    assert fit.forecast().variance.iloc[-1, 0] == pytest.approx(
+        symmetric.forecast().variance.iloc[-1, 0], rel=1e-6
+    )
+
+
 def test_a_maximum_kept_slightly_below_a_nested_model_says_so():
     y = np.random.default_rng(5).normal(size=500)
     options = {"mean": "ar", "lags": 2, "vol": "egarch", "dist": "skewt"}

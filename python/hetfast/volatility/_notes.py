@@ -16,6 +16,10 @@ _STUCK = (
     "The limit on iterations was reached, and many more did not help: the likelihood seems to have "
     "no maximum here. Try a simpler model, another density or a longer series."
 )
+_SIMPLER = (
+    "These are the estimates of a simpler model, which fits better than any maximum that was found "
+    "for this one. From them the likelihood rises without a maximum. Fit a simpler model."
+)
 
 
 class Note(NamedTuple):
@@ -28,7 +32,9 @@ class Note(NamedTuple):
 def convergence_of(spec: Specification, fit: _core.VolatilityFit) -> Convergence:
     """The core's report, with the active bounds named."""
     report = describe(fit.convergence, "", tuple([_bound_name(spec, c) for c in fit.active]))
-    return report if report.converged or not fit.is_stuck else replace(report, reason=_STUCK)
+    if report.converged or not fit.is_stuck:
+        return report
+    return replace(report, reason=_STUCK if report.iterations else _SIMPLER)
 
 
 def notes_on(
