@@ -69,7 +69,7 @@ bool is_dense(const View& view, Index columns) {
 // A pair of columns at a time over a strip of rows that stays in the first-level cache. It can
 // fetch from `ahead` on, `share` eighths of what it reads. Moving values leaves the arithmetic
 // units idle, so it can take the checksums of a stretch meanwhile: two in `sums` for each pair.
-template <bool kFetches, bool kSums>
+template <bool kFetches, bool kSums, bool kRounds = false>
 void transpose(const View& view, Index columns, Index start, Index count, Outputs out,
                const char* ahead, Index share, StretchSum* sums) {
   const Index stride = view.stride, step = 2 * Lanes::kCount * kDouble * share / 8;
@@ -89,7 +89,10 @@ void transpose(const View& view, Index columns, Index start, Index count, Output
         if (kFetches) prefetch(std::exchange(ahead, ahead + step));
         a.store(first + i);
         b.store(second + i);
-        if (kSums) first_sum.add(a, i), second_sum.add(b, i);
+        if (kSums) {
+          first_sum.add<kRounds>(a, top, i - top);
+          second_sum.add<kRounds>(b, top, i - top);
+        }
         row += Lanes::kCount * stride;
       };
       if (kSums || bottom - top == kRowsAtOnce) {
@@ -193,9 +196,12 @@ void Loader::load(Index start, Index count, bool more_follows) {
                                                                              share, nullptr);
       } else {
         SmallVector<StretchSum, 128> sums(columns + 1);
-        (starts_fetching ? transpose<true, true> : transpose<false, true>)(view, columns, start,
-                                                                           done, buffers, next,
-                                                                           share, sums.data());
+        with_hash([&](auto rounds) {
+          constexpr bool kRounds = decltype(rounds)::value;
+          const auto move =
+              starts_fetching ? transpose<true, true, kRounds> : transpose<false, true, kRounds>;
+          move(view, columns, start, done, buffers, next, share, sums.data());
+        });
         // With an odd number of columns, the last pair repeats one.
         if (columns % 2) sums[columns - 1] = sums[columns];
         for (Index j = 0; j < columns; ++j) sums_[slots[j]] = sums[j].total();

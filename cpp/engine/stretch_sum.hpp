@@ -1,10 +1,17 @@
-// The checksum of one column in one stretch of rows: the NH hash (Black, Halevi, Krawczyk, Krovetz
-// and Rogaway, 1999). Each half of a value's bits is added to a key of its row, the halves are
-// multiplied, and the products summed. Over random keys, any given edit goes unseen with a chance
-// of at most 2^-32. A plain sum of the bits would be cheaper, but two changes of sign cancel in it.
+// The checksum of one column in one stretch of rows. A pass has only a few cycles for each packet
+// of values, so every operation counts. A plain sum would be the cheapest, but two changes of sign
+// cancel in it. There are two hashes, and a process uses one:
+//
+// - Where the processor has VAES, each packet is the key of one AES round of a running state. That
+//   is a single operation. A round is one to one, so a single edit always changes the state.
+// - Otherwise NH (Black, Halevi, Krawczyk, Krovetz and Rogaway, 1999), in four operations. Each
+// half
+//   of a value's bits is added to a key of its row, the halves are multiplied, and the products
+//   summed. Over random keys, any given edit goes unseen with a chance of at most 2^-32.
 #pragma once
 
 #include <array>
+#include <type_traits>
 
 #include "engine/simd.hpp"
 #include "engine/watch.hpp"
@@ -23,26 +30,60 @@ alignas(64) inline constexpr auto kRowKeys = [] {
   return keys;
 }();
 
-// `add` takes a packet of values that starts at `row` of the stretch. Packets may come in any
-// order.
+extern const bool kHashesByRounds;
+
+// `use(std::bool_constant<kHashesByRounds>)`, so that its loops are compiled for that hash.
+template <class Use>
+HETFAST_INLINE void with_hash(Use use) {
+#if defined(EIGEN_VECTORIZE_AVX2)
+  if (kHashesByRounds) return use(std::true_type{});
+#endif
+  use(std::false_type{});
+}
+
+// `add` takes the packet of values at row `top + offset` of the stretch. Packets come in order.
+// `top` is a multiple of kRowStep, and `offset` should be known to the compiler.
 class StretchSum {
  public:
 #if defined(EIGEN_VECTORIZE_AVX2)
-  HETFAST_INLINE void add(Lanes values, Index row) {
-    const __m256i keys = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(&kRowKeys[row]));
-    const __m256i keyed = _mm256_add_epi32(_mm256_castpd_si256(values.packet), keys);
-    sums_ = _mm256_add_epi64(sums_, _mm256_mul_epu32(keyed, _mm256_srli_epi64(keyed, 32)));
+  template <bool kRounds>
+  HETFAST_INLINE void add(Lanes values, Index top, Index offset) {
+    const __m256i bits = _mm256_castpd_si256(values.packet);
+    if constexpr (kRounds) {
+      // Two states take turns, since a round must wait for the one before it.
+      __m256i& state = offset / Lanes::kCount % 2 ? odd_ : sums_;
+      state = round(state, bits);
+    } else {
+      const __m256i keyed = _mm256_add_epi32(bits, keys(top + offset));
+      sums_ = _mm256_add_epi64(sums_, _mm256_mul_epu32(keyed, _mm256_srli_epi64(keyed, 32)));
+    }
   }
   HETFAST_INLINE std::uint64_t total() const {
+    __m256i all = sums_;
+    if (kHashesByRounds) {
+      // Two rounds spread any difference over a whole half, before the parts are added.
+      all = round(round(round(round(all, keys(0)), odd_), keys(4)), keys(8));
+    }
     const __m128i two =
-        _mm_add_epi64(_mm256_castsi256_si128(sums_), _mm256_extracti128_si256(sums_, 1));
+        _mm_add_epi64(_mm256_castsi256_si128(all), _mm256_extracti128_si256(all, 1));
     return _mm_cvtsi128_si64(_mm_add_epi64(two, _mm_unpackhi_epi64(two, two)));
   }
 
  private:
-  __m256i sums_;
+  static HETFAST_INLINE __m256i keys(Index row) {
+    return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(&kRowKeys[row]));
+  }
+  // In assembly, as the intrinsic would need the whole module compiled for VAES.
+  static HETFAST_INLINE __m256i round(__m256i state, __m256i key) {
+    asm volatile("vaesenc %1, %0, %0" : "+x"(state) : "xm"(key));
+    return state;
+  }
+
+  __m256i sums_, odd_;
 #elif defined(EIGEN_VECTORIZE_SSE2)
-  HETFAST_INLINE void add(Lanes values, Index row) {
+  template <bool>
+  HETFAST_INLINE void add(Lanes values, Index top, Index offset) {
+    const Index row = top + offset;
     const __m128i keys = _mm_loadu_si128(reinterpret_cast<const __m128i*>(&kRowKeys[row]));
     const __m128i keyed = _mm_add_epi32(_mm_castpd_si128(values.packet), keys);
     sums_ = _mm_add_epi64(sums_, _mm_mul_epu32(keyed, _mm_srli_epi64(keyed, 32)));
@@ -54,7 +95,9 @@ class StretchSum {
  private:
   __m128i sums_;
 #else
-  HETFAST_INLINE void add(Lanes values, Index row) {
+  template <bool>
+  HETFAST_INLINE void add(Lanes values, Index top, Index offset) {
+    const Index row = top + offset;
     const uint64x2_t keyed = vreinterpretq_u64_u32(vaddq_u32(
         vreinterpretq_u32_f64(values.packet), vreinterpretq_u32_u64(vld1q_u64(&kRowKeys[row]))));
     sums_ = vmlal_u32(sums_, vmovn_u64(keyed), vshrn_n_u64(keyed, 32));

@@ -1,6 +1,9 @@
 """Watched columns notice an edit in place, whichever routine reads them."""
 
 import gc
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
@@ -379,3 +382,21 @@ def test_solvers_made_before_the_edit_notice_it(shuffled):
     for read in reads:
         with changed():
             read()
+
+
+@pytest.mark.skipif("HETFAST_NO_VAES" in os.environ, reason="this is that run")
+def test_the_hash_for_processors_without_vaes():
+    chosen = "edit or swaps or each or any_reader or combination"
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        __file__,
+        "-k",
+        chosen,
+    ]
+    run = subprocess.run(command, env=os.environ | {"HETFAST_NO_VAES": "1"}, capture_output=True)
+    assert run.returncode == 0, run.stdout.decode()
