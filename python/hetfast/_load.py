@@ -15,6 +15,8 @@ _MODELS = {
     "least_squares": ("OLS", "WLS", "GLS", "GLSAR"),
     "gmm": ("HetGMM",),
     "variance_model": ("HetReg", "Groupwise"),
+    "gmm_any_covariance": ("HetGMM",),
+    "variance_model_any_covariance": ("HetReg", "Groupwise"),
 }
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import json
 import pickle
 import warnings
 import weakref
@@ -83,6 +84,8 @@ FORMULAS = {
     "counts": lambda: hetfast.wls("y ~ x", DATA, weights="count", weight_type="frequency").fit(),
     "glsar": lambda: hetfast.glsar("y ~ x", DATA, rho=2).iterative_fit(9),
     "gmm": lambda: hetfast.hetgmm("y ~ x", DATA, extra="I(x**2)").fit(),
+    "gmm hac": lambda: hetfast.hetgmm("y ~ x", DATA, extra="z").fit("HAC", {"maxlags": 2}),
+    "hetreg crv2": hetreg(cov_type="cluster-crv2", cov_kwds={"groups": "t"}),
     "one factor": lambda: hetfast.wls("y ~ x + z | firm", DATA, weights="z").fit(),
     "crossed": ols("y ~ x | firm^kind + day", cov_type="cluster", cov_kwds={"groups": "firm"}),
     "nested": ols("y ~ x + I(firm * 2) | firm + firm^kind"),
@@ -252,6 +255,7 @@ def test_results_on_shards_outlive_their_files(tmp_path, build):
 
 SAMPLES = Path(__file__).parent / "format1"
 SAMPLED = ("cluster-crv2", "terms", "glsar", "gmm", "crossed", "power", "groupwise effects")
+SAMPLED += ("gmm hac", "hetreg crv2")
 
 
 @pytest.mark.parametrize("case", SAMPLED)
@@ -261,6 +265,21 @@ def test_files_of_format_1_still_open(case):
         assert_allclose(getattr(loaded, name), getattr(fresh, name), rtol=1e-7, atol=1e-12)
     assert_allclose(loaded.predict(NEW), fresh.predict(NEW), rtol=1e-7)
     assert str(fresh.params.index[-1]) in str(loaded.summary())
+
+
+@pytest.mark.parametrize(
+    ("case", "kind"),
+    [
+        ("gmm", "gmm"),
+        ("gmm hac", "gmm_any_covariance"),
+        ("hetreg effects", "variance_model"),
+        ("hetreg crv2", "variance_model_any_covariance"),
+    ],
+)
+def test_a_covariance_that_a_plain_reader_would_misread_has_its_own_kind(case, kind):
+    file = io.StringIO()
+    FORMULAS[case]().save(file)
+    assert json.loads(file.getvalue())["kind"] == kind
 
 
 def test_a_file_of_format_1_has_statsmodels_numbers():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from hetfast.inference._cov_types import COVARIANCES
+from hetfast.inference._cov_types import COVARIANCES, HC_TYPES
 from hetfast.inference._covariance import Covariance
 from hetfast.records import _regression as records
 from hetfast.saved import _file
@@ -15,11 +15,20 @@ KINDS: dict[str, type[records.Regression]] = {
     "least_squares": records.LeastSquares,
     "gmm": records.MethodOfMoments,
     "variance_model": records.VarianceModel,
+    "gmm_any_covariance": records.MethodOfMoments,
+    "variance_model_any_covariance": records.VarianceModel,
+}
+# A reader that knows only the plain kind would misread the others, so they have their own kind.
+_PLAIN_COVARIANCES = {
+    "gmm": ("HC0",),
+    "variance_model": ("information", "hessian", "opg", "robust", "cluster", *HC_TYPES),
 }
 
 
 def save(record: records.Regression, path: _file.File) -> None:
     kind = next(name for name, declared in KINDS.items() if isinstance(record, declared))
+    if kind in _PLAIN_COVARIANCES and record.cov_type not in _PLAIN_COVARIANCES[kind]:
+        kind += "_any_covariance"
     _file.save(path, kind, write_record(record, record.sample.rows))
 
 
