@@ -14,7 +14,6 @@ from hetfast.data._block import Block
 from hetfast.data._exact_labels import places_in_index
 from hetfast.data._frames import index_levels, is_columnar, is_pandas, to_pandas
 from hetfast.data._label_codes import encode_column
-from hetfast.data._lookalikes import check_spelling
 from hetfast.data._numeric import as_array
 
 # A longer list of strings is taken for labels, not for the names of columns.
@@ -212,6 +211,8 @@ def columns_of(argument: str, value: Any) -> list[Any]:
 
 
 def check_group_names(levels: Any, what: str) -> None:
+    from hetfast.data._lookalikes import check_spelling  # its patterns are slow to compile
+
     check_spelling(levels, what, "pass integer codes, from pandas.factorize")
 
 
