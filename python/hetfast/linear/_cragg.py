@@ -19,10 +19,8 @@ from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.inference._scores import InstrumentedScores, RegressionScores
 from hetfast.pipeline._solution import Solution
 
-# A moment's standard deviation is rounding noise below these shares of the typical residual and
-# of the typical response.
+# A moment's standard deviation is noise below this share of the typical residual, plus rounding.
 _RESIDUAL_NOISE = 1e-9
-_RESPONSE_NOISE = 1e-14
 
 
 class Cragg(NamedTuple):
@@ -70,7 +68,7 @@ def cragg(
     # R'R = S. The solver's factor keeps the small variances that forming S would round away.
     root = _core.least_squares(basis * residuals, residuals.constant()).r_factor
     root = np.pad(root, ((0, moments - len(root)), (0, 0)))
-    floor = _RESIDUAL_NOISE + _RESPONSE_NOISE * math.sqrt(ols.uncentered_tss / ols.ssr)
+    floor = _RESIDUAL_NOISE + first.rounding() / scale
     left, deviations, right = np.linalg.svd(root @ outside, full_matrices=False)
     kept = deviations > floor
     # These combinations of the further moments are uncorrelated, and of variance one.

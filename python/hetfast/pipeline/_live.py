@@ -20,6 +20,11 @@ from hetfast.records import _regression as records
 from hetfast.records._regression import Coefficients, Effects
 
 
+def own_class(model: type) -> type:
+    """The one of hetfast's own that this class of model is, or derives from."""
+    return next(base for base in model.__mro__ if base.__module__.startswith("hetfast."))
+
+
 class LiveAbsorbed(records.Absorbed):
     def __init__(self, rows: Rows[Any], estimate: Callable[[], Effects | None] | None) -> None:
         absorbed = rows.solution.absorbed
@@ -43,8 +48,7 @@ class LiveSample(records.Sample):
     ) -> None:
         self._rows, solution = rows, rows.solution
         design, endog = solution.design, solution.design["endog"]
-        ours = (base for base in model.__mro__ if base.__module__.startswith("hetfast."))
-        self.model, self.model_name = next(ours).__name__, model.__name__
+        self.model, self.model_name = own_class(model).__name__, model.__name__
         self.formula, self.response = design.formula, endog.names[0] if endog.named else "y"
         self.regressor_names, self.constant_position = solution.names, solution.constant
         self.nobs, self.rows, self.rank = solution.nobs, design.nobs, solution.rank

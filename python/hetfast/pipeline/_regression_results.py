@@ -19,6 +19,7 @@ from hetfast.inference._estimates import Estimates
 from hetfast.inference._prediction import PredictionResults, with_index
 from hetfast.inference._scores import RegressionScores
 from hetfast.pipeline._effects import NewRows, effects_by_name, new_rows
+from hetfast.pipeline._live import own_class
 from hetfast.pipeline._model import callers_model, results_without_rows
 from hetfast.pipeline._notes import dropped_notes
 from hetfast.pipeline._results import Results
@@ -212,7 +213,7 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
 
     def remove_data(self) -> None:
         """Let go of the rows: from now on these results behave as if saved and loaded."""
-        self.__dict__ = vars(results_without_rows(self._model_class(), self._filled()))
+        self.__dict__ = vars(results_without_rows(own_class(type(self._model)), self._filled()))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_model": self.model}
@@ -220,7 +221,7 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         # Rows in shards stay where they are, and may be gone when the pickle is opened.
         if self._rows.in_shards or self._rows.are_absent:
-            return results_without_rows, (self._model_class(), self._filled())
+            return results_without_rows, (own_class(type(self._model)), self._filled())
         return super().__reduce_ex__(protocol)
 
     # What an estimator may override.
@@ -289,12 +290,6 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
         record = filled(self._record)
         record.coefficients = record.coefficients._replace(use_t=self.use_t)
         return record
-
-    def _model_class(self) -> type:
-        """The one of hetfast's own that the model is, or derives from."""
-        return next(
-            cls for cls in type(self._model).__mro__ if cls.__module__.startswith("hetfast.")
-        )
 
     def _effects(self) -> records.Effects:
         absorbed = self._record.sample.absorbed
