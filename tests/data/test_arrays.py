@@ -126,7 +126,7 @@ def test_later_edits_through_pandas_do_not_reach_the_design():
 def test_arrays_do_not_import_pandas():
     code = (
         "import sys, numpy as np; from hetfast.data._arrays import from_arrays;"
-        "import hetfast.pipeline._formula; from hetfast.data._constant import add_constant;"
+        "import hetfast.pipeline._model; from hetfast.data._constant import add_constant;"
         "d = from_arrays({'endog': [1, None, 3]}, {'exog': add_constant([1, 2, 4])}, 'drop');"
         "d.complete().layout('exog').read([1, 2]);"
         "assert not {'pandas', 'narwhals', 'formulaic', 'scipy'} & set(sys.modules)"

@@ -12,9 +12,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hetfast import HetfastWarning
-from hetfast.pipeline._formula import from_formula
 from hetfast.terms._namespace import caller_namespace
-from support.formulas import design_of
+from support.formulas import design_of, from_formula
 
 COLUMNS = {
     "y": [1.0, 4, 2, 8, 5, 7],

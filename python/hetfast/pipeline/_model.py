@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 
 from hetfast import _core
 from hetfast._lazy import cached_property
-from hetfast._options import reject_keywords
+from hetfast._options import choose, reject_keywords
 from hetfast.data._arrays import from_arrays
-from hetfast.data._design import Design
+from hetfast.data._design import MISSING_OPTIONS, Design
 from hetfast.data._effects import array_effects
 from hetfast.data._numeric import is_sharded
 from hetfast.inference._cov_types import CovarianceChoice
@@ -90,17 +90,24 @@ class RegressionModel(Generic[P]):
         vectors: Mapping[str, Any],
         sides: Mapping[str, Any],
     ) -> tuple[Rows[P], object]:
-        from hetfast.pipeline._formula import read_on_loan
+        from hetfast.terms._build import Specification, read_on_loan  # loads pandas and formulaic
 
-        if recipe.weighting.mixes_rows and is_sharded(given.data):
-            raise not_on_shards(
-                "GLSAR, or GLS with a matrix sigma,",
-                "its whitening mixes the rows, and a shard sees only its own",
-                "Name a column of variances as the sigma of gls, or fit data in memory.",
-            )
         self.formula, data, options = given
-        options = {"vectors": vectors, "sides": sides, "absorb": absorb, **options}
-        design, lender = read_on_loan(self.formula, data, missing=missing, **options)
+        choose("missing", missing, MISSING_OPTIONS)
+        spec = Specification(self.formula, missing, vectors, sides, absorb, **options)
+        if is_sharded(data):
+            from hetfast.shards._pending import PendingDesign
+
+            if recipe.weighting.mixes_rows:
+                raise not_on_shards(
+                    "GLSAR, or GLS with a matrix sigma,",
+                    "its whitening mixes the rows, and a shard sees only its own",
+                    "Name a column of variances as the sigma of gls, or fit data in memory.",
+                )
+            design: Design | PendingDesign = PendingDesign(spec, data)
+            lender = None
+        else:
+            design, lender = read_on_loan(spec, data)
         if design.effects:
             self._require_absorbing()
         return Rows(design, recipe, _read_formula_again), lender

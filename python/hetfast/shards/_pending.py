@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
 from typing import Any
 
 from hetfast.data._design import Design
@@ -23,40 +22,26 @@ from hetfast.shards._passes import Passes
 from hetfast.shards._reader import Reader
 from hetfast.shards._survey import Survey, learn_casts, learn_states
 from hetfast.terms._bar import AbsorbedFactor, refuse_slopes
-from hetfast.terms._build import right_sides
-from hetfast.terms._expression import Expression
-from hetfast.terms._parse import parse_formula
+from hetfast.terms._build import Specification
 
 
 class PendingDesign:
-    """Takes the arguments of `from_formula`, and reads no rows until `read`."""
+    """It reads no rows until `read`."""
 
     is_sharded = True
 
-    def __init__(
-        self,
-        formula: str,
-        data: Any,
-        vectors: Mapping[str, Any],
-        sides: Mapping[str, str],
-        absorb: Any,
-        subset: Any,
-        drop_cols: Any,
-        missing: str,
-        namespace: Mapping[str, Any],
-    ) -> None:
-        if subset is not None:
+    def __init__(self, spec: Specification, data: Any) -> None:
+        if spec.subset is not None:
             raise NotImplementedError(
                 "subset= is not available for data in shards. Filter a Dask frame instead."
             )
         # A Dask frame's columns can be assigned to in place.
         self._data = data.copy() if is_dask(data) else data
         self.passes = Passes(_shards_of(self._data))
-        self._text = formula
-        response, terms, bar = parse_formula(formula)
-        right = right_sides(terms, sides, drop_cols)
+        self._text, absorb = spec.formula, spec.absorb
+        response, right, bar = spec.parse()
         numbers, labels = {}, {}
-        for key, value in vectors.items():
+        for key, value in spec.given_vectors().items():
             if isinstance(value, AsLabels):
                 labels[key] = label_column(
                     key, [column_named(key, part, data) for part in value.among(column_names(data))]
@@ -74,11 +59,10 @@ class PendingDesign:
             effects.append(factor.effect(key, names))
         self.effects = distinct(effects)
 
-        drops = missing == "drop"
-        self._formula = ShardFormula(Expression(response), right, numbers, labels, drops)
+        self._formula = ShardFormula(response, right, numbers, labels, spec.missing == "drop")
         levels = index_names(data)
         for expression in self._formula.expressions():
-            expression.bind(names, namespace, levels)
+            expression.bind(names, spec.namespace, levels)
 
     def show_progress(self, progress: bool | None) -> None:
         self.passes.progress = progress

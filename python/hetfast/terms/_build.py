@@ -1,7 +1,8 @@
 """Putting the response, the sides and the per-row arguments of a formula together."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from hetfast._options import choose
 from hetfast.data._block import Block
@@ -12,33 +13,83 @@ from hetfast.terms._bar import mentioned_by, read_effects
 from hetfast.terms._encoder import Side
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import read_numbers
-from hetfast.terms._formula_data import FormulaData
+from hetfast.terms._formula_data import FormulaData, Lender
+from hetfast.terms._namespace import Noted
 from hetfast.terms._parse import Term, parse_formula, parse_side
 from hetfast.terms._source import Source
 from hetfast.terms._unsettled import FactorBlock, Factors, UnsettledDesign
 
 
-def build_design(
-    formula: str,
-    data: Any,
-    vectors: Mapping[str, Any],
-    sides: Mapping[str, str],
-    absorb: Any,
-    subset: Any,
-    drop_cols: Any,
-    missing: str,
-    namespace: Mapping[str, Any],
-) -> Design:
-    """The body of `from_formula`."""
-    response_code, terms, bar = parse_formula(formula)
-    response = Expression(response_code)
-    right = right_sides(terms, sides, drop_cols)
+class Specification(NamedTuple):
+    """What a model reads from its data: blocks "endog" and "exog", and one for each key of
+    `vectors` and `sides`.
+
+    Attributes
+    ----------
+    formula, missing, subset, drop_cols
+        As in statsmodels' ``from_formula``.
+    vectors : mapping
+        Per-row arguments, each a column's name or values, or None for one that is left out.
+    sides : mapping
+        Further right-hand sides, such as ``{"exog_var": "z1 + z2"}``.
+    absorb
+        Effects beside those after the formula's bar: names of columns, or labels.
+    namespace : mapping
+        From `caller_namespace`.
+    """
+
+    formula: str
+    missing: str
+    vectors: Mapping[str, Any]
+    sides: Mapping[str, str]
+    absorb: Any
+    subset: Any
+    drop_cols: Any
+    namespace: Mapping[str, Any]
+
+    def given_vectors(self) -> dict[str, Any]:
+        return {name: value for name, value in self.vectors.items() if value is not None}
+
+    def parse(self) -> tuple[Expression, dict[str, Side], tuple[Term, ...]]:
+        """The response, each right-hand side, and the effects after the bar."""
+        response, terms, bar = parse_formula(self.formula)
+        others = {name: Side(name, parse_side(side, name)) for name, side in self.sides.items()}
+        return Expression(response), {"exog": Side("exog", terms, self.drop_cols), **others}, bar
+
+
+def read_on_loan(spec: Specification, data: Any) -> tuple[Design, Lender]:
+    """The design, and what the caller's model must hold to keep all of `data` in reach."""
+    variables = Noted(spec.namespace)
+    design = build_design(spec._replace(namespace=variables), data)
+    spec = spec._replace(namespace=variables.used)
+    lender = Lender(data, partial(_read_again, spec))
+    return _lent(design, spec, lender), lender
+
+
+def _read_again(spec: Specification, lender: Lender) -> Design:
+    return _lent(build_design(spec, lender.data), spec, lender)
+
+
+def _lent(design: Design, spec: Specification, lender: Lender) -> Design:
+    # As in "y ~ df.x", a variable or a function may hold a whole frame, which results must not.
+    holds_more = callable(spec.subset) or any(map(_has_columns, spec.namespace.values()))
+    design.data.lend(lender, keeps_reader=not holds_more)
+    return design
+
+
+def _has_columns(value: Any) -> bool:
+    return isinstance(value, Mapping) or hasattr(type(value), "columns")
+
+
+def build_design(spec: Specification, data: Any) -> Design:
+    vectors, absorb, namespace = spec.given_vectors(), spec.absorb, spec.namespace
+    response, right, bar = spec.parse()
     mentioned = response.names() + [name for side in right.values() for name in side.names()]
     given = [value.parts[0] if isinstance(value, AsLabels) else value for value in vectors.values()]
     mentioned += [value for value in given if isinstance(value, str)]
     source = Source(data, mentioned + mentioned_by(bar, absorb), namespace)
-    if subset is not None:
-        source.select(subset)
+    if spec.subset is not None:
+        source.select(spec.subset)
     nrows = len(source.index)
     if nrows == 0 and source.names:
         raise ValueError("data has no rows. Check subset, and any filter applied to the data.")
@@ -57,25 +108,17 @@ def build_design(
             blocks[name] = encoders[name].encode(values[name], nrows)
     design = (Design if len(encoders) == len(right) else UnsettledDesign)(
         blocks,
-        missing,
+        spec.missing,
         labelled=True,
         index=source.labels,
         kept_rows=source.rows,
         total_rows=source.total,
-        formula=formula,
+        formula=spec.formula,
         encoders=encoders,
     )
     design.effects = effects
     design.data = FormulaData(source, design)
     return design
-
-
-def right_sides(
-    terms: tuple[Term, ...], sides: Mapping[str, str], drop_cols: Any
-) -> dict[str, Side]:
-    """One for the formula's own `terms`, and one for each of the others."""
-    others = {name: Side(name, parse_side(side, name)) for name, side in sides.items()}
-    return {"exog": Side("exog", terms, drop_cols), **others}
 
 
 def response_block(
