@@ -16,9 +16,26 @@ double padded_sum(const double* values, Index count) {
   return ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum();
 }
 
+bool is_constant(const double* values, Index count, double constant) {
+  Lanes distances[2] = {0.0, 0.0};
+  Index i = 0;
+  for (; i + kRowStep <= count; i += kRowStep) {
+    const auto distance = [&](Index at) { return abs(Lanes::load(values + i + at) - constant); };
+    HETFAST_UNROLL
+    for (Index at = 0; at < kRowStep; at += 4 * Lanes::kCount) {
+      distances[0] = distances[0] + (distance(at) + distance(at + Lanes::kCount));
+      distances[1] =
+          distances[1] + (distance(at + 2 * Lanes::kCount) + distance(at + 3 * Lanes::kCount));
+    }
+  }
+  return (distances[0] + distances[1]).sum() == 0.0 &&
+         std::all_of(values + i, values + count, [=](double value) { return value == constant; });
+}
+
 struct MomentKernel {
   std::vector<Index> widths;  // of the blocks
   Index summed = 0;
+  double constant = 0.0;  // unless zero, the tiles in which a last column differs are counted
 
   void operator()(Tile& tile, Summary& summary) const {
     const Kernels& kernels = kernels_for(tile.padded_count());
@@ -33,10 +50,11 @@ struct MomentKernel {
     for (double& maximum : summary.maxima) {
       maximum = std::max(maximum, Eigen::Map<const Vector>(*column++, tile.count()).maxCoeff());
     }
+    if (constant != 0.0) sum[summed] += !is_constant(*column, tile.count(), constant);
   }
   template <class Archive>
   void fields(Archive& archive) {
-    archive(widths, summed);
+    archive(widths, summed, constant);
   }
 };
 
@@ -44,8 +62,9 @@ struct MomentKernel {
 
 Moments moments(const MomentRequest& request) {
   Pass pass;
-  MomentKernel kernel{{}, width(request.summed)};
-  std::size_t column_count = request.summed.size() + request.maximised.size();
+  MomentKernel kernel{{}, width(request.summed), request.constant};
+  const Index checked = width(request.constant_column);
+  std::size_t column_count = request.summed.size() + request.maximised.size() + checked;
   for (const Columns& block : request.blocks) column_count += block.size();
   pass.columns.reserve(column_count);
   for (const Columns& block : request.blocks) {
@@ -53,13 +72,16 @@ Moments moments(const MomentRequest& request) {
     pass.sum_count += width(block) * width(block);
     if (!block.empty()) kernel.widths.push_back(width(block));
   }
-  pass.columns = std::move(pass.columns) + request.summed + request.maximised;
-  pass.sum_count += width(request.summed);
+  pass.columns =
+      std::move(pass.columns) + request.summed + request.maximised + request.constant_column;
+  pass.sum_count += width(request.summed) + checked;
   pass.maximum_count = width(request.maximised);
   pass.accumulate = std::move(kernel);
 
   const Summary total = run(pass);
-  Moments result{{}, total.sums.tail(width(request.summed)), total.maxima};
+  const auto last_sums = total.sums.tail(width(request.summed) + checked);
+  Moments result{
+      {}, last_sums.head(width(request.summed)), total.maxima, last_sums.tail(checked).isZero(0.0)};
   const double* sum = total.sums.data();
   for (const Columns& block : request.blocks) {
     const Eigen::Map<const Matrix> lower(sum, width(block), width(block));

@@ -9,12 +9,16 @@ struct MomentRequest {
   std::vector<Columns> blocks;  // A'A of each
   Columns summed = {};
   Columns maximised = {};
+  // At most one column, and the value other than zero that it is thought to hold throughout.
+  Columns constant_column = {};
+  double constant = 0.0;
 };
 
 struct Moments {
   std::vector<Matrix> products;
   Vector sums;
   Vector maxima;
+  bool constant_holds;
 };
 
 Moments moments(const MomentRequest& request);

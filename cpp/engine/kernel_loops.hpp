@@ -30,7 +30,7 @@ class KernelLoops {
     Lookahead& lookahead;
     bool unhurried;
 
-    // Calls step(i) for each packet, and fetches some of the next tile meanwhile.
+    // Calls step(i, parity) for each packet, and fetches some of the next tile meanwhile.
     template <class Step>
     HETFAST_INLINE void sweep(Step step) const {
       const char* const first = lookahead.take();
@@ -39,7 +39,7 @@ class KernelLoops {
         prefetch(first + i * sizeof(double));
         prefetch(second + i * sizeof(double));
         HETFAST_UNROLL
-        for (Index lane = 0; lane < 8; lane += V::kCount) step(i + lane);
+        for (Index lane = 0; lane < 8; lane += V::kCount) step(i + lane, lane / V::kCount % 2);
       }
     }
   };
@@ -59,7 +59,7 @@ class KernelLoops {
                             Index pitch) {
     V sums[kWidth][kHeight];
     clear(sums);
-    rows.sweep([&](Index i) {
+    rows.sweep([&](Index i, Index) {
       V right[kWidth];
       HETFAST_UNROLL
       for (int c = 0; c < kWidth; ++c) right[c] = V::load(across[c] + i);
@@ -97,21 +97,28 @@ class KernelLoops {
 
   template <int kSide>
   static void add_triangle(Inputs a, const Rows& rows, double* out, Index pitch) {
-    V sums[kSide][kSide];
-    clear(sums);
-    rows.sweep([&](Index i) {
+    // A small triangle has too few sums to hide their latency, so two sets take turns.
+    constexpr int kSets = kSide < 4 && V::kCount < 8 ? 2 : 1;
+    V sums[kSets][kSide][kSide];
+    clear(sums[0]);
+    clear(sums[kSets - 1]);
+    rows.sweep([&](Index i, Index parity) {
+      auto& set = sums[parity % kSets];
       V value[kSide];
       HETFAST_UNROLL
       for (int r = 0; r < kSide; ++r) {
         value[r] = in_register(V::load(a[r] + i));
         HETFAST_UNROLL
-        for (int c = 0; c <= r; ++c) sums[c][r] = multiply_add(value[r], value[c], sums[c][r]);
+        for (int c = 0; c <= r; ++c) set[c][r] = multiply_add(value[r], value[c], set[c][r]);
       }
     });
     HETFAST_UNROLL
     for (int r = 0; r < kSide; ++r) {
       HETFAST_UNROLL
-      for (int c = 0; c <= r; ++c) out[r + c * pitch] += sums[c][r].sum();
+      for (int c = 0; c <= r; ++c) {
+        const V total = kSets == 2 ? sums[0][c][r] + sums[kSets - 1][c][r] : sums[0][c][r];
+        out[r + c * pitch] += total.sum();
+      }
     }
   }
 

@@ -66,44 +66,88 @@ bool is_dense(const View& view, Index columns) {
   return !view.rows && view.stride > 0 && view.stride <= std::max(2 * columns * kDouble, Index{96});
 }
 
-// A pair of columns at a time over a strip of rows that stays in the first-level cache. It can
-// fetch from `ahead` on, `share` eighths of what it reads. Moving values leaves the arithmetic
-// units idle, so it can take the checksums of a stretch meanwhile: two in `sums` for each pair.
-template <bool kFetches, bool kSums, bool kRounds = false>
-void transpose(const View& view, Index columns, Index start, Index count, Outputs out,
-               const char* ahead, Index share, StretchSum* sums) {
-  const Index stride = view.stride, step = 2 * Lanes::kCount * kDouble * share / 8;
-  constexpr Index kRowsAtOnce = 32;
-  for (Index top = 0; top < count; top += kRowsAtOnce) {
-    const Index bottom = std::min(top + kRowsAtOnce, count);
-    for (Index pair = 0; pair < columns; pair += 2) {
-      const Index j = std::min(pair, columns - 2);
-      double* const first = out[j];
-      double* const second = out[j + 1];
-      const char* row = view.data + (start + top) * stride + j * kDouble;
-      StretchSum first_sum{}, second_sum{};
-      if (kSums && top > 0) first_sum = sums[pair], second_sum = sums[pair + 1];
-      const auto move_packets = [&](Index i) {
-        const auto [a, b] = load_pairs(
-            [&](int lane) { return reinterpret_cast<const double*>(row + lane * stride); });
-        if (kFetches) prefetch(std::exchange(ahead, ahead + step));
-        a.store(first + i);
-        b.store(second + i);
-        if (kSums) {
-          first_sum.add<kRounds>(a, top, i - top);
-          second_sum.add<kRounds>(b, top, i - top);
-        }
-        row += Lanes::kCount * stride;
-      };
-      if (kSums || bottom - top == kRowsAtOnce) {
-        HETFAST_UNROLL
-        for (Index i = 0; i < kRowsAtOnce; i += Lanes::kCount) move_packets(top + i);
-      } else {
-        for (Index i = top; i < bottom; i += Lanes::kCount) move_packets(i);
-      }
-      if (kSums) sums[pair] = first_sum, sums[pair + 1] = second_sum;
+// The rows of a run, and where they go.
+struct Transposition {
+  const char* rows;
+  Index stride, columns, count;
+  Outputs out;
+  const char* ahead;  // from here on it may fetch `share` eighths of what it reads
+  Index share;
+  // A column that is read in place, whose checksum costs less here than in a loop of its own.
+  const double* rider = nullptr;
+  std::uint64_t* rider_total = nullptr;
+
+  // Moves kHeight rows of columns j and j + 1, and adds them to two sums.
+  template <Index kHeight, bool kFetches, bool kSums, bool kRounds>
+  HETFAST_INLINE void move_pair(Index top, Index j, StretchSum* sums) {
+    const char* const corner = rows + top * stride + j * kDouble;
+    const Index pitch = stride, turn = StretchSum::turn_at(top);
+    double* const first = out[j] + top;
+    double* const second = out[j + 1] + top;
+    Strand left{}, right{};
+    if (kSums) left = sums[0].strands[turn], right = sums[1].strands[turn];
+    HETFAST_UNROLL
+    for (Index i = 0; i < kHeight; i += Lanes::kCount) {
+      const auto [a, b] = load_pairs(
+          [=](int lane) { return reinterpret_cast<const double*>(corner + (i + lane) * pitch); });
+      if (kFetches) prefetch(std::exchange(ahead, ahead + 2 * Lanes::kCount * share));
+      a.store(first + i);
+      b.store(second + i);
+      if (kSums) left.add<kRounds>(a, top + i), right.add<kRounds>(b, top + i);
+    }
+    if (kSums) sums[0].strands[turn] = left, sums[1].strands[turn] = right;
+  }
+
+  template <Index kHeight, bool kFetches, bool kSums, bool kRounds>
+  HETFAST_INLINE void move_strip(Index top, StretchSum* sums) {
+    Index j = 0;
+    for (; j + 2 <= columns; j += 2) {
+      move_pair<kHeight, kFetches, kSums, kRounds>(top, j, kSums ? sums + j : nullptr);
+    }
+    // With an odd number of columns, the last pair repeats one.
+    if (j < columns)
+      move_pair<kHeight, kFetches, kSums, kRounds>(top, j - 1, kSums ? sums + j : nullptr);
+  }
+};
+
+// A few rows at a time, so that the source is read almost in order. Moving values leaves the
+// arithmetic units idle, so it can take the checksums of a whole stretch meanwhile.
+template <Index kHeight, bool kFetches, bool kSums, bool kRounds>
+void transpose(const Transposition& given, std::uint64_t* totals) {
+  Transposition task = given;  // a copy cannot alias the output
+  const Index columns = task.columns;
+  SmallVector<StretchSum, kSums ? 128 : 1> storage(kSums ? columns + 1 : 0);
+  StretchSum* const sums = storage.data();
+  for (Index j = 0; kSums && j <= columns; ++j) sums[j] = {};
+  Strand riding{}, waiting{};
+  Index top = 0;
+  for (; top + kHeight <= task.count; top += kHeight) {
+    task.move_strip<kHeight, kFetches, kSums, kRounds>(top, sums);
+    if (!kSums || !task.rider) continue;
+    HETFAST_UNROLL
+    for (Index i = 0; i < kHeight; i += Lanes::kCount) {
+      riding.add<kRounds>(Lanes::load(task.rider + top + i), top + i);
+    }
+    if ((top + kHeight) % kRowStep == 0) std::swap(riding, waiting);
+  }
+  if constexpr (kSums) {
+    if (task.rider) *task.rider_total = riding.total_with<kRounds>(waiting);
+    if (columns % 2) sums[columns - 1] = sums[columns];
+    for (Index j = 0; j < columns; ++j) totals[j] = sums[j].template total<kRounds>();
+  } else {
+    for (; top < task.count; top += Lanes::kCount) {
+      task.move_strip<Lanes::kCount, false, false, false>(top, nullptr);
     }
   }
+}
+
+template <bool kSums, bool kRounds = false>
+void transpose_run(const Transposition& task, std::uint64_t* totals = nullptr) {
+  // With few columns, taller strips keep the loop's own work small.
+  const auto move = task.share == 0     ? transpose<8, false, kSums, kRounds>
+                    : task.columns <= 6 ? transpose<kRowStep, true, kSums, kRounds>
+                                        : transpose<8, true, kSums, kRounds>;
+  move(task, totals);
 }
 
 auto sort_key(const View& view) {
@@ -148,7 +192,8 @@ Loader::Loader(const SmallVector<const View*>& views, Outputs buffers, const dou
         convert({view.data, 0, view.type}, 0, 1, cell);
         view.watch->check(0, stretch_sum(cell, kRowStep));
       } else {
-        checks_.push_back({view.watch, is_repeat ? slots_.back() : slot});
+        checks_.push_back({view.watch, view.watch->records(), is_repeat ? slots_.back() : slot,
+                           slots_.size() - is_repeat});
       }
     }
     if (is_repeat) {
@@ -166,6 +211,9 @@ Loader::Loader(const SmallVector<const View*>& views, Outputs buffers, const dou
     buffers_.push_back(buffers[slot]);
     if (view.stride == 0) convert({view.data, 0, view.type}, 0, capacity, buffers[slot]);
   }
+  for (const Check& each : checks_) {
+    if (!rider_ && is_read_in_place(*views[each.slot])) rider_ = &each;
+  }
 }
 
 void Loader::load(Index start, Index count, bool more_follows) {
@@ -176,6 +224,7 @@ void Loader::load(Index start, Index count, bool more_follows) {
     values_[slot] = padding ? buffer : values + start;
     if (padding) std::fill_n(std::copy_n(values + start, count, buffer), padding, 0.0);
   }
+  bool has_ridden = false;
   for (const Run& run : runs_) {
     const View& view = *run.view;
     const Index columns = run.columns;
@@ -189,22 +238,19 @@ void Loader::load(Index start, Index count, bool more_follows) {
     Index done = view.stride == 0 ? count : 0;
     if (columns > 1) {
       done = count - count % Lanes::kCount;
-      const char* const next = view.data + (start + count) * view.stride;
+      const char* const rows = view.data + start * view.stride;
+      Transposition task{rows, view.stride, columns, done, buffers, rows + count * view.stride,
+                         share};
       if (checks_.empty() || !is_whole_stretch(start, count)) {
-        (starts_fetching ? transpose<true, false> : transpose<false, false>)(view, columns, start,
-                                                                             done, buffers, next,
-                                                                             share, nullptr);
+        transpose_run<false>(task);
       } else {
-        SmallVector<StretchSum, 128> sums(columns + 1);
+        if (rider_ && !std::exchange(has_ridden, true)) {
+          task.rider = values_[rider_->slot];
+          task.rider_total = &sums_[rider_->place];
+        }
         with_hash([&](auto rounds) {
-          constexpr bool kRounds = decltype(rounds)::value;
-          const auto move =
-              starts_fetching ? transpose<true, true, kRounds> : transpose<false, true, kRounds>;
-          move(view, columns, start, done, buffers, next, share, sums.data());
+          transpose_run<true, decltype(rounds)::value>(task, sums_.data() + run.first);
         });
-        // With an odd number of columns, the last pair repeats one.
-        if (columns % 2) sums[columns - 1] = sums[columns];
-        for (Index j = 0; j < columns; ++j) sums_[slots[j]] = sums[j].total();
       }
     }
     for (Index j = 0; j < columns; ++j) {
@@ -238,20 +284,21 @@ void Loader::check(Index start, Index count) {
 }
 
 void Loader::check_stretch(Index stretch, Index offset, Index length) {
-  SmallVector<ColumnWatch*, 128> watches;
+  SmallVector<const Check*, 128> unsummed;
   SmallVector<const double*, 128> columns;
-  for (const auto [watch, slot, term] : checks_) {
-    if (term >= 0 && stretch == stretch_to_combine_) continue;
-    if (const std::uint64_t taken = std::exchange(sums_[slot], 0)) {
-      watch->check(stretch, taken);
+  for (const Check& each : checks_) {
+    if (each.term >= 0 && stretch == stretch_to_combine_) continue;
+    if (const std::uint64_t taken = std::exchange(sums_[each.place], 0)) {
+      each.require(stretch, taken);
     } else {
-      watches.push_back(watch);
-      columns.push_back(values_[slot] + offset);
+      unsummed.push_back(&each);
+      columns.push_back(values_[each.slot] + offset);
     }
   }
+  if (columns.empty()) return;
   SmallVector<std::uint64_t, 128> totals(columns.size());
   stretch_sums(columns.data(), columns.size(), length, totals.data());
-  for (Index j = 0; j < watches.size(); ++j) watches[j]->check(stretch, totals[j]);
+  for (Index j = 0; j < unsummed.size(); ++j) unsummed[j]->require(stretch, totals[j]);
 }
 
 bool Loader::check_while_combining(const Index* slots, const Vector& coefficients) {
@@ -264,27 +311,18 @@ bool Loader::check_while_combining(const Index* slots, const Vector& coefficient
   const auto is_term = [&](const Check& each) { return term_of(each) >= 0; };
   if (2 * std::count_if(checks_.begin(), checks_.end(), is_term) <= width) return false;
   coefficients_ = coefficients.data();
-  is_summed_.resize(width);
-  std::fill(is_summed_.begin(), is_summed_.end(), false);
-  for (Check& each : checks_) {
-    each.term = term_of(each);
-    if (each.term >= 0) is_summed_[each.term] = true;
-  }
+  terms_ = width;
+  rider_ = nullptr;
+  for (Check& each : checks_) each.term = term_of(each);
   return true;
 }
 
 bool Loader::combine(Inputs columns, double* out) {
   if (stretch_to_combine_ < 0) return false;
-  const Index width = is_summed_.size();
-  const Index pieces = std::min<Index>(lookahead_.end - lookahead_.next, width);
-  const Index fetched = width <= kMostFetchingColumns ? pieces * 2 / 3 : 0;
-  SmallVector<StretchSum, 128> sums(width);
-  std::fill(sums.begin(), sums.end(), StretchSum{});
-  combine_and_sum(columns, coefficients_, is_summed_.data(), width, lookahead_.next, fetched, out,
-                  sums.data());
-  lookahead_.next += fetched;
+  SmallVector<std::uint64_t, 128> totals(terms_);
+  combine_and_sum(columns, coefficients_, terms_, out, totals.data());
   for (const Check& each : checks_) {
-    if (each.term >= 0) each.watch->check(stretch_to_combine_, sums[each.term].total());
+    if (each.term >= 0) each.require(stretch_to_combine_, totals[each.term]);
   }
   return true;
 }

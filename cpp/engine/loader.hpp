@@ -53,8 +53,13 @@ class Loader {
   // A watch to satisfy, and the slot whose values serve it.
   struct Check {
     ColumnWatch* watch;
-    Index slot;
-    Index term = -1;  // in the combination, if that takes the checksum
+    Checksums records;  // the watch's, copied since the data push the watch out of the cache
+    Index slot, place;  // the place is in slots_
+    Index term = -1;    // in the combination, if that takes the checksum
+
+    void require(Index stretch, std::uint64_t checksum) const {
+      if (!records.match(stretch, checksum)) watch->fail();
+    }
   };
 
   void check(Index start, Index count);
@@ -70,10 +75,11 @@ class Loader {
   SmallVector<Repeat> repeats_;
   const double** values_;
   SmallVector<Check> checks_;
-  SmallVector<std::uint64_t> sums_;  // by slot: a checksum taken while transposing, or zero
+  SmallVector<std::uint64_t> sums_;  // as slots_: a checksum taken while transposing, or zero
+  const Check* rider_ = nullptr;  // on a column read in place, and taken while transposing others
   Index last_stretch_read_ = -1;
   const double* coefficients_ = nullptr;  // of the combination
-  SmallVector<bool> is_summed_;           // by term
+  Index terms_ = 0;
   Index stretch_to_combine_ = -1;  // if the tile is one whole stretch, and there is a combination
 };
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "engine/small_vector.hpp"
+
 #if defined(EIGEN_VECTORIZE_AVX2)
 #include <cpuid.h>
 #endif
@@ -21,51 +23,55 @@ bool has_wide_aes() {
 }
 
 template <bool kRounds, int kColumns>
-void sum_side_by_side(Inputs columns, Index count, std::uint64_t* totals) {
-  StretchSum sums[kColumns] = {};
-  for (Index top = 0; top < count; top += kRowStep) {
+HETFAST_INLINE void take_turn(Inputs columns, Index top, Strand (&strands)[kColumns]) {
+  HETFAST_UNROLL
+  for (Index i = 0; i < kRowStep; i += Lanes::kCount) {
     HETFAST_UNROLL
-    for (Index i = 0; i < kRowStep; i += Lanes::kCount) {
-      HETFAST_UNROLL
-      for (int j = 0; j < kColumns; ++j) {
-        sums[j].template add<kRounds>(Lanes::load(columns[j] + top + i), top, i);
-      }
+    for (int j = 0; j < kColumns; ++j) {
+      strands[j].template add<kRounds>(Lanes::load(columns[j] + top + i), top + i);
     }
   }
+}
+
+template <bool kRounds, int kColumns>
+void sum_side_by_side(Inputs columns, Index count, std::uint64_t* totals) {
+  Strand first[kColumns] = {}, second[kColumns] = {};
+  for (Index top = 0; top < count; top += 2 * kRowStep) {
+    take_turn<kRounds>(columns, top, first);
+    if (top + kRowStep < count) take_turn<kRounds>(columns, top + kRowStep, second);
+  }
   HETFAST_UNROLL
-  for (int j = 0; j < kColumns; ++j) totals[j] = sums[j].total();
+  for (int j = 0; j < kColumns; ++j) totals[j] = first[j].template total_with<kRounds>(second[j]);
 }
 
 template <bool kRounds>
-void combine_and_hash(Inputs columns, const double* coefficients, const bool* is_summed,
-                      Index width, const char* const* ahead, Index fetched, double* out,
-                      StretchSum* sums) {
-  constexpr int kStrip = 4;
-  constexpr Index kStripRows = kStrip * Lanes::kCount;
-  for (Index top = 0; top < kStretchRows; top += kStripRows) {
-    Lanes totals[kStrip] = {0.0, 0.0, 0.0, 0.0};
+void combine_and_hash(Inputs columns, const double* coefficients, Index width, double* out,
+                      std::uint64_t* totals) {
+  constexpr int kStrip = kRowStep / Lanes::kCount;
+  SmallVector<StretchSum, 128> storage(width);
+  StretchSum* const sums = storage.data();
+  std::fill_n(sums, width, StretchSum{});
+  for (Index top = 0; top < kStretchRows; top += kRowStep) {
+    const Index turn = StretchSum::turn_at(top);
+    Lanes combined[kStrip];
+    HETFAST_UNROLL
+    for (int s = 0; s < kStrip; ++s) combined[s] = 0.0;
     for (Index j = 0; j < width; ++j) {
-      if (j < fetched) {
-        HETFAST_UNROLL
-        for (Index row = 0; row < kStripRows; row += 8)
-          prefetch(ahead[j] + (top + row) * sizeof(double));
-      }
+      const double* const from = columns[j] + top;
       const Lanes coefficient = coefficients[j];
-      Lanes values[kStrip];
+      Strand strand = sums[j].strands[turn];
       HETFAST_UNROLL
       for (int s = 0; s < kStrip; ++s) {
-        values[s] = in_register(Lanes::load(columns[j] + top + s * Lanes::kCount));
-        totals[s] = multiply_add(values[s], coefficient, totals[s]);
+        const Lanes values = in_register(Lanes::load(from + s * Lanes::kCount));
+        combined[s] = multiply_add(values, coefficient, combined[s]);
+        strand.add<kRounds>(values, top + s * Lanes::kCount);
       }
-      if (!is_summed[j]) continue;
-      StretchSum sum = sums[j];
-      HETFAST_UNROLL
-      for (int s = 0; s < kStrip; ++s) sum.add<kRounds>(values[s], top, s * Lanes::kCount);
-      sums[j] = sum;
+      sums[j].strands[turn] = strand;
     }
     HETFAST_UNROLL
-    for (int s = 0; s < kStrip; ++s) totals[s].store(out + top + s * Lanes::kCount);
+    for (int s = 0; s < kStrip; ++s) combined[s].store(out + top + s * Lanes::kCount);
   }
+  for (Index j = 0; j < width; ++j) totals[j] = sums[j].template total<kRounds>();
 }
 
 }  // namespace
@@ -84,11 +90,10 @@ void stretch_sums(Inputs columns, Index width, Index count, std::uint64_t* total
   });
 }
 
-void combine_and_sum(Inputs columns, const double* coefficients, const bool* is_summed, Index width,
-                     const char* const* ahead, Index fetched, double* out, StretchSum* sums) {
+void combine_and_sum(Inputs columns, const double* coefficients, Index width, double* out,
+                     std::uint64_t* totals) {
   with_hash([&](auto rounds) {
-    combine_and_hash<decltype(rounds)::value>(columns, coefficients, is_summed, width, ahead,
-                                              fetched, out, sums);
+    combine_and_hash<decltype(rounds)::value>(columns, coefficients, width, out, totals);
   });
 }
 

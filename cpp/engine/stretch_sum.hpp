@@ -4,9 +4,8 @@
 //
 // - Where the processor has VAES, each packet is the key of one AES round of a running state. That
 //   is a single operation. A round is one to one, so a single edit always changes the state.
-// - Otherwise NH (Black, Halevi, Krawczyk, Krovetz and Rogaway, 1999), in four operations. Each
-// half
-//   of a value's bits is added to a key of its row, the halves are multiplied, and the products
+// - Otherwise NH (Black, Halevi, Krawczyk, Krovetz and Rogaway, 1999), in four operations. The
+//   halves of a value's bits are added to a key of its row and multiplied, and the products are
 //   summed. Over random keys, any given edit goes unseen with a chance of at most 2^-32.
 #pragma once
 
@@ -41,29 +40,27 @@ HETFAST_INLINE void with_hash(Use use) {
   use(std::false_type{});
 }
 
-// `add` takes the packet of values at row `top + offset` of the stretch. Packets come in order.
-// `top` is a multiple of kRowStep, and `offset` should be known to the compiler.
-class StretchSum {
+// The running hash of some of a stretch's rows. `add` takes the packet of values that starts at
+// `row`, and packets come in order.
+class Strand {
  public:
 #if defined(EIGEN_VECTORIZE_AVX2)
   template <bool kRounds>
-  HETFAST_INLINE void add(Lanes values, Index top, Index offset) {
+  HETFAST_INLINE void add(Lanes values, Index row) {
     const __m256i bits = _mm256_castpd_si256(values.packet);
     if constexpr (kRounds) {
-      // Two states take turns, since a round must wait for the one before it.
-      __m256i& state = offset / Lanes::kCount % 2 ? odd_ : sums_;
-      state = round(state, bits);
+      state_ = round(state_, bits);
     } else {
-      const __m256i keyed = _mm256_add_epi32(bits, keys(top + offset));
-      sums_ = _mm256_add_epi64(sums_, _mm256_mul_epu32(keyed, _mm256_srli_epi64(keyed, 32)));
+      const __m256i keyed = _mm256_add_epi32(bits, keys(row));
+      state_ = _mm256_add_epi64(state_, _mm256_mul_epu32(keyed, _mm256_srli_epi64(keyed, 32)));
     }
   }
-  HETFAST_INLINE std::uint64_t total() const {
-    __m256i all = sums_;
-    if (kHashesByRounds) {
-      // Two rounds spread any difference over a whole half, before the parts are added.
-      all = round(round(round(round(all, keys(0)), odd_), keys(4)), keys(8));
-    }
+  template <bool kRounds>
+  HETFAST_INLINE std::uint64_t total_with(Strand other) const {
+    // Two rounds spread any difference over a whole half, before the parts are added.
+    const __m256i all =
+        kRounds ? round(round(round(round(state_, keys(0)), other.state_), keys(4)), keys(8))
+                : _mm256_add_epi64(state_, other.state_);
     const __m128i two =
         _mm_add_epi64(_mm256_castsi256_si128(all), _mm256_extracti128_si256(all, 1));
     return _mm_cvtsi128_si64(_mm_add_epi64(two, _mm_unpackhi_epi64(two, two)));
@@ -79,34 +76,49 @@ class StretchSum {
     return state;
   }
 
-  __m256i sums_, odd_;
+  __m256i state_;
 #elif defined(EIGEN_VECTORIZE_SSE2)
   template <bool>
-  HETFAST_INLINE void add(Lanes values, Index top, Index offset) {
-    const Index row = top + offset;
+  HETFAST_INLINE void add(Lanes values, Index row) {
     const __m128i keys = _mm_loadu_si128(reinterpret_cast<const __m128i*>(&kRowKeys[row]));
     const __m128i keyed = _mm_add_epi32(_mm_castpd_si128(values.packet), keys);
-    sums_ = _mm_add_epi64(sums_, _mm_mul_epu32(keyed, _mm_srli_epi64(keyed, 32)));
+    state_ = _mm_add_epi64(state_, _mm_mul_epu32(keyed, _mm_srli_epi64(keyed, 32)));
   }
-  HETFAST_INLINE std::uint64_t total() const {
-    return _mm_cvtsi128_si64(_mm_add_epi64(sums_, _mm_unpackhi_epi64(sums_, sums_)));
+  template <bool>
+  HETFAST_INLINE std::uint64_t total_with(Strand other) const {
+    const __m128i two = _mm_add_epi64(state_, other.state_);
+    return _mm_cvtsi128_si64(_mm_add_epi64(two, _mm_unpackhi_epi64(two, two)));
   }
 
  private:
-  __m128i sums_;
+  __m128i state_;
 #else
   template <bool>
-  HETFAST_INLINE void add(Lanes values, Index top, Index offset) {
-    const Index row = top + offset;
+  HETFAST_INLINE void add(Lanes values, Index row) {
     const uint64x2_t keyed = vreinterpretq_u64_u32(vaddq_u32(
         vreinterpretq_u32_f64(values.packet), vreinterpretq_u32_u64(vld1q_u64(&kRowKeys[row]))));
-    sums_ = vmlal_u32(sums_, vmovn_u64(keyed), vshrn_n_u64(keyed, 32));
+    state_ = vmlal_u32(state_, vmovn_u64(keyed), vshrn_n_u64(keyed, 32));
   }
-  HETFAST_INLINE std::uint64_t total() const { return vaddvq_u64(sums_); }
+  template <bool>
+  HETFAST_INLINE std::uint64_t total_with(Strand other) const {
+    return vaddvq_u64(vaddq_u64(state_, other.state_));
+  }
 
  private:
-  uint64x2_t sums_;
+  uint64x2_t state_;
 #endif
+};
+
+// A round must wait for the one before it, so two strands take turns. A turn lasts kRowStep rows,
+// which lets a loop over many columns fetch and store only one strand of each.
+struct StretchSum {
+  Strand strands[2];
+
+  static HETFAST_INLINE Index turn_at(Index row) { return std::size_t(row) / kRowStep % 2; }
+  template <bool kRounds>
+  HETFAST_INLINE std::uint64_t total() const {
+    return strands[0].total_with<kRounds>(strands[1]);
+  }
 };
 
 // The checksum of each column. `count` includes the padding, which must be zero.
@@ -119,9 +131,8 @@ inline std::uint64_t stretch_sum(const double* values, Index count) {
 }
 
 // A linear combination of columns over a whole stretch, with the bits that Kernels::transform
-// gives. Meanwhile it adds the columns that are marked to `sums`, and fetches some pieces from
-// `ahead` on.
-void combine_and_sum(Inputs columns, const double* coefficients, const bool* is_summed, Index width,
-                     const char* const* ahead, Index fetched, double* out, StretchSum* sums);
+// gives, and the checksum of each column.
+void combine_and_sum(Inputs columns, const double* coefficients, Index width, double* out,
+                     std::uint64_t* totals);
 
 }  // namespace hetfast

@@ -65,13 +65,11 @@ View Watch::attach(Index position, View view) {
   if (!records_) {
     // calloc leaves a large table untouched until it is used.
     using Record = std::atomic<std::uint64_t>;
-    const Index stretches =
-        (rows_ + kStretchRows - 1) / kStretchRows + ColumnWatch::kStretchesAhead;
+    const Index stretches = (rows_ + kStretchRows - 1) / kStretchRows + Checksums::kStretchesAhead;
     records_.reset(static_cast<Record*>(std::calloc(stretches, width_ * sizeof(Record))));
     if (!records_) throw std::bad_alloc();
   }
-  column.pitch_ = width_;
-  column.records_ = records_.get() + position;
+  column.records_ = {records_.get() + position, width_};
   return view;
 }
 

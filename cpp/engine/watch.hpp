@@ -33,6 +33,25 @@ class Unwatched {
   Call outer_;
 };
 
+// Where a column's checksums are recorded, one for each stretch. A record is zero until first read.
+struct Checksums {
+  static constexpr Index kStretchesAhead = 2;
+
+  std::atomic<std::uint64_t>* first;
+  Index pitch;
+
+  // Threads that are both first to read a stretch store the same number, so they need no lock.
+  bool match(Index stretch, std::uint64_t checksum) const {
+    std::atomic<std::uint64_t>& record = first[stretch * pitch];
+    // The data push the table out of the cache, and waiting for a record costs as much as its sum.
+    prefetch(reinterpret_cast<const char*>(&record + kStretchesAhead * pitch));
+    const std::uint64_t found = checksum ? checksum : 1;
+    const std::uint64_t known = record.load(std::memory_order_relaxed);
+    if (known == 0) record.store(found, std::memory_order_relaxed);
+    return known == found || known == 0;
+  }
+};
+
 class ColumnWatch {
  public:
   const View& source() const { return source_; }
@@ -45,31 +64,21 @@ class ColumnWatch {
   }
   void mark_checked(Call call) { checked_in_.store(call, std::memory_order_relaxed); }
 
-  // Threads that are both first to read a stretch store the same number, so they need no lock.
+  Checksums records() const { return records_; }
   void check(Index stretch, std::uint64_t checksum) {
-    std::atomic<std::uint64_t>& record = records_[stretch * pitch_];
-    // The data push the table out of the cache, and waiting for a record costs as much as its sum.
-    prefetch(reinterpret_cast<const char*>(&record + kStretchesAhead * pitch_));
-    const std::uint64_t found = checksum ? checksum : 1;
-    const std::uint64_t known = record.load(std::memory_order_relaxed);
-    if (known == found) return;
-    if (known != 0) fail();
-    record.store(found, std::memory_order_relaxed);
+    if (!records_.match(stretch, checksum)) fail();
   }
   // The same, for a reader that does not hold the whole stretch.
   void read_and_check(Index stretch);
+  [[noreturn]] void fail();
 
  private:
   friend class Watch;
 
-  static constexpr Index kStretchesAhead = 2;
-
-  [[noreturn]] void fail();
-
   View source_;
-  Index rows_ = 0, pitch_ = 0;
-  std::atomic<std::uint64_t> only_record_{0};            // so that few rows need no table
-  std::atomic<std::uint64_t>* records_ = &only_record_;  // zero until read
+  Index rows_ = 0;
+  std::atomic<std::uint64_t> only_record_{0};  // so that few rows need no table
+  Checksums records_{&only_record_, 0};
   std::atomic<Call> checked_in_{kNoCall};
   std::atomic<bool>* changed_ = nullptr;
 };

@@ -86,13 +86,11 @@ struct FirstPass {
 FirstPass first_pass(const Decomposition& d) {
   MomentRequest request;
   request.blocks.push_back(shift_and_scale(d.columns, d.shifts, square_root(d.weights)));
-  if (d.constant != 0.0) {
-    request.summed.push_back(
-        rowwise([c = d.constant](Lanes x) { return abs(x - c); }, d.columns[0]));
-  }
+  if (d.constant != 0.0) request.constant_column = {d.columns[0]};
+  request.constant = d.constant;
   Moments sums = moments(request);
   require_range(sums.products[0]);
-  return {std::move(sums.products[0]), sums.sums.sum() == 0.0};
+  return {std::move(sums.products[0]), sums.constant_holds};
 }
 
 // A sum of squares of zero must come from zeros, not from values whose squares underflow.

@@ -138,13 +138,15 @@ double LeastSquares::uncentered_tss() const {
   return unshifted_loadings().col(regressors()).squaredNorm() + ssr();
 }
 
-Column LeastSquares::residuals() const {
+Column LeastSquares::residuals(double power_of_two) const {
   if (exact_fit()) return constant_like(d_.columns[0], 0.0);
   const SplitMatrix& steps = d_.factors.steps;
   if (d_.path == Path::double_double) {
-    return precise_transform(d_.columns, {steps.high.rightCols(1), steps.low.rightCols(1)})[0];
+    return precise_transform(d_.columns, {power_of_two * steps.high.rightCols(1),
+                                          power_of_two * steps.low.rightCols(1)})[0];
   }
-  return transform(shift_and_scale(d_.columns, d_.shifts, {}), steps.high.rightCols(1))[0];
+  return transform(shift_and_scale(d_.columns, d_.shifts, {}),
+                   power_of_two * steps.high.rightCols(1))[0];
 }
 
 Column LeastSquares::residuals_after(const Vector& move) const {

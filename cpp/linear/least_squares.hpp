@@ -44,7 +44,8 @@ class LeastSquares {
   double uncentered_tss() const;
   bool exact_fit() const { return ssr() == 0.0; }
 
-  Column residuals() const;
+  // Times a power of two, which costs nothing.
+  Column residuals(double power_of_two = 1.0) const;
   // The residuals once `move` is added to orthonormal_params().
   Column residuals_after(const Vector& move) const;
   Column fitted() const;

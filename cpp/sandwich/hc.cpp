@@ -71,9 +71,9 @@ HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double abso
   const Columns root_weights = square_root(fit.weights());
 
   // Residuals of unit size keep the fourth powers of the data within range.
-  const double scale = fit.exact_fit() ? 1.0 : std::sqrt(fit.ssr() / nobs);
-  Column score =
-      rowwise([per_scale = 1.0 / scale](Lanes e) { return e * per_scale; }, fit.residuals());
+  const double size = fit.exact_fit() ? 1.0 : std::sqrt(fit.ssr() / nobs);
+  const double scale = std::isnormal(size) ? std::ldexp(1.0, std::ilogb(size)) : 1.0;
+  Column score = fit.residuals(1.0 / scale);
   if (!root_weights.empty()) {
     score = shift_and_scale({score}, {}, frequency ? root_weights : fit.weights())[0];
   }
