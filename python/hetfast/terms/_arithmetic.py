@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetfast.terms._vetting import CALLED
+from hetfast.terms._vetting import CALLED, arguments_of
 
 ARITHMETIC = "__arithmetic"  # the name under which the rewritten code finds an `Arithmetic`
 BEFORE_CAST = "__before_cast"  # and a function that sees each column and type given to astype
@@ -44,8 +44,8 @@ def _rerouted(node: Any) -> Any:
     keywords = []
     match node:
         case ast.Call(func=ast.Attribute(attr="astype") as cast):
-            given = [*node.args, *(keyword.value for keyword in node.keywords)]
-            hook = ast.Call(ast.Name(BEFORE_CAST, ast.Load()), [cast.value, *given[:1]], [])
+            given = [cast.value, *arguments_of(node)[:1]]
+            hook = ast.Call(ast.Name(BEFORE_CAST, ast.Load()), given, [])
             cast.value = ast.fix_missing_locations(ast.copy_location(hook, node))
             return node
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:

@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hetfast._options import choose
 from hetfast.data._effects import Effect, distinct, effect_arguments, split_absorb
 from hetfast.data._labels import AsLabels, LabelBlock, crossed_labels, label_column, read_groups
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import Marked
 from hetfast.terms._parse import Term
-from hetfast.terms._source import Source, as_frame
+from hetfast.terms._source import Source, new_source
 
 
 class AbsorbedFactor:
@@ -28,7 +27,7 @@ class AbsorbedFactor:
         return Effect(argument, self.name if name is None else name, column, self)
 
     def __call__(self, data: Any) -> list[Any]:
-        source = Source(as_frame(data, self.names()), self.names(), {})
+        source = new_source(data, self.names())
         return [label_column(part.label, labels_of(part, source, None)) for part in self.parts]
 
 
@@ -45,7 +44,7 @@ def read_effects(
     factors: list[tuple[Any, Any]] = [(None, AbsorbedFactor(term)) for term in terms]
     for name, value in _given(absorb, source):
         if isinstance(value, str):
-            choose("absorb", value, [column for column in source.names if isinstance(column, str)])
+            source.check_name("absorb", value)
             value = AbsorbedFactor((f"`{value}`",))
         factors.append((name, value))
 

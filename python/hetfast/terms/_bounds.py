@@ -8,12 +8,12 @@ import ast
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hetfast.terms._vetting import CALLED, NotListedError, cast_type, is_text_type
+from hetfast.terms._vetting import CALLED, Scope, arguments_of, cast_type, is_text_type, require
 
 LONGEST_CODE = 10_000
 _LARGEST_SIZE = 1000  # of a spline's df or degree, and of digits to round to
@@ -49,9 +49,8 @@ class Bounds:
         The identifiers and quoted names of the columns that must not hold text in new data.
     """
 
-    def __init__(self, is_column: Callable[[str], bool], values: Mapping[str, Any]) -> None:
-        self._is_column = is_column
-        self._values = values
+    def __init__(self, scope: Scope) -> None:
+        self._scope, self._values = scope, scope.values
         self.numeric: set[str] = set()
 
     def check(self, tree: ast.expr) -> None:
@@ -64,41 +63,41 @@ class Bounds:
             elif isinstance(node, ast.Call):
                 self._check_call(node)
             elif isinstance(node, ast.Name) and isinstance(self._values.get(node.id), range):
-                _require(not self._values[node.id][_LONGEST_RANGE:], node)
+                require(not self._values[node.id][_LONGEST_RANGE:], node)
 
     def _check_call(self, call: ast.Call) -> None:
         name, owner = self._called(call)
         keywords = {str(keyword.arg): keyword.value for keyword in call.keywords}
-        given = [*call.args, *keywords.values()]
+        given = arguments_of(call)
         if name == "contains" and getattr(keywords.get("regex"), "value", True) is False:
             return
-        _require(not any(key in _REFUSED_KEYWORDS or key[0] == "_" for key in keywords), call)
-        _require(name != "strftime", call)  # a format can ask for any width
+        require(not any(key in _REFUSED_KEYWORDS or key[0] == "_" for key in keywords), call)
+        require(name != "strftime", call)  # a format can ask for any width
         if owner is not None:
-            _require(self._reads_rows(owner), call)
+            require(self._reads_rows(owner), call)
         if (ufunc := self._ufunc(call)) is not None:
-            _require(len(call.args) == ufunc.nin and not keywords, call)
+            require(len(call.args) == ufunc.nin and not keywords, call)
             for argument in call.args:
                 self._require_numbers(argument)
         elif name in ("mul", "pow"):
             self._require_numbers(call)
         elif name in ("where", "clip"):
-            _require(self._reads_rows(call), call)
+            require(self._reads_rows(call), call)
         elif name in ("array", "nan_to_num", "map"):
-            _require(len(call.args) == 1, call)
-            _require(name != "map" or self._mapped_to(call.args[0]) is not None, call)
+            require(len(call.args) == 1, call)
+            require(name != "map" or self._mapped_to(call.args[0]) is not None, call)
         elif name == "replace":
-            _require(len(call.args) <= 2, call)
+            require(len(call.args) <= 2, call)
         elif name == "contains":
             patterns = [
                 self._values.get(getattr(n, "id", ""), getattr(n, "value", n)) for n in given
             ]
-            _require(all(isinstance(p, str | bool) for p in patterns), call)
-            _require(not any(_PATTERN.search(str(p)) for p in patterns), call)
+            require(all(isinstance(p, str | bool) for p in patterns), call)
+            require(not any(_PATTERN.search(str(p)) for p in patterns), call)
         elif name == "range":
             ends = [self._number(argument) for argument in call.args]
             span = ends[1] - ends[0] if len(ends) > 1 else sum(ends)
-            _require(abs(span) <= _LONGEST_RANGE * abs(ends[2] if len(ends) > 2 else 1), call)
+            require(abs(span) <= _LONGEST_RANGE * abs(ends[2] if len(ends) > 2 else 1), call)
         elif name == "round" or name in _SPLINES:
             sizes = given[owner is None :]
             if name != "round":
@@ -106,7 +105,7 @@ class Bounds:
                 sizes += [keywords[key] for key in ("df", "degree") if key in keywords]
             for size in sizes:
                 is_none = isinstance(size, ast.Constant) and size.value is None
-                _require(is_none or abs(self._number(size)) <= _LARGEST_SIZE, call)
+                require(is_none or abs(self._number(size)) <= _LARGEST_SIZE, call)
 
     def _require_numbers(self, node: ast.expr) -> None:
         """That `node` gives machine numbers, provided that the columns in `numeric` are such."""
@@ -123,9 +122,9 @@ class Bounds:
             case ast.Call():
                 self._require_numbers_from(node)
             case ast.Attribute(attr=name):  # a part of a date, but no method that may give text
-                _require(name not in ("dt", "str"), node)
+                require(name not in ("dt", "str"), node)
             case _:
-                _require(isinstance(node, ast.Compare), node)
+                require(isinstance(node, ast.Compare), node)
 
     def _require_numbers_from(self, call: ast.Call) -> None:
         name, owner = self._called(call)
@@ -135,9 +134,9 @@ class Bounds:
             for item in (self._mapped_to(call.args[0]) if call.args else None) or ():
                 self._require_numbers(item)
         elif name == "astype":
-            _require(not is_text_type(cast_type(call, self._values)), call)
+            require(not is_text_type(cast_type(call, self._values)), call)
         elif name not in _GIVE_NUMBERS:
-            _require(name != "C", call)
+            require(name != "C", call)
             values = call.args[name in ("where", "mask") :]  # the first is the condition
             for part in (owner, *values, *(keyword.value for keyword in call.keywords)):
                 is_open = name == "clip" and isinstance(part, ast.Constant) and part.value is None
@@ -163,9 +162,9 @@ class Bounds:
                     value = _FOLDED[type(op)](*numbers)
                 except (ArithmeticError, ValueError):
                     value = math.inf
-                _require(not abs(value) >= 2**63, node)
+                require(not abs(value) >= 2**63, node)
         is_small = isinstance(value, int | np.integer) and abs(int(value)) < 2**63
-        _require(is_small or isinstance(value, float | np.floating), node)
+        require(is_small or isinstance(value, float | np.floating), node)
         return float(value)
 
     def _mapped_to(self, table: ast.expr) -> list[ast.expr] | None:
@@ -181,12 +180,7 @@ class Bounds:
             return call.func.id.removeprefix(CALLED), None
         assert isinstance(call.func, ast.Attribute)
         owner = call.func.value
-        is_numpy = (
-            isinstance(owner, ast.Name)
-            and not self._is_column(owner.id)
-            and self._values.get(owner.id, np if owner.id == "np" else None) is np
-        )
-        return call.func.attr, None if is_numpy else owner
+        return call.func.attr, None if self._scope.is_numpy(owner) else owner
 
     def _ufunc(self, call: ast.Call) -> np.ufunc | None:
         name, owner = self._called(call)
@@ -196,13 +190,7 @@ class Bounds:
 
     def _reads_rows(self, node: ast.expr) -> bool:
         names = (part.id for part in ast.walk(node) if isinstance(part, ast.Name))
-        return any(name == CALLED + "Q" or self._is_column(name) for name in names)
-
-
-def _require(holds: bool, node: ast.expr) -> None:
-    if not holds:
-        is_written = hasattr(node, "lineno")
-        raise NotListedError(ast.unparse(node).replace(CALLED, "") if is_written else "a constant")
+        return any(name == CALLED + "Q" or name in self._scope.columns for name in names)
 
 
 def refuse_text(column: Any, name: str) -> None:

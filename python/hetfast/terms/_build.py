@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from hetfast._options import choose
 from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._labels import AsLabels, read_crossed
@@ -141,5 +140,5 @@ def _vector_block(argument: str, value: Any, source: Source) -> Block:
 
 def _per_row(argument: str, value: Any, source: Source) -> Any:
     if isinstance(value, str):
-        return source[choose(argument, value, [n for n in source.names if isinstance(n, str)])]
+        return source[source.check_name(argument, value)]
     return source.admit(value, argument)

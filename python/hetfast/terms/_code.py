@@ -16,7 +16,7 @@ class Code(NamedTuple):
     compiled: CodeType
     tree: ast.expr
     variables: dict[str, str]  # by identifier; Python normalises those, so µ becomes another µ
-    functions: frozenset[str]
+    calls: tuple[str, ...]  # the function of each, if it is a bare name
     quoted: tuple[str, ...]
 
 
@@ -57,12 +57,12 @@ def _read_code(code: str) -> Code:
         raise ValueError(
             f"{code} in the formula is neither a column nor valid Python: {error.msg}."
         ) from None
-    functions, quoted, local = set(), [], set()
+    calls, quoted, local = [], [], set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             if node.func.id == "Q":
                 quoted += [str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)]
-            functions.add(node.func.id)
+            calls.append(node.func.id)
         elif isinstance(node, ast.arg):
             local.add(node.arg)
         elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
@@ -74,10 +74,4 @@ def _read_code(code: str) -> Code:
         for node in ast.walk(tree)
         if isinstance(node, ast.Name) and not node.id.startswith(CALLED) and node.id not in local
     }
-    return Code(
-        _compile(python),
-        tree.body,
-        variables,
-        frozenset(functions),
-        tuple(quoted),
-    )
+    return Code(_compile(python), tree.body, variables, tuple(calls), tuple(quoted))

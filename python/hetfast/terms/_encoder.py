@@ -30,7 +30,7 @@ from hetfast.terms._factors import (
     read_numbers,
 )
 from hetfast.terms._parse import Term
-from hetfast.terms._source import Source, as_frame
+from hetfast.terms._source import Source, new_source
 from hetfast.terms._widening import CAST_TO_TEXT
 
 Values = dict[str, Numbers | Categories]  # by the factor's code
@@ -204,8 +204,7 @@ class SideEncoder:
 
     def encode_new(self, data: Any) -> tuple[FloatArray, Any]:
         """The matrix for new data, NaN in incomplete rows, and its index."""
-        names = self.side.names()
-        source = Source(as_frame(data, names), names, {})
+        source = new_source(data, self.side.names())
         nrows = len(source.index)
         values: Values = {}
         for code, expression in self.side.expressions.items():

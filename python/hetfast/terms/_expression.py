@@ -28,7 +28,7 @@ from hetfast.terms._transforms import (
     is_stateful,
     with_state,
 )
-from hetfast.terms._vetting import CALLED, NotListedError, Vetting, cast_type, is_text_type
+from hetfast.terms._vetting import CALLED, NotListedError, Scope, Vetting, cast_type, is_text_type
 from hetfast.terms._widening import CAST_TO_TEXT, run_without_loss
 
 
@@ -108,7 +108,7 @@ class Expression:
             if (unlisted := self.unlisted(stateful)) is not None:
                 return unlisted
             code = compile_code(self._code)
-            bounds = Bounds(*self._identifiers(code))
+            bounds = Bounds(self._scope(code))
             bounds.check(code.tree)
         except NotListedError as error:
             return str(error)
@@ -145,8 +145,8 @@ class Expression:
                 self._constants[name] = namespace[name]
             elif self._is_name or built_in(name) is None:
                 raise unknown_name(name, "data, nor a variable of the caller", columns)
-        for name in code.functions - {"Q"} if code else ():
-            self._function(name, namespace)
+        called = [] if code is None else [name for name in code.calls if name != "Q"]
+        self._unlearned = sum(is_stateful(self._function(name, namespace)) for name in called)
         if (unlisted := self.unlisted()) is not None:
             raise NotImplementedError(
                 f"{self.label} in the formula cannot be evaluated on data in shards, because "
@@ -154,13 +154,6 @@ class Expression:
                 "elementwise functions, C, center and standardize are. Store anything else as a "
                 "column of the data first."
             )
-        calls = (
-            [node.func for node in ast.walk(code.tree) if isinstance(node, ast.Call)]
-            if code
-            else []
-        )
-        names = [call.id.removeprefix(CALLED) for call in calls if isinstance(call, ast.Name)]
-        self._unlearned = sum(is_stateful(self._function(n, None)) for n in names if n != "Q")
 
     def unlisted(self, stateful: tuple[str, ...] = ()) -> str | None:
         """After training or `bind`, the first part of it that `Vetting` does not allow."""
@@ -168,17 +161,16 @@ class Expression:
             return None if self._column in self._per_row else self._column
         code = compile_code(self._code)
         try:
-            Vetting(*self._identifiers(code), stateful).check(code.tree)
+            Vetting(self._scope(code), stateful).check(code.tree)
         except NotListedError as error:
             return str(error)
         return next((name for name in code.quoted if name not in self._per_row), None)
 
-    def _identifiers(self, code: Code) -> tuple[Callable[[str], bool], dict[str, Any]]:
-        """Which of them are columns, and the values of the caller's others."""
+    def _scope(self, code: Code) -> Scope:
         columns = {alias for alias, name in code.variables.items() if name in self._per_row}
         values = {a: self._constants[n] for a, n in code.variables.items() if n in self._constants}
         values |= {CALLED + name: function for name, function in self._functions.items()}
-        return columns.__contains__, values
+        return Scope(columns, values)
 
     def casts_to_text(self) -> bool:
         if self._is_name:
@@ -186,7 +178,7 @@ class Expression:
         code = compile_code(self._code)
         calls = (node for node in ast.walk(code.tree) if isinstance(node, ast.Call))
         casts = (call for call in calls if getattr(call.func, "attr", "") == "astype")
-        return any(is_text_type(cast_type(cast, self._identifiers(code)[1])) for cast in casts)
+        return any(is_text_type(cast_type(cast, self._scope(code).values)) for cast in casts)
 
     def find_float_casts(self, source: Source, as_labels: bool) -> frozenset[int]:
         """Which of its casts to text get floats here. Other shards must then write 1 as 1.0 too."""
@@ -271,7 +263,7 @@ class Expression:
             calls, casts = count(), count()
             scope = {alias: variable(name) for alias, name in code.variables.items()}
             scope[ARITHMETIC], scope[BEFORE_CAST] = arithmetic, before_cast
-            for name in code.functions:
+            for name in code.calls:
                 function = variable if name == "Q" else self._function(name, namespace)
                 if name != "Q" and is_stateful(function):
                     function = with_state(function, lambda: self._state(next(calls)))

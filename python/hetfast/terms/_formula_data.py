@@ -13,7 +13,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from hetfast import _core
-from hetfast._options import choose
 from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._effects import without_index
@@ -117,7 +116,7 @@ class FormulaData:
         if self._lacks(name, data):
             raise _no_longer_held(f"{argument}={name!r} names a column", "give its values")
         source = Source(data, [name], {})
-        column = source[choose(argument, name, [n for n in source.names if isinstance(n, str)])]
+        column = source[source.check_name(argument, name)]
         self._used.add(name)
         # Only pandas input has an index of its own to align by.
         own = data[name] if isinstance(data, Mapping) else data

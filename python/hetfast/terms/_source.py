@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hetfast._options import choose
 from hetfast._typing import IndexArray
 from hetfast.data._align import ambiguous_order, check_length, row_order
 from hetfast.data._exact_labels import exact_array
@@ -125,6 +126,10 @@ class Source:
             value = self.read[name] = frame_column(self._data, name)
         return value if self.rows is None else value.iloc[self.rows]
 
+    def check_name(self, argument: str, name: str) -> str:
+        """`name`, unless the column that `argument` names is not here."""
+        return choose(argument, name, [each for each in self.names if isinstance(each, str)])
+
     def is_per_row(self, value: Any) -> bool:
         """Whether one of the caller's variables has a value for each row."""
         return _has_rows(value) and len(value) in (self.total, len(self.index))
@@ -168,11 +173,11 @@ class Source:
         return value.iloc[order]
 
 
-def as_frame(data: Any, mentioned: list[str]) -> Any:
+def new_source(data: Any, mentioned: list[str]) -> Source:
     """New data, where a Series is the column that a formula names, or else one row."""
-    if not isinstance(data, pd.Series):
-        return data
-    return data.to_frame() if data.name in mentioned else data.to_frame().T.infer_objects()
+    if isinstance(data, pd.Series):
+        data = data.to_frame() if data.name in mentioned else data.to_frame().T.infer_objects()
+    return Source(data, mentioned, {})
 
 
 def _has_rows(value: Any) -> bool:

@@ -7,8 +7,8 @@ import ast
 import datetime as dt
 import re
 import sys
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,27 +53,29 @@ class NotListedError(Exception):
     """Its argument is the piece of code that is not on the list."""
 
 
+class Scope(NamedTuple):
+    """What a term's identifiers stand for: `columns`, or the caller's `values` and functions."""
+
+    columns: Collection[str]
+    values: Mapping[str, Any]
+
+    def is_numpy(self, node: ast.expr) -> bool:
+        if not isinstance(node, ast.Name) or node.id in self.columns:
+            return False
+        return self.values.get(node.id, np if node.id == "np" else None) is np
+
+
+def require(holds: bool, node: ast.expr) -> None:
+    if not holds:
+        is_written = hasattr(node, "lineno")
+        raise NotListedError(ast.unparse(node).replace(CALLED, "") if is_written else "a constant")
+
+
 class Vetting:
-    """Checks one term.
+    """Checks one term. `stateful` names further transforms to allow."""
 
-    Parameters
-    ----------
-    is_column : callable
-        Whether an identifier stands for a column.
-    values : mapping
-        What the caller's other identifiers, and the functions that they define, stand for.
-    stateful : tuple of str
-        Further transforms to allow.
-    """
-
-    def __init__(
-        self,
-        is_column: Callable[[str], bool],
-        values: Mapping[str, Any],
-        stateful: tuple[str, ...] = (),
-    ) -> None:
-        self._is_column = is_column
-        self._values = values
+    def __init__(self, scope: Scope, stateful: tuple[str, ...] = ()) -> None:
+        self._scope, self._values = scope, scope.values
         self._functions = _FUNCTIONS | {
             name: sys.maxsize if name == "te" else 1 for name in stateful
         }
@@ -83,23 +85,21 @@ class Vetting:
         match node:
             case ast.Constant():
                 pass
-            case ast.Name(id=name) if self._is_column(name):
-                self._require(per_row, node)
+            case ast.Name(id=name) if name in self._scope.columns:
+                require(per_row, node)
             case ast.Name(id=name) if name in self._values:
                 value = self._values[name]
                 is_scalar = np.isscalar(value) or isinstance(value, dt.date | dt.timedelta)
-                self._require(is_scalar or not (per_row or callable(value)), node)
+                require(is_scalar or not (per_row or callable(value)), node)
             case ast.Name(id=name):
-                self._require(
-                    not per_row and (name in _TYPES or self._functions.get(name) == 0), node
-                )
+                require(not per_row and (name in _TYPES or self._functions.get(name) == 0), node)
             case ast.UnaryOp(operand=operand):
                 self.check(operand, per_row)
             case ast.BinOp(left=left, op=op, right=right) if not isinstance(op, ast.MatMult):
                 self.check(left, per_row)
                 self.check(right, per_row)
             case ast.Compare(left=left, ops=[op], comparators=[right]):
-                self._require(not isinstance(op, ast.In | ast.NotIn | ast.Is | ast.IsNot), node)
+                require(not isinstance(op, ast.In | ast.NotIn | ast.Is | ast.IsNot), node)
                 self.check(left, per_row)
                 self.check(right, per_row)
             case ast.List(elts=items) | ast.Tuple(elts=items) | ast.Set(elts=items) if not per_row:
@@ -108,10 +108,10 @@ class Vetting:
             case ast.Dict(keys=keys, values=items) if not per_row and None not in keys:
                 for item in (*filter(None, keys), *items):
                     self.check(item, False)
-            case ast.Attribute(value=owner, attr=name) if self._is_numpy(owner):
-                self._require(name in _NUMPY_CONSTANTS, node)
+            case ast.Attribute(value=owner, attr=name) if self._scope.is_numpy(owner):
+                require(name in _NUMPY_CONSTANTS, node)
             case ast.Attribute(value=ast.Attribute(value=column, attr="dt"), attr=name):
-                self._require(name in _TIME_PARTS, node)
+                require(name in _TIME_PARTS, node)
                 self.check(column, per_row)
             case ast.Attribute(
                 value=ast.Call(
@@ -123,46 +123,45 @@ class Vetting:
             case ast.Call():
                 self._check_call(node, per_row)
             case _:
-                self._require(False, node)
+                require(False, node)
 
     def _check_call(self, call: ast.Call, per_row: bool) -> None:
         columns: int | None = None
         match call.func:
             case ast.Name(id=name) if name == CALLED + "Q":
                 is_quoted = [type(argument) for argument in call.args] == [ast.Constant]
-                return self._require(per_row and is_quoted and not call.keywords, call)
+                return require(per_row and is_quoted and not call.keywords, call)
             case ast.Name(id=name) if name in self._values:
                 columns = _ufunc_inputs(self._values[name])
             case ast.Name(id=name):
                 columns = self._functions.get(name.removeprefix(CALLED))
-            case ast.Attribute(value=owner, attr=name) if self._is_numpy(owner):
+            case ast.Attribute(value=owner, attr=name) if self._scope.is_numpy(owner):
                 columns = _NUMPY.get(name, _ufunc_inputs(vars(np).get(name)))
-                self._require(name != "where" or len(call.args) == 3, call)
+                require(name != "where" or len(call.args) == 3, call)
                 # Beside text, NumPy writes numbers as their shard's type has them: 1, or 1.0.
                 texts = [self._is_text(argument) for argument in call.args[1:]]
-                self._require(name != "where" or not any(texts) or all(texts), call)
+                require(name != "where" or not any(texts) or all(texts), call)
             case ast.Attribute(value=ast.Attribute(value=column, attr="str"), attr=name):
                 self.check(column, per_row)
                 columns = 0 if name in _TEXT_METHODS else None
             case ast.Attribute(value=ast.Attribute(value=column, attr="dt"), attr=name):
                 self.check(column, per_row)
-                texts = [*map(self._is_text, _arguments(call))]
+                texts = [*map(self._is_text, arguments_of(call))]
                 columns = 0 if all(texts) and len(texts) == _TIME_METHODS.get(name) else None
             case ast.Attribute(value=column, attr=name) if name in _METHODS:
                 self.check(column, per_row)
-                self._require(name != "astype" or self._has_plain_type(call), call)
-                self._require(name != "replace" or self._has_replacement(call), call)
+                require(name != "astype" or self._has_plain_type(call), call)
+                require(name != "replace" or self._has_replacement(call), call)
                 columns = _METHODS[name]
-        self._require(columns is not None, call.func)
+        require(columns is not None, call.func)
         assert columns is not None
-        is_constant = isinstance(call.func, ast.Name) or self._is_numpy(
-            getattr(call.func, "value", call)
-        )
-        self._require(not (per_row and is_constant and columns == 0), call)
+        owner = getattr(call.func, "value", call)
+        is_constant = isinstance(call.func, ast.Name) or self._scope.is_numpy(owner)
+        require(not (per_row and is_constant and columns == 0), call)
         for place, argument in enumerate(call.args):
             self.check(argument, per_row and place < columns)
         for keyword in call.keywords:
-            self._require(keyword.arg is not None and keyword.arg not in _REFUSED_KEYWORDS, call)
+            require(keyword.arg is not None and keyword.arg not in _REFUSED_KEYWORDS, call)
             fills = keyword.arg == "value" and getattr(call.func, "attr", "") == "fillna"
             self.check(keyword.value, per_row and (fills or keyword.arg in _PER_ROW_KEYWORDS))
 
@@ -179,7 +178,7 @@ class Vetting:
         return any(
             isinstance(node, ast.Dict)
             or (isinstance(node, ast.Name) and isinstance(self._values.get(node.id), Mapping))
-            for node in _arguments(call)
+            for node in arguments_of(call)
         )
 
     def _is_text(self, node: ast.expr) -> bool:
@@ -192,20 +191,10 @@ class Vetting:
                 return self._is_text(first)
         return False
 
-    def _is_numpy(self, node: ast.expr) -> bool:
-        if not isinstance(node, ast.Name) or self._is_column(node.id):
-            return False
-        return self._values.get(node.id, np if node.id == "np" else None) is np
-
-    @staticmethod
-    def _require(holds: bool, node: ast.expr) -> None:
-        if not holds:
-            raise NotListedError(ast.unparse(node).replace(CALLED, ""))
-
 
 def cast_type(call: ast.Call, values: Mapping[str, Any]) -> Any:
     """The type, or its name, that a call of astype asks for; None if that is not plain."""
-    match _arguments(call):
+    match arguments_of(call):
         case [ast.Name(id=name)]:
             return values.get(name, name)
         case [ast.Constant(value=kind)] | [ast.Attribute(attr=kind)]:
@@ -217,7 +206,7 @@ def is_text_type(kind: Any) -> bool:
     return kind is str or (isinstance(kind, str) and kind in ("str", "string"))
 
 
-def _arguments(call: ast.Call) -> list[ast.expr]:
+def arguments_of(call: ast.Call) -> list[ast.expr]:
     return [*call.args, *(keyword.value for keyword in call.keywords)]
 
 
@@ -225,8 +214,5 @@ def _ufunc_inputs(function: Any) -> int | None:
     """The inputs of one of NumPy's own elementwise functions."""
     if not isinstance(function, np.ufunc) or function.signature is not None:
         return None
-    return (
-        function.nin
-        if function.__name__ in vars(np) and vars(np)[function.__name__] == function
-        else None
-    )
+    is_own: bool = vars(np).get(function.__name__) is function
+    return function.nin if is_own else None

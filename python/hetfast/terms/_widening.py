@@ -13,7 +13,6 @@ from hetfast.data._exact_labels import FLOAT_LIMIT
 from hetfast.data._frames import GAPS_ARE_NAN, is_arrow_decimal, numeric_column
 from hetfast.data._numeric import is_number, numeric_array
 from hetfast.terms._arithmetic import Arithmetic, TooLargeError, as_python_numbers
-from hetfast.terms._transforms import UnlearnedError
 
 CAST_TO_TEXT = re.compile(r"""\.(?:(?:astype|map|apply)\((?:dtype=)?["']?str|strftime\()""")
 _MAY_OVERFLOW = re.compile(r"\*|pow|square|prod|multiply")
@@ -43,8 +42,7 @@ def run_without_loss(code: str, run: Run, gives_labels: bool) -> Any:
                 with decimal.localcontext(prec=_DECIMAL_DIGITS):
                     return run(convert, Arithmetic(exact=True))
             except (TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
-                is_final = gives_labels and isinstance(error, TooLargeError)
-                if is_final or isinstance(error, UnlearnedError):
+                if gives_labels and isinstance(error, TooLargeError):
                     raise
     if multiplies:
         try:
