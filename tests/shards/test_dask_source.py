@@ -60,7 +60,7 @@ def describe(shards, task=None):
 def test_partitions_are_projected_counted_and_merged_in_the_tree(scheduler, files):
     shards, counts = DaskShards(dd.read_parquet(files)), []
     assert shards._reduce(Describe(), ["b"], counts.append) == expected(PARTS)
-    assert sum(counts) == len(shards._places()) == len(PARTS)
+    assert sum(counts) == len(shards._places) == len(PARTS)
     assert shards._run_on(2, Describe(), ["c", "a"]) == "partition 2:c,a:520"
     assert shards._run_on(2, Describe(), []) == "partition 2::0"
 

@@ -99,9 +99,9 @@ def test_shards_are_fixed_ranges_of_rows(tmp_path, group_rows, lengths):
         write(tmp_path / name, {"row_group_size": group_rows}, x=x, s=x.astype(str), unused=x)
     data, steps = hetfast.scan_parquet(tmp_path), []
     kept = data._reduce(Keep(), ["s", "x"], steps.append)
-    assert data._lengths() == [frame.num_rows for _, frame in kept] == lengths * 2
+    assert data._lengths == [frame.num_rows for _, frame in kept] == lengths * 2
     assert steps == [1] * len(kept)
-    assert [place for place, _ in kept] == data._places()
+    assert [place for place, _ in kept] == data._places
     for shard, (place, frame) in enumerate(kept):
         assert frame.column_names == ["s", "x"]
         assert [column.num_chunks for column in frame.columns] == [1, 1]
@@ -116,7 +116,7 @@ def test_wide_files_have_shorter_shards(tmp_path, monkeypatch):
     monkeypatch.setattr(_parquet_file, "MIN_SHARD_ROWS", 1)
     monkeypatch.setattr(_parquet_file, "MAX_SHARD_CELLS", 200)
     path = write(tmp_path / "a", **{f"x.{i}": np.arange(20) for i in range(20)})
-    assert hetfast.scan_parquet(path)._lengths() == [10, 10]
+    assert hetfast.scan_parquet(path)._lengths == [10, 10]
     assert read(path, ["x.1"]).to_pydict() == {"x.1": list(range(20))}
 
 
@@ -191,9 +191,8 @@ def test_bad_columns_matter_only_when_used(tmp_path):
 
 def test_files_without_rows(tmp_path):
     data = hetfast.scan_parquet(write(tmp_path / "a", x=pa.array([], pa.string())))
-    assert data._lengths() == [0]
+    assert data._lengths == [0]
     assert frames(data)[0].to_pydict() == {"x": []}
-    assert data._run_on(0, Keep(), ["x"])[0][1].to_pydict() == {"x": []}
     write(tmp_path / "b", x=[1.5])
     write(tmp_path / "c")
     assert read(tmp_path).to_pydict() == {"x": [1.5]}

@@ -28,15 +28,13 @@ class DaskShards(Shards):
         self._frame = frame
         self._whole = _optimize(frame)
         self._plans: dict[tuple[str, ...], _Plan] = {}
-
-    def _places(self) -> Sequence[Place]:
-        return [Place(shard, f"partition {shard}") for shard in range(self._whole.npartitions)]
+        self._places = [Place(i, f"partition {i}") for i in range(self._whole.npartitions)]
 
     def _reduce(self, task: Task[R], columns: Sequence[str], advance: Callable[[int], None]) -> R:
-        return self._compute(task, columns, self._places(), advance)
+        return self._compute(task, columns, self._places, advance)
 
     def _run_on(self, shard: int, task: Task[R], columns: Sequence[str]) -> R:
-        return self._compute(task, columns, [self._places()[shard]], lambda _: None)
+        return self._compute(task, columns, [self._places[shard]], lambda _: None)
 
     def _compute(
         self,

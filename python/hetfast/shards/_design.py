@@ -14,7 +14,7 @@ from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._labels import MOST_NAMES, Grouping, LabelBlock, codes_of
 from hetfast.shards._formula import RowFilter
-from hetfast.shards._labels import LabelColumn, label_column_named
+from hetfast.shards._labels import LabelColumn, label_column
 from hetfast.shards._reader import Reader
 from hetfast.shards._survey import Survey
 from hetfast.terms._encoder import SideEncoder
@@ -147,7 +147,7 @@ class ShardedDesign(Design):
         known = [effect.column for effect in self.effects]
         found: list[LabelBlock | int] = []
         for column in [
-            label_column_named(argument, v, self.data) for v in (value if is_list else [value])
+            label_column(argument, v, self.data) for v in (value if is_list else [value])
         ]:
             if column.name in known:
                 found.append(known.index(column.name))

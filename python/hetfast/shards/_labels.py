@@ -14,7 +14,13 @@ from hetfast._options import choose
 from hetfast._typing import IndexArray
 from hetfast.data._exact_labels import comparable
 from hetfast.data._label_codes import encode_column
-from hetfast.data._labels import LabelBlock, check_group_names, crossed_labels, read_labels
+from hetfast.data._labels import (
+    AsLabels,
+    LabelBlock,
+    check_group_names,
+    crossed_labels,
+    read_labels,
+)
 from hetfast.data._numeric import is_dask
 from hetfast.shards._shard import Shard
 from hetfast.terms._bar import labels_of
@@ -136,14 +142,11 @@ def own_name(value: Any, data: Any) -> str | None:
     return name if tokenize(value) == tokenize(data[name]) else None
 
 
-def label_column_named(argument: str, value: Any, data: Any) -> LabelColumn:
-    """`value` may cross columns, as in ``"a^b"``."""
-    crosses = isinstance(value, str) and value not in column_names(data)
-    names = [part.strip() for part in value.split("^")] if crosses else [value]
-    return label_column(argument, [column_named(argument, name, data) for name in names])
-
-
-def label_column(argument: str, names: Sequence[str]) -> LabelColumn:
+def label_column(argument: str, value: Any, data: Any) -> LabelColumn:
+    """The column that `value` names or is, or those that it crosses, as ``"a^b"`` does."""
+    value = AsLabels(argument, value) if isinstance(value, str) else value
+    given = value.among(column_names(data)) if isinstance(value, AsLabels) else [value]
+    names = [column_named(argument, each, data) for each in given]
     parts = [Expression(f"`{name}`") for name in names]
     for part in parts:
         part.bind(names, {})

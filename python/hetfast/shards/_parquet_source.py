@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +12,7 @@ from itertools import islice
 
 import pyarrow as pa
 
-from hetfast._warnings import HetfastWarning
+from hetfast._warnings import warn
 from hetfast.shards._parquet import Partitions
 from hetfast.shards._parquet_file import File, Stretch
 from hetfast.shards._parquet_types import column_field, conform
@@ -42,19 +41,19 @@ class ParquetShards(Shards):
         self.columns = [name for name in names if not _UNNAMED_INDEX.fullmatch(name)]
         self._fields: dict[str, pa.Field] = {}
 
-        self._shard_places: list[Place] = []
-        self._shard_lengths: list[int] = []
+        self._places: list[Place] = []
+        self._lengths: list[int] = []
         self._origins: list[tuple[File, Stretch, int]] = []
         for file in self._sources:
             first_row = 0
             for stretch in file.stretches:
                 for position, rows in enumerate(stretch.lengths()):
-                    self._shard_places.append(Place(len(self._origins), file.name, first_row))
-                    self._shard_lengths.append(rows)
+                    self._places.append(Place(len(self._origins), file.name, first_row))
+                    self._lengths.append(rows)
                     self._origins.append((file, stretch, position))
                     first_row += rows
         if not self._origins:
-            self._shard_places, self._shard_lengths = [Place(0, self._sources[0].name)], [0]
+            self._places, self._lengths = [Place(0, self._sources[0].name)], [0]
 
     def __repr__(self) -> str:
         paths = [file.path for file in self._files]
@@ -64,17 +63,11 @@ class ParquetShards(Shards):
         shown = ", ".join(self.columns[:12])
         if len(self.columns) > 12:
             shown += f" and {len(self.columns) - 12:,} more"
-        return f"<Parquet scan of {where}: {sum(self._shard_lengths):,} rows; columns {shown}>"
-
-    def _places(self) -> Sequence[Place]:
-        return self._shard_places
-
-    def _lengths(self) -> Sequence[int]:
-        return self._shard_lengths
+        return f"<Parquet scan of {where}: {sum(self._lengths):,} rows; columns {shown}>"
 
     def _reduce(self, task: Task[R], columns: Sequence[str], advance: Callable[[int], None]) -> R:
         def results(tables: Tables) -> Iterator[R]:
-            for table, place in zip(tables, self._shard_places, strict=True):
+            for table, place in zip(tables, self._places, strict=True):
                 result = task.run(table, place)
                 advance(1)
                 yield result
@@ -85,15 +78,11 @@ class ParquetShards(Shards):
             return merge_in_tree(results(tables), task.merge)
 
     def _run_on(self, shard: int, task: Task[R], columns: Sequence[str]) -> R:
-        schema = self._schema(columns)
-        if not self._origins:
-            self._sources[0].check_unchanged()
-            return task.run(_no_rows(schema), self._shard_places[shard])
         file, stretch, position = self._origins[shard]
         file.check_unchanged()
-        with closing(_tables(file, [stretch], schema)) as tables:
+        with closing(_tables(file, [stretch], self._schema(columns))) as tables:
             table = next(islice(tables, position, None))
-        return task.run(table, self._shard_places[shard])
+        return task.run(table, self._places[shard])
 
     def _schema(self, columns: Sequence[str]) -> pa.Schema:
         for name in columns:
@@ -103,7 +92,7 @@ class ParquetShards(Shards):
 
     def _all_tables(self, schema: pa.Schema) -> Tables:
         if not self._origins:
-            yield _no_rows(schema)
+            yield pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
         for file in self._sources:
             yield from _tables(file, file.stretches, schema)
 
@@ -115,17 +104,11 @@ def _without_blanks(files: list[File]) -> list[File]:
         which = blank[0].name + (f" and {len(blank) - 1:,} more" if len(blank) > 1 else "")
         if len(blank) == len(files):
             raise ValueError(f"There is nothing to read: found 0 bytes in {which}.")
-        warnings.warn(
+        warn(
             f"Found 0 bytes in {which}, taken to mean no rows. If a write was cut short, "
-            "rows are missing.",
-            HetfastWarning,
-            stacklevel=4,
+            "rows are missing."
         )
     return [file for file in files if not file.is_blank]
-
-
-def _no_rows(schema: pa.Schema) -> pa.Table:
-    return pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
 
 
 def _tables(file: File, stretches: Sequence[Stretch], schema: pa.Schema) -> Tables:

@@ -93,7 +93,7 @@ def conform(
     """A shard's column as one array of type `kind`, copied only if it must be."""
     try:
         if file.schema.get_field_index(column) < 0:
-            return pa.repeat(_partition_value(file.partitions[column], kind), rows)
+            return pa.repeat(_cast(pa.array([file.partitions[column]], pa.string()), kind)[0], rows)
         arrays = [_cast(piece.column(column), kind) for piece in pieces]
         return arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
@@ -101,10 +101,6 @@ def conform(
             f"The column {column!r} of {file.name} does not fit {kind}, its type across all "
             f"the files: {error}. Rewrite the files so that the types agree."
         ) from error
-
-
-def _partition_value(text: str | None, kind: pa.DataType) -> pa.Scalar:
-    return _cast(pa.array([text], pa.string()), kind)[0]
 
 
 def _cast(array: pa.Array, kind: pa.DataType) -> pa.Array:

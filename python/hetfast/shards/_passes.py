@@ -33,7 +33,7 @@ class Task(Protocol[R]):
 class Shards(ABC):
     """A table in one or more shards, each of which fits in memory.
 
-    Users hold one, so its methods are private. `Passes` alone calls them.
+    Users hold one, so all but `columns` is private, and for `Passes` alone.
 
     Attributes
     ----------
@@ -41,15 +41,9 @@ class Shards(ABC):
     """
 
     columns: list[str]
+    _places: Sequence[Place]  # one for each shard, of which there is at least one
+    _lengths: Sequence[int] = ()  # the rows in each, if they are known without reading it
     _notices_changes = False  # if so, its shards need no checksums
-
-    @abstractmethod
-    def _places(self) -> Sequence[Place]:
-        """One for each shard, of which there is at least one."""
-
-    def _lengths(self) -> Sequence[int] | None:
-        """The rows in each shard, if they are known without reading it."""
-        return None
 
     @abstractmethod
     def _reduce(self, task: Task[R], columns: Sequence[str], advance: Callable[[int], None]) -> R:
@@ -58,7 +52,7 @@ class Shards(ABC):
 
     @abstractmethod
     def _run_on(self, shard: int, task: Task[R], columns: Sequence[str]) -> R:
-        """Run `task` on one shard."""
+        """Run `task` on one shard, which has rows."""
 
 
 def merge_in_tree(results: Iterable[R], merge: Callable[[R, R], R]) -> R:
@@ -132,7 +126,7 @@ class Passes:
 
     def __init__(self, shards: Shards) -> None:
         self.shards = shards
-        self.places, self.lengths = shards._places(), shards._lengths() or ()  # noqa: SLF001
+        self.places, self.lengths = shards._places, shards._lengths  # noqa: SLF001
         self.progress: bool | None = None
         self.count = self.nrows = 0
         self._checksums: dict[ColumnSet, Any] = {}

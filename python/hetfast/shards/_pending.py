@@ -43,9 +43,7 @@ class PendingDesign:
         numbers, labels = {}, {}
         for key, value in spec.given_vectors().items():
             if isinstance(value, AsLabels):
-                labels[key] = label_column(
-                    key, [column_named(key, part, data) for part in value.among(column_names(data))]
-                )
+                labels[key] = label_column(key, value, data)
             else:
                 numbers[key] = column_named(key, value, data)
 

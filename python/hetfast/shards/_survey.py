@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from hetfast._limits import MAX_COLUMNS
 from hetfast.data._exact_labels import FLOAT_LIMIT
 from hetfast.shards._formula import RowFilter, ShardFormula
 from hetfast.shards._labels import LevelCounts
-from hetfast.shards._passes import Passes, ShardTask
+from hetfast.shards._passes import Passes, R, ShardTask
 from hetfast.shards._shard import Shard
 from hetfast.terms._encoder import Side, SideEncoder
 from hetfast.terms._factors import Categories, Numbers, sorted_levels
@@ -22,7 +24,8 @@ from hetfast.terms._transforms import MeanAndSpread, UnlearnedError
 def learn_states(passes: Passes, formula: ShardFormula) -> None:
     """A pass for each depth to which `center` and its kin are nested or repeated in one term."""
     while any(expression.has_unlearned_state() for expression in formula.expressions()):
-        task = ShardTask(partial(_moments, formula), _merge_moments, [formula.columns()])
+        merge = partial(_merge_by_key, MeanAndSpread.merged)
+        task = ShardTask(partial(_moments, formula), merge, [formula.columns()])
         for place, moments in passes.reduce(task).items():
             formula.expressions()[place].learn_state(moments)
 
@@ -30,23 +33,19 @@ def learn_states(passes: Passes, formula: ShardFormula) -> None:
 def learn_casts(passes: Passes, formula: ShardFormula) -> None:
     """A pass, if a term casts to text, for the types that the whole of the data would have."""
     if any(expression.casts_to_text() for expression in formula.expressions()):
-        task = ShardTask(partial(_float_casts, formula), _merge_casts, [formula.columns()])
-        for expression, casts in zip(formula.expressions(), passes.reduce(task), strict=True):
-            expression.float_casts = casts
+        merge = partial(_merge_by_key, or_)
+        task = ShardTask(partial(_float_casts, formula), merge, [formula.columns()])
+        for place, casts in passes.reduce(task).items():
+            formula.expressions()[place].float_casts = casts
 
 
-def _float_casts(formula: ShardFormula, shard: Shard) -> list[frozenset[int]]:
+def _float_casts(formula: ShardFormula, shard: Shard) -> dict[int, frozenset[int]]:
     labels = [part for column in formula.labels.values() for part in column.parts]
-    return [
-        each.find_float_casts(shard, each in labels) if each.casts_to_text() else frozenset()
-        for each in formula.expressions()
-    ]
-
-
-def _merge_casts(
-    earlier: list[frozenset[int]], later: list[frozenset[int]]
-) -> list[frozenset[int]]:
-    return [one | other for one, other in zip(earlier, later, strict=True)]
+    return {
+        place: expression.find_float_casts(shard, expression in labels)
+        for place, expression in enumerate(formula.expressions())
+        if expression.casts_to_text()
+    }
 
 
 def _moments(formula: ShardFormula, shard: Shard) -> dict[int, MeanAndSpread]:
@@ -60,10 +59,10 @@ def _moments(formula: ShardFormula, shard: Shard) -> dict[int, MeanAndSpread]:
     return found
 
 
-def _merge_moments(
-    earlier: dict[int, MeanAndSpread], later: dict[int, MeanAndSpread]
-) -> dict[int, MeanAndSpread]:
-    return {place: moments.merged(later[place]) for place, moments in earlier.items()}
+def _merge_by_key(
+    merge: Callable[[R, R], R], earlier: dict[Any, R], later: dict[Any, R]
+) -> dict[Any, R]:
+    return {key: merge(value, later[key]) for key, value in earlier.items()}
 
 
 class _Factor(NamedTuple):
@@ -165,8 +164,8 @@ class Survey(NamedTuple):
         return Survey(
             self.rows | later.rows,
             self.zeros + later.zeros,
-            {key: factor.merged(later.factors[key]) for key, factor in self.factors.items()},
-            {key: counts.merged(later.labels[key]) for key, counts in self.labels.items()},
+            _merge_by_key(_Factor.merged, self.factors, later.factors),
+            _merge_by_key(LevelCounts.merged, self.labels, later.labels),
         )
 
     def is_plain(self) -> bool:
