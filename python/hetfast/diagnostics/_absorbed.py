@@ -15,7 +15,7 @@ from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._absorbed import AbsorbedEffects
 from hetfast.diagnostics._residuals import EXACT_FIT, Residuals, Tested
-from hetfast.diagnostics._result import HypothesisTest, chi2_result
+from hetfast.diagnostics._result import HypothesisTest, chi2_result, untestable
 
 # Each term needs a sum for each level, and two columns in a pass.
 _MOST_TERMS = 500
@@ -39,8 +39,7 @@ def absorbed_tests(given: Tested) -> dict[str, HypothesisTest]:
     nobs = given.df_resid + fit.rank + absorbed.df("fixest")
     if is_exact or not tested.width or (ones.is_remote and not absorbed.core.has_leverage):
         reason = EXACT_FIT if is_exact else _NO_PROBES if tested.width else _NO_REGRESSORS
-        undefined = chi2_result("The test", np.nan, 0, undefined=reason)
-        return dict.fromkeys(("White", "Breusch-Pagan", "Koenker"), undefined)
+        return dict.fromkeys(("White", "Breusch-Pagan", "Koenker"), untestable(reason))
     if absorbed.core.other_levels * _FEWEST_ROWS_A_LEVEL > nobs:
         warn(
             "The tests allow for the correlation of residuals within the largest factor only. "
@@ -143,7 +142,6 @@ def _score_test(score: FloatArray, covariance: FloatArray, normal: FloatArray) -
     variances, directions = np.linalg.eigh((covariance + covariance.T) / 2)
     used = variances > _SINGULAR * max(float(np.trace(normal)), 1.0)
     if not used.any():
-        reason = "the squared residuals cannot vary with the regressors"
-        return chi2_result("The test", np.nan, 0, undefined=reason)
+        return untestable("the squared residuals cannot vary with the regressors")
     statistic = np.square(score @ directions[:, used]) @ (1 / variances[used])
     return chi2_result("The test", statistic, int(used.sum()))

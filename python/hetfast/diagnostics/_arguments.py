@@ -5,10 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hetfast import _core
 from hetfast.data._arrays import from_arrays
 from hetfast.data._design import Design
 from hetfast.data._numeric import numeric_array, refuse_shards
 from hetfast.diagnostics._residuals import Residuals
+from hetfast.diagnostics._result import HypothesisTest, reported
 
 T = TypeVar("T")
 Statistic = Callable[[Residuals], Sequence[float]]
@@ -26,6 +28,20 @@ def read(vectors: dict[str, Any], matrices: dict[str, Any] | None = None) -> Des
 def run(design: Design, test: Callable[[Design], T]) -> T:
     """Run `test`; if it meets a value that is not finite, raise the error naming the place."""
     return design.checked(test)[1]
+
+
+def on_variables(
+    test: Callable[[Residuals, _core.Columns], HypothesisTest],
+    resid: Any,
+    argument: str,
+    value: Any,
+) -> HypothesisTest:
+    """The public form of a test of residuals against the matrix `value`."""
+
+    def on_design(design: Design) -> HypothesisTest:
+        return test(Residuals(design["resid"].columns), design[argument].columns)
+
+    return reported(run(read({"resid": resid}, {argument: value}), on_design))
 
 
 def by_series(statistic: Statistic, resids: Any, axis: int, outputs: int) -> list[Any]:

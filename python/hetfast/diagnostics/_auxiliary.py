@@ -83,17 +83,8 @@ class Auxiliary:
         )
 
 
-def fit_with_constant(
-    argument: str,
-    regressors: _core.Columns,
-    response: _core.Columns,
-    counts: _core.Columns | None,
-) -> _core.LeastSquares:
-    """Least squares on the caller's columns, one of which must be constant."""
-    return require_constant(argument, _core.least_squares(regressors, response, counts))
-
-
 def require_constant(argument: str, fit: _core.LeastSquares) -> _core.LeastSquares:
+    """`fit`, a regression on the caller's columns, one of which must be constant."""
     if fit.constant < 0:
         raise ValueError(
             f"{argument} must have at least two columns where one is a constant, and has no "

@@ -2,14 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from hetfast import _core
 from hetfast.diagnostics._absorbed import absorbed_tests
 from hetfast.diagnostics._auxiliary import UntestableError
-from hetfast.diagnostics._normality import normality
+from hetfast.diagnostics._normality import normality_result, shape_of
 from hetfast.diagnostics._residuals import Residuals, Tested, extremes
-from hetfast.diagnostics._result import HypothesisTest, chi2_result, warn_undefined, why_undefined
+from hetfast.diagnostics._result import HypothesisTest, untestable, warn_undefined, why_undefined
 from hetfast.diagnostics._scedastic import breusch_pagan, glejser, harvey, koenker
 from hetfast.diagnostics._white import TooManyTermsError, white, white_on_fitted
 
@@ -41,10 +39,8 @@ def diagnose(tested: Tested) -> "pd.DataFrame":
 
 
 def _plain_tests(tested: Tested) -> dict[str, HypothesisTest]:
-    residuals, exog = (
-        tested_residuals(tested.fit, tested.precisions, tested.copies),
-        tested.regressors(),
-    )
+    residuals = tested_residuals(tested.fit, tested.precisions, tested.copies)
+    exog = tested.regressors()
     scan = _core.scan(exog)
     if not ((scan.minimum == scan.maximum) & (scan.minimum != 0)).any():
         exog = _core.hstack(exog.constant(), exog)
@@ -58,13 +54,13 @@ def _plain_tests(tested: Tested) -> dict[str, HypothesisTest]:
             label = "White (fitted values)"
             tests[label] = white_on_fitted(residuals, tested.beside_variance(tested.fit.fitted()))
     except UntestableError as error:
-        tests[label] = _untestable(label, error)
+        tests[label] = untestable(error.reason)
     for label, test in _ON_REGRESSORS.items():
         try:
             tests[label] = test(residuals, exog)
         except UntestableError as error:
-            tests[label] = _untestable(label, error)
-    tests["Jarque-Bera"] = normality(residuals)
+            tests[label] = untestable(error.reason)
+    tests["Jarque-Bera"] = normality_result(*shape_of(residuals), residuals.why_constant())
     return tests
 
 
@@ -75,7 +71,3 @@ def tested_residuals(
         return Residuals(fit.residuals(), copies)
     counts = precisions > 0 if extremes(precisions)[0] == 0 else None
     return Residuals(fit.residuals() * precisions.sqrt(), counts)
-
-
-def _untestable(label: str, error: UntestableError) -> HypothesisTest:
-    return chi2_result(label, np.nan, 0, undefined=error.reason)

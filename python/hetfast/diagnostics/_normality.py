@@ -36,15 +36,11 @@ def jarque_bera(resids: Any, axis: int = 0) -> HypothesisTest:
     return reported(normality_result(statistic, skew, kurtosis, next(filter(None, reasons), "")))
 
 
-def normality(residuals: Residuals) -> HypothesisTest:
-    return normality_result(*shape_of(residuals), residuals.why_constant())
-
-
 def shape_of(residuals: Residuals) -> tuple[float, float, float]:
     """The statistic, the skewness and the kurtosis."""
     if residuals.why_constant():
         return np.nan, np.nan, np.nan
-    nobs, mean, _ = residuals.moments()
+    nobs, mean, _ = residuals.moments
     centred = residuals.column - mean
     powers = _core.hstack(centred.constant(), centred, centred.square())
     moments = _core.cross_products(powers, residuals.counts) / nobs

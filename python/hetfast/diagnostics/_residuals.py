@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from hetfast import _core
-from hetfast._typing import FloatArray
+from hetfast._lazy import cached_property
 from hetfast.data._absorbed import AbsorbedEffects
 
 EXACT_FIT = "the fit is exact (the residuals are zero, or rounding noise)"
@@ -67,8 +67,6 @@ class Residuals:
         self.column = column.constant(0.0) if self.vanish else unit_sized(column, peak)
         self.counts = counts
         self._constant = highest - lowest <= _CONSTANT_SPREAD * peak
-        # Several tests need each of these, and each costs a pass.
-        self._moments: tuple[float, float, float] | None = None
         self._squares_fit: tuple[_core.Columns, _core.LeastSquares] | None = None
 
     def why_constant(self) -> str:
@@ -77,24 +75,18 @@ class Residuals:
             return EXACT_FIT
         return "the values are all equal" if self._constant else ""
 
+    @cached_property
     def moments(self) -> tuple[float, float, float]:
         """The number of observations, their mean and their mean square."""
-        if self._moments is None:
-            sums = _core.cross_products(
-                _core.hstack(self.column.constant(), self.column), self.counts
-            )
-            self._moments = sums[0, 0], sums[0, 1] / sums[0, 0], sums[1, 1] / sums[0, 0]
-        return self._moments
+        sums = _core.cross_products(_core.hstack(self.column.constant(), self.column), self.counts)
+        return sums[0, 0], sums[0, 1] / sums[0, 0], sums[1, 1] / sums[0, 0]
 
     def squares_on(self, variables: _core.Columns) -> _core.LeastSquares:
-        """The regression of their squares on `variables`."""
+        """The regression of their squares on `variables`, which several tests share."""
         if self._squares_fit is None or self._squares_fit[0] is not variables:
             fit = _core.least_squares(variables, self.column.square(), self.counts)
             self._squares_fit = variables, fit
         return self._squares_fit[1]
-
-    def to_numpy(self) -> FloatArray:
-        return self.column.values()
 
 
 def extremes(column: _core.Columns) -> tuple[float, float]:

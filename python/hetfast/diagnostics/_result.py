@@ -60,6 +60,11 @@ def chi2_result(name: str, statistic: float, df: int, *, undefined: str = "") ->
     return HypothesisTest(values, name, "chi2", df, undefined=undefined)
 
 
+def untestable(reason: str) -> HypothesisTest:
+    """For a row of `diagnose` whose test cannot be run."""
+    return chi2_result("The test", np.nan, 0, undefined=reason)
+
+
 def reported(test: HypothesisTest) -> HypothesisTest:
     """`test`, after a warning if it is undefined."""
     if reason := why_undefined(test):

@@ -1,7 +1,6 @@
 """Tests that regress a measure of each residual's size on chosen variables."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,8 @@ from hetfast import _core
 from hetfast._options import read_flag
 from hetfast._warnings import warn
 from hetfast.data._design import Design
-from hetfast.diagnostics._arguments import read, run
-from hetfast.diagnostics._auxiliary import Auxiliary, fit_with_constant, require_constant
+from hetfast.diagnostics._arguments import on_variables, read, run
+from hetfast.diagnostics._auxiliary import Auxiliary, require_constant
 from hetfast.diagnostics._residuals import Residuals, extremes
 from hetfast.diagnostics._result import HypothesisTest, reported
 from hetfast.inference._distributions import two_sided_pvalue
@@ -39,7 +38,7 @@ def het_breuschpagan(resid: Any, exog_het: Any, robust: bool = True) -> Hypothes
         ``(lm, lm_pvalue, fvalue, f_pvalue)``, with attributes `statistic`, `pvalue` and `df`.
     """
     robust = read_flag("robust", robust, False)
-    return _on_variables(koenker if robust else breusch_pagan, resid, exog_het)
+    return on_variables(koenker if robust else breusch_pagan, resid, "exog_het", exog_het)
 
 
 def het_glejser(resid: Any, exog_het: Any) -> HypothesisTest:
@@ -57,7 +56,7 @@ def het_glejser(resid: Any, exog_het: Any) -> HypothesisTest:
     tuple
         ``(lm, lm_pvalue, fvalue, f_pvalue)``, with attributes `statistic`, `pvalue` and `df`.
     """
-    return _on_variables(glejser, resid, exog_het)
+    return on_variables(glejser, resid, "exog_het", exog_het)
 
 
 def het_harvey(resid: Any, exog_het: Any) -> HypothesisTest:
@@ -75,7 +74,7 @@ def het_harvey(resid: Any, exog_het: Any) -> HypothesisTest:
     tuple
         ``(statistic, pvalue, fvalue, f_pvalue)``, with attributes `statistic`, `pvalue` and `df`.
     """
-    return _on_variables(harvey, resid, exog_het)
+    return on_variables(harvey, resid, "exog_het", exog_het)
 
 
 def het_park(resid: Any, z: Any) -> HypothesisTest:
@@ -109,12 +108,12 @@ def breusch_pagan(residuals: Residuals, variables: _core.Columns) -> HypothesisT
     auxiliary = _on_squares("Breusch-Pagan test (normal errors)", residuals, variables)
     if auxiliary.undefined:
         return auxiliary.lm_test()
-    return auxiliary.lm_test(auxiliary.fit.ess / (2 * residuals.moments()[2] ** 2))
+    return auxiliary.lm_test(auxiliary.fit.ess / (2 * residuals.moments[2] ** 2))
 
 
 def glejser(residuals: Residuals, variables: _core.Columns) -> HypothesisTest:
-    fit = fit_with_constant("exog_het", variables, abs(residuals.column), residuals.counts)
-    return Auxiliary("Glejser's test", fit, residuals).lm_test()
+    fit = _core.least_squares(variables, abs(residuals.column), residuals.counts)
+    return Auxiliary("Glejser's test", require_constant("exog_het", fit), residuals).lm_test()
 
 
 def harvey(residuals: Residuals, variables: _core.Columns) -> HypothesisTest:
@@ -136,15 +135,6 @@ def _park(residuals: Residuals, z: _core.Columns) -> HypothesisTest:
     )
 
 
-def _on_variables(
-    test: Callable[[Residuals, _core.Columns], HypothesisTest], resid: Any, exog_het: Any
-) -> HypothesisTest:
-    def on_design(design: Design) -> HypothesisTest:
-        return test(Residuals(design["resid"].columns), design["exog_het"].columns)
-
-    return reported(run(read({"resid": resid}, {"exog_het": exog_het}), on_design))
-
-
 def _on_squares(name: str, residuals: Residuals, variables: _core.Columns) -> Auxiliary:
     fit = require_constant("exog_het", residuals.squares_on(variables))
     return Auxiliary(name, fit, residuals)
@@ -152,13 +142,13 @@ def _on_squares(name: str, residuals: Residuals, variables: _core.Columns) -> Au
 
 def _on_logarithms(name: str, residuals: Residuals, variables: _core.Columns) -> Auxiliary:
     response, counts = residuals.column, residuals.counts
-    nobs, _, mean_square = residuals.moments()
+    nobs, _, mean_square = residuals.moments
     if not residuals.vanish:
         floor = _ZERO_RESIDUAL * math.sqrt(mean_square)
         usable = abs(response) > floor
         counts = usable if counts is None else counts * usable
         response = response.log_square(floor)
-    fit = fit_with_constant("exog_het", variables, response, counts)
+    fit = require_constant("exog_het", _core.least_squares(variables, response, counts))
     if left_out := round(nobs - fit.weight_sum):
         warn(
             f"{name} leaves out {left_out:,} of {round(nobs):,} residuals: they are zero up to "

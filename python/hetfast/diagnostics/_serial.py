@@ -103,7 +103,7 @@ def acorr_ljungbox(
         warn_undefined("Ljung-Box test", reason)
         squares = np.full(last, np.nan)
     else:
-        products = _core.lag_products(series.to_numpy(), series.moments()[1], last)
+        products = _core.lag_products(series.column.values(), series.moments[1], last)
         squares = (products[1:] / products[0]) ** 2
     statistics = {"lb": nobs * (nobs + 2.0) * np.cumsum(squares / (nobs - np.arange(1, last + 1)))}
     if boxpierce:
@@ -156,7 +156,7 @@ def durbin_watson_of_fit(
 def _durbin_watson(residuals: Residuals) -> tuple[float]:
     if residuals.vanish:
         return (np.nan,)
-    values = residuals.to_numpy()
+    values = residuals.column.values()
     steps = _core.Columns([values[1:]]) - _core.Columns([values[:-1]])
     return (_core.cross_products(steps)[0, 0] / _core.cross_products(residuals.column)[0, 0],)
 

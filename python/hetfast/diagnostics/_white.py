@@ -8,13 +8,8 @@ from hetfast import _core
 from hetfast._limits import MAX_TERMS
 from hetfast._options import read_flag
 from hetfast.data._design import Design
-from hetfast.diagnostics._arguments import read, run
-from hetfast.diagnostics._auxiliary import (
-    Auxiliary,
-    UntestableError,
-    fit_with_constant,
-    require_constant,
-)
+from hetfast.diagnostics._arguments import on_variables, read, run
+from hetfast.diagnostics._auxiliary import Auxiliary, UntestableError, require_constant
 from hetfast.diagnostics._residuals import Residuals, extremes, unit_sized
 from hetfast.diagnostics._result import HypothesisTest, reported
 from hetfast.inference._distributions import chi2_pvalue
@@ -47,21 +42,15 @@ def het_white(
     """
     interaction_terms = read_flag("interaction_terms", interaction_terms, False)
     if fitted is None:
-        design = read({"resid": resid}, {"exog": exog})
-    elif interaction_terms:
-        # No pass would read exog, so its values are checked here.
-        design = read({"resid": resid, "fitted": fitted}, {"exog": exog}).complete()
-    else:
+        return on_variables(white if interaction_terms else _white_on_squares, resid, "exog", exog)
+    if not interaction_terms:
         raise ValueError("fitted= and interaction_terms=False are two different tests. Pass one.")
 
     def test(design: Design) -> HypothesisTest:
-        residuals = Residuals(design["resid"].columns)
-        if fitted is not None:
-            return white_on_fitted(residuals, design["fitted"].columns)
-        form = white if interaction_terms else _white_on_squares
-        return form(residuals, design["exog"].columns)
+        return white_on_fitted(Residuals(design["resid"].columns), design["fitted"].columns)
 
-    return reported(run(design, test))
+    # No pass would read exog, so its values are checked here.
+    return reported(run(read({"resid": resid, "fitted": fitted}, {"exog": exog}).complete(), test))
 
 
 def spec_white(resid: Any, exog: Any) -> HypothesisTest:
@@ -79,11 +68,7 @@ def spec_white(resid: Any, exog: Any) -> HypothesisTest:
     tuple
         ``(statistic, pvalue, df)``, which are also its attributes.
     """
-
-    def test(design: Design) -> HypothesisTest:
-        return _specification(Residuals(design["resid"].columns), design["exog"].columns)
-
-    return reported(run(read({"resid": resid}, {"exog": exog}), test))
+    return on_variables(_specification, resid, "exog", exog)
 
 
 def white(residuals: Residuals, exog: _core.Columns) -> HypothesisTest:
@@ -104,7 +89,7 @@ def _white_on_squares(residuals: Residuals, exog: _core.Columns) -> HypothesisTe
     scaled = (unit_sized(column, max(map(abs, extremes(column)))) for column in columns)
     squares = _core.hstack(*scaled).square()
     # A column of -1 and 1 has a constant square, so the constant is looked for in exog itself.
-    fit_with_constant("exog", exog, residuals.column, None)
+    require_constant("exog", _core.least_squares(exog, residuals.column))
     fit = _core.least_squares(squares, residuals.column.square())
     return Auxiliary("White's test on squares only", fit, residuals).lm_test()
 
@@ -114,7 +99,7 @@ def _specification(residuals: Residuals, exog: _core.Columns) -> HypothesisTest:
     statistic, df = np.nan, auxiliary.df
     if not auxiliary.undefined:
         # White's Theorem 2 is 1'S (S'S)^-1 S'1, for S the centred terms times e^2 - s^2.
-        excess = residuals.column.square() - residuals.moments()[2]
+        excess = residuals.column.square() - residuals.moments[2]
         scores = auxiliary.fit.orthonormal().take(range(1, auxiliary.fit.rank)) * excess
         fit = _core.least_squares(scores, scores.constant())
         statistic, df = (auxiliary.nobs if fit.exact_fit else fit.ess), fit.rank

@@ -8,7 +8,6 @@ from hetfast import _core
 from hetfast._absent import refusing
 from hetfast._options import read_flag
 from hetfast.data._arrays import from_arrays
-from hetfast.data._numeric import refuse_shards
 from hetfast.diagnostics._arguments import read
 from hetfast.linear import _influence
 from hetfast.linear._results import RegressionResults
@@ -40,7 +39,6 @@ def variance_inflation_factor(exog: Any, exog_idx: int, *, standardize: bool = T
     float
         Infinite if the other columns explain it exactly.
     """
-    refuse_shards(exog, "exog")
     columns = read({}, {"exog": exog}).complete()["exog"].columns
     width = columns.width
     if width < 2:
