@@ -12,7 +12,6 @@ from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._align import label_at
 from hetfast.data._block import Block
 from hetfast.data._effects import Effect
-from hetfast.data._frames import numpy_view
 from hetfast.data._labels import Grouping, LabelBlock, codes_of
 from hetfast.data._late_labels import read_late_labels, split_columns
 from hetfast.data._new_rows import Encoder, Layout
@@ -202,25 +201,10 @@ class Design:
             is_own = known and self.data is not None and self.data.holds(column)
             name = column.name if is_own else column
             is_known = isinstance(name, str) and name in known
-            found.append(known.index(name) if is_known else self._other_labels(argument, column))
+            found.append(
+                known.index(name) if is_known else read_late_labels(self, argument, column)
+            )
         return found
-
-    def _other_labels(self, argument: str, column: Any) -> LabelBlock:
-        """Labels have no watch, so an absorbed array that is given again must read as it did."""
-        block, given = read_late_labels(self, argument, column), numpy_view(column)
-        if given is None:
-            return block
-        for effect in self.effects:
-            view = effect.view if self.data is None else self.data.view_of(effect.column)
-            if view is not None and view.__array_interface__ == given.__array_interface__:
-                absorbed = self[effect.argument]
-                assert isinstance(absorbed, LabelBlock)
-                if not np.array_equal(block.codes, absorbed.codes, block.may_have_gaps):
-                    raise _core.DataChangedError(
-                        f"{argument} was changed in place after the model absorbed it. Build the "
-                        "model again, or give it a copy of the labels."
-                    )
-        return block
 
     def with_labels(self, labels: Mapping[str, LabelBlock]) -> "Design":
         """The design with these blocks from `late_labels`, whose gaps are then missing values."""

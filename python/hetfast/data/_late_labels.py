@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from hetfast import _core
 from hetfast.data._align import row_order
 from hetfast.data._effects import without_index
-from hetfast.data._frames import is_columnar, to_pandas
+from hetfast.data._frames import is_columnar, numpy_view, to_pandas
 from hetfast.data._labels import MOST_NAMES, LabelBlock, columns_of, crossed_labels, read_groups
 from hetfast.data._numeric import refuse_shards
 
@@ -44,6 +48,7 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
     `value` is a column's name, names joined by ``^``, a Series to match by index, or a label for
     each of the caller's rows or for each row in use.
     """
+    given = numpy_view(value)
     if isinstance(value, str):
         if design.data is None:
             raise ValueError(
@@ -58,6 +63,8 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
                 return block
         value = design.data.column(argument, value)
     block, index = read_groups(argument, value)
+    if given is not None:
+        _refuse_edited(design, given, block)
     length, kept = block.columns.nrows, design.kept_rows
     if index is not None and design.index is not None and not index.equals(design.index):
         in_use = design.index if kept is None else design.index[kept]
@@ -72,6 +79,20 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
             "Give a label for each row."
         )
     return block
+
+
+def _refuse_edited(design: Design, given: NDArray[Any], block: LabelBlock) -> None:
+    """Labels have no watch, so an absorbed array that is given again must read as it did."""
+    for effect in design.effects:
+        view = effect.view if design.data is None else design.data.view_of(effect.column)
+        if view is not None and view.__array_interface__ == given.__array_interface__:
+            absorbed = design[effect.argument]
+            assert isinstance(absorbed, LabelBlock)
+            if not np.array_equal(block.codes, absorbed.codes, block.may_have_gaps):
+                raise _core.DataChangedError(
+                    f"{block.argument} was changed in place after the model absorbed it. Build the "
+                    "model again, or give it a copy of the labels."
+                )
 
 
 def _crossed(design: Design, argument: str, names: list[str]) -> LabelBlock:
