@@ -18,7 +18,7 @@ else:
             if instance is None:
                 return self
             # super() comes here even when the instance already holds a value.
-            known = instance.__dict__
-            if self.attrname not in known:
-                known[self.attrname] = self.func(instance)
-            return known[self.attrname]
+            known, name = instance.__dict__, self.attrname
+            if name not in known:
+                known[name] = self.func(instance)
+            return known[name]

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Collection, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
+
+# A test against an abstract class is slow, so the usual types come first.
+WHOLE, REAL = (int, Integral), (float, int, Real)
 
 
 def suggestion(given: object, valid: Collection[str]) -> str:
@@ -36,6 +39,8 @@ def choose(argument: str, given: object, valid: Collection[str]) -> str:
 
 def read_flag(argument: str, given: object, default: bool | None = None) -> bool:
     """An option that is True or False, or 1 or 0. None stands for `default`, if there is one."""
+    if isinstance(given, bool):
+        return given
     if given is None and default is not None:
         return default
     is_array = bool(getattr(given, "shape", ()))
@@ -50,7 +55,7 @@ def read_flag(argument: str, given: object, default: bool | None = None) -> bool
 def is_finite_number(value: Any) -> bool:
     """Whether it is a real number, not a bool, that a float can hold."""
     try:
-        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+        return isinstance(value, REAL) and not isinstance(value, bool) and math.isfinite(value)
     except OverflowError:
         return False
 

@@ -51,7 +51,7 @@ def from_arrays(vectors: dict[str, Any], matrices: dict[str, Any], missing: str 
 
 def _is_labelled_columnar(value: Any, block: Block) -> bool:
     # A bare Arrow array is the only one of these with no pandas twin in statsmodels.
-    return is_columnar(value) and (block.named or hasattr(value, "name"))
+    return (block.named or hasattr(value, "name")) and is_columnar(value)
 
 
 def _align(blocks: dict[str, Block], indexes: dict[str, Any]) -> Any:

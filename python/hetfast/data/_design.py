@@ -65,7 +65,6 @@ class Design:
         self,
         blocks: dict[str, Block],
         missing: str,
-        *,
         labelled: bool = False,
         index: Any = None,
         kept_rows: IndexArray | None = None,
@@ -75,13 +74,13 @@ class Design:
     ) -> None:
         first = next(iter(blocks.values()))
         self.blocks = blocks
-        self.nobs = first.columns.nrows
-        if self.nobs == 0:
+        self.nobs = nobs = first.columns.nrows
+        if nobs == 0:
             raise ValueError(f"{first.argument} has no rows. Check any filter applied to the data.")
         self.labelled = labelled
         self.kept_rows = kept_rows
         self.formula = formula
-        self.total_rows = total_rows or self.nobs
+        self.total_rows = total_rows or nobs
         self.index = index
         self.drops_missing = missing == "drop"
         self._encoders = encoders or {}

@@ -12,7 +12,7 @@ def settled(choice: CovarianceChoice, estimate: CovarianceEstimate) -> Covarianc
         return choice
     key = "bandwidth" if estimate.keywords["maxlags"] is None else "maxlags"
     keywords = {**choice.keywords, "bandwidth": None, key: estimate.keywords[key]}
-    return choice._replace(keywords=keywords)
+    return CovarianceChoice(choice.cov_type, keywords)
 
 
 def is_separable(choice: CovarianceChoice) -> bool:

@@ -35,9 +35,9 @@ def _cluster(
         read_flag("use_correction", use_correction, True),
         read_flag("repair", repair, False),
     )
-    nobs, _, _, convention, _, given = scores.counts
-    groupings = given["groups"]
-    clusters, parameters = count_clusters(groupings), scores.counts.parameters(groupings)
+    counts = scores.counts
+    nobs, convention, groupings = counts.nobs, counts.convention, counts.groupings["groups"]
+    clusters, parameters = count_clusters(groupings), counts.parameters(groupings)
     columns, to_scores = scores.working()
     terms = []
     for size in range(1, len(groupings) + 1):
@@ -89,8 +89,8 @@ def clustered(
     estimate = CovarianceEstimate(
         sandwich(bread_root, meat, scores, clusters=clusters), df, n_groups
     )
-    classical = Covariance(bread_root).variances()
-    cancelled = np.flatnonzero(estimate.covariance.variances() < noise * classical)
+    classical = np.vecdot(bread_root, bread_root)
+    (cancelled,) = (estimate.covariance.variances() < noise * classical).nonzero()
     if not len(cancelled):
         return estimate
     return estimate.warning(

@@ -1,9 +1,9 @@
 """The report of an iterative fit."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 from hetfast import _core
+from hetfast._options import REAL, WHOLE
 
 DEFAULT_RULE = (500, 1e-10)  # maxiter and tol
 _NEARLY_THERE = 1e-4  # a gradient
@@ -70,8 +70,8 @@ def futility(report: _core.Convergence, remedy: str) -> str:
 
 def read_stopping_rule(maxiter: object, tol: object) -> tuple[int, float]:
     """Check the caller's limit on iterations and tolerance."""
-    if not isinstance(maxiter, Integral) or int(maxiter) < 0:
+    if not isinstance(maxiter, WHOLE) or int(maxiter) < 0:
         raise ValueError(f"maxiter={maxiter!r} must be a whole number, zero or more.")
-    if not isinstance(tol, Real) or not 0 < float(tol) < 1:
+    if not isinstance(tol, REAL) or not 0 < float(tol) < 1:
         raise ValueError(f"tol={tol!r} must lie between 0 and 1, such as 1e-9.")
     return min(int(maxiter), 2**31 - 1), float(tol)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection, Mapping
 from functools import partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from hetfast.inference._covariance import Covariance
 from hetfast.inference._estimator import CovarianceEstimate, CovarianceType
 from hetfast.inference._refinement import Meat, sandwich
 from hetfast.inference._scores import LikelihoodScores, RegressionScores, Scores, regression_of
-from hetfast.inference._serial._estimators import SERIAL_TYPES
+from hetfast.inference._serial._types import SERIAL_TYPES
 
 HC_TYPES = ("HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")
 
@@ -88,37 +88,34 @@ _SPELLINGS = {name.lower(): name for name in COVARIANCES} | {
 }
 
 
-class CovarianceChoice(NamedTuple):
+class CovarianceChoice:
     """A `cov_type` in its standard spelling, with every keyword that it takes."""
 
-    cov_type: str
-    keywords: Mapping[str, Any]
-
-    @property
-    def kind(self) -> CovarianceType:
-        return COVARIANCES[self.cov_type]
+    def __init__(self, cov_type: str, keywords: Mapping[str, Any]) -> None:
+        self.cov_type, self.keywords = cov_type, keywords
+        if cov_type in COVARIANCES:  # a model may have further types of its own
+            self.kind = kind = COVARIANCES[cov_type]
+            options = {key: keywords[key] for key in keywords if key not in kind.per_row}
+            self._build = partial(kind.build, **options)
 
     def per_row(self) -> dict[str, Any]:
         """The keywords that were given labels."""
         keywords = self.keywords
         return {key: keywords[key] for key in self.kind.per_row if keywords[key] is not None}
 
-    def estimate(self, scores: Scores, *, in_parts: bool = False) -> CovarianceEstimate:
+    def estimate(self, scores: Scores, in_parts: bool = False) -> CovarianceEstimate:
         """The covariance of all the parameters. The scores have the groups of `per_row`.
 
         A caller that goes on to take its `part`s says so, since each is repaired apart.
         """
-        count = len(scores.bread_root)
+        count, counts = len(scores.bread_root), scores.counts
         if count == 0:  # absorbed effects alone
             return CovarianceEstimate(Covariance(np.empty((0, 0))))
-        if scores.counts.df_resid <= 0 and self.cov_type != "fixed scale":
+        if counts.df_resid <= 0 and self.cov_type != "fixed scale":
             return CovarianceEstimate(Covariance.unknown(count))
-        kind, options = COVARIANCES[self.cov_type], self.keywords
-        if options:
-            options = {key: options[key] for key in options if key not in kind.per_row}
-        estimate = kind.build(scores, **options)
-        if scores.counts.absorbed is not None and (better := scores.polished(estimate.covariance)):
-            estimate = kind.build(better, **options)
+        estimate = self._build(scores)
+        if counts.absorbed is not None and (better := scores.polished(estimate.covariance)):
+            estimate = self._build(better)
         return estimate.part(slice(None)) if estimate.repair and not in_parts else estimate
 
     def of_likelihood(self, scores: LikelihoodScores) -> CovarianceEstimate:
@@ -162,9 +159,11 @@ def choose_covariance(
 
 
 def read_cov_kwds(cov_kwds: object) -> dict[str, Any]:
-    if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
+    if cov_kwds is None:
+        return {}
+    if not isinstance(cov_kwds, (dict, Mapping)):
         raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
-    return dict(cov_kwds or {})
+    return dict(cov_kwds)
 
 
 def positive_scale(scale: object) -> float:

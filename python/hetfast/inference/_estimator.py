@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hetfast._typing import FloatArray
+from hetfast._value import Value
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._scores import Scores
 
 
-class CovarianceEstimate(NamedTuple):
+class CovarianceEstimate(Value):
     """A covariance, with what inference under it needs.
 
     Attributes
@@ -29,19 +30,25 @@ class CovarianceEstimate(NamedTuple):
         Whether negative eigenvalues are to be set to zero.
     """
 
-    covariance: Covariance
-    df: float | None = None
-    n_groups: int | tuple[int, ...] | None = None
-    warnings: Sequence[str] = ()
-    description: str = ""
+    description = ""
     keywords: Mapping[str, Any] = {}
     params_df: FloatArray | None = None
-    repair: bool = False
+    repair = False
+
+    def __init__(
+        self,
+        covariance: Covariance,
+        df: float | None = None,
+        n_groups: int | tuple[int, ...] | None = None,
+        warnings: Sequence[str] = (),
+    ) -> None:
+        self.covariance, self.df = covariance, df
+        self.n_groups, self.warnings = n_groups, warnings
 
     def part(self, parameters: slice) -> CovarianceEstimate:
         """That of some of the parameters. A repair depends on which they are, so it comes here."""
         covariance = self.covariance.part(parameters)
-        return CovarianceEstimate(covariance.repaired() if self.repair else covariance, *self[1:])
+        return self._replace(covariance=covariance.repaired() if self.repair else covariance)
 
     def warning(self, *warnings: str) -> CovarianceEstimate:
         """The same with these further warnings."""

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast._value import Value
 from hetfast.data._labels import Grouping
 from hetfast.inference._conventions import STATSMODELS, Convention
 from hetfast.inference._covariance import Covariance
@@ -31,7 +32,7 @@ _DROWNED = 1e-6
 _SMALL_RESIDUALS = 1e-3
 
 
-class Counts(NamedTuple):
+class Counts(Value):
     """What small-sample factors and degrees of freedom are made of.
 
     Attributes
@@ -44,12 +45,17 @@ class Counts(NamedTuple):
         The groups in each per-row option that was given, on the rows of the scores.
     """
 
-    nobs: float
-    df_resid: float
-    rank: int
-    convention: Convention = STATSMODELS
-    absorbed: AbsorbedEffects | None = None
-    groupings: Mapping[str, Sequence[Grouping]] = {}
+    def __init__(
+        self,
+        nobs: float,
+        df_resid: float,
+        rank: int,
+        convention: Convention = STATSMODELS,
+        absorbed: AbsorbedEffects | None = None,
+        groupings: Mapping[str, Sequence[Grouping]] = {},
+    ) -> None:
+        self.nobs, self.df_resid, self.rank = nobs, df_resid, rank
+        self.convention, self.absorbed, self.groupings = convention, absorbed, groupings
 
     def parameters(self, clusters: Sequence[Grouping] = ()) -> float:
         """K in the small-sample factors, when the errors are dependent within `clusters`."""

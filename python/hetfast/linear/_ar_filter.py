@@ -49,7 +49,10 @@ class ArFilter(Weighting):
 
     @property
     def is_stationary(self) -> bool:
-        return self.keep_first or bool((abs(np.roots([1.0, *-self.rho])) < _UNIT_ROOT).all())
+        # No root is as large as one if the coefficients' sizes sum to less.
+        if self.keep_first or sum(map(abs, self.rho.tolist())) < _UNIT_ROOT**self.order:
+            return True
+        return bool((abs(np.roots([1.0, *-self.rho])) < _UNIT_ROOT).all())
 
     @property
     def log_jacobian(self) -> float:

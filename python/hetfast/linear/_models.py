@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,13 @@ import numpy as np
 from hetfast._absent import lacks, statsmodels_only
 from hetfast._options import choose, read_flag, reject_keywords
 from hetfast._typing import FloatArray
-from hetfast._warnings import warn
 from hetfast.data._numeric import refuse_shards
-from hetfast.inference._conventions import choose_convention
 from hetfast.inference._cov_types import choose_covariance, positive_scale, read_cov_kwds
 from hetfast.inference._restrictions import read_combinations
 from hetfast.linear._record import LiveLeastSquares
 from hetfast.linear._results import AbsorbedResults, RegressionResults
 from hetfast.linear._statistics import concentrated_loglike
 from hetfast.pipeline._model import RegressionModel
-from hetfast.pipeline._notes import design_warnings
-from hetfast.pipeline._row_options import Labels
 from hetfast.pipeline._rows import PLAIN, Recipe, Rows
 from hetfast.pipeline._solution import Solution
 from hetfast.pipeline._weighting import MatrixWeighting, RowWeighting, Weighting, sigma_weighting
@@ -62,7 +59,7 @@ class LinearModel(RegressionModel[None]):
             hasconst = read_flag("hasconst", hasconst, False)
         recipe = PLAIN
         if weighting is not None or hasconst is not None:
-            recipe = Recipe(weighting or PLAIN.weighting, hasconst)
+            recipe = Recipe(weighting, hasconst)
         RegressionModel.__init__(self, endog, exog, missing, recipe, absorb)
 
     def fit(
@@ -106,24 +103,14 @@ class LinearModel(RegressionModel[None]):
             reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
         if method != "pinv":
             choose("method", method, ("pinv", "qr"))
-        keyword_t = None
+        if use_t is not None:
+            use_t = read_flag("use_t", use_t, False)
         if cov_kwds is not None:
             cov_kwds = read_cov_kwds(cov_kwds)
-            keyword_t = cov_kwds.pop("use_t", None)
+            if (keyword_t := cov_kwds.pop("use_t", None)) is not None:
+                use_t = read_flag("use_t", use_t, read_flag("use_t", keyword_t, False))
         choice = choose_covariance(cov_type, cov_kwds)
-
-        def estimate(rows: Rows[None], labels: Labels) -> LiveLeastSquares:
-            solution = rows.solution
-            rules = choose_convention(convention, solution.absorbed is not None)
-            default_t = rules.always_t or choice.kind.use_t
-            if keyword_t is not None:
-                default_t = read_flag("use_t", keyword_t, default_t)
-            student = default_t if use_t is None else read_flag("use_t", use_t, default_t)
-            labelled = solution.design.labelled
-            for note in design_warnings(solution):
-                warn(note)
-            return LiveLeastSquares(type(self), choice, rules, student, labelled, rows, labels)
-
+        estimate = partial(LiveLeastSquares, type(self), choice, convention, use_t)
         results: RegressionResults = self._fit(estimate, choice, progress)
         return results
 

@@ -11,7 +11,7 @@ import numpy as np
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.inference._conventions import Convention
+from hetfast.inference._conventions import choose_convention
 from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.inference._covariance import QuadraticForm
 from hetfast.linear._ar_filter import ArFilter
@@ -26,7 +26,11 @@ CLASSICAL = ("nonrobust", "fixed scale")
 
 
 class LiveLeastSquares(Live, records.LeastSquares):
-    """Making one estimates the covariance, and gives its warnings."""
+    """Making one estimates the covariance, and gives the fit's warnings.
+
+    `convention` and `use_t` are None for their defaults. A refit, which is a fit under a further
+    covariance, has no labels on its values and does not warn about the design again.
+    """
 
     ending: tuple[str, ...] = ()  # of GLSAR's iteration
 
@@ -34,24 +38,26 @@ class LiveLeastSquares(Live, records.LeastSquares):
         self,
         model: type,
         choice: CovarianceChoice,
-        convention: Convention,
-        use_t: bool,
-        labelled: bool,
+        convention: str | None,
+        use_t: bool | None,
         rows: Rows[Any],
         labels: Labels,
+        is_refit: bool = False,
     ) -> None:
         solution = rows.solution
-        ar = solution.whitener
+        rules, ar = choose_convention(convention, solution.absorbed is not None), solution.whitener
+        for note in () if is_refit else design_warnings(solution):
+            warn(note)
         if choice.cov_type == "HAC" and isinstance(ar, ArFilter) and ar.keep_first:
             raise NotImplementedError(
                 "cov_type='HAC' is not implemented with keep_first=True. Use keep_first=False."
             )
         groupings = groupings_of(solution, labels) if labels else {}
-        scores = solution.scores(convention, groupings)
+        scores = solution.scores(rules, groupings)
         estimate = with_cautions(choice.estimate(scores), choice.cov_type, solution)
         for note in estimate.warnings:
             warn(note)
-        self.convention = convention.name
+        self.convention = rules.name
         Live.__init__(
             self,
             model,
@@ -61,8 +67,8 @@ class LiveLeastSquares(Live, records.LeastSquares):
             estimate,
             labels,
             groupings,
-            labelled=labelled,
-            use_t=use_t,
+            labelled=solution.design.labelled and not is_refit,
+            use_t=(rules.always_t or choice.kind.use_t) if use_t is None else use_t,
             df_resid=scores.counts.df_resid,
         )
 

@@ -17,10 +17,8 @@ from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._prediction import PredictionResults, prediction_weights
 from hetfast.inference._restrictions import read_restrictions
-from hetfast.inference._wild import WildBootstrapResult, wild_bootstrap
 from hetfast.linear._ar_filter import ArFilter
 from hetfast.linear._comparison import Comparison, Comparisons
-from hetfast.linear._influence import OLSInfluence
 from hetfast.linear._record import CLASSICAL, LiveLeastSquares
 from hetfast.linear._statistics import ratio
 from hetfast.pipeline._model import model_on
@@ -31,6 +29,8 @@ from hetfast.pipeline._solution import Solution
 
 if TYPE_CHECKING:
     from hetfast.inference._term_tests import WaldTestResults
+    from hetfast.inference._wild import WildBootstrapResult
+    from hetfast.linear._influence import OLSInfluence
 
 # Beyond this share of the rows, absorbed effects visibly inflate a likelihood ratio.
 _FEW_PARAMETERS = 0.05
@@ -169,6 +169,8 @@ class RegressionResults(Comparisons):
             Two or six values. Webb's suit a dozen clusters or fewer.
         seed : int or numpy.random.Generator, optional
         """
+        from hetfast.inference._wild import wild_bootstrap
+
         solution = self._rows.in_memory(
             "wild_bootstrap()",
             "it keeps the scores of each row or cluster for every replication",
@@ -191,6 +193,8 @@ class RegressionResults(Comparisons):
 
     def get_influence(self) -> OLSInfluence:
         """Leverage, studentised residuals, Cook's distance and their kin."""
+        from hetfast.linear._influence import OLSInfluence
+
         solution = self._rows.in_memory("get_influence()")
         if solution.whitener is not None:
             raise NotImplementedError(
@@ -274,8 +278,8 @@ class RegressionResults(Comparisons):
         self, choice: CovarianceChoice, use_t: bool, rows: Rows[Any], labels: Labels
     ) -> LiveLeastSquares:
         """The record of this fit under another covariance."""
-        model, convention = type(self._model), self._convention()
-        return LiveLeastSquares(model, choice, convention, use_t, False, rows, labels)
+        model, convention = type(self._model), self.convention
+        return LiveLeastSquares(model, choice, convention, use_t, rows, labels, is_refit=True)
 
     @cached_property
     def _sandwiches(self) -> dict[str, Covariance]:

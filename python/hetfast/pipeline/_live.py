@@ -100,9 +100,9 @@ class Live(records.Regression):
     ) -> None:
         self._model, self._rows, self._labels = model, rows, labels
         if labels and rows.solution.design.nobs > FEW_ROWS:
-            choice = choice._replace(keywords={k: _alone(v) for k, v in choice.keywords.items()})
+            keywords = {key: _alone(value) for key, value in choice.keywords.items()}
+            choice = CovarianceChoice(choice.cov_type, keywords)
         self._choice, self._estimate = choice, estimate
-        self.cov_type, self.df_by_coefficient = choice.cov_type, estimate.params_df
         self.coefficients = Coefficients(
             rows.solution.names,
             params,
@@ -121,6 +121,14 @@ class Live(records.Regression):
     @cached_property
     def sample(self) -> records.Sample:  # type: ignore[override]
         return LiveSample(self._rows, self._model, self.counting, self._effects())
+
+    @property
+    def cov_type(self) -> str:  # type: ignore[override]
+        return self._choice.cov_type
+
+    @property
+    def df_by_coefficient(self) -> FloatArray | None:  # type: ignore[override]
+        return self._estimate.params_df
 
     @property
     def labels(self) -> Labels:

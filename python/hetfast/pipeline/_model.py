@@ -74,9 +74,9 @@ class RegressionModel(Generic[P]):
         elif endog is None or exog is None:
             raise ValueError("Both endog and exog are needed. For a mean alone, give exog of ones.")
         else:
-            arrays = {"endog": endog, **vectors}, {"exog": exog, **matrices}
-            read = partial(_read_arrays, *arrays, missing, absorb)
-            self._rows = Rows(read(None), recipe, read)
+            vectors, matrices = {"endog": endog, **vectors}, {"exog": exog, **matrices}
+            read_again = partial(_read_arrays, vectors, matrices, missing, absorb)
+            self._rows = Rows(_read_arrays(vectors, matrices, missing, absorb), recipe, read_again)
         # Shards are first read by `fit`, which has a say in the progress bar.
         if not self._rows.in_shards:
             self._rows.build()
@@ -252,21 +252,26 @@ class RegressionModel(Generic[P]):
         progress: object,
     ) -> Any:
         """The results for the record that `estimate` gives, on the rows that `choice` labels."""
-
-        def fit(rows: Rows[P]) -> Any:
-            if progress is not None or rows.in_shards:
-                rows.show_progress(progress)
-            if rows.are_exposed:
-                rows.verify()
-            labels: Labels = {}
-            if choice is not None and choice.keywords:
-                rows, labels = labelled_rows(rows, choice)
-            record = estimate(rows, labels)
-            return self._results_for(record, rows)(record, rows, model_on(self, rows))
-
         if self._rows.are_absent:
             raise rows_not_saved("fit()")
-        return self._on_current_rows(fit)
+        return self._on_current_rows(partial(self._fit_once, estimate, choice, progress))
+
+    def _fit_once(
+        self,
+        estimate: Callable[[Rows[P], Labels], records.Regression],
+        choice: CovarianceChoice | None,
+        progress: object,
+        rows: Rows[P],
+    ) -> Any:
+        if progress is not None or rows.in_shards:
+            rows.show_progress(progress)
+        if rows.are_exposed:
+            rows.verify()
+        labels: Labels = {}
+        if choice is not None and choice.keywords:
+            rows, labels = labelled_rows(rows, choice)
+        record = estimate(rows, labels)
+        return self._results_for(record, rows)(record, rows, model_on(self, rows))
 
     @classmethod
     def _results_for(cls, record: records.Regression, rows: Rows[Any]) -> type[Any]:
@@ -333,7 +338,7 @@ def _read_formula_again(before: Design) -> Design | None:
 
 
 def _read_arrays(
-    vectors: dict[str, Any], matrices: dict[str, Any], missing: str, absorb: Any, _: object
+    vectors: dict[str, Any], matrices: dict[str, Any], missing: str, absorb: Any, _: object = None
 ) -> Design:
     if absorb is None:
         return from_arrays(vectors, matrices, missing)

@@ -53,7 +53,8 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
 
     def __init__(self, record: R, rows: Rows[Any], model: Any) -> None:
         self._record, self._rows, self._model = record, rows, model
-        Estimates.__init__(self, *record.coefficients[:6])
+        names, params, covariance, labelled, use_t, df, _, _ = record.coefficients
+        Estimates.__init__(self, names, params, covariance, labelled, use_t, df)
 
     @property
     def model(self) -> Any:

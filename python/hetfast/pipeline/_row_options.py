@@ -26,7 +26,8 @@ def labelled_rows(rows: Rows[P], choice: CovarianceChoice) -> tuple[Rows[P], Lab
         rows.in_memory(f"cov_type={choice.cov_type!r}", reason, remedy)
     if not (given := choice.per_row()):
         return rows, {}
-    if not isinstance(rows.solution.whitener, Decorrelation | None):
+    whitener = rows.solution.whitener
+    if whitener is not None and not isinstance(whitener, Decorrelation):
         raise NotImplementedError(
             f"A covariance that takes {next(iter(given))} is not implemented for GLSAR, whose "
             "whitening mixes the rows. Use OLS with that covariance."

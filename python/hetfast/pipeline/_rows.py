@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._progress import read_progress
+from hetfast._value import Value
 from hetfast.data._design import Design
 from hetfast.pipeline._prepare import prepare
 from hetfast.pipeline._solution import Solution
@@ -52,7 +53,7 @@ def not_on_shards(what: str, reason: str = _BY_ROW, remedy: str = "") -> _core.N
     )
 
 
-class Recipe(NamedTuple):
+class Recipe(Value):
     """How a model gets from its design to the point where a fit can start.
 
     Attributes
@@ -64,14 +65,15 @@ class Recipe(NamedTuple):
         If the rows only share the data's cross-products, makes the error for what needs more.
     """
 
-    weighting: Weighting = Weighting()
-    hasconst: bool | None = None
-    set_up: Callable[[Solution], Any] | None = None
-    refusal: Callable[[str], Exception] | None = None
-
-    def build(self, design: Design) -> tuple[Solution, Any]:
-        solution = Solution(prepare(design, self.weighting), self.hasconst)
-        return solution, None if self.set_up is None else self.set_up(solution)
+    def __init__(
+        self,
+        weighting: Weighting | None = None,
+        hasconst: bool | None = None,
+        set_up: Callable[[Solution], Any] | None = None,
+        refusal: Callable[[str], Exception] | None = None,
+    ) -> None:
+        self.weighting, self.hasconst = weighting or Weighting(), hasconst
+        self.set_up, self.refusal = set_up, refusal
 
 
 PLAIN = Recipe()
@@ -112,7 +114,7 @@ class Rows(Generic[P]):
         self._given, self.recipe, self._read_again = given, recipe, read_again
         self.are_absent, self.in_shards = given is None, given is not None and given.is_sharded
         if isinstance(given, Design) and not self.in_shards:
-            self._guard = _core.Guard(*given.columns())
+            self.given, self._guard = given, _core.Guard(*given.columns())
             if given.data is not None:
                 self._frame = given.data
                 given.data.add_borrower(self)
@@ -129,7 +131,7 @@ class Rows(Generic[P]):
         self.given.verify()
         self._is_restored = True
 
-    @property
+    @cached_property
     def given(self) -> Design:
         """The design before any row is dropped. Shards are first read here."""
         if self._given is None:
@@ -147,6 +149,7 @@ class Rows(Generic[P]):
     @cached_property
     def problem(self) -> P:
         """What the recipe's `set_up` made."""
+        assert self.recipe.set_up is not None
         self.build()
         return self.problem
 
@@ -226,7 +229,8 @@ class Rows(Generic[P]):
             return
         self.verify()
         design = _watched_anew(self.given, copies.of)
-        self._given, self._guard = design, _core.Guard(*design.columns())
+        self.given = self._given = design
+        self._guard = _core.Guard(*design.columns())
         for stale in ("solution", "problem", "_used", "_derived"):
             vars(self).pop(stale, None)
 
@@ -235,9 +239,17 @@ class Rows(Generic[P]):
         given = self.given
         if self._is_restored:
             given.verify()
-        self.solution, self.problem = _core.as_one_call(given.checked, self.recipe.build)[1]
-        if (used := self.solution.prepared.design) is not given:
-            self._used = used
+        _core.as_one_call(given.checked, self._solve)
+
+    def _solve(self, design: Design) -> None:
+        recipe = self.recipe
+        prepared = prepare(design, recipe.weighting)
+        solution = Solution(prepared, recipe.hasconst)
+        if recipe.set_up is not None:
+            self.problem = recipe.set_up(solution)
+        self.solution = solution
+        if prepared.design is not self._given:
+            self._used = prepared.design
 
 
 def _watched_anew(given: Design, replace: Callable[[Any], Any] | None = None) -> Design:

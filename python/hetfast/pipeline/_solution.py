@@ -26,32 +26,36 @@ class Solution:
     ``design["exog"]`` are those of the regressors kept.
     """
 
-    absorbed: AbsorbedEffects | None = None
-    within: Within | None = None
+    absorbed: AbsorbedEffects | None
+    within: Within | None
+    names: list[Any]
 
     def __init__(self, prepared: Prepared, hasconst: bool | None = None) -> None:
         self.prepared, self._hasconst = prepared, hasconst
-        self.design, self.exog, self.endog, self.weights, self.nobs = prepared[:5]
-        self.whitener, self.frequency, demeaned = prepared[5:]
-        self.names: list[Any]
-        if demeaned is not None:
-            self.within = within = Within(self.design, demeaned, self.weights)
+        self.design = design = prepared.design
+        self.weights = weights = prepared.weights
+        self.nobs, self.frequency = prepared.nobs, prepared.frequency
+        self.whitener = prepared.whitener
+        if (demeaned := prepared.demeaned) is not None:
+            self.within = within = Within(design, demeaned, weights)
             self.absorbed, self.fit, self.names = demeaned.absorbed, within.fit, within.names
             self.exog, self.endog = within.exog, within.endog
-            self.design = self.design.with_columns("exog", within.positions)
+            self.design = design.with_columns("exog", within.positions)
             self.rank, self.constant = self.fit.rank, self.fit.constant
             return
+        self.exog, self.endog = prepared.exog, prepared.endog
+        self.absorbed = self.within = None
         if self.nobs < self.exog.width:
             raise ValueError(
                 f"There are fewer rows ({self.nobs:g}) than parameters ({self.exog.width}). "
                 "Use fewer regressors, or more rows."
             )
-        self.fit = _core.least_squares(self.exog, self.endog, self.weights)
-        self.rank = self.fit.rank
+        self.fit = fit = _core.least_squares(self.exog, self.endog, weights)
+        self.rank = fit.rank
         if self.rank == 0:
             raise ValueError(self._why_no_rank())
-        self.constant = self.fit.constant if self.whitener is None else self._find_constant()
-        self.names = self.design.blocks["exog"].labels_with_constant(self.constant)
+        self.constant = fit.constant if self.whitener is None else self._find_constant()
+        self.names = design.blocks["exog"].labels_with_constant(self.constant)
 
     def reweighted(self, weights: _core.Columns) -> Solution:
         """The WLS solution on the same rows."""

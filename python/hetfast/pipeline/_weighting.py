@@ -9,6 +9,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast._value import Value
 from hetfast.data._absorbed import Demeaned
 from hetfast.data._design import Design
 from hetfast.data._numeric import is_sharded
@@ -40,17 +41,23 @@ class Whitener(Protocol):
         """The error for regressors that it turns into zeros."""
 
 
-class Prepared(NamedTuple):
+class Prepared(Value):
     """The rows in use, and the columns for least squares, which any `whitener` has whitened."""
 
-    design: Design
-    exog: _core.Columns
-    endog: _core.Columns
-    weights: _core.Columns | None
-    nobs: float
-    whitener: Whitener | None = None
-    frequency: bool = False
-    demeaned: Demeaned | None = None
+    def __init__(
+        self,
+        design: Design,
+        exog: _core.Columns,
+        endog: _core.Columns,
+        weights: _core.Columns | None,
+        nobs: float,
+        whitener: Whitener | None = None,
+        frequency: bool = False,
+    ) -> None:
+        self.design, self.exog, self.endog = design, exog, endog
+        self.weights, self.nobs, self.whitener = weights, nobs, whitener
+        self.frequency = frequency
+        self.demeaned: Demeaned | None = None
 
 
 class Weighting:
@@ -91,7 +98,7 @@ class RowWeighting(Weighting):
 
     def values(self, design: Design) -> _core.Columns:
         if self._common is None:
-            return design[self._argument].columns
+            return design.blocks[self._argument].columns
         return design["endog"].columns.constant(self._common)
 
     def usable_rows(self, design: Design) -> Design:
@@ -229,6 +236,8 @@ def sigma_weighting(sigma: Any) -> Weighting:
 
 
 def _is_number(given: Any) -> bool:
+    if isinstance(given, np.ndarray):
+        return given.ndim == 0
     if isinstance(given, int | float):
         return True
     return not is_sharded(given) and getattr(given, "shape", None) == ()

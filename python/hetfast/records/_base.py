@@ -1,14 +1,18 @@
 """What makes a record, and the types of field that a file knows how to hold."""
 
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Annotated, Any, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, dataclass_transform
 
 import numpy as np
 
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._new_rows import Layout
-from hetfast.inference._convergence import Convergence
 from hetfast.inference._covariance import Covariance
+
+if TYPE_CHECKING:
+    from hetfast.inference._convergence import Convergence
+else:
+    Convergence = Any  # only iterative fits need its module
 
 T = TypeVar("T")
 
@@ -29,7 +33,12 @@ def record(cls: type[T]) -> type[T]:
 
     A fit makes a subclass in which those fields are cached properties that read the rows.
     """
-    return dataclass(cls, kw_only=True, eq=False, repr=False, match_args=False)
+    cls.__init__ = _set_fields  # type: ignore[method-assign]  # compiling one each slows the import
+    return dataclass(cls, init=False, eq=False, repr=False, match_args=False)
+
+
+def _set_fields(self: object, **values: Any) -> None:
+    vars(self).update(values)
 
 
 def declared_type(value: object) -> type:

@@ -60,11 +60,13 @@ def format_pvalue(value: float) -> str:
 
 def one_line(name: object) -> str:
     """`name` as text, with line breaks, tabs and terminal escapes spelt out."""
+    if (text := str(name)).isprintable():
+        return text
     return "".join(
         ascii(character)[1:-1]
         if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
         else character
-        for character in str(name)
+        for character in text
     )
 
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetfast._lazy import cached_property
 from hetfast.tables._format import (
     escape_csv,
     escape_latex,
@@ -105,8 +106,7 @@ class Table(_Printable):
 
     def _lines(self, width: int = 0) -> list[str]:
         """The lines of text, with the columns spread out to fill `width`."""
-        # Tab-separated output is padded to align, and no cell holds a tab.
-        padded = self._tabulate("tsv", self._rows, self._header).split("\n")
+        padded = self._padded
         gap_count = len(self._align) - 1
         cell_width = max(map(len, padded)) - gap_count
         space = max(width - cell_width, _MIN_GAP * gap_count)
@@ -118,6 +118,11 @@ class Table(_Printable):
         if self._header:
             lines.insert(1, "-" * (cell_width + space))
         return [self._title, *lines] if self._title else lines
+
+    @cached_property
+    def _padded(self) -> list[str]:
+        # Tab-separated output is padded to align, and no cell holds a tab.
+        return self._tabulate("tsv", self._rows, self._header).split("\n")
 
     def _tabulate(self, style: str, rows: list[list[str]], header: list[str]) -> str:
         from tabulate import tabulate

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -13,7 +12,7 @@ from hetfast import _core
 from hetfast._options import choose, is_finite_number, read_flag
 from hetfast.inference._conventions import FIXEST
 from hetfast.inference._covariance import Covariance
-from hetfast.inference._estimator import CovarianceEstimate, CovarianceType
+from hetfast.inference._estimator import CovarianceEstimate
 from hetfast.inference._refinement import Meat, sandwich
 from hetfast.inference._scores import Scores, regression_of
 from hetfast.inference._serial import _kernels, _layout
@@ -21,15 +20,14 @@ from hetfast.inference._serial._contemporaneous import contemporaneous_meat
 from hetfast.inference._serial._kernels import Window
 from hetfast.inference._serial._meat import Places, kernel_meat, prewhiten
 from hetfast.inference._serial._periods import read_periods
+from hetfast.inference._serial._types import NOT_GIVEN
 
-# In statsmodels, maxlags=None asks for a rule of thumb, so leaving it out needs another value.
-_NOT_GIVEN = ...
 # Below these shares of its own terms, or of the classical one, a meat is rounding noise.
 _CANCELLED = 1e-12
 _VANISHED = 1e-20
 
 
-def _hac(
+def hac(
     scores: Scores,
     *,
     maxlags: Any,
@@ -76,9 +74,9 @@ def _hac(
 
 def _hac_window(kernel: Any, maxlags: Any, bandwidth: Any, nobs: float) -> Window | str:
     """The window that the options fix, or the name of the rule that is to choose it."""
-    if bandwidth is None and maxlags is not _NOT_GIVEN:
+    if bandwidth is None and maxlags is not NOT_GIVEN:
         return Window.of_lags(kernel, _kernels.rule_of_thumb(nobs) if maxlags is None else maxlags)
-    if maxlags is not _NOT_GIVEN and maxlags is not None:
+    if maxlags is not NOT_GIVEN and maxlags is not None:
         raise ValueError("cov_kwds has both 'maxlags' and 'bandwidth'. Give one of them.")
     if callable(kernel):
         raise ValueError("A function for the weights needs 'maxlags' in cov_kwds, its argument.")
@@ -105,7 +103,7 @@ def _automatic_window(
     return _kernels.newey_west_window(kernel, columns @ loadings.sum(axis=1), lost_rows)
 
 
-def _hac_panel(
+def hac_panel(
     scores: Scores,
     *,
     maxlags: Any,
@@ -141,7 +139,7 @@ def _hac_panel(
     )
 
 
-def _driscoll_kraay(
+def driscoll_kraay(
     scores: Scores,
     *,
     maxlags: Any,
@@ -152,7 +150,7 @@ def _driscoll_kraay(
 ) -> CovarianceEstimate:
     time = scores.counts.labels("time")
     periods = len(time.counts)
-    if maxlags is _NOT_GIVEN:
+    if maxlags is NOT_GIVEN:
         raise ValueError("cov_type='hac-groupsum' needs cov_kwds={'maxlags': ...}.")
     if periods < 2:
         raise ValueError("time has only one period, and Driscoll-Kraay errors need many.")
@@ -186,7 +184,7 @@ def _driscoll_kraay(
     )
 
 
-def _beck_katz(scores: Scores, *, pairwise: Any, use_correction: Any) -> CovarianceEstimate:
+def beck_katz(scores: Scores, *, pairwise: Any, use_correction: Any) -> CovarianceEstimate:
     _refuse_copies(scores, "pcse")
     groups, time = scores.counts.labels("groups"), scores.counts.labels("time")
     if len(time.counts) < 2:
@@ -267,30 +265,3 @@ def _cancels(meat: Meat, classical: float) -> bool:
     # It may be small only because the regressors vary where the residuals are small.
     terms = classical if meat.squares is None else meat.squares().max()
     return bool(size < max(_CANCELLED * terms, _VANISHED * classical))
-
-
-def _estimator(
-    build: Callable[..., CovarianceEstimate], name: str, defaults: dict[str, Any], *required: str
-) -> CovarianceType:
-    per_row = tuple(key for key in ("groups", "time") if key in defaults)
-    return CovarianceType(
-        build,
-        f"Standard errors are {name}.",
-        defaults,
-        per_row,
-        required,
-        needs_memory="it pairs rows by their place in time, and a shard sees only its own",
-    )
-
-
-_LAGS = {"maxlags": _NOT_GIVEN, "kernel": None, "weights_func": None, "use_correction": None}
-_PANEL = {"groups": None, "time": None, **_LAGS, "df_correction": None}
-_BECK_KATZ = {"groups": None, "time": None, "pairwise": False, "use_correction": False}
-_PCSE = _estimator(_beck_katz, "panel-corrected (Beck-Katz)", _BECK_KATZ, "groups", "time")
-
-SERIAL_TYPES = {
-    "HAC": _estimator(_hac, "HAC", {**_LAGS, "bandwidth": None, "prewhite": False}),
-    "hac-panel": _estimator(_hac_panel, "panel HAC", _PANEL, "maxlags"),
-    "hac-groupsum": _estimator(_driscoll_kraay, "Driscoll and Kraay's", _PANEL, "time"),
-    "pcse": _PCSE._replace(for_scores="time"),
-}

@@ -73,7 +73,8 @@ class Window(NamedTuple):
                 f"{MAX_KERNEL_LAGS:,}. Lower maxlags or bandwidth, or give time as numbers that "
                 "count the periods."
             )
-        return np.trim_zeros(kernel.weigh(np.arange(last + 1) / self.bandwidth), "b")
+        weights = kernel.weigh(np.arange(last + 1) / self.bandwidth)
+        return weights[: weights.nonzero()[0][-1] + 1]
 
     def _callers_weights(self, function: Callable[[int], Any]) -> FloatArray:
         assert self.maxlags is not None
