@@ -5,28 +5,26 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, Self, SupportsIndex, TypeVar
+from typing import TYPE_CHECKING, Any, Self, SupportsIndex
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._lazy import cached_property
-from hetfast._options import choose, read_flag, reject_keywords
+from hetfast._options import choose, read_flag
 from hetfast._typing import FloatArray
 from hetfast.inference._conventions import Convention, choose_convention
 from hetfast.inference._cov_types import COVARIANCES
 from hetfast.inference._estimates import Estimates
-from hetfast.inference._prediction import PredictionResults, with_index
 from hetfast.inference._scores import RegressionScores
-from hetfast.pipeline._effects import NewRows, effects_by_name, new_rows
 from hetfast.pipeline._live import own_class
 from hetfast.pipeline._model import callers_model, results_without_rows
 from hetfast.pipeline._notes import dropped_notes
+from hetfast.pipeline._predictions import Predictions, R
 from hetfast.pipeline._results import Results
 from hetfast.pipeline._row_options import groupings_of
 from hetfast.pipeline._rows import Rows, rows_not_saved
 from hetfast.pipeline._solution import Solution
-from hetfast.records import _regression as records
 from hetfast.records._base import filled
 
 if TYPE_CHECKING:
@@ -38,12 +36,11 @@ if TYPE_CHECKING:
     from hetfast.saved._file import File
     from hetfast.tables._summary import Summary, Table
 
-R = TypeVar("R", bound=records.Regression)
 # A kind of plot: what draws it, and what gives that its subject, or refuses the plot by name.
 Plots = dict[str, tuple[Callable[..., Any], Callable[[str], Any]]]
 
 
-class BaseRegressionResults(Estimates, Results, Generic[R]):
+class BaseRegressionResults(Predictions[R], Results):
     """A fitted regression. Values with an entry per row are computed on first use, from the
     caller's own arrays.
 
@@ -119,40 +116,6 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
         """The response less `fittedvalues`."""
         return self._per_row("resid", self._residuals)
 
-    @cached_property
-    def fixed_effects(self) -> dict[Any, pd.Series]:
-        """For each absorbed factor, a Series of effects by level.
-
-        The first factor holds the constant, and the first level of each later one is zero.
-        """
-        if self._record.sample.absorbed is None:
-            raise AttributeError("fixed_effects needs absorbed effects, and this model has none.")
-        return effects_by_name(self._effects())
-
-    def predict(
-        self, exog: Any = None, transform: bool = True, *, absorb: Any = None, **kwargs: Any
-    ) -> Any:
-        """The predicted mean for each row of `exog`; by default, for the rows fitted.
-
-        It includes any absorbed effects, and is NaN, with a warning, where a level was not in the
-        fit, or where the fit does not determine the sum of the row's effects.
-
-        Parameters
-        ----------
-        exog : array_like or frame, optional
-            All the regressors that the model was given or, after a formula, the variables that
-            it names.
-        transform : bool
-            If false, `exog` holds the columns that the formula would make, and any labels.
-        absorb : optional
-            The labels of the new rows, in the form that the model took. Not needed if `exog` has
-            columns of their names.
-        """
-        reject_keywords("predict()", kwargs, ["exog", "transform", "absorb"])
-        if (new := self._new_rows(exog, transform, absorb)) is not None:
-            return with_index(new.mean, new.labels)
-        return self._fitted(self._rows.in_memory("predict() without exog")).values()
-
     def diagnose(self) -> pd.DataFrame:
         """Tests on the whitened residuals: a row for each, with statistic, df and pvalue.
 
@@ -227,12 +190,6 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
 
     # What an estimator may override.
 
-    def _residuals(self, solution: Solution) -> _core.Columns:
-        return solution.residuals()
-
-    def _fitted(self, solution: Solution) -> _core.Columns:
-        return solution.design["endog"].columns - self._residuals(solution)
-
     def _variances(self, solution: Solution) -> _core.Columns:
         """The variance of each row's error, under the model."""
         raise NotImplementedError
@@ -243,13 +200,6 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
 
     def _tested(self, solution: Solution) -> Tested:
         return tested_regression(self._weighted(solution))
-
-    def _effects_variance(self) -> float:
-        """The error variance behind the absorbed effects' own errors."""
-        raise NotImplementedError(
-            "get_prediction() is not implemented with absorbed effects, whose own errors it "
-            "would need. Use predict() and predict_variance()."
-        )
 
     def _convention(self) -> Convention:
         return choose_convention(None, self._record.sample.absorbed is not None)
@@ -292,12 +242,6 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
         record.coefficients = record.coefficients._replace(use_t=self.use_t)
         return record
 
-    def _effects(self) -> records.Effects:
-        absorbed = self._record.sample.absorbed
-        if absorbed is None or absorbed.effects is None:
-            raise ValueError("The fit failed, so it has no effects. See its convergence.")
-        return absorbed.effects
-
     def _scores(self, solution: Solution) -> RegressionScores:
         groupings = groupings_of(solution, self._record.labels)
         return self._weighted(solution).scores(self._convention(), groupings)
@@ -334,62 +278,6 @@ class BaseRegressionResults(Estimates, Results, Generic[R]):
             raise ValueError("The fit is exact, so there are no residuals to plot.")
         columns = self._fitted(solution), self._residuals(solution), self._variances(solution)
         return ByRow(solution.design, *columns, solution.copies)
-
-    def _new_rows(self, exog: Any, transform: bool, absorb: Any) -> NewRows | None:
-        """None for the rows fitted."""
-        sample = self._record.sample
-        if absorb is not None and (exog is None or sample.absorbed is None):
-            raise ValueError(
-                "absorb labels the rows of exog, so it needs their exog too, and a model with "
-                "absorbed effects."
-            )
-        if exog is None:
-            return None
-        if sample.regressors is None:
-            return new_rows(self._effects(), self._params, exog, transform, absorb)
-        regressors, index = sample.regressors.read(exog, transform)
-        return NewRows(regressors @ self._params, regressors, index)
-
-    def _prediction(
-        self,
-        exog: Any,
-        transform: bool,
-        row_labels: Any,
-        error_variances: Callable[[int, Any], Any],
-        absorb: Any = None,
-    ) -> PredictionResults:
-        """`error_variances` gives those of new observations, from their number and their index."""
-        has_effects = self._record.sample.absorbed is not None
-        scale = self._effects_variance() if has_effects else 0.0
-        if (new := self._new_rows(exog, transform, absorb)) is not None:
-            mean, index = new.mean, new.labels
-            variances = self._covariance.variances(new.regressors)
-            if has_effects:
-                variances += scale / self._level_weights()[new.codes[0]]
-        else:
-            solution = self._rows.in_memory("get_prediction() without exog")
-            mean, index = self._fitted(solution).values(), solution.design.row_labels
-            if has_effects:
-                variances = (scale * solution.leverage() / (solution.precisions or 1.0)).values()
-            else:
-                variances = self._covariance.variances(solution.design["exog"].to_numpy())
-        return PredictionResults(
-            mean,
-            variances,
-            error_variances(len(mean), index),
-            df=self._df_inference,
-            use_t=self.use_t,
-            row_labels=index if row_labels is None else row_labels,
-        )
-
-    def _level_weights(self) -> FloatArray:
-        weights = self._effects().factors[0].weights
-        if weights is None:
-            raise NotImplementedError(
-                "get_prediction() for new rows is not implemented with several absorbed factors. "
-                "Use predict(), or absorb one factor and add the others as C(name)."
-            )
-        return weights
 
     def _inference(self, alpha: float) -> list[Any]:
         from hetfast.tables._format import require_alpha

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from hetfast.inference._cov_types import COVARIANCES, HC_TYPES
 from hetfast.inference._covariance import Covariance
@@ -11,29 +11,39 @@ from hetfast.saved import _file
 from hetfast.saved._codec import read_record, write_record
 from hetfast.saved._fields import DamagedError, Fields
 
-KINDS: dict[str, type[records.Regression]] = {
-    "least_squares": records.LeastSquares,
-    "gmm": records.MethodOfMoments,
-    "variance_model": records.VarianceModel,
-    "gmm_any_covariance": records.MethodOfMoments,
-    "variance_model_any_covariance": records.VarianceModel,
-}
-# A reader that knows only the plain kind would misread the others, so they have their own kind.
-_PLAIN_COVARIANCES = {
-    "gmm": ("HC0",),
-    "variance_model": ("information", "hessian", "opg", "robust", "cluster", *HC_TYPES),
+
+class Kind(NamedTuple):
+    """What a kind of file holds. A result is saved as the first kind that takes it."""
+
+    record: type[records.Regression]
+    models: tuple[str, ...]
+    cov_types: tuple[str, ...] | None = None  # None for all
+
+    def takes(self, record: records.Regression) -> bool:
+        return isinstance(record, self.record) and (
+            self.cov_types is None or record.cov_type in self.cov_types
+        )
+
+
+_VARIANCE_MODELS = ("HetReg", "Groupwise")
+_LIKELIHOOD_TYPES = ("information", "hessian", "opg", "robust", "cluster", *HC_TYPES)
+# A reader that knows only the plain kinds would misread other covariances, so they have their own.
+KINDS = {
+    "least_squares": Kind(records.LeastSquares, ("OLS", "WLS", "GLS", "GLSAR")),
+    "gmm": Kind(records.MethodOfMoments, ("HetGMM",), ("HC0",)),
+    "variance_model": Kind(records.VarianceModel, _VARIANCE_MODELS, _LIKELIHOOD_TYPES),
+    "gmm_any_covariance": Kind(records.MethodOfMoments, ("HetGMM",)),
+    "variance_model_any_covariance": Kind(records.VarianceModel, _VARIANCE_MODELS),
 }
 
 
 def save(record: records.Regression, path: _file.File) -> None:
-    kind = next(name for name, declared in KINDS.items() if isinstance(record, declared))
-    if kind in _PLAIN_COVARIANCES and record.cov_type not in _PLAIN_COVARIANCES[kind]:
-        kind += "_any_covariance"
+    kind = next(name for name, kind in KINDS.items() if kind.takes(record))
     _file.save(path, kind, write_record(record, record.sample.rows))
 
 
 def read(kind: str, content: Fields, trusted: bool) -> records.Regression:
-    record = read_record(KINDS[kind], content, trusted)
+    record = read_record(KINDS[kind].record, content, trusted)
     sample, coefficients = record.sample, record.coefficients
     count = len(coefficients.names)
     least = int(sample.absorbed is None)
@@ -57,6 +67,7 @@ def read(kind: str, content: Fields, trusted: bool) -> records.Regression:
         _shape("step", record.step, sample.rank)
     elif isinstance(record, records.VarianceModel):
         _variance(record)
+    _require(sample.model in KINDS[kind].models, "its model is unknown")
     return record
 
 
