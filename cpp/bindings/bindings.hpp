@@ -9,6 +9,8 @@
 
 #include "bindings/light_class.hpp"
 #include "engine/columns.hpp"
+#include "engine/convergence.hpp"
+#include "engine/inspect.hpp"
 #include "linear/least_squares.hpp"
 
 namespace pybind11::detail {
@@ -19,6 +21,14 @@ struct type_caster<hetfast::Columns> : hetfast::BoxedCaster<hetfast::Columns> {
 template <>
 struct type_caster<hetfast::LeastSquares> : hetfast::BoxedCaster<hetfast::LeastSquares> {
   static constexpr auto name = const_name("LeastSquares");
+};
+template <>
+struct type_caster<hetfast::ColumnScan> : hetfast::BoxedCaster<hetfast::ColumnScan> {
+  static constexpr auto name = const_name("ColumnScan");
+};
+template <>
+struct type_caster<hetfast::Convergence> : hetfast::BoxedCaster<hetfast::Convergence> {
+  static constexpr auto name = const_name("Convergence");
 };
 }  // namespace pybind11::detail
 

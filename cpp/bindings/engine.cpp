@@ -64,8 +64,9 @@ Columns view_arrays(std::vector<py::array> arrays, const std::optional<RowSelect
     View view{static_cast<const char*>(array.data()), array.strides(0), value_type(array.dtype()),
               selection};
     const bool is_matrix = array.ndim() == 2;
-    for (Index j = 0; j < (is_matrix ? array.shape(1) : 1); ++j) {
-      if (j > 0) view.data += array.strides(1);
+    const Index count = is_matrix ? array.shape(1) : 1, step = is_matrix ? array.strides(1) : 0;
+    for (Index j = 0; j < count; ++j) {
+      if (j > 0) view.data += step;
       columns.push_back(
           stored(extent, {watched ? owner->watch->attach(width(columns), view) : view}, owner));
     }
@@ -109,6 +110,17 @@ const Columns& as_columns(py::handle block) {
   return Boxed<Columns>::of(block.ptr());
 }
 
+Columns side_by_side(const py::tuple& blocks) {
+  std::size_t count = 0;
+  for (const py::handle block : blocks) count += as_columns(block).size();
+  Columns all;
+  all.reserve(count);
+  for (const py::handle block : blocks) {
+    for (const Column& column : as_columns(block)) all.push_back(column);
+  }
+  return all;
+}
+
 struct Guard {
   Columns columns;
   std::uint64_t fingerprint;
@@ -116,10 +128,7 @@ struct Guard {
 
 PyObject* new_guard(PyTypeObject*, PyObject* blocks, PyObject*) {
   return with_errors_translated([&] {
-    Columns all;
-    for (const py::handle block : py::reinterpret_borrow<py::tuple>(blocks)) {
-      for (const Column& column : as_columns(block)) all.push_back(column);
-    }
+    Columns all = side_by_side(py::reinterpret_borrow<py::tuple>(blocks));
     const std::uint64_t first = fingerprint(all);
     return Boxed<Guard>::make({std::move(all), first});
   });
@@ -173,7 +182,7 @@ void register_columns(py::module_& module) {
       .def("values",
            [](const Columns& self) { return to_numpy({only_column(self)}).attr("ravel")(); })
       .def("to_numpy", to_numpy)
-      .def("sample", [](const Columns& self) { return sample(self, 4); });
+      .def("sample", [](const Columns& self) { return dense_array(sample(self, 4)); });
 }
 
 }  // namespace
@@ -181,15 +190,15 @@ void register_columns(py::module_& module) {
 void register_engine(py::module_& module) {
   register_columns(module);
 
-  py::class_<ColumnScan>(module, "ColumnScan", py::module_local(), py::is_final())
-      .def_readonly("minimum", &ColumnScan::minimum)
-      .def_readonly("maximum", &ColumnScan::maximum)
-      .def_readonly("total", &ColumnScan::total)
-      .def_readonly("nan_count", &ColumnScan::nan_count)
-      .def_readonly("inf_count", &ColumnScan::inf_count);
-  py::class_<Convergence>(module, "Convergence", py::module_local(), py::is_final())
-      .def_readonly("iterations", &Convergence::iterations)
-      .def_readonly("gradient", &Convergence::gradient)
+  LightClass<ColumnScan>(module, "hetfast._core.ColumnScan")
+      .def_property_readonly("minimum", &ColumnScan::minimum)
+      .def_property_readonly("maximum", &ColumnScan::maximum)
+      .def_property_readonly("total", &ColumnScan::total)
+      .def_property_readonly("nan_count", &ColumnScan::nan_count)
+      .def_property_readonly("inf_count", &ColumnScan::inf_count);
+  LightClass<Convergence>(module, "hetfast._core.Convergence")
+      .def_property_readonly("iterations", &Convergence::iterations)
+      .def_property_readonly("gradient", &Convergence::gradient)
       .def_property_readonly("outcome", [](const Convergence& report) {
         const char* const names[] = {"converged", "iteration_limit", "no_progress", "singular",
                                      "collapse"};
@@ -202,8 +211,7 @@ void register_engine(py::module_& module) {
       });
   module.def("are_plain", are_plain, "vectors"_a, "matrices"_a, "widest"_a);
   module.def("verify", [](const py::args& blocks) {
-    Columns all;
-    for (const py::handle block : blocks) all = std::move(all) + as_columns(block);
+    const Columns all = side_by_side(blocks);
     const ReleasedGil released;
     verify(all);
   });

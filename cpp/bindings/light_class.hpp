@@ -1,5 +1,5 @@
 // A Python class that holds its C++ value inline. py::class_ registers every instance and looks its
-// type up in hash tables at each crossing, which for the two classes that every fit makes and reads
+// type up in hash tables at each crossing, which for the classes that every fit makes and reads
 // was a fifth of a small fit's time. These are final, and cross by value or by reference to const.
 #pragma once
 

@@ -227,10 +227,11 @@ class Design:
 
     def original_labels(self, names: list[str]) -> list[Any]:
         """`names`, with the caller's own labels where those were not strings."""
-        originals = {
-            str(label): label for block in self.blocks.values() for label in block.labels or ()
-        }
-        return [originals.get(name, name) for name in names]
+        originals: dict[str, Any] = {}
+        for block in self.blocks.values():
+            for label in block.labels or ():
+                originals[str(label)] = label
+        return [originals.get(name, name) for name in names] if originals else list(names)
 
     def layout(self, argument: str) -> Layout:
         """What builds that block for new data."""
@@ -256,7 +257,7 @@ class Design:
 
     def _with(self, **changes: Any) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), **changes)
+        twin.__dict__ = self.__dict__ | changes
         return twin
 
     def _with_fewer_rows(self, nobs: int, cause: str, **changes: Any) -> Self:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -92,6 +91,8 @@ def is_large_float(label: Any) -> bool:
 
 
 def _is_large_and_exact(label: Any) -> bool:
+    from decimal import Decimal  # slow to import
+
     return isinstance(label, int | Decimal) and not -FLOAT_LIMIT < label < FLOAT_LIMIT
 
 
@@ -99,6 +100,8 @@ def _twin(label: Any) -> Any:
     if type(label) is dt.date:
         return dt.datetime(label.year, label.month, label.day)
     if isinstance(label, float) and abs(label) < FLOAT_LIMIT:
+        from decimal import Decimal
+
         return Decimal(str(label))
     return label
 

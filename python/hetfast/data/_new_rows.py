@@ -1,6 +1,5 @@
 """New data for a fitted model, read as statsmodels' predict reads it."""
 
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -24,14 +23,14 @@ class Encoder(Protocol):
     def encode_new(self, data: Any) -> tuple[FloatArray, Any]: ...
 
 
-@dataclass(frozen=True)
 class Layout:
     """All that is needed to build a block for new data. It holds no training rows."""
 
-    argument: str
-    names: list[str]
-    named: bool
-    encoder: Encoder | None = None
+    def __init__(
+        self, argument: str, names: list[str], named: bool, encoder: Encoder | None
+    ) -> None:
+        self.argument, self.names = argument, names
+        self.named, self.encoder = named, encoder
 
     def read(self, data: Any, transform: bool = True) -> tuple[FloatArray, Any]:
         """The (m, width) matrix, with NaN rows kept, and its index or None."""

@@ -143,7 +143,8 @@ class Covariance:
     def part(self, estimates: slice) -> Covariance:
         """The covariance of some of the estimates."""
         # A view would round otherwise than its saved copy.
-        part = Covariance(self._basis[estimates].copy("K"), *self.factors[1:])
+        basis = self._basis[estimates].copy("K")
+        part = Covariance(basis, self._meat_root, self._undefined, self._signs)
         part.clusters = self.clusters
         return part
 
@@ -204,11 +205,13 @@ class Covariance:
 
     def errors(self) -> FloatArray:
         """The standard error of each estimate."""
-        root = self._meat_root
-        if root is None or self.is_refined or self.is_partly_undefined or self._signs is not None:
+        basis, root = self._basis, self._meat_root
+        if self.is_refined or self.is_partly_undefined or self._signs is not None:
             return np.sqrt(self.variances())
+        if root is None:
+            return np.sqrt(_squared_lengths(basis))
         # One call, where NumPy's three would be a fifth of a small fit's time.
-        return _core.sandwich_errors(self._basis, root)
+        return _core.sandwich_errors(basis, root)
 
     def faint(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The estimates whose variance is zero to rounding, and those whose variance it hides."""

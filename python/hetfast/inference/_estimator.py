@@ -30,20 +30,21 @@ class CovarianceEstimate(Value):
         Whether negative eigenvalues are to be set to zero.
     """
 
-    description = ""
-    keywords: Mapping[str, Any] = {}
-    params_df: FloatArray | None = None
-    repair = False
-
     def __init__(
         self,
         covariance: Covariance,
         df: float | None = None,
         n_groups: int | tuple[int, ...] | None = None,
         warnings: Sequence[str] = (),
+        description: str = "",
+        keywords: Mapping[str, Any] = {},
+        params_df: FloatArray | None = None,
+        repair: bool = False,
     ) -> None:
         self.covariance, self.df = covariance, df
         self.n_groups, self.warnings = n_groups, warnings
+        self.description, self.keywords = description, keywords
+        self.params_df, self.repair = params_df, repair
 
     def part(self, parameters: slice) -> CovarianceEstimate:
         """That of some of the parameters. A repair depends on which they are, so it comes here."""

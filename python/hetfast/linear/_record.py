@@ -52,7 +52,7 @@ class LiveLeastSquares(Live, records.LeastSquares):
             raise NotImplementedError(
                 "cov_type='HAC' is not implemented with keep_first=True. Use keep_first=False."
             )
-        groupings = groupings_of(solution, labels) if labels else {}
+        groupings = groupings_of(solution, labels)
         scores = solution.scores(rules, groupings)
         estimate = with_cautions(choice.estimate(scores), choice.cov_type, solution)
         for note in estimate.warnings:

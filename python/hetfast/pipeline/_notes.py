@@ -83,6 +83,8 @@ def cluster_names(cov_type: str, groupings: Mapping[str, Sequence[Grouping]]) ->
 
 def grouping_notes(cov_type: str, groupings: Mapping[str, Sequence[Grouping]]) -> list[str]:
     """The columns of labels that a covariance was given, if they have names."""
+    if not groupings:
+        return []
     groups = "clusters" if cov_type.startswith("cluster") else "groups"
     named = [
         f"{each.name} ({len(each.counts):,} {'periods' if key == 'time' else groups})"

@@ -58,6 +58,8 @@ def labelled_rows(rows: Rows[P], choice: CovarianceChoice) -> tuple[Rows[P], Lab
 
 
 def groupings_of(solution: Solution, labels: Labels) -> dict[str, list[Grouping]]:
+    if not labels:
+        return {}
     factors = [] if solution.absorbed is None else solution.absorbed.groupings
     return {
         key: [factors[item] if isinstance(item, int) else grouping_of(item) for item in items]
