@@ -19,9 +19,8 @@ VolatilityModel make_model(const std::string& process, Index p, Index o, Index q
           : process == "aparch"  ? make_aparch(orders)
           : !lag_weights.empty() ? make_weighted_arch(lag_weights, q)
                                  : make_garch(orders, power),
-          enum_from_name<DensityName>(density, {"normal", "t", "skewt", "ged"}),
-          enum_from_name<InMean>(in_mean, {"", "var", "vol", "log"}), mean_regressors,
-          variance_regressors};
+          &density_named(density), enum_from_name<InMean>(in_mean, {"", "var", "vol", "log"}),
+          mean_regressors, variance_regressors};
 }
 
 VolatilityData make_data(const Columns& y, const std::optional<Columns>& x,

@@ -1,20 +1,27 @@
 #include "volatility/density.hpp"
 
+#include <stdexcept>
+
 namespace hetfast {
 namespace {
 
 using Constants = Density::Constants;
 
 constexpr double kLogPi = 1.14472988584940017414;
+constexpr double kLargestNu = 500.0;
 
 double at_zero(const Constants&) { return 0.0; }
 
 const Density kNormal{
+    "normal",
     {},
     {},
     {},
-    true,
-    false,
+    /*is_symmetric=*/true,
+    /*has_kink=*/false,
+    /*is_student_or_limit=*/true,
+    /*nested=*/nullptr,
+    /*nested_at=*/0.0,
     [](const Jet*) { return Constants(); },
     [](const Jet& z, const Constants&) { return -0.5 * (z * z) - 0.5 * kLogTwoPi; },
     at_zero};
@@ -27,11 +34,15 @@ Constants student_constants(const Jet* shape) {
 }
 
 const Density kStudent{
+    "t",
     {8.0},
     {2.05},
-    {500.0},
-    true,
-    false,
+    {kLargestNu},
+    /*is_symmetric=*/true,
+    /*has_kink=*/false,
+    /*is_student_or_limit=*/true,
+    /*nested=*/&kNormal,
+    /*nested_at=*/kLargestNu,
     student_constants,
     [](const Jet& z, const Constants& c) { return c[0] + c[1] * log(z * z * c[2] + 1.0); },
     at_zero};
@@ -40,11 +51,15 @@ const Density kStudent{
 enum Skewed { kPeak, kExponent, kRight, kLeftLessRight, kShift, kStretch };
 
 const Density kSkewedStudent{
+    "skewt",
     {8.0, 0.0},
     {2.05, -1.0 + 1e-6},
     {300.0, 1.0 - 1e-6},
-    false,
-    false,
+    /*is_symmetric=*/false,
+    /*has_kink=*/false,
+    /*is_student_or_limit=*/false,
+    /*nested=*/&kStudent,
+    /*nested_at=*/0.0,
     [](const Jet* shape) {
       const Constants c = student_constants(shape);
       const Jet &eta = shape[0], &lambda = shape[1];
@@ -63,11 +78,15 @@ const Density kSkewedStudent{
 
 // Nelson (1991), eq. 2.4.
 const Density kGed{
+    "ged",
     {1.5},
     {1.01},
-    {500.0},
-    true,
-    true,
+    {kLargestNu},
+    /*is_symmetric=*/true,
+    /*has_kink=*/true,
+    /*is_student_or_limit=*/false,
+    /*nested=*/&kNormal,
+    /*nested_at=*/2.0,
     [](const Jet* shape) {
       const Jet& nu = shape[0];
       const Jet per_nu = inverse(nu), log_first = log_gamma(per_nu);
@@ -79,9 +98,11 @@ const Density kGed{
 
 }  // namespace
 
-const Density& density_of(DensityName name) {
-  static const Density* const kAll[] = {&kNormal, &kStudent, &kSkewedStudent, &kGed};
-  return *kAll[static_cast<int>(name)];
+const Density& density_named(std::string_view name) {
+  for (const Density* density : {&kNormal, &kStudent, &kSkewedStudent, &kGed}) {
+    if (density->name == name) return *density;
+  }
+  throw std::invalid_argument("unknown density");
 }
 
 // Double-exponential quadrature on each side of the mode (Takahasi and Mori 1974).

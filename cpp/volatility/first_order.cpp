@@ -42,7 +42,7 @@ constexpr Kernels kKernels = {Kernel<kMean, kAsymmetric, false>::run,
 class Point {
  public:
   Point(const VolatilityModel& model, const Vector& params) {
-    const bool student = model.density_name == DensityName::student;
+    const bool student = model.density().size() > 0;
     const auto [p, o, q] = model.process->orders;
     const bool present[] = {model.mean_regressors > 0, true, p > 0, o > 0, q > 0, student};
     for (int i = 0; i < kParameters; ++i) {
@@ -139,8 +139,7 @@ bool is_first_order(const VolatilityModel& model, Backcast backcast, bool consta
                                        [](const Term& term) { return term.weight == 1.0; });
   return plain_garch && p <= 1 && o <= 1 && p + o > 0 && q <= 1 && !model.is_in_mean() &&
          model.variance_regressors == 0 && model.mean_regressors == (constant_mean ? 1 : 0) &&
-         backcast.kind != Backcast::Kind::sample &&
-         (model.density_name == DensityName::normal || model.density_name == DensityName::student);
+         backcast.kind != Backcast::Kind::sample && model.density().is_student_or_limit;
 }
 
 SplitSeries::SplitSeries(VolatilityModel model, const Vector& series, double backcast)

@@ -12,12 +12,12 @@ enum class InMean { none, variance, volatility, log_variance };
 
 struct VolatilityModel {
   std::shared_ptr<const Process> process;
-  DensityName density_name = DensityName::normal;
+  const Density* shock_density = nullptr;
   InMean in_mean = InMean::none;
   Index mean_regressors = 0;
   Index variance_regressors = 0;
 
-  const Density& density() const { return density_of(density_name); }
+  const Density& density() const { return *shock_density; }
   bool is_in_mean() const { return in_mean != InMean::none; }
   Index process_start() const { return mean_regressors + is_in_mean(); }
   Index x_var_start() const { return process_start() + process->size; }

@@ -13,10 +13,7 @@ constexpr double kNestedWork = 1e8;
 std::vector<VolatilityModel> nested_models(const VolatilityModel& model) {
   std::vector<VolatilityModel> all;
   const auto another = [&]() -> VolatilityModel& { return all.emplace_back(model); };
-  if (model.density_name != DensityName::normal) {
-    const bool is_skewed = model.density_name == DensityName::skewed_student;
-    another().density_name = is_skewed ? DensityName::student : DensityName::normal;
-  }
+  if (const Density* simpler = model.density().nested) another().shock_density = simpler;
   if (model.is_in_mean()) another().in_mean = InMean::none;
   if (model.variance_regressors > 1) another().variance_regressors = 0;
   if (model.variance_regressors > 0) --another().variance_regressors;
@@ -45,10 +42,7 @@ Vector embed_model(const VolatilityModel& model, const VolatilityModel& inner,
   own.segment(model.x_var_start(), inner.variance_regressors) =
       params.segment(inner.x_var_start(), inner.variance_regressors);
   own.segment(model.density_start(), inner.density().size()) = params.tail(inner.density().size());
-  if (inner.density().size() == 0 && model.density().size() > 0) {
-    own[model.density_start()] =
-        model.density_name == DensityName::ged ? 2.0 : model.density().upper[0];
-  }
+  if (inner.shock_density != model.shock_density) own[own.size() - 1] = model.density().nested_at;
   return own;
 }
 
@@ -81,14 +75,14 @@ class NestedFits {
   }
 
  private:
-  using Key = std::tuple<std::array<Index, 6>, double, DensityName, InMean>;
+  using Key = std::tuple<std::array<Index, 6>, double, std::string_view, InMean>;
 
   static Key key_of(const VolatilityModel& model) {
     const Process& process = *model.process;
     const auto [p, o, q] = process.orders;
     return {{p, o, q, process.size, model.mean_regressors, model.variance_regressors},
             process.backcast_power(),
-            model.density_name,
+            model.density().name,
             model.in_mean};
   }
 
