@@ -1,5 +1,7 @@
 #include "volatility/fit.hpp"
 
+#include <atomic>
+
 #include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
 #include "volatility/covariance.hpp"
@@ -9,8 +11,8 @@ namespace hetfast {
 namespace {
 
 // Fixed, so that results do not depend on the number of threads.
-constexpr Index kSeriesPerTask = 16;
-// A longer series fills the lanes by itself, and gets a task of its own.
+constexpr Index kSeriesPerChain = 16;
+// A longer series fills the lanes by itself.
 constexpr Index kLongSeries = 30000;
 
 class Fitting {
@@ -97,29 +99,28 @@ struct Batch {
     }
   }
 
-  // A lane takes the next series as soon as its own first climb is over.
-  void fit_in_lanes(Index next, Index stop) const {
-    Index longest = 0;
-    for (Index i = next; i < stop; ++i) longest = std::max(longest, row_count({series[i].y}));
-    longest = std::min(longest, kLongSeries);
+  // A lane takes the next series that no thread has, as soon as its own first climb is over. A fit
+  // does not depend on its lane or its neighbours, so the order in which they are taken is free.
+  void fit_in_lanes(std::atomic<Index>& next, Index longest) const {
     std::optional<SeriesLanes> lanes;
     std::unique_ptr<Fitting> running[Lanes::kCount];
     Index owner[Lanes::kCount] = {};
     for (std::vector<const Vector*> trials(Lanes::kCount);; check_interrupt()) {
       for (int lane = 0; lane < Lanes::kCount; ++lane) {
         auto& fitting = running[lane];
-        while (fitting ? fitting->climb.is_done() || !fitting->suits_a_lane() : next < stop) {
+        while (!fitting || fitting->climb.is_done() || !fitting->suits_a_lane()) {
           if (fitting) {
             guarded(fits[owner[lane]], [&] { fits[owner[lane]] = fitting->finish(); });
             fitting.reset();
             continue;
           }
           const Index i = owner[lane] = next++;
+          if (i >= static_cast<Index>(series.size())) break;
           guarded(fits[i], [&] {
             fitting = std::make_unique<Fitting>(model, series[i], options, options.start);
           });
           if (!fitting || !fitting->suits_a_lane()) continue;
-          if (!lanes) lanes.emplace(model, longest);
+          if (!lanes) lanes.emplace(model, std::min(longest, kLongSeries));
           lanes->assign(lane, fitting->problem.residuals(), fitting->problem.backcast());
         }
         trials[lane] = fitting ? &fitting->climb.trial() : nullptr;
@@ -146,16 +147,20 @@ std::vector<VolatilityFit> fit_volatilities(const VolatilityModel& model,
   const auto count = static_cast<Index>(series.size());
   std::vector<VolatilityFit> fits(count);
   const Batch batch{model, series, options, fits};
-  const bool is_quick = is_first_order(model, options.backcast, model.mean_regressors > 0) &&
-                        std::all_of(series.begin(), series.end(), [](const VolatilityData& data) {
-                          return row_count({data.y}) < kLongSeries;
-                        });
-  const Index per_task = chained || is_quick ? kSeriesPerTask : 1;
-  parallel_for_long((count + per_task - 1) / per_task, thread_count(), [&](int, Index task) {
-    const Index first = task * per_task, stop = std::min(count, first + per_task);
-    if (!chained) return batch.fit_in_lanes(first, stop);
-    batch.fit_chained(first, stop);
-  });
+  const auto groups_of = [count](Index size) { return (count + size - 1) / size; };
+  if (chained) {
+    parallel_for_long(groups_of(kSeriesPerChain), thread_count(), [&](int, Index chain) {
+      batch.fit_chained(chain * kSeriesPerChain, std::min(count, (chain + 1) * kSeriesPerChain));
+    });
+    return fits;
+  }
+  Index longest = 0;
+  for (const VolatilityData& data : series) longest = std::max(longest, row_count({data.y}));
+  const bool is_quick =
+      is_first_order(model, options.backcast, model.mean_regressors > 0) && longest < kLongSeries;
+  const Index tasks = std::min<Index>(groups_of(is_quick ? Lanes::kCount : 1), thread_count());
+  std::atomic<Index> next{0};
+  parallel_for_long(tasks, thread_count(), [&](int, Index) { batch.fit_in_lanes(next, longest); });
   return fits;
 }
 

@@ -151,6 +151,20 @@ def test_threads_and_the_bar_do_not_change_a_bit(capsys):
             assert_array_equal(watched.std_err, plain.std_err)
 
 
+@pytest.mark.parametrize("model", [{}, {"o": 1, "dist": "t"}])
+def test_a_series_gets_the_same_bits_beside_any_others(model):
+    ragged, random = garch_panel(1200, 23), np.random.default_rng(2)
+    for j, start in enumerate(random.integers(0, 1100, 23)):
+        ragged.iloc[:start, j] = np.nan
+    with warnings.catch_warnings(action="ignore", category=HetfastWarning):
+        together = arch_batch(ragged, **model)
+        for names in (random.permutation(ragged.columns), ["s7", "s2"], ["s11"]):
+            apart = arch_batch(ragged[names], **model)
+            assert_array_equal(apart.params, together.params.loc[names])
+            assert_array_equal(apart.std_err, together.std_err.loc[names])
+            assert_array_equal(apart.loglikelihood, together.loglikelihood[names])
+
+
 @pytest.mark.parametrize(
     ("returns", "spec", "error", "match"),
     [
