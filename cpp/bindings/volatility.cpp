@@ -45,6 +45,36 @@ FitOptions make_options(Backcast backcast, const std::string& cov_type, int maxi
           std::move(start)};
 }
 
+// A row for each fit, so that Python need look at only the few that call for words.
+struct VolatilityFits {
+  std::vector<VolatilityFit> fits;
+  Matrix params, variances;
+  Vector loglike;
+  std::vector<bool> converged;
+  std::vector<Index> irregular;
+};
+
+VolatilityFits fit_many(const VolatilityModel& model, const std::vector<VolatilityData>& series,
+                        const FitOptions& options, bool chained) {
+  const auto count = static_cast<Index>(series.size());
+  const Matrix blank = Matrix::Constant(count, model.size(), kNaN);
+  VolatilityFits table{
+      fit_volatilities(model, series, options, chained), blank, blank, Vector(count), {}, {}};
+  for (Index i = 0; i < count; ++i) {
+    const VolatilityFit& fit = table.fits[i];
+    for (Index j = 0; j < fit.params.size(); ++j) {
+      table.params(i, j) = fit.params[j];
+      table.variances(i, j) = fit.covariance(j, j);
+    }
+    table.loglike[i] = fit.loglike;
+    table.converged.push_back(fit.error.empty() && fit.convergence.outcome == Outcome::converged);
+    if (!table.converged[i] || !fit.active.empty() || fit.shortfall != 0.0 ||
+        table.variances.row(i).hasNaN())
+      table.irregular.push_back(i);
+  }
+  return table;
+}
+
 struct FilteredSeries : Filtered {
   Vector variances;
   double loglike;
@@ -100,6 +130,15 @@ void register_volatility_results(py::module_& module) {
       .def_readonly("is_stuck", &VolatilityFit::is_stuck)
       .def_readonly("evaluations", &VolatilityFit::evaluations)
       .def_readonly("start_was_used", &VolatilityFit::start_was_used);
+  py::class_<VolatilityFits>(module, "VolatilityFits", py::module_local(), py::is_final())
+      .def_readonly("params", &VolatilityFits::params)
+      .def_readonly("variances", &VolatilityFits::variances)
+      .def_readonly("loglike", &VolatilityFits::loglike)
+      .def_readonly("converged", &VolatilityFits::converged)
+      .def_readonly("irregular", &VolatilityFits::irregular)
+      .def("__len__", [](const VolatilityFits& table) { return table.fits.size(); })
+      .def("__getitem__",
+           [](const VolatilityFits& table, std::size_t row) { return table.fits.at(row); });
   py::class_<FilteredSeries>(module, "FilteredSeries", py::module_local(), py::is_final())
       .def_readonly("shocks", &FilteredSeries::shocks)
       .def_readonly("states", &FilteredSeries::states)
@@ -128,7 +167,13 @@ void register_volatility(py::module_& module) {
       .def(py::init(&make_model), "process"_a, "p"_a, "o"_a, "q"_a, "power"_a, "lag_weights"_a,
            "density"_a, "in_mean"_a, "mean_regressors"_a, "variance_regressors"_a)
       .def("fit", fit_volatility, "data"_a, "options"_a, WithoutGil())
-      .def("fit_many", fit_volatilities, "series"_a, "options"_a, "chained"_a, WithoutGil())
+      .def("fit_many", fit_many, "series"_a, "options"_a, "chained"_a, WithoutGil())
+      .def(
+          "default_backcast",
+          [](const VolatilityModel& model, const Vector& shocks) {
+            return smoothed_backcast(*model.process, shocks);
+          },
+          "shocks"_a)
       .def("filter", filter_series, "data"_a, "params"_a, "backcast"_a, WithoutGil())
       .def("evaluate", evaluate_series, "data"_a, "params"_a, "backcast"_a, "first_order"_a = false,
            WithoutGil());

@@ -496,6 +496,26 @@ class VolatilityFit:
         """False if none was given, or if it broke a constraint."""
 
 @final
+class VolatilityFits:
+    """Many fits, and tables with a row for each, which is NaN if the series could not be fitted."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, row: int, /) -> VolatilityFit: ...
+    @property
+    def params(self) -> FloatArray: ...
+    @property
+    def variances(self) -> FloatArray:
+        """Those of the estimates."""
+
+    @property
+    def loglike(self) -> FloatArray: ...
+    @property
+    def converged(self) -> list[bool]: ...
+    @property
+    def irregular(self) -> list[int]:
+        """The fits that failed, are on a bound, have a shortfall or lack a standard error."""
+
+@final
 class FilteredSeries:
     @property
     def shocks(self) -> FloatArray: ...
@@ -550,8 +570,11 @@ class VolatilityModel:
 
     def fit_many(
         self, series: Sequence[VolatilityData], options: FitOptions, chained: bool
-    ) -> list[VolatilityFit]:
+    ) -> VolatilityFits:
         """On all threads. If `chained`, a fit starts from the one before it, in runs of 16."""
+
+    def default_backcast(self, shocks: FloatArray) -> float:
+        """arch's variance before the sample: a weighted mean over the first `shocks`."""
 
     def filter(
         self, data: VolatilityData, params: FloatArray, backcast: Backcast

@@ -14,7 +14,7 @@ from hetfast.data._frames import is_columnar, is_pandas, numeric_column, to_narw
 from hetfast.data._numeric import as_array, numeric_array
 from hetfast.records._volatility import Batch
 from hetfast.volatility._many import ARCHBatchResult, FitTable, Window, fit_keywords, read_keywords
-from hetfast.volatility._series import FILL_OR_DROP, Series
+from hetfast.volatility._series import Series
 
 _OR_SKIP = 'fill it in, or pass missing="drop" to fit each series on the dates that it has.'
 
@@ -75,7 +75,9 @@ def arch_batch(
         except ValueError as error:
             rows.note(row, str(error))
             continue
-        series = Series(shared.spec, y, shared.x, shared.x_var, shared.index, shared.hold_back)
+        series = Series(
+            shared.spec, y, shared.x, shared.x_var, shared.index, shared.hold_back, _OR_SKIP
+        )
         if missing == "raise":
             _refuse_missing(series, labels[row])
         sample, used = _sample(row, series, missing == "drop")
@@ -88,15 +90,11 @@ def arch_batch(
             rows.note(row, "A regressor is missing on every date that the series has.")
     with Progress(spec.get("progress"), len(samples), "series") as bar:
         if client is None:
-            for _ in rows.fit(samples, options, False, bar):
-                pass
+            rows.fit(samples, options, bar)
         else:
             from hetfast.volatility._spread import fit_on_cluster
 
             fit_on_cluster(client, rows, samples, fit_keywords(spec), bar)
-    for row in rows.doubtful:
-        if rows.messages[row].startswith("A missing value"):
-            rows.messages[row] = rows.messages[row].replace(FILL_OR_DROP, _OR_SKIP)
     rows.warn_once(labels, "series")
     return ARCHBatchResult(Batch(**rows.fields(labels)))
 
@@ -181,4 +179,4 @@ def _refuse_missing(series: Series, label: Any) -> None:
     try:
         series.require_finite(~series.complete())
     except ValueError as error:
-        raise ValueError(f"For {label}: {str(error).replace(FILL_OR_DROP, _OR_SKIP)}") from None
+        raise ValueError(f"For {label}: {error}") from None

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from hetfast import _core
-from hetfast._options import choose, read_flag
+from hetfast._options import choose, is_finite_number, read_flag
 from hetfast._warnings import warn
 from hetfast.inference._convergence import read_stopping_rule
 from hetfast.volatility._arguments import choose_any_case
@@ -52,9 +51,7 @@ def read_backcast(backcast: Any) -> float | str | None:
         return choose_any_case("backcast", backcast, ("sample",))
     if isinstance(backcast, np.ndarray) and backcast.size == 1:
         backcast = backcast.item()
-    if isinstance(backcast, bool) or not (
-        isinstance(backcast, Real) and 0 < float(backcast) < np.inf
-    ):
+    if not is_finite_number(backcast) or backcast <= 0:
         raise ValueError(f'backcast={backcast!r} must be a positive variance, "sample" or None.')
     return float(backcast)
 

@@ -263,9 +263,9 @@ class ARCHModelFixedResult(Results):
         from hetfast.tables._format import require_alpha
 
         require_alpha(alpha)
-        spec, errors = self._setup.spec, np.sqrt(self._covariance().diagonal())
+        spec = self._setup.spec
         parts = [part for part, rows in spec.equations.items() for _ in spec.names[rows]]
-        columns = normal_inference(self._record.params, errors, alpha)
+        columns = normal_inference(self._record.params, self._errors(), alpha)
         return parameter_frame(spec.names, columns, parts)
 
     def plot(
@@ -358,6 +358,9 @@ class ARCHModelFixedResult(Results):
     def _covariance(self) -> FloatArray:
         """Given parameters have none."""
         return np.full((self.num_params,) * 2, np.nan)
+
+    def _errors(self) -> Any:
+        return np.sqrt(self._covariance().diagonal())
 
     @cached_property
     def _moments(self) -> "LongRunMoments":

@@ -13,10 +13,6 @@ from hetfast.volatility._path import Past
 from hetfast.volatility._spec import Specification
 
 USE_SIMULATION = 'Use method="simulation" or method="bootstrap".'
-NO_ANALYTIC_VARIANCE = (
-    "With in_mean and an asymmetric process or density, the variance of y has no closed form "
-    f"beyond one step; only its mean and residual_variance have. {USE_SIMULATION}"
-)
 
 
 class Paths(NamedTuple):
@@ -35,6 +31,15 @@ class Projection(NamedTuple):
     variance: FloatArray | None
     residual_variance: FloatArray
     paths: Paths | None = None
+
+    def known_variance(self) -> FloatArray:
+        if self.variance is None:
+            raise ValueError(
+                "With in_mean and an asymmetric process or density, the variance of y has no "
+                "closed form beyond one step; only its mean and residual_variance have. "
+                + USE_SIMULATION
+            )
+        return self.variance
 
 
 class Origins:
@@ -81,7 +86,12 @@ class Origins:
         spec, is_one_step = self._spec, self._horizon == 1
         negative_share = 0.5
         if not is_one_step:
-            process = self._linear_process()
+            if obstacle := spec.why_not_analytic:
+                raise ValueError(
+                    f"Analytic forecasts are not available for horizon > 1 with {obstacle}. "
+                    + USE_SIMULATION
+                )
+            process = spec.dynamics(self._params)
             negative_share = process.shocks.half_moments(2)[1] if spec.process.o else 0.5
         expected = self._known_states.copy()
         _core.expect_variances(spec.core, self._params, negative_share, expected)
@@ -120,17 +130,6 @@ class Origins:
             variance[:, 1:] *= ratio[:, 1:]
         paths = Paths(values, shocks, self._accumulated(variances), variances)
         return Projection(mean, variance, expected, paths)
-
-    def _linear_process(self) -> Dynamics:
-        """The process, if the expected variance and mean follow linear recursions."""
-        spec = self._spec
-        obstacle = spec.process.why_not_analytic or spec.mean.why_not_analytic
-        if obstacle and spec.process.longest_lag:
-            raise ValueError(
-                f"Analytic forecasts are not available for horizon > 1 with {obstacle}. "
-                + USE_SIMULATION
-            )
-        return spec.dynamics(self._params)
 
     def _mean_with(self, premiums: FloatArray | float) -> FloatArray:
         mean: FloatArray = self._known_mean + premiums

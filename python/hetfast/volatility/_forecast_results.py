@@ -8,7 +8,7 @@ from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.data._numeric import is_number
 from hetfast.volatility._density import Density
-from hetfast.volatility._forecast_engine import NO_ANALYTIC_VARIANCE, Projection
+from hetfast.volatility._forecast_engine import Projection
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ class ARCHModelForecast:
     @cached_property
     def variance(self) -> "pd.DataFrame":
         """The conditional variance of y."""
-        return self._frame(self._variance())
+        return self._frame(self._projection.known_variance())
 
     @cached_property
     def residual_variance(self) -> "pd.DataFrame":
@@ -113,16 +113,12 @@ class ARCHModelForecast:
         exact_steps = 0
         if self._shocks is not None:
             quantile, partial_mean = self._shocks.lower_tail(level)
-            tail = mean + np.sqrt(self._variance()) * (partial_mean / level if beyond else quantile)
+            volatility = np.sqrt(self._projection.known_variance())
+            tail = mean + volatility * (partial_mean / level if beyond else quantile)
             exact_steps = 1
         if paths is not None and mean.shape[1] > exact_steps:
             tail[:, exact_steps:] = _sample_tail(paths.values[:, :, exact_steps:], level, beyond)
         return self._frame(-tail)
-
-    def _variance(self) -> FloatArray:
-        if self._projection.variance is None:
-            raise ValueError(NO_ANALYTIC_VARIANCE)
-        return self._projection.variance
 
     def _frame(self, by_origin: FloatArray) -> "pd.DataFrame":
         import pandas as pd

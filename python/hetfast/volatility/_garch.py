@@ -1,11 +1,11 @@
 """GARCH in a fixed power of the volatility, and its special cases."""
 
 from copy import copy
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 
+from hetfast._options import is_finite_number
 from hetfast.data._numeric import numeric_array
 from hetfast.records._volatility import VarianceForm
 from hetfast.volatility._arguments import read_lag_list, read_order
@@ -23,7 +23,7 @@ class GARCH(Process):
 
     def __init__(self, p: Any = 1, o: Any = 0, q: Any = 1, power: Any = 2.0) -> None:
         super().__init__(p, o, q)
-        if isinstance(power, bool) or not isinstance(power, Real) or not 0 < float(power) < np.inf:
+        if not is_finite_number(power) or power <= 0:
             raise ValueError(f"power={power!r} must be positive: 2 for GARCH and GJR, 1 for TARCH.")
         self.power = float(power)
 

@@ -9,7 +9,7 @@ from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.records import _volatility as records
-from hetfast.volatility._notes import convergence_of, notes_on
+from hetfast.volatility._notes import has_unit_root, how_it_ended
 from hetfast.volatility._path import Path
 from hetfast.volatility._setup import Setup
 from hetfast.volatility._spec import Specification
@@ -95,12 +95,9 @@ class LiveFit(LiveFixed, records.Fit):
         super().__init__(setup, path, fit.loglike)
         self.cov_type = cov_type
         self.covariance = fit.covariance
-        self.convergence = convergence = convergence_of(setup.spec, fit)
-        self.convergence_flag = 0 if convergence.converged else _FLAGS[fit.convergence.outcome]
-        self.notes = notes_on(setup.spec, fit, convergence, self.covariance)
-        self.on_stationarity_bound = bool(convergence.active_bounds) and any(
-            constraint.kind == "stationarity" for constraint in fit.active
-        )
+        self.convergence, self.notes = how_it_ended(setup.spec, fit)
+        self.convergence_flag = 0 if self.convergence.converged else _FLAGS[fit.convergence.outcome]
+        self.on_stationarity_bound = bool(self.convergence.active_bounds) and has_unit_root(fit)
 
     @cached_property
     def cautions(self) -> list[str]:  # type: ignore[override]

@@ -1,7 +1,8 @@
 """Many fits of one model, a row each: what arch_batch and arch_rolling share."""
 
 import inspect
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from hetfast.data._date_order import date_at
 from hetfast.records._volatility import Batch
 from hetfast.volatility._fit_options import OPTIONS, read_fit_options
 from hetfast.volatility._model import arch_model, setup_of
-from hetfast.volatility._notes import convergence_of, notes_on
+from hetfast.volatility._notes import how_it_ended
 from hetfast.volatility._series import Series
 from hetfast.volatility._spec import Specification
 
@@ -101,7 +102,7 @@ class FitTable:
         self.spec = spec
         self.params = np.full((count, len(spec.names)), np.nan)
         self.variances = self.params.copy()
-        self.loglikelihood = np.full(count, np.nan)
+        self.loglike = np.full(count, np.nan)
         self.converged = np.zeros(count, dtype=bool)
         self.messages = ["Converged."] * count
         self.doubtful: set[int] = set()
@@ -114,35 +115,37 @@ class FitTable:
 
     def insert(self, rows: list[int], part: "FitTable") -> None:
         """Take these rows' fits from `part`, which has them in this order."""
-        self.params[rows] = part.params
-        self.variances[rows] = part.variances
-        self.loglikelihood[rows] = part.loglikelihood
-        self.converged[rows] = part.converged
+        self._store(rows, part)
         for row, message in zip(rows, part.messages, strict=True):
             self.messages[row] = message
         self.doubtful.update(rows[row] for row in part.doubtful)
 
     def fit(
-        self, samples: Sequence[Window], options: _core.FitOptions, chained: bool, bar: Progress
-    ) -> Iterator[tuple[Window, _core.VolatilityFit]]:
-        """Record every sample's fit or fault, and yield the fits."""
+        self,
+        samples: Sequence[Window],
+        options: _core.FitOptions,
+        bar: Progress,
+        chained: bool = False,
+        then: Callable[[Window, _core.VolatilityFit], None] | None = None,
+    ) -> None:
+        """Record every sample's fit or fault, and `then` pass on each that was fitted."""
         size = RUN * _core.get_num_threads() * (1 if bar.may_show else _UNWATCHED_RUNS)
-        for chunk, data in self._chunks(samples, size, bar):
+        usable = self._usable(samples, bar)
+        while chunk := list(islice(usable, size)):
+            windows, data = zip(*chunk, strict=True)
             fits = self.spec.core.fit_many(data, options, chained)
-            fitted = {}
-            for sample, fit in zip(chunk, fits, strict=True):
-                if error := fit.error:
-                    self._explain(sample, error)
-                else:
-                    fitted[sample.row] = fit
-                    yield sample, fit
-            self._record(fitted)
+            self._store([window.row for window in windows], fits)
+            for j in fits.irregular:
+                self._explain(windows[j], fits[j])
+            if then is not None:
+                for j in np.flatnonzero(~np.isnan(fits.loglike)).tolist():
+                    then(windows[j], fits[j])
             bar.advance(len(chunk))
 
     def warn_once(self, labels: "pd.Index[Any]", what: str) -> None:
         if not self.doubtful:
             return
-        failed = int(np.isnan(self.loglikelihood).sum())
+        failed = int(np.isnan(self.loglike).sum())
         unconverged = int((~self.converged).sum()) - failed
         counts = {
             "could not be fitted": failed,
@@ -165,57 +168,44 @@ class FitTable:
             "parameter_names": self.spec.names,
             "params": self.params,
             "std_err": np.sqrt(self.variances),
-            "loglikelihood": self.loglikelihood,
+            "loglikelihood": self.loglike,
             "converged": self.converged,
             "messages": list(codes),
             "message_codes": np.array([codes[message] for message in self.messages], np.int64),
             "missing_rows": self.missing,
         }
 
-    def _chunks(
-        self, samples: Sequence[Window], size: int, bar: Progress
-    ) -> Iterator[tuple[list[Window], list[_core.VolatilityData]]]:
-        chunk: list[Window] = []
-        data: list[_core.VolatilityData] = []
+    def _usable(
+        self, samples: Sequence[Window], bar: Progress
+    ) -> Iterator[tuple[Window, _core.VolatilityData]]:
         for sample in samples:
             try:
-                data.append(sample.data())
+                yield sample, sample.data()
             except ValueError as error:
                 self.note(sample.row, str(error))
                 bar.advance(1)
-                continue
-            chunk.append(sample)
-            if len(chunk) == size:
-                yield chunk, data
-                chunk, data = [], []
-        if chunk:
-            yield chunk, data
 
-    def _explain(self, sample: Window, message: str) -> None:
-        try:  # the core knows no dates
-            sample.require_finite()
-        except ValueError as error:
-            message = str(error)
-        self.note(sample.row, message)
+    def _store(self, rows: list[int], fits: "FitTable | _core.VolatilityFits") -> None:
+        places = np.array(rows)
+        self.params[places] = fits.params
+        self.variances[places] = fits.variances
+        self.loglike[places] = fits.loglike
+        self.converged[places] = fits.converged
 
-    def _record(self, fits: Mapping[int, _core.VolatilityFit]) -> None:
-        """Store the fits of these rows. Only those in doubt are put into words, which is slow."""
-        if not fits:
+    def _explain(self, sample: Window, fit: _core.VolatilityFit) -> None:
+        if text := fit.error:
+            try:  # the core knows no dates
+                sample.require_finite()
+            except ValueError as error:
+                text = str(error)
+            self.note(sample.row, text)
             return
-        rows = np.array(list(fits))
-        self.params[rows] = [fit.params for fit in fits.values()]
-        self.variances[rows] = np.array([fit.covariance for fit in fits.values()]).diagonal(0, 1, 2)
-        self.loglikelihood[rows] = [fit.loglike for fit in fits.values()]
-        self.converged[rows] = [fit.convergence.outcome == "converged" for fit in fits.values()]
-        is_regular = self.converged[rows] & ~np.isnan(self.variances[rows]).any(axis=1)
-        for (row, fit), regular in zip(fits.items(), is_regular.tolist(), strict=True):
-            if not regular or fit.active or fit.shortfall:
-                notes = notes_on(self.spec, fit, convergence_of(self.spec, fit), fit.covariance)
-                text = " ".join(note.text for note in notes)
-                if any(note.warns for note in notes):
-                    self.note(row, text)
-                else:
-                    self.messages[row] += f" {text}"
+        _, notes = how_it_ended(self.spec, fit)
+        text = " ".join(note.text for note in notes)
+        if any(note.warns for note in notes):
+            self.note(sample.row, text)
+        else:
+            self.messages[sample.row] += f" {text}"
 
 
 class ARCHBatchResult:

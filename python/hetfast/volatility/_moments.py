@@ -84,8 +84,7 @@ class LongRunMoments:
 
     def news_impact(self, shocks: FloatArray, variance: float) -> Any:
         """Engle and Ng's curve: the variance after each of `shocks`, from a past at `variance`."""
-        intercept = self._dynamics.omega + self._x_var_effect(self._params)
-        return self._dynamics.news_impact(intercept, shocks, variance)
+        return self._dynamics.news_impact(self._intercept(self._params), shocks, variance)
 
     @cached_property
     def _variance(self) -> float:
@@ -109,13 +108,13 @@ class LongRunMoments:
             raise NoClosedFormError("it depends on a parameter that has no standard error")
         return math.sqrt(variance)
 
-    def _x_var_effect(self, params: NDArray[Any]) -> Any:
-        return params[self._spec.x_var_slice] @ self._x_var_means
+    def _intercept(self, params: NDArray[Any]) -> Any:
+        omega = params[self._spec.process_slice.start]
+        return omega + params[self._spec.x_var_slice] @ self._x_var_means
 
     def _variance_at(self, params: NDArray[Any]) -> Any:
         dynamics = self._spec.dynamics(params)
-        intercept = dynamics.omega + self._x_var_effect(params)
-        return dynamics.long_run_variance(intercept / (1 - dynamics.carry().sum()))
+        return dynamics.long_run_variance(self._intercept(params) / (1 - dynamics.carry().sum()))
 
     def _has_moment(self, order: int) -> bool:
         dynamics = self._dynamics

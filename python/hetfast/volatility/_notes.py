@@ -29,20 +29,14 @@ class Note(NamedTuple):
     warns: bool
 
 
-def convergence_of(spec: Specification, fit: _core.VolatilityFit) -> Convergence:
-    """The core's report, with the active bounds named."""
-    report = describe(fit.convergence, "", tuple([_bound_name(spec, c) for c in fit.active]))
-    if report.converged or not fit.is_stuck:
-        return report
-    return replace(report, reason=_STUCK if report.iterations else _SIMPLER)
-
-
-def notes_on(
-    spec: Specification, fit: _core.VolatilityFit, convergence: Convergence, covariance: FloatArray
-) -> list[Note]:
-    """What the user must know before trusting the fit."""
+def how_it_ended(spec: Specification, fit: _core.VolatilityFit) -> tuple[Convergence, list[Note]]:
+    """The core's report with its bounds named, and what the user must know before trusting it."""
+    convergence = describe(fit.convergence, "", tuple([_bound_name(spec, c) for c in fit.active]))
     notes = []
     if not convergence.converged:
+        if fit.is_stuck:
+            reason = _STUCK if convergence.iterations else _SIMPLER
+            convergence = replace(convergence, reason=reason)
         text = f"{convergence} Do not rely on the estimates or their standard errors."
         notes.append(Note(text, True))
     elif shortfall := fit.shortfall:
@@ -51,6 +45,7 @@ def notes_on(
             "higher, and from there this model's rises without a maximum. Prefer a simpler model."
         )
         notes.append(Note(text, True))
+    covariance = fit.covariance
     missing = {j for j, value in enumerate(covariance.diagonal().tolist()) if math.isnan(value)}
     if convergence.active_bounds:
         pinned = set(np.flatnonzero(is_pinned(covariance)).tolist())
@@ -63,7 +58,11 @@ def notes_on(
             "curve downwards in every direction here. Any others treat these parameters as known."
         )
         notes.append(Note(text, True))
-    return notes
+    return convergence, notes
+
+
+def has_unit_root(fit: _core.VolatilityFit) -> bool:
+    return any(constraint.kind == "stationarity" for constraint in fit.active)
 
 
 def is_pinned(covariance: FloatArray) -> NDArray[np.bool_]:
@@ -80,7 +79,7 @@ def _bound_note(
     unidentified: set[int],
 ) -> Note:
     text = f"The estimate is on a bound: {'; '.join(convergence.active_bounds)}."
-    if unit_root := any(constraint.kind == "stationarity" for constraint in fit.active):
+    if unit_root := has_unit_root(fit):
         text += " The variance may have a unit root or a break, so distrust long-run forecasts."
     text += " The standard errors take the bound as given"
     text += f", so there is none for {_names(spec, pinned)}." if pinned else "."

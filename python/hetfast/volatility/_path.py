@@ -77,12 +77,9 @@ class Path:
         for end in (min(self.stop, start + _BACKCAST_DATES), self.stop):
             if (shocks := self._filter(end).shocks).any():
                 break
-        x_var = None if series.x_var is None else series.x_var[start:end]
-        centred = Series(spec.without_mean, shocks, None, x_var, None, 0).window(0, len(shocks))
-        own = self.params[spec.process_slice.start :]
-        backcast = spec.without_mean.core.filter(centred, own, _core.Backcast()).backcast
         # A log variance cannot start from a run of zeros.
-        return Path(series, self.params, backcast or self.backcast, start, self.stop)
+        backcast = spec.core.default_backcast(shocks) or self.backcast
+        return Path(series, self.params, backcast, start, self.stop)
 
     def _filter(self, stop: int) -> _core.FilteredSeries:
         data = self.series.window(self.start, stop)

@@ -3,8 +3,6 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.inference._distributions import interval, studentize, two_sided_pvalue
@@ -121,9 +119,6 @@ class ARCHModelResult(ARCHModelFixedResult):
 
     def _covariance(self) -> FloatArray:
         return self._record.covariance
-
-    def _errors(self) -> Any:
-        return np.sqrt(self._record.covariance.diagonal())
 
     def _ratios(self) -> Any:
         return studentize(self._record.params, self._errors())

@@ -5,21 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hetfast import _core
 from hetfast._limits import require_memory
 from hetfast._options import read_flag, whole_number
 from hetfast._progress import Progress
 from hetfast._typing import FloatArray
 from hetfast.data._frames import is_pandas
 from hetfast.records._volatility import Rolling
-from hetfast.volatility._forecast_engine import NO_ANALYTIC_VARIANCE, USE_SIMULATION, Origins
+from hetfast.volatility._forecast_engine import USE_SIMULATION, Origins
 from hetfast.volatility._forecast_results import step_labels
 from hetfast.volatility._many import ARCHBatchResult, FitTable, Window, read_keywords
 from hetfast.volatility._path import Path
 from hetfast.volatility._series import Series
 
-
-class _WindowError(Exception):
-    """One window has no forecast, though the model has."""
+_ONE_STEP = "Use horizon=1, or simulate from a fit of arch_model."
 
 
 class ARCHRollingResult(ARCHBatchResult):
@@ -103,19 +102,21 @@ def arch_rolling(
         3 * len(samples) * horizon, "Lower horizon, or raise step.", f"horizon={horizon:,}"
     )
     forecasts = np.full((3, len(samples), horizon), np.nan)
-    unforecast: dict[int, str] = {}
+
+    def forecast(sample: Window, fit: _core.VolatilityFit) -> None:
+        row, _, first, stop, _ = sample
+        if not (steps := _steps_with_regressors(series, stop, horizon)):
+            return
+        path = Path(series, fit.params, fit.backcast, first + series.hold_back, stop)
+        try:
+            forecasts[:, row, :steps] = _forecast(path.for_forecasts(spec.get("backcast")), steps)
+        except ValueError as error:
+            if USE_SIMULATION in str(error):  # no window could have a forecast
+                raise ValueError(str(error).replace(USE_SIMULATION, _ONE_STEP)) from None
+            rows.note(row, f"{rows.messages[row]} The forecasts are NaN: {error}")
+
     with Progress(spec.get("progress"), len(samples), "windows") as bar:
-        for (row, _, first, stop, _), fit in rows.fit(samples, options, True, bar):
-            if steps := _steps_with_regressors(series, stop, horizon):
-                start = first + series.hold_back
-                path = Path(series, fit.params, fit.backcast, start, stop)
-                path = path.for_forecasts(spec.get("backcast"))
-                try:
-                    forecasts[:, row, :steps] = _forecast(path, steps)
-                except _WindowError as error:
-                    unforecast[row] = f"The forecasts are NaN: {error}"
-    for row, reason in unforecast.items():
-        rows.note(row, f"{rows.messages[row]} {reason}")
+        rows.fit(samples, options, bar, chained=True, then=forecast)
     rows.warn_once(labels, "windows")
     tables: Any = zip(("mean", "variance", "residual_variance"), forecasts, strict=True)
     return ARCHRollingResult(
@@ -136,14 +137,6 @@ def _forecast(path: Path, steps: int) -> tuple[FloatArray, FloatArray, FloatArra
     """The mean, variance and residual variance of the `steps` dates after the window."""
     series, ahead = path.series, slice(path.stop, path.stop + steps)
     x, x_var = (None if v is None else v[ahead].T[:, None] for v in (series.x, series.x_var))
-    try:
-        past = path.past(path.stop - 1, path.stop)
-        found = Origins(series.spec, path.params, past, steps, x, x_var).analytic()
-        if found.variance is None:
-            raise ValueError(NO_ANALYTIC_VARIANCE)
-        return found.mean[0], found.variance[0], found.residual_variance[0]
-    except ValueError as error:
-        if USE_SIMULATION not in str(error):
-            raise _WindowError(error) from None
-        remedy = "Use horizon=1, or simulate from a fit of arch_model."
-        raise ValueError(str(error).replace(USE_SIMULATION, remedy)) from None
+    past = path.past(path.stop - 1, path.stop)
+    found = Origins(series.spec, path.params, past, steps, x, x_var).analytic()
+    return found.mean[0], found.known_variance()[0], found.residual_variance[0]

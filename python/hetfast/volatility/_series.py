@@ -17,7 +17,7 @@ from hetfast.data._frames import is_columnar, is_pandas
 from hetfast.data._nonfinite import out_of_range
 from hetfast.volatility._spec import Specification
 
-FILL_OR_DROP = "fill it in, or drop that date from all the data."
+_FILL_OR_DROP = "fill it in, or drop that date from all the data."
 _ORDERED = "A volatility model"
 _DOUBLE = np.dtype(np.float64)
 
@@ -51,6 +51,7 @@ class Series:
     x_var: FloatArray | None
     index: Any  # a pandas Index, or None for bare arrays
     hold_back: int
+    remedy_for_nan: str = _FILL_OR_DROP
 
     def window(self, start: int, stop: int) -> _core.VolatilityData:
         """The dates start..stop-1, where start >= hold_back."""
@@ -125,11 +126,13 @@ class Series:
                 continue
             row, column = divmod(int(finite.argmin()), finite.shape[1])
             row = int(np.arange(len(values))[rows][row])
-            kind = "A missing value (NaN)" if np.isnan(values[row, column]) else "An infinite value"
+            kind, remedy = "An infinite value", _FILL_OR_DROP
+            if np.isnan(values[row, column]):
+                kind, remedy = "A missing value (NaN)", self.remedy_for_nan
             where = f"{argument} column {names[column]!r}" if names else argument
             raise ValueError(
                 f"{kind} is in {where} at {place(self.index, row)}. The recursion needs every "
-                f"date: {FILL_OR_DROP}"
+                f"date: {remedy}"
             )
 
     def refuse_values(self) -> NoReturn:

@@ -90,9 +90,11 @@ class Specification:
             process.recursion, *shape, self.density.key, mean.in_mean, *regressors
         )
 
-    @cached_property
-    def without_mean(self) -> "Specification":
-        return Specification(ZeroMean(), self.process, self.x_var_names, self.density)
+    @property
+    def why_not_analytic(self) -> str:
+        """What keeps forecasts beyond one step from following linear recursions, if anything."""
+        obstacle = self.process.why_not_analytic or self.mean.why_not_analytic
+        return obstacle if self.process.longest_lag else ""
 
     def labels(self) -> "pd.Index[str]":
         """The names as an Index of the caller's own, so that renaming it touches no other fit."""

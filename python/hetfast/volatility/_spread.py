@@ -56,6 +56,5 @@ def _fit(
     ]
     options = read_fit_options(series.spec, **keywords)
     rows = FitTable(series.spec, len(samples))
-    for _ in rows.fit(samples, options, False, Progress(False, len(samples), "series")):
-        pass
+    rows.fit(samples, options, Progress(False, len(samples), "series"))
     return rows
