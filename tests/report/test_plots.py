@@ -160,6 +160,14 @@ def test_volatility_runs_on_into_its_forecast(returns):
     assert ahead.get_xdata()[-1] == np.datetime64("2000-01-01") + len(returns) + 4
 
 
+@pytest.mark.parametrize("in_mean", ["vol", "log"])
+def test_volatility_is_simulated_where_the_mean_has_no_analytic_forecast(returns, in_mean):
+    fit = hetfast.arch_model(returns, in_mean=in_mean).fit()
+    ahead = fit.plot(kind="volatility", horizon=5).axes[0].lines[1]
+    expected = fit.forecast(horizon=5, method="simulation", seed=0).residual_variance.iloc[0]
+    assert_allclose(ahead.get_ydata()[1:] ** 2, expected)
+
+
 def test_a_long_series_keeps_its_extremes(many):
     fit = hetfast.arch_model(many["y"]).fix([1, 0.1, 0.1, 0.8])
     heights = fit.plot().axes[0].collections[0].get_paths()[0].vertices[:, 1]

@@ -84,7 +84,7 @@ def volatility(
         shown = slice(max(stop - count, 0), stop)
     if horizon:
         if method is None:
-            is_analytic = horizon == 1 or not path.series.spec.process.why_not_analytic
+            is_analytic = horizon == 1 or not path.series.spec.why_not_analytic
             method = "analytic" if is_analytic else "simulation"
         seed = 0 if seed is None and method != "analytic" else seed
         ahead = results.forecast(horizon=horizon, method=method, x=x, x_var=x_var, seed=seed)
