@@ -139,11 +139,12 @@ void register_scedastic(py::module_& module) {
   module.def(
       "variance_model",
       [](const LeastSquares& ols, const Columns& exog_var, const std::string& form,
-         const std::optional<MeanEffects>& effects) {
+         const std::optional<MeanEffects>& effects, bool frequency) {
         return Model(ols, exog_var, enum_from_name<FormName>(form, {"exp", "linear", "squared"}),
-                     effects);
+                     effects, frequency);
       },
-      "ols"_a, "exog_var"_a, "form"_a, "effects"_a = py::none(), WithoutGil());
+      "ols"_a, "exog_var"_a, "form"_a, "effects"_a = py::none(), "frequency"_a = false,
+      WithoutGil());
   register_groupwise(module);
 }
 

@@ -33,7 +33,11 @@ MeanFit unweighted_mean(std::shared_ptr<const LeastSquares> ols,
 }
 
 MeanFit weighted_mean(const LeastSquares& ols, const std::optional<MeanEffects>& effects,
-                      const Column& weights) {
+                      const Column& precisions) {
+  const Column weights = ols.weights().empty()
+                             ? precisions
+                             : square_of(shift_and_scale(square_root({precisions}), {},
+                                                         square_root(ols.weights()))[0]);
   if (!effects) return {std::make_shared<LeastSquares>(ols.reweighted({weights}))};
   const Column range = rowwise([](Lanes w) { return w + 1.0 / w; }, weights);
   if (!std::isfinite(moments({{}, {range}}).sums[0])) throw NonFiniteError();
@@ -48,9 +52,9 @@ MeanFit weighted_mean(const LeastSquares& ols, const std::optional<MeanEffects>&
 }
 
 MeanFit try_weighted_mean(const LeastSquares& ols, const std::optional<MeanEffects>& effects,
-                          const Column& weights) {
+                          const Column& precisions) {
   try {
-    MeanFit mean = weighted_mean(ols, effects, weights);
+    MeanFit mean = weighted_mean(ols, effects, precisions);
     if (mean.fit->rank() == ols.rank() && !mean.fit->exact_fit()) return mean;
   } catch (const NonFiniteError&) {
   }
@@ -71,17 +75,18 @@ double dummies_log_determinant(const Absorber& absorber) {
   return sum.high;
 }
 
-Column residual_share(const Absorber& absorber, double df) {
+Column residual_share(const Absorber& absorber, double df, const RowWeights& given) {
   if (absorber.other_levels() <= Absorber::kFewLevels) {
-    return rowwise([](Lanes h) { return max(1.0 - h, 0.0); }, absorber.leverage(false));
+    return rowwise([](Lanes h) { return max(1.0 - h, 0.0); },
+                   given.per_copy(absorber.leverage(false)));
   }
-  const Column weights = weights_or_ones(absorber);
+  const Column weights = given.per_copy(weights_or_ones(absorber));
   Column share = constant_like(weights, 1.0);
   for (const Factor& factor : absorber.factors()) {
     share = rowwise([](Lanes s, Lanes w, Lanes total) { return s * (1.0 - w / total); }, share,
                     weights, look_up(level_weights(absorber, factor), factor.codes));
   }
-  const double scale = (row_count({share}) - df) / moments({{}, {share}}).sums[0];
+  const double scale = (given.observations() - df) / moments({{}, given.for_sums({share})}).sums[0];
   return rowwise([scale](Lanes s) { return scale * s; }, share);
 }
 

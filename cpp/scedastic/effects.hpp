@@ -4,11 +4,12 @@
 #include <optional>
 
 #include "panel/absorber.hpp"
+#include "scedastic/row_weights.hpp"
 
 namespace hetfast {
 
 struct MeanEffects {
-  Absorber absorber;  // without weights
+  Absorber absorber;  // under the weights of the OLS fit
   Columns exog;       // the regressors of the OLS fit, which are less their effects
   double df;          // the parameters that the effects take
 };
@@ -28,13 +29,14 @@ struct MeanFit {
 MeanFit unweighted_mean(std::shared_ptr<const LeastSquares> ols,
                         const std::optional<MeanEffects>& effects);
 
-// Throws NonFiniteError if the weights are too extreme to compute with, or to absorb under.
+// Under `precisions` times any weights of `ols`. Throws NonFiniteError if these are too extreme to
+// compute with, or to absorb under.
 MeanFit weighted_mean(const LeastSquares& ols, const std::optional<MeanEffects>& effects,
-                      const Column& weights);
+                      const Column& precisions);
 
 // Null in `fit` if it throws, or if the weights leave the mean undetermined.
 MeanFit try_weighted_mean(const LeastSquares& ols, const std::optional<MeanEffects>& effects,
-                          const Column& weights);
+                          const Column& precisions);
 
 // The columns less their effects. Throws NonFiniteError if the absorber does not converge.
 Columns without_effects(const Absorber& absorber, const Columns& columns);
@@ -44,7 +46,7 @@ double dummies_log_determinant(const Absorber& absorber);
 
 // One less the effects' leverage: the share of an error's variance that its residual keeps. Where
 // the leverage would cost too much, the product of each factor's own share, scaled so that the sum
-// is n - df.
-Column residual_share(const Absorber& absorber, double df);
+// is n - df. Under frequency weights, it is that of one copy of the row.
+Column residual_share(const Absorber& absorber, double df, const RowWeights& given);
 
 }  // namespace hetfast

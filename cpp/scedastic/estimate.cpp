@@ -45,8 +45,10 @@ void VarianceEstimate::finish_regressions() {
   double log_variances = model_.constant_index(1.0).dot(at_.variance);
   if (!form.is_logarithmic()) {
     const Column index = model_.index(at_.variance);
+    const RowWeights& weights = model_.weights();
     const Column spread = rowwise([](Lanes d) { return 1.0 / d; }, form.slope(index));
-    const Moments sums = moments({{model_.z_times({spread})}, {form.log_variance(index)}});
+    const Moments sums = moments({{model_.z_times(weights.for_products({spread}))},
+                                  weights.for_sums({form.log_variance(index)})});
     response_meat_ = congruence(sums.products[0], model_.z().to_orthonormal);
     log_variances = sums.sums[0];
   }
@@ -84,9 +86,9 @@ ScoreSandwich VarianceEstimate::sandwich() const {
             transform(scores, to_parameters.rightCols(p))};
   }
   const LeastSquares& fit = *regression_.fit;
+  const Column weighted = shift_and_scale({fit.residuals()}, {}, fit.weights())[0];
   return {to_callers_units(regression_.bread_root),
-          shift_and_scale(fit.orthonormal(), {},
-                          shift_and_scale({fit.residuals()}, {}, fit.weights()))};
+          shift_and_scale(fit.orthonormal(), {}, {model_.weights().per_copy(weighted)})};
 }
 
 VarianceEstimate::Curvature VarianceEstimate::curvature(bool with_hessian) const {
@@ -117,7 +119,7 @@ Matrix VarianceEstimate::regression_root(bool robust) const {
     return 2.0 * semidefinite_root(score_products({}).bottomRightCorner(p, p));
   }
   const Matrix& bread = regression_.bread_root;
-  if (robust) return product(bread, hc_meat(*regression_.fit, HcType::hc0, false).root);
+  if (robust) return product(bread, hc_meat(*regression_.fit, HcType::hc0, true).root);
   if (form.is_logarithmic()) return std::sqrt(form.response_variance) * bread;
   return std::sqrt(form.response_variance) * semidefinite_root(response_meat_);
 }
@@ -129,11 +131,13 @@ std::pair<Columns, Matrix> VarianceEstimate::row_scores(const Curvature& here) c
   const WorkingBasis x = at_.base.fit->working_basis();
   const Column index = model_.index(at_.variance);
   const Columns root = {form.precision_root(index)};
-  const Columns u =
-      shift_and_scale({maximises() ? at_.residuals() : model_.restored_residuals(at_)}, {}, root);
-  const Columns weighted = shift_and_scale(u, {}, root);
-  const Column leverage = method_ == Method::reml ? weighted_leverage(model_, at_, here.information)
-                                                  : constant_like(index, 0.0);
+  const RowWeights& weights = model_.weights();
+  const Columns u = shift_and_scale(
+      {maximises() ? weights.whitened(at_.residuals()) : model_.restored_residuals(at_)}, {}, root);
+  const Columns weighted = shift_and_scale(u, {}, {weights.whitened(root[0])});
+  const Column leverage = method_ == Method::reml
+                              ? weights.per_copy(weighted_leverage(model_, at_, here.information))
+                              : constant_like(index, 0.0);
   const Column excess =
       rowwise([](Lanes e, Lanes h) { return 0.5 * (e * e - 1.0 + h); }, u[0], leverage);
   Columns of_variance = model_.z_times(shift_and_scale({excess}, {}, form.slopes(index)));
@@ -147,7 +151,7 @@ std::pair<Columns, Matrix> VarianceEstimate::row_scores(const Curvature& here) c
 
 Matrix VarianceEstimate::score_products(const Curvature& here) const {
   const auto [scores, to_parameters] = row_scores(here);
-  return congruence(cross_products(scores), to_parameters);
+  return congruence(cross_products(model_.weights().for_products(scores)), to_parameters);
 }
 
 }  // namespace hetfast

@@ -12,7 +12,7 @@ enum class CovarianceType { information, hessian, opg, robust };
 // `values` holds the mean's coefficients and then the variance's, or the latter alone.
 Parameters from_callers_units(const VarianceModel& model, const Vector& values);
 
-// The covariance is basis M basis', where M is a meat made of the rows' scores.
+// The covariance is basis M basis', where M is a meat made of the scores of one copy of each row.
 struct ScoreSandwich {
   Matrix basis;
   Columns scores;

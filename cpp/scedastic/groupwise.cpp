@@ -47,7 +47,8 @@ MeanFit try_groupwise_wls(const GroupwiseModel& model, const Vector& variances) 
 
 Vector groupwise_df(const GroupwiseModel& model) {
   if (!model.effects) return model.counts;
-  const Column share = residual_share(model.effects->absorber, model.effects->df);
+  const Column share =
+      residual_share(model.effects->absorber, model.effects->df, {*model.ols, false});
   return group_sums({share}, model.codes, model.counts.size()).row(0);
 }
 

@@ -8,6 +8,7 @@ namespace hetfast {
 
 // With u = e / sqrt(v) and d = v' / v, a row's log likelihood is -(ln 2 pi + ln v + u^2) / 2. Its
 // derivatives are all cross-products of the columns [x / sqrt(v), u d z, u] and of [d z, 1].
+// Weights divide v there, and copies weigh the second set too.
 Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at,
                                const Column& residuals, const Sketch* sketch) {
   const VarianceForm& form = model.form();
@@ -16,15 +17,17 @@ Likelihood evaluate_likelihood(const VarianceModel& model, const Parameters& at,
   const Index k = width(x.columns), p = width(z.columns);
 
   const Column index = model.index(at.variance);
-  const Columns root = {form.precision_root(index)};
+  const Column precision_root = form.precision_root(index);
+  const Columns root = model.weight_root(precision_root);
   const Columns u = shift_and_scale({residuals}, {}, root);
   const Columns d = form.slopes(index);
   MomentRequest request{
       {shift_and_scale(x.columns, x.shifts, root) + model.z_times(shift_and_scale(u, {}, d)) + u},
-      {form.log_variance(index)},
-      root};
+      model.weights().for_sums({form.log_variance(index)}),
+      {precision_root}};
   if (form.slope) {
-    request.blocks.push_back(model.z_times(d) + Columns{constant_like(index, 1.0)});
+    request.blocks.push_back(model.z_times(model.weights().for_products(d)) +
+                             model.weights().for_products({constant_like(index, 1.0)}));
   }
   const Moments sums = sketch ? sketch->gather(request) : moments(request);
 
@@ -72,7 +75,7 @@ Columns effect_slopes(const VarianceModel& model, const Parameters& at) {
 Matrix concentrate_effects(const VarianceModel& model, const Parameters& at, const Columns& slopes,
                            Matrix negative_hessian) {
   const Index k = at.move.size(), p = at.variance.size();
-  const Columns root = {model.form().precision_root(model.index(at.variance))};
+  const Columns root = model.weight_root(model.form().precision_root(model.index(at.variance)));
   const Matrix taken =
       congruence(cross_products(shift_and_scale(slopes, {}, root)), model.z().to_orthonormal);
   for (Index j = 0; j < p; ++j) {

@@ -12,16 +12,19 @@ constexpr double kShareToEdge = 0.8;
 }  // namespace
 
 VarianceModel::VarianceModel(const LeastSquares& ols, const Columns& exog_var, FormName form,
-                             std::optional<MeanEffects> effects)
+                             std::optional<MeanEffects> effects, bool frequency)
     : form_(&variance_form(form)),
       ols_(std::make_shared<LeastSquares>(ols)),
-      effects_(std::move(effects)) {
+      effects_(std::move(effects)),
+      weights_(ols, frequency) {
   require(!ols.exact_fit(), "the mean must not fit exactly");
-  const Column residuals = effects_ ? restored_residuals(at_ols({})) : ols.residuals();
+  const Column residuals =
+      effects_ ? restored_residuals(at_ols({})) : weights_.whitened(ols.residuals());
   two_step_ = regress_on(exog_var, residuals);
   const bool uses_all_rows = two_step_.zero_residuals == 0;
-  z_fit_ =
-      uses_all_rows ? two_step_.fit : std::make_shared<LeastSquares>(exog_var, response(residuals));
+  z_fit_ = uses_all_rows
+               ? two_step_.fit
+               : std::make_shared<LeastSquares>(exog_var, response(residuals), weights_.copies());
   z_ = z_fit_->working_basis();
   if (uses_all_rows) {
     two_step_.variance = z_fit_->orthonormal_params();
@@ -38,19 +41,22 @@ Column VarianceModel::response(const Column& residuals) const {
 }
 
 Column VarianceModel::restored_residuals(const Parameters& at) const {
-  if (!effects_) return at.residuals();
+  const Column residuals = weights_.whitened(at.residuals());
+  if (!effects_) return residuals;
   return rowwise(
       [](Lanes e, Lanes share) {
         return select(share < kNoShare, 0.0, e / sqrt(max(share, kNoShare)));
       },
-      at.residuals(), residual_share(*at.base.absorber, effects_->df));
+      residuals, residual_share(*at.base.absorber, effects_->df, weights_));
 }
 
 ResidualRegression VarianceModel::regress_on(const Columns& z, const Column& residuals) const {
-  Columns usable;
-  if (form_->is_logarithmic()) usable = {square_of(exceeds(residuals, zero_residual()))};
+  Columns usable = weights_.copies();
+  if (form_->is_logarithmic()) {
+    usable = {square_of(weights_.for_products({exceeds(residuals, zero_residual())})[0])};
+  }
   const auto fit = std::make_shared<LeastSquares>(z, response(residuals), usable);
-  return {fit, fit->params(), fit->bread_root(), ols_->rows() - std::llround(fit->weight_sum())};
+  return {fit, fit->params(), fit->bread_root(), std::llround(rows() - fit->weight_sum())};
 }
 
 ResidualRegression VarianceModel::regress_residuals(const Column& residuals) const {
@@ -101,6 +107,10 @@ Column VarianceModel::precisions(const Vector& variance) const {
   return square_of(form_->precision_root(index(variance)));
 }
 
+Columns VarianceModel::weight_root(const Column& precision_root) const {
+  return shift_and_scale({precision_root}, {}, square_root(weights_.given()));
+}
+
 Columns VarianceModel::z_times(const Columns& factor) const {
   return shift_and_scale(z_.columns, z_.shifts, factor);
 }
@@ -109,7 +119,7 @@ Index VarianceModel::invalid_rows(const Vector& variance) const {
   if (form_->is_logarithmic()) return 0;
   const Column invalid =
       rowwise([](Lanes i) { return select(0.0 < i, 0.0, 1.0); }, index(variance));
-  return std::llround(moments({{}, {invalid}}).sums[0]);
+  return std::llround(moments({{}, weights_.for_sums({invalid})}).sums[0]);
 }
 
 double VarianceModel::valid_share(const Vector& valid, const Vector& wanted) const {

@@ -1,5 +1,6 @@
 // y = x'b + e with Var e = v(z'g). Inside, b and g are coefficients of orthonormal columns, so
-// nothing depends on units; they are reported in the caller's.
+// nothing depends on units; they are reported in the caller's. Log likelihoods leave out the
+// constant sum of ln(w) / 2 that analytic weights add.
 #pragma once
 
 #include "scedastic/effects.hpp"
@@ -29,19 +30,21 @@ class VarianceModel {
  public:
   // The first of `exog_var` must be a constant: see whether z_fit() agrees before going on.
   VarianceModel(const LeastSquares& ols, const Columns& exog_var, FormName form,
-                std::optional<MeanEffects> effects);
+                std::optional<MeanEffects> effects, bool frequency);
 
   const VarianceForm& form() const { return *form_; }
   const LeastSquares& ols() const { return *ols_; }
   const std::optional<MeanEffects>& effects() const { return effects_; }
-  // An unweighted regression on z, whose orthonormal columns define the coordinates of g.
+  const RowWeights& weights() const { return weights_; }
+  // A regression on z under the copies alone, whose orthonormal columns define the coordinates of
+  // g.
   const LeastSquares& z_fit() const { return *z_fit_; }
   const WorkingBasis& z() const { return z_; }
   const ResidualRegression& two_step() const { return two_step_; }
-  double rows() const { return static_cast<double>(ols_->rows()); }
+  double rows() const { return weights_.observations(); }
   double ols_variance() const { return ols_->ssr() / rows(); }
 
-  // The residuals, enlarged by as much as any effects have shrunk them.
+  // The whitened residuals, enlarged by as much as any effects have shrunk them.
   Column restored_residuals(const Parameters& at) const;
   ResidualRegression regress_residuals(const Column& residuals) const;
 
@@ -57,6 +60,8 @@ class VarianceModel {
 
   Column index(const Vector& variance) const;
   Column precisions(const Vector& variance) const;
+  // The root of a row's weight in the mean's regression, from that of its precision.
+  Columns weight_root(const Column& precision_root) const;
   // Each working column of z times `factor`, which is one column or none.
   Columns z_times(const Columns& factor) const;
   // The number of rows where the index is outside the form's range.
@@ -73,6 +78,7 @@ class VarianceModel {
   const VarianceForm* form_;
   std::shared_ptr<const LeastSquares> ols_, z_fit_;
   std::optional<MeanEffects> effects_;
+  RowWeights weights_;
   WorkingBasis z_;
   ResidualRegression two_step_;
 };

@@ -55,7 +55,7 @@ Matrix absorbed_hat_products(const Absorber& absorber, const Columns& q, const C
 Columns whitened_orthonormal(const VarianceModel& model, const Parameters& at, const Matrix& root) {
   const WorkingBasis x = at.base.fit->working_basis();
   const Column precision_root = model.form().precision_root(model.index(at.variance));
-  return transform(shift_and_scale(x.columns, x.shifts, {precision_root}),
+  return transform(shift_and_scale(x.columns, x.shifts, model.weight_root(precision_root)),
                    product(x.to_orthonormal, root));
 }
 

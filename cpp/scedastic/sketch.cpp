@@ -48,12 +48,13 @@ bool Sketch::add_edge(const VarianceModel& model, const Vector& variance) {
   const double limit = indices[kBulkRowsInEdge];
   const auto is_small = [limit](Lanes index) { return select(index < limit, 1.0, 0.0); };
   edge_ = rows_of_group(rowwise(is_small, model.index(variance)), 1);
-  if (edge_.size() > model.rows() / 50) return false;
+  const auto rows = static_cast<double>(model.ols().rows());
+  if (edge_.size() > rows / 50) return false;
   const auto is_edge = [this](auto row) {
     return std::binary_search(edge_.begin(), edge_.end(), row);
   };
   bulk_.erase(std::remove_if(bulk_.begin(), bulk_.end(), is_edge), bulk_.end());
-  bulk_weight_ = (model.rows() - edge_.size()) / bulk_.size();
+  bulk_weight_ = (rows - edge_.size()) / bulk_.size();
   return true;
 }
 

@@ -399,7 +399,7 @@ class VarianceEstimate:
 class VarianceModel:
     @property
     def z_fit(self) -> LeastSquares:
-        """An unweighted regression on z."""
+        """A regression on z, under frequency weights alone."""
 
     @property
     def zero_residuals(self) -> int:
@@ -424,7 +424,11 @@ class VarianceModel:
         """The highest likelihood where held'g is each value of `grid`; NaN where none is found."""
 
 def variance_model(
-    ols: LeastSquares, exog_var: Columns, form: str, effects: MeanEffects | None = None
+    ols: LeastSquares,
+    exog_var: Columns,
+    form: str,
+    effects: MeanEffects | None = None,
+    frequency: bool = False,
 ) -> VarianceModel:
     """The model can be used only if its `z_fit.constant` is 0."""
 
