@@ -1,97 +1,29 @@
 #include "bindings/bindings.hpp"
-#include "scedastic/estimate.hpp"
-#include "scedastic/group_curvature.hpp"
+#include "scedastic/joint_estimate.hpp"
 
 namespace hetfast {
 namespace {
 
-void register_groupwise(py::module_& module) {
-  using Fit = GroupwiseFit;
-  using Model = GroupwiseModel;
-  py::class_<Fit>(module, "GroupwiseFit", py::module_local(), py::is_final())
-      .def_property_readonly("params", &Fit::params)
-      .def_property_readonly("variances", [](const Fit& fit) { return Vector(fit.variances); })
-      .def_property_readonly("convergence", [](const Fit& fit) { return fit.convergence; })
-      .def_property_readonly("base", [](const Fit& fit) { return LeastSquares(*fit.base.fit); })
-      .def_property_readonly("df", [](const Fit& fit) { return Vector(fit.df); })
-      .def_readonly("loglike", &Fit::loglike)
-      .def("covariance_root", &Fit::covariance_root);
-
-  const auto as_pair = [](LogVarianceErrors found) {
-    return std::pair(std::move(found.errors), found.wald);
+// The core copies and drops its functions without the GIL.
+std::function<std::optional<Columns>(const Vector&)> calling(py::function function) {
+  const std::shared_ptr<py::function> held(new py::function(std::move(function)),
+                                           [](py::function* dropped) {
+                                             const py::gil_scoped_acquire gil;
+                                             delete dropped;
+                                           });
+  return [held](const Vector& parameters) {
+    const RetakenGil gil;
+    return (*held)(Vector(parameters)).cast<std::optional<Columns>>();
   };
-  module.def(
-      "independent_log_variances",
-      [=](const Vector& variances, const Vector& diagonal) {
-        return as_pair(low_rank_errors(variances, diagonal));
-      },
-      "variances"_a, "diagonal"_a);
-
-  using Curvature = GroupCurvature;
-  py::class_<Curvature>(module, "GroupCurvature", py::module_local(), py::is_final())
-      .def_property_readonly("is_singular", &Curvature::is_singular)
-      .def("mean_root", [](const Curvature& self) { return Matrix(self.mean_root()); })
-      .def("mean_scores", &Curvature::mean_scores, WithoutGil())
-      .def("with_dummies", &Curvature::with_dummies, WithoutGil())
-      .def("in_full", &Curvature::in_full, WithoutGil())
-      .def(
-          "errors",
-          [=](const Curvature& self, bool sandwich) { return as_pair(self.errors(sandwich)); },
-          "sandwich"_a, WithoutGil())
-      .def("influence", &Curvature::influence, "first"_a, "stop"_a, WithoutGil())
-      .def(
-          "summed_influence",
-          [](const Curvature& self, const Columns& codes, Index clusters) {
-            return self.summed_influence({only_column(codes), clusters});
-          },
-          "codes"_a, "clusters"_a, WithoutGil());
-
-  py::class_<Model>(module, "GroupwiseModel", py::module_local(), py::is_final())
-      .def(py::init([](const LeastSquares& ols, const Columns& codes, const Vector& counts,
-                       const std::optional<MeanEffects>& effects) {
-             require(!ols.exact_fit() && counts.size() > 0, "there must be errors and groups");
-             return Model{std::make_shared<LeastSquares>(ols), only_column(codes), counts, effects};
-           }),
-           "ols"_a, "codes"_a, "counts"_a, "effects"_a = py::none())
-      .def("two_step", groupwise_two_step, WithoutGil())
-      .def(
-          "two_step_curvature",
-          [](const Model& model, const Fit& fit) { return Curvature(model, fit); }, "fit"_a)
-      .def(
-          "curvature",
-          [](const Model& model, const Fit& fit, const std::vector<bool>& crossed, bool by_scores) {
-            return Curvature(model, fit, crossed, by_scores);
-          },
-          "fit"_a, "crossed"_a, "by_scores"_a, WithoutGil())
-      .def(
-          "maximise",
-          [](const Model& model, const std::optional<Vector>& start, int maxiter, double tol) {
-            return groupwise_maximum(model, start, {maxiter, tol});
-          },
-          "start"_a, "maxiter"_a, "tol"_a, WithoutGil())
-      .def(
-          "profile",
-          [](const Model& model, const Vector& start, Index group, const Vector& grid, int maxiter,
-             double tol) { return groupwise_profile(model, start, group, grid, {maxiter, tol}); },
-          "start"_a, "group"_a, "grid"_a, "maxiter"_a, "tol"_a, WithoutGil());
 }
 
-}  // namespace
-
-void register_scedastic(py::module_& module) {
-  using Estimate = VarianceEstimate;
-  using Model = VarianceModel;
-  py::class_<MeanEffects>(module, "MeanEffects", py::module_local(), py::is_final())
-      .def(py::init<Absorber, Columns, double>(), "absorber"_a, "exog"_a, "df"_a);
-
-  py::class_<Estimate>(module, "VarianceEstimate", py::module_local(), py::is_final())
+template <class Estimate>
+py::class_<Estimate> estimate_class(py::module_& module, const char* name) {
+  return py::class_<Estimate>(module, name, py::module_local(), py::is_final())
       .def_property_readonly("params", &Estimate::params)
       .def_property_readonly("var_params", &Estimate::var_params)
       .def_property_readonly("convergence", &Estimate::convergence, py::return_value_policy::copy)
       .def("loglike", &Estimate::loglike, WithoutGil())
-      .def(
-          "weighted_fit", [](const Estimate& fit) { return LeastSquares(*fit.weighted_fit().fit); },
-          WithoutGil())
       .def(
           "sandwich",
           [](const Estimate& fit) {
@@ -106,6 +38,52 @@ void register_scedastic(py::module_& module) {
                 enum_from_name<CovarianceType>(kind, {"information", "hessian", "opg", "robust"}));
           },
           "kind"_a, WithoutGil());
+}
+
+void register_joint(py::module_& module) {
+  using Estimate = JointEstimate;
+  using Model = JointModel;
+  estimate_class<Estimate>(module, "JointEstimate")
+      .def_property_readonly("is_at_bound", &Estimate::is_at_bound)
+      .def("weighted_fit", &Estimate::weighted_fit, WithoutGil());
+
+  py::class_<Model>(module, "JointModel", py::module_local(), py::is_final())
+      .def(py::init([](const VarianceModel& base, bool student,
+                       const std::optional<std::pair<Columns, double>>& mean,
+                       const std::optional<std::pair<Index, py::function>>& function) {
+             std::optional<MeanPower> power;
+             if (mean) power = MeanPower{only_column(mean->first), mean->second};
+             std::optional<OwnFunction> own;
+             if (function) own = OwnFunction{function->first, calling(function->second)};
+             return Model(base, student, std::move(power), std::move(own));
+           }),
+           "base"_a, "student"_a, "mean"_a = py::none(), "function"_a = py::none())
+      .def(
+          "fit",
+          [](const Model& model, const std::optional<Vector>& start, int maxiter, double tol) {
+            return Estimate(model, start, {maxiter, tol});
+          },
+          "start"_a, "maxiter"_a, "tol"_a, WithoutGil())
+      .def(
+          "profile",
+          [](const Model& model, const Vector& estimate, const Vector& held, const Vector& grid,
+             int maxiter,
+             double tol) { return joint_profile(model, estimate, held, grid, {maxiter, tol}); },
+          "estimate"_a, "held"_a, "grid"_a, "maxiter"_a, "tol"_a, WithoutGil());
+}
+
+}  // namespace
+
+void register_scedastic(py::module_& module) {
+  using Estimate = VarianceEstimate;
+  using Model = VarianceModel;
+  py::class_<MeanEffects>(module, "MeanEffects", py::module_local(), py::is_final())
+      .def(py::init<Absorber, Columns, double>(), "absorber"_a, "exog"_a, "df"_a);
+
+  estimate_class<Estimate>(module, "VarianceEstimate")
+      .def(
+          "weighted_fit", [](const Estimate& fit) { return LeastSquares(*fit.weighted_fit().fit); },
+          WithoutGil());
 
   py::class_<Model>(module, "VarianceModel", py::module_local(), py::is_final())
       .def_property_readonly("z_fit", &Model::z_fit)
@@ -145,7 +123,7 @@ void register_scedastic(py::module_& module) {
       },
       "ols"_a, "exog_var"_a, "form"_a, "effects"_a = py::none(), "frequency"_a = false,
       WithoutGil());
-  register_groupwise(module);
+  register_joint(module);
 }
 
 }  // namespace hetfast

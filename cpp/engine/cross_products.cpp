@@ -32,10 +32,14 @@ bool is_constant(const double* values, Index count, double constant) {
          std::all_of(values + i, values + count, [=](double value) { return value == constant; });
 }
 
+// The kernel of A'B takes A four columns at a time.
+Index in_fours(const Columns& columns) { return (width(columns) + 3) / 4 * 4; }
+
 struct MomentKernel {
   std::vector<Index> widths;  // of the blocks
   Index summed = 0;
   double constant = 0.0;  // unless zero, the tiles in which a last column differs are counted
+  std::vector<Index> sides = {};  // of the pairs
 
   void operator()(Tile& tile, Summary& summary) const {
     const Kernels& kernels = kernels_for(tile.padded_count());
@@ -46,6 +50,13 @@ struct MomentKernel {
       column += k;
       sum += k * k;
     }
+    for (std::size_t pair = 0; pair < sides.size(); pair += 2) {
+      const Index down = sides[pair], across = sides[pair + 1];
+      kernels.add_products(column, down, column + down, across, tile.padded_count(),
+                           tile.lookahead(), sum);
+      column += down + across;
+      sum += down * across;
+    }
     for (Index j = 0; j < summed; ++j) sum[j] += padded_sum(*column++, tile.padded_count());
     for (double& maximum : summary.maxima) {
       maximum = std::max(maximum, Eigen::Map<const Vector>(*column++, tile.count()).maxCoeff());
@@ -54,7 +65,7 @@ struct MomentKernel {
   }
   template <class Archive>
   void fields(Archive& archive) {
-    archive(widths, summed, constant);
+    archive(widths, summed, constant, sides);
   }
 };
 
@@ -71,6 +82,14 @@ Moments moments(const MomentRequest& request) {
     pass.columns = std::move(pass.columns) + block;
     pass.sum_count += width(block) * width(block);
     if (!block.empty()) kernel.widths.push_back(width(block));
+  }
+  for (const auto& [left, right] : request.pairs) {
+    require(!left.empty() && !right.empty(), "a pair needs columns");
+    pass.columns = std::move(pass.columns) + left;
+    pass.columns.resize(pass.columns.size() + in_fours(left) - left.size(), left[0]);
+    pass.columns = std::move(pass.columns) + right;
+    pass.sum_count += in_fours(left) * width(right);
+    kernel.sides.insert(kernel.sides.end(), {in_fours(left), width(right)});
   }
   pass.columns =
       std::move(pass.columns) + request.summed + request.maximised + request.constant_column;
@@ -89,6 +108,11 @@ Moments moments(const MomentRequest& request) {
     result.products.emplace_back(lower.selfadjointView<Eigen::Lower>());
     check_interrupt_if_wide(width(block));
     sum += lower.size();
+  }
+  for (const auto& [left, right] : request.pairs) {
+    const Eigen::Map<const Matrix> whole(sum, in_fours(left), width(right));
+    result.products.emplace_back(whole.topRows(width(left)));
+    sum += whole.size();
   }
   return result;
 }

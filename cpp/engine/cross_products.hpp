@@ -12,6 +12,8 @@ struct MomentRequest {
   // At most one column, and the value other than zero that it is thought to hold throughout.
   Columns constant_column = {};
   double constant = 0.0;
+  // A'B of each, which follow the blocks in `products`.
+  std::vector<std::pair<Columns, Columns>> pairs = {};
 };
 
 struct Moments {

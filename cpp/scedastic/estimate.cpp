@@ -18,6 +18,16 @@ Parameters from_callers_units(const VarianceModel& model, const Vector& values) 
   return at;
 }
 
+Matrix root_of_likelihood(CovarianceType type, const Matrix& information,
+                          const Matrix& negative_hessian,
+                          const std::function<Matrix()>& score_products) {
+  if (type == CovarianceType::information) return inverse_root_or_nan(information);
+  if (type == CovarianceType::opg) return inverse_root_or_nan(score_products());
+  const Matrix root = inverse_root_or_nan(negative_hessian);
+  if (type == CovarianceType::hessian) return root;
+  return product(root, semidefinite_root(congruence(score_products(), root)));
+}
+
 VarianceEstimate::VarianceEstimate(VarianceModel model, Method method,
                                    const std::optional<Vector>& start, StoppingRule rule)
     : model_(std::move(model)), method_(method) {
@@ -103,11 +113,8 @@ VarianceEstimate::Curvature VarianceEstimate::curvature(bool with_hessian) const
 Matrix VarianceEstimate::likelihood_root(CovarianceType type) const {
   require(type != CovarianceType::opg || !model_.effects(), "opg does not take absorbed effects");
   const Curvature here = curvature(type != CovarianceType::information);
-  if (type == CovarianceType::information) return inverse_root_or_nan(here.information);
-  if (type == CovarianceType::opg) return inverse_root_or_nan(score_products(here));
-  const Matrix root = inverse_root_or_nan(here.negative_hessian);
-  if (type == CovarianceType::hessian) return root;
-  return product(root, semidefinite_root(congruence(score_products(here), root)));
+  return root_of_likelihood(type, here.information, here.negative_hessian,
+                            [&] { return score_products(here); });
 }
 
 Matrix VarianceEstimate::regression_root(bool robust) const {

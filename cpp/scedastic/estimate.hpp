@@ -18,6 +18,11 @@ struct ScoreSandwich {
   Columns scores;
 };
 
+// F with FF' the covariance of that type. `score_products` is called only if it is needed.
+Matrix root_of_likelihood(CovarianceType type, const Matrix& information,
+                          const Matrix& negative_hessian,
+                          const std::function<Matrix()>& score_products);
+
 class VarianceEstimate {
  public:
   VarianceEstimate(VarianceModel model, Method method, const std::optional<Vector>& start,

@@ -13,6 +13,20 @@ struct Likelihood {
   Matrix information;
   Matrix negative_hessian;
   double smallest_variance = 0.0;
+  // The steps that take the last parameter to its bounds.
+  std::pair<double, double> room_of_last = {-kInfinity, kInfinity};
+};
+
+// A likelihood to climb.
+class Objective {
+ public:
+  virtual const VarianceModel& model() const = 0;
+  virtual Likelihood evaluate(const Parameters& at, const Sketch* sketch) const = 0;
+  // A point no lower, on a basis of the mean that suits its variances; nothing if there is none.
+  virtual std::optional<Parameters> rebased(const Parameters& at) const = 0;
+
+ protected:
+  ~Objective() = default;
 };
 
 // Any effects are held fixed. With a sketch, it is an estimate from those rows.

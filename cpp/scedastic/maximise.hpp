@@ -1,19 +1,9 @@
-// Maximum likelihood: scoring steps with step halving, then Newton steps near the optimum.
+// The maximum of the normal likelihood, or of its restricted kind.
 #pragma once
 
-#include <optional>
-
-#include "engine/convergence.hpp"
-#include "scedastic/likelihood.hpp"
+#include "scedastic/climb.hpp"
 
 namespace hetfast {
-
-struct Maximum {
-  Parameters at;
-  Likelihood likelihood;
-  // The gradient is sqrt(s' inverse(I) s / n): a distance to the optimum that is free of units.
-  Convergence convergence;
-};
 
 // Without a start, tries the two-step estimate (or, if that is poor, a sketch's) and then constant
 // variance.

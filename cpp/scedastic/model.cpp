@@ -100,7 +100,7 @@ double VarianceModel::homoscedastic_loglike(bool restricted) const {
 }
 
 Column VarianceModel::index(const Vector& variance) const {
-  return transform(z_times({}), product(z_.to_orthonormal, variance))[0];
+  return transform(z_times({}), product(z_.to_orthonormal, variance.head(z_fit_->rank())))[0];
 }
 
 Column VarianceModel::precisions(const Vector& variance) const {

@@ -58,6 +58,7 @@ class VarianceModel {
   Parameters homoscedastic() const;
   double homoscedastic_loglike(bool restricted) const;
 
+  // Any parameters after those of z are ignored.
   Column index(const Vector& variance) const;
   Column precisions(const Vector& variance) const;
   // The root of a row's weight in the mean's regression, from that of its precision.

@@ -18,6 +18,7 @@ constexpr Index kBulkRowsInEdge = 40;
 Moments moments_of_rows(MomentRequest request, const std::vector<std::int64_t>& rows) {
   std::vector<Columns*> parts = {&request.summed, &request.maximised};
   for (Columns& block : request.blocks) parts.push_back(&block);
+  for (auto& [left, right] : request.pairs) parts.insert(parts.end(), {&left, &right});
   Columns all;
   for (const Columns* part : parts) all = std::move(all) + *part;
   all = take_rows(all, rows);
@@ -59,15 +60,14 @@ bool Sketch::add_edge(const VarianceModel& model, const Vector& variance) {
 }
 
 Moments Sketch::gather(const MomentRequest& request) const {
-  Moments total = moments_of_rows(request, edge_);
-  const Moments bulk = moments_of_rows(request, bulk_);
-  for (std::size_t b = 0; b < total.products.size(); ++b) {
-    for (Index i = 0; i < total.products[b].size(); ++i)
-      total.products[b](i) += bulk_weight_ * bulk.products[b](i);
-  }
-  for (Index i = 0; i < total.sums.size(); ++i) total.sums[i] += bulk_weight_ * bulk.sums[i];
-  for (Index i = 0; i < total.maxima.size(); ++i)
-    total.maxima[i] = std::max(total.maxima[i], bulk.maxima[i]);
+  Moments total = moments_of_rows(request, bulk_);
+  for (Matrix& products : total.products) products *= bulk_weight_;
+  total.sums *= bulk_weight_;
+  if (edge_.empty()) return total;
+  const Moments edge = moments_of_rows(request, edge_);
+  for (std::size_t b = 0; b < total.products.size(); ++b) total.products[b] += edge.products[b];
+  total.sums += edge.sums;
+  total.maxima = total.maxima.cwiseMax(edge.maxima);
   return total;
 }
 

@@ -423,6 +423,42 @@ class VarianceModel:
     ) -> FloatArray:
         """The highest likelihood where held'g is each value of `grid`; NaN where none is found."""
 
+@final
+class JointEstimate:
+    """As `VarianceEstimate`. `var_params` ends with any power of the mean, and then any nu."""
+
+    @property
+    def params(self) -> FloatArray: ...
+    @property
+    def var_params(self) -> FloatArray: ...
+    @property
+    def convergence(self) -> Convergence: ...
+    @property
+    def is_at_bound(self) -> bool:
+        """Whether nu is. The covariances then hold it there, and have no row for it."""
+
+    def loglike(self) -> float: ...
+    def weighted_fit(self) -> LeastSquares: ...
+    def sandwich(self) -> tuple[FloatArray, Columns]: ...
+    def covariance_root(self, kind: str) -> FloatArray: ...
+
+@final
+class JointModel:
+    def __init__(
+        self,
+        base: VarianceModel,
+        student: bool,
+        mean: tuple[Columns, float] | None = None,
+        function: tuple[int, Callable[[FloatArray], Columns | None]] | None = None,
+    ) -> None:
+        """`mean` is the response and a typical mean. `function` is a number of parameters, and
+        what gives ln v, its gradient and the lower triangle of its Hessian; None out of range."""
+
+    def fit(self, start: FloatArray | None, maxiter: int, tol: float) -> JointEstimate: ...
+    def profile(
+        self, estimate: FloatArray, held: FloatArray, grid: FloatArray, maxiter: int, tol: float
+    ) -> FloatArray: ...
+
 def variance_model(
     ols: LeastSquares,
     exog_var: Columns,
