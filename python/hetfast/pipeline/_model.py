@@ -5,7 +5,7 @@ from __future__ import annotations
 import weakref
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Concatenate, Generic, NamedTuple, Self, TypeVar
 
 from hetfast import _core
 from hetfast._lazy import cached_property
@@ -222,17 +222,17 @@ class RegressionModel(Generic[P]):
         if self._rows.have_changed():
             self._use(self._rows.as_they_are_now())
 
-    def _on_current_rows(self, compute: Callable[[Rows[P]], T]) -> T:
-        """`compute(rows)`, on the data all as they were or, after a change, all as they are."""
+    def _on_current_rows(self, compute: Callable[Concatenate[Rows[P], ...], T], *more: Any) -> T:
+        """`compute(rows, *more)`, on the data all as they were or, if changed, all as they are."""
         try:
             self._refresh()
-            return _core.as_one_call(compute, self._rows)
+            return _core.as_one_call(compute, self._rows, *more)
         except _core.DataChangedError:
             if self._rows.in_shards:
                 raise
             self._use(self._rows.as_they_are_now())
             self._refresh()
-            return _core.as_one_call(compute, self._rows)
+            return _core.as_one_call(compute, self._rows, *more)
 
     def _array(self, name: str, compute: Callable[[Solution], Any]) -> Any:
         def cached(rows: Rows[P]) -> Any:
@@ -254,14 +254,14 @@ class RegressionModel(Generic[P]):
         """The results for the record that `estimate` gives, on the rows that `choice` labels."""
         if self._rows.are_absent:
             raise rows_not_saved("fit()")
-        return self._on_current_rows(partial(self._fit_once, estimate, choice, progress))
+        return self._on_current_rows(self._fit_once, estimate, choice, progress)
 
     def _fit_once(
         self,
+        rows: Rows[P],
         estimate: Callable[[Rows[P], Labels], records.Regression],
         choice: CovarianceChoice | None,
         progress: object,
-        rows: Rows[P],
     ) -> Any:
         if progress is not None or rows.in_shards:
             rows.show_progress(progress)

@@ -98,11 +98,6 @@ class Rows(Generic[P]):
         Whether the model has handed out its arrays, which may be views that show an edit at once.
     """
 
-    are_exposed = False
-    _is_restored = False
-    _frame: FormulaData | None = None
-    _guard: _core.Guard | None = None  # none in shards, where each pass looks for changes
-    _used: Design | None = None  # that of the solution, if it has fewer rows or other columns
     _derived: WeakKeyDictionary[Any, Any] | None = None
 
     def __init__(
@@ -113,6 +108,10 @@ class Rows(Generic[P]):
     ) -> None:
         self._given, self.recipe, self._read_again = given, recipe, read_again
         self.are_absent, self.in_shards = given is None, given is not None and given.is_sharded
+        self.are_exposed = self._is_restored = False
+        self._frame: FormulaData | None = None
+        self._guard: _core.Guard | None = None  # none in shards, where each pass looks for changes
+        self._used: Design | None = None  # the solution's, if it has fewer rows or other columns
         if isinstance(given, Design) and not self.in_shards:
             self.given, self._guard = given, _core.Guard(*given.columns())
             if given.data is not None:
@@ -231,7 +230,8 @@ class Rows(Generic[P]):
         design = _watched_anew(self.given, copies.of)
         self.given = self._given = design
         self._guard = _core.Guard(*design.columns())
-        for stale in ("solution", "problem", "_used", "_derived"):
+        self._used = self._derived = None
+        for stale in ("solution", "problem"):
             vars(self).pop(stale, None)
 
     def build(self) -> None:
