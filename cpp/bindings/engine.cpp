@@ -151,7 +151,16 @@ bool are_plain(const py::dict& vectors, const py::dict& matrices, Index widest) 
   return rows >= 0;
 }
 
-// Every fit comes through here, so it does without pybind11's dispatch.
+PyObject* call_are_plain(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
+  return with_errors_translated([&] {
+    if (count != 3) throw py::type_error("are_plain takes three arguments");
+    const auto given = [&](int place) {
+      return py::reinterpret_borrow<py::object>(arguments[place]);
+    };
+    return py::bool_(are_plain(given(0), given(1), given(2).cast<Index>()));
+  });
+}
+
 PyObject* as_one_call(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
   if (count == 0) return PyErr_Format(PyExc_TypeError, "as_one_call needs a function");
   const OneCall call;
@@ -209,7 +218,8 @@ void register_engine(py::module_& module) {
       .def_property_readonly("is_tripped", [](const Guard& guard) {
         return fingerprint(guard.columns) != guard.fingerprint || seen_to_change(guard.columns);
       });
-  module.def("are_plain", are_plain, "vectors"_a, "matrices"_a, "widest"_a);
+  def_direct(module, "are_plain", call_are_plain,
+             "are_plain(vectors: dict, matrices: dict, widest: int, /) -> bool");
   module.def("verify", [](const py::args& blocks) {
     const Columns all = side_by_side(blocks);
     const ReleasedGil released;
@@ -220,11 +230,8 @@ void register_engine(py::module_& module) {
     for (const py::handle block : blocks) seen |= seen_to_change(as_columns(block));
     return seen;
   });
-  static PyMethodDef one_call{
-      "as_one_call", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(as_one_call)),
-      METH_FASTCALL, "as_one_call(function: Callable, /, *arguments) -> object"};
-  module.add_object(one_call.ml_name,
-                    py::reinterpret_steal<py::object>(PyCFunction_New(&one_call, nullptr)));
+  def_direct(module, "as_one_call", as_one_call,
+             "as_one_call(function: Callable, /, *arguments) -> object");
   module.def("scan", scan, "columns"_a, WithoutGil());
 
   module.def(

@@ -74,6 +74,18 @@ PyObject* with_errors_translated(Function function) {
   }
 }
 
+using DirectFunction = PyObject* (*)(PyObject*, PyObject* const* arguments, Py_ssize_t count);
+
+// A function that every fit calls, and so does without pybind11's dispatch. It takes no keywords.
+inline void def_direct(py::module_& module, const char* name, DirectFunction function,
+                       const char* signature) {
+  const auto untyped = reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(function));
+  auto* const definition = new PyMethodDef{name, untyped, METH_FASTCALL, signature};  // never freed
+  const auto object = py::reinterpret_steal<py::object>(PyCFunction_New(definition, nullptr));
+  if (!object) throw py::error_already_set();
+  module.add_object(name, object);
+}
+
 // A copy, in Fortran order. pybind11's Eigen caster would make two arrays to return one.
 template <class Dense>
 py::object dense_array(const Dense& values) {

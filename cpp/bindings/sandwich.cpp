@@ -10,9 +10,10 @@ using MatrixArray = py::array_t<double, py::array::f_style | py::array::forcecas
 // Below this many multiply-adds, setting up a blocked product costs more than it saves.
 constexpr Index kFewProducts = 2000;
 
-MatrixArray as_matrix(const py::object& given) {
-  return py::isinstance<MatrixArray>(given) ? py::reinterpret_borrow<MatrixArray>(given)
-                                            : MatrixArray(given);
+MatrixArray as_matrix(py::handle given) {
+  return py::isinstance<MatrixArray>(given)
+             ? py::reinterpret_borrow<MatrixArray>(given)
+             : MatrixArray(py::reinterpret_borrow<py::object>(given));
 }
 
 using MatrixView = Eigen::Map<const Matrix>;
@@ -29,24 +30,35 @@ Vector lengths_of_product(const MatrixView& left, const MatrixView& right) {
     const ReleasedGil released;
     return product(left, right).rowwise().norm();
   }
-  Vector lengths(left.rows());
-  for (Index i = 0; i < left.rows(); ++i) {
-    double square = 0.0;
-    for (Index j = 0; j < right.cols(); ++j) {
-      double entry = 0.0;
-      for (Index l = 0; l < left.cols(); ++l) entry += left(i, l) * right(l, j);
-      square += entry * entry;
+  const Index rows = left.rows(), depth = left.cols(), columns = right.cols();
+  Vector lengths(rows);
+  // Two rows at a time, which share their loads of `right`. An odd last row is its own partner.
+  for (Index i = 0; i < rows; i += 2) {
+    const Index partner = i + 1 < rows;
+    const double* factor = right.data();
+    double squares[2] = {};
+    for (Index j = 0; j < columns; ++j) {
+      double first = 0.0, second = 0.0;
+      for (Index l = 0, place = i; l < depth; ++l, ++factor, place += rows) {
+        first += left.data()[place] * *factor;
+        second += left.data()[place + partner] * *factor;
+      }
+      squares[0] += first * first;
+      squares[1] += second * second;
     }
-    lengths[i] = std::sqrt(square);
+    lengths[i] = std::sqrt(squares[0]);
+    lengths[i + partner] = std::sqrt(squares[1]);
   }
   return lengths;
 }
 
-// Plain objects in and out: for a small matrix, pybind11's casters cost more than the work.
-py::object sandwich_errors(const py::object& given_basis, const py::object& given_root) {
-  const MatrixArray basis = as_matrix(given_basis), meat_root = as_matrix(given_root);
-  const auto [left, right] = factors(basis, meat_root);
-  return dense_array(lengths_of_product(left, right));
+PyObject* sandwich_errors(PyObject*, PyObject* const* arguments, Py_ssize_t count) {
+  return with_errors_translated([&] {
+    if (count != 2) throw py::type_error("sandwich_errors takes two arguments");
+    const MatrixArray basis = as_matrix(arguments[0]), meat_root = as_matrix(arguments[1]);
+    const auto [left, right] = factors(basis, meat_root);
+    return dense_array(lengths_of_product(left, right));
+  });
 }
 
 std::optional<Matrix> even_root(const Matrix& meat) {
@@ -62,7 +74,8 @@ void register_sandwich(py::module_& module) {
   module.def("condition", condition, "matrix"_a, WithoutGil());
   module.def("congruence", congruence, "matrix"_a, "steps"_a, WithoutGil());
   module.def("even_root", even_root, "meat"_a, WithoutGil());
-  module.def("sandwich_errors", sandwich_errors, "basis"_a, "meat_root"_a);
+  def_direct(module, "sandwich_errors", sandwich_errors,
+             "sandwich_errors(basis: ndarray, meat_root: ndarray, /) -> ndarray");
 
   module.def(
       "hc_meat",

@@ -151,7 +151,7 @@ class Guard:
     def is_tripped(self) -> bool:
         """Whether those rows have changed, or a read has found a change in any."""
 
-def are_plain(vectors: dict[str, Any], matrices: dict[str, Any], widest: int) -> bool:
+def are_plain(vectors: dict[str, Any], matrices: dict[str, Any], widest: int, /) -> bool:
     """Whether all but None are ndarrays of one length, which `Columns` can view as they are."""
 
 def verify(*blocks: Columns) -> None:
@@ -268,7 +268,7 @@ def congruence(matrix: FloatArray, steps: FloatArray) -> FloatArray:
 def even_root(meat: FloatArray) -> FloatArray | None:
     """F with FF' = `meat`; None unless that is positive definite and of like size every way."""
 
-def sandwich_errors(basis: FloatArray, meat_root: FloatArray) -> FloatArray:
+def sandwich_errors(basis: FloatArray, meat_root: FloatArray, /) -> FloatArray:
     """The length of each row of the product."""
 
 def hc_meat(

@@ -127,7 +127,7 @@ class LinearModel(RegressionModel[None]):
     def whiten(self, x: Any) -> FloatArray:
         """`x`, with a row per observation, transformed as the errors are to equal variance."""
         refuse_shards(x, "x")
-        solution = self._on_current_rows(lambda rows: rows.in_memory("whiten()"))
+        solution: Solution = self._on_current_rows(Rows.in_memory, "whiten()")
         values = np.asarray(x, dtype=np.float64)
         if values.ndim not in (1, 2) or len(values) != solution.design.nobs:
             raise ValueError(f"x has shape {values.shape}, but needs {solution.design.nobs} rows.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import weakref
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Concatenate, Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from hetfast import _core
 from hetfast._lazy import cached_property
@@ -222,7 +222,7 @@ class RegressionModel(Generic[P]):
         if self._rows.have_changed():
             self._use(self._rows.as_they_are_now())
 
-    def _on_current_rows(self, compute: Callable[Concatenate[Rows[P], ...], T], *more: Any) -> T:
+    def _on_current_rows(self, compute: Callable[..., T], *more: Any) -> T:
         """`compute(rows, *more)`, on the data all as they were or, if changed, all as they are."""
         try:
             self._refresh()
