@@ -3,6 +3,7 @@
 #include "engine/columns.hpp"
 #include "engine/kernel_loops.hpp"
 #include "engine/simd.hpp"
+#include "engine/stretch_sum.hpp"
 
 namespace hetfast {
 namespace {
@@ -15,6 +16,7 @@ constexpr Index kFewestWideRows = 128;
 
 constexpr Kernels kOwnKernels = KernelLoops<Lanes, 1>::table();
 const Kernels* long_tile_kernels = &kOwnKernels;
+const WideReading* chosen_reading = nullptr;
 
 }  // namespace
 
@@ -22,9 +24,12 @@ const Kernels& kernels_for(Index count) {
   return count >= kFewestWideRows && count % kWideStep == 0 ? *long_tile_kernels : kOwnKernels;
 }
 
+const WideReading* wide_reading() { return chosen_reading; }
+
 void use_wide_kernels() {
 #ifdef HETFAST_WIDE_KERNELS
   long_tile_kernels = &kWideKernels;
+  if (kHashesByRounds) chosen_reading = &kWideReading;
 #else
   require(false, "this module has no AVX-512 kernels");
 #endif

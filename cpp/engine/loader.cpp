@@ -66,17 +66,8 @@ bool is_dense(const View& view, Index columns) {
   return !view.rows && view.stride > 0 && view.stride <= std::max(2 * columns * kDouble, Index{96});
 }
 
-// The rows of a run, and where they go.
-struct Transposition {
-  const char* rows;
-  Index stride, columns, count;
-  Outputs out;
-  const char* ahead;  // from here on it may fetch `share` eighths of what it reads
-  Index share;
-  // A column that is read in place, whose checksum costs less here than in a loop of its own.
-  const double* rider = nullptr;
-  std::uint64_t* rider_total = nullptr;
-
+// The steps of a transposition, in the module's own vectors.
+struct Mover : Transposition {
   // Moves kHeight rows of columns j and j + 1, and adds them to two sums.
   template <Index kHeight, bool kFetches, bool kSums, bool kRounds>
   HETFAST_INLINE void move_pair(Index top, Index j, StretchSum* sums) {
@@ -113,8 +104,8 @@ struct Transposition {
 // A few rows at a time, so that the source is read almost in order. Moving values leaves the
 // arithmetic units idle, so it can take the checksums of a whole stretch meanwhile.
 template <Index kHeight, bool kFetches, bool kSums, bool kRounds>
-void transpose(const Transposition& given, std::uint64_t* totals) {
-  Transposition task = given;  // a copy cannot alias the output
+void transpose(const Transposition& given) {
+  Mover task{given};  // a copy cannot alias the output
   const Index columns = task.columns;
   SmallVector<StretchSum, kSums ? 128 : 1> storage(kSums ? columns + 1 : 0);
   StretchSum* const sums = storage.data();
@@ -133,7 +124,7 @@ void transpose(const Transposition& given, std::uint64_t* totals) {
   if constexpr (kSums) {
     if (task.rider) *task.rider_total = riding.total_with<kRounds>(waiting);
     if (columns % 2) sums[columns - 1] = sums[columns];
-    for (Index j = 0; j < columns; ++j) totals[j] = sums[j].template total<kRounds>();
+    for (Index j = 0; j < columns; ++j) task.totals[j] = sums[j].template total<kRounds>();
   } else {
     for (; top < task.count; top += Lanes::kCount) {
       task.move_strip<Lanes::kCount, false, false, false>(top, nullptr);
@@ -142,12 +133,19 @@ void transpose(const Transposition& given, std::uint64_t* totals) {
 }
 
 template <bool kSums, bool kRounds = false>
-void transpose_run(const Transposition& task, std::uint64_t* totals = nullptr) {
+void transpose_in_strips(const Transposition& task) {
   // With few columns, taller strips keep the loop's own work small.
   const auto move = task.share == 0     ? transpose<8, false, kSums, kRounds>
                     : task.columns <= 6 ? transpose<kRowStep, true, kSums, kRounds>
                                         : transpose<8, true, kSums, kRounds>;
-  move(task, totals);
+  move(task);
+}
+
+void transpose_run(const Transposition& task) {
+  const WideReading* const wide = wide_reading();
+  if (wide && task.count == kStretchRows) return wide->transpose(task);
+  if (!task.totals) return transpose_in_strips<false>(task);
+  with_hash([&](auto rounds) { transpose_in_strips<true, decltype(rounds)::value>(task); });
 }
 
 auto sort_key(const View& view) {
@@ -233,7 +231,9 @@ void Loader::load(Index start, Index count, bool more_follows) {
     const bool fetches = more_follows && is_dense(view, columns);
     const bool starts_fetching = fetches && columns > 1 && columns <= kMostFetchingColumns;
     const Index share = starts_fetching ? kernels_for(count).eighths_fetched_early : 0;
-    if (fetches) look_ahead(run, start + count, count, (columns + 1) / 2 * 2 * share / 8);
+    // The narrow loops move columns in whole pairs.
+    const Index moved = wide_reading() ? columns : (columns + 1) / 2 * 2;
+    if (fetches) look_ahead(run, start + count, count, moved * share / 8);
     // A constant column was filled once, and only a piece's last tile is padded.
     Index done = view.stride == 0 ? count : 0;
     if (columns > 1) {
@@ -241,17 +241,14 @@ void Loader::load(Index start, Index count, bool more_follows) {
       const char* const rows = view.data + start * view.stride;
       Transposition task{rows, view.stride, columns, done, buffers, rows + count * view.stride,
                          share};
-      if (checks_.empty() || !is_whole_stretch(start, count)) {
-        transpose_run<false>(task);
-      } else {
+      if (!checks_.empty() && is_whole_stretch(start, count)) {
+        task.totals = sums_.data() + run.first;
         if (rider_ && !std::exchange(has_ridden, true)) {
           task.rider = values_[rider_->slot];
           task.rider_total = &sums_[rider_->place];
         }
-        with_hash([&](auto rounds) {
-          transpose_run<true, decltype(rounds)::value>(task, sums_.data() + run.first);
-        });
       }
+      transpose_run(task);
     }
     for (Index j = 0; j < columns; ++j) {
       double* const buffer = buffers[j];

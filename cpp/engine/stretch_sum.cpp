@@ -79,6 +79,7 @@ void combine_and_hash(Inputs columns, const double* coefficients, Index width, d
 const bool kHashesByRounds = has_wide_aes();
 
 void stretch_sums(Inputs columns, Index width, Index count, std::uint64_t* totals) {
+  if (const auto* wide = wide_reading()) return wide->stretch_sums(columns, width, count, totals);
   with_hash([&](auto rounds) {
     constexpr bool kRounds = decltype(rounds)::value;
     constexpr void (*kBySpan[])(Inputs, Index, std::uint64_t*) = {
@@ -92,6 +93,9 @@ void stretch_sums(Inputs columns, Index width, Index count, std::uint64_t* total
 
 void combine_and_sum(Inputs columns, const double* coefficients, Index width, double* out,
                      std::uint64_t* totals) {
+  if (const auto* wide = wide_reading()) {
+    return wide->combine_and_sum(columns, coefficients, width, kStretchRows, out, totals);
+  }
   with_hash([&](auto rounds) {
     combine_and_hash<decltype(rounds)::value>(columns, coefficients, width, out, totals);
   });

@@ -1,12 +1,14 @@
 // The checksum of one column in one stretch of rows. A pass has only a few cycles for each packet
 // of values, so every operation counts. A plain sum would be the cheapest, but two changes of sign
-// cancel in it. There are two hashes, and a process uses one:
+// cancel in it. A process uses one of these hashes:
 //
 // - Where the processor has VAES, each packet is the key of one AES round of a running state. That
 //   is a single operation. A round is one to one, so a single edit always changes the state.
 // - Otherwise NH (Black, Halevi, Krawczyk, Krovetz and Rogaway, 1999), in four operations. The
 //   halves of a value's bits are added to a key of its row and multiplied, and the products are
 //   summed. Over random keys, any given edit goes unseen with a chance of at most 2^-32.
+//
+// With AVX-512 as well as VAES, engine/wide/reading.hpp takes the place of Strand throughout.
 #pragma once
 
 #include <array>
@@ -14,6 +16,7 @@
 
 #include "engine/simd.hpp"
 #include "engine/watch.hpp"
+#include "engine/wide/reading.hpp"
 
 namespace hetfast {
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from hetfast import OLS, _core
+from hetfast._core._cpu import runnable_builds
 
 DTYPES = ["f8", "f4", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1", "?"]
 LAYOUTS = {
@@ -118,6 +119,23 @@ def test_each_column_of_a_matrix_is_watched(width):
         with changed():
             _core.verify(columns)
         x[j, j] *= -1
+
+
+@pytest.mark.parametrize("spare", [0, 3])
+@pytest.mark.parametrize("width", [*range(2, 14), 128, 129, 130, 257])
+def test_each_loop_agrees_on_the_checksums_of_a_matrix_and_its_response(width, spare):
+    x, y = normal(1040, width + spare)[:, :width], np.arange(1040.0)
+    columns = watched(y, x)
+    np.testing.assert_array_equal(columns.to_numpy(), np.c_[y, x])
+    for j in range(width + 1):
+        _core.verify(columns.take([j]))
+    _core.verify(columns)
+    for row in range(256, 512, 7):
+        for values in (y, x[:, row % width], x[:, -1]):
+            values[row] *= -1
+            with changed():
+                _core.verify(columns)
+            values[row] *= -1
 
 
 @pytest.mark.parametrize("rows", [1, 15, 16, 17, 255, 256, 257, 513])
@@ -384,8 +402,10 @@ def test_solvers_made_before_the_edit_notice_it(shuffled):
             read()
 
 
-@pytest.mark.skipif("HETFAST_NO_VAES" in os.environ, reason="this is that run")
-def test_the_hash_for_processors_without_vaes():
+@pytest.mark.parametrize("setting", [{"HETFAST_NO_VAES": "1"}, {"HETFAST_ISA": "x86-64-v3"}])
+def test_the_hashes_of_other_processors(setting):
+    if "HETFAST_ISA" in setting and setting["HETFAST_ISA"] not in runnable_builds()[:-1]:
+        pytest.skip("without AVX-512 the other tests use that hash")
     chosen = "edit or swaps or each or any_reader or combination"
     command = [
         sys.executable,
@@ -398,5 +418,5 @@ def test_the_hash_for_processors_without_vaes():
         "-k",
         chosen,
     ]
-    run = subprocess.run(command, env=os.environ | {"HETFAST_NO_VAES": "1"}, capture_output=True)
+    run = subprocess.run(command, env=os.environ | setting, capture_output=True)
     assert run.returncode == 0, run.stdout.decode()
