@@ -16,12 +16,15 @@ constexpr Index kFewestWideRows = 128;
 
 constexpr Kernels kOwnKernels = KernelLoops<Lanes, 1>::table();
 const Kernels* long_tile_kernels = &kOwnKernels;
+// For a long tile of another length. The products take rows eight at a time, so they can be wide.
+Kernels uneven_tile_kernels = kOwnKernels;
 const WideReading* chosen_reading = nullptr;
 
 }  // namespace
 
 const Kernels& kernels_for(Index count) {
-  return count >= kFewestWideRows && count % kWideStep == 0 ? *long_tile_kernels : kOwnKernels;
+  if (count < kFewestWideRows) return kOwnKernels;
+  return count % kWideStep == 0 ? *long_tile_kernels : uneven_tile_kernels;
 }
 
 const WideReading* wide_reading() { return chosen_reading; }
@@ -29,6 +32,8 @@ const WideReading* wide_reading() { return chosen_reading; }
 void use_wide_kernels() {
 #ifdef HETFAST_WIDE_KERNELS
   long_tile_kernels = &kWideKernels;
+  uneven_tile_kernels.add_cross_products = kWideKernels.add_cross_products;
+  uneven_tile_kernels.add_products = kWideKernels.add_products;
   if (kHashesByRounds) chosen_reading = &kWideReading;
 #else
   require(false, "this module has no AVX-512 kernels");
