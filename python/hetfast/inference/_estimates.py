@@ -189,6 +189,23 @@ class Estimates:
         df = self._df_of(rows) if is_own and use_f and len(rows) == 1 else self._df_inference
         return JointTest(statistic, df_constraints or float(rank), df, use_f)
 
+    def delta_method(self, expression: Any) -> SeparateTests:
+        """A function of the parameters with its standard error, in the form that `t_test` gives.
+
+        Parameters
+        ----------
+        expression : str, list of str or callable
+            Such as ``"1 / income - 1"`` or ``"exp(owner) = 1"``, with ``Q("...")`` round a name if
+            need be; or a function of the parameters' Series, which gives one number or several.
+        """
+        from hetfast.inference._delta import delta_method
+
+        return delta_method(expression, *self._parameters(), self.t_test)
+
+    def _parameters(self) -> tuple[Sequence[Any], FloatArray, FloatArray]:
+        """The names, values and errors of all that `t_test` can name."""
+        return self._names, self._params, self._covariance.errors()
+
     @property
     def _t_df(self) -> Any:
         return self._df_of(None) if self.use_t else None

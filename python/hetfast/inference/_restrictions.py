@@ -67,6 +67,12 @@ def _numbers(given: Any, argument: str) -> FloatArray:
     return values
 
 
+def position_of(word: str, names: Sequence[str]) -> int:
+    """That of the coefficient for which `with_placeholders` left this word."""
+    index = word.removeprefix(_PLACEHOLDER)
+    return _position(int(index) if index.isdigit() and index != word else word, names)
+
+
 def _position(key: object, names: Sequence[str]) -> int:
     if isinstance(key, int | np.integer) and 0 <= key < len(names):
         return int(key)
@@ -85,7 +91,7 @@ def _equations(text: str, names: Sequence[str]) -> FloatArray:
     Python's parser does the work: formulaic's fails on "a = -1" and "1e-3", and drops the
     second equation of "a = b = 0".
     """
-    source = " ".join(_with_placeholders(text, names).replace("=", "==").split())
+    source = " ".join(with_placeholders(text, names).replace("=", "==").split())
     try:
         return np.array(_rows(ast.parse(source, mode="eval").body, names))
     except SyntaxError:
@@ -106,12 +112,14 @@ def _rows(node: ast.expr, names: Sequence[str]) -> list[FloatArray]:
     return [_linear_form(node, names)]
 
 
-def _with_placeholders(text: str, names: Sequence[str]) -> str:
+def with_placeholders(text: str, names: Sequence[str]) -> str:
     """Swap each name, which may hold any character, for an identifier. Spacing is free."""
-    by_letters = {"".join(name.split()): name for name in names}
+    letters = "".join(text.split())
+    present = [name for name in names if "".join(name.split()) in letters]
+    by_letters = {"".join(name.split()): name for name in present}
     patterns = [
         r"\s*".join(map(re.escape, re.findall(r"\w+|\S", name)))
-        for name in sorted(names, key=len, reverse=True)
+        for name in sorted(present, key=len, reverse=True)
         if name.strip() and not _NUMBER.fullmatch(name)
     ]
 
@@ -132,8 +140,7 @@ def _linear_form(node: ast.expr, names: Sequence[str]) -> FloatArray:
             form[-1] = number
             return form
         case ast.Name(id=word):
-            index = word.removeprefix(_PLACEHOLDER)
-            form[_position(int(index) if index.isdigit() else word, names)] = 1.0
+            form[position_of(word, names)] = 1.0
             return form
         case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
             return _linear_form(operand, names) * (-1.0 if isinstance(sign, ast.USub) else 1.0)
