@@ -62,6 +62,8 @@ void sum_side_by_side(Inputs given, Index count, std::uint64_t* totals, const do
       for (int j = 0; j < kColumns; ++j) {
         const Wide values = in_register(Wide::load(columns[j] + top + i));
         strands[j].add(values);
+        // Memory would idle during this loop, so it fetches half of the next tile.
+        if (j % 2 == 0) prefetch(reinterpret_cast<const char*>(columns[j] + count + top + i));
         combined = multiply_add(values, factors[j], combined);
       }
       if (kCombines) combined.store(out + top + i);
