@@ -46,11 +46,11 @@ void register_groupwise(py::module_& module) {
 
   py::class_<Model>(module, "GroupwiseModel", py::module_local(), py::is_final())
       .def(py::init([](const LeastSquares& ols, const Columns& codes, const Vector& counts,
-                       const std::optional<MeanEffects>& effects) {
+                       const std::optional<MeanEffects>& effects, bool frequency) {
              require(!ols.exact_fit() && counts.size() > 0, "there must be errors and groups");
-             return Model{std::make_shared<LeastSquares>(ols), only_column(codes), counts, effects};
+             return Model{std::make_shared<LeastSquares>(ols), only_column(codes), counts, effects, {ols, frequency}};
            }),
-           "ols"_a, "codes"_a, "counts"_a, "effects"_a = py::none())
+           "ols"_a, "codes"_a, "counts"_a, "effects"_a = py::none(), "frequency"_a = false)
       .def("two_step", groupwise_two_step, WithoutGil())
       .def(
           "two_step_curvature",

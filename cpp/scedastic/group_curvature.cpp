@@ -95,7 +95,7 @@ Matrix sum_over_groups(const Matrix& a, const Matrix& b) { return product(a, b.t
 }  // namespace
 
 GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& fit)
-    : codes_(model.codes), variances_(fit.variances), diagonal_(model.counts / 2) {
+    : given_(model.weights), codes_(model.codes), variances_(fit.variances), diagonal_(model.counts / 2) {
   require(fit.df.size() == groups(), "the fit is not of the two-step method");
   inflation_ = model.counts.cwiseQuotient(fit.df);
   read_rows(model.ols->residuals(), inflation_.cwiseQuotient(variances_));
@@ -105,7 +105,7 @@ GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& 
 
 GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& fit,
                                std::vector<bool> crossed, bool by_scores)
-    : codes_(model.codes),
+    : given_(model.weights), codes_(model.codes),
       variances_(fit.variances),
       diagonal_(model.counts / 2),
       crossed_(std::move(crossed)) {
@@ -125,13 +125,13 @@ GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& 
     invert_arrow(outer.corner);
     return;
   }
-  edge_ = transposed_product(to_orthonormal_, group_sums(mean_, codes_, groups()));
+  edge_ = transposed_product(to_orthonormal_, sums_by_group(mean_));
   const Matrix identity = Matrix::Identity(width(mean_), width(mean_));
   if (std::count(crossed_.begin(), crossed_.end(), true) == 0) {
     invert_arrow(identity);
     return;
   }
-  absorber_ = model.effects->absorber.reweighted({weights_});
+  absorber_ = model.effects->absorber.reweighted(weights_);
   if (groups() <= kBlock) {
     invert_in_full();
   } else if (const auto slopes = solve(edge_)) {
@@ -141,10 +141,15 @@ GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& 
 
 void GroupCurvature::read_rows(const Column& residuals, const Vector& weights) {
   residuals_ = residuals;
-  weights_ = look_up(weights, codes_);
-  weighted_residuals_ = rowwise([](Lanes e, Lanes w) { return e * w; }, residuals_, weights_);
+  const Columns precisions = shift_and_scale({look_up(weights, codes_)}, {}, given_.precisions());
+  weights_ = given_.for_sums(precisions);
+  weighted_residuals_ = rowwise([](Lanes e, Lanes w) { return e * w; }, residuals_, precisions[0]);
   score_ = rowwise([](Lanes e, Lanes r) { return 0.5 * (e * r - 1.0); }, residuals_,
                    weighted_residuals_);
+}
+
+Matrix GroupCurvature::sums_by_group(const Columns& terms) const {
+  return group_sums(given_.for_sums(terms), codes_, groups());
 }
 
 // They must be orthogonal to those that are there.
@@ -192,14 +197,14 @@ void GroupCurvature::eliminate(const Matrix& corner, const Matrix& slopes) {
 GroupCurvature::OuterProduct GroupCurvature::outer_product(const Matrix& turn) const {
   const Index k = width(mean_);
   Matrix sums =
-      group_sums(shift_and_scale(mean_ + Columns{score_}, {}, {score_}), codes_, groups());
+      sums_by_group(shift_and_scale(mean_ + Columns{score_}, {}, {score_}));
   // Exactly zero for a group whose residuals are all of one size, such as a single row.
   Vector squares = sums.row(k);
   for (Index g = 0; g < groups(); ++g) {
     if (!(squares[g] > kNegligibleCurvature * 2 * diagonal_[g])) squares[g] = 0.0;
   }
   sums = sums.topRows(k).eval();
-  return {congruence(cross_products(mean_), turn), transposed_product(turn, sums),
+  return {congruence(cross_products(given_.for_products(mean_)), turn), transposed_product(turn, sums),
           std::move(squares)};
 }
 
@@ -219,7 +224,7 @@ Columns GroupCurvature::after_effects(const Matrix& directions) const {
 
 // The directions times C. At the maximum, U'WU is diag(n).
 Matrix GroupCurvature::times(const Matrix& directions, const Columns& absorbed) const {
-  return group_sums(absorbed, codes_, groups()) - directions * diagonal_.asDiagonal();
+  return sums_by_group(absorbed) - directions * diagonal_.asDiagonal();
 }
 
 // `right` inverse(C), by conjugate gradients; nothing if C proves not to be positive definite.
@@ -287,16 +292,16 @@ GroupCurvature GroupCurvature::with_dummies() const {
     const Index first = nested.empty() && dummies.empty() ? 0 : 1, levels = factors[f].levels;
     dummies = dummies + derive({factors[f].codes}, levels - first, DummiesRule{first, levels});
   }
-  if (!nested.empty()) dummies = absorbed_or_error(Absorber(nested, {weights_}), dummies);
+  if (!nested.empty()) dummies = absorbed_or_error(Absorber(nested, weights_), dummies);
 
   GroupCurvature arrow = *this;
   arrow.absorber_.reset();
   arrow.full_.reset();
   if (!dummies.empty()) {
-    arrow.add_regressors(LeastSquares(dummies, residuals_, {weights_}).working_basis());
+    arrow.add_regressors(LeastSquares(dummies, residuals_, weights_).working_basis());
   }
   arrow.edge_ =
-      transposed_product(arrow.to_orthonormal_, group_sums(arrow.mean_, codes_, groups()));
+      transposed_product(arrow.to_orthonormal_, sums_by_group(arrow.mean_));
   arrow.invert_arrow(Matrix::Identity(width(arrow.mean_), width(arrow.mean_)));
   return arrow;
 }
@@ -367,11 +372,11 @@ Matrix GroupCurvature::summed_influence(const Factor& clusters) const {
   require(root_ && !absorber_, "the Hessian is not an arrow");
   const Index count = clusters.levels;
   require(count > 0 && count <= INT32_MAX / groups(), "the table has the wrong shape");
-  Matrix sums = transposed_product(loadings_, -group_sums(mean_scores(), clusters.codes, count));
+  Matrix sums = transposed_product(loadings_, -group_sums(given_.for_sums(mean_scores()), clusters.codes, count));
   const Column cells =
       rowwise([height = static_cast<double>(groups())](Lanes g, Lanes c) { return g + height * c; },
               codes_, clusters.codes);
-  const Matrix own = group_sums({score_}, cells, sums.size());
+  const Matrix own = group_sums(given_.for_sums({score_}), cells, sums.size());
   for (Index c = 0; c < count; ++c) {
     sums.col(c) +=
         Eigen::Map<const Vector>(own.data() + c * groups(), groups()).cwiseQuotient(diagonal_);

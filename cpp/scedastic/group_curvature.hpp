@@ -9,6 +9,8 @@
 // make C = diag(n / 2) - U'WPU, where U holds the residuals, in a column for each group, and P is
 // the projection on the effects. That is dense, but its product with a vector is one absorption.
 //
+// Analytic weights divide v. Scores are those of one copy of a row, and sums count every copy.
+//
 // A table has a column for each group. A direction, a combination of the a, is a row of a table.
 #pragma once
 
@@ -65,6 +67,7 @@ class GroupCurvature {
 
   Index groups() const { return diagonal_.size(); }
   void read_rows(const Column& residuals, const Vector& weights);
+  Matrix sums_by_group(const Columns& terms) const;
   void add_regressors(const WorkingBasis& basis);
   void invert_arrow(const Matrix& corner);
   void invert_in_full();
@@ -77,7 +80,9 @@ class GroupCurvature {
   std::optional<Matrix> solve(const Matrix& right) const;
   Columns scores(Matrix directions, const Columns& absorbed, const Matrix& mean_move) const;
 
-  Column codes_, residuals_, weights_, weighted_residuals_, score_;
+  RowWeights given_;
+  Column codes_, residuals_, weighted_residuals_, score_;
+  Columns weights_;  // of the weighted regression
   Vector variances_, diagonal_;
   Vector inflation_;  // of the two-step method: rows over degrees of freedom
   Columns mean_;      // times to_orthonormal_, the scores of the mean

@@ -23,8 +23,9 @@ struct HeldVariance {
   double factor;  // v_0 itself if the group is 0, else v_group / v_0
 };
 
-Column squared(const Column& x) {
-  return rowwise([](Lanes v) { return v * v; }, x);
+// The residuals times the caller's weights.
+Column weighted(const GroupwiseModel& model, const Column& residuals) {
+  return shift_and_scale({residuals}, {}, model.weights.given())[0];
 }
 
 double pooled_variance(const GroupwiseModel& model) {
@@ -48,8 +49,8 @@ MeanFit try_groupwise_wls(const GroupwiseModel& model, const Vector& variances) 
 Vector groupwise_df(const GroupwiseModel& model) {
   if (!model.effects) return model.counts;
   const Column share =
-      residual_share(model.effects->absorber, model.effects->df, {*model.ols, false});
-  return group_sums({share}, model.codes, model.counts.size()).row(0);
+      residual_share(model.effects->absorber, model.effects->df, model.weights);
+  return group_sums(model.weights.for_sums({share}), model.codes, model.counts.size()).row(0);
 }
 
 class GroupClimb {
@@ -174,8 +175,9 @@ class GroupClimb {
     fit.move = std::move(move);
     const WorkingBasis x = fit.base.fit->working_basis();
     const Column e = fit.residuals();
-    const Columns scores = with_feedback ? shift_and_scale(x.columns, x.shifts, {e}) : Columns();
-    Matrix sums = group_sums(scores + Columns{squared(e)}, model_.codes, model_.counts.size());
+    const Columns we = {weighted(model_, e)};
+    const Columns scores = with_feedback ? shift_and_scale(x.columns, x.shifts, we) : Columns();
+    Matrix sums = group_sums(scores + shift_and_scale({e}, {}, we), model_.codes, model_.counts.size());
 
     const Vector squares = sums.row(width(scores));
     fit.variances = best_variances(squares);
@@ -221,7 +223,7 @@ class GroupClimb {
     GroupwiseFit& fit = here_.fit;
     const WorkingBasis x = fit.base.fit->working_basis();
     const Index k = width(x.columns);
-    const Columns root = {look_up(fit.variances.cwiseSqrt().cwiseInverse(), model_.codes)};
+    const Columns root = shift_and_scale({look_up(fit.variances.cwiseSqrt().cwiseInverse(), model_.codes)}, {}, square_root(model_.weights.given()));
     const Matrix products = cross_products(shift_and_scale(x.columns, x.shifts, root) +
                                            shift_and_scale({fit.residuals()}, {}, root));
     fit.information = congruence(products.topLeftCorner(k, k), x.to_orthonormal);
@@ -252,7 +254,8 @@ GroupwiseFit groupwise_two_step(const GroupwiseModel& model) {
   GroupwiseFit fit;
   fit.base = {model.ols};
   fit.move = Vector::Zero(ols.rank());
-  fit.variances = group_sums({squared(ols.residuals())}, model.codes, model.counts.size()).row(0);
+  const Column e = ols.residuals();
+  fit.variances = group_sums(shift_and_scale({e}, {}, {weighted(model, e)}), model.codes, model.counts.size()).row(0);
   fit.df = groupwise_df(model);
   for (Index g = 0; g < fit.df.size(); ++g) {
     fit.variances[g] = fit.df[g] < kNoShare ? 0.0 : fit.variances[g] / fit.df[g];

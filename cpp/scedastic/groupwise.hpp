@@ -15,6 +15,7 @@ struct GroupwiseModel {
   // The observations in each group. Its rows may be fewer, if they have the same cross-products.
   Vector counts;
   std::optional<MeanEffects> effects;
+  RowWeights weights;
 };
 
 struct GroupwiseFit {
@@ -22,10 +23,10 @@ struct GroupwiseFit {
   MeanFit base;
   Vector move;
   Matrix information;  // X'WX in those coordinates
-  Vector variances;
+  Vector variances;    // at an analytic weight of one
   // Of the two-step method: each group's observations, less the leverage of any effects there.
   Vector df;
-  double loglike = kNaN;
+  double loglike = kNaN;  // without the log determinant of analytic weights
   Convergence convergence;
 
   Vector params() const { return base.params_after(move); }
