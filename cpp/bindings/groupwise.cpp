@@ -48,7 +48,11 @@ void register_groupwise(py::module_& module) {
       .def(py::init([](const LeastSquares& ols, const Columns& codes, const Vector& counts,
                        const std::optional<MeanEffects>& effects, bool frequency) {
              require(!ols.exact_fit() && counts.size() > 0, "there must be errors and groups");
-             return Model{std::make_shared<LeastSquares>(ols), only_column(codes), counts, effects, {ols, frequency}};
+             return Model{std::make_shared<LeastSquares>(ols),
+                          only_column(codes),
+                          counts,
+                          effects,
+                          {ols, frequency}};
            }),
            "ols"_a, "codes"_a, "counts"_a, "effects"_a = py::none(), "frequency"_a = false)
       .def("two_step", groupwise_two_step, WithoutGil())

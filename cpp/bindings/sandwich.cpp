@@ -80,14 +80,14 @@ void register_sandwich(py::module_& module) {
   module.def(
       "hc_meat",
       [](const LeastSquares& fit, const std::string& kind, bool frequency, double absorbed_df,
-         const std::optional<Columns>& absorbed_leverage,
-         const std::optional<Columns>& instruments) {
+         const std::optional<Columns>& absorbed_leverage, const std::optional<Columns>& instruments,
+         const std::optional<Columns>& precisions) {
         const auto type =
             enum_from_name<HcType>(kind, {"HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"});
         const HcMeat meat = [&] {
           const ReleasedGil released;
           return hc_meat(fit, type, frequency, absorbed_df, absorbed_leverage.value_or(Columns()),
-                         instruments.value_or(Columns()));
+                         instruments.value_or(Columns()), precisions.value_or(Columns()));
         }();
         return py::make_tuple(
             dense_array(meat.root),
@@ -95,7 +95,8 @@ void register_sandwich(py::module_& module) {
             meat.factor.empty() ? py::object(py::none()) : py::cast(meat.factor));
       },
       "fit"_a, "kind"_a, "frequency"_a = false, "absorbed_df"_a = 0.0,
-      "absorbed_leverage"_a = py::none(), "instruments"_a = py::none());
+      "absorbed_leverage"_a = py::none(), "instruments"_a = py::none(),
+      "precisions"_a = py::none());
 }
 
 }  // namespace hetfast

@@ -48,6 +48,13 @@ Column leverage_adjusted(const Column& score, const Column& leverage, HcType typ
   }
 }
 
+double copies_in(const LeastSquares& fit, const Columns& precisions) {
+  if (precisions.empty()) return fit.weight_sum();
+  const Column copies = rowwise([](Lanes whole, Lanes each) { return whole / each; },
+                                fit.weights()[0], precisions[0]);
+  return std::round(moments({{}, {copies}}).sums[0]);
+}
+
 }  // namespace
 
 bool is_graded(const Matrix& root) {
@@ -60,11 +67,13 @@ bool is_graded(const Matrix& root) {
 }
 
 HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double absorbed_df,
-               const Columns& absorbed_leverage, const Columns& instruments) {
+               const Columns& absorbed_leverage, const Columns& instruments,
+               const Columns& precisions) {
   const Index rank = fit.rank();
   HcMeat meat{};
   if (rank == 0) return meat;
-  const double nobs = frequency ? fit.weight_sum() : static_cast<double>(fit.rows());
+  require(precisions.empty() || (frequency && !fit.weights().empty()), "precisions go with counts");
+  const double nobs = frequency ? copies_in(fit, precisions) : static_cast<double>(fit.rows());
   const Index count = width(instruments);
   const WorkingBasis basis =
       count ? WorkingBasis{instruments, {}, Matrix::Identity(count, count)} : fit.working_basis();
@@ -76,12 +85,13 @@ HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double abso
   Column score = fit.residuals(1.0 / scale);
   if (!root_weights.empty()) {
     score = shift_and_scale({score}, {}, frequency ? root_weights : fit.weights())[0];
+    if (!precisions.empty()) score = shift_and_scale({score}, {}, square_root(precisions))[0];
   }
 
   MomentRequest request;
   if (type != HcType::hc0 && type != HcType::hc1) {
     require(absorbed_df == 0.0 || absorbed_leverage.size() == 1, "the effects' leverage is needed");
-    Column leverage = fit.leverage(frequency);
+    Column leverage = shift_and_scale({fit.leverage(frequency)}, {}, precisions)[0];
     if (!absorbed_leverage.empty()) {
       leverage = rowwise([](Lanes a, Lanes b) { return a + b; }, leverage, absorbed_leverage[0]);
     }

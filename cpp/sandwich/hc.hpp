@@ -20,9 +20,11 @@ struct HcMeat {
 // the meat, whether another direction is so much smaller that it may keep under eight digits.
 bool is_graded(const Matrix& root);
 
-// `frequency` reads the fit's weights as counts of rows. The next two describe any effects that
-// were absorbed. Any `instruments` multiply the residuals in place of orthonormal().
+// `frequency` reads the fit's weights as counts of rows, times any `precisions`. The next two
+// describe any effects that were absorbed. Any `instruments` multiply the residuals in place of
+// orthonormal().
 HcMeat hc_meat(const LeastSquares& fit, HcType type, bool frequency, double absorbed_df = 0.0,
-               const Columns& absorbed_leverage = {}, const Columns& instruments = {});
+               const Columns& absorbed_leverage = {}, const Columns& instruments = {},
+               const Columns& precisions = {});
 
 }  // namespace hetfast

@@ -95,7 +95,10 @@ Matrix sum_over_groups(const Matrix& a, const Matrix& b) { return product(a, b.t
 }  // namespace
 
 GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& fit)
-    : given_(model.weights), codes_(model.codes), variances_(fit.variances), diagonal_(model.counts / 2) {
+    : given_(model.weights),
+      codes_(model.codes),
+      variances_(fit.variances),
+      diagonal_(model.counts / 2) {
   require(fit.df.size() == groups(), "the fit is not of the two-step method");
   inflation_ = model.counts.cwiseQuotient(fit.df);
   read_rows(model.ols->residuals(), inflation_.cwiseQuotient(variances_));
@@ -105,7 +108,8 @@ GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& 
 
 GroupCurvature::GroupCurvature(const GroupwiseModel& model, const GroupwiseFit& fit,
                                std::vector<bool> crossed, bool by_scores)
-    : given_(model.weights), codes_(model.codes),
+    : given_(model.weights),
+      codes_(model.codes),
       variances_(fit.variances),
       diagonal_(model.counts / 2),
       crossed_(std::move(crossed)) {
@@ -196,16 +200,15 @@ void GroupCurvature::eliminate(const Matrix& corner, const Matrix& slopes) {
 // Of the scores, those of the mean being `mean_` times `turn`.
 GroupCurvature::OuterProduct GroupCurvature::outer_product(const Matrix& turn) const {
   const Index k = width(mean_);
-  Matrix sums =
-      sums_by_group(shift_and_scale(mean_ + Columns{score_}, {}, {score_}));
+  Matrix sums = sums_by_group(shift_and_scale(mean_ + Columns{score_}, {}, {score_}));
   // Exactly zero for a group whose residuals are all of one size, such as a single row.
   Vector squares = sums.row(k);
   for (Index g = 0; g < groups(); ++g) {
     if (!(squares[g] > kNegligibleCurvature * 2 * diagonal_[g])) squares[g] = 0.0;
   }
   sums = sums.topRows(k).eval();
-  return {congruence(cross_products(given_.for_products(mean_)), turn), transposed_product(turn, sums),
-          std::move(squares)};
+  return {congruence(cross_products(given_.for_products(mean_)), turn),
+          transposed_product(turn, sums), std::move(squares)};
 }
 
 // Along each of these groups' log variances, in units of its error under normality.
@@ -300,8 +303,7 @@ GroupCurvature GroupCurvature::with_dummies() const {
   if (!dummies.empty()) {
     arrow.add_regressors(LeastSquares(dummies, residuals_, weights_).working_basis());
   }
-  arrow.edge_ =
-      transposed_product(arrow.to_orthonormal_, sums_by_group(arrow.mean_));
+  arrow.edge_ = transposed_product(arrow.to_orthonormal_, sums_by_group(arrow.mean_));
   arrow.invert_arrow(Matrix::Identity(width(arrow.mean_), width(arrow.mean_)));
   return arrow;
 }
@@ -372,7 +374,8 @@ Matrix GroupCurvature::summed_influence(const Factor& clusters) const {
   require(root_ && !absorber_, "the Hessian is not an arrow");
   const Index count = clusters.levels;
   require(count > 0 && count <= INT32_MAX / groups(), "the table has the wrong shape");
-  Matrix sums = transposed_product(loadings_, -group_sums(given_.for_sums(mean_scores()), clusters.codes, count));
+  Matrix sums = transposed_product(
+      loadings_, -group_sums(given_.for_sums(mean_scores()), clusters.codes, count));
   const Column cells =
       rowwise([height = static_cast<double>(groups())](Lanes g, Lanes c) { return g + height * c; },
               codes_, clusters.codes);

@@ -48,8 +48,7 @@ MeanFit try_groupwise_wls(const GroupwiseModel& model, const Vector& variances) 
 
 Vector groupwise_df(const GroupwiseModel& model) {
   if (!model.effects) return model.counts;
-  const Column share =
-      residual_share(model.effects->absorber, model.effects->df, model.weights);
+  const Column share = residual_share(model.effects->absorber, model.effects->df, model.weights);
   return group_sums(model.weights.for_sums({share}), model.codes, model.counts.size()).row(0);
 }
 
@@ -177,7 +176,8 @@ class GroupClimb {
     const Column e = fit.residuals();
     const Columns we = {weighted(model_, e)};
     const Columns scores = with_feedback ? shift_and_scale(x.columns, x.shifts, we) : Columns();
-    Matrix sums = group_sums(scores + shift_and_scale({e}, {}, we), model_.codes, model_.counts.size());
+    Matrix sums =
+        group_sums(scores + shift_and_scale({e}, {}, we), model_.codes, model_.counts.size());
 
     const Vector squares = sums.row(width(scores));
     fit.variances = best_variances(squares);
@@ -223,7 +223,9 @@ class GroupClimb {
     GroupwiseFit& fit = here_.fit;
     const WorkingBasis x = fit.base.fit->working_basis();
     const Index k = width(x.columns);
-    const Columns root = shift_and_scale({look_up(fit.variances.cwiseSqrt().cwiseInverse(), model_.codes)}, {}, square_root(model_.weights.given()));
+    const Columns root =
+        shift_and_scale({look_up(fit.variances.cwiseSqrt().cwiseInverse(), model_.codes)}, {},
+                        square_root(model_.weights.given()));
     const Matrix products = cross_products(shift_and_scale(x.columns, x.shifts, root) +
                                            shift_and_scale({fit.residuals()}, {}, root));
     fit.information = congruence(products.topLeftCorner(k, k), x.to_orthonormal);
@@ -255,7 +257,9 @@ GroupwiseFit groupwise_two_step(const GroupwiseModel& model) {
   fit.base = {model.ols};
   fit.move = Vector::Zero(ols.rank());
   const Column e = ols.residuals();
-  fit.variances = group_sums(shift_and_scale({e}, {}, {weighted(model, e)}), model.codes, model.counts.size()).row(0);
+  fit.variances =
+      group_sums(shift_and_scale({e}, {}, {weighted(model, e)}), model.codes, model.counts.size())
+          .row(0);
   fit.df = groupwise_df(model);
   for (Index g = 0; g < fit.df.size(); ++g) {
     fit.variances[g] = fit.df[g] < kNoShare ? 0.0 : fit.variances[g] / fit.df[g];

@@ -278,9 +278,11 @@ def hc_meat(
     absorbed_df: float = 0.0,
     absorbed_leverage: Columns | None = None,
     instruments: Columns | None = None,
+    precisions: Columns | None = None,
 ) -> tuple[FloatArray, FloatArray | None, Columns | None]:
     """The meat with its small-sample factor; `frequency` reads the weights as counts of rows.
 
+    With `precisions` as well, the weights are the counts times those.
     After absorbing, HC1 needs the effects' degrees of freedom, and HC2 to HC5 their leverage too.
     Any `instruments` multiply the residuals in place of `fit.orthonormal()`.
 
@@ -721,6 +723,7 @@ class GroupwiseModel:
         codes: Columns,
         counts: FloatArray,
         effects: MeanEffects | None = None,
+        frequency: bool = False,
     ) -> None:
         """`counts` are observations. Fewer rows with the same cross-products may stand for them."""
 

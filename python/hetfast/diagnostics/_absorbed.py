@@ -67,17 +67,18 @@ class _Squares:
     """
 
     def __init__(self, given: Tested, absorbed: AbsorbedEffects) -> None:
-        weights, residuals = given.precisions or given.copies, given.fit.residuals()
-        ones, frequency = residuals.constant(), given.copies is not None
+        residuals = given.fit.residuals()
+        ones = residuals.constant()
         self._counts, precision = given.copies, given.precisions or ones
+        weights = given.copies if given.precisions is None else self._counted(given.precisions)
         self._values = Residuals(residuals * precision.sqrt()).column.square()
 
         self._groups = groups = absorbed.groupings[int(np.argmax(absorbed.levels))]
         totals = groups.counts if weights is None else groups.sums(weights)[:, 0]
         self._own = groups.spread(1.0 / totals) * precision
-        leverage = given.fit.leverage(frequency)
+        leverage = given.fit.leverage(True) * precision
         if absorbed.core.has_leverage:
-            leverage += absorbed.leverage(frequency)
+            leverage += absorbed.leverage(True) * precision
         else:
             leverage += self._own + self._further_leverage(absorbed, weights) * precision
         self._means = abs(1 - leverage)

@@ -69,5 +69,6 @@ def tested_residuals(
 ) -> Residuals:
     if precisions is None:
         return Residuals(fit.residuals(), copies)
-    counts = precisions > 0 if extremes(precisions)[0] == 0 else None
-    return Residuals(fit.residuals() * precisions.sqrt(), counts)
+    if extremes(precisions)[0] == 0:
+        copies = precisions > 0 if copies is None else (precisions > 0) * copies
+    return Residuals(fit.residuals() * precisions.sqrt(), copies)

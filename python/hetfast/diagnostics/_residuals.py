@@ -24,7 +24,7 @@ class Tested(NamedTuple):
     exog, further : Columns
         What the variance is tested against: the regressors as given, and those of a variance model.
     precisions, copies : Columns or None
-        The fit's weights, if they are analytic or if they count rows.
+        Analytic and frequency weights, whose product is the fit's.
     variance : Columns or None
         That of a variance model, which counts among the fitted values.
     """

@@ -40,15 +40,20 @@ def _fixed_scale(scores: Scores, *, scale: Any) -> CovarianceEstimate:
 def _white(kind: Any, scores: Scores) -> CovarianceEstimate:
     if not isinstance(scores, RegressionScores):
         assert kind == "HC0"
-        return CovarianceEstimate(sandwich(scores.bread_root, Meat.of(scores.columns())))
+        columns = scores.columns(per_copy=True)
+        if scores.copies is not None:
+            columns = columns * scores.copies.sqrt()
+        return CovarianceEstimate(sandwich(scores.bread_root, Meat.of(columns)))
     absorbed, effects_df, leverage = scores.counts.absorbed, 0.0, None
     if absorbed is not None and kind in ("HC0", "HC1"):
         effects_df = scores.counts.parameters() - scores.counts.rank
     elif absorbed is not None:
         # The mean leverage in HC4 and HC5 is that of the dummies, whatever the convention.
-        effects_df, leverage = absorbed.df("statsmodels"), absorbed.leverage(scores.frequency)
+        effects_df, leverage = absorbed.df("statsmodels"), scores.of_copy(absorbed.leverage(True))
+    frequency = scores.copies is not None
+    precisions = scores.precisions if frequency else None
     root, saturated, residuals = _core.hc_meat(
-        scores.fit, kind, scores.frequency, effects_df, leverage, scores.instruments
+        scores.fit, kind, frequency, effects_df, leverage, scores.instruments, precisions
     )
     if residuals is None:
         return CovarianceEstimate(Covariance(scores.bread_root, root, saturated))
@@ -123,7 +128,9 @@ class CovarianceChoice:
         if not (key := self.kind.for_scores):
             return self.estimate(scores, in_parts=True)
         counts = scores.counts._replace(groupings={"groups": scores.counts.groupings[key]})
-        clustered = LikelihoodScores(scores.columns(), scores.bread_root, counts)
+        clustered = LikelihoodScores(
+            scores.columns(per_copy=True), scores.bread_root, counts, copies=scores.copies
+        )
         return CovarianceChoice("cluster", CLUSTER.defaults).estimate(clustered, in_parts=True)
 
 

@@ -121,7 +121,8 @@ class Scores(ABC):
 class LikelihoodScores(Scores):
     """Scores given as columns, such as a likelihood's. They have no residuals, and no leverage.
 
-    `ignored` lists the parameters, such as constants, that have no say in a bandwidth.
+    `ignored` lists the parameters, such as constants, that have no say in a bandwidth. With
+    `copies`, the columns are the scores of one copy of each row.
     """
 
     def __init__(
@@ -130,16 +131,20 @@ class LikelihoodScores(Scores):
         bread_root: FloatArray,
         counts: Counts,
         ignored: Sequence[int] = (),
+        copies: _core.Columns | None = None,
     ) -> None:
         self._columns, self.bread_root, self.counts = columns, bread_root, counts
         self._ignored = ignored
+        if copies is not None and counts.nobs > copies.nrows:
+            self.copies = copies
 
     def columns(self, per_copy: bool = False) -> _core.Columns:
-        return self._columns
+        return self._columns if per_copy or self.copies is None else self._columns * self.copies
 
     @property
     def size(self) -> float:
-        return float(np.square(self._columns.sample()).mean() * self._columns.nrows)
+        count = self._columns.nrows if self.copies is None else self.counts.nobs
+        return float(np.square(self._columns.sample()).mean() * count)
 
     def loadings(self) -> FloatArray:
         lengths = np.linalg.norm(self.bread_root, axis=1)
@@ -153,8 +158,8 @@ class RegressionScores(Scores):
 
     Parameters
     ----------
-    weights : Columns or None
-        Those of `fit`. With `frequency`, they count copies of the rows.
+    precisions, copies : Columns or None
+        Analytic and frequency weights. Their product, `weights`, is that of `fit`.
     exog : Columns, optional
         The regressors of `fit`, should its residuals need polishing.
     """
@@ -163,14 +168,15 @@ class RegressionScores(Scores):
         self,
         fit: _core.LeastSquares,
         counts: Counts,
-        weights: _core.Columns | None = None,
-        frequency: bool = False,
+        precisions: _core.Columns | None = None,
+        copies: _core.Columns | None = None,
         exog: _core.Columns | None = None,
     ) -> None:
         self.fit, self.bread_root, self.counts = fit, fit.bread_root, counts
-        self.weights, self.frequency, self._exog = weights, frequency, exog
-        if frequency and counts.nobs > fit.residuals().nrows:
-            self.copies = weights
+        self.weights, self.precisions, self._exog = precisions, precisions, exog
+        if copies is not None and counts.nobs > copies.nrows:
+            self.copies = copies
+            self.weights = copies if precisions is None else precisions * copies
 
     #: What multiplies the residuals in place of the regressors, if anything does.
     instruments: _core.Columns | None = None
@@ -184,8 +190,11 @@ class RegressionScores(Scores):
         return self.bread_root
 
     def columns(self, per_copy: bool = False) -> _core.Columns:
-        is_plain = per_copy and self.frequency
-        return self.basis() * (self.fit.residuals() if is_plain else self._weighted_residuals())
+        return self.basis() * self._weighted_residuals(per_copy)
+
+    def of_copy(self, per_weight: _core.Columns) -> _core.Columns:
+        """The part that one copy of each row has in something given per unit of weight."""
+        return per_weight if self.precisions is None else per_weight * self.precisions
 
     @property
     def size(self) -> float:
@@ -219,8 +228,8 @@ class RegressionScores(Scores):
         along = (self.basis() @ directions).square()
         is_along = along @ np.ones(along.width) - _ALONG * fit.leverage(True) > 0
         response = fit.fitted() + fit.residuals()
-        if self.weights is not None and not self.frequency:
-            response = response * self.weights.sqrt()
+        if self.precisions is not None:
+            response = response * self.precisions.sqrt()
         largest = _core.scan(abs(response) * is_along).maximum[0]
         return bool(0 < largest < _DROWNED * size)
 
@@ -236,11 +245,11 @@ class RegressionScores(Scores):
         sizes = _core.hstack(abs(residuals) > cut, abs(residuals) <= cut)
         endog = absorbed.absorb(sizes * residuals).columns @ [1.0, 1.0] + fit.fitted()
         refit = _core.least_squares(self._exog, endog, self.weights)
-        return RegressionScores(refit, self.counts, self.weights, self.frequency)
+        return RegressionScores(refit, self.counts, self.precisions, self.copies)
 
-    def _weighted_residuals(self) -> _core.Columns:
-        residuals = self.fit.residuals()
-        return residuals if self.weights is None else residuals * self.weights
+    def _weighted_residuals(self, per_copy: bool = False) -> _core.Columns:
+        residuals, weights = self.fit.residuals(), self.precisions if per_copy else self.weights
+        return residuals if weights is None else residuals * weights
 
 
 class InstrumentedScores(RegressionScores):

@@ -138,12 +138,12 @@ def _row_sums(
     directions: FloatArray,
 ) -> _core.Columns:
     """What `ClusterBlocks.bootstrap_sums` gives, for clusters of one row, and never stored."""
-    basis, weights = projection.fit.orthonormal(), scores.weights
-    if weights is not None and not scores.frequency:
-        basis, residuals = (part * weights.sqrt() for part in (basis, residuals))
+    basis = projection.fit.orthonormal()
+    if scores.precisions is not None:
+        basis, residuals = (part * scores.precisions.sqrt() for part in (basis, residuals))
     along = [basis @ direction for direction in directions.T]
     if power:
-        gap = abs(projection.fit.leverage(scores.frequency) - 1.0)
+        gap = abs(scores.of_copy(projection.fit.leverage(True)) - 1.0)
         kept = gap > _UNIT_LEVERAGE
         # A row of leverage one gets 0 / 1 rather than 1 / 0.
         inverse = kept / (gap + (1 - kept))
@@ -151,12 +151,12 @@ def _row_sums(
     sums = _core.hstack(
         basis * residuals, *(part * residuals for part in along), *(basis * part for part in along)
     )
-    if weights is None or not scores.frequency:
+    if scores.copies is None:
         return sums
     if scores.counts.nobs > _MOST_COPIES:
         raise NotImplementedError(
             f"wild_bootstrap() draws a weight for each copy of a row, and the frequency weights "
             f"count {scores.counts.nobs:,.0f}: the limit is {_MOST_COPIES:,}. Use t_test()."
         )
-    copies = weights.values().astype(np.int64)
+    copies = scores.copies.values().astype(np.int64)
     return _core.take_rows(sums, np.repeat(np.arange(len(copies)), copies))

@@ -37,9 +37,13 @@ def prepare(design: Design, weighting: Weighting) -> Prepared:
     return _demeaned(weighted, absorbed, varying, constants)
 
 
-def reweighted(prepared: Prepared, weights: _core.Columns) -> Prepared:
-    """The same rows under these analytic weights."""
-    weighted, before = prepared._replace(weights=weights, frequency=False), prepared.demeaned
+def reweighted(prepared: Prepared, precisions: _core.Columns) -> Prepared:
+    """The same rows, and any copies of them, under these analytic weights."""
+    copies, before = prepared.copies, prepared.demeaned
+    weights = precisions if copies is None else precisions * copies
+    weighted = prepared._replace(
+        weights=weights, precisions=precisions, frequency=copies is not None
+    )
     if before is None:
         return weighted
     absorbed = before.absorbed.reweighted(weights)

@@ -23,7 +23,8 @@ class Solution:
     """The fit, its values by row, and its further totals, each computed when first needed.
 
     With absorbed effects, `fit`, `exog` and `endog` are less them, and `rank`, `names` and
-    ``design["exog"]`` are those of the regressors kept.
+    ``design["exog"]`` are those of the regressors kept. `weights` are the analytic `precisions`
+    times the frequency weights, `copies`; only a `reweighted` solution has both.
     """
 
     absorbed: AbsorbedEffects | None
@@ -35,6 +36,7 @@ class Solution:
         self.design = design = prepared.design
         self.weights = weights = prepared.weights
         self.nobs, self.frequency = prepared.nobs, prepared.frequency
+        self.precisions, self.copies = prepared.precisions, prepared.copies
         self.whitener = prepared.whitener
         if (demeaned := prepared.demeaned) is not None:
             self.within = within = Within(design, demeaned, weights)
@@ -57,9 +59,9 @@ class Solution:
         self.constant = fit.constant if self.whitener is None else self._find_constant()
         self.names = design.blocks["exog"].labels_with_constant(self.constant)
 
-    def reweighted(self, weights: _core.Columns) -> Solution:
-        """The WLS solution on the same rows."""
-        solution = Solution(reweighted(self.prepared, weights))
+    def reweighted(self, precisions: _core.Columns) -> Solution:
+        """The WLS solution on the same rows. It keeps any copies, and replaces any precisions."""
+        solution = Solution(reweighted(self.prepared, precisions))
         if solution.names != self.names:
             raise ValueError(
                 "The fitted variances are too far apart to tell the regressors from the absorbed "
@@ -77,17 +79,7 @@ class Solution:
         rank, absorbed = self.rank, self.absorbed
         taken = rank if absorbed is None else convention.parameters(rank, absorbed)
         counts = Counts(self.nobs, self.nobs - taken, rank, convention, absorbed, groupings)
-        return RegressionScores(self.fit, counts, self.weights, self.frequency, self.exog)
-
-    @property
-    def precisions(self) -> _core.Columns | None:
-        """Analytic weights."""
-        return None if self.frequency else self.weights
-
-    @property
-    def copies(self) -> _core.Columns | None:
-        """Frequency weights."""
-        return self.weights if self.frequency else None
+        return RegressionScores(self.fit, counts, self.precisions, self.copies, self.exog)
 
     def whiten(self, values: FloatArray) -> FloatArray:
         """Rows scaled to errors of equal variance. Counts leave each row as it is."""
@@ -117,8 +109,10 @@ class Solution:
 
     def leverage(self) -> _core.Columns:
         """The hat diagonal, with any absorbed effects; under frequency weights, that of a copy."""
-        own = self.fit.leverage(self.frequency)
-        return own if self.absorbed is None else own + self.absorbed.leverage(self.frequency)
+        own = self.fit.leverage(True)
+        if self.absorbed is not None:
+            own += self.absorbed.leverage(True)
+        return own if self.precisions is None else own * self.precisions
 
     @cached_property
     def k_constant(self) -> int:
@@ -145,8 +139,10 @@ class Solution:
         """The log determinant of the whitening, which the likelihood gains."""
         if self.whitener is not None:
             return self.whitener.log_jacobian
-        weights = self.precisions
-        return 0.0 if weights is None else 0.5 * float(_core.scan(weights.log()).total[0])
+        if self.precisions is None:
+            return 0.0
+        logs = self.precisions.log()
+        return 0.5 * float(_core.scan(logs if self.copies is None else logs * self.copies).total[0])
 
     def _why_no_rank(self) -> str:
         scan = _core.scan(self.design["exog"].columns)

@@ -42,7 +42,10 @@ class Whitener(Protocol):
 
 
 class Prepared(Value):
-    """The rows in use, and the columns for least squares, which any `whitener` has whitened."""
+    """The rows in use, and the columns for least squares, which any `whitener` has whitened.
+
+    `weights` are the analytic `precisions` times the `copies`, either of which may be None.
+    """
 
     def __init__(
         self,
@@ -57,6 +60,8 @@ class Prepared(Value):
         self.design, self.exog, self.endog = design, exog, endog
         self.weights, self.nobs, self.whitener = weights, nobs, whitener
         self.frequency = frequency
+        self.precisions = None if frequency else weights
+        self.copies = weights if frequency else None
         self.demeaned: Demeaned | None = None
 
 

@@ -164,13 +164,14 @@ class Inference:
         self.mean = with_cautions(estimate, self.choice.cov_type, self._solution, on_leverage=False)
         self.note(*self.mean.warnings)
 
-    def set_mean_from_wls(self, fit: _core.LeastSquares, weights: _core.Columns) -> None:
-        """From the weighted regression (Greene, eq. 11-17, for HC0)."""
-        choice, counts = self.choice, self.counts
+    def set_mean_from_wls(self, fit: _core.LeastSquares, precisions: _core.Columns) -> None:
+        """From the regression weighted by `precisions` and any copies (Greene, eq. 11-17)."""
+        choice, counts, copies = self.choice, self.counts, self._solution.copies
         linear = choice.shared or choose_covariance(_AFTER_WLS[choice.cov_type])
         if counts.absorbed is not None and choice.shared is not None:
+            weights = precisions if copies is None else precisions * copies
             counts = counts._replace(absorbed=counts.absorbed.reweighted(weights))
-        self.set_mean(linear.estimate(RegressionScores(fit, counts, weights)))
+        self.set_mean(linear.estimate(RegressionScores(fit, counts, precisions, copies)))
 
     def of_scores(
         self,
@@ -180,12 +181,15 @@ class Inference:
         rank: int | None = None,
         constants: Sequence[int] = (),
     ) -> CovarianceEstimate:
-        """The sandwich round these scores, of which to take `part`s. K, in small-sample factors, is
-        that of the mean, unless they are those of a regression of their own, of that `rank`."""
+        """The sandwich round the scores of one copy of each row, of which to take `part`s.
+
+        K, in small-sample factors, is that of the mean, unless the scores are those of a regression
+        of their own, of that `rank`.
+        """
         counts = self.counts
         if rank is not None:
             counts = counts._replace(df_resid=counts.nobs - rank, rank=rank, absorbed=None)
-        scores = LikelihoodScores(columns, bread_root, counts, constants)
+        scores = LikelihoodScores(columns, bread_root, counts, constants, self._solution.copies)
         if self.choice.shared is not None and self.choice.pairs_rows:
             return self.choice.shared.of_likelihood(scores)
         return choose_covariance("HC0").of_likelihood(scores)
