@@ -10,7 +10,7 @@ from statsmodels.stats.diagnostic import het_white
 
 import hetfast
 from benchmarks import numpy_peers
-from benchmarks.workloads import VARIANCE_PARAMS
+from benchmarks.workloads import MEAN_POWER, VARIANCE_PARAMS
 
 
 @dataclass(frozen=True)
@@ -104,14 +104,29 @@ def _groupwise_ml(y, x, labels):
     return np.concatenate([results.params, results.bse])
 
 
-def variance_fit(form, method):
-    def run(y, x, z):
-        results = hetfast.HetReg(y, x, z, form=form).fit(method)
+def variance_fit(form, method, name="hetfast", **options):
+    truth = np.append(VARIANCE_PARAMS, [MEAN_POWER] * (form == "mean"))
+
+    def run(y, x, z, weights=None):
+        results = hetfast.HetReg(y, x, z, form=form, weights=weights, **options).fit(method)
         assert results.converged
-        assert (np.abs(results.var_params - VARIANCE_PARAMS) < 6 * results.var_bse).all()
+        assert (np.abs(results.var_params - truth) < 6 * results.var_bse).all()
         return results.bse
 
-    return Contender("hetfast", run)
+    return Contender(name, run)
+
+
+def weighted_ml(weight_type):
+    """On rows that the weights describe, so that the variance's parameters stay the true ones."""
+
+    def prepare(y, x, z):
+        weights = np.random.default_rng(2).integers(1, 4, len(y)).astype(float)
+        if weight_type == "analytic":
+            mean = x @ np.linalg.lstsq(x, y)[0]
+            y = mean + (y - mean) / np.sqrt(weights)
+        return y, x, z, weights
+
+    return Contender("hetfast", variance_fit("exp", "ml", weight_type=weight_type).run, prepare)
 
 
 HC1 = robust_errors(hetfast, "HC1")

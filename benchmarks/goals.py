@@ -11,7 +11,9 @@ from benchmarks.workloads import (
     many_series,
     one_panel,
     one_series,
+    power_of_mean,
     regression,
+    student_errors,
     variance_model,
 )
 
@@ -207,6 +209,8 @@ AGAINST_PEERS = [
     *GARCH_SPEED,
 ]
 
+UNWEIGHTED_ML = c.variance_fit("exp", "ml", "our ML, unweighted")
+STUDENT_ML = c.variance_fit("exp", "ml", dist="t")
 AGAINST_OURSELVES = [
     Comparison("groupwise_sorted", SORTED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
     Comparison("groupwise_shuffled", SHUFFLED_GROUPS, c.GROUPWISE, c.OWN_HC1, within=10, rtol=None),
@@ -225,6 +229,24 @@ AGAINST_OURSELVES = [
         )
         for form, data in FORMS.items()
         for method, cost in (("ml", 10), ("twostep", 3))
+    ),
+    *(
+        Comparison(
+            f"ml_{kind}", FORMS["exp"], c.weighted_ml(kind), UNWEIGHTED_ML, within=1.3, rtol=None
+        )
+        for kind in ("analytic", "frequency")
+    ),
+    *(
+        Comparison(f"ml_{name}", data, ours, c.OWN_HC1, within=12, rtol=None)
+        for name, data, ours in (
+            (
+                "mean",
+                Workload(power_of_mean, 2_000_000, (10,), "n=2M, k=10"),
+                c.variance_fit("mean", "ml"),
+            ),
+            ("t", Workload(student_errors, 2_000_000, (10,), "n=2M, k=10"), STUDENT_ML),
+            ("t_on_normal", FORMS["exp"], STUDENT_ML),
+        )
     ),
 ]
 

@@ -140,7 +140,7 @@ std::pair<Columns, Matrix> VarianceEstimate::row_scores(const Curvature& here) c
   const Columns root = {form.precision_root(index)};
   const RowWeights& weights = model_.weights();
   const Columns u = shift_and_scale(
-      {maximises() ? weights.whitened(at_.residuals()) : model_.restored_residuals(at_)}, {}, root);
+      {weights.whitened(maximises() ? at_.residuals() : model_.restored_residuals(at_))}, {}, root);
   const Columns weighted = shift_and_scale(u, {}, {weights.whitened(root[0])});
   const Column leverage = method_ == Method::reml
                               ? weights.per_copy(weighted_leverage(model_, at_, here.information))

@@ -18,8 +18,7 @@ VarianceModel::VarianceModel(const LeastSquares& ols, const Columns& exog_var, F
       effects_(std::move(effects)),
       weights_(ols, frequency) {
   require(!ols.exact_fit(), "the mean must not fit exactly");
-  const Column residuals =
-      effects_ ? restored_residuals(at_ols({})) : weights_.whitened(ols.residuals());
+  const Column residuals = effects_ ? restored_residuals(at_ols({})) : ols.residuals();
   two_step_ = regress_on(exog_var, residuals);
   const bool uses_all_rows = two_step_.zero_residuals == 0;
   z_fit_ = uses_all_rows
@@ -37,23 +36,23 @@ VarianceModel::VarianceModel(const LeastSquares& ols, const Columns& exog_var, F
 double VarianceModel::zero_residual() const { return kZeroResidual * std::sqrt(ols_variance()); }
 
 Column VarianceModel::response(const Column& residuals) const {
-  return form_->response(residuals, zero_residual());
+  return form_->response(weights_.whitened(residuals), zero_residual());
 }
 
 Column VarianceModel::restored_residuals(const Parameters& at) const {
-  const Column residuals = weights_.whitened(at.residuals());
-  if (!effects_) return residuals;
+  if (!effects_) return at.residuals();
   return rowwise(
       [](Lanes e, Lanes share) {
         return select(share < kNoShare, 0.0, e / sqrt(max(share, kNoShare)));
       },
-      residuals, residual_share(*at.base.absorber, effects_->df, weights_));
+      at.residuals(), residual_share(*at.base.absorber, effects_->df, weights_));
 }
 
 ResidualRegression VarianceModel::regress_on(const Columns& z, const Column& residuals) const {
   Columns usable = weights_.copies();
   if (form_->is_logarithmic()) {
-    usable = {square_of(weights_.for_products({exceeds(residuals, zero_residual())})[0])};
+    usable = {square_of(
+        weights_.for_products({exceeds(weights_.whitened(residuals), zero_residual())})[0])};
   }
   const auto fit = std::make_shared<LeastSquares>(z, response(residuals), usable);
   return {fit, fit->params(), fit->bread_root(), std::llround(rows() - fit->weight_sum())};

@@ -44,7 +44,7 @@ class VarianceModel {
   double rows() const { return weights_.observations(); }
   double ols_variance() const { return ols_->ssr() / rows(); }
 
-  // The whitened residuals, enlarged by as much as any effects have shrunk them.
+  // The residuals, enlarged by as much as any effects have shrunk them.
   Column restored_residuals(const Parameters& at) const;
   ResidualRegression regress_residuals(const Column& residuals) const;
 

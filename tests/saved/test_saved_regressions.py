@@ -86,6 +86,9 @@ FORMULAS = {
     "gmm": lambda: hetfast.hetgmm("y ~ x", DATA, extra="I(x**2)").fit(),
     "gmm hac": lambda: hetfast.hetgmm("y ~ x", DATA, extra="z").fit("HAC", {"maxlags": 2}),
     "hetreg crv2": hetreg(cov_type="cluster-crv2", cov_kwds={"groups": "t"}),
+    "hetreg extended": lambda: hetfast.hetreg(
+        "I(y + 9) ~ x", DATA, variance="z", form="mean", dist="t", weights="count"
+    ).fit(cov_type="robust"),
     "one factor": lambda: hetfast.wls("y ~ x + z | firm", DATA, weights="z").fit(),
     "crossed": ols("y ~ x | firm^kind + day", cov_type="cluster", cov_kwds={"groups": "firm"}),
     "nested": ols("y ~ x + I(firm * 2) | firm + firm^kind"),
@@ -255,7 +258,7 @@ def test_results_on_shards_outlive_their_files(tmp_path, build):
 
 SAMPLES = Path(__file__).parent / "format1"
 SAMPLED = ("cluster-crv2", "terms", "glsar", "gmm", "crossed", "power", "groupwise effects")
-SAMPLED += ("gmm hac", "hetreg crv2")
+SAMPLED += ("gmm hac", "hetreg crv2", "hetreg extended")
 
 
 @pytest.mark.parametrize("case", SAMPLED)
@@ -274,6 +277,7 @@ def test_files_of_format_1_still_open(case):
         ("gmm hac", "gmm_any_covariance"),
         ("hetreg effects", "variance_model"),
         ("hetreg crv2", "variance_model_any_covariance"),
+        ("hetreg extended", "variance_model_extended"),
     ],
 )
 def test_a_covariance_that_a_plain_reader_would_misread_has_its_own_kind(case, kind):

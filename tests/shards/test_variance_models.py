@@ -67,6 +67,30 @@ def test_forms_methods_and_covariances(halves, frame, form, method, fit):
 
 
 @pytest.mark.parametrize(
+    ("options", "fit"),
+    [
+        ({"weights": "z"}, {"method": "reml", "cov_type": "robust"}),
+        ({"weights": "year", "weight_type": "frequency"}, {"method": "twostep", **BY_FIRM}),
+        ({"dist": "t", "weights": "z"}, BY_FIRM),
+        ({"form": "mean"}, {}),
+    ],
+)
+def test_weights_and_joint_likelihoods(halves, frame, options, fit):
+    options = {"variance": "z", **options}
+    found, expected, _ = fit_both(halves, frame, "I(y + 40) ~ x + gappy", options, **fit)
+    assert_allclose(found.all_cov_params(), expected.all_cov_params(), rtol=1e-6, atol=1e-12)
+    assert_allclose(found.efficiency(), expected.efficiency(), rtol=1e-7)
+    for kind in ("lr", "lm"):
+        ours, theirs = (each.homoscedasticity_test(kind).statistic for each in (found, expected))
+        assert_allclose(ours, theirs, rtol=1e-6)
+
+
+def test_a_function_of_ones_own_needs_memory(halves):
+    with pytest.raises(NotImplementedError, match="all the rows at once"):
+        hetfast.hetreg("y ~ x", halves, variance="z", form=lambda z, g: np.exp(z @ g))
+
+
+@pytest.mark.parametrize(
     ("formula", "options", "fit"),
     [
         ("y ~ x | worker", {"variance": "z"}, {"method": "twostep", "cov_type": "HC2"}),

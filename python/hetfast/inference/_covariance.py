@@ -140,7 +140,7 @@ class Covariance:
         """The arguments that it was made from."""
         return self._basis, self._meat_root, self._undefined, self._signs
 
-    def part(self, estimates: slice) -> Covariance:
+    def part(self, estimates: slice | NDArray[np.int64]) -> Covariance:
         """The covariance of some of the estimates."""
         # A view would round otherwise than its saved copy.
         basis = self._basis[estimates].copy("K")

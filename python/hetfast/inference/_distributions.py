@@ -25,6 +25,11 @@ def critical_value(alpha: float, df: FloatArray | float | None) -> Any:
     return -(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
 
 
+def error_reach(alpha: float, nu: float | None) -> Any:
+    """The same in standard deviations of an error that is normal, or Student's t."""
+    return critical_value(alpha, nu) * (1.0 if nu is None else np.sqrt(1 - 2 / nu))
+
+
 def interval(centre: Any, error: Any, alpha: float, df: FloatArray | float | None) -> Any:
     """Two columns: the lower and upper limits."""
     margin = critical_value(alpha, df) * np.ravel(error)

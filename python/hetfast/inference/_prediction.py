@@ -27,6 +27,8 @@ class PredictionResults:
         The variance of an observation about its mean: one for all rows, or one for each.
     df : float
     row_labels : Index or None
+    nu : float or None
+        The degrees of freedom of an observation's own error, if that is Student's t.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class PredictionResults:
         df: float,
         use_t: bool,
         row_labels: Any = None,
+        nu: float | None = None,
     ) -> None:
         if row_labels is not None and len(row_labels) != len(predicted_mean):
             raise ValueError(
@@ -46,7 +49,7 @@ class PredictionResults:
         self.predicted_mean = self.predicted = predicted_mean
         self.var_pred_mean = self.var_pred = var_pred_mean
         self.var_resid = var_resid
-        self.df = df
+        self.df, self.nu = df, nu
         self.row_labels = row_labels
         self._df = df if use_t else None
         self.dist_args = (df,) if use_t else ()
@@ -72,8 +75,12 @@ class PredictionResults:
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Any:
         """The limits, covering 1 - `alpha`, for each mean or (`obs`) for a new observation."""
-        errors = self.se_obs if read_flag("obs", obs, False) else self.se_mean
-        return interval(self.predicted_mean, errors, alpha, self._df)
+        if not read_flag("obs", obs, False):
+            return interval(self.predicted_mean, self.se_mean, alpha, self._df)
+        if self.nu is None:
+            return interval(self.predicted_mean, self.se_obs, alpha, self._df)
+        scales = np.sqrt(self.var_pred_mean + self.var_resid * (1 - 2 / self.nu))
+        return interval(self.predicted_mean, scales, alpha, self.nu)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row per prediction: the mean, its standard error and both intervals."""

@@ -221,7 +221,7 @@ class WLS(LinearModel):
     @property
     def weights(self) -> Any:
         """The weight of each row used."""
-        return self._array("weights", _row_weights)
+        return self._array("weights", Solution.row_weights)
 
 
 class OLS(WLS):
@@ -308,10 +308,6 @@ class GLS(LinearModel):
 def _minimum(rows: Rows[None]) -> tuple[FloatArray, FloatArray, float]:
     solution = rows.anywhere("loglike()")
     return solution.fit.r_factor, solution.fit.params, solution.log_jacobian
-
-
-def _row_weights(solution: Solution) -> FloatArray:
-    return np.ones(solution.design.nobs) if solution.weights is None else solution.weights.values()
 
 
 def _whitened(solution: Solution, argument: str) -> FloatArray:

@@ -66,11 +66,13 @@ def remarks(solution: Solution) -> list[str]:
         notes.append(f"Left out as the reference: {_quoted(solution.within.references)}.")
     if solution.fit.exact_fit:
         notes.append("The fit is exact, so tests that rest on its residuals are undefined.")
-    if solution.frequency:
-        notes.append("The weights are frequency weights: each counts copies of its row.")
-    elif solution.weights is not None:
-        notes.append("The weights are analytic: inversely proportional to the error variance.")
-    return notes
+    return notes + weight_notes(solution.weights is not None, solution.frequency)
+
+
+def weight_notes(is_weighted: bool, frequency: bool) -> list[str]:
+    if frequency:
+        return ["The weights are frequency weights: each counts copies of its row."]
+    return ["The weights are analytic: inversely proportional to the error variance."] * is_weighted
 
 
 def cluster_names(cov_type: str, groupings: Mapping[str, Sequence[Grouping]]) -> list[str] | None:

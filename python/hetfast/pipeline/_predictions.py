@@ -86,6 +86,7 @@ class Predictions(Estimates, Generic[R]):
         row_labels: Any,
         error_variances: Callable[[int, Any], Any],
         absorb: Any = None,
+        nu: float | None = None,
     ) -> PredictionResults:
         """`error_variances` gives those of new observations, from their number and their index."""
         has_effects = self._record.sample.absorbed is not None
@@ -109,6 +110,7 @@ class Predictions(Estimates, Generic[R]):
             df=self._df_inference,
             use_t=self.use_t,
             row_labels=index if row_labels is None else row_labels,
+            nu=nu,
         )
 
     def _new_rows(self, exog: Any, transform: bool, absorb: Any) -> NewRows | None:

@@ -81,6 +81,9 @@ class Solution:
         counts = Counts(self.nobs, self.nobs - taken, rank, convention, absorbed, groupings)
         return RegressionScores(self.fit, counts, self.precisions, self.copies, self.exog)
 
+    def row_weights(self) -> FloatArray:
+        return np.ones(self.design.nobs) if self.weights is None else self.weights.values()
+
     def whiten(self, values: FloatArray) -> FloatArray:
         """Rows scaled to errors of equal variance. Counts leave each row as it is."""
         if self.whitener is not None:

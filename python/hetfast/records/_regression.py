@@ -182,7 +182,10 @@ class MethodOfMoments(Regression):
 
 @record
 class VarianceFunction:
-    """`constant_position` is that of the caller's constant among `regressors`, or -1."""
+    """`constant_position` is that of the caller's constant among `regressors`, or -1.
+
+    Under the form "mean", every fitted mean has `mean_sign`.
+    """
 
     form: str
     names: Labels
@@ -191,6 +194,7 @@ class VarianceFunction:
     constant_value: float
     covariance: Factored
     likelihood_ratio: float | None
+    mean_sign: float = 1.0
 
 
 class Groups(NamedTuple):
@@ -200,9 +204,21 @@ class Groups(NamedTuple):
     variances: Array
 
 
+class Student(NamedTuple):
+    """The degrees of freedom of t errors."""
+
+    nu: float
+    error: float
+
+
 @record
 class VarianceModel(Regression):
-    """HetReg, which has a `function`, and Groupwise, which has `groups`."""
+    """HetReg, which has a `function`, and Groupwise, which has `groups`.
+
+    `loglike` includes `log_jacobian`, which analytic weights add. `joint` is the covariance of the
+    mean's parameters, the variance's and any nu; None if the first two are uncorrelated, and in
+    files that predate it. `constant_loglike` is that of a constant variance under t errors.
+    """
 
     method: str
     cluster_counts: list[int]
@@ -215,3 +231,7 @@ class VarianceModel(Regression):
     constant_variance_wald: float
     function: VarianceFunction | None
     groups: Groups | None
+    log_jacobian: float = 0.0
+    joint: Factored | None = None
+    student: Student | None = None
+    constant_loglike: float | None = None

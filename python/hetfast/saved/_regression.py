@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from hetfast.inference._cov_types import COVARIANCES, HC_TYPES
@@ -17,23 +18,33 @@ class Kind(NamedTuple):
 
     record: type[records.Regression]
     models: tuple[str, ...]
-    cov_types: tuple[str, ...] | None = None  # None for all
+    holds: Callable[[Any], bool] = lambda _: True
 
     def takes(self, record: records.Regression) -> bool:
-        return isinstance(record, self.record) and (
-            self.cov_types is None or record.cov_type in self.cov_types
-        )
+        return isinstance(record, self.record) and self.holds(record)
 
 
 _VARIANCE_MODELS = ("HetReg", "Groupwise")
 _LIKELIHOOD_TYPES = ("information", "hessian", "opg", "robust", "cluster", *HC_TYPES)
-# A reader that knows only the plain kinds would misread other covariances, so they have their own.
+
+
+def _is_plain(fit: records.VarianceModel) -> bool:
+    is_of_index = fit.function is None or fit.function.form not in ("mean", "function")
+    return is_of_index and fit.student is None and not fit.sample.weighted
+
+
+# A reader that knows only the earlier kinds would misread the others, so they have their own.
 KINDS = {
     "least_squares": Kind(records.LeastSquares, ("OLS", "WLS", "GLS", "GLSAR")),
-    "gmm": Kind(records.MethodOfMoments, ("HetGMM",), ("HC0",)),
-    "variance_model": Kind(records.VarianceModel, _VARIANCE_MODELS, _LIKELIHOOD_TYPES),
+    "gmm": Kind(records.MethodOfMoments, ("HetGMM",), lambda gmm: gmm.cov_type == "HC0"),
+    "variance_model": Kind(
+        records.VarianceModel,
+        _VARIANCE_MODELS,
+        lambda fit: _is_plain(fit) and fit.cov_type in _LIKELIHOOD_TYPES,
+    ),
     "gmm_any_covariance": Kind(records.MethodOfMoments, ("HetGMM",)),
-    "variance_model_any_covariance": Kind(records.VarianceModel, _VARIANCE_MODELS),
+    "variance_model_any_covariance": Kind(records.VarianceModel, _VARIANCE_MODELS, _is_plain),
+    "variance_model_extended": Kind(records.VarianceModel, _VARIANCE_MODELS),
 }
 
 
@@ -77,7 +88,11 @@ def _variance(record: records.VarianceModel) -> None:
     if function is not None:
         count, width = len(function.names), len(function.regressors.names)
         _require(function.constant_position < width, "its variance's constant is misplaced")
-        _require(count - width in (0, function.constant_position < 0), "it lacks variance names")
+        added = count - width - (function.form == "mean")
+        _require(
+            function.form == "function" or added in (0, function.constant_position < 0),
+            "it lacks variance names",
+        )
         _covariance(function.covariance, count)
     else:
         assert groups is not None
@@ -86,6 +101,10 @@ def _variance(record: records.VarianceModel) -> None:
         _shape("variances", groups.variances, count)
     _shape("variance_params", record.variance_params, count)
     _shape("variance_errors", record.variance_errors, count)
+    _require(record.student is None or record.student.nu > 2, "its nu is impossible")
+    if record.joint is not None:
+        count += len(record.coefficients.names) + (record.student is not None)
+        _covariance(record.joint, count)
 
 
 def _absorbed(absorbed: records.Absorbed, count: int) -> None:

@@ -8,9 +8,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from hetfast import _core
+from hetfast._options import choose
 from hetfast._typing import FloatArray
+from hetfast._warnings import warn
+from hetfast.data._design import Design
 from hetfast.data._new_rows import Layout
 from hetfast.pipeline._solution import Solution
+from hetfast.scedastic._own_function import OwnFunction, fault_in, variances_from
 
 
 class Form(NamedTuple):
@@ -19,6 +23,7 @@ class Form(NamedTuple):
     index_name: str
     function: Literal["exp", "abs", "square"]  # of the index, which "abs" finds positive
     slope: Callable[[Any], Any]
+    own: OwnFunction | None = None  # the caller's, in place of an index
 
     @property
     def is_logarithmic(self) -> bool:
@@ -41,8 +46,23 @@ FORMS = {
         Form("power", "exp", "Log variance, on the logs of the regressors", "exp", np.exp),
         Form("linear", "linear", "Variance", "abs", np.ones_like),
         Form("squared", "squared", "Standard deviation", "square", partial(np.multiply, 2)),
+        Form("mean", "exp", "Log variance, and the power of the mean", "exp", np.exp),
     )
 }
+OWN_FORM = Form("function", "exp", "Variance function", "exp", np.exp)
+# Where the caller gives no regressors of the variance.
+_CONSTANT_ALONE = Layout("exog_var", ["const"], False, None)
+
+
+def read_form(form: Any) -> Form:
+    return OWN_FORM._replace(own=form) if callable(form) else FORMS[choose("form", form, FORMS)]
+
+
+def given_regressors(design: Design) -> tuple[_core.Columns, Layout]:
+    """Those of the variance, as the caller gave them."""
+    if "exog_var" in design.blocks:
+        return design["exog_var"].columns, design.layout("exog_var")
+    return design["endog"].columns.constant(), _CONSTANT_ALONE
 
 
 class VarianceLayout(NamedTuple):
@@ -63,6 +83,11 @@ class VarianceLayout(NamedTuple):
     def _varying(self) -> list[int]:
         return [j for j in range(len(self.given.names)) if j != self.position]
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether z is the constant alone."""
+        return not self._varying
+
     def names(self, constant: str) -> list[str]:
         """Those of z. `constant` is the name for one that has none."""
         names, varying = self.given.names, self._varying
@@ -80,12 +105,57 @@ class VarianceLayout(NamedTuple):
         return _core.hstack(constant, varying.log() if self.form.name == "power" else varying)
 
     def padded(self, var_params: FloatArray) -> FloatArray:
-        """Reported variance parameters as coefficients of z."""
-        return np.concatenate([np.zeros(len(self._varying) + 1 - len(var_params)), var_params])
+        """Reported variance parameters as coefficients of z, and then any power of the mean."""
+        if self.form.name == "function":
+            return var_params
+        width = len(self._varying) + 1 + (self.form.name == "mean")
+        return np.concatenate([np.zeros(width - len(var_params)), var_params])
 
-    def variances(self, var_params: FloatArray, solution: Solution) -> _core.Columns:
-        z = self.columns(solution.design["exog_var"].columns)
-        return self.form.of_columns(z @ self.padded(var_params))
+    def variances(
+        self, params: FloatArray, var_params: FloatArray, solution: Solution
+    ) -> _core.Columns:
+        """Each row's, under its analytic weight."""
+        z = self.columns(given_regressors(solution.design)[0])
+        if self.form.name == "function":
+            variances = _core.Columns([self._own_variances(z.to_numpy(), var_params)])
+        else:
+            if self.form.name == "mean":
+                z = _core.hstack(z, abs(solution.exog @ params).log())
+            variances = self.form.of_columns(z @ self.padded(var_params))
+        return variances if solution.precisions is None else variances / solution.precisions
+
+    def predicted(
+        self, var_params: FloatArray, z: FloatArray, means: FloatArray | None
+    ) -> FloatArray:
+        """At a weight of one. `means` are for the form "mean" alone."""
+        if self.form.name == "function":
+            complete = ~np.isnan(z).any(axis=1)
+            values = np.full(len(z), np.nan)
+            if complete.any():
+                values[complete] = self._own_variances(z[complete], var_params)
+                if fault := fault_in(values[complete], _new_row_among(complete)):
+                    warn(f"{fault}, so the variance there is NaN.")
+            return np.where((values > 0) & (values < np.inf), values, np.nan)
+        if means is not None:
+            z = np.column_stack([z, np.log(np.abs(means))])
+        index = z @ self.padded(var_params)
+        if not self.form.is_logarithmic and (outside := index <= 0).any():
+            warn(
+                f"The predicted {self.form.index_name.lower()} is not positive in "
+                f"{outside.sum()} of {len(index)} rows, so the variance there is NaN. "
+                "form='exp' is positive everywhere."
+            )
+            index[outside] = np.nan
+        variances: FloatArray = self.form.variance(index)
+        return variances
+
+    def _own_variances(self, z: FloatArray, var_params: FloatArray) -> FloatArray:
+        if self.form.own is None:
+            raise ValueError(
+                "A saved result does not hold the function that was given as form, since that is "
+                "code. Call it yourself, as f(z, results.var_params)."
+            )
+        return variances_from(self.form.own, z, var_params).copy()
 
     def new_rows(self, data: Any, transform: bool) -> tuple[FloatArray, Any]:
         """z for new data, and its index or None."""
@@ -110,6 +180,10 @@ class VarianceLayout(NamedTuple):
                 f"is {value:g} in {describe_row(int(row))}. Use form='exp', with logs of the "
                 "positive columns alone."
             )
+
+
+def _new_row_among(used: Any) -> Callable[[int], str]:
+    return lambda position: f"new row {np.flatnonzero(used)[position]}"
 
 
 def constant_candidates(columns: _core.Columns) -> list[tuple[int, float]]:

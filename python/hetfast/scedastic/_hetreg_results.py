@@ -11,12 +11,11 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.inference._convergence import DEFAULT_RULE
-from hetfast.inference._prediction import PredictionResults, with_index
+from hetfast.inference._prediction import PredictionResults, prediction_weights, with_index
 from hetfast.pipeline._regression_results import tested_regression
 from hetfast.pipeline._solution import Solution
-from hetfast.records._regression import VarianceFunction
-from hetfast.scedastic._forms import FORMS, VarianceLayout
+from hetfast.records._regression import Student, VarianceFunction
+from hetfast.scedastic._forms import FORMS, OWN_FORM, VarianceLayout, given_regressors
 from hetfast.scedastic._problem import VarianceProblem
 from hetfast.scedastic._results import VarianceResults, beside_predictions
 
@@ -25,9 +24,21 @@ if TYPE_CHECKING:
 
 
 class HetRegResults(VarianceResults):
-    """A regression with a fitted variance function. `params` and its tests concern the mean."""
+    """A regression with a fitted variance function. `params` and `bse` concern the mean."""
 
-    def predict_variance(self, exog_var: Any = None, transform: bool = True) -> Any:
+    @property
+    def nu(self) -> float:
+        """The degrees of freedom of Student's errors."""
+        return self._student.nu
+
+    @property
+    def nu_se(self) -> float:
+        """The standard error of `nu`; NaN if that is at a bound."""
+        return self._student.error
+
+    def predict_variance(
+        self, exog_var: Any = None, transform: bool = True, *, exog: Any = None, weights: Any = None
+    ) -> Any:
         """The error variance for each row of `exog_var`; by default, for the rows fitted.
 
         Parameters
@@ -36,20 +47,16 @@ class HetRegResults(VarianceResults):
             Laid out as it was for the model or, after a formula, the variables that it names.
         transform : bool
             If false, `exog_var` holds the columns that the formula would make.
+        exog : array_like or frame, optional
+            Under ``form="mean"``, the regressors of the mean. After a formula, or if the variance
+            has no others, the first argument serves for both.
+        weights : float or array_like, optional
+            Analytic weights, which divide the variance: by default one, or those of the rows
+            fitted.
         """
-        if exog_var is None:
-            return self._variances(self._rows.in_memory("fitted_variance")).values()
-        layout = self._layout
-        z, index = layout.new_rows(exog_var, transform)
-        values = z @ layout.padded(self._record.variance_params)
-        if not layout.form.is_logarithmic and (outside := values <= 0).any():
-            warn(
-                f"The predicted {layout.form.index_name.lower()} is not positive in "
-                f"{outside.sum()} of {len(values)} rows, so the variance there is NaN. "
-                "form='exp' is positive everywhere."
-            )
-            values[outside] = np.nan
-        return with_index(layout.form.variance(values), index)
+        if exog is not None and self._layout.form.name != "mean":
+            raise ValueError("exog has no say in the variance, unless form='mean'. Leave it out.")
+        return self._predicted_variance(exog, exog_var, transform, weights)
 
     def get_prediction(
         self,
@@ -57,30 +64,87 @@ class HetRegResults(VarianceResults):
         exog_var: Any = None,
         transform: bool = True,
         row_labels: Any = None,
+        *,
+        weights: Any = None,
     ) -> PredictionResults:
-        """Predictions, with intervals for new observations that follow the fitted variance.
+        """Predictions, with intervals for new observations that follow the fitted variance, and
+        the fitted tails.
 
         Parameters
         ----------
         exog, transform
             As for `predict`.
-        exog_var : array_like or frame, optional
+        exog_var, weights
             As for `predict_variance`. After a formula, `exog` serves for both.
         row_labels : sequence, optional
             The index of ``summary_frame()``; by default, that of `exog`.
         """
 
         def variances(count: int, index: Any) -> FloatArray:
-            data = exog_var
-            if exog is not None and data is None:
-                if self._record.sample.formula is None or not transform:
-                    raise ValueError(
-                        "The intervals need the variance of the new rows: give exog_var."
-                    )
-                data = exog
-            return beside_predictions(self.predict_variance(data, transform), count, index)
+            found = self._predicted_variance(exog, exog_var, transform, weights)
+            return beside_predictions(found, count, index)
 
-        return self._prediction(exog, transform, row_labels, variances)
+        student = self._record.student
+        return self._prediction(exog, transform, row_labels, variances, nu=student and student.nu)
+
+    def _predicted_variance(self, exog: Any, exog_var: Any, transform: bool, weights: Any) -> Any:
+        if exog is None and exog_var is None:
+            return self._fitted_variances(weights)
+        layout, means = self._layout, None
+        is_one_frame = self._record.sample.formula is not None and transform
+        if exog_var is None and not (is_one_frame or layout.is_constant):
+            raise ValueError("The intervals need the variance of the new rows: give exog_var.")
+        if layout.form.name == "mean":
+            if exog is None and not (is_one_frame or layout.is_constant):
+                raise ValueError("Under form='mean' the variance needs the mean too: give exog.")
+            means = self.predict(exog_var if exog is None else exog, transform)
+        if layout.is_constant and (exog is not None or means is not None or is_one_frame):
+            given = exog_var if exog is None else exog
+            like = self.predict(given, transform) if means is None else means
+            z, index = np.full((len(like), 1), layout.constant_value), getattr(like, "index", None)
+        else:
+            z, index = layout.new_rows(exog if exog_var is None else exog_var, transform)
+        if means is not None:
+            means = self._on_fitted_side(beside_predictions(means, len(z), index))
+        values = layout.predicted(self._record.variance_params, z, means)
+        return with_index(values / prediction_weights(weights, len(z), index), index)
+
+    def _on_fitted_side(self, means: FloatArray) -> FloatArray:
+        is_across = means * self._function.mean_sign <= 0
+        if is_across.any():
+            warn(
+                f"The predicted mean is zero, or of the other sign than in the fit, in "
+                f"{is_across.sum()} of {len(means)} rows, so the variance there is NaN."
+            )
+        return np.where(is_across, np.nan, means)
+
+    @property
+    def _student(self) -> Student:
+        if self._record.student is None:
+            raise AttributeError(
+                "Normal errors have no nu. For Student's, give the model dist='t'."
+            )
+        return self._record.student
+
+    @property
+    def _problem(self) -> VarianceProblem:
+        problem: VarianceProblem = self._rows.problem
+        return problem.with_parameters(self._var_names)
+
+    @property
+    def _nests_constant(self) -> bool:
+        return super()._nests_constant and self._function.form != OWN_FORM.name
+
+    def _restrictions(self, kind: str) -> int:
+        if self._function.form != OWN_FORM.name:
+            return super()._restrictions(kind)
+        if kind != "lm":
+            raise ValueError(
+                f"kind={kind!r} needs to know which parameters make the variance constant, and "
+                "those of a function are its own. Name them in wald_test(), or use kind='lm'."
+            )
+        self._rows.require("The Lagrange multiplier test")
+        return self._problem.core.z_fit.rank - 1
 
     @property
     def _function(self) -> VarianceFunction:
@@ -91,7 +155,9 @@ class HetRegResults(VarianceResults):
     def _layout(self) -> VarianceLayout:
         saved = self._function
         given, position = saved.regressors, saved.constant_position
-        return VarianceLayout(FORMS[saved.form], given, position, saved.constant_value)
+        own = self._model.form if callable(self._model.form) else None
+        form = OWN_FORM._replace(own=own) if saved.form == OWN_FORM.name else FORMS[saved.form]
+        return VarianceLayout(form, given, position, saved.constant_value)
 
     @property
     def _var_names(self) -> Sequence[Any]:
@@ -101,27 +167,30 @@ class HetRegResults(VarianceResults):
         return self._layout.form.name, self._layout.form.index_name
 
     def _variances(self, solution: Solution) -> _core.Columns:
-        return self._layout.variances(self._record.variance_params, solution)
+        return self._layout.variances(self._params, self._record.variance_params, solution)
 
     def _tested(self, solution: Solution) -> Tested:
-        problem: VarianceProblem = self._problem
+        problem = self._problem
         # Only the dummies of groups span the square of a random combination of themselves. Each
         # group then has its own variance, and no form is wrong.
-        shares = np.random.default_rng(0).normal(size=problem.var_rank)
+        shares = np.random.default_rng(0).normal(size=problem.core.z_fit.rank)
         square = (problem.core.z_fit.orthonormal() @ shares).square()
-        if _core.least_squares(problem.z, square).exact_fit:
+        is_of_index = problem.layout.form.name not in ("mean", OWN_FORM.name)
+        if is_of_index and _core.least_squares(problem.z, square).exact_fit:
             return super()._tested(solution)
         variance = self._variances(solution)
         # The tests would take the error of a less efficient estimate for a wrong form.
         if not self._choice.maximises and (maximum := problem.maximum()) is not None:
-            variance = problem.variances(problem.reported @ maximum.var_params)
+            variance = problem.variances(maximum.params, problem.reported @ maximum.var_params)
         tested = tested_regression(solution.reweighted(1 / variance))
-        return tested._replace(further=solution.design["exog_var"].columns, variance=variance)
+        return tested._replace(further=given_regressors(solution.design)[0], variance=variance)
 
     def _base_variance(self) -> tuple[float, float]:
         layout, var_params = self._layout, self._record.variance_params
         form, value = layout.form, layout.constant_value
         index = value * var_params[0]
+        if form.name == OWN_FORM.name:
+            return math.nan, math.nan
         if len(var_params) < len(layout.padded(var_params)) or not (
             form.is_logarithmic or index > 0
         ):
@@ -135,9 +204,10 @@ class HetRegResults(VarianceResults):
         return float(form.variance(index)), value * float(form.slope(index))
 
     def _profile(self, position: int, grid: FloatArray) -> FloatArray:
-        problem: VarianceProblem = self._problem
+        problem = self._problem
         if problem.var_rank < len(problem.var_names):
             raise ValueError("exog_var has collinear columns, which have no profile. Drop them.")
-        estimate = np.concatenate([self._params, self._layout.padded(self._record.variance_params)])
-        held = problem.reported[position]
-        return problem.core.profile(self.method == "reml", estimate, held, grid, *DEFAULT_RULE)
+        var_params, count = self._record.variance_params, len(self._params)
+        nu = self._all_values[count + len(var_params) :]
+        estimate = np.concatenate([self._params, self._layout.padded(var_params), nu])
+        return problem.profile(self.method == "reml", estimate, position, grid)

@@ -42,11 +42,15 @@ _COV_TYPES = (
 
 
 class Choice(NamedTuple):
-    """A checked method and covariance. `shared` is the latter, unless it is the model's own."""
+    """A checked method and covariance. `shared` is the latter, unless it is the model's own.
+
+    `is_wls` says that, given the variances, the mean is estimated by weighted least squares.
+    """
 
     method: str
     cov_type: str
     shared: CovarianceChoice | None = None
+    is_wls: bool = True
 
     @property
     def maximises(self) -> bool:
@@ -55,8 +59,10 @@ class Choice(NamedTuple):
 
     @property
     def variance_cov_type(self) -> str:
-        """The covariance of the variance parameters. An HC type concerns the mean alone."""
-        return "information" if self.cov_type in HC_TYPES else self.cov_type
+        """The covariance of the variance parameters. An HC type concerns WLS alone."""
+        if self.cov_type not in HC_TYPES:
+            return self.cov_type
+        return "information" if self.is_wls else "robust"
 
     @property
     def pairs_rows(self) -> bool:
@@ -67,7 +73,7 @@ class Choice(NamedTuple):
     def mean_is_from_wls(self) -> bool:
         """Whether the mean's covariance is that of a weighted regression."""
         needs_regression = self.shared is not None and self.shared.kind.for_scores is not None
-        return not self.maximises or needs_regression
+        return self.is_wls and (not self.maximises or needs_regression)
 
     @property
     def estimates_scale(self) -> bool:

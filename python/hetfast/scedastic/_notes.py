@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from hetfast import _core
-from hetfast._typing import FloatArray
 from hetfast.inference._convergence import Convergence
 from hetfast.inference._covariance import Covariance
 from hetfast.pipeline._notes import design_warnings
@@ -17,6 +16,7 @@ NO_MAXIMUM = "There may be no maximum to reach: try a simpler variance, or metho
 _MOST_ROWS_TRIED = 50
 # Of the rows. Effects that take fewer parameters bias the ML variances by less than this.
 SHORT_PANEL = 0.05
+FEW_NU = 3.0
 _SAME_VARIANCE = 1e-8  # a difference of logs
 
 
@@ -53,7 +53,7 @@ def fit_warnings(
     problem: VarianceProblem,
     choice: Choice,
     convergence: Convergence,
-    var_params: FloatArray,
+    variances: Callable[[], _core.Columns],
     mean: Covariance,
     variance: Covariance,
 ) -> list[str]:
@@ -65,10 +65,10 @@ def fit_warnings(
         )
     if not convergence.converged:
         return [*notes, str(convergence)]
-    if choice.method == "ml":
+    if choice.method == "ml" and problem.layout.form.own is None:
         notes += _local_maximum_warnings(problem)
     remedy = "method='reml'" if len(problem.design.effects) == 1 else "method='iterated'"
-    notes += bias_warnings(problem.ols, choice, lambda: problem.variances(var_params), remedy)
+    notes += bias_warnings(problem.ols, choice, variances, remedy)
     if any(part.is_partly_undefined and part.undefined().any() for part in (mean, variance)):
         notes.append(undefined_errors(choice, "dummies that mark very few rows"))
     return notes
@@ -92,7 +92,9 @@ def _rank_warnings(problem: VarianceProblem) -> list[str]:
     notes = design_warnings(problem.ols)
     count = len(problem.var_names)
     if problem.var_rank < count:
-        dependencies = np.abs(problem.reported @ problem.core.z_fit.null_space)
+        dependencies = np.abs(
+            problem.reported[:, : problem.z.width] @ problem.core.z_fit.null_space
+        )
         involved = [n for n, row in zip(problem.var_names, dependencies, strict=True) if row.any()]
         notes.append(
             f"The columns of exog_var are collinear (rank {problem.var_rank} for {count} columns), "
@@ -102,14 +104,31 @@ def _rank_warnings(problem: VarianceProblem) -> list[str]:
     return notes
 
 
-def collapse_detail(problem: VarianceProblem, var_params: FloatArray) -> str:
+def collapse_detail(problem: VarianceProblem, variances: _core.Columns) -> str:
     """Where the variance is smallest."""
-    variances = problem.variances(var_params)
+    variances = at_unit_weight(problem.ols, variances)
     least = _core.scan(variances).minimum[0]
     marked = variances <= least + 1e-6 * abs(least)
     remedy = "merge small groups" if problem.layout.form.is_logarithmic else "form='exp'"
     place = _describe_rows(problem, marked)
     return f"It is that of {place}. Use fewer variance regressors, or {remedy}."
+
+
+def at_unit_weight(solution: Solution, variances: _core.Columns) -> _core.Columns:
+    return variances if solution.precisions is None else variances * solution.precisions
+
+
+def nu_at_bound(nu: float) -> str:
+    if nu > FEW_NU:
+        return (
+            f"nu is at its upper bound of {nu:,.0f}, and has no standard error: the errors have "
+            "tails no heavier than the normal's."
+        )
+    return (
+        f"nu is at its lower bound of {nu:.2f}, and has no standard error. The tails are so heavy "
+        "that the errors may have no variance: trust the ratios of the fitted variances, but not "
+        "their level, and look for outliers."
+    )
 
 
 def _local_maximum_warnings(problem: VarianceProblem) -> list[str]:
@@ -124,7 +143,7 @@ def _local_maximum_warnings(problem: VarianceProblem) -> list[str]:
     if _core.scan(z_fit.leverage()).maximum[0] < threshold:
         return []
     # The leverages add up to z's rank, which bounds the number of rows that pass the threshold.
-    most = (problem.var_rank + 1) * coefficients
+    most = (z_fit.rank + 1) * coefficients
     is_high = z_fit.leverage() > threshold
     points = _core.rows_where(is_high, problem.z, most)[1] @ z_fit.bread_root
     leverage = np.vecdot(points, points)

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.inference._convergence import DEFAULT_RULE
+from hetfast.linear._statistics import concentrated_loglike
 from hetfast.pipeline._solution import Solution
-from hetfast.scedastic._forms import FORMS, VarianceLayout, constant_candidates
+from hetfast.scedastic._forms import Form, VarianceLayout, constant_candidates, given_regressors
+
+Estimate: TypeAlias = _core.VarianceEstimate | _core.JointEstimate
 
 
 class VarianceProblem:
@@ -25,15 +29,17 @@ class VarianceProblem:
         Turns coefficients of z into those parameters.
     """
 
-    def __init__(self, form: str, ols: Solution) -> None:
+    is_student = False
+    mean_sign = 1.0
+
+    def __init__(self, form: Form, ols: Solution) -> None:
         refuse_exact_fit(ols)
-        self.ols, self.design, block = ols, ols.design, ols.design["exog_var"]
+        self.ols, self.design = ols, ols.design
+        given, layout = given_regressors(ols.design)
         # The regression on z confirms a constant, which saves a pass to look for one.
-        for position, value in constant_candidates(block.columns):
-            self.layout = VarianceLayout(
-                FORMS[form], self.design.layout("exog_var"), position, value
-            )
-            self._regress_on_z(block.columns)
+        for position, value in constant_candidates(given):
+            self.layout = VarianceLayout(form, layout, position, value)
+            self._regress_on_z(given)
             if self.core.z_fit.constant == 0:
                 break
         self.var_rank = self.core.z_fit.rank
@@ -41,8 +47,35 @@ class VarianceProblem:
         self.z_names = self.layout.names("const" if self.design.formula is None else "Intercept")
         self.var_names = self.z_names[-len(self.reported) :]
 
-    def variances(self, var_params: FloatArray) -> _core.Columns:
-        return self.layout.variances(var_params, self.ols)
+    def variances(self, params: FloatArray, var_params: FloatArray) -> _core.Columns:
+        return self.layout.variances(params, var_params, self.ols)
+
+    def started_at(self, given: Any) -> tuple[Self, FloatArray | None]:
+        """The problem that `start_params` poses, and the core's start."""
+        return self, None if given is None else self.read_start(given)
+
+    def with_parameters(self, names: Sequence[Any]) -> Self:
+        """The problem of a fit whose variance has these parameters."""
+        return self
+
+    def fit(self, method: str, start: FloatArray | None, rule: tuple[int, float]) -> Estimate:
+        return self.core.fit(method, start, *rule)
+
+    def profile(
+        self, restricted: bool, estimate: FloatArray, position: int, grid: FloatArray
+    ) -> FloatArray:
+        return self.core.profile(restricted, estimate, self.reported[position], grid, *DEFAULT_RULE)
+
+    def constant_loglike(self, restricted: bool = False) -> float:
+        """The highest under a constant variance."""
+        if restricted:
+            return self.core.homoscedastic_loglike(True)
+        return concentrated_loglike(self.ols.fit.ssr, self.ols.nobs)
+
+    def slopes(self) -> FloatArray:
+        """Rows of the variance's parameters that are all zero if it is constant."""
+        # The first orthonormal column of z is the constant.
+        return self.core.z_fit.r_factor[1:, len(self.reported.T) - len(self.reported) :].copy()
 
     def maximum(self) -> _core.VarianceEstimate | None:
         """That of the likelihood, if the usual search finds it."""
@@ -53,19 +86,14 @@ class VarianceProblem:
         return math.nan if (found := self.maximum()) is None else found.loglike()
 
     def lagrange_multiplier(self) -> float:
-        """Breusch and Pagan's."""
-        standardised = self.ols.fit.residuals() * math.sqrt(self.ols.nobs / self.ols.fit.ssr)
-        return _core.least_squares(self.z, standardised.square()).ess / 2
+        return self._breusch_pagan(self.z)
 
     def read_start(self, given: Any) -> FloatArray:
         """From `start_params`: the mean's coefficients, if given, and then those of z."""
         names, count = self.ols.names, len(self.var_names)
         if hasattr(given, "reindex") and given.index.inferred_type == "string":
             given = _in_order(given, names, self.var_names)
-        try:
-            start = np.asarray(given, dtype=np.float64)
-        except (TypeError, ValueError):
-            raise ValueError("start_params must be a vector of numbers.") from None
+        start = start_vector(given)
         if start.shape not in ((count,), (len(names) + count,)) or not np.isfinite(start).all():
             raise ValueError(
                 f"start_params must hold {len(names) + count} finite numbers (the mean's "
@@ -74,12 +102,20 @@ class VarianceProblem:
             )
         return np.concatenate([start[:-count], self.layout.padded(start[-count:])])
 
+    def _breusch_pagan(self, z: _core.Columns) -> float:
+        ols = self.ols
+        squares = (ols.fit.residuals() * math.sqrt(ols.nobs / ols.fit.ssr)).square()
+        whitened = squares if ols.precisions is None else squares * ols.precisions
+        return _core.least_squares(z, whitened, ols.copies).ess / 2
+
     def _regress_on_z(self, given: _core.Columns) -> None:
         ols, form = self.ols, self.layout.form
         self.z = self.layout.columns(given)
         require_rows(ols, self.z.width, "regressors")
         try:
-            self.core = _core.variance_model(ols.fit, self.z, form.core_name, mean_effects(ols))
+            self.core = _core.variance_model(
+                ols.fit, self.z, form.core_name, mean_effects(ols), ols.copies is not None
+            )
         except _core.NonFiniteError:
             if self.design.complete() is self.design:
                 self.layout.require_positive(given, self.design.describe_row)
@@ -97,6 +133,14 @@ class VarianceProblem:
         direction = null_space[:, spanning[0]] / null_space[0, spanning[0]]
         reported: FloatArray = identity[1:] - np.outer(direction[1:], identity[0])
         return reported
+
+
+def start_vector(given: Any) -> FloatArray:
+    try:
+        start = np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError("start_params must be a vector of numbers.") from None
+    return start
 
 
 def mean_effects(ols: Solution) -> _core.MeanEffects | None:
@@ -122,12 +166,18 @@ def require_rows(ols: Solution, variance_parameters: int, too_many: str) -> None
         )
 
 
+def _as_in_var_params(name: str) -> str:
+    is_wrapped = name.startswith("variance[") and name.endswith("]")
+    return name[len("variance[") : -1] if is_wrapped else name
+
+
 def _in_order(given: Any, names: list[str], var_names: list[str]) -> FloatArray:
     """A Series matched by name. The two blocks can share names, so each is matched apart."""
     count = len(var_names)
     blocks = [(given.iloc[-count:], var_names)]
     if len(given) > count:
         blocks.insert(0, (given.iloc[:-count], names))
+    blocks = [(block.rename(index=_as_in_var_params), wanted) for block, wanted in blocks]
     for block, wanted in blocks:
         if sorted(block.index) != sorted(wanted):
             raise ValueError(f"start_params is labelled {list(block.index)}, but needs {wanted}.")

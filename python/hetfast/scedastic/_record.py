@@ -12,6 +12,7 @@ from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._convergence import Convergence
+from hetfast.inference._covariance import Covariance
 from hetfast.pipeline._effects import estimate_effects
 from hetfast.pipeline._live import Live
 from hetfast.pipeline._notes import grouping_notes
@@ -34,6 +35,8 @@ class FittedVariance(NamedTuple):
     ----------
     wald : callable
         Gives the Wald statistic of a constant variance.
+    joint : callable, optional
+        Gives the record's field of that name.
     """
 
     params: FloatArray
@@ -43,10 +46,12 @@ class FittedVariance(NamedTuple):
     wald: Callable[[], float]
     function: records.VarianceFunction | None = None
     groups: records.Groups | None = None
+    joint: Callable[[], Covariance | None] | None = None
+    student: records.Student | None = None
 
 
 class LiveVarianceModel(Live, records.VarianceModel):
-    """Making one gives the `warnings`."""
+    """Making one gives the `warnings`. `loglike` lacks what analytic weights add."""
 
     counting = "statsmodels"
 
@@ -66,7 +71,9 @@ class LiveVarianceModel(Live, records.VarianceModel):
         for note in warnings:
             warn(note)
         self.notes = [*warnings, *grouping_notes(choice.cov_type, counts.groupings)]
-        self.method, self.loglike, self.convergence = inference.choice.method, loglike, convergence
+        self.method, self.convergence = inference.choice.method, convergence
+        self.log_jacobian = rows.solution.log_jacobian
+        self.loglike, self.student = loglike + self.log_jacobian, variance.student
         clusters = counts.groupings["groups"] if choice.cov_type.startswith("cluster") else ()
         self.cluster_counts = [len(each.counts) for each in clusters]
         self.effects_df = rows.solution.effects_df(self.counting)
@@ -88,6 +95,16 @@ class LiveVarianceModel(Live, records.VarianceModel):
     def _effects(self) -> Callable[[], records.Effects | None]:
         params, converged = self.coefficients.values, self.convergence.converged
         return partial(_effects, self._rows, self._variance.by_row, params, converged)
+
+    @cached_property
+    def joint(self) -> Covariance | None:  # type: ignore[override]
+        return None if self._variance.joint is None else self._variance.joint()
+
+    @cached_property
+    def constant_loglike(self) -> float | None:  # type: ignore[override]
+        if self.student is None:
+            return None
+        return float(self._rows.problem.constant_loglike() + self.log_jacobian)
 
     @cached_property
     def constant_variance_wald(self) -> float:  # type: ignore[override]

@@ -12,19 +12,23 @@ import numpy as np
 from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._options import choose
-from hetfast._typing import FloatArray
+from hetfast._typing import FloatArray, IndexArray
 from hetfast._warnings import warn
 from hetfast.data._align import row_order
 from hetfast.diagnostics._result import HypothesisTest, chi2_result, reported
 from hetfast.inference._conventions import Convention
 from hetfast.inference._convergence import Convergence
-from hetfast.inference._prediction import with_index
+from hetfast.inference._covariance import Covariance
+from hetfast.inference._joined import joined
+from hetfast.inference._prediction import prediction_weights, with_index
 from hetfast.linear._statistics import concentrated_loglike
+from hetfast.pipeline._notes import weight_notes
 from hetfast.pipeline._regression_results import BaseRegressionResults, Plots
+from hetfast.pipeline._rows import rows_not_saved
 from hetfast.pipeline._solution import Solution
-from hetfast.records._regression import VarianceModel
 from hetfast.scedastic._inference import Choice
-from hetfast.scedastic._notes import SHORT_PANEL
+from hetfast.scedastic._joint import AllParameters
+from hetfast.scedastic._notes import FEW_NU, SHORT_PANEL, at_unit_weight, nu_at_bound
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,8 +41,8 @@ if TYPE_CHECKING:
 _TEST_NAMES = {"lr": "Likelihood ratio", "wald": "Wald", "lm": "Lagrange multiplier"}
 
 
-class VarianceResults(BaseRegressionResults[VarianceModel]):
-    """A fitted variance model. `params` and the tests on it concern the mean."""
+class VarianceResults(AllParameters):
+    """A fitted variance model. `params`, `bse` and their like concern the mean."""
 
     @cached_property
     def method(self) -> str:
@@ -47,7 +51,7 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
 
     @cached_property
     def llf(self) -> float:
-        """The normal log likelihood at the estimates; under "reml", the restricted one."""
+        """The log likelihood at the estimates; under "reml", the restricted one."""
         return self._record.loglike
 
     @cached_property
@@ -64,11 +68,6 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
     def var_params(self) -> Any:
         """The coefficients of the variance, the constant first."""
         return self._label_variance(self._record.variance_params)
-
-    @cached_property
-    def var_bse(self) -> Any:
-        """The standard errors of `var_params`."""
-        return self._label_variance(self._record.variance_errors)
 
     @property
     def sigma2(self) -> float:
@@ -98,7 +97,7 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
 
     @cached_property
     def fitted_variance(self) -> Any:
-        """The fitted error variance of each row."""
+        """The fitted error variance of each row, under its analytic weight."""
         return self._per_row("fitted_variance", self._variances)
 
     def homoscedasticity_test(self, kind: str = "lr") -> HypothesisTest:
@@ -111,7 +110,7 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
             multiplier. After a method based on regressions, "lr" maximises the likelihood first.
         """
         choose("kind", kind, _TEST_NAMES)
-        df = self._record.variance_rank - 1
+        df = self._restrictions(kind)
         if df == 0:
             raise ValueError("The model's variance is constant, so there is nothing to test.")
         statistic, reason = math.nan, "the fit did not converge"
@@ -151,21 +150,41 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
         if values.ndim != 1 or not np.isfinite(values).all():
             raise ValueError("grid must be a vector of finite numbers.")
         self._rows.require("profile_loglike()")
-        profile = self._profile(position, values)
+        profile = self._whole_profile(position, values)
         if failures := int(np.isnan(profile).sum()):
             warn(f"No maximum was found at {failures} of the {len(values)} values in grid: NaN.")
         return with_index(profile, values if self._labelled else None)
+
+    def efficiency(self) -> pd.DataFrame:
+        """What least squares costs if the fitted variances are the true ones (Greene, 11.2.1).
+
+        A row for each coefficient, with the columns ols_reported (its classical standard error),
+        ols_true (its standard error under these variances), gls (that of the efficient weights)
+        and ratio: (gls / ols_true)^2, the share of the rows with which GLS would do as well. If
+        the model was given weights, least squares has them too.
+        """
+        from hetfast.scedastic._efficiency import efficiency
+
+        solution = self._rows.anywhere("efficiency()")
+        if not self.converged:
+            raise ValueError(
+                "The fit did not converge, so its variances say nothing of efficiency."
+            )
+        return efficiency(
+            solution, self._weighted(solution), self._variances(solution), self.df_resid
+        )
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         import pandas as pd
 
         from hetfast.report._frame import normal_inference, parameter_frame
 
-        mean, record = super().to_frame(alpha), self._record
-        # The same regressor is often in both parts.
-        names = [f"variance[{name}]" for name in self._var_names]
-        columns = normal_inference(record.variance_params, record.variance_errors, alpha)
-        return pd.concat([mean, parameter_frame(names, columns, "variance")])
+        mean, record, k = super().to_frame(alpha), self._record, len(self._params)
+        errors, parts = record.variance_errors, ["variance"] * len(record.variance_params)
+        if record.student is not None:
+            errors, parts = np.append(errors, record.student.error), [*parts, "distribution"]
+        columns = normal_inference(self._all_values[k:], errors, alpha)
+        return pd.concat([mean, parameter_frame(self._all_names[k:], columns, parts)])
 
     to_frame.__doc__ = BaseRegressionResults.to_frame.__doc__
 
@@ -192,7 +211,7 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
         if record.cluster_counts:
             left["No. Clusters"] = show.format_counts(record.cluster_counts)
         right = show.likelihood_facts(self.llf, self.aic, self.bic)
-        if self.converged and record.variance_rank > 1 and record.variance_errors[0] > 0:
+        if self.converged and self._nests_constant and record.variance_errors[0] > 0:
             kind = "LR" if self._choice.maximises else "Wald"
             test = self.homoscedasticity_test(kind.lower())
             right[f"Constant variance, {kind}({test.df})"] = show.format_number(test.statistic, 3)
@@ -203,18 +222,20 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
         )
         names = self._var_names[shown]
         variance = coefficient_table(names, *columns, alpha=alpha, use_t=False, title=heading)
-        remarks = self._remarks()
+        tables, remarks = [facts_table(left, right), mean, variance], self._remarks()
+        if record.student is not None:
+            columns = normal_inference([record.student.nu], [record.student.error], alpha)
+            title_of_nu = "Student's t errors"
+            tables.append(
+                coefficient_table(["nu"], *columns, alpha=alpha, use_t=False, title=title_of_nu)
+            )
         if (hidden := len(record.variance_params) - MOST_VARIANCE_ROWS) > 0:
             remarks.append(f"{hidden:,} more variance parameters are in var_params.")
         return self._summary(
             "Heteroscedastic Regression Results" if title is None else title,
-            [facts_table(left, right), mean, variance],
+            tables,
             remarks,
         )
-
-    @property
-    @abstractmethod
-    def _var_names(self) -> Sequence[Any]: ...
 
     @abstractmethod
     def _form(self) -> tuple[str, str]:
@@ -227,9 +248,46 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
     @abstractmethod
     def _profile(self, position: int, grid: FloatArray) -> FloatArray: ...
 
+    def _fitted_variances(self, weights: Any) -> FloatArray:
+        """Those of the rows fitted, under other analytic weights if any are given."""
+        solution = self._rows.in_memory("fitted_variance")
+        variances = self._variances(solution)
+        if weights is None:
+            return variances.values()
+        given = prediction_weights(weights, solution.design.nobs, solution.design.row_labels)
+        return at_unit_weight(solution, variances).values() / given
+
+    def _whole_profile(self, position: int, grid: FloatArray) -> FloatArray:
+        return self._profile(position, grid) + self._record.log_jacobian
+
+    @property
+    def _nests_constant(self) -> bool:
+        """Whether a constant variance is known to be a restriction of this one."""
+        return self._record.variance_rank > 1
+
+    def _restrictions(self, kind: str) -> int:
+        """How many that kind of test counts."""
+        return self._record.variance_rank - 1
+
+    def _covariance_among(self, positions: IndexArray) -> Covariance:
+        record, count = self._record, len(self._params)
+        assert record.function is not None
+        of_variance = record.function.covariance
+        if count <= positions[0] and positions[-1] < count + len(record.variance_params):
+            return of_variance.part(positions - count)
+        if record.joint is not None:
+            return record.joint.part(positions)
+        if self._choice.variance_cov_type != "information":
+            raise rows_not_saved(
+                "In a file of an earlier release, the covariance of the mean with the variance"
+            )
+        return joined(self._covariance, of_variance).part(positions)
+
     # Each statistic is NaN where it is undefined.
     def _lr(self) -> float:
-        record, llf = self._record, self.llf
+        record, llf = self._record, self.llf - self._record.log_jacobian
+        if record.constant_loglike is not None:
+            return float(np.maximum(2 * (self.llf - record.constant_loglike), 0.0))
         if record.function is not None and record.function.likelihood_ratio is not None:
             return record.function.likelihood_ratio
         if not self._choice.maximises:
@@ -256,7 +314,12 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
     @property
     def _parameter_count(self) -> int:
         record = self._record
-        return record.sample.rank + record.effects_df + record.variance_rank
+        return (
+            record.sample.rank
+            + record.effects_df
+            + record.variance_rank
+            + (record.student is not None)
+        )
 
     def _convention(self) -> Convention:
         return self._choice.convention(self._record.sample.absorbed is not None)
@@ -281,7 +344,8 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
         return "variance", super()._plots()[1] | {"profile": (profile, self._profiled)}
 
     def _by_row(self, what: str) -> ByRow:
-        return super()._by_row(what)._replace(is_modelled=True)
+        student = self._record.student
+        return super()._by_row(what)._replace(is_modelled=True, nu=student and student.nu)
 
     def _profiled(self, what: str) -> Profile:
         from hetfast.report._plots._variances import Profile
@@ -295,7 +359,7 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
             self.method == "reml",
             self.nobs,
             self.profile_loglike,
-            self._profile,
+            self._whole_profile,
         )
 
     def _entry(self) -> Entry:
@@ -311,6 +375,9 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
             )
         if record.sample.absorbed is not None:
             remarks.append(f"The mean has absorbed effects: {record.sample.absorbed.describe()}.")
+        remarks += weight_notes(record.sample.weighted, record.sample.frequency_weights)
+        if record.student and self.convergence.active_bounds and record.student.nu > FEW_NU:
+            remarks.append(nu_at_bound(record.student.nu))
         if self._choice.estimates_scale:
             remarks.append(
                 "The mean has the errors of weighted least squares, its scale estimated."
@@ -318,9 +385,6 @@ class VarianceResults(BaseRegressionResults[VarianceModel]):
         if self._choice.pairs_rows and self.cov_type != "cluster":
             remarks.append(record.cov_description)
         return remarks
-
-    def _label_variance(self, values: FloatArray) -> Any:
-        return with_index(values.copy(), self._var_names if self._labelled else None)
 
 
 def beside_predictions(variances: Any, count: int, index: Any) -> FloatArray:

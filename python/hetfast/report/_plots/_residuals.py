@@ -1,13 +1,13 @@
 """Scatter plots of a regression's residuals."""
 
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast.inference._distributions import error_reach
 from hetfast.report._plots._axes import (
     GUIDE,
     MOST_POINTS,
@@ -45,14 +45,14 @@ def scale_location(read: Callable[[], ByRow], ax: Any, *, x: Any = None) -> Any:
 
 
 def variance_band(read: Callable[[], ByRow], ax: Any, *, x: Any = None, alpha: float = 0.05) -> Any:
-    """Residuals inside the band that would hold 1 - `alpha` of normal errors."""
+    """Residuals inside the band that would hold 1 - `alpha` of the model's errors."""
     require_alpha(alpha)
     rows = read()
     has_model = x is None and rows.is_modelled
     along = _driver_of_variance(rows) if has_model else rows.variable(x)
     ax, grid = _cloud(ax, rows, along, rows.residuals, rows.variance)
     places, variances = _variance_curve(along.column, rows.variance, grid)
-    reach = -NormalDist().inv_cdf(alpha / 2) * np.sqrt(variances)
+    reach = error_reach(alpha, rows.nu) * np.sqrt(variances)
     ax.axhline(0, **GUIDE)
     ax.plot(places, reach, label=f"Fitted {100 * (1 - alpha):g}% band", **_TREND)
     ax.plot(places, -reach, **_TREND)

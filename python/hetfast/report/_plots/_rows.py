@@ -31,6 +31,7 @@ class ByRow(NamedTuple):
     variance: _core.Columns
     copies: _core.Columns | None = None
     is_modelled: bool = False  # whether the variance is
+    nu: float | None = None  # of Student's errors
 
     def standardised(self) -> _core.Columns:
         return self.residuals / self.variance.sqrt()
