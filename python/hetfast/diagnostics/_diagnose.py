@@ -24,13 +24,21 @@ _ON_REGRESSORS = {
 
 def diagnose(tested: Tested) -> "pd.DataFrame":
     """A row for each test that needs neither an order of the rows nor a choice of variable."""
+    title = tested.title or ("test on whitened residuals" if tested.is_whitened else "test")
+    return table_of(tests_on(tested), title)
+
+
+def tests_on(tested: Tested) -> dict[str, HypothesisTest]:
+    return _plain_tests(tested) if tested.absorbed is None else absorbed_tests(tested)
+
+
+def table_of(tests: dict[str, HypothesisTest], title: str) -> "pd.DataFrame":
+    """With a warning for each reason why some are undefined."""
     import pandas as pd
 
-    tests = _plain_tests(tested) if tested.absorbed is None else absorbed_tests(tested)
     for reason in dict.fromkeys(filter(None, map(why_undefined, tests.values()))):
         labels = [label for label, test in tests.items() if why_undefined(test) == reason]
         warn_undefined(", ".join(labels), reason)
-    title = tested.title or ("test on whitened residuals" if tested.is_whitened else "test")
     return pd.DataFrame(
         [(test.statistic, test.df, test.pvalue) for test in tests.values()],
         index=pd.Index(list(tests), name=title),

@@ -21,6 +21,7 @@ from hetfast.volatility._setup import Setup, present
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hetfast.diagnostics._result import HypothesisTest
     from hetfast.report._compare import Entry
     from hetfast.saved._file import File
     from hetfast.tables._summary import Summary
@@ -189,6 +190,17 @@ class ARCHModelFixedResult(Results):
         shocks = path.standardised() if standardized else path.filtered.shocks
         return arch_lm_test(shocks, lags, standardized)
 
+    def diagnose(self) -> "pd.DataFrame":
+        """Tests on the standardised residuals: a row for each, with statistic, df and pvalue.
+
+        They are Ljung and Box's on the residuals and on their squares, Engle's ARCH test, Engle
+        and Ng's three t tests of sign and size bias with their joint test, and Jarque and Bera's.
+        """
+        from hetfast.diagnostics._diagnose import table_of
+
+        tests = self._tests(present(self._path, "diagnose()"))
+        return table_of(tests, "test on standardised residuals")
+
     def forecast(
         self,
         params: Any = None,
@@ -354,6 +366,14 @@ class ARCHModelFixedResult(Results):
         if isinstance(record, Fit):
             return entry._replace(cov_type=record.cov_type, converged=record.convergence.converged)
         return entry
+
+    def _tests(self, path: Path) -> "dict[str, HypothesisTest]":
+        from hetfast.diagnostics._standardised import standardised_tests
+
+        mean, process = self._setup.spec.mean, self._setup.spec.process
+        lags = mean.longest_lag, len(mean.spans) if isinstance(self._record, Fit) else 0
+        shocks = path.filtered.shocks
+        return standardised_tests(shocks, path.standardised(), lags, process.longest_lag)
 
     def _covariance(self) -> FloatArray:
         """Given parameters have none."""
