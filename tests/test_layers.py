@@ -20,7 +20,7 @@ LEVELS = [
     {"inference"},
     {"diagnostics"},
     {"records"},
-    {"saved", "report"},
+    {"saved", "report", "advice"},
     {"pipeline"},
     {"linear", "volatility"},
     {"scedastic"},

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -9,8 +10,26 @@ class HetfastWarning(UserWarning):
     """Base class of every warning from hetfast."""
 
 
+_withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
+
+
+class Withheld:
+    """Collects this thread's warnings in a list. `catch_warnings` would hide every thread's."""
+
+    def __enter__(self) -> list[str]:
+        messages: list[str] = []
+        self._token = _withheld.set(messages)
+        return messages
+
+    def __exit__(self, *_: object) -> None:
+        _withheld.reset(self._token)
+
+
 def warn(message: str) -> None:
     """Warn at the caller's own line, however deep inside the package the cause was found."""
+    if (messages := _withheld.get()) is not None:
+        messages.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()  # noqa: SLF001
     while frame is not None and _is_internal(frame):

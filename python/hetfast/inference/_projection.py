@@ -8,6 +8,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast.data._absorbed import AbsorbedEffects
 from hetfast.data._labels import Grouping
 from hetfast.inference._scores import RegressionScores
 
@@ -42,21 +43,13 @@ def project(scores: RegressionScores, clusters: Grouping | None, purpose: str) -
     fit, absorbed = scores.fit, scores.counts.absorbed
     if absorbed is None:
         return Projection(fit, np.eye(fit.rank))
-    is_nested = [False] * len(absorbed.names) if clusters is None else absorbed.nested_in(clusters)
-    nested = [absorbed.groupings[j] for j in np.flatnonzero(is_nested)]
-    # A factor of one level is the constant, which any other factor spans.
-    crossing = {
-        j: factor
-        for j, factor in enumerate(absorbed.groupings)
-        if not is_nested[j] and (len(factor.counts) > 1 or not nested)
-    }
+    nested, crossing = _split(absorbed, clusters)
     if not crossing:
         return Projection(fit, np.eye(fit.rank))
 
     count = sum(len(factor.counts) for factor in crossing.values())
     others = nested if clusters is None else [clusters, *nested]
-    limit = min(_MOST_DUMMIES, _MOST_VALUES // (1 + sum(len(other.counts) for other in others)))
-    if count > limit:
+    if count > (limit := _most_dummies(others)):
         names = ", ".join(repr(absorbed.names[j]) for j in crossing)
         raise NotImplementedError(
             f"{purpose} is not available with absorbed effects that have many levels and are not "
@@ -96,3 +89,31 @@ def cluster_blocks(
         len(clusters.counts),
         power,
     )
+
+
+def can_project(absorbed: AbsorbedEffects | None, clusters: Grouping) -> bool:
+    """Whether the effects that cross the clusters are few enough for `project`."""
+    if absorbed is None:
+        return True
+    nested, crossing = _split(absorbed, clusters)
+    count = sum(len(factor.counts) for factor in crossing.values())
+    return count <= _most_dummies([clusters, *nested])
+
+
+def _split(
+    absorbed: AbsorbedEffects, clusters: Grouping | None
+) -> tuple[list[Grouping], dict[int, Grouping]]:
+    """The factors nested in the clusters; and, by position, those that cross them."""
+    is_nested = [False] * len(absorbed.names) if clusters is None else absorbed.nested_in(clusters)
+    nested = [absorbed.groupings[j] for j in np.flatnonzero(is_nested)]
+    # A factor of one level is the constant, which any other factor spans.
+    crossing = {
+        j: factor
+        for j, factor in enumerate(absorbed.groupings)
+        if not is_nested[j] and (len(factor.counts) > 1 or not nested)
+    }
+    return nested, crossing
+
+
+def _most_dummies(others: list[Grouping]) -> int:
+    return min(_MOST_DUMMIES, _MOST_VALUES // (1 + sum(len(other.counts) for other in others)))

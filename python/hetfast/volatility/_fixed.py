@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hetfast.diagnostics._result import HypothesisTest
+    from hetfast.inference._contrasts import SeparateTests
     from hetfast.report._compare import Entry
     from hetfast.saved._file import File
     from hetfast.tables._summary import Summary
@@ -200,6 +201,39 @@ class ARCHModelFixedResult(Results):
 
         tests = self._tests(present(self._path, "diagnose()"))
         return table_of(tests, "test on standardised residuals")
+
+    def advice(self) -> str:
+        """A few lines on what the tests found, and the model to try next.
+
+        In the calls, `fit` stands for these results.
+        """
+        from hetfast.advice._volatility import Dates, advise
+
+        def read() -> Dates:
+            path, density = path_of(self), self._setup.spec.shocks(self._record.params)
+            return Dates(self._tests(path), path.standardised(), density.cdf)
+
+        return advise(self._record, None if self._path is None else read)
+
+    def delta_method(self, expression: Any) -> "SeparateTests":
+        """A function of the parameters, with its standard error and z test.
+
+        The error is NaN, with a warning, if the function depends on a parameter at a bound.
+
+        Parameters
+        ----------
+        expression : str, list of str or callable
+            Such as ``"omega / (1 - alpha[1] - beta[1])"`` or ``"alpha[1] + beta[1] = 0.9"``; or a
+            function of the parameters' Series, which gives one number or several.
+        """
+        from hetfast.volatility._functions import of_parameters
+
+        if not isinstance(self._record, Fit):
+            raise ValueError(
+                "delta_method() needs a covariance, and these parameters were not estimated on "
+                "these data. Call it on the result of fit()."
+            )
+        return of_parameters(expression, self._record, self._setup.spec)
 
     def forecast(
         self,

@@ -244,6 +244,12 @@ class ARCHBatchResult:
     def _count_missing(self, by_fit: NDArray[Any]) -> int:
         return int(by_fit.sum())
 
+    def advice(self) -> str:
+        """A few lines on which fits failed, did not converge or are on a bound."""
+        from hetfast.advice._volatility import advise_on_batch
+
+        return advise_on_batch(self._record)
+
     def to_frame(self, alpha: float = 0.05) -> "pd.DataFrame":
         """A row for each fit and parameter, with intervals that cover 1 - `alpha`.
 

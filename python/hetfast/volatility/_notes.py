@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.inference._convergence import Convergence, describe
+from hetfast.records._volatility import Fit
 from hetfast.volatility._spec import Specification
 
 _STUCK = (
@@ -49,7 +50,7 @@ def how_it_ended(spec: Specification, fit: _core.VolatilityFit) -> tuple[Converg
     missing = {j for j, value in enumerate(covariance.diagonal().tolist()) if math.isnan(value)}
     if convergence.active_bounds:
         pinned = set(np.flatnonzero(is_pinned(covariance)).tolist())
-        unidentified = _unidentified(spec, fit)
+        unidentified = _unidentified(spec, fit.params)
         notes.append(_bound_note(spec, fit, convergence, pinned, unidentified))
         missing -= pinned | unidentified
     if missing:
@@ -69,6 +70,16 @@ def is_pinned(covariance: FloatArray) -> NDArray[np.bool_]:
     """Which parameters a bound holds fixed. The core gives them a variance of NaN, and zeros."""
     pinned: NDArray[np.bool_] = np.isnan(covariance.diagonal()) & (covariance == 0).any(axis=0)
     return pinned
+
+
+def irregular(spec: Specification, record: Fit) -> set[int]:
+    """The parameters in an active bound, and those that one leaves unidentified."""
+    if not (bounds := record.convergence.active_bounds):
+        return set()
+    # A file has the bounds only as `_bound_name` wrote them. None is on the mean.
+    named = {word for bound in bounds for word in bound.split()}
+    own = range(spec.process_slice.start, len(spec.names))
+    return {j for j in own if spec.names[j] in named} | _unidentified(spec, record.params)
 
 
 def _bound_note(
@@ -110,10 +121,10 @@ def _bound_name(spec: Specification, constraint: _core.Constraint) -> str:
     return f"{terms} <= {-constraint.bound:g}"
 
 
-def _unidentified(spec: Specification, fit: _core.VolatilityFit) -> set[int]:
+def _unidentified(spec: Specification, params: FloatArray) -> set[int]:
     omega = spec.process_slice.start
     news = range(omega + 1, omega + 1 + spec.process.news_terms)
-    if not (news and spec.process.q) or spec.x_var_names or any(abs(fit.params[news]) >= 1e-12):
+    if not (news and spec.process.q) or spec.x_var_names or any(abs(params[news]) >= 1e-12):
         return set()
     # With no response to shocks, only the start of the sample tells omega from beta.
     return set(range(omega - bool(spec.mean.in_mean), spec.process_slice.stop))

@@ -1,0 +1,1 @@
+"""What `advice()` says of a fit. It is imported on first use."""
