@@ -18,7 +18,7 @@ from hetfast._warnings import warn
 from hetfast.data._labels import Grouping
 from hetfast.inference._blockwise import is_separable, settled, summed_within
 from hetfast.inference._covariance import Covariance
-from hetfast.scedastic._group_problem import GroupProblem
+from hetfast.scedastic._group_problem import GroupProblem, counting_copies
 from hetfast.scedastic._inference import Inference
 from hetfast.scedastic._notes import undefined_errors
 
@@ -60,10 +60,12 @@ def group_covariances(
         return _unknown(grouping)
 
     if choice.mean_is_from_wls:
-        weights, wls = grouping.spread(1 / variances), fit.base
+        precisions, wls = grouping.spread(1 / variances), fit.base
+        if ols.precisions is not None:
+            precisions = precisions * ols.precisions
         if choice.maximises and ols.absorbed is None:
-            wls = _core.least_squares(ols.exog, ols.endog, weights)
-        inference.set_mean_from_wls(wls, weights)
+            wls = ols.reweighted(precisions).fit
+        inference.set_mean_from_wls(wls, precisions)
     elif choice.cov_type == "information":
         inference.set_mean(Covariance(root))
     if choice.variance_cov_type == "information":
@@ -91,7 +93,7 @@ def group_covariances(
             inference.set_mean(Covariance(root))
     if not levels and not choice.pairs_rows:
         return _known(*curvature.errors(is_sandwich))
-    return TiedVariances(inference, grouping, curvature, variances, levels).plan()
+    return TiedVariances(inference, problem, curvature, variances, levels).plan()
 
 
 class TiedVariances:
@@ -104,20 +106,20 @@ class TiedVariances:
     def __init__(
         self,
         inference: Inference,
-        grouping: Grouping,
+        problem: GroupProblem,
         curvature: _core.GroupCurvature,
         variances: FloatArray,
         levels: int,
     ) -> None:
-        self._inference, self._grouping, self._given = inference, grouping, curvature
+        self._inference, self._grouping, self._given = inference, problem.grouping, curvature
         self._variances, self._levels, self._is_deferred = variances, levels, False
-        choice, self._count, self._rows = inference.choice, len(variances), inference.counts.nobs
+        choice, self._count, self._rows = inference.choice, len(variances), problem.design.nobs
         shared = choice.shared and settled(choice.shared, inference.mean)
         self._choice = choice._replace(shared=shared)
         self._is_separable = shared is None or is_separable(shared)
         key = None if shared is None else summed_within(shared)
         clusters = inference.counts.groupings[key] if key else ()
-        self._cancelled = _cancelled(inference, grouping, clusters, key == "time")
+        self._cancelled = _cancelled(inference, problem.distinct, clusters, key == "time")
 
         self._most_columns = max(_BLOCK, _MOST_WORK / self._rows)
         self._fits_at_once = self._count <= min(_MOST_SIDE, max(_BLOCK, _MOST_AT_ONCE / self._rows))
@@ -126,7 +128,7 @@ class TiedVariances:
             choice.cov_type == "robust" and not self._is_arrow
         )
         are_few = len(clusters) == 1 and self._is_arrow and self._repays(len(clusters[0].counts))
-        self._few_clusters = clusters[0] if are_few else None
+        self._few_clusters = counting_copies(clusters[0], problem.ols) if are_few else None
 
     def plan(self) -> LogVariances | TiedVariances:
         """Compute the errors if the groups are few, and otherwise leave them for first use."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import IndexArray
-from hetfast.data._labels import grouping_of
+from hetfast.data._labels import Grouping, grouping_of
 from hetfast.diagnostics._groupwise import lagrange_multiplier
 from hetfast.inference._convergence import DEFAULT_RULE
 from hetfast.pipeline._solution import Solution
@@ -18,46 +18,61 @@ from hetfast.scedastic._exact_groups import first_fitted_exactly, is_fitted_exac
 from hetfast.scedastic._problem import mean_effects, refuse_exact_fit, require_rows
 
 _MOST_GROUPS_TRIED = 50
+_MOST_COPIES = 2**53
 
 
 class GroupProblem:
     """The groups, and the core's model on them.
 
     `counts` are the observations in each group, if the rows only share their cross-products.
+    Under frequency weights `grouping` counts copies, and `distinct` rows.
     """
 
     def __init__(self, ols: Solution, counts: IndexArray | None = None) -> None:
         self.ols, self.design = ols, ols.design
-        self.grouping = grouping_of(self.design["groups"])
-        if counts is not None:
-            self.grouping = self.grouping._replace(counts=counts)
+        grouping = grouping_of(self.design["groups"])
+        self.distinct = grouping if counts is None else grouping._replace(counts=counts)
+        self.grouping = counting_copies(self.distinct, ols)
         codes, _, counts, _ = self.grouping
         require_rows(ols, len(counts), "regressors or groups")
         refuse_exact_fit(ols)
-        self.core = _core.GroupwiseModel(ols.fit, codes, counts.astype(float), mean_effects(ols))
+        self.core = _core.GroupwiseModel(ols.fit, codes, counts.astype(float), mean_effects(ols), ols.frequency)
 
     def highest_loglike(self) -> float:
         found = self.core.maximise(None, *DEFAULT_RULE)
         return found.loglike if found.convergence.outcome == "converged" else math.nan
 
     def lagrange_multiplier(self) -> float:
-        counts = self.grouping.counts
-        squares = self.grouping.sums(self.ols.fit.residuals().square())[:, 0]
-        return lagrange_multiplier(squares / counts, counts)
+        counts, squares = self.grouping.counts, self.ols.fit.residuals().square()
+        if self.ols.weights is not None:
+            squares = squares * self.ols.weights
+        return lagrange_multiplier(self.grouping.sums(squares)[:, 0] / counts, counts)
 
     def group_that_mean_can_fit(self) -> int | None:
         """One of the groups with no more rows than the mean has coefficients, if it can fit one."""
-        counts = self.grouping.counts
+        counts = self.distinct.counts
         # Effects can fit a group of any size, if it has a level for each row.
         most = self.ols.rank + (self.ols.absorbed is not None)
         small = np.flatnonzero(counts <= most)
         if len(small):
             tried = small[np.argsort(counts[small], kind="stable")][:_MOST_GROUPS_TRIED]
-            return first_fitted_exactly(self.design, self.grouping, tried)
+            return first_fitted_exactly(self.design, self.distinct, tried)
         smallest = int(counts.argmin())
         if counts[smallest] > self.ols.rank + self.ols.effects_df("statsmodels"):
             return None
-        return smallest if is_fitted_exactly(self.design, self.grouping, smallest) else None
+        return smallest if is_fitted_exactly(self.design, self.distinct, smallest) else None
+
+
+def counting_copies(grouping: Grouping, solution: Solution) -> Grouping:
+    """The same groups, with the observations in each as their `counts`."""
+    if solution.copies is None:
+        return grouping
+    if solution.nobs > _MOST_COPIES:
+        raise ValueError(
+            f"The frequency weights add up to {solution.nobs:.3g}, which is more rows than can be "
+            "counted. Use weight_type='analytic'."
+        )
+    return grouping._replace(counts=grouping.sums(solution.copies)[:, 0].astype(np.int64))
 
 
 class VarianceNames(Sequence[str]):

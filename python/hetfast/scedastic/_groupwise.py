@@ -10,7 +10,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._lazy import cached_property
-from hetfast._options import reject_keywords
+from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast.data._labels import AsLabels, grouping_of
 from hetfast.inference._convergence import (
@@ -27,6 +27,7 @@ from hetfast.pipeline._notes import design_warnings
 from hetfast.pipeline._row_options import Labels
 from hetfast.pipeline._rows import Recipe, Rows
 from hetfast.pipeline._solution import Solution
+from hetfast.pipeline._weighting import RowWeighting, Weighting
 from hetfast.records._regression import Groups, Regression
 from hetfast.scedastic._group_covariance import SUSPECTS, TiedVariances, group_covariances
 from hetfast.scedastic._group_problem import GroupProblem
@@ -64,6 +65,10 @@ class Groupwise(RegressionModel[GroupProblem]):
         "drop" leaves out the rows with a missing value or label; the others refuse them.
     absorb : array_like, frame or list, optional
         Labels of fixed effects in the mean, as for `OLS`. In a formula they follow ``|``.
+    weights : float or array_like, optional
+        A weight for each row. None may be negative, and rows of weight zero are dropped.
+    weight_type : {"analytic", "frequency"}
+        An analytic weight divides its group's variance. Frequency weights count copies of each row.
 
     Examples
     --------
@@ -84,6 +89,8 @@ class Groupwise(RegressionModel[GroupProblem]):
         *,
         missing: str = "none",
         absorb: Any = None,
+        weights: Any = None,
+        weight_type: str = "analytic",
         **kwargs: Any,
     ) -> None:
         if kwargs:
@@ -93,7 +100,9 @@ class Groupwise(RegressionModel[GroupProblem]):
                 "groups is missing. Give a label for each row or, with a formula, a column's name."
             )
         labels = {"groups": AsLabels("groups", groups)}
-        super().__init__(endog, exog, missing, Recipe(set_up=GroupProblem), absorb, labels)
+        frequency = choose("weight_type", weight_type, ("analytic", "frequency")) == "frequency"
+        weighting = Weighting() if weights is None else RowWeighting("weights", weights, frequency)
+        super().__init__(endog, exog, missing, Recipe(weighting, None, GroupProblem), absorb, labels)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, groups: Any = None, **kwargs: Any) -> Self:  # type: ignore[override]
@@ -107,7 +116,8 @@ class Groupwise(RegressionModel[GroupProblem]):
         groups : str or array_like
             A column's name, a list of names, or a label for each row.
         **kwargs
-            `missing` (by default "drop"), `subset`, `drop_cols` and `eval_env`.
+            `missing` (by default "drop"), `weights` (which may be a column's name), `weight_type`,
+            `subset`, `drop_cols` and `eval_env`.
         """
         return super().from_formula(formula, data, groups=groups, **kwargs)
 
@@ -233,7 +243,8 @@ class _LiveGroupwise(LiveVarianceModel):
 
 
 def _by_row(variances: FloatArray, solution: Solution) -> _core.Columns:
-    return grouping_of(solution.design["groups"]).spread(variances)
+    by_group = grouping_of(solution.design["groups"]).spread(variances)
+    return by_group if solution.precisions is None else by_group / solution.precisions
 
 
 def _maximise(

@@ -17,7 +17,7 @@ from hetfast.data._frames import is_pandas
 from hetfast.data._labels import AsLabels, columns_of, describe_label, new_labels
 from hetfast.diagnostics import _groupwise as tests
 from hetfast.inference._convergence import DEFAULT_RULE
-from hetfast.inference._prediction import PredictionResults, with_index
+from hetfast.inference._prediction import PredictionResults, prediction_weights, with_index
 from hetfast.pipeline._regression_results import Plots
 from hetfast.pipeline._solution import Solution
 from hetfast.records._regression import Groups
@@ -33,7 +33,7 @@ class GroupwiseResults(VarianceResults):
 
     @cached_property
     def group_variances(self) -> Any:
-        """Each group's error variance, in the order of the sorted labels."""
+        """Each group's error variance at a weight of one, in the order of the sorted labels."""
         variances, fitted = self._groups.variances.copy(), self._groups
         if not self._labelled:
             return variances
@@ -41,7 +41,8 @@ class GroupwiseResults(VarianceResults):
         return series if series.index.nlevels > 1 else series.rename_axis(index=[fitted.name])
 
     def predict_variance(self, groups: Any = None) -> Any:
-        """The error variance for each label in `groups`; by default, for the rows fitted.
+        """The error variance for each label in `groups`, at a weight of one; by default, that of
+        each row fitted.
 
         Parameters
         ----------
@@ -87,6 +88,8 @@ class GroupwiseResults(VarianceResults):
         groups: Any = None,
         transform: bool = True,
         row_labels: Any = None,
+        *,
+        weights: Any = None,
     ) -> PredictionResults:
         """Predictions, with intervals for new observations that follow each group's variance.
 
@@ -98,10 +101,21 @@ class GroupwiseResults(VarianceResults):
             As for `predict_variance`. After a formula, `exog` serves if it has that column.
         row_labels : sequence, optional
             The index of ``summary_frame()``; by default, that of `exog`.
+        weights : float or array_like, optional
+            They divide the variances of new observations. The default is one, or the model's
+            analytic weights when predicting the rows fitted.
         """
 
         def variances(count: int, index: Any) -> FloatArray:
-            if exog is None or groups is not None:
+            given = weights
+            if given is None and exog is None and self._solution.precisions is not None:
+                given = self._solution.precisions.values()
+            return at_unit_weight(count, index) / prediction_weights(given, count, index)
+
+        def at_unit_weight(count: int, index: Any) -> FloatArray:
+            if exog is None and groups is None:
+                return self._by_group().values()
+            if groups is not None:
                 return beside_predictions(self.predict_variance(groups), count, index)
             if self._record.sample.formula is None or self._groups.name is None or not transform:
                 raise ValueError("The intervals need the variance of the new rows: give groups.")
@@ -123,9 +137,13 @@ class GroupwiseResults(VarianceResults):
     def _form(self) -> tuple[str, str]:
         return "groupwise", "Log variance"
 
-    def _variances(self, solution: Solution) -> _core.Columns:
+    def _by_group(self) -> _core.Columns:
         problem: GroupProblem = self._problem
         return problem.grouping.spread(self._groups.variances)
+
+    def _variances(self, solution: Solution) -> _core.Columns:
+        by_group = self._by_group()
+        return by_group if solution.precisions is None else by_group / solution.precisions
 
     def _base_variance(self) -> tuple[float, float]:
         first = float(self._groups.variances[0])
