@@ -36,7 +36,8 @@ void register_groupwise(py::module_& module) {
           "errors",
           [=](const Curvature& self, bool sandwich) { return as_pair(self.errors(sandwich)); },
           "sandwich"_a, WithoutGil())
-      .def("influence", &Curvature::influence, "first"_a, "stop"_a, WithoutGil())
+      .def("inverse_among", &Curvature::inverse_among, "chosen"_a, WithoutGil())
+      .def("influence", &Curvature::influence, "chosen"_a, WithoutGil())
       .def(
           "summed_influence",
           [](const Curvature& self, const Columns& codes, Index clusters) {

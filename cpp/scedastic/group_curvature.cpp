@@ -1,6 +1,7 @@
 #include "scedastic/group_curvature.hpp"
 
 #include <algorithm>
+#include <functional>
 
 #include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
@@ -341,10 +342,29 @@ LogVarianceErrors GroupCurvature::errors(bool sandwich) const {
   return low_rank_errors(variances_, squares, loadings, middle);
 }
 
-std::pair<Matrix, Columns> GroupCurvature::influence(Index first, Index stop) const {
+void GroupCurvature::require_inverse_among(const std::vector<Index>& chosen) const {
   require(root_ && (!absorber_ || full_), "the Hessian has not been inverted");
-  require(1 <= first && first <= stop && stop <= groups(), "there are no such groups");
-  const Index count = 1 + stop - first;
+  require(
+      !chosen.empty() && chosen.front() >= 0 && chosen.back() < groups() &&
+          std::adjacent_find(chosen.begin(), chosen.end(), std::greater_equal<>()) == chosen.end(),
+      "the groups must exist, and be in order");
+}
+
+std::pair<Matrix, Matrix> GroupCurvature::inverse_among(const std::vector<Index>& chosen) const {
+  require_inverse_among(chosen);
+  const auto count = static_cast<Index>(chosen.size());
+  Matrix loadings(loadings_.rows(), count), own = Matrix::Zero(count, count);
+  for (Index j = 0; j < count; ++j) {
+    loadings.col(j) = loadings_.col(chosen[j]);
+    own(j, j) = 1 / diagonal_[chosen[j]];
+    for (Index i = 0; full_ && i < count; ++i) own(i, j) = full_->inverse(chosen[i], chosen[j]);
+  }
+  return {std::move(loadings), std::move(own)};
+}
+
+std::pair<Matrix, Columns> GroupCurvature::influence(const std::vector<Index>& chosen) const {
+  require_inverse_among(chosen);
+  const auto count = static_cast<Index>(chosen.size());
   const Vector lengths = diagonal_.cwiseSqrt();
   if (count == groups() && full_ && !full_->absorbed.empty()) {
     // The columns that gave C serve again, and the inverse goes into the bread.
@@ -353,12 +373,11 @@ std::pair<Matrix, Columns> GroupCurvature::influence(Index first, Index stop) co
             scores(units, full_->absorbed, -product(edge_, units))};
   }
   // Rows of the inverse, scaled so that each score has about the size of the mean's.
-  const auto group = [&](Index j) { return j == 0 ? 0 : first + j - 1; };
   Matrix bread = Matrix::Zero(count, count), moves(loadings_.rows(), count);
-  for (Index j = 0; j < count; ++j) moves.col(j) = lengths[group(j)] * loadings_.col(group(j));
+  for (Index j = 0; j < count; ++j) moves.col(j) = lengths[chosen[j]] * loadings_.col(chosen[j]);
   Matrix directions = transposed_product(moves, loadings_);
   for (Index j = 0; j < count; ++j) {
-    const Index g = group(j);
+    const Index g = chosen[j];
     bread(j, j) = 1 / lengths[g];
     if (full_) {
       directions.row(j) += lengths[g] * full_->inverse.col(g).transpose();

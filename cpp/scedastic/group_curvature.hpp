@@ -40,7 +40,7 @@ class GroupCurvature {
   const Matrix& mean_root() const { return root_.value(); }
   Columns mean_scores() const;
 
-  // `errors` and `influence` need an arrow, or C in full. Where there is neither, these give one.
+  // What follows these two needs an arrow, or C in full. Where there is neither, they give one.
   // The crossed factors' L dummies join the regressors, which restores the arrow: n L^2 operations.
   GroupCurvature with_dummies() const;
   // A column is absorbed for each of the G groups, and C is inverted: G^3 operations.
@@ -48,9 +48,11 @@ class GroupCurvature {
 
   // From the inverse, or from its sandwich round independent scores, which needs an arrow.
   LogVarianceErrors errors(bool sandwich) const;
-  // B and scores S, where each row moves the log variances of group 0, and of the groups from
-  // `first` up to `stop`, by B times its row of S.
-  std::pair<Matrix, Columns> influence(Index first, Index stop) const;
+  // L and D, where the inverse has D + L'L for the `chosen` groups' log variances, and -FL between
+  // the mean and them.
+  std::pair<Matrix, Matrix> inverse_among(const std::vector<Index>& chosen) const;
+  // B and scores S, where each row moves those log variances by B times its row of S.
+  std::pair<Matrix, Columns> influence(const std::vector<Index>& chosen) const;
   // Those moves for every group, summed within clusters: a row a group. It needs an arrow.
   Matrix summed_influence(const Factor& clusters) const;
 
@@ -66,6 +68,7 @@ class GroupCurvature {
   };
 
   Index groups() const { return diagonal_.size(); }
+  void require_inverse_among(const std::vector<Index>& chosen) const;
   void read_rows(const Column& residuals, const Vector& weights);
   Matrix sums_by_group(const Columns& terms) const;
   void add_regressors(const WorkingBasis& basis);

@@ -709,8 +709,12 @@ class GroupCurvature:
         """Those of the first log variance and of each other less the first; and the Wald statistic
         of their equality. There is no `sandwich` after `in_full`."""
 
-    def influence(self, first: int, stop: int) -> tuple[FloatArray, Columns]:
-        """The bread and scores of the log variances of group 0 and of `range(first, stop)`."""
+    def inverse_among(self, chosen: Sequence[int]) -> tuple[FloatArray, FloatArray]:
+        """L and D, where the inverse has D + L'L for these groups' log variances, and minus
+        `mean_root()` times L between the mean and them."""
+
+    def influence(self, chosen: Sequence[int]) -> tuple[FloatArray, Columns]:
+        """The bread and scores of the log variances of these groups, which are in order."""
 
     def summed_influence(self, codes: Columns, clusters: int) -> FloatArray:
         """(groups, clusters): how each cluster moves each log variance. Not after `in_full`."""

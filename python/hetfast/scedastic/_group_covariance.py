@@ -19,16 +19,16 @@ from hetfast.data._labels import Grouping
 from hetfast.inference._blockwise import is_separable, settled, summed_within
 from hetfast.inference._covariance import Covariance
 from hetfast.scedastic._group_problem import GroupProblem, counting_copies
-from hetfast.scedastic._inference import Inference
+from hetfast.scedastic._inference import Choice, Inference
 from hetfast.scedastic._notes import undefined_errors
 
 SUSPECTS = "groups of one or two rows"
 # The log variances whose scores go through a covariance together. So many are always affordable.
-_BLOCK = 128
+BLOCK = 128
 # Rows times the columns made of them: a block at a time, and all at once.
 _MOST_WORK, _MOST_AT_ONCE = 5 * 10**9, 5 * 10**8
 # The side of a matrix that is decomposed, and the cells of a table with a column for each group.
-_MOST_SIDE, _MOST_CELLS = 2000, 25_000_000
+MOST_SIDE, _MOST_CELLS = 2000, 25_000_000
 # The products of a dummy with this many others cost about as much as absorbing a column.
 _PRODUCTS_PER_COLUMN = 200
 
@@ -53,16 +53,12 @@ def group_covariances(
 ) -> LogVariances | TiedVariances:
     """Give `inference` that of the mean, and return what follows from that of the variances."""
     choice, ols, grouping = inference.choice, problem.ols, problem.grouping
-    root, outcome, variances = fit.covariance_root(), fit.convergence.outcome, fit.variances
-    # Until the fit converges, its effects are those of other weights.
-    is_stale = ols.absorbed is not None and outcome != "converged"
-    if outcome == "collapse" or is_stale or not np.isfinite(root).all():
+    root, variances = fit.covariance_root(), fit.variances
+    if not has_errors(problem, fit, root):
         return _unknown(grouping)
 
     if choice.mean_is_from_wls:
-        precisions, wls = grouping.spread(1 / variances), fit.base
-        if ols.precisions is not None:
-            precisions = precisions * ols.precisions
+        precisions, wls = problem.precisions(variances), fit.base
         if choice.maximises and ols.absorbed is None:
             wls = ols.reweighted(precisions).fit
         inference.set_mean_from_wls(wls, precisions)
@@ -72,14 +68,7 @@ def group_covariances(
         df = grouping.counts if choice.maximises else fit.df
         return _known(*_core.independent_log_variances(variances, 2 / df))
 
-    crossed, levels = [], 0
-    if choice.maximises:
-        if ols.absorbed is not None:
-            crossed = [not nested for nested in ols.absorbed.nested_in(grouping)]
-            levels = int(np.dot(ols.absorbed.levels, crossed))
-        curvature = problem.core.curvature(fit, crossed, choice.cov_type == "opg")
-    else:
-        curvature = problem.core.two_step_curvature(fit)
+    curvature, levels = curvature_of(choice, problem, fit)
     if curvature.is_singular:
         return _unknown(grouping)
     is_sandwich = choice.cov_type not in ("hessian", "opg")
@@ -94,6 +83,32 @@ def group_covariances(
     if not levels and not choice.pairs_rows:
         return _known(*curvature.errors(is_sandwich))
     return TiedVariances(inference, problem, curvature, variances, levels).plan()
+
+
+def has_errors(problem: GroupProblem, fit: _core.GroupwiseFit, root: FloatArray) -> bool:
+    """Whether the fit, of that `covariance_root`, got far enough to have a covariance."""
+    outcome = fit.convergence.outcome
+    # Until the fit converges, its effects are those of other weights.
+    is_stale = problem.ols.absorbed is not None and outcome != "converged"
+    return outcome != "collapse" and not is_stale and bool(np.isfinite(root).all())
+
+
+def curvature_of(
+    choice: Choice, problem: GroupProblem, fit: _core.GroupwiseFit
+) -> tuple[_core.GroupCurvature, int]:
+    """With the number of absorbed levels that cross the groups, and count in it."""
+    if not choice.maximises:
+        return problem.core.two_step_curvature(fit), 0
+    crossed, levels = [], 0
+    if (absorbed := problem.ols.absorbed) is not None:
+        crossed = [not nested for nested in absorbed.nested_in(problem.grouping)]
+        levels = int(np.dot(absorbed.levels, crossed))
+    return problem.core.curvature(fit, crossed, choice.cov_type == "opg"), levels
+
+
+def contrasts(rows: FloatArray) -> FloatArray:
+    """From rows for some log variances, those for the first, and for each other less the first."""
+    return np.vstack([rows[0], rows[1:] - rows[0]])
 
 
 class TiedVariances:
@@ -121,8 +136,9 @@ class TiedVariances:
         clusters = inference.counts.groupings[key] if key else ()
         self._cancelled = _cancelled(inference, problem.distinct, clusters, key == "time")
 
-        self._most_columns = max(_BLOCK, _MOST_WORK / self._rows)
-        self._fits_at_once = self._count <= min(_MOST_SIDE, max(_BLOCK, _MOST_AT_ONCE / self._rows))
+        self._most_columns = max(BLOCK, _MOST_WORK / self._rows)
+        self._most_at_once = int(min(MOST_SIDE, max(BLOCK, _MOST_AT_ONCE / self._rows)))
+        self._fits_at_once = self._count <= self._most_at_once
         self._is_arrow = not levels or self._repays(levels, levels / _PRODUCTS_PER_COLUMN)
         self._needs_scores = choice.pairs_rows or (
             choice.cov_type == "robust" and not self._is_arrow
@@ -142,7 +158,7 @@ class TiedVariances:
                 "fewer groups, or method='twostep' with cov_type='robust'."
             )
             return _unknown(self._grouping)
-        if self._count > _BLOCK:
+        if self._count > BLOCK:
             self._is_deferred = True
             return self
         if not self._needs_scores:
@@ -161,14 +177,13 @@ class TiedVariances:
             # Only the clusters' sums count, so these can go in the bread of scores that sum to one.
             sums = self._curvature.summed_influence(clusters.codes, len(clusters.counts))
             errors = self._covariance(sums, clusters.spread(np.diag(1 / clusters.counts))).errors()
-        elif self._count <= _BLOCK or not self._is_separable:
+        elif self._count <= BLOCK or not self._is_separable:
             errors = self._whole.errors()
         else:
             errors = np.empty(self._count)
-            for first in range(1, self._count, _BLOCK - 1):
-                stop = min(first + _BLOCK - 1, self._count)
-                block = self._covariance(*self._curvature.influence(first, stop))
-                errors[np.r_[0, first:stop]] = block.errors()
+            for first in range(1, self._count, BLOCK - 1):
+                chosen = [0, *range(first, min(first + BLOCK - 1, self._count))]
+                errors[chosen] = self._covariance(*self._curvature.influence(chosen)).errors()
         return np.where(self._cancelled, np.nan, errors)
 
     def wald(self) -> float:
@@ -191,19 +206,18 @@ class TiedVariances:
     def _repays(self, dummies: int, products: float = 0.0) -> bool:
         """Whether so many dummies are affordable, and less work than a column for each group."""
         count, work = self._count, dummies * (1 + products)
-        fits = dummies <= _MOST_SIDE and count * dummies <= max(_MOST_CELLS, 2 * self._rows)
+        fits = dummies <= MOST_SIDE and count * dummies <= max(_MOST_CELLS, 2 * self._rows)
         is_less = work < count or count**2 > _MOST_CELLS
-        return (
-            count > _BLOCK and fits and dummies < count and is_less and work <= self._most_columns
-        )
+        return count > BLOCK and fits and dummies < count and is_less and work <= self._most_columns
 
-    def _obstacle(self) -> str:
+    def _obstacle(self, to_all: bool = True) -> str:
+        """What makes the errors unaffordable: those of all the variances, or even of a few."""
         is_too_long = self._count > self._most_columns
         if not self._is_arrow and (is_too_long or self._count**2 > _MOST_CELLS):
             return f"the {self._levels:,} absorbed levels that cross the groups"
-        if not self._needs_scores or self._few_clusters:
+        if not self._needs_scores or (self._few_clusters and to_all):
             return ""
-        if is_too_long:
+        if is_too_long and to_all:
             return f"the dependence in cov_type={self._choice.cov_type!r}"
         if not (self._is_separable or self._fits_at_once):
             return "options in cov_kwds that treat all the variances together"
@@ -221,15 +235,14 @@ class TiedVariances:
 
     @cached_property
     def _whole(self) -> Covariance:
-        return self._covariance(*self._curvature.influence(1, self._count))
+        return self._covariance(*self._curvature.influence(range(self._count)))
 
     def _covariance(self, bread: FloatArray, scores: _core.Columns) -> Covariance:
-        """That of the first of some log variances, and of each other less the first."""
-        contrasts = np.vstack([bread[0], bread[1:] - bread[0]])
+        """That of the `contrasts` of some log variances."""
         inference = copy.copy(self._inference)
         inference.choice = self._choice
         rank = None if self._choice.maximises else self._count
-        estimate = inference.of_scores(scores, contrasts, rank=rank).part(slice(None))
+        estimate = inference.of_scores(scores, contrasts(bread), rank=rank).part(slice(None))
         self._note(*estimate.warnings)
         return estimate.covariance
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
-from hetfast._typing import IndexArray
+from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._labels import Grouping, grouping_of
 from hetfast.diagnostics._groupwise import lagrange_multiplier
 from hetfast.inference._convergence import DEFAULT_RULE
@@ -36,7 +36,14 @@ class GroupProblem:
         codes, _, counts, _ = self.grouping
         require_rows(ols, len(counts), "regressors or groups")
         refuse_exact_fit(ols)
-        self.core = _core.GroupwiseModel(ols.fit, codes, counts.astype(float), mean_effects(ols), ols.frequency)
+        self.core = _core.GroupwiseModel(
+            ols.fit, codes, counts.astype(float), mean_effects(ols), ols.frequency
+        )
+
+    def precisions(self, variances: FloatArray) -> _core.Columns:
+        """One over each row's error variance, from those of the groups."""
+        by_group = self.grouping.spread(1 / variances)
+        return by_group if self.ols.precisions is None else by_group * self.ols.precisions
 
     def highest_loglike(self) -> float:
         found = self.core.maximise(None, *DEFAULT_RULE)

@@ -9,8 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from hetfast import _core
-from hetfast._lazy import cached_property
-from hetfast._options import choose, reject_keywords
+from hetfast._options import reject_keywords
 from hetfast._typing import FloatArray
 from hetfast.data._labels import AsLabels, grouping_of
 from hetfast.inference._convergence import (
@@ -27,10 +26,10 @@ from hetfast.pipeline._notes import design_warnings
 from hetfast.pipeline._row_options import Labels
 from hetfast.pipeline._rows import Recipe, Rows
 from hetfast.pipeline._solution import Solution
-from hetfast.pipeline._weighting import RowWeighting, Weighting
 from hetfast.records._regression import Groups, Regression
 from hetfast.scedastic._group_covariance import SUSPECTS, TiedVariances, group_covariances
 from hetfast.scedastic._group_problem import GroupProblem
+from hetfast.scedastic._group_record import LiveGroupwise
 from hetfast.scedastic._groupwise_results import GroupwiseResults
 from hetfast.scedastic._inference import (
     FIT_KEYWORDS,
@@ -39,16 +38,17 @@ from hetfast.scedastic._inference import (
     read_choice,
     refuse_iteration_options,
 )
+from hetfast.scedastic._model import VarianceRegression, read_weights
 from hetfast.scedastic._moments import MomentRows, no_real_rows, read_moments
 from hetfast.scedastic._notes import NO_MAXIMUM, bias_warnings, only_local, undefined_errors
-from hetfast.scedastic._record import FittedVariance, LiveVarianceModel
+from hetfast.scedastic._record import FittedVariance
 
 # A sum of squares that is a smaller share of the moments behind it has under six correct digits.
 _LOST_IN_MOMENTS = 1e-10
 _UNBIASED = "HetReg on the groups' dummies, with method='iterated' or 'reml'"
 
 
-class Groupwise(RegressionModel[GroupProblem]):
+class Groupwise(VarianceRegression[GroupProblem]):
     """The regression y = x'b + e, where e has its own variance in each group.
 
     This is Harvey's model on group dummies, but no dummy is ever built.
@@ -78,9 +78,6 @@ class Groupwise(RegressionModel[GroupProblem]):
     >>> variances = fit.group_variances
     """
 
-    _can_absorb = True
-    _counting = LiveVarianceModel.counting
-
     def __init__(
         self,
         endog: Any,
@@ -100,9 +97,8 @@ class Groupwise(RegressionModel[GroupProblem]):
                 "groups is missing. Give a label for each row or, with a formula, a column's name."
             )
         labels = {"groups": AsLabels("groups", groups)}
-        frequency = choose("weight_type", weight_type, ("analytic", "frequency")) == "frequency"
-        weighting = Weighting() if weights is None else RowWeighting("weights", weights, frequency)
-        super().__init__(endog, exog, missing, Recipe(weighting, None, GroupProblem), absorb, labels)
+        recipe = Recipe(read_weights(weights, weight_type), set_up=GroupProblem)
+        super().__init__(endog, exog, missing, recipe, absorb, labels)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, groups: Any = None, **kwargs: Any) -> Self:  # type: ignore[override]
@@ -194,11 +190,12 @@ def _estimate(
     start_params: Any,
     rows: Rows[GroupProblem],
     labels: Labels,
-) -> LiveVarianceModel:
+) -> LiveGroupwise:
     problem = rows.problem
     inference, grouping = Inference(problem.ols, choice, labels), problem.grouping
     if choice.maximises:
-        found, convergence = _maximise(problem, start_params, rule)
+        start = _read_start(problem, start_params)
+        found, convergence = _maximise(problem, start, rule)
     else:
         found, convergence = _two_step(problem), NO_ITERATION
     variances, logs = found.variances, group_covariances(inference, problem, found)
@@ -224,22 +221,16 @@ def _estimate(
         logs.wald,
         groups=Groups(grouping.name, grouping.levels, grouping.counts, variances),
     )
-    record = _LiveGroupwise(
+    record = LiveGroupwise(
         model, rows, inference, found.params, variance, found.loglike, convergence, warnings
     )
     if isinstance(logs, TiedVariances):
         record.defer_errors(logs)
+    if choice.maximises:
+        # The coefficients do not tell where absorbed effects ended.
+        has_effects = problem.ols.absorbed is not None
+        record.search = (start, *rule) if has_effects else (record.coefficients.values, 0, rule[1])
     return record
-
-
-class _LiveGroupwise(LiveVarianceModel):
-    def defer_errors(self, logs: TiedVariances) -> None:
-        self._logs = logs
-        del self.variance_errors
-
-    @cached_property
-    def variance_errors(self) -> FloatArray:  # type: ignore[override]
-        return self._logs.errors
 
 
 def _by_row(variances: FloatArray, solution: Solution) -> _core.Columns:
@@ -247,15 +238,18 @@ def _by_row(variances: FloatArray, solution: Solution) -> _core.Columns:
     return by_group if solution.precisions is None else by_group / solution.precisions
 
 
+def _read_start(problem: GroupProblem, start_params: Any) -> FloatArray | None:
+    if start_params is None:
+        return None
+    start = read_combinations(start_params, problem.ols.names, "start_params")
+    if len(start) > 1:
+        raise ValueError(f"start_params has shape {start.shape}, but must be one vector.")
+    return start.flatten()
+
+
 def _maximise(
-    problem: GroupProblem, start_params: Any, rule: tuple[int, float]
+    problem: GroupProblem, start: FloatArray | None, rule: tuple[int, float]
 ) -> tuple[_core.GroupwiseFit, Convergence]:
-    start = None
-    if start_params is not None:
-        start = read_combinations(start_params, problem.ols.names, "start_params")
-        if len(start) > 1:
-            raise ValueError(f"start_params has shape {start.shape}, but must be one vector.")
-        start = start.ravel()
     estimate = problem.core.maximise(start, *rule)
     if not np.isfinite(estimate.variances).all():
         raise ValueError("The squared residuals overflow. Rescale endog, or change start_params.")

@@ -10,23 +10,28 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._lazy import cached_property
-from hetfast._typing import FloatArray
+from hetfast._typing import FloatArray, IndexArray
 from hetfast._warnings import warn
 from hetfast.data._effects import find_levels
 from hetfast.data._frames import is_pandas
 from hetfast.data._labels import AsLabels, columns_of, describe_label, new_labels
 from hetfast.diagnostics import _groupwise as tests
 from hetfast.inference._convergence import DEFAULT_RULE
+from hetfast.inference._covariance import Covariance
 from hetfast.inference._prediction import PredictionResults, prediction_weights, with_index
 from hetfast.pipeline._regression_results import Plots
+from hetfast.pipeline._rows import rows_not_saved
 from hetfast.pipeline._solution import Solution
 from hetfast.records._regression import Groups
+from hetfast.scedastic._group_covariance import BLOCK
+from hetfast.scedastic._group_joint import independent_covariance
 from hetfast.scedastic._group_problem import GroupProblem, VarianceNames
+from hetfast.scedastic._group_record import LiveGroupwise
 from hetfast.scedastic._results import VarianceResults, beside_predictions
 
 
 class GroupwiseResults(VarianceResults):
-    """A regression with a variance for each group. `params` and its tests concern the mean.
+    """A regression with a variance for each group. `params` and `bse` concern the mean.
 
     `var_params` are Harvey's: the first group's log variance, then each other's less that one.
     """
@@ -40,19 +45,21 @@ class GroupwiseResults(VarianceResults):
         series = with_index(variances, fitted.levels)
         return series if series.index.nlevels > 1 else series.rename_axis(index=[fitted.name])
 
-    def predict_variance(self, groups: Any = None) -> Any:
-        """The error variance for each label in `groups`, at a weight of one; by default, that of
-        each row fitted.
+    def predict_variance(self, groups: Any = None, *, weights: Any = None) -> Any:
+        """The error variance for each label in `groups`; by default, for the rows fitted.
 
         Parameters
         ----------
         groups : array_like or frame, optional
             Labels, or a frame with the model's column of them. The result is NaN for a missing
             label and, with a warning, for a group that was not fitted.
+        weights : float or array_like, optional
+            Analytic weights, which divide the variance: by default one, or those of the rows
+            fitted.
         """
         if groups is None:
-            return self._variances(self._rows.in_memory("fitted_variance")).values()
-        return self._variances_of(self._new_labels(groups, by_name=False))
+            return self._fitted_variances(weights)
+        return self._variances_of(self._new_labels(groups, by_name=False), weights)
 
     def _new_labels(self, data: Any, by_name: bool) -> list[Any]:
         """A column for each that the groups were crossed from."""
@@ -69,7 +76,7 @@ class GroupwiseResults(VarianceResults):
             raise ValueError(f"groups needs a column of labels for each of {list(names)}.")
         return [new_labels("groups", column, None) for column in columns]
 
-    def _variances_of(self, columns: list[Any]) -> Any:
+    def _variances_of(self, columns: list[Any], weights: Any) -> Any:
         labels = columns[0]
         codes, unseen = find_levels(self._groups.levels, columns)
         if unseen.any():
@@ -80,7 +87,8 @@ class GroupwiseResults(VarianceResults):
                 f"{first}, so their variance is NaN."
             )
         variances = np.where(codes < 0, np.nan, self._groups.variances[codes])
-        return with_index(variances, labels.index if is_pandas(labels) else None)
+        index = labels.index if is_pandas(labels) else None
+        return with_index(variances / prediction_weights(weights, len(codes), index), index)
 
     def get_prediction(
         self,
@@ -97,30 +105,21 @@ class GroupwiseResults(VarianceResults):
         ----------
         exog, transform
             As for `predict`.
-        groups : array_like or frame, optional
-            As for `predict_variance`. After a formula, `exog` serves if it has that column.
+        groups, weights
+            As for `predict_variance`. After a formula, `exog` serves if it has the groups' column.
         row_labels : sequence, optional
             The index of ``summary_frame()``; by default, that of `exog`.
-        weights : float or array_like, optional
-            They divide the variances of new observations. The default is one, or the model's
-            analytic weights when predicting the rows fitted.
         """
 
         def variances(count: int, index: Any) -> FloatArray:
-            given = weights
-            if given is None and exog is None and self._solution.precisions is not None:
-                given = self._solution.precisions.values()
-            return at_unit_weight(count, index) / prediction_weights(given, count, index)
-
-        def at_unit_weight(count: int, index: Any) -> FloatArray:
-            if exog is None and groups is None:
-                return self._by_group().values()
-            if groups is not None:
-                return beside_predictions(self.predict_variance(groups), count, index)
+            if exog is None or groups is not None:
+                return beside_predictions(
+                    self.predict_variance(groups, weights=weights), count, index
+                )
             if self._record.sample.formula is None or self._groups.name is None or not transform:
                 raise ValueError("The intervals need the variance of the new rows: give groups.")
             return beside_predictions(
-                self._variances_of(self._new_labels(exog, True)), count, index
+                self._variances_of(self._new_labels(exog, True), weights), count, index
             )
 
         return self._prediction(exog, transform, row_labels, variances)
@@ -137,13 +136,26 @@ class GroupwiseResults(VarianceResults):
     def _form(self) -> tuple[str, str]:
         return "groupwise", "Log variance"
 
-    def _by_group(self) -> _core.Columns:
-        problem: GroupProblem = self._problem
-        return problem.grouping.spread(self._groups.variances)
-
     def _variances(self, solution: Solution) -> _core.Columns:
-        by_group = self._by_group()
+        problem: GroupProblem = self._problem
+        by_group = problem.grouping.spread(self._groups.variances)
         return by_group if solution.precisions is None else by_group / solution.precisions
+
+    def _covariance_among(self, positions: IndexArray) -> Covariance:
+        record, count = self._record, len(self._params)
+        chosen = np.union1d(0, positions[positions >= count] - count)
+        if self._choice.variance_cov_type == "information":
+            found = independent_covariance(self._covariance, record.variance_errors, chosen)
+        elif record.joint is not None:
+            return record.joint.part(positions)
+        elif isinstance(record, LiveGroupwise):
+            found = record.joint_among(chosen)
+        else:
+            raise rows_not_saved(
+                f"Under cov_type={self.cov_type!r}, the covariance of the variances",
+                f"It is saved only for up to {BLOCK} groups, and older files lack it: fit again.",
+            )
+        return found.part(np.searchsorted(np.r_[:count, count + chosen], positions))
 
     def _base_variance(self) -> tuple[float, float]:
         first = float(self._groups.variances[0])
