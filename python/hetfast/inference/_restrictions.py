@@ -20,8 +20,7 @@ def read_restrictions(hypothesis: Any, names: Sequence[Any]) -> tuple[FloatArray
     if isinstance(hypothesis, str):
         hypothesis = [hypothesis]
     if isinstance(hypothesis, Mapping):
-        identity = np.eye(len(names))
-        rows = [identity[_position(key, names)] for key in hypothesis]
+        rows = [np.eye(1, len(names), _position(key, names))[0] for key in hypothesis]
         hypothesis = (rows, list(hypothesis.values()))
     elif (
         isinstance(hypothesis, list | tuple)
