@@ -31,7 +31,9 @@ class AllParameters(BaseRegressionResults[VarianceModel]):
     def all_cov_params(self) -> Any:
         """The covariance matrix of `all_params`, under this fit's `cov_type`."""
         count = len(self._params)
-        matrix = self._covariance_among(np.arange(len(self._all_values))).matrix()
+        covariance = self._covariance_among(np.arange(len(self._all_values)))
+        matrix, unknown = covariance.matrix(), covariance.undefined()
+        matrix[unknown] = matrix[:, unknown] = np.nan
         matrix[:count, :count] = self._covariance.matrix()
         if not self._labelled:
             return matrix
