@@ -20,6 +20,7 @@ from hetfast.terms._parse import parse_formula
 
 _LONGEST_FORMULA = 200
 _DEFAULT_METHOD = "ml"
+_JOINT_FORMS = ("mean", "function")
 
 
 class Calls(NamedTuple):
@@ -110,7 +111,8 @@ class Calls(NamedTuple):
         if len(terms) == 1 and terms[0].shape == "log":
             options["form"] = "power"
         if self._formula() is None:
-            return self._on_arrays(terms, options)
+            calls = self._for(options)
+            return calls and calls._on_arrays(terms, options)  # noqa: SLF001
         if len(terms) == 1 and not terms[0].is_number and len(terms[0].positions) > 1:
             name = re.sub(r"^C\((.*)\)$", r"\1", ":".join(terms[0].factors)).strip("`")
             if grouped := self.groupwise(self.column(name)):
@@ -122,7 +124,9 @@ class Calls(NamedTuple):
         """The fitted HetReg with these further terms in its variance, and other options."""
         record = self.record
         assert isinstance(record, VarianceModel)
-        if record.function is None or self._formula() is None:
+        if record.function is None or record.function.form == "function":
+            return None
+        if self._formula() is None:
             return None
         form, encoder = record.function.form, record.function.regressors.encoder
         own = encoder.side.terms if isinstance(encoder, SideEncoder) else ()
@@ -144,7 +148,11 @@ class Calls(NamedTuple):
         """The fitted HetReg, if its variance follows one number, with that number's square too."""
         function = self.record.function if isinstance(self.record, VarianceModel) else None
         encoder = function and function.regressors.encoder
-        if function is None or function.form == "mean" or not isinstance(encoder, SideEncoder):
+        if (
+            function is None
+            or function.form in _JOINT_FORMS
+            or not isinstance(encoder, SideEncoder)
+        ):
             return None
         codes = list(encoder.side.expressions)
         if len(codes) != 1 or encoder.levels or len(function.names) != 2:
@@ -156,10 +164,21 @@ class Calls(NamedTuple):
         return f"hetfast.arch_model(fit.{'w' * is_whitened}resid).fit()"
 
     def hetreg(self, options: dict[str, Any]) -> str | None:
-        return self._on_formula("hetfast.hetreg", keywords(options))
+        if isinstance(self.record, VarianceModel) and self.record.student is not None:
+            options = {**options, "dist": "t"}
+        calls = self._for(options)
+        return calls and calls._on_formula("hetfast.hetreg", keywords(options))  # noqa: SLF001
 
     def groupwise(self, groups: str | None) -> str | None:
         return groups and self._on_formula("hetfast.groupwise", [f"groups={groups}"])
+
+    def _for(self, options: dict[str, Any]) -> "Calls | None":
+        """With errors that a HetReg of these options can have."""
+        if options.get("form") != "mean" and "dist" not in options:
+            return self
+        if self.errors[0] == covariance("pcse")[0]:
+            return None
+        return self._replace(errors=[self.errors[0].replace("-crv2", ""), *self.errors[1:]])
 
     def _on_formula(self, function: str, arguments: list[str]) -> str | None:
         formula = self._formula()
@@ -185,6 +204,12 @@ class Calls(NamedTuple):
     def _method(self) -> list[str]:
         record = self.record
         method = record.method if isinstance(record, VarianceModel) else _DEFAULT_METHOD
+        if (
+            isinstance(record, VarianceModel)
+            and record.function
+            and record.function.form == "function"
+        ):
+            return ["start_params=fit.var_params"]
         return [] if method == _DEFAULT_METHOD else keywords({"method": method})
 
     def _fit(self) -> str:
@@ -248,6 +273,13 @@ class Calls(NamedTuple):
             return design.data.column("column", name) if isinstance(name, str) else None
         except ValueError:
             return None
+
+
+def is_joint(record: Regression) -> bool:
+    """Whether only maximum likelihood fits the model, so that it has no HC3, CR2 or two steps."""
+    if not isinstance(record, VarianceModel) or record.function is None:
+        return False
+    return record.student is not None or record.function.form in _JOINT_FORMS
 
 
 def covariance(cov_type: str, groups: str | None = None) -> list[str]:

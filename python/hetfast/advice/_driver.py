@@ -144,12 +144,13 @@ def _forwards(
     left = list(zip(terms, shapes, strict=True))
     while left and len(chosen) < _MOST_DRIVERS:
         used = [column for step in chosen for column in step.columns]
-        steps = [_best_shape(moments, used, *candidate) for candidate in left]
+        # Where variances are far apart, the error of the coefficients shows in the least residuals.
+        least = _WORTH_A_TERM * chosen[0].statistic if chosen else 0.0
+        steps = [_best_shape(moments, used, least, *candidate) for candidate in left]
         best = min(range(len(steps)), key=lambda j: steps[j].rank)
         if not steps[best].rank[0] < (_STRICT if chosen else LEVEL) / len(terms):
             break
-        # Where variances are far apart, the error of the coefficients shows in the least residuals.
-        if chosen and steps[best].statistic < _WORTH_A_TERM * chosen[0].statistic:
+        if steps[best].statistic < least:
             break
         chosen.append(steps[best])
         del left[best]
@@ -157,7 +158,7 @@ def _forwards(
 
 
 def _best_shape(
-    moments: "_Moments", used: list[int], term: Term, shapes: dict[str, list[int]]
+    moments: "_Moments", used: list[int], least: float, term: Term, shapes: dict[str, list[int]]
 ) -> _Step:
     steps = {
         shape: _Step(term._replace(shape=shape), columns, *moments.gain(used, columns))
@@ -167,7 +168,8 @@ def _best_shape(
     if "log" in steps and steps["log"].statistic > best.statistic * _TIE:
         best = steps["log"]
     if (curved := steps.get("curved")) and curved.statistic > _WORTH_A_SQUARE * best.statistic:
-        best = curved if _pvalue(curved.statistic - best.statistic, 1) < _STRICT else best
+        gain = curved.statistic - best.statistic
+        best = curved if gain > least and _pvalue(gain, 1) < _STRICT else best
     return best
 
 
@@ -229,7 +231,7 @@ def _terms(design: Design, evidence: Evidence) -> list[Term]:
     terms: dict[Any, Term] = {}
     for term in _terms_of(design, "exog", 0):
         terms.setdefault(term.label, term)
-    if evidence.tested.further is not None:
+    if evidence.tested.further is not None and "exog_var" in design.blocks:
         for term in _terms_of(design, "exog_var", evidence.tested.exog.width):
             terms.setdefault(term.label, term)
     return list(terms.values())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hetfast import _core
-from hetfast.advice._calls import Calls, covariance
+from hetfast.advice._calls import Calls, covariance, is_joint
 from hetfast.advice._evidence import Evidence
 from hetfast.advice._text import Point, times
 from hetfast.data._design import Design
@@ -16,7 +16,7 @@ from hetfast.inference._projection import can_project
 from hetfast.records._regression import LeastSquares, MethodOfMoments, Regression, VarianceModel
 
 CLASSICAL = ("nonrobust", "fixed scale", "information", "hessian", "opg")
-_ALWAYS = "whatever the tests say: they hold for any variance"
+_ALWAYS = "whatever the tests say"
 _FEWEST_CLUSTERS, _FEW_CLUSTERS = 4, 40
 _HIGH_LEVERAGE = 0.3
 _TIMES_THE_MEAN = 3
@@ -153,7 +153,7 @@ def _clusters(record: Regression, calls: Calls, evidence: Evidence | None) -> Po
 
 
 def _has_remedies(record: Regression, evidence: Evidence, groups: Grouping) -> bool:
-    if record.sample.in_shards or isinstance(record, MethodOfMoments):
+    if record.sample.in_shards or isinstance(record, MethodOfMoments) or is_joint(record):
         return False
     return can_project(evidence.tested.absorbed, groups)
 
@@ -178,7 +178,7 @@ def leverage(record: Regression, calls: Calls, design: Design, evidence: Evidenc
         return Point(f"The fit all but passes through {place}, whose leverage is over 0.99.{cause}")
     text = f"The leverage of {place} is {highest:.2f}, {times(highest / mean)} the mean: see if "
     text += "the results hold without it."
-    if record.cov_type not in ("HC0", "HC1", "robust"):
+    if record.cov_type not in ("HC0", "HC1", "robust") or is_joint(record):
         return Point(text)
     text += f" It makes {record.cov_type} errors too small; HC3 allows for it."
     has_hc3 = tested.absorbed is None or tested.absorbed.core.has_leverage

@@ -7,12 +7,12 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._warnings import Withheld
-from hetfast.advice._calls import Calls
+from hetfast.advice._calls import Calls, is_joint
 from hetfast.advice._driver import Drivers, find_drivers, unequal_factor
 from hetfast.advice._errors import CLASSICAL, leverage, standard_errors
 from hetfast.advice._evidence import Evidence
 from hetfast.advice._text import LEVEL, Advice, Point, listed, p_value, times, written
-from hetfast.advice._verdict import Shape, shape_from, weigh
+from hetfast.advice._verdict import Shape, Verdict, shape_from, weigh
 from hetfast.data._design import Design
 from hetfast.diagnostics._diagnose import tested_residuals, tests_on
 from hetfast.diagnostics._residuals import Residuals
@@ -23,6 +23,7 @@ from hetfast.records._regression import LeastSquares, MethodOfMoments, Regressio
 _WORTH_MODELLING = 1.25  # a ratio of spreads; weighting then cuts an error by under 3%
 _FAR_TOO_WIDE = 2.0
 _BEYOND_CHANCE = 0.005
+_CLEARLY = 1.96
 _FEWEST_DATES, _ARCH_LAGS = 100, 5
 _NEEDS_ROWS = (
     "This result has no rows, which the tests of the variance and the check of leverage need. "
@@ -49,7 +50,7 @@ def _points(
                 "for a regressor that is computed from the response, or for too few rows."
             )
         ]
-    first = [_unsettled_rho(record, calls), _extra_moments(record), _fitted_variance(record)]
+    first = [_unsettled_rho(record, calls), _extra_moments(record), _fitted_variance(record, calls)]
     if design is None:
         errors, _ = standard_errors(record, calls, None, None)
         return [*first, errors, _saved_shape(record), Point(_NEEDS_ROWS)]
@@ -75,7 +76,8 @@ def _points(
         leverage(record, calls, design, evidence),
         model,
         _by_level(record, calls, evidence, residuals),
-        _band(record, calls, evidence),
+        _band(record, calls, evidence, may_refit=not (model and any(model.calls))),
+        _bias(record, verdict),
         # A wrong variance makes the tails fat too.
         None if verdict.rejects else _tails(record, calls, verdict.shape),
     ]
@@ -91,6 +93,8 @@ def _failure(record: VarianceModel, calls: Calls) -> Point:
     text = f"The fit did not converge, so do not use it. {record.convergence.reason}"
     if record.function is not None and record.function.form in ("linear", "squared"):
         return Point(text, [calls.revised(form="exp")])
+    if is_joint(record):
+        return Point(f'{text} Start from normal errors and form="exp", or from OLS.')
     text += " Two steps of least squares need no iteration."
     return Point(text, [calls.on_fit('model.fit(method="twostep", cov_type="HC1")')])
 
@@ -114,7 +118,7 @@ def _extra_moments(record: Regression) -> Point | None:
     )
 
 
-def _fitted_variance(record: Regression) -> Point | None:
+def _fitted_variance(record: Regression, calls: Calls) -> Point | None:
     """What the model itself found."""
     if not isinstance(record, VarianceModel) or record.variance_rank < 2:
         return None
@@ -128,23 +132,42 @@ def _fitted_variance(record: Regression) -> Point | None:
         )
     is_classical = record.cov_type in CLASSICAL
     test = f"(Wald {p_value(pvalue)}{', if the model is right' * is_classical})"
+    efficiency = calls.on_fit("efficiency()  # what OLS would lose")
+    return Point(f"{_pattern(record)} {test}.", [efficiency])
+
+
+def _pattern(record: VarianceModel) -> str:
     if (groups := record.groups) is not None:
         spread = math.sqrt(groups.variances.max() / groups.variances.min())
         by = "group" if groups.name is None else groups.name
-        return Point(f"By {by}, the widest fitted spread is {times(spread)} the narrowest {test}.")
+        return f"By {by}, the widest fitted spread is {times(spread)} the narrowest"
     assert record.function is not None
     ratios = np.nan_to_num(record.variance_params / record.variance_errors)[1:]
     names = list(record.function.names)[1:]
-    clear = [names[j] for j in np.argsort(-np.abs(ratios)) if abs(ratios[j]) > 1.96] or names
-    if len(names) > 1:
-        return Point(f"The fitted variance depends on {listed(clear)} {test}.")
-    name = "the mean" if record.function.form == "mean" else names[0]
-    return Point(f"The fitted variance {'rises' if ratios[0] > 0 else 'falls'} with {name} {test}.")
+    if record.function.form == "mean":
+        names[-1] = "the size of the mean"
+    if len(names) == 1:
+        return f"The fitted variance {'rises' if ratios[0] > 0 else 'falls'} with {names[0]}"
+    clear = [names[j] for j in np.argsort(-np.abs(ratios)) if abs(ratios[j]) > _CLEARLY]
+    return f"The fitted variance depends on {listed(clear or names)}"
+
+
+def _bias(record: Regression, verdict: Verdict) -> Point | None:
+    """Where a wrong model of the errors biases the mean, which robust errors cannot mend."""
+    if not isinstance(record, VarianceModel) or record.function is None:
+        return None
+    if record.student is not None and verdict.shape is not None and verdict.shape.is_skewed:
+        cause = f'The errors are skewed ({verdict.shape.skew:.1f}), which under dist="t"'
+    elif record.function.form == "mean" and verdict.rejects:
+        cause = 'Under form="mean" a wrong variance'
+    else:
+        return None
+    return Point(f"{cause} biases the coefficients of the mean. Compare them with those of OLS.")
 
 
 def _modelling(
     record: Regression, calls: Calls, evidence: Evidence, drivers: Drivers, is_sure: bool
-) -> Point:
+) -> Point | None:
     terms, first = drivers.terms, drivers.terms[0]
     names, size = listed(term.label for term in terms), times(drivers.ratio)
     if len(terms) == 1 and first.is_number and first.shape != "curved":
@@ -157,7 +180,8 @@ def _modelling(
     subject = "The spread that is left" if evidence.tested.is_whitened else "The spread"
     text = f"{subject} {f'{verb}s' if is_sure else f'seems to {verb}'} {pattern}."
     if drivers.ratio < _WORTH_MODELLING:
-        return Point(f"{text} That is too little for a model of it to gain much.")
+        text += " That is too little for a model of it to gain much."
+        return Point(text) if is_sure else None
     if evidence.mixes_rows:
         return Point(text)
     if isinstance(record, VarianceModel):
@@ -185,7 +209,7 @@ def _by_level(
     )
 
 
-def _band(record: Regression, calls: Calls, evidence: Evidence) -> Point | None:
+def _band(record: Regression, calls: Calls, evidence: Evidence, may_refit: bool) -> Point | None:
     """The tests can pass a form that overshoots in the few rows where it is widest."""
     if (variances := evidence.variances) is None:
         return None
@@ -200,7 +224,10 @@ def _band(record: Regression, calls: Calls, evidence: Evidence) -> Point | None:
     squares = evidence.residuals.square() / variances
     sums = _core.cross_products(_core.hstack(marks, squares), evidence.tested.copies)
     counts, totals = sums.diagonal()[:-1], sums[-1, :-1]
-    is_wide = (totals * _FAR_TOO_WIDE**2 < counts) & (chdtr(counts, totals) < _BEYOND_CHANCE)
+    # Most of Student's errors are smaller than normal ones of the same variance.
+    student = record.student if isinstance(record, VarianceModel) else None
+    chances = chdtr(counts, totals * (student.nu / (student.nu - 2) if student else 1.0))
+    is_wide = (totals * _FAR_TOO_WIDE**2 < counts) & (chances < _BEYOND_CHANCE)
     (wide,) = np.nonzero(is_wide & (counts > 1) & (totals > 0))
     if not len(wide):
         return None
@@ -210,7 +237,7 @@ def _band(record: Regression, calls: Calls, evidence: Evidence) -> Point | None:
         f"{times(math.sqrt(count / total))} what their residuals call for. They get too little "
         "weight, and their prediction intervals say little."
     )
-    bent = calls.bent()
+    bent = calls.bent() if may_refit else None
     return Point(
         text + " Let the variance bend." * bool(bent), [bent or calls.on_fit('plot("variance")')]
     )
@@ -236,7 +263,7 @@ def _stretches(record: Regression, calls: Calls, residuals: Residuals) -> Point 
 
 
 def _tails(record: Regression, calls: Calls, shape: Shape | None) -> Point | None:
-    if not isinstance(record, VarianceModel) or shape is None:
+    if not isinstance(record, VarianceModel) or record.student is not None or shape is None:
         return None
     if not (shape.has_fat_tails or shape.is_skewed):
         return None

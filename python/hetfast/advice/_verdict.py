@@ -72,6 +72,7 @@ def weigh(tests: Mapping[str, HypothesisTest], nobs: float, weighted_by: str) ->
             text += " Trust those two: Breusch-Pagan assumes normal errors."
     elif shape is not None and rejecting and trusted.keys().isdisjoint(rejecting):
         one = len(rejecting) == 1
+        each = listed(f"{label} ({p_value(value)})" for label, value in reversed(trusted.items()))
         needs = (
             "normal"
             if "Glejser" not in rejecting
@@ -81,8 +82,8 @@ def weigh(tests: Mapping[str, HypothesisTest], nobs: float, weighted_by: str) ->
         )
         text = (
             f"{listed(rejecting)} {'rejects' if one else 'reject'} {null}, but "
-            f"{'assumes' if one else 'assume'} {needs} errors, and {_found(shape)}. Trust Koenker "
-            f"and White, which do not reject ({found}), though that is no proof."
+            f"{'assumes' if one else 'assume'} {needs} errors, and {_found(shape)}. Trust "
+            f"{each}, which do not reject it, though that is no proof."
         )
     elif rejecting:
         text = (

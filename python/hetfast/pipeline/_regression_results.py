@@ -126,6 +126,22 @@ class BaseRegressionResults(Predictions[R], Results):
 
         return diagnose(self._tested(self._rows.anywhere("diagnose()")))
 
+    def advice(self) -> str:
+        """A few lines on what the tests found, which to trust here, and the calls to try next.
+
+        In the calls, `fit` stands for these results and `data` for the formula's data.
+        """
+        from hetfast.advice._regression import advise
+        from hetfast.pipeline._advised import evidence_of
+
+        record, rows = self._record, self._rows
+        columns = self._fitted, self._residuals, self._variances
+        return advise(
+            record,
+            None if rows.are_absent or rows.recipe.refusal else rows.solution.design,
+            lambda: evidence_of(record, rows.solution, self._tested(rows.solution), *columns),
+        )
+
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each parameter, with intervals that cover 1 - `alpha`.
 

@@ -1,0 +1,30 @@
+"""A regression's rows, as its advice reads them."""
+
+from collections.abc import Callable
+
+from hetfast import _core
+from hetfast.advice._evidence import Evidence
+from hetfast.diagnostics._residuals import Tested
+from hetfast.pipeline._row_options import groupings_of
+from hetfast.pipeline._solution import Solution
+from hetfast.records._regression import Regression, VarianceModel
+
+
+def evidence_of(
+    record: Regression,
+    solution: Solution,
+    tested: Tested,
+    *columns: Callable[[Solution], _core.Columns],
+) -> Evidence:
+    """`columns` give the fitted values, the residuals and their variances."""
+    fitted, residuals, variances = columns
+    mixes_rows = solution.whitener is not None
+    is_unequal = isinstance(record, VarianceModel) or solution.precisions is not None
+    return Evidence(
+        tested,
+        fitted(solution),
+        residuals(solution),
+        variances(solution) if is_unequal and not mixes_rows else None,
+        mixes_rows,
+        groupings_of(solution, record.labels).get("groups", ()),
+    )
