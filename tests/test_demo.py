@@ -44,6 +44,11 @@ def test_the_demo_reports_convergence_and_the_build_in_use(demo):
     assert "threads: 3" in demo
 
 
+def test_the_demo_gives_advice_and_robust_errors(demo):
+    assert 'variance="income + I(income**2)"' in demo
+    assert "95.4816" in demo  # the HC3 error of income, as in statsmodels
+
+
 def test_the_demo_fits_on_a_screen(demo):
     lines = demo.splitlines()
     assert len(lines) <= 50

@@ -16,20 +16,25 @@ def _main() -> None:
     print(_MEAN)
 
     model = hetfast.ols(_MEAN, data)
-    ols = model.fit()
-    print("\n1. Detect: tests on the OLS residuals")
+    ols = model.fit(cov_type="HC3")
+    print("\n1. Detect: diagnose(), then advice()")
     print(text_table(ols.diagnose()))
+    print(f"\n{ols.advice()}")
 
-    robust = model.fit(cov_type="HC3")
-    print("\n2. Correct: OLS with classical and robust standard errors")
-    print(text_table(pd.DataFrame({"coef": ols.params, "std err": ols.bse, "HC3": robust.bse})))
-
-    harvey = hetfast.hetreg(_MEAN, data, variance=_VARIANCE).fit()
-    mean = pd.DataFrame({"coef": harvey.params, "std err": harvey.bse})
-    variance = pd.DataFrame({"log-variance coef": harvey.var_params, "std err": harvey.var_bse})
-    variance = variance.astype(object).reindex(mean.index, fill_value="")
-    print(f"\n3. Model: Harvey's maximum likelihood, with log variance ~ {_VARIANCE}")
-    print(text_table(pd.concat([mean, variance], axis=1)))
+    model_of_variance = hetfast.hetreg(_MEAN, data, variance=_VARIANCE)
+    harvey = model_of_variance.fit(cov_type="robust")
+    columns = {
+        "OLS": ols.params,
+        "classical": model.fit().bse,
+        "HC3": ols.bse,
+        "Harvey": harvey.params,
+        "normal": model_of_variance.fit().bse,
+        "robust": harvey.bse,
+    }
+    print("\n2. Correct and model: OLS, then Harvey's ML, each with two standard errors")
+    print(text_table(pd.DataFrame(columns)))
+    slopes = ", ".join(f"{name} {value:.4f}" for name, value in harvey.var_params.items())
+    print(f"Log variance: {slopes}")
     test = harvey.homoscedasticity_test("lr")
     print(f"Log likelihood {harvey.llf:.2f} (OLS: {ols.llf:.2f}); converged: {harvey.converged}")
     print(
