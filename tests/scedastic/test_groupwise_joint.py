@@ -119,12 +119,16 @@ def test_a_few_of_many_groups(method, name, effects):
     assert_tests_follow(results, plain(results, data, name, effects))
 
 
-@pytest.mark.parametrize("effects", ["", "firm + plant"])
-@pytest.mark.parametrize("method", ["ml", "twostep"])
-@pytest.mark.parametrize("name", COVARIANCES)
+@pytest.mark.parametrize(
+    ("name", "method", "effects"),
+    [
+        (name, method, effects)
+        for name in COVARIANCES
+        for method in (["ml"] if name in ("hessian", "opg") else ["ml", "twostep"])
+        for effects in ([""] if name == "opg" else ["", "firm + plant"])
+    ],
+)
 def test_the_diagonal_is_what_is_reported_and_survives_saving(name, method, effects):
-    if (name == "opg" and effects) or (name in ("hessian", "opg") and method != "ml"):
-        return
     results, file = fit(panel(), name, method, effects), io.StringIO()
     twins = [pickle.loads(pickle.dumps(results))]
     results.save(file)
@@ -136,11 +140,17 @@ def test_the_diagonal_is_what_is_reported_and_survives_saving(name, method, effe
         assert_same_covariance(twin.all_cov_params(), expected)
 
 
-@pytest.mark.parametrize("weights", WEIGHTS)
-@pytest.mark.parametrize("name", [n for n in COVARIANCES if n not in ("automatic", "prewhitened")])
+# HetReg chooses a bandwidth, and prewhitens, for both parts at once; Groupwise for each apart.
+@pytest.mark.parametrize(
+    ("name", "weights"),
+    [
+        (name, weights)
+        for name in COVARIANCES
+        for weights in (WEIGHTS[:2] if name == "pcse" else WEIGHTS)
+        if name not in ("automatic", "prewhitened")
+    ],
+)
 def test_hetreg_on_dummies(name, weights):
-    if name == "pcse" and "weight_type" in weights:
-        return
     model = hetfast.hetreg("y ~ x1 + x2", panel(), variance="C(firm)", **weights)
     found, expected = fit(panel(), name, **weights), model.fit("ml", *COVARIANCES[name])
     assert_allclose(found.all_params, expected.all_params, rtol=1e-6)

@@ -76,11 +76,16 @@ def assert_same(found, expected, facts=FACTS, tests=("lr", "wald", "lm")):
         assert_allclose(ours, theirs, rtol=1e-6, err_msg=kind)
 
 
-@pytest.mark.parametrize(("method", "name"), FITS)
-@pytest.mark.parametrize("effects", ["", " | firm", " | firm + plant"])
+@pytest.mark.parametrize(
+    ("method", "name", "effects"),
+    [
+        (*each, effects)
+        for each in FITS
+        for effects in ("", " | firm", " | firm + plant")
+        if not (effects and "opg" in each)
+    ],
+)
 def test_counts_repeat_the_rows(method, name, effects):
-    if effects and name == "opg":
-        return
     formula = "y ~ x1 + x2" + effects
     found = fit(formula, panel(), method, name, **COUNTS)
     assert np.isfinite(found.var_bse).all()
