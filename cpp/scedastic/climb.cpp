@@ -9,6 +9,9 @@ namespace {
 
 // As a share of the OLS variance. Most collapses end sooner, when the weighted fit becomes exact.
 constexpr double kVanishedVariance = 1e-80;
+// A Newton step leaves about this times the square of the gradient.
+constexpr double kRatePerGradient = 10.0, kSlowRate = 0.03;
+constexpr int kMostCorrections = 3;
 
 }  // namespace
 
@@ -40,34 +43,71 @@ Outcome Climb::iterate(StoppingRule rule) {
     report.gradient = kNaN;
     if (has_variance_below(kVanishedVariance)) return Outcome::collapse;
     if (!model_->effects() && !sketch_ && !renew_stale_basis()) return Outcome::singular;
-    const auto scoring = step_under(here.information);
+    const auto scoring = step_under(here.information, here.score);
     if (!scoring) return Outcome::singular;
     report.gradient = std::sqrt(std::abs(scoring->dot(here.score)) / model_->rows());
     if (report.gradient <= rule.tolerance) return Outcome::converged;
     if (report.iterations == rule.max_iterations) return Outcome::iteration_limit;
 
     if (report.gradient < kNewtonRange) {
-      const auto newton = newton_step();
+      const auto newton = newton_step(rule.tolerance);
       if (newton && try_step(*newton, 3)) continue;
     }
     if (!try_step(shortened(*scoring), kMaxHalvings)) return Outcome::no_progress;
   }
 }
 
-std::optional<Vector> Climb::newton_step() const {
+std::optional<Vector> Climb::newton_step(double tolerance) const {
   const Matrix& curvature = state_.likelihood.negative_hessian;
-  if (!model_->effects()) return step_under(curvature);
+  const Vector& score = state_.likelihood.score;
+  if (!model_->effects()) {
+    const auto step = step_under(curvature, score);
+    return step && !sketch_ ? corrected(*step, tolerance) : step;
+  }
   try {
     const Columns slopes = effect_slopes(*model_, state_.at);
-    return step_under(concentrate_effects(*model_, state_.at, slopes, curvature));
+    return step_under(concentrate_effects(*model_, state_.at, slopes, curvature), score);
   } catch (const NonFiniteError&) {
     return std::nullopt;
   }
 }
 
+// Close to the maximum one Hessian serves several steps, for as long as each shrinks fast and the
+// next is expected to exceed the tolerance.
+Vector Climb::corrected(Vector step, double tolerance) const {
+  const Likelihood& here = state_.likelihood;
+  double size = state_.convergence.gradient, rate = kRatePerGradient * size;
+  for (int round = 0; round < kMostCorrections && rate < kSlowRate && size * rate > tolerance;
+       ++round) {
+    const auto score = objective_->quick_score(moved_by(step));
+    if (!score) break;
+    const Vector better =
+        step_under(here.negative_hessian, *score + product(here.negative_hessian, step)).value();
+    const double next = std::sqrt(std::abs((better - step).dot(*score)) / model_->rows());
+    if (!(next < size)) break;
+    rate = 2.0 * next / size;
+    size = next;
+    step = better;
+  }
+  return step;
+}
+
+Parameters Climb::stepped_on_all_rows() const {
+  const auto score = objective_->quick_score(state_.at);
+  const auto step = score ? step_under(state_.likelihood.negative_hessian, *score) : std::nullopt;
+  return step ? moved_by(*step) : state_.at;
+}
+
+Parameters Climb::moved_by(const Vector& step) const {
+  Parameters moved = state_.at;
+  moved.move += step.head(moved.move.size());
+  moved.variance += step.tail(moved.variance.size());
+  return moved;
+}
+
 // If the last parameter would pass a bound, it stops there and the others make the best of that.
-std::optional<Vector> Climb::step_under(const Matrix& curvature) const {
-  auto step = solve_free(curvature, state_.likelihood.score);
+std::optional<Vector> Climb::step_under(const Matrix& curvature, const Vector& score) const {
+  auto step = solve_free(curvature, score);
   if (!step) return step;
   const Index last = step->size() - 1;
   const auto [down, up] = state_.likelihood.room_of_last;
@@ -102,11 +142,8 @@ Vector Climb::shortened(Vector step) const {
 
 bool Climb::try_step(Vector step, int halvings) {
   const double lowest = lowest_acceptable(value(), model_->rows());
-  const Index k = state_.at.move.size(), p = state_.at.variance.size();
   for (int attempt = 0; attempt <= halvings && failed_refits_ < kMostFailedRefits; ++attempt) {
-    Parameters trial = state_.at;
-    trial.move += step.head(k);
-    trial.variance += step.tail(p);
+    Parameters trial = moved_by(step);
     Likelihood likelihood = visit(trial);
     if (likelihood.value >= lowest) {
       state_.at = std::move(trial);

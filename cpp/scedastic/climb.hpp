@@ -24,11 +24,15 @@ class Climb {
 
   double value() const { return state_.likelihood.value; }
   Maximum run(StoppingRule rule);
+  // After a run on a sketch: one more step, by its Hessian and the score of all the rows.
+  Parameters stepped_on_all_rows() const;
 
  private:
   Outcome iterate(StoppingRule rule);
-  std::optional<Vector> newton_step() const;
-  std::optional<Vector> step_under(const Matrix& curvature) const;
+  std::optional<Vector> newton_step(double tolerance) const;
+  Vector corrected(Vector step, double tolerance) const;
+  Parameters moved_by(const Vector& step) const;
+  std::optional<Vector> step_under(const Matrix& curvature, const Vector& score) const;
   std::optional<Vector> solve_free(const Matrix& curvature, const Vector& right) const;
   Vector shortened(Vector step) const;
   bool try_step(Vector step, int halvings);

@@ -5,20 +5,20 @@
 namespace hetfast {
 namespace {
 
-// A climb on a few rows leaves three or four Newton steps on them all.
-std::optional<Parameters> start_from_sketch(const JointModel& joint) {
+// Climbs on a few rows, and then on more, leave two or three steps on them all.
+std::optional<Parameters> start_from_sketches(const JointModel& joint) {
   const VarianceModel& model = joint.model();
   auto sketch = Sketch::of(model);
   if (!sketch) return std::nullopt;
-  const auto climb = [&](double tolerance) {
-    return Climb(joint, joint.extended(model.homoscedastic()), {}, &*sketch).run({60, tolerance});
-  };
-  if (!model.form().is_logarithmic() && !sketch->add_edge(model, climb(1e-2).at.variance)) {
+  const Parameters constant = joint.extended(model.homoscedastic());
+  const Parameters rough = Climb(joint, constant, {}, &*sketch).run({60, 1e-2}).at;
+  if (auto fine = Sketch::of(model, true)) sketch = std::move(fine);
+  if (!model.form().is_logarithmic() && !sketch->add_edge(model, rough.variance))
     return std::nullopt;
-  }
-  Maximum found = climb(1e-4);
-  if (found.convergence.outcome != Outcome::converged) return std::nullopt;
-  return std::move(found.at);
+  Climb climb(joint, rough, {}, &*sketch);
+  if (!std::isfinite(climb.value())) climb = Climb(joint, constant, {}, &*sketch);
+  if (climb.run({60, 3e-3}).convergence.outcome != Outcome::converged) return std::nullopt;
+  return climb.stepped_on_all_rows();
 }
 
 Maximum joint_maximum(const JointModel& joint, const std::optional<Vector>& start,
@@ -26,7 +26,7 @@ Maximum joint_maximum(const JointModel& joint, const std::optional<Vector>& star
   if (start) return climb_from(joint, joint.from_callers_units(*start), rule);
   require(!joint.has_own_function(), "the function needs a start");
   const VarianceModel& model = joint.model();
-  const auto sketched = start_from_sketch(joint);
+  const auto sketched = start_from_sketches(joint);
   Climb first(joint,
               sketched ? *sketched : joint.extended(model.at_ols(model.two_step().variance)));
   if (std::isfinite(first.value())) {

@@ -7,6 +7,8 @@ namespace hetfast {
 namespace {
 
 constexpr double kFirstDf = 10.0;
+// With fewer rows, or rows in shards, a pass costs about the same whatever it sums.
+constexpr Index kManyRows = 20'000;
 constexpr double kAtBound = 1e-12;
 
 Columns times(const Columns& columns, const Column& factor) {
@@ -120,22 +122,28 @@ Likelihood JointModel::evaluate(const Parameters& at, const Sketch* sketch) cons
     beside_log.push_back(d.of_tail[2]);
     summed = std::move(summed) + Columns{d.of_tail[0], d.of_tail[3]};
   }
-  const Columns log_slopes = (power_ ? times(t.x, t.log_by_mean[0]) : Columns{}) + t.gradient +
-                             Columns{constant_like(d.value, 1.0)};
-  MomentRequest request{{shift_and_scale(t.x, {}, base_.weight_root(t.precision_root)),
-                         weights.for_products(log_slopes)},
-                        weights.for_sums(summed + t.pairs),
-                        {t.precision_root}};
+  const SharedDensity shared = shared_density(tail(at.variance));
+  Column mean_root = base_.weights().whitened(t.precision_root);
+  if (power_) {
+    // The mean's information about the variance joins that of the residuals.
+    const double share = shared.about_log / shared.about_mean;
+    mean_root = rowwise([share](Lanes r, Lanes s) { return sqrt(r * r + share * s * s); },
+                        mean_root, t.log_by_mean[0]);
+  }
+  const Columns slopes = t.gradient + Columns{constant_like(d.value, 1.0)};
+  MomentRequest request{
+      {times(t.x, weights.for_products({mean_root})[0]), weights.for_products(slopes)},
+      weights.for_sums(summed + t.pairs),
+      {t.precision_root}};
   request.pairs = {
       {t.x, times(t.x, counted(d.mean_mean)) + times(t.gradient, counted(d.mean_log)) +
                 weights.for_sums(beside_mean)},
       {t.gradient, times(t.gradient, counted(d.log_log)) + weights.for_sums(beside_log)}};
+  if (power_) request.pairs.emplace_back(t.x, times(slopes, counted(t.log_by_mean[0])));
   const Moments sums = sketch ? sketch->gather(request) : moments(request);
   const Matrix &of_logs = sums.products[1], &of_mean = sums.products[2],
                &of_variance = sums.products[3];
-  const Index slopes = of_logs.rows() - 1, first = last - slopes;
-  const double rows = of_logs(slopes, slopes);
-  const SharedDensity shared = shared_density(tail(at.variance));
+  const double rows = of_logs(p, p);
 
   // Upper triangles, in the working columns.
   Matrix score(count, 1), hessian = Matrix::Zero(count, count), information = hessian;
@@ -148,14 +156,16 @@ Likelihood JointModel::evaluate(const Parameters& at, const Sketch* sketch) cons
     for (Index j = 0; j <= i; ++j) hessian(k + j, k + i) -= sums.sums[next++];
   }
   information.topLeftCorner(k, k) = shared.about_mean * sums.products[0];
-  information.block(first, first, slopes, slopes) +=
-      shared.about_log * of_logs.topLeftCorner(slopes, slopes);
+  // By the parameters of ln v, and then by a constant.
+  Matrix through_logs(last, p + 1);
+  through_logs.topRows(k) = power_ ? sums.products[4] : Matrix::Zero(k, p + 1);
+  through_logs.bottomRows(p) = of_logs.topRows(p);
+  information.block(0, k, last, p) = shared.about_log * through_logs.leftCols(p);
   if (student_) {
     score(last, 0) = sums.sums[2] + rows * shared.by_tail;
     hessian.col(last) << of_mean.rightCols(1), of_variance.rightCols(1),
         sums.sums[3] + rows * shared.tail_tail;
-    information.col(last).segment(first, slopes) =
-        shared.about_log_and_tail * of_logs.col(slopes).head(slopes);
+    information.col(last).head(last) = shared.about_log_and_tail * through_logs.col(p);
     information(last, last) = rows * shared.about_tail;
   }
 
@@ -176,6 +186,25 @@ Likelihood JointModel::evaluate(const Parameters& at, const Sketch* sketch) cons
     result.room_of_last = {room_to(kFewestDf), room_to(kMostDf)};
   }
   return result;
+}
+
+std::optional<Vector> JointModel::quick_score(const Parameters& at) const {
+  if (own_ || base_.ols().rows() < kManyRows || is_remote(base_.z().columns[0]))
+    return std::nullopt;
+  const RowTerms t = row_terms(at).value();
+  const RowWeights& weights = base_.weights();
+  MomentRequest request;
+  if (student_) request.summed = weights.for_sums({t.density.of_tail[0]});
+  request.pairs = {{t.x, weights.for_sums({t.density.by_mean})},
+                   {t.gradient, weights.for_sums({t.density.by_log})}};
+  const Moments sums = moments(request);
+  const double shared = base_.rows() * shared_density(tail(at.variance)).by_tail;
+  Vector score(width(t.x) + at.variance.size());
+  score.head(width(t.x)) = sums.products[0];
+  score.segment(width(t.x), width(t.gradient)) = sums.products[1];
+  if (student_) score[score.size() - 1] = sums.sums[0] + shared;
+  if (!all_finite(score)) return std::nullopt;
+  return transposed_product(to_parameters(at), score);
 }
 
 std::pair<Columns, Matrix> JointModel::row_scores(const Parameters& at) const {

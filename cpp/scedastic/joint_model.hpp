@@ -31,6 +31,7 @@ class JointModel final : public Objective {
 
   const VarianceModel& model() const override { return base_; }
   Likelihood evaluate(const Parameters& at, const Sketch* sketch) const override;
+  std::optional<Vector> quick_score(const Parameters& at) const override;
   std::optional<Parameters> rebased(const Parameters& at) const override;
 
   bool is_student() const { return student_; }

@@ -22,6 +22,8 @@ class Objective {
  public:
   virtual const VarianceModel& model() const = 0;
   virtual Likelihood evaluate(const Parameters& at, const Sketch* sketch) const = 0;
+  // The score alone, where that saves enough to be worth a pass of its own.
+  virtual std::optional<Vector> quick_score(const Parameters&) const { return std::nullopt; }
   // A point no lower, on a basis of the mean that suits its variances; nothing if there is none.
   virtual std::optional<Parameters> rebased(const Parameters& at) const = 0;
 

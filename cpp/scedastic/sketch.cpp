@@ -31,13 +31,15 @@ Moments moments_of_rows(MomentRequest request, const std::vector<std::int64_t>& 
 
 }  // namespace
 
-std::optional<Sketch> Sketch::of(const VarianceModel& model) {
+std::optional<Sketch> Sketch::of(const VarianceModel& model, bool fine) {
   const Index rows = model.ols().rows(), parameters = model.ols().rank() + model.z_fit().rank();
-  const Index wanted = std::max(kSketchRows, 200 * parameters);
-  if (rows < 20 * wanted || is_remote(model.z().columns[0])) return std::nullopt;
+  const Index few = std::max(kSketchRows, 200 * parameters), wanted = fine ? rows / 20 : few;
+  if (rows < (fine ? 60 : 20) * few || is_remote(model.z().columns[0])) return std::nullopt;
   Sketch sketch;
   // Short runs of rows are read faster than single ones.
-  for (Index i = 0; i < wanted; ++i) sketch.bulk_.push_back((i - i % 8) * rows / wanted + i % 8);
+  const Index run = fine ? 64 : 8;
+  for (Index i = 0; i < wanted; ++i)
+    sketch.bulk_.push_back((i - i % run) * rows / wanted + i % run);
   sketch.bulk_weight_ = static_cast<double>(rows) / wanted;
   return sketch;
 }

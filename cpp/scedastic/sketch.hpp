@@ -12,7 +12,8 @@ namespace hetfast {
 class Sketch {
  public:
   // Evenly spaced rows; nothing if the model is too small to gain, or its data are in shards.
-  static std::optional<Sketch> of(const VarianceModel& model);
+  // A `fine` one has a fixed share of the rows, and exists only where that is many more.
+  static std::optional<Sketch> of(const VarianceModel& model, bool fine = false);
 
   // Adds every row whose index is small under `variance`, since those decide the maximum. Returns
   // false if they are too many.
