@@ -6,6 +6,8 @@ namespace hetfast {
 namespace {
 constexpr Index kDoublesPerLine = 8;
 constexpr Index kFewRows = 128;
+// So many rules take long enough to hide the fetching of the next tile, a piece before each.
+constexpr Index kManySteps = 8;
 }  // namespace
 
 Plan::Plan(const Columns& wanted) {
@@ -117,6 +119,11 @@ void Tile::load(Index start, Index count, bool more_follows) {
       inputs_[j] = values_[plan_.input_slots_[step.first_input + j]];
     const Outputs outputs = buffers_.data() + step.first_output;
     if (&step == checking_step_ && loader_->combine(inputs_.data(), outputs[0])) continue;
+    if (plan_.steps_.size() >= kManySteps && lookahead().next != lookahead().end) {
+      const char* const piece = lookahead().take();
+      for (Index row = 0; row < length; row += kDoublesPerLine)
+        prefetch(piece + row * sizeof(double));
+    }
     step.node->rule(inputs_.data(), outputs, length);
     if (length == count) continue;
     for (Index j = 0; j < step.node->width; ++j) {
