@@ -130,3 +130,18 @@ def test_efficiency_of_groups_and_of_a_failed_fit():
         stopped = MODEL.fit(maxiter=0)
     with pytest.raises(ValueError, match="did not converge"):
         stopped.efficiency()
+
+
+def test_a_function_of_two_among_many_variances():
+    rng, calls = np.random.default_rng(0), []
+    data = pd.DataFrame({"y": rng.normal(size=30_000), "g": np.arange(30_000) // 10})
+    fit = hetfast.groupwise("y ~ 1", data, groups="g").fit()
+    first, second = fit.all_params.index[[5, 2500]]
+
+    def ratio(params):
+        calls.append(1)
+        return np.exp(params[first] - params[second])
+
+    expected = fit.delta_method(f"exp({first} - {second})")
+    assert_allclose(fit.delta_method(ratio).sd, expected.sd, rtol=1e-8)
+    assert len(calls) < 500

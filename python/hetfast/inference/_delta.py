@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ _FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "abs": (np.abs, lambda x: x / np.abs(x)),
     "tanh": (np.tanh, lambda x: 1 - np.tanh(x) ** 2),
 }
-_STEPS = 14  # each a quarter of the last
+_STEPS = 14  # each about a quarter of the last
+_FEW = 16  # parameters, which are tried one by one
 # Estimates from two steps agree far more closely than this wherever there is a derivative.
 _SMOOTH = 1e-4
 
@@ -157,9 +159,9 @@ def _by_differences(
 
     index = pd.Index(list(names), tupleize_cols=False)
 
-    def moved(position: int, step: float) -> FloatArray:
+    def moved(positions: Any, steps: Any) -> FloatArray:
         point = params.copy()
-        point[position] += step
+        point[positions] += steps
         given = function(pd.Series(point, index))
         try:
             values = np.atleast_1d(np.asarray(given, dtype=np.float64))
@@ -171,13 +173,28 @@ def _by_differences(
             )
         return values
 
-    values, columns = moved(0, 0.0), []
-    for position, (param, error) in enumerate(zip(params, errors, strict=True)):
-        # The function may bend over a standard error, or over the distance to zero.
-        sizes = [size for size in (abs(param), error) if 0 < size < math.inf] or [1.0]
-        steps = np.geomspace(max(sizes) / 4, min(sizes) / 4**_STEPS, _STEPS + 6)
-        columns.append(_derivative(moved, position, steps, values))
-    return values, np.column_stack(columns)
+    # The function may bend over a standard error, or over the distance to zero.
+    sizes = np.array([np.abs(params), errors])
+    sizes[~((sizes > 0) & (sizes < math.inf))] = np.nan
+    long, short = (np.nan_to_num(pick.reduce(sizes), nan=1.0) for pick in (np.fmax, np.fmin))
+    # Unequal steps, so that their effects do not cancel.
+    probes = long * np.random.default_rng(0).uniform(0.1, 0.25, len(params))
+    values = moved(0, 0.0)
+    rows, blocks = np.zeros((len(values), len(params))), [np.arange(len(params))]
+    while blocks:  # halving finds the few that matter among the variances of many groups
+        if len(block := blocks.pop()) == 1:
+            steps = np.geomspace(long[block[0]] / 4, short[block[0]] / 4**_STEPS, _STEPS + 6)
+            rows[:, block[0]] = _derivative(moved, int(block[0]), steps, values)
+        elif len(block) <= _FEW or _changes(partial(moved, block, probes[block]), values):
+            blocks += np.array_split(block, 2)
+    return values, rows
+
+
+def _changes(moved: Callable[[], FloatArray], values: FloatArray) -> bool:
+    try:
+        return not np.array_equal(moved(), values)
+    except (ArithmeticError, ValueError):
+        return True
 
 
 def _derivative(

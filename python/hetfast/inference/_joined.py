@@ -19,6 +19,8 @@ def joined(first: Covariance, second: Covariance, ties: Covariance | None = None
     from scipy.linalg import block_diag
 
     (bases, roots, undefined, signs) = zip(_factors(first), _factors(second), strict=True)
+    if ties is not None and ties.is_partly_undefined:
+        return Covariance.unknown(sum(map(len, bases)))
     if ties is not None and any(part.is_indefinite for part in (first, second, ties)):
         return _rescaled(ties, first, second)
     if ties is None:
