@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 import hetfast
 from hetfast import HetReg, hetreg, ols, wls
 from hetfast._warnings import Withheld, warn
+from hetfast.shards._reader import Reader
 from support import shards
 from support.advice import calls, follow, prose, quietly, reloaded
 
@@ -312,10 +313,17 @@ def test_fat_tails():
 
 def test_a_fit_that_did_not_converge():
     model = hetreg(SPENDING, CARDS, variance="income + I(income**2)", form="linear")
-    for fit in (quietly(model.fit), quietly(hetreg(SPENDING, CARDS, "income").fit, maxiter=1)):
-        advice, results = follow(fit, CARDS)
+    advice, results = follow(quietly(model.fit), CARDS)
+    assert prose(advice).startswith("The fit did not converge")
+    assert [other.converged for other in results.values()] == [True]
+    data = sample(n=15)
+    for fit in (
+        quietly(hetreg("y ~ x", data, "z", dist="t").fit, maxiter=1),
+        quietly(hetfast.groupwise("y ~ x * region", data, "region", weights="w").fit),
+    ):
+        advice, results = follow(fit, data)
         assert prose(advice).startswith("The fit did not converge")
-        assert [other.converged for other in results.values()] == [True]
+        assert [other.cov_type for other in results.values()] == ["HC1"]
 
 
 def own(z, g):
@@ -341,6 +349,7 @@ def test_every_other_kind_of_result(tmp_path):
         lambda: hetfast.WLS(data.y, exog, weights=3).fit(),
         lambda: ols("y ~ 1 | firm", data).fit(),
         lambda: ols("y ~ 1", data).fit(),
+        lambda: clustered(ols("y ~ x + z", data, subset=data.w > 0.9), "year"),
         lambda: ols("y ~ 0 + z", data).fit(),
         lambda: ols("y ~ x + z + I(2 * z)", data).fit(),
         lambda: ols("y ~ x + z", data[:4]).fit(),
@@ -380,6 +389,16 @@ def test_shards_get_the_advice_of_memory(source, tmp_path):
         assert follow(make(data), data)[0] == make(frame).advice()
     advice, _ = follow(clustered(ols("y ~ x + z", data), "year"), data)
     assert "on data in memory" in prose(advice)
+
+
+def test_shards_take_few_passes_beyond_those_of_the_tests(tmp_path, monkeypatch):
+    fit = ols("y ~ x + z + region", shards.as_parquet(shards.table(), tmp_path)).fit()
+    passes, gather = [], Reader.gather
+    monkeypatch.setattr(Reader, "gather", lambda *given: passes.append(1) or gather(*given))
+    fit.diagnose()
+    tests = len(passes)
+    assert "rises with z" in fit.advice()
+    assert len(passes) - tests <= tests + 4
 
 
 def test_it_is_plain_at_a_prompt_and_escaped_in_a_notebook():

@@ -49,6 +49,8 @@ class Calls(NamedTuple):
             value = self.record.given_options.get(key)
             if key == "maxlags" and isinstance(value, Integral):
                 entries.append(f'"{key}": {value}')
+            elif key == "maxlags" and self.record.cov_type.startswith("hac-"):
+                entries.append('"maxlags": None')
             elif key != "maxlags" and value is not None:
                 entries.append(f'"{key}": {_names(value) or f"fit.cov_kwds[{literal(key)}]"}')
         options = [f"cov_kwds={{{', '.join(entries)}}}"] if entries else []
@@ -159,6 +161,14 @@ class Calls(NamedTuple):
             return None
         return self.hetreg({"variance": f"{codes[0]} + I({codes[0]}**2)"})
 
+    def least_squares(self) -> str | None:
+        """The same mean with no model of the variance."""
+        if (formula := self._formula()) is None:
+            return None
+        errors = self.own_covariance() if self.record.labels else covariance("HC1")
+        function = "hetfast.wls" if self.record.sample.weighted else "hetfast.ols"
+        return call(function, formula, call(".fit", errors))
+
     def volatility_model(self) -> str:
         is_whitened = self.record.sample.weighted or self.record.sample.model.startswith("GLS")
         return f"hetfast.arch_model(fit.{'w' * is_whitened}resid).fit()"
@@ -190,6 +200,8 @@ class Calls(NamedTuple):
         design = self.design
         if design is None or design.is_sharded or design.effects:
             return None
+        if any(_names(self.record.given_options.get(key)) for key in ("groups", "time")):
+            return None  # only a formula's model knows the names of columns
         positions = [j for term in terms for j in term.positions * (1 + (term.shape == "curved"))]
         exog = "fit.model.data.orig_exog" if design["exog"].named else "fit.model.exog"
         z = f"fit.model.exog[:, {positions}]" if positions else "None"

@@ -25,11 +25,12 @@ _STRICT = 0.01  # the level for a second variable, a square, or an absorbed fact
 _MOST_DRIVERS = 3
 _MOST_SHAPED = 100  # columns; beyond it, logs and squares are not tried
 _REDUNDANT = 1e-9
+_FITTED_EXACTLY = 1e6  # a ratio of spreads at which the quiet rows have none to model
 _TIE = 1 + 1e-6
 _WORTH_A_TERM = 0.15  # the least that a further term explains, as a share of what the first does
 _WORTH_A_SQUARE = 1.2  # the least ratio of what is explained with it and without
 _CLEAR_OF_ZERO = 0.02  # the least fitted mean over the greatest
-_FEWEST_IN_A_GROUP = 10
+_FEWEST_IN_A_GROUP, _FEWEST_SPARE_ROWS = 10, 20
 
 
 class Term(NamedTuple):
@@ -70,8 +71,8 @@ class _Step(NamedTuple):
 def find_drivers(design: Design, evidence: Evidence, residuals: Residuals) -> Drivers | None:
     regressors = evidence.tested.regressors()
     has_mean = not evidence.mixes_rows and evidence.tested.absorbed is None
-    given = _core.hstack(regressors, evidence.fitted) if has_mean else regressors
-    if not given.width:
+    given = _core.hstack(regressors, evidence.tested.fit.fitted()) if has_mean else regressors
+    if not given.width or given.nrows - evidence.tested.fit.rank < _FEWEST_SPARE_ROWS:
         return None
     scan = _core.scan(given)
     low, high = scan.minimum, scan.maximum
@@ -115,8 +116,9 @@ def find_drivers(design: Design, evidence: Evidence, residuals: Residuals) -> Dr
     if mean and len(chosen) > 1:
         # By Akaike's rule: one power in place of a coefficient for each column.
         follows_mean = moments.gain([], mean)[0] >= moments.gain([], used)[0] - 2 * (len(used) - 1)
-    found = [step.term for step in chosen]
-    return Drivers(found, bool(slopes[0] > 0), _size_ratio(residuals, index > 0), follows_mean)
+    if not (ratio := _size_ratio(residuals, index > 0)) < _FITTED_EXACTLY:
+        return None
+    return Drivers([step.term for step in chosen], bool(slopes[0] > 0), ratio, follows_mean)
 
 
 def unequal_factor(absorbed: AbsorbedEffects, residuals: Residuals) -> tuple[int, float] | None:

@@ -96,9 +96,11 @@ def _panel(record: Regression, calls: Calls, evidence: Evidence | None) -> tuple
 def _neighbours(record: Regression, residuals: Residuals | None) -> float:
     """The correlation of each residual with the next; NaN if the rows have no order here."""
     statistic = None
+    if record.sample.in_shards:
+        return math.nan
     if isinstance(record, LeastSquares):
         statistic = record.residuals.durbin_watson if record.residuals else None
-    elif residuals is not None and residuals.counts is None and not record.sample.in_shards:
+    elif residuals is not None and residuals.counts is None:
         statistic = durbin_watson_of(residuals.column.values())
     return math.nan if statistic is None else 1 - statistic / 2
 

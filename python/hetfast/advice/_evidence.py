@@ -22,7 +22,6 @@ class Evidence(NamedTuple):
     """
 
     tested: Tested
-    fitted: _core.Columns
     residuals: _core.Columns
     variances: _core.Columns | None
     mixes_rows: bool

@@ -7,7 +7,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._warnings import Withheld
-from hetfast.advice._calls import Calls, is_joint
+from hetfast.advice._calls import Calls
 from hetfast.advice._driver import Drivers, find_drivers, unequal_factor
 from hetfast.advice._errors import CLASSICAL, leverage, standard_errors
 from hetfast.advice._evidence import Evidence
@@ -59,7 +59,7 @@ def _points(
     tested = evidence.tested
     residuals = tested_residuals(tested.fit, tested.precisions, tested.copies)
     with Withheld() as caveats:
-        verdict = weigh(tests_on(tested), sample.nobs, _weighted_by(record, evidence))
+        verdict = weigh(tests_on(tested, residuals), sample.nobs, _weighted_by(record, evidence))
     # Without effects, they concern Harvey's test, on which nothing here rests.
     caveats = caveats if tested.absorbed is not None and verdict.hints else []
     errors, arguments = standard_errors(record, calls, evidence, residuals)
@@ -93,10 +93,8 @@ def _failure(record: VarianceModel, calls: Calls) -> Point:
     text = f"The fit did not converge, so do not use it. {record.convergence.reason}"
     if record.function is not None and record.function.form in ("linear", "squared"):
         return Point(text, [calls.revised(form="exp")])
-    if is_joint(record):
-        return Point(f'{text} Start from normal errors and form="exp", or from OLS.')
-    text += " Two steps of least squares need no iteration."
-    return Point(text, [calls.on_fit('model.fit(method="twostep", cov_type="HC1")')])
+    text += " Least squares with robust errors needs no model of the variance."
+    return Point(text, [calls.least_squares()])
 
 
 def _unsettled_rho(record: Regression, calls: Calls) -> Point | None:

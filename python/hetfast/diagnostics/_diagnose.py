@@ -28,8 +28,13 @@ def diagnose(tested: Tested) -> "pd.DataFrame":
     return table_of(tests_on(tested), title)
 
 
-def tests_on(tested: Tested) -> dict[str, HypothesisTest]:
-    return _plain_tests(tested) if tested.absorbed is None else absorbed_tests(tested)
+def tests_on(tested: Tested, residuals: Residuals | None = None) -> dict[str, HypothesisTest]:
+    """A caller that has the `tested_residuals` already spares their passes."""
+    if tested.absorbed is not None:
+        return absorbed_tests(tested)
+    return _plain_tests(
+        tested, residuals or tested_residuals(tested.fit, tested.precisions, tested.copies)
+    )
 
 
 def table_of(tests: dict[str, HypothesisTest], title: str) -> "pd.DataFrame":
@@ -46,8 +51,7 @@ def table_of(tests: dict[str, HypothesisTest], title: str) -> "pd.DataFrame":
     )
 
 
-def _plain_tests(tested: Tested) -> dict[str, HypothesisTest]:
-    residuals = tested_residuals(tested.fit, tested.precisions, tested.copies)
+def _plain_tests(tested: Tested, residuals: Residuals) -> dict[str, HypothesisTest]:
     exog = tested.regressors()
     scan = _core.scan(exog)
     if not ((scan.minimum == scan.maximum) & (scan.minimum != 0)).any():

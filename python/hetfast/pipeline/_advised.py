@@ -14,15 +14,13 @@ def evidence_of(
     record: Regression,
     solution: Solution,
     tested: Tested,
-    *columns: Callable[[Solution], _core.Columns],
+    residuals: Callable[[Solution], _core.Columns],
+    variances: Callable[[Solution], _core.Columns],
 ) -> Evidence:
-    """`columns` give the fitted values, the residuals and their variances."""
-    fitted, residuals, variances = columns
     mixes_rows = solution.whitener is not None
     is_unequal = isinstance(record, VarianceModel) or solution.precisions is not None
     return Evidence(
         tested,
-        fitted(solution),
         residuals(solution),
         variances(solution) if is_unequal and not mixes_rows else None,
         mixes_rows,

@@ -135,7 +135,7 @@ class BaseRegressionResults(Predictions[R], Results):
         from hetfast.pipeline._advised import evidence_of
 
         record, rows = self._record, self._rows
-        columns = self._fitted, self._residuals, self._variances
+        columns = self._residuals, self._variances
         return advise(
             record,
             None if rows.are_absent or rows.recipe.refusal else rows.solution.design,
