@@ -14,7 +14,7 @@ from hetfast.advice._evidence import Evidence
 from hetfast.advice._text import LEVEL, Advice, Point, listed, p_value, times, written
 from hetfast.advice._verdict import Shape, Verdict, shape_from, weigh
 from hetfast.data._design import Design
-from hetfast.diagnostics._diagnose import tested_residuals, tests_on
+from hetfast.diagnostics._diagnose import run_tests, tested_residuals
 from hetfast.diagnostics._residuals import Residuals
 from hetfast.diagnostics._serial import engle_test
 from hetfast.inference._distributions import chi2_pvalue
@@ -59,7 +59,7 @@ def _points(
     tested = evidence.tested
     residuals = tested_residuals(tested.fit, tested.precisions, tested.copies)
     with Withheld() as caveats:
-        verdict = weigh(tests_on(tested, residuals), sample.nobs, _weighted_by(record, evidence))
+        verdict = weigh(run_tests(tested, residuals), sample.nobs, _weighted_by(record, evidence))
     # Without effects, they concern Harvey's test, on which nothing here rests.
     caveats = caveats if tested.absorbed is not None and verdict.hints else []
     errors, arguments = standard_errors(record, calls, evidence, residuals)

@@ -25,10 +25,10 @@ _ON_REGRESSORS = {
 def diagnose(tested: Tested) -> "pd.DataFrame":
     """A row for each test that needs neither an order of the rows nor a choice of variable."""
     title = tested.title or ("test on whitened residuals" if tested.is_whitened else "test")
-    return table_of(tests_on(tested), title)
+    return table_of(run_tests(tested), title)
 
 
-def tests_on(tested: Tested, residuals: Residuals | None = None) -> dict[str, HypothesisTest]:
+def run_tests(tested: Tested, residuals: Residuals | None = None) -> dict[str, HypothesisTest]:
     """A caller that has the `tested_residuals` already spares their passes."""
     if tested.absorbed is not None:
         return absorbed_tests(tested)
