@@ -31,6 +31,7 @@ def test_each_series_is_fitted_on_its_own_dates():
         assert_row_is(batch, name, arch_model(y.dropna().rename("y"), mean="ar", lags=2).fit())
     count = HOLED.isna().sum().sum()
     assert batch.dropped == {"missing": count}
+    assert f"<p>{count:,} rows were left out" in batch._repr_html_()
     assert f"\n{count} rows were left out" in repr(batch)
     assert HOLED.equals(before)
     bare = arch_batch(HOLED.to_numpy(), missing="drop", mean="ar", lags=2)

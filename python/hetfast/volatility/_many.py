@@ -263,9 +263,8 @@ class ARCHBatchResult:
         from hetfast.tables._format import notebook_html
 
         table = self.params.assign(converged=self.converged).to_html(max_rows=20, max_cols=20)
-        return notebook_html(
-            f"<p>{self.converged.sum()} of {len(self.params)} fits converged</p>\n{table}"
-        )
+        tally = f"<p>{self.converged.sum()} of {len(self.params)} fits converged</p>"
+        return notebook_html("\n".join([tally, table, *(f"<p>{n}</p>" for n in self._notes())]))
 
     def save(self, fname: "File") -> None:
         """Write the tables as JSON, for `hetfast.load`, to a path or an open file."""
@@ -275,8 +274,10 @@ class ARCHBatchResult:
 
     def __repr__(self) -> str:
         tally = f"{self.converged.sum()} of {len(self.converged)} fits converged"
-        text = f"{type(self).__name__}: {tally}\n{self.params}"
-        if count := self.dropped.get("missing"):
-            rows = "1 row was" if count == 1 else f"{count:,} rows were"
-            text += f"\n{rows} left out as missing, in all."
-        return text
+        return "\n".join([f"{type(self).__name__}: {tally}", str(self.params), *self._notes()])
+
+    def _notes(self) -> list[str]:
+        if not (count := self.dropped.get("missing")):
+            return []
+        rows = "1 row was" if count == 1 else f"{count:,} rows were"
+        return [f"{rows} left out as missing, in all."]
