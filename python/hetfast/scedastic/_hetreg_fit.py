@@ -33,6 +33,7 @@ from hetfast.scedastic._problem import Estimate, VarianceProblem
 from hetfast.scedastic._record import FittedVariance, LiveVarianceModel
 
 _NO_FIXED_POINT = "There may be no fixed point to reach: method='ml' is more reliable."
+_NO_JOINT_MAXIMUM = "There may be no maximum: try a simpler variance, or other start_params."
 _CONSTANT_ADDED = (
     "The formula of the variance has no constant, but the model needs one, so it was added. "
     "For a variance proportional to z, use WLS with weights=1 / z."
@@ -134,6 +135,8 @@ class _Fit:
         if method in ("twostep", "threestep"):
             return NO_ITERATION
         detail = futility(report, _NO_FIXED_POINT if method == "iterated" else NO_MAXIMUM)
+        if isinstance(self._found, _core.JointEstimate):  # which has no other method
+            detail = futility(report, _NO_JOINT_MAXIMUM)
         if report.outcome == "collapse":
             detail = collapse_detail(self._problem, self.variances())
         nu = self._found.var_params[-1]
