@@ -50,7 +50,9 @@ Outcome Climb::iterate(StoppingRule rule) {
     if (report.iterations == rule.max_iterations) return Outcome::iteration_limit;
 
     if (report.gradient < kNewtonRange) {
-      const auto newton = newton_step(rule.tolerance);
+      const auto [down, up] = here.room_of_last;
+      const bool is_held = (down == 0.0 || up == 0.0) && (*scoring)[scoring->size() - 1] == 0.0;
+      const auto newton = is_held ? newton_step_at_bound() : newton_step(rule.tolerance);
       if (newton && try_step(*newton, 3)) continue;
     }
     if (!try_step(shortened(*scoring), kMaxHalvings)) return Outcome::no_progress;
@@ -70,6 +72,18 @@ std::optional<Vector> Climb::newton_step(double tolerance) const {
   } catch (const NonFiniteError&) {
     return std::nullopt;
   }
+}
+
+// The likelihood need not be concave in a parameter that a bound holds, so that one is left out.
+std::optional<Vector> Climb::newton_step_at_bound() const {
+  Matrix curvature = state_.likelihood.negative_hessian;
+  Vector score = state_.likelihood.score;
+  const Index last = score.size() - 1;
+  curvature.row(last).setZero();
+  curvature.col(last).setZero();
+  curvature(last, last) = state_.likelihood.information(last, last);
+  score[last] = 0.0;
+  return step_under(curvature, score);
 }
 
 // Close to the maximum one Hessian serves several steps, for as long as each shrinks fast and the

@@ -30,6 +30,7 @@ class Climb {
  private:
   Outcome iterate(StoppingRule rule);
   std::optional<Vector> newton_step(double tolerance) const;
+  std::optional<Vector> newton_step_at_bound() const;
   Vector corrected(Vector step, double tolerance) const;
   Parameters moved_by(const Vector& step) const;
   std::optional<Vector> step_under(const Matrix& curvature, const Vector& score) const;
