@@ -253,6 +253,60 @@ def test_least_squares_may_cross_zero_where_the_maximum_does_not(spenders):
     )
 
 
+def small_sample(seed, rows=30, kind="normal"):
+    """A mean that is positive, with a deviation in proportion."""
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([np.ones(rows), rng.lognormal(0, 0.7, rows), rng.normal(size=rows)])
+    z = np.column_stack([np.ones(rows), rng.uniform(0.2, 3, rows)])
+    mean = 0.3 + 2 * x[:, 1]
+    y = mean + 0.4 * mean * (rng.standard_t(3, rows) if kind == "t" else rng.normal(size=rows))
+    y[0] += 100 * (kind == "outlier")
+    return rng.gamma(1, mean) if kind == "gamma" else y, x, z
+
+
+@pytest.mark.parametrize(("seed", "kind"), [(4, "t"), (272, "gamma"), (312, "normal")])
+def test_the_climb_is_quick_with_nu_at_its_bound(seed, kind):
+    data = small_sample(seed, kind=kind)
+    fit, normal = fitted("mean", "t", data), fitted("mean", "normal", data)
+    assert fit.convergence.active_bounds
+    assert fit.convergence.iterations < 30
+    assert_allclose(fit.all_params[:-1], normal.all_params, atol=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:nu is at its lower bound")
+@pytest.mark.parametrize(("seed", "kind"), [(52, "t"), (200, "gamma"), (272, "gamma")])
+def test_a_t_fit_is_not_below_that_of_a_constant_variance(seed, kind):
+    y, x, z = small_sample(seed, kind=kind)
+    assert fitted("exp", "t", (y, x, z)).llf > fitted("exp", "t", (y, x)).llf
+
+
+def test_a_power_of_the_mean_is_not_below_the_fit_without_it():
+    data = small_sample(88, kind="outlier")
+    assert fitted("mean", "normal", data).llf > fitted("exp", "normal", data).llf
+
+
+@pytest.mark.filterwarnings("ignore:nu is at its lower bound")
+@pytest.mark.parametrize("seed", [16, 64, 112, 304])
+def test_under_t_errors_an_outlier_is_not_a_crossing(seed):
+    y, x, z = small_sample(seed, kind="outlier")
+    assert hetfast.OLS(y, x).fit().fittedvalues.min() < 0
+    fit = fitted("mean", "t", (y, x, z))
+    assert_allclose(fit.params, [0.3, 2, 0], atol=0.8)
+    assert fit.llf == pytest.approx(twin("mean", "t", (y, x, z))(fit.all_params).sum())
+
+
+def test_under_t_errors_a_real_crossing_is_an_error():
+    y, x, _ = draw("exp", "t")
+    for shift in (5.5, 8.0, y.mean(), 11.0):
+        with pytest.raises(ValueError, match="one side of zero"):
+            HetReg(y - shift, x, form="mean", dist="t").fit()
+
+
+def test_a_failed_fit_suggests_no_method_that_it_refuses():
+    with pytest.warns(HetfastWarning, match="try a simpler variance, or other start_params"):
+        HetReg(*small_sample(16, kind="outlier"), form="mean").fit()
+
+
 def test_a_power_that_the_data_do_not_identify():
     y, x, _ = draw("mean", "normal")
     dummy = np.column_stack([x[:, 0], x[:, 1] > 2])

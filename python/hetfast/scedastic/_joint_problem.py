@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +24,8 @@ _FIRST_NU = 10.0
 # As shares of a typical mean: a spread that is only rounding, a mean that is as good as zero, and
 # the least that a start may have.
 _FLAT, _VANISHED, _LEAST_START = 1e-9, 1e-6, 0.1
+# Lesser maxima come from a few rows' sway. Beyond this many, further fits are not worth their time.
+_FEW_ROWS = 20_000
 
 
 class JointProblem(VarianceProblem):
@@ -45,7 +47,12 @@ class JointProblem(VarianceProblem):
     def fit(
         self, method: str, start: FloatArray | None, rule: tuple[int, float]
     ) -> _core.JointEstimate:
-        return self.joint.fit(start, *rule)
+        found = self.joint.fit(self._own_start() if start is None else start, *rule)
+        if start is None and self.ols.nobs <= _FEW_ROWS:
+            for nested, point in self._nested():
+                if found.convergence.outcome == "converged" and found.loglike() < nested.loglike():
+                    found = self.joint.fit(point, *rule)
+        return found
 
     def read_start(self, given: Any) -> FloatArray:
         """Every parameter. A last value beyond the variance's is nu."""
@@ -78,9 +85,22 @@ class JointProblem(VarianceProblem):
             return super().lagrange_multiplier()
         if (null := self._constant_fit) is None:
             return math.nan
-        constant, nu = null.var_params
-        point = np.concatenate([null.params, [constant], np.zeros(self._tested_width - 1), [nu]])
-        return self.ols.nobs * self._alternative.fit(point, 0, 1e-300).convergence.gradient ** 2
+        there = self._alternative.fit(self._widened(null), 0, 1e-300)
+        return self.ols.nobs * there.convergence.gradient**2
+
+    def _own_start(self) -> FloatArray | None:
+        """None leaves it to the core."""
+        return None
+
+    def _nested(self) -> Iterator[tuple[_core.JointEstimate, FloatArray]]:
+        """Fits of simpler models, which a maximum must not be below, each also as a start."""
+        if self.is_student and self.var_rank > 1 and (null := self._constant_fit) is not None:
+            yield null, self._widened(null)
+
+    def _widened(self, nested: _core.JointEstimate) -> FloatArray:
+        """Its estimates, with zero for the last parameters of the variance, which it lacks."""
+        own, nu = np.split(nested.var_params, [len(nested.var_params) - self.is_student])
+        return np.concatenate([nested.params, own, np.zeros(self._tested_width - len(own)), nu])
 
     @property
     def _alternative(self) -> _core.JointModel:
@@ -106,7 +126,14 @@ class PowerOfMean(JointProblem):
 
     def __init__(self, form: Form, is_student: bool, ols: Solution) -> None:
         super().__init__(form, is_student, ols)
-        scan = _core.scan(ols.fitted())
+        # The mean under a constant variance. Outliers may be all that take least squares across.
+        self._plain, scan = ols.fit.params, _core.scan(ols.fitted())
+        self._robust = None
+        if is_student and scan.minimum[0] <= 0 <= scan.maximum[0]:
+            self._robust = self._constant_fit
+        if self._robust is not None:
+            self._plain = self._robust.params
+            scan = _core.scan(ols.exog @ self._plain)
         lowest, highest = scan.minimum[0], scan.maximum[0]
         self._typical = float(scan.total[0] / ols.design.nobs)
         self.mean_sign = math.copysign(1.0, self._typical)
@@ -131,12 +158,7 @@ class PowerOfMean(JointProblem):
     def fit(
         self, method: str, start: FloatArray | None, rule: tuple[int, float]
     ) -> _core.JointEstimate:
-        ols, count = self.ols, len(self.ols.names)
-        if start is None and self._crosses:
-            constant = math.log(ols.fit.ssr / ols.nobs) / self.layout.constant_value
-            rest = [0.0] * self.z.width + [_FIRST_NU] * self.is_student
-            start = np.concatenate([self._first_mean(), [constant], rest])
-        if start is not None and not self._least_share(start[:count]) > 0:
+        if start is not None and not self._least_share(start[: len(self.ols.names)]) > 0:
             raise ValueError(
                 "start_params gives a mean that is zero, or of the other sign than endog's, in "
                 "some rows. form='mean' needs a mean that stays on one side of zero."
@@ -150,11 +172,11 @@ class PowerOfMean(JointProblem):
                 raise self._crossing(found.params, "the likelihood drives it to zero")
         # A mean that is only held on one side of zero does worse than one that crosses, or would
         # cross if it were free to.
-        if self._crosses and not (
-            found.loglike() >= self.core.homoscedastic_loglike(False)
-            and self._least_share(found.weighted_fit().params) > 0
-        ):
-            raise self._crossing(ols.fit.params)
+        if self._crosses:
+            robust = self._robust
+            floor = self.core.homoscedastic_loglike(False) if robust is None else robust.loglike()
+            if not (found.loglike() >= floor and self._least_share(self._freed(found)) > 0):
+                raise self._crossing(self._plain)
         return found
 
     def lagrange_multiplier(self) -> float:
@@ -170,24 +192,51 @@ class PowerOfMean(JointProblem):
         rows[-1, -1] = 1.0
         return rows
 
+    def _own_start(self) -> FloatArray | None:
+        ols = self.ols
+        if self._robust is not None:
+            return np.append(self._first_mean(), self._widened(self._robust)[len(ols.names) :])
+        if not self._crosses:
+            return None
+        constant = math.log(ols.fit.ssr / ols.nobs) / self.layout.constant_value
+        rest = [0.0] * self.z.width + [_FIRST_NU] * self.is_student
+        return np.concatenate([self._first_mean(), [constant], rest])
+
+    def _nested(self) -> Iterator[tuple[_core.JointEstimate, FloatArray]]:
+        fits = list(super()._nested())
+        if self.z.width > 1:
+            no_power = _core.JointModel(self.core, self.is_student).fit(None, *DEFAULT_RULE)
+            if no_power.convergence.outcome == "converged":
+                fits.append((no_power, self._widened(no_power)))
+        return (fit for fit in fits if self._least_share(fit[0].params) > 0)
+
+    def _freed(self, found: _core.JointEstimate) -> FloatArray:
+        """The coefficients of a regression that weights the rows as the fit does."""
+        if not self.is_student:
+            return found.weighted_fit().params
+        ols, var_params, nu = self.ols, found.var_params[:-1], found.var_params[-1]
+        variances = self.variances(found.params, self.reported @ var_params)
+        squares = (ols.endog - ols.exog @ found.params).square()
+        return ols.reweighted(1 / (variances * (nu - 2) + squares)).fit.params
+
     @property
     def _logs(self) -> _core.Columns:
-        return (self.ols.fitted() / self._typical).log()
+        return (self.ols.exog @ self._plain / self._typical).log()
 
     def _least_share(self, params: FloatArray) -> float:
         return float(_core.scan(self.ols.exog @ params / self._typical).minimum[0])
 
     def _first_mean(self) -> FloatArray:
-        """Least squares, moved towards a constant as far as it takes to keep one sign."""
+        """The plain one, moved towards a constant as far as it takes to keep one sign."""
         ols = self.ols
         if not self._crosses:
-            return ols.fit.params
+            return self._plain
         if self._nearest > -1 / _VANISHED:
             level = _core.least_squares(ols.exog, ols.endog.constant(self._typical)).params
             if (room := self._least_share(level)) > 0:
                 share = (1 - _LEAST_START) * room / (room - self._nearest)
-                return level + share * (ols.fit.params - level)
-        raise self._crossing(ols.fit.params)
+                return level + share * (self._plain - level)
+        raise self._crossing(self._plain)
 
     def _crossing(self, params: FloatArray, how: str = "it crosses zero") -> ValueError:
         means = self.ols.exog @ params
