@@ -43,5 +43,6 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_groups(module);
   register_labels(module);
   register_panel(module);
+  register_variance_effects(module);
   register_forecast(module);
 }

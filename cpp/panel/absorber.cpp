@@ -18,6 +18,7 @@ constexpr double kSolverNoise = 1e7;
 // Past this ratio of squares between groups to squares within, rounding in the means would show.
 constexpr double kLargeMeans = 1e3;
 constexpr double kMeansShare = 1e-12;  // times the solver's tolerance squared: eps^2
+constexpr double kRoundingInSums = 1e-13;
 constexpr Index kLevelsPerTask = 16'384;
 
 Index component_count(const Incidence& incidence) {
@@ -229,6 +230,54 @@ Column Absorber::leverage(bool frequency) const {
                                : look_up(s.group_weights.cwiseInverse(), s.factors[0].codes);
   if (s.cells) per_weight = s.cells->spread(per_weight);
   return frequency ? per_weight : shift_and_scale({per_weight}, {}, s.weights)[0];
+}
+
+struct LevelSolver::Others {
+  explicit Others(std::shared_ptr<const ReducedSystem> given)
+      : system(std::move(given)), guide(*system) {}
+  std::shared_ptr<const ReducedSystem> system;
+  ReducedSystem::Guide guide;
+};
+
+LevelSolver::LevelSolver(const Absorber& absorber)
+    : group_weights_(absorber.state_->group_weights) {
+  const Absorber::State& s = *absorber.state_;
+  for (std::size_t f = 0; f < s.main; ++f) before_ += s.factors[f].levels;
+  if (s.system) others_ = std::make_unique<Others>(s.system);
+}
+
+LevelSolver::~LevelSolver() = default;
+
+Matrix LevelSolver::solve(Matrix sums, double size, double fall) {
+  const Index k = sums.rows(), groups = group_weights_.size();
+  const Index after = sums.cols() - before_ - groups;
+  Matrix means(k, groups);
+  Vector between(k);
+  const double* const main_sums = sums.data() + k * before_;
+  for (Index j = 0; j < k; ++j) {
+    double squares = 0.0;
+    for (Index g = 0; g < groups; ++g) {
+      const double sum = main_sums[k * g + j], mean = sum / group_weights_[g];
+      means.data()[k * g + j] = mean;
+      squares += mean * sum;
+    }
+    between[j] = squares;
+  }
+  if (!all_finite(between)) throw NonFiniteError();
+  if (!others_) return means;
+
+  const ReducedSystem& system = *others_->system;
+  Matrix others(k, before_ + after);
+  others << sums.leftCols(before_), sums.rightCols(after);
+  others -= system.spread(means);
+  if (!all_finite(others)) throw NonFiniteError();
+  const Vector tolerances = (fall * (between / size).cwiseSqrt()).cwiseMax(kRoundingInSums);
+  const Convergence report =
+      system.solve(others, Vector::Constant(k, size), tolerances, fall, others_->guide);
+  if (report.outcome != Outcome::converged) throw NonFiniteError();
+  system.subtract_means(others, means);
+  sums << others.leftCols(before_), means, others.rightCols(after);
+  return sums;
 }
 
 }  // namespace hetfast

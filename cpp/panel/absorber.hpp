@@ -49,9 +49,29 @@ class Absorber {
   static constexpr Index kFewLevels = 2000;
 
  private:
+  friend class LevelSolver;
   struct State;
   explicit Absorber(std::shared_ptr<const State> state) : state_(std::move(state)) {}
   std::shared_ptr<const State> state_;
+};
+
+// Solves D'WD a = s, time after time, for an absorber's dummies D and weights W. A table has a row
+// for each s, and a column for each level of each factor in turn.
+class LevelSolver {
+ public:
+  explicit LevelSolver(const Absorber& absorber);
+  ~LevelSolver();
+
+  // To about the share `fall` of the solution's norm, or to rounding: `size` is that of the sum of
+  // squares of a column whose weighted sums are s. Throws NonFiniteError if it does not get there.
+  Matrix solve(Matrix sums, double size, double fall);
+
+ private:
+  // Not the absorber itself, which would keep its column of weights alive.
+  struct Others;
+  Index before_ = 0;  // the levels of the factors before the largest
+  Vector group_weights_;
+  std::unique_ptr<Others> others_;
 };
 
 // The rows that are alone in a level, or become so once such rows are dropped; rising. A row whose

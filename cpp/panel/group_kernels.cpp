@@ -88,6 +88,23 @@ class GroupWalk {
     }
   }
 
+  static void spread(const GroupRange& range, Index count, double* table, const double* values,
+                     Index pitch) {
+    const GroupWalk walk(range);
+    for (Index group = walk.first_; group < walk.stop_; ++group) {
+      double own[kWidth];
+      for (Index j = 0; j < kWidth; ++j) own[j] = j < count ? values[group * pitch + j] : 0.0;
+      const Entry value = Entry::load(own);
+      for (Index row = walk.starts_[group], end = walk.starts_[group + 1]; row < end; ++row) {
+        walk.fetch_ahead(row, table + kWidth);
+        for (Index f = 0; f < walk.others(); ++f) {
+          double* const sums = table + kWidth + walk.place(row, f);
+          (Entry::load(sums) + walk.weighted(row, value)).store(sums);
+        }
+      }
+    }
+  }
+
   static void subtract(const GroupRange& range, Index count, const double* table, double* values,
                        Index pitch) {
     const GroupWalk walk(range);
@@ -141,13 +158,15 @@ class GroupWalk {
 
 struct WalkKernels {
   decltype(&GroupWalk<kBlockRows, 0, 2>::multiply) multiply;
+  decltype(&GroupWalk<kBlockRows, 0, 2>::spread) spread;
   decltype(&GroupWalk<kBlockRows, 0, 1>::subtract) subtract;
 };
 
 template <Index kWidth, int... kOthers>
 WalkKernels walk_kernels(Index others) {
-  constexpr WalkKernels kEach[] = {
-      {GroupWalk<kWidth, kOthers, 2>::multiply, GroupWalk<kWidth, kOthers, 1>::subtract}...};
+  constexpr WalkKernels kEach[] = {{GroupWalk<kWidth, kOthers, 2>::multiply,
+                                    GroupWalk<kWidth, kOthers, 2>::spread,
+                                    GroupWalk<kWidth, kOthers, 1>::subtract}...};
   return kEach[others < Index{sizeof...(kOthers)} ? others : 0];
 }
 
@@ -170,6 +189,11 @@ WalkKernels walk_kernels(Index count, Index others) {
 
 void multiply_groups(const GroupRange& range, Index count, double* table) {
   walk_kernels(count, range.incidence.others).multiply(range, table);
+}
+
+void spread_groups(const GroupRange& range, Index count, double* table, const double* values,
+                   Index pitch) {
+  walk_kernels(count, range.incidence.others).spread(range, count, table, values, pitch);
 }
 
 void subtract_group_means(const GroupRange& range, Index count, const double* table, double* values,

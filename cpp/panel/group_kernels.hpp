@@ -22,6 +22,11 @@ inline Index entry_width(Index count) {
 // Side by side, they cost one miss in the address cache rather than two.
 void multiply_groups(const GroupRange& range, Index count, double* table);
 
+// Adds to the second entry of each row's levels the row's weight times the first `count` of its
+// group's `pitch` values.
+void spread_groups(const GroupRange& range, Index count, double* table, const double* values,
+                   Index pitch);
+
 // Takes from the first `count` of each group's `pitch` values its mean of the effects in `table`.
 void subtract_group_means(const GroupRange& range, Index count, const double* table, double* values,
                           Index pitch);

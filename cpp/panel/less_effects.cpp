@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engine/groups.hpp"
 #include "engine/simd.hpp"
 
 namespace hetfast {
@@ -10,11 +11,22 @@ namespace {
 constexpr Index kCachedValues = 32'768;  // only a larger table is worth fetching ahead
 constexpr Index kEffectRowsAhead = 32;
 
+// With so little to do for a row, the processor fetches ahead well enough by itself.
+void subtract_row(const double* values, const double* codes, Index count, const double* from,
+                  double* to) {
+  for (Index i = 0; i < count; i += Lanes::kCount) {
+    const Lanes effect =
+        load_each([&](int lane) { return values[static_cast<Index>(codes[i + lane])]; });
+    (Lanes::load(from + i) - effect).store(to + i);
+  }
+}
+
 // A packet of rows at a time, so that the arithmetic overlaps the fetching of later rows' effects.
 void subtract_table(const Matrix& table, const double* codes, Index count, Inputs from,
                     Outputs to) {
   const Index k = table.rows();
   const double* const values = table.data();
+  if (k == 1) return subtract_row(values, codes, count, from[0], to[0]);
   const auto effects_of = [=](Index row) { return values + k * static_cast<Index>(codes[row]); };
   const auto fetch = [=](Index row) {
     prefetch_near(effects_of(row));
@@ -68,6 +80,34 @@ Columns less_effects(const Columns& columns, const std::vector<Effects>& all, Ve
     rule.tables.push_back(effects.values);
   }
   return derive(std::move(inputs), width(columns), std::move(rule), std::move(magnitudes));
+}
+
+Columns less_levels(const Columns& columns, const std::vector<Factor>& factors,
+                    const Matrix& table) {
+  if (factors.empty() || columns.empty()) return columns;
+  std::vector<Effects> all;
+  Index place = 0;
+  for (const Factor& factor : factors) {
+    all.push_back({factor.codes, std::make_shared<Matrix>(table.middleCols(place, factor.levels))});
+    place += factor.levels;
+  }
+  return less_effects(columns, all);
+}
+
+Matrix level_sums(const Columns& columns, const std::vector<Factor>& factors) {
+  Matrix table(width(columns), level_count(factors));
+  Index place = 0;
+  for (const Factor& factor : factors) {
+    table.middleCols(place, factor.levels) = group_sums(columns, factor.codes, factor.levels);
+    place += factor.levels;
+  }
+  return table;
+}
+
+Index level_count(const std::vector<Factor>& factors) {
+  Index count = 0;
+  for (const Factor& factor : factors) count += factor.levels;
+  return count;
 }
 
 }  // namespace hetfast

@@ -4,7 +4,6 @@
 
 #include "engine/pool.hpp"
 #include "engine/simd.hpp"
-#include "panel/group_kernels.hpp"
 
 namespace hetfast {
 namespace {
@@ -81,17 +80,26 @@ ReducedSystem::ReducedSystem(std::shared_ptr<const Incidence> incidence, const C
   }
 }
 
-// Multiplies the first `count` rows. Each thread has a table, with a copy of the input and the sums
+ReducedSystem::Tables ReducedSystem::tables_for(Index count) const {
+  Tables tables;
+  for (Index i = 0; i < std::min<Index>(part_count(*incidence_), thread_count()); ++i) {
+    tables.emplace_back(2 * entry_width(std::min(kBlockRows, count)) * incidence_->size());
+  }
+  return tables;
+}
+
+// It serves the first `count` rows. Each thread has a table, with a copy of the input and the sums
 // of one part of the rows at a time. Parts are added in order, so the threads leave no trace.
-void ReducedSystem::multiply(const Matrix& in, Index count, Matrix& out,
-                             const Tables& tables) const {
+void ReducedSystem::sum_parts(
+    const Matrix& in, Index count, Matrix& out, const Tables& tables,
+    const std::function<void(const GroupRange&, double*)>& add_part) const {
   const Index parts = part_count(*incidence_), threads = static_cast<Index>(tables.size());
   const Index width = entry_width(count), levels = in.cols();
   for (Index first = 0; first < parts; first += threads) {
     const Index at_once = std::min(threads, parts - first);
     parallel_for(at_once, thread_count(), [&](int, Index i) {
       if (first == 0) fill_table(in, count, tables[i].data());
-      multiply_groups({*incidence_, row_weights(), first + i, parts}, count, tables[i].data());
+      add_part({*incidence_, row_weights(), first + i, parts}, tables[i].data());
     });
     parallel_for(1 + levels / kLevelsPerSum, thread_count(), [&](int, Index piece) {
       const Index start = piece * kLevelsPerSum, stop = std::min(levels, start + kLevelsPerSum);
@@ -125,26 +133,36 @@ void ReducedSystem::remove_totals(Matrix& block) const {
   }
 }
 
-Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
-  const Index rows = incidence_->rows(), levels = incidence_->size();
-  Tables tables;
-  for (Index i = 0; i < std::min<Index>(part_count(*incidence_), thread_count()); ++i) {
-    tables.emplace_back(2 * entry_width(std::min(kBlockRows, right.rows())) * levels);
-  }
-
-  // Where few rows link a factor's levels, the diagonal is a poor guide and the links are cheap.
-  Preconditioner preconditioner(diagonal_);
-  const Index most = std::max<Index>(4 * rows, 1'000'000);
+// Where few rows link a factor's levels, the diagonal is a poor guide and the links are cheap.
+ReducedSystem::Guide::Guide(const ReducedSystem& system) : preconditioner(system.diagonal_) {
+  const Incidence& incidence = *system.incidence_;
   std::vector<bool> linked;
-  for (const double pairs : pairs_) linked.push_back(pairs > 0.0 && pairs < 0.5 * rows);
-  if (std::count(linked.begin(), linked.end(), true)) {
-    preconditioner.add_couplings(*incidence_, weights_, linked, false, most);
+  for (const double pairs : system.pairs_) {
+    linked.push_back(pairs > 0.0 && pairs < 0.5 * incidence.rows());
   }
-  bool is_strengthened = false;
+  if (std::count(linked.begin(), linked.end(), true)) {
+    preconditioner.add_couplings(incidence, system.weights_, linked, false,
+                                 system.most_couplings());
+  }
+}
+
+Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
+  Guide guide(*this);
+  return solve(right, sizes, Vector::Constant(right.rows(), kAbsorbTolerance), 0.0, guide);
+}
+
+Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes, const Vector& tolerances,
+                                 double fall, Guide& guide) const {
+  const Index levels = incidence_->size();
+  const Tables tables = tables_for(right.rows());
+  Preconditioner& preconditioner = guide.preconditioner;
+  bool& is_strengthened = guide.is_strengthened;
   const auto strengthen = [&] {
-    const double affordable = 200.0 * rows;
-    for (std::size_t f = 0; f < linked.size(); ++f) linked[f] = pairs_[f] < affordable;
-    preconditioner.add_couplings(*incidence_, weights_, linked, all_pairs_ < affordable, most);
+    const double affordable = 200.0 * incidence_->rows();
+    std::vector<bool> linked;
+    for (const double pairs : pairs_) linked.push_back(pairs < affordable);
+    preconditioner.add_couplings(*incidence_, weights_, linked, all_pairs_ < affordable,
+                                 most_couplings());
     is_strengthened = true;
   };
 
@@ -159,10 +177,13 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
     }
     remove_totals(block);
     ConjugateGradients solver(std::move(block));
-    PerRow errors{};
+    PerRow errors{}, enough{};
     const auto is_done = [&](Index row, double energy) {
       errors[row] = std::sqrt(std::abs(energy));
-      if (errors[row] <= kAbsorbTolerance) return true;
+      if (row >= count) return true;
+      if (solver.iterations == 0)
+        enough[row] = std::max(tolerances[first + row], fall * errors[row]);
+      if (errors[row] <= enough[row]) return true;
       double plain = 0.0;
       for (Index j = 0; j < levels; ++j) {
         if (diagonal_[j] > 0.0)
@@ -170,10 +191,15 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
       }
       return plain <= kResidualFloor * kResidualFloor;
     };
+    const auto multiply = [&](const Matrix& in, Matrix& out) {
+      sum_parts(in, count, out, tables, [&](const GroupRange& range, double* table) {
+        multiply_groups(range, count, table);
+      });
+    };
     const auto run = [&](int steps) {
-      return solver.run([&](const Matrix& a, Matrix& b) { multiply(a, count, b, tables); },
-                        [&](const Matrix& a, Matrix& b) { preconditioner.apply(a, b); }, steps,
-                        is_done);
+      return solver.run(
+          multiply, [&](const Matrix& a, Matrix& b) { preconditioner.apply(a, b); }, steps,
+          is_done);
     };
     bool converged = !is_strengthened && run(kPatientSteps);
     if (!converged && !is_strengthened) strengthen();
@@ -193,6 +219,22 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes) const {
     }
   }
   return report;
+}
+
+Matrix ReducedSystem::spread(const Matrix& main_values) const {
+  const Index k = main_values.rows(), levels = incidence_->size();
+  const Tables tables = tables_for(k);
+  Matrix sums(k, levels);
+  for (Index first = 0; first < k; first += kBlockRows) {
+    const Index count = std::min(kBlockRows, k - first);
+    const Matrix unused = Matrix::Zero(block_rows(count), levels);
+    Matrix block(unused.rows(), levels);
+    sum_parts(unused, count, block, tables, [&](const GroupRange& range, double* table) {
+      spread_groups(range, count, table, &main_values(first, 0), k);
+    });
+    sums.middleRows(first, count) = block.topRows(count);
+  }
+  return sums;
 }
 
 void ReducedSystem::subtract_means(const Matrix& effects, Matrix& main_effects) const {

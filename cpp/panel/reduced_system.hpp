@@ -1,6 +1,7 @@
 // The system S v = b for the effects of the other factors, once the main one is removed.
 #pragma once
 
+#include "panel/group_kernels.hpp"
 #include "panel/preconditioner.hpp"
 
 namespace hetfast {
@@ -14,6 +15,20 @@ class ReducedSystem {
   // factor. Overwrites it with the solution.
   Convergence solve(Matrix& right, const Vector& sizes) const;
 
+  // What one solve can leave to the next.
+  struct Guide {
+    explicit Guide(const ReducedSystem& system);
+    Preconditioner preconditioner;
+    bool is_strengthened = false;
+  };
+  // A row is solved once its error is below its `tolerances` times the root of its size, or has
+  // fallen to the share `fall` of what it was at first.
+  Convergence solve(Matrix& right, const Vector& sizes, const Vector& tolerances, double fall,
+                    Guide& guide) const;
+
+  // The sums, in each of the other levels, of the rows' weights times their groups' values.
+  Matrix spread(const Matrix& main_values) const;
+
   // Takes from each group's `main_effects` its mean of the others' `effects`.
   void subtract_means(const Matrix& effects, Matrix& main_effects) const;
 
@@ -25,7 +40,10 @@ class ReducedSystem {
  private:
   using Tables = std::vector<LargeArray<double>>;
 
-  void multiply(const Matrix& in, Index count, Matrix& out, const Tables& tables) const;
+  Tables tables_for(Index count) const;
+  void sum_parts(const Matrix& in, Index count, Matrix& out, const Tables& tables,
+                 const std::function<void(const GroupRange&, double*)>& add_part) const;
+  Index most_couplings() const { return std::max<Index>(4 * incidence_->rows(), 1'000'000); }
   void remove_totals(Matrix& block) const;
   const double* row_weights() const { return weights_.empty() ? nullptr : weights_.data(); }
   Factorisation dense_factors() const;

@@ -4,6 +4,7 @@
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
 #include "engine/groups.hpp"
+#include "scedastic/limits.hpp"
 
 namespace hetfast {
 namespace {
@@ -88,6 +89,15 @@ Column residual_share(const Absorber& absorber, double df, const RowWeights& giv
   }
   const double scale = (given.observations() - df) / moments({{}, given.for_sums({share})}).sums[0];
   return rowwise([scale](Lanes s) { return scale * s; }, share);
+}
+
+Column restored(const Column& residuals, const Absorber& absorber, double df,
+                const RowWeights& given) {
+  return rowwise(
+      [](Lanes e, Lanes share) {
+        return select(share < kNoShare, 0.0, e / sqrt(max(share, kNoShare)));
+      },
+      residuals, residual_share(absorber, df, given));
 }
 
 }  // namespace hetfast

@@ -49,4 +49,8 @@ double dummies_log_determinant(const Absorber& absorber);
 // is n - df. Under frequency weights, it is that of one copy of the row.
 Column residual_share(const Absorber& absorber, double df, const RowWeights& given);
 
+// The residuals, enlarged by as much as the effects have shrunk them.
+Column restored(const Column& residuals, const Absorber& absorber, double df,
+                const RowWeights& given);
+
 }  // namespace hetfast

@@ -9,9 +9,6 @@
 namespace hetfast {
 namespace {
 
-// Undamped, the iteration wanders round any fixed point where the map's slope is below -1.
-// Half damping reaches those down to -3. It is halved again after each long spell of reversals.
-constexpr double kFirstDamping = 0.5;
 constexpr int kSpell = 100;
 
 Parameters checked_wls(const VarianceModel& model, Vector variance) {
@@ -25,6 +22,13 @@ Vector valid_towards(const VarianceModel& model, const Vector& valid, const Vect
 }
 
 }  // namespace
+
+double Damping::next(const Vector& change) {
+  reversals_ += steps_ > 0 && change.dot(last_change_) < 0.0;
+  last_change_ = change;
+  if (++steps_ % kSpell == 0 && std::exchange(reversals_, 0) > kSpell / 5) share_ /= 2.0;
+  return share_;
+}
 
 FeasibleFit two_step_fit(const VarianceModel& model) {
   return {checked_wls(model, model.two_step().variance), model.two_step(), {}};
@@ -52,9 +56,7 @@ FeasibleFit iterated_fit(const VarianceModel& model, const std::optional<Paramet
     report.outcome = outcome;
     return fit;
   };
-  double damping = kFirstDamping;
-  int reversals = 0;
-  Vector last_change = Vector::Zero(constant.size());
+  Damping damping;
   for (;; ++report.iterations) {
     check_interrupt();
     fit.regression = model.regress_residuals(model.restored_residuals(fit.at));
@@ -68,12 +70,8 @@ FeasibleFit iterated_fit(const VarianceModel& model, const std::optional<Paramet
       return stop(forced ? Outcome::collapse : Outcome::converged);
     }
     if (report.iterations == rule.max_iterations) return stop(Outcome::iteration_limit);
-    reversals += change.dot(last_change) < 0.0;
-    last_change = change;
-    if ((report.iterations + 1) % kSpell == 0 && std::exchange(reversals, 0) > kSpell / 5) {
-      damping /= 2.0;
-    }
-    auto next = model.try_wls(valid_towards(model, current, current + damping * change));
+    auto next =
+        model.try_wls(valid_towards(model, current, current + damping.next(change) * change));
     if (!next) return stop(Outcome::collapse);
     fit.at = *std::move(next);
   }

@@ -9,6 +9,19 @@
 
 namespace hetfast {
 
+// Undamped, the iteration wanders round any fixed point where the map's slope is below -1.
+// Half damping reaches those down to -3. It is halved again after each long spell of reversals.
+class Damping {
+ public:
+  // The share of this change to take.
+  double next(const Vector& change);
+
+ private:
+  double share_ = 0.5;
+  int steps_ = 0, reversals_ = 0;
+  Vector last_change_;
+};
+
 struct FeasibleFit {
   Parameters at;
   ResidualRegression regression;  // the last one

@@ -41,11 +41,7 @@ Column VarianceModel::response(const Column& residuals) const {
 
 Column VarianceModel::restored_residuals(const Parameters& at) const {
   if (!effects_) return at.residuals();
-  return rowwise(
-      [](Lanes e, Lanes share) {
-        return select(share < kNoShare, 0.0, e / sqrt(max(share, kNoShare)));
-      },
-      at.residuals(), residual_share(*at.base.absorber, effects_->df, weights_));
+  return restored(at.residuals(), *at.base.absorber, effects_->df, weights_);
 }
 
 ResidualRegression VarianceModel::regress_on(const Columns& z, const Column& residuals) const {
