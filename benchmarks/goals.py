@@ -77,6 +77,7 @@ def panel_workload(mobility, effects, form="sorted", millions=2):
 
 TWO_EFFECTS, THREE_EFFECTS = "worker year", "worker year firm"
 HUGE_PANEL = panel_workload("high", THREE_EFFECTS, millions=20)
+HIGH_PANEL = panel_workload("high", THREE_EFFECTS)
 
 PANEL_SPEED = [
     *(
@@ -94,6 +95,13 @@ PANEL_SPEED = [
     ),
     Comparison(
         "panel_growth", HUGE_PANEL, panels.OURS, panels.TENTH, check=panels.near_truth, within=12
+    ),
+    *(
+        Comparison(name, HIGH_PANEL, ours, panels.SAME_MEAN, check=panels.near_truth, within=within)
+        for name, ours, within in (
+            ("variance_effects", panels.VARIANCE_BY_FIRM, 15),
+            ("variance_by_worker", panels.VARIANCE_BY_WORKER, None),
+        )
     ),
 ]
 
@@ -262,6 +270,8 @@ MEMORY = {
     "twostep_linear": (FORMS["linear"], c.variance_fit("linear", "twostep"), 0.25),
     "hac": (TALL, c.HAC, 0.15),
     "panel": (HUGE_PANEL, panels.OURS, 1),
+    "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
+    "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),
     "garch": (LONG_SERIES, garch.OURS, 5),
 }
 

@@ -12,6 +12,7 @@ from benchmarks.contenders import Contender
 from benchmarks.workloads import one_panel
 
 TRUE_PARAMS = np.array([1.0, 0.0, -0.5, 0.0])
+_WORKER_AND_FIRM = "y ~ x0 + x1 + x2 + x3 | worker + firm"
 
 
 def _effects(frame):
@@ -30,6 +31,17 @@ def _a_tenth_as_long(frame):
 def _ours(formula, frame):
     results = hetfast.ols(formula, frame).fit(cov_type="cluster", cov_kwds={"groups": "worker"})
     return np.array([results.params, results.bse])
+
+
+def _variance_model(variance):
+    def run(frame):
+        # It warns of the bias that ten years a worker leave.
+        with warnings.catch_warnings(action="ignore", category=hetfast.HetfastWarning):
+            results = hetfast.hetreg(_WORKER_AND_FIRM, frame, variance=variance).fit()
+        assert results.converged
+        return np.array([results.params, results.bse])
+
+    return Contender("hetfast", run)
 
 
 def _pyfixest(name, lsmr):
@@ -65,5 +77,8 @@ def near_truth(ours, peer, *_):
 
 OURS = Contender("hetfast", _ours, _with_formula)
 TENTH = Contender("a tenth of the rows", _ours, _a_tenth_as_long)
+SAME_MEAN = Contender("our clustered OLS", _ours, lambda frame: (_WORKER_AND_FIRM, frame))
+VARIANCE_BY_FIRM = _variance_model("x1 | firm + year")
+VARIANCE_BY_WORKER = _variance_model("x1 | worker")
 PYFIXEST = _pyfixest("pyfixest", lsmr=False)
 PYFIXEST_LSMR = _pyfixest("pyfixest, LSMR", lsmr=True)

@@ -89,6 +89,7 @@ FORMULAS = {
     "hetreg extended": lambda: hetfast.hetreg(
         "I(y + 9) ~ x", DATA, variance="z", form="mean", dist="t", weights="count"
     ).fit(cov_type="robust"),
+    "variance effects": lambda: hetfast.hetreg("y ~ x", DATA, variance="z | kind + day").fit(),
     "one factor": lambda: hetfast.wls("y ~ x + z | firm", DATA, weights="z").fit(),
     "crossed": ols("y ~ x | firm^kind + day", cov_type="cluster", cov_kwds={"groups": "firm"}),
     "nested": ols("y ~ x + I(firm * 2) | firm + firm^kind"),
@@ -258,7 +259,7 @@ def test_results_on_shards_outlive_their_files(tmp_path, build):
 
 SAMPLES = Path(__file__).parent / "format1"
 SAMPLED = ("cluster-crv2", "terms", "glsar", "gmm", "crossed", "power", "groupwise effects")
-SAMPLED += ("gmm hac", "hetreg crv2", "hetreg extended")
+SAMPLED += ("gmm hac", "hetreg crv2", "hetreg extended", "variance effects")
 
 
 @pytest.mark.parametrize("case", SAMPLED)
@@ -268,6 +269,8 @@ def test_files_of_format_1_still_open(case):
         assert_allclose(getattr(loaded, name), getattr(fresh, name), rtol=1e-7, atol=1e-12)
     assert_allclose(loaded.predict(NEW), fresh.predict(NEW), rtol=1e-7)
     assert str(fresh.params.index[-1]) in str(loaded.summary())
+    if case == "variance effects":
+        assert_allclose(loaded.predict_variance(NEW), fresh.predict_variance(NEW), rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -278,6 +281,7 @@ def test_files_of_format_1_still_open(case):
         ("hetreg effects", "variance_model"),
         ("hetreg crv2", "variance_model_any_covariance"),
         ("hetreg extended", "variance_model_extended"),
+        ("variance effects", "variance_model_extended"),
     ],
 )
 def test_a_covariance_that_a_plain_reader_would_misread_has_its_own_kind(case, kind):

@@ -426,6 +426,44 @@ class VarianceModel:
         """The highest likelihood where held'g is each value of `grid`; NaN where none is found."""
 
 @final
+class AbsorbedEstimate:
+    """As `VarianceEstimate`, with effects in the variance. `var_params` are its slopes."""
+
+    @property
+    def params(self) -> FloatArray: ...
+    @property
+    def var_params(self) -> FloatArray: ...
+    @property
+    def effects(self) -> FloatArray:
+        """Those of each factor in turn. They go with z less its own effects."""
+
+    @property
+    def zero_residuals(self) -> int: ...
+    @property
+    def convergence(self) -> Convergence: ...
+    def loglike(self) -> float: ...
+    def weighted_fit(self) -> LeastSquares: ...
+    def sandwich(self) -> tuple[FloatArray, Columns]: ...
+    def covariance_root(self, kind: str) -> FloatArray: ...
+
+@final
+class AbsorbedModel:
+    def __init__(
+        self,
+        ols: LeastSquares,
+        effects: MeanEffects | None,
+        z_fit: LeastSquares,
+        absorber: Absorber,
+        frequency: bool,
+        offset: Columns | None = None,
+    ) -> None:
+        """`z_fit` is any regression on z less its effects; `offset` adds to the log variance."""
+
+    def fit(
+        self, method: str, start: FloatArray | None, maxiter: int, tol: float
+    ) -> AbsorbedEstimate: ...
+
+@final
 class JointEstimate:
     """As `VarianceEstimate`. `var_params` ends with any power of the mean, and then any nu."""
 

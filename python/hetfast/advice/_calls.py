@@ -143,6 +143,14 @@ class Calls(NamedTuple):
                 return None
             codes, form = list(dict.fromkeys([*codes, *new])), "mean" if form == "mean" else "exp"
         variance = {"variance": " + ".join(codes) or "1"} if codes or form != "mean" else {}
+        if self.design is not None and (effects := self.design.variance_effects):
+            if any(effect.read_new is None for effect in effects):
+                return None
+            factors = [
+                f"`{e.column}`" if e.column and not e.column.isidentifier() else e.name
+                for e in effects
+            ]
+            variance["variance"] += " | " + " + ".join(factors)
         options = {**variance, "form": form, **options}
         return self.hetreg({key: v for key, v in options.items() if (key, v) != ("form", "exp")})
 
@@ -153,6 +161,7 @@ class Calls(NamedTuple):
         if (
             function is None
             or function.form in _JOINT_FORMS
+            or (self.design is not None and self.design.variance_effects)
             or not isinstance(encoder, SideEncoder)
         ):
             return None

@@ -120,6 +120,11 @@ def _fitted_variance(record: Regression, calls: Calls) -> Point | None:
     """What the model itself found."""
     if not isinstance(record, VarianceModel) or record.variance_rank < 2:
         return None
+    if (absorbed := record.variance_absorbed) is not None:
+        # Among many short levels, the Wald test finds differences that are only noise.
+        factors = listed(map(str, absorbed.names))
+        text = f"The fitted variance has an effect for each level of {factors}."
+        return Point(text, [calls.on_fit("variance_effects")])
     pvalue = chi2_pvalue(record.constant_variance_wald, record.variance_rank - 1)
     if math.isnan(pvalue):
         return None

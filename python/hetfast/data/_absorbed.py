@@ -79,9 +79,10 @@ class AbsorbedEffects:
         return absorbed
 
 
-def effect_groupings(design: Design) -> list[Grouping]:
-    """A missing label raises _core.NonFiniteError."""
-    return [grouping_of(design[effect.argument]) for effect in design.effects]
+def effect_groupings(design: Design, effects: Sequence[Effect] | None = None) -> list[Grouping]:
+    """By default, those of the mean. A missing label raises _core.NonFiniteError."""
+    chosen = design.effects if effects is None else effects
+    return [grouping_of(design[effect.argument]) for effect in chosen]
 
 
 class Demeaned(NamedTuple):

@@ -46,8 +46,8 @@ class Design:
     formula : str or None
     data : FormulaData or None
         What the formula was evaluated on.
-    effects : tuple of Effect
-        The blocks that hold the labels of absorbed effects.
+    effects, variance_effects : tuple of Effect
+        The blocks that hold the labels of the effects absorbed in the mean, and in the variance.
     dropped : mapping
         The number of rows left out, by cause.
     hides_gaps : bool
@@ -55,6 +55,7 @@ class Design:
     """
 
     effects: tuple[Effect, ...] = ()
+    variance_effects: tuple[Effect, ...] = ()
     dropped: Mapping[str, int] = {}
     hides_gaps = False
     is_sharded = False
@@ -87,6 +88,10 @@ class Design:
 
     def __getitem__(self, argument: str) -> Block:
         return self.blocks[argument]
+
+    @property
+    def all_effects(self) -> tuple[Effect, ...]:
+        return self.effects + self.variance_effects
 
     @property
     def row_labels(self) -> Any:
@@ -170,7 +175,7 @@ class Design:
     def without_singletons(
         self, groupings: Sequence[Grouping], counts: _core.Columns | None
     ) -> "Design":
-        """The design on the rows that share their level of each effect with another.
+        """The design on the rows that share their level of each of `all_effects` with another.
 
         `counts` are frequency weights. A missing value that this meets raises _core.NonFiniteError.
         """
@@ -273,7 +278,7 @@ class Design:
         alone = _core.find_singletons(codes, levels, counts)
         if len(alone) == codes.nrows:
             self.complete()  # a value that is refused is the first thing to report
-            finest = self.effects[int(np.argmax(levels))].name
+            finest = self.all_effects[int(np.argmax(levels))].name
             raise ValueError(
                 f"No rows are left once singletons are dropped: the effects fit all {self.nobs:,} "
                 f"exactly. {finest!r} has {max(levels):,} levels: absorb a coarser factor."

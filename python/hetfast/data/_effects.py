@@ -50,39 +50,43 @@ class Effect(NamedTuple):
         return Effect, self[:-1]
 
 
-def split_absorb(absorb: Any) -> list[tuple[Any, Any]]:
+def split_absorb(absorb: Any, option: str = "absorb") -> list[tuple[Any, Any]]:
     """The name (or None) and the labels of each factor."""
     for part in absorb[:_MOST_SEARCHED] if isinstance(absorb, list | tuple) else [absorb]:
-        refuse_shards(part, "absorb")
+        refuse_shards(part, option)
     if absorb is None:
         return []
     if is_columnar(absorb):
-        converted = split_absorb(to_pandas(absorb, "absorb"))
+        converted = split_absorb(to_pandas(absorb, option), option)
         return [(name, without_index(column)) for name, column in converted]
-    if factors := _split(absorb):
+    if factors := _split(absorb, option):
         return factors
-    raise ValueError("absorb is empty. Give one or more columns of labels, or None.")
+    raise ValueError(f"{option} is empty. Give one or more columns of labels, or None.")
 
 
-def effect_arguments(count: int) -> list[str]:
+def effect_arguments(count: int, option: str = "absorb") -> list[str]:
     """What the blocks of that many factors are called."""
-    return ["absorb"] if count == 1 else [f"absorb[{place}]" for place in range(count)]
+    return [option] if count == 1 else [f"{option}[{place}]" for place in range(count)]
 
 
-def array_effects(absorb: Any) -> tuple[dict[str, AsLabels], tuple[Effect, ...]]:
+def array_effects(
+    absorb: Any, option: str = "absorb"
+) -> tuple[dict[str, AsLabels], tuple[Effect, ...]]:
     """The per-row arguments for `from_arrays`, and the effects that they stand for."""
-    factors = split_absorb(absorb)
+    factors = split_absorb(absorb, option)
     vectors, effects = {}, []
-    for argument, (name, labels) in zip(effect_arguments(len(factors)), factors, strict=True):
+    for argument, (name, labels) in zip(
+        effect_arguments(len(factors), option), factors, strict=True
+    ):
         vectors[argument] = AsLabels(argument, labels)
         effects.append(
             Effect(argument, argument if name is None else name, view=numpy_view(labels))
         )
-    return vectors, distinct(effects)
+    return vectors, distinct(effects, option)
 
 
-def distinct(effects: Sequence[Effect]) -> tuple[Effect, ...]:
-    refuse_duplicates([str(effect.name) for effect in effects], "absorb")
+def distinct(effects: Sequence[Effect], option: str) -> tuple[Effect, ...]:
+    refuse_duplicates([str(effect.name) for effect in effects], option)
     return tuple(effects)
 
 
@@ -99,7 +103,7 @@ def find_levels(levels: Any, columns: Sequence[Any]) -> tuple[IndexArray, NDArra
     return found, (found < 0) & ~missing
 
 
-def _split(absorb: Any) -> list[tuple[Any, Any]]:
+def _split(absorb: Any, option: str) -> list[tuple[Any, Any]]:
     if isinstance(absorb, Mapping):
         return list(absorb.items())
     if is_pandas(absorb) and absorb.ndim == 2:
@@ -111,7 +115,7 @@ def _split(absorb: Any) -> list[tuple[Any, Any]]:
     if isinstance(absorb, np.ndarray) and absorb.ndim == 2:
         if absorb.shape[1] > len(absorb):
             raise ValueError(
-                f"absorb has shape {absorb.shape}, but needs a column for each factor."
+                f"{option} has shape {absorb.shape}, but needs a column for each factor."
             )
         return [(None, column) for column in absorb.T]
     is_list = isinstance(absorb, list | tuple)

@@ -58,7 +58,7 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
         names = design.data.crossed_names(argument, value)
         if len(names) > 1:
             return _crossed(design, argument, names)
-        for effect in design.effects:
+        for effect in design.all_effects:
             if effect.column == value and isinstance(block := design[effect.argument], LabelBlock):
                 return block
         value = design.data.column(argument, value)
@@ -83,7 +83,7 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
 
 def _refuse_edited(design: Design, given: NDArray[Any], block: LabelBlock) -> None:
     """Labels have no watch, so an absorbed array that is given again must read as it did."""
-    for effect in design.effects:
+    for effect in design.all_effects:
         view = effect.view if design.data is None else design.data.view_of(effect.column)
         if view is not None and view.__array_interface__ == given.__array_interface__:
             absorbed = design[effect.argument]

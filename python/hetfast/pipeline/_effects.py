@@ -15,7 +15,9 @@ from hetfast.data._align import check_length, row_order
 from hetfast.data._effects import find_levels, split_absorb
 from hetfast.data._frames import is_pandas
 from hetfast.data._labels import new_labels
+from hetfast.data._new_rows import Layout
 from hetfast.pipeline._solution import Solution
+from hetfast.pipeline._within import Within
 from hetfast.records._regression import Effects, Factor
 
 # Relative to the numbers that cancel, the sizes that the solver's error does not reach.
@@ -46,16 +48,23 @@ def estimate_effects(solution: Solution, params: FloatArray, for_intervals: bool
     """The effects on the response that go with the coefficients `params`."""
     within = solution.within
     assert within is not None
-    absorbed, solved, varying, _ = within.demeaned
-    count = len(absorbed.names)
-    tables = [solved.effects(place) for place in range(count)]
-    values = _from_first_levels([table[-1] - params @ table[within.kept] for table in tables])
-    free = _free_direction(absorbed)
-    is_identified = all(np.abs(each).max() < _FREE_NOISE / count for each in free)
+    absorbed, solved = within.demeaned[:2]
+    tables = [solved.effects(place) for place in range(len(absorbed.names))]
+    values = from_first_levels([table[-1] - params @ table[within.kept] for table in tables])
     weights = None
-    if for_intervals and count == 1:
+    if for_intervals and len(tables) == 1:
         (grouping,), given = absorbed.groupings, solution.weights
         weights = grouping.counts.astype(float) if given is None else grouping.sums(given)[:, 0]
+    return record_effects(within, solution.prepared.design.layout("exog"), values, weights)
+
+
+def record_effects(
+    within: Within, layout: Layout, values: list[FloatArray], weights: FloatArray | None = None
+) -> Effects:
+    """Each factor's `values`, with all that predictions need beside them."""
+    absorbed, solved, varying, _ = within.demeaned
+    free = _free_direction(absorbed)
+    is_identified = all(np.abs(each).max() < _FREE_NOISE / len(free) for each in free)
     # A row for each regressor would multiply the size, and few predictions read them.
     needs_tables = weights is not None or within.dependencies.size > 0
     factors = [
@@ -64,13 +73,12 @@ def estimate_effects(solution: Solution, params: FloatArray, for_intervals: bool
             terms=effect.read_new,
             levels=absorbed.groupings[place].levels,
             effects=values[place],
-            regressor_effects=tables[place][:-1] if needs_tables else None,
+            regressor_effects=solved.effects(place)[: len(varying)] if needs_tables else None,
             unidentified=None if is_identified else free[place],
             weights=weights,
         )
         for place, effect in enumerate(absorbed.effects)
     ]
-    layout = solution.prepared.design.layout("exog")
     return Effects(factors, layout, varying, within.kept, within.dependencies)
 
 
@@ -89,7 +97,7 @@ def _free_direction(absorbed: AbsorbedEffects) -> list[FloatArray]:
         spread = _core.hstack(*(group.spread(values) for group, values in pairs))
         found = absorbed.absorb(spread @ np.ones(len(free)))
         free = [values - found.effects(factor)[0] for factor, values in enumerate(free)]
-    return _from_first_levels(free)
+    return from_first_levels(free)
 
 
 def effects_by_name(effects: Effects) -> dict[Any, Any]:
@@ -115,8 +123,22 @@ def new_rows(
 ) -> NewRows:
     """`absorb` holds the labels of the new rows, unless `data` does."""
     regressors, index = effects.regressors.read(data, transform)
-    codes = _read_codes(effects.factors, data, absorb, len(regressors), index)
-    varying = demeaned = regressors[:, effects.varying]
+    return with_effects(effects, params, regressors[:, effects.varying], index, data, absorb)
+
+
+def with_effects(
+    effects: Effects,
+    params: FloatArray,
+    varying: FloatArray | None,
+    index: Any,
+    data: Any,
+    absorb: Any,
+    option: str = "absorb",
+) -> NewRows:
+    """As `new_rows`, from the regressors that vary. If None, the labels set the number of rows."""
+    count = None if varying is None else len(varying)
+    codes = _read_codes(effects.factors, data, absorb, count, index, option)
+    varying = demeaned = np.empty((len(codes[0]), 0)) if varying is None else varying
     mean = varying[:, effects.kept] @ params + _total(_tables(effects, "effects"), codes)
     mean[np.any([level < 0 for level in codes], axis=0)] = np.nan
     if free := _tables(effects, "unidentified"):
@@ -143,18 +165,21 @@ def _tables(effects: Effects, field: str) -> list[FloatArray]:
 
 
 def _read_codes(
-    factors: list[Factor], data: Any, absorb: Any, count: int, index: Any
+    factors: list[Factor], data: Any, absorb: Any, count: int | None, index: Any, option: str
 ) -> list[IndexArray]:
-    given, codes = _given_labels(factors, absorb), []
+    given, codes = _given_labels(factors, absorb, option), []
     for name, terms, levels, *_ in factors:
         if name in given:
-            columns = [_on_rows(new_labels("absorb", given[name], None), count, index)]
+            columns = [new_labels(option, given[name], None)]
         elif terms is not None:
             columns = terms(data)
         else:
-            columns = [new_labels("absorb=", data, name, by_name=True)]
-        if len(columns[0]) != count:  # a dict may give one label, or one row of regressors
-            columns = [_on_rows(column, count, None) for column in columns]
+            columns = [new_labels(f"{option}=", data, name, by_name=True)]
+        count = len(columns[0]) if count is None else count
+        if name in given:
+            columns = [_on_rows(columns[0], count, index, option)]
+        elif len(columns[0]) != count:  # a dict may give one label, or one row of regressors
+            columns = [_on_rows(column, count, None, option) for column in columns]
         found, unseen = find_levels(levels, columns)
         if unseen.any():
             row = int(unseen.argmax())
@@ -167,28 +192,28 @@ def _read_codes(
     return codes
 
 
-def _given_labels(factors: list[Factor], absorb: Any) -> dict[Any, Any]:
+def _given_labels(factors: list[Factor], absorb: Any, option: str) -> dict[Any, Any]:
     """By the factor's name. Columns are matched by name if they can be, and else in order."""
     if absorb is None:
         return {}
-    given = split_absorb(absorb)
+    given = split_absorb(absorb, option)
     wanted = [factor.name for factor in factors if factor.terms is None]
     if not wanted:
-        raise ValueError("The formula reads the labels from the new data: leave out absorb=.")
+        raise ValueError(f"The formula reads the labels from the new data: leave out {option}=.")
     by_name = dict(given)
     if all(name in by_name for name in wanted):
         return {name: by_name[name] for name in wanted}
     if len(given) != len(wanted):
         raise ValueError(
-            f"absorb has {len(given)} columns of labels, but needs one for each of {wanted}."
+            f"{option} has {len(given)} columns of labels, but needs one for each of {wanted}."
         )
     for name, (own, _) in zip(wanted, given, strict=True):
         if own != name and own in wanted:
-            raise ValueError(f"absorb has {own!r} where the model has {name!r}.")
+            raise ValueError(f"{option} has {own!r} where the model has {name!r}.")
     return {name: labels for name, (_, labels) in zip(wanted, given, strict=True)}
 
 
-def _from_first_levels(effects: list[FloatArray]) -> list[FloatArray]:
+def from_first_levels(effects: list[FloatArray]) -> list[FloatArray]:
     """The same sums, with the first level of each later factor at zero."""
     first, *later = effects
     return [first + sum(values[0] for values in later), *(values - values[0] for values in later)]
@@ -198,14 +223,14 @@ def _total(tables: list[FloatArray], codes: list[IndexArray]) -> FloatArray:
     return np.asarray(sum(table[levels] for table, levels in zip(tables, codes, strict=True)))
 
 
-def _on_rows(labels: Any, count: int, index: Any) -> Any:
+def _on_rows(labels: Any, count: int, index: Any, option: str) -> Any:
     """A label for each of `count` rows: one alone is repeated, and a Series is aligned."""
     if len(labels) == 1:
         return labels.repeat(count)
-    check_length("absorb", len(labels), "the new exog", count)
+    check_length(option, len(labels), "the new exog", count)
     if index is None or not is_pandas(labels):
         return labels
-    order = row_order("absorb", labels.index, "the new exog", index)
+    order = row_order(option, labels.index, "the new exog", index)
     return labels if order is None else labels.iloc[order]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
+from hetfast.data._absorbed import AbsorbedEffects
 from hetfast.data._frames import numpy_view
 from hetfast.data._labels import MOST_NAMES, Grouping
 from hetfast.data._new_rows import Layout
@@ -26,9 +27,9 @@ def own_class(model: type) -> type:
 
 
 class LiveAbsorbed(records.Absorbed):
-    def __init__(self, rows: Rows[Any], estimate: Callable[[], Effects | None] | None) -> None:
-        absorbed = rows.solution.absorbed
-        assert absorbed is not None
+    def __init__(
+        self, absorbed: AbsorbedEffects, estimate: Callable[[], Effects | None] | None
+    ) -> None:
         self.names, self.level_counts, self._estimate = absorbed.names, absorbed.levels, estimate
 
     @cached_property
@@ -53,7 +54,9 @@ class LiveSample(records.Sample):
         self.regressor_names, self.constant_position = solution.names, solution.constant
         self.nobs, self.rows, self.rank = solution.nobs, design.nobs, solution.rank
         self.df_resid = solution.nobs - solution.rank - solution.effects_df(counting)
-        self.absorbed = None if solution.absorbed is None else LiveAbsorbed(rows, effects)
+        self.absorbed = (
+            None if solution.absorbed is None else LiveAbsorbed(solution.absorbed, effects)
+        )
         self.weighted, self.frequency_weights = solution.weights is not None, solution.frequency
         self.in_shards, self.dropped = rows.in_shards, dict(design.dropped)
         self.ssr, self.exact_fit = solution.fit.ssr, solution.fit.exact_fit

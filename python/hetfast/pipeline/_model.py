@@ -59,6 +59,7 @@ class RegressionModel(Generic[P]):
         absorb: Any = None,
         vectors: Mapping[str, Any] = {},
         matrices: Mapping[str, Any] = {},
+        absorb_var: Any = None,
     ) -> None:
         """`vectors` and `matrices` are further per-row arguments. After a formula, each of the
         latter is a right-hand side."""
@@ -69,14 +70,14 @@ class RegressionModel(Generic[P]):
             vectors = {**recipe.weighting.per_row(), **vectors}
         if isinstance(endog, Formula):
             self._rows, self._lender = self._read_formula(
-                endog, missing, recipe, absorb, vectors, matrices
+                endog, missing, recipe, absorb, vectors, matrices, absorb_var
             )
         elif endog is None or exog is None:
             raise ValueError("Both endog and exog are needed. For a mean alone, give exog of ones.")
         else:
             vectors, matrices = {"endog": endog, **vectors}, {"exog": exog, **matrices}
-            read_again = partial(_read_arrays, vectors, matrices, missing, absorb)
-            self._rows = Rows(_read_arrays(vectors, matrices, missing, absorb), recipe, read_again)
+            read_again = partial(_read_arrays, vectors, matrices, missing, absorb, absorb_var)
+            self._rows = Rows(read_again(), recipe, read_again)
         # Shards are first read by `fit`, which has a say in the progress bar.
         if not self._rows.in_shards:
             self._rows.build()
@@ -89,12 +90,15 @@ class RegressionModel(Generic[P]):
         absorb: Any,
         vectors: Mapping[str, Any],
         sides: Mapping[str, Any],
+        absorb_var: Any,
     ) -> tuple[Rows[P], object]:
         from hetfast.terms._build import Specification, read_on_loan  # loads pandas and formulaic
 
         self.formula, data, options = given
         choose("missing", missing, MISSING_OPTIONS)
-        spec = Specification(self.formula, missing, vectors, sides, absorb, **options)
+        spec = Specification(
+            self.formula, missing, vectors, sides, absorb, absorb_var=absorb_var, **options
+        )
         if is_sharded(data):
             from hetfast.shards._pending import PendingDesign
 
@@ -338,11 +342,17 @@ def _read_formula_again(before: Design) -> Design | None:
 
 
 def _read_arrays(
-    vectors: dict[str, Any], matrices: dict[str, Any], missing: str, absorb: Any, _: object = None
+    vectors: dict[str, Any],
+    matrices: dict[str, Any],
+    missing: str,
+    absorb: Any,
+    absorb_var: Any,
+    _: object = None,
 ) -> Design:
-    if absorb is None:
+    if absorb is None and absorb_var is None:
         return from_arrays(vectors, matrices, missing)
     labels, effects = array_effects(absorb)
-    design = from_arrays({**vectors, **labels}, matrices, missing)
-    design.effects = effects
+    further, of_variance = array_effects(absorb_var, "absorb_var")
+    design = from_arrays({**vectors, **labels, **further}, matrices, missing)
+    design.effects, design.variance_effects = effects, of_variance
     return design

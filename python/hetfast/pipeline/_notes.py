@@ -11,6 +11,7 @@ from hetfast.data._labels import Grouping
 from hetfast.inference._covariance import LOST_IN_ROUNDING, Covariance
 from hetfast.inference._estimator import CovarianceEstimate
 from hetfast.pipeline._solution import Solution
+from hetfast.pipeline._within import Within
 
 # A leverage this close to one is one, but for rounding.
 SATURATED = 1 - 1e-10
@@ -33,19 +34,16 @@ def dropped_notes(dropped: Mapping[str, int]) -> list[str]:
 
 def design_warnings(solution: Solution) -> list[str]:
     notes, names, within = [], solution.names, solution.within
+    if count := solution.design.dropped.get("singleton"):
+        fate = "is fitted exactly"
+        if solution.design.variance_effects:
+            fate += ", or has a variance of its own"
+        notes.append(
+            f"Dropped {count:,} singleton row{'s' * (count > 1)}: a row that is alone in a "
+            f"level of an absorbed factor {fate}, and says nothing about the coefficients."
+        )
     if within is not None:
-        if count := solution.design.dropped.get("singleton"):
-            notes.append(
-                f"Dropped {count:,} singleton row{'s' * (count > 1)}: a row that is alone in a "
-                "level of an absorbed factor is fitted exactly, and says nothing about the "
-                "coefficients."
-            )
-        for dropped, reason in (
-            (within.explained, "the absorbed effects"),
-            (within.collinear, "the absorbed effects and earlier regressors"),
-        ):
-            if dropped:
-                notes.append(f"Dropped as collinear with {reason}: {_quoted(dropped)}.")
+        notes += collinear_warnings(within, "the absorbed effects")
     if solution.rank < len(names):
         involved = np.flatnonzero(solution.fit.null_space.any(axis=1))
         notes.append(
@@ -58,6 +56,13 @@ def design_warnings(solution: Solution) -> list[str]:
             "There are as many parameters as rows, so the error variance cannot be estimated."
         )
     return notes
+
+
+def collinear_warnings(within: Within, effects: str) -> list[str]:
+    reasons = (within.explained, effects), (within.collinear, f"{effects} and earlier regressors")
+    return [
+        f"Dropped as collinear with {why}: {_quoted(names)}." for names, why in reasons if names
+    ]
 
 
 def remarks(solution: Solution) -> list[str]:

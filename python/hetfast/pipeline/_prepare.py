@@ -20,19 +20,21 @@ def prepare(design: Design, weighting: Weighting) -> Prepared:
     design = weighting.usable_rows(design)
     if design.hides_gaps:
         design = design.complete()
-    if not design.effects:
+    if not (design.effects or design.variance_effects):
         return weighting.weigh(design.settled())
-    groupings = effect_groupings(design)
+    groupings = effect_groupings(design, design.all_effects)
     if any(grouping.counts.min() == 1 for grouping in groupings):
         shared = design.without_singletons(groupings, weighting.counts(design))
         if shared is not design:
-            design, groupings = shared, effect_groupings(shared)
+            design, groupings = shared, effect_groupings(shared, shared.all_effects)
     design = design.settled()
     weighted = weighting.weigh(design)
-    absorbed = AbsorbedEffects(design.effects, groupings, weighted.weights)
+    if not design.effects:
+        return weighted
+    absorbed = AbsorbedEffects(design.effects, groupings[: len(design.effects)], weighted.weights)
     exog = design["exog"]
     intercept = [0] if design.formula and exog.names[0] == "Intercept" else []
-    constants = _constants(exog.columns, intercept)
+    constants = constant_columns(exog.columns, intercept)
     varying = [j for j in range(exog.columns.width) if j not in intercept + constants]
     return _demeaned(weighted, absorbed, varying, constants)
 
@@ -57,7 +59,7 @@ def _demeaned(
     return weighted._replace(demeaned=Demeaned(absorbed, solved, varying, constants))
 
 
-def _constants(exog: _core.Columns, known: list[int]) -> list[int]:
+def constant_columns(exog: _core.Columns, known: list[int]) -> list[int]:
     """The further constant columns. A few rows rule out nearly all that are not."""
     rows = exog.sample()
     level = np.flatnonzero((rows == rows[0]).all(axis=0) & (rows[0] != 0)).tolist()

@@ -10,6 +10,7 @@ from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.data._absorbed import Demeaned
 from hetfast.data._design import Design
+from hetfast.data._new_rows import Encoder
 
 
 class Within:
@@ -30,18 +31,25 @@ class Within:
         The combinations of the regressors that vary which the effects explain.
     """
 
+    needs_regressor = True
+
     def __init__(self, design: Design, demeaned: Demeaned, weights: _core.Columns | None) -> None:
-        self.demeaned, self._weights = demeaned, weights
+        self.demeaned = demeaned
         _, solved, varying, constants = demeaned
-        block, encoder = design["exog"], design.layout("exog").encoder
-        given = block.labels_with_constant([*constants, -1][0])
-        self._names = [given[j] for j in varying]
+        given = design["exog"].labels_with_constant([*constants, -1][0])
+        self.explained = [given[j] for j in constants]
+        self.endog = solved.columns.take([len(varying)])
+        self._select([given[j] for j in varying], design.layout("exog").encoder, weights)
+
+    def _select(
+        self, names: list[Any], encoder: Encoder | None, weights: _core.Columns | None
+    ) -> None:
+        """`names` are those of the regressors that vary."""
+        self._names, self._weights, varying = names, weights, self.demeaned.varying
         references = {} if encoder is None else encoder.references
         self._named = {name for name, (named, _) in references.items() if named}
-        self.explained = [given[j] for j in constants]
         self.collinear: list[Any] = []
         self.references: list[Any] = []
-        self.endog = solved.columns.take([len(varying)])
 
         # The last regressor of a dependency is dropped, so base levels stand last, and named ones
         # after the rest.
@@ -56,7 +64,7 @@ class Within:
         self.names = [self._names[j] for j in self.kept]
 
     def _fit_on(self, kept: list[int]) -> None:
-        if self._names and not kept:
+        if self._names and not kept and self.needs_regressor:
             raise ValueError(
                 "No regressor is left to estimate: the absorbed effects explain "
                 f"{', '.join(map(repr, self.explained))}. Add one that varies within their levels."

@@ -218,6 +218,7 @@ class VarianceModel(Regression):
     `loglike` includes `log_jacobian`, which analytic weights add. `joint` is the covariance of the
     mean's parameters, the variance's and any nu; None if the first two are uncorrelated, and in
     files that predate it. `constant_loglike` is that of a constant variance under t errors.
+    With `variance_absorbed`, the variance's parameters are its slopes; its rank counts the effects.
     """
 
     method: str
@@ -235,3 +236,4 @@ class VarianceModel(Regression):
     joint: Factored | None = None
     student: Student | None = None
     constant_loglike: float | None = None
+    variance_absorbed: Absorbed | None = None

@@ -38,6 +38,7 @@ class Entry(NamedTuple):
     scale: float = 1.0  # what the response was multiplied by
     clusters: Sequence[str] = ()
     effects: Sequence[Any] = ()
+    variance_effects: Sequence[Any] = ()
 
 
 def by_name(results: Iterable[object] | Mapping[Any, object]) -> dict[Any, object]:
@@ -160,6 +161,7 @@ def _facts(fit: Entry) -> dict[str, str]:
         "Covariance Type": fit.cov_type,
         "Clusters": ", ".join(fit.clusters),
         "Absorbed Effects": ", ".join(map(str, fit.effects)),
+        "Variance Effects": ", ".join(map(str, fit.variance_effects)),
         "No. Observations": format_count(fit.nobs),
         "R-squared": "" if fit.rsquared is None else f"{fit.rsquared:.3f}",
         "Log-Likelihood": "" if fit.llf is None else f"{fit.llf:.2f}",

@@ -30,7 +30,12 @@ _LIKELIHOOD_TYPES = ("information", "hessian", "opg", "robust", "cluster", *HC_T
 
 def _is_plain(fit: records.VarianceModel) -> bool:
     is_of_index = fit.function is None or fit.function.form not in ("mean", "function")
-    return is_of_index and fit.student is None and not fit.sample.weighted
+    return (
+        is_of_index
+        and fit.student is None
+        and fit.variance_absorbed is None
+        and not fit.sample.weighted
+    )
 
 
 # A reader that knows only the earlier kinds would misread the others, so they have their own.
@@ -89,10 +94,13 @@ def _variance(record: records.VarianceModel) -> None:
         count, width = len(function.names), len(function.regressors.names)
         _require(function.constant_position < width, "its variance's constant is misplaced")
         added = count - width - (function.form == "mean")
-        _require(
-            function.form == "function" or added in (0, function.constant_position < 0),
-            "it lacks variance names",
-        )
+        if (absorbed := record.variance_absorbed) is not None:
+            _absorbed(absorbed, count)
+            slopes = width - (function.constant_position >= 0)
+            is_whole = absorbed.effects is not None and len(absorbed.effects.varying) == slopes
+            _require(is_whole and function.form in ("exp", "power"), "it lacks variance effects")
+        elif function.form != "function":
+            _require(added in (0, function.constant_position < 0), "it lacks variance names")
         _covariance(function.covariance, count)
     else:
         assert groups is not None

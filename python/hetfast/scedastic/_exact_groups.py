@@ -32,11 +32,13 @@ def first_fitted_exactly(design: Design, grouping: Grouping, tried: IndexArray) 
     return None
 
 
-def is_fitted_exactly(design: Design, grouping: Grouping, code: int) -> bool:
+def is_fitted_exactly(
+    design: Design, grouping: Grouping, code: int, argument: str = "groups"
+) -> bool:
     """For a group of any size."""
     if grouping.counts[code] <= _MOST_ROWS_FETCHED:
         return first_fitted_exactly(design, grouping, np.array([code])) is not None
-    group = design.in_group("groups", grouping, code)
+    group = design.in_group(argument, grouping, code)
     factors = [(factor.codes, len(factor.counts)) for factor in effect_groupings(group)]
     return _fits_exactly(_core.hstack(group["exog"].columns, group["endog"].columns), factors)
 

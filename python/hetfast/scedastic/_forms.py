@@ -80,17 +80,17 @@ class VarianceLayout(NamedTuple):
     constant_value: float
 
     @property
-    def _varying(self) -> list[int]:
+    def varying(self) -> list[int]:
         return [j for j in range(len(self.given.names)) if j != self.position]
 
     @property
     def is_constant(self) -> bool:
         """Whether z is the constant alone."""
-        return not self._varying
+        return not self.varying
 
     def names(self, constant: str) -> list[str]:
         """Those of z. `constant` is the name for one that has none."""
-        names, varying = self.given.names, self._varying
+        names, varying = self.given.names, self.varying
         if not self.given.named:
             return [constant, *(f"z{number}" for number in range(1, len(varying) + 1))]
         return [
@@ -100,7 +100,7 @@ class VarianceLayout(NamedTuple):
 
     def columns(self, given: _core.Columns) -> _core.Columns:
         """z, from columns laid out as the caller's. Their constant is the one that is read."""
-        varying, is_added = given.take(self._varying), self.position < 0
+        varying, is_added = given.take(self.varying), self.position < 0
         constant = given.constant(self.constant_value) if is_added else given.take([self.position])
         return _core.hstack(constant, varying.log() if self.form.name == "power" else varying)
 
@@ -108,7 +108,7 @@ class VarianceLayout(NamedTuple):
         """Reported variance parameters as coefficients of z, and then any power of the mean."""
         if self.form.name == "function":
             return var_params
-        width = len(self._varying) + 1 + (self.form.name == "mean")
+        width = len(self.varying) + 1 + (self.form.name == "mean")
         return np.concatenate([np.zeros(width - len(var_params)), var_params])
 
     def variances(

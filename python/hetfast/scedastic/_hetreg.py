@@ -8,12 +8,17 @@ from typing import Any, Self
 
 from hetfast._options import choose, reject_keywords
 from hetfast.inference._convergence import DEFAULT_RULE, read_stopping_rule
+from hetfast.pipeline._row_options import Labels
 from hetfast.pipeline._rows import Recipe, Rows, not_on_shards
+from hetfast.pipeline._solution import Solution
 from hetfast.records._regression import Regression, VarianceModel
-from hetfast.scedastic._forms import OWN_FORM, read_form
+from hetfast.scedastic._absorbed_fit import estimate_absorbed
+from hetfast.scedastic._absorbed_problem import AbsorbedProblem
+from hetfast.scedastic._absorbed_results import AbsorbedHetRegResults
+from hetfast.scedastic._forms import OWN_FORM, Form, read_form
 from hetfast.scedastic._hetreg_fit import estimate_hetreg
 from hetfast.scedastic._hetreg_results import HetRegResults
-from hetfast.scedastic._inference import FIT_KEYWORDS, read_choice, refuse_iteration_options
+from hetfast.scedastic._inference import FIT_KEYWORDS, Choice, read_choice, refuse_iteration_options
 from hetfast.scedastic._joint_problem import for_whole_likelihood, problem_for
 from hetfast.scedastic._model import VarianceRegression, read_weights
 from hetfast.scedastic._own_function import OwnFunction
@@ -33,7 +38,7 @@ class HetReg(VarianceRegression[VarianceProblem]):
         The regressors of the mean, x. No constant is added: see `add_constant`.
     exog_var : array_like or frame
         The regressors of the variance, z. A constant is added if they have none. They may be
-        left out under ``form="mean"`` or ``dist="t"``.
+        left out under ``form="mean"`` or ``dist="t"``, or with `absorb_var`.
     form : {"exp", "power", "linear", "squared", "mean"} or callable
         The variance is exp(z'g), as in Harvey (1976); the same on the logs of z; z'g; (z'g)^2;
         exp(z'g) times a power of |x'b|; or ``form(z, g)``, for an array z with its constant first.
@@ -41,6 +46,9 @@ class HetReg(VarianceRegression[VarianceProblem]):
         "drop" leaves out the rows with a missing value; the others refuse them.
     absorb : array_like, frame or list, optional
         Labels of fixed effects in the mean, as for `OLS`. In a formula they follow ``|``.
+    absorb_var : array_like, frame or list, optional
+        Labels of effects in the log variance, under "exp" or "power". In a formula they follow
+        ``|``, as in ``variance="z | firm + year"``.
     weights : float or array_like, optional
         A weight for each row. None may be negative, and rows of weight zero are dropped.
     weight_type : {"analytic", "frequency"}
@@ -65,6 +73,7 @@ class HetReg(VarianceRegression[VarianceProblem]):
         form: str | OwnFunction = "exp",
         missing: str = "none",
         absorb: Any = None,
+        absorb_var: Any = None,
         weights: Any = None,
         weight_type: str = "analytic",
         dist: str = "normal",
@@ -73,15 +82,18 @@ class HetReg(VarianceRegression[VarianceProblem]):
         if kwargs:
             self._reject(kwargs)
         shape, self.form, self.dist = read_form(form), form, choose("dist", dist, ("normal", "t"))
-        if exog_var is None and shape.name != "mean" and (dist == "normal" or shape.own):
+        has_terms = exog_var is not None or absorb_var is not None
+        if not has_terms and shape.name != "mean" and (dist == "normal" or shape.own):
             raise ValueError(
                 "The regressors of the variance are missing. Give exog_var, or with a formula, "
                 'variance="z1 + z2".'
             )
-        set_up = partial(problem_for, shape, dist == "t")
+        set_up = partial(_problem_for, shape, dist == "t")
         recipe = Recipe(read_weights(weights, weight_type), set_up=set_up)
         matrices = {} if exog_var is None else {"exog_var": exog_var}
-        super().__init__(endog, exog, missing, recipe, absorb, matrices=matrices)
+        super().__init__(
+            endog, exog, missing, recipe, absorb, matrices=matrices, absorb_var=absorb_var
+        )
         if shape.own and self._rows.in_shards:
             raise not_on_shards(
                 "A function as form",
@@ -99,7 +111,8 @@ class HetReg(VarianceRegression[VarianceProblem]):
             Such as ``"y ~ x1 + x2"``.
         data : frame or mapping
         variance : str
-            The right-hand side for the variance, such as ``"z1 + np.log(z2)"``.
+            The right-hand side for the variance, such as ``"z1 + np.log(z2)"``. Absorbed
+            effects follow a bar: ``"z | firm + year"``, or ``"1 | firm"``.
         **kwargs
             The class's options, `subset`, `drop_cols` and `eval_env`. `weights` may be a column's
             name, and `missing` is "drop" by default.
@@ -152,13 +165,14 @@ class HetReg(VarianceRegression[VarianceProblem]):
         rule = read_stopping_rule(maxiter, tol)
         if method in ("twostep", "threestep"):
             refuse_iteration_options(method, rule, start_params)
-        estimate = partial(estimate_hetreg, type(self), choice, rule, start_params)
+        estimate = partial(_estimate, type(self), choice, rule, start_params)
         results: HetRegResults = self._fit(estimate, choice.shared, progress)
         return results
 
     @classmethod
     def _results_for(cls, record: Regression, rows: Rows[Any]) -> type[HetRegResults]:
-        return HetRegResults
+        assert isinstance(record, VarianceModel)
+        return HetRegResults if record.variance_absorbed is None else AbsorbedHetRegResults
 
     def _restore(self, record: VarianceModel) -> None:
         super()._restore(record)
@@ -166,6 +180,22 @@ class HetReg(VarianceRegression[VarianceProblem]):
         form = record.function.form
         self.form = form if form == OWN_FORM.name else read_form(form).name
         self.dist = "normal" if record.student is None else "t"
+
+
+def _problem_for(form: Form, is_student: bool, ols: Solution) -> VarianceProblem:
+    return (AbsorbedProblem if ols.design.variance_effects else problem_for)(form, is_student, ols)
+
+
+def _estimate(
+    model: type,
+    choice: Choice,
+    rule: tuple[int, float],
+    start: Any,
+    rows: Rows[Any],
+    labels: Labels,
+) -> VarianceModel:
+    estimate = estimate_absorbed if rows.solution.design.variance_effects else estimate_hetreg
+    return estimate(model, choice, rule, start, rows, labels)
 
 
 hetreg = HetReg.from_formula

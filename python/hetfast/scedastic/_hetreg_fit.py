@@ -58,7 +58,7 @@ def estimate_hetreg(
     except _core.NonFiniteError:
         raise unusable_variances(problem, method) from None
 
-    fit, layout = _Fit(problem, found, inference), problem.layout
+    fit, layout = Fit(problem, found, inference), problem.layout
     params, var_params, convergence = fit.params, fit.var_params, fit.convergence()
     covariance, mean = fit.of_variance, inference.mean.covariance
     warnings = fit_warnings(problem, choice, convergence, fit.variances, mean, covariance)
@@ -70,26 +70,13 @@ def estimate_hetreg(
     if student and fit.is_at_bound and student.nu < FEW_NU:
         warnings.append(nu_at_bound(student.nu))
 
-    ratio = None
-    if choice.maximises and convergence.converged and problem.var_rank > 1 and not student:
-        ratio = max(2 * float(found.loglike() - problem.constant_loglike(method == "reml")), 0.0)
-    function = VarianceFunction(
-        form=layout.form.name,
-        names=problem.design.original_labels(problem.var_names),
-        regressors=layout.given,
-        constant_position=layout.position,
-        constant_value=layout.constant_value,
-        covariance=covariance,
-        likelihood_ratio=ratio,
-        mean_sign=problem.mean_sign,
-    )
     variance = FittedVariance(
         var_params,
         covariance.errors(),
         problem.var_rank,
         partial(layout.variances, params, var_params),
         partial(_wald, covariance, problem.slopes(), var_params),
-        function,
+        fit.function(convergence),
         joint=fit.joint,
         student=student,
     )
@@ -102,7 +89,7 @@ def _wald(covariance: Covariance, rows: FloatArray, var_params: FloatArray) -> f
     return covariance.wald(rows, var_params, np.zeros(len(rows))).value if len(rows) else math.nan
 
 
-class _Fit:
+class Fit:
     """The core's estimate as it is reported. Making one gives `inference` the mean's covariance.
 
     Attributes
@@ -117,7 +104,7 @@ class _Fit:
     def __init__(self, problem: VarianceProblem, found: Estimate, inference: Inference) -> None:
         self._problem, self._found, self._inference = problem, found, inference
         self.params = found.params
-        self.var_params = problem.reported @ found.var_params[: len(problem.reported.T)]
+        self.var_params = problem.var_params_of(found)
         self.is_at_bound = isinstance(found, _core.JointEstimate) and found.is_at_bound
         self.joint: Callable[[], Covariance] | None = None
         if found.convergence.outcome == "collapse" or (whole := self._estimate()) is None:
@@ -128,7 +115,24 @@ class _Fit:
             self._divide(whole)
 
     def variances(self) -> _core.Columns:
-        return self._problem.variances(self.params, self.var_params)
+        return self._problem.variances_at(self._found)
+
+    def function(self, convergence: Convergence) -> VarianceFunction:
+        problem, choice, ratio = self._problem, self._inference.choice, None
+        has_ratio = choice.maximises and problem.var_rank > 1 and not problem.is_student
+        if has_ratio and convergence.converged:
+            constant = problem.constant_loglike(choice.method == "reml")
+            ratio = max(2 * float(self._found.loglike() - constant), 0.0)
+        return VarianceFunction(
+            form=problem.layout.form.name,
+            names=problem.design.original_labels(problem.var_names),
+            regressors=problem.layout.given,
+            constant_position=problem.layout.position,
+            constant_value=problem.layout.constant_value,
+            covariance=self.of_variance,
+            likelihood_ratio=ratio,
+            mean_sign=problem.mean_sign,
+        )
 
     def convergence(self) -> Convergence:
         report, method = self._found.convergence, self._inference.choice.method
@@ -138,9 +142,12 @@ class _Fit:
         if isinstance(self._found, _core.JointEstimate):  # which has no other method
             detail = futility(report, _NO_JOINT_MAXIMUM)
         if report.outcome == "collapse":
-            detail = collapse_detail(self._problem, self.variances())
-        nu = self._found.var_params[-1]
-        return describe(report, detail, (f"nu = {nu:g}",) if self.is_at_bound else ())
+            detail = self._collapse()
+        bounds = (f"nu = {self._found.var_params[-1]:g}",) if self.is_at_bound else ()
+        return describe(report, detail, bounds)
+
+    def _collapse(self) -> str:
+        return collapse_detail(self._problem, self.variances())
 
     def _estimate(self) -> CovarianceEstimate | None:
         """That of the core's parameters: after a method based on regressions, not the mean's."""

@@ -20,6 +20,8 @@ from hetfast.scedastic._problem import VarianceProblem
 from hetfast.scedastic._results import VarianceResults, beside_predictions
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from hetfast.diagnostics._residuals import Tested
 
 
@@ -36,8 +38,22 @@ class HetRegResults(VarianceResults):
         """The standard error of `nu`; NaN if that is at a bound."""
         return self._student.error
 
+    @property
+    def variance_effects(self) -> dict[Any, pd.Series]:
+        """For each factor absorbed in the log variance, a Series of effects by level."""
+        raise AttributeError(
+            'variance_effects needs absorbed effects in the variance, as in variance="z | firm", '
+            "and this model has none."
+        )
+
     def predict_variance(
-        self, exog_var: Any = None, transform: bool = True, *, exog: Any = None, weights: Any = None
+        self,
+        exog_var: Any = None,
+        transform: bool = True,
+        *,
+        exog: Any = None,
+        weights: Any = None,
+        absorb_var: Any = None,
     ) -> Any:
         """The error variance for each row of `exog_var`; by default, for the rows fitted.
 
@@ -53,10 +69,13 @@ class HetRegResults(VarianceResults):
         weights : float or array_like, optional
             Analytic weights, which divide the variance: by default one, or those of the rows
             fitted.
+        absorb_var : optional
+            The new rows' labels for the effects in the variance, in the form that the model took.
+            Not needed if `exog_var` has columns of their names.
         """
         if exog is not None and self._layout.form.name != "mean":
             raise ValueError("exog has no say in the variance, unless form='mean'. Leave it out.")
-        return self._predicted_variance(exog, exog_var, transform, weights)
+        return self._predicted_variance(exog, exog_var, transform, weights, absorb_var)
 
     def get_prediction(
         self,
@@ -66,6 +85,7 @@ class HetRegResults(VarianceResults):
         row_labels: Any = None,
         *,
         weights: Any = None,
+        absorb_var: Any = None,
     ) -> PredictionResults:
         """Predictions, with intervals for new observations that follow the fitted variance, and
         the fitted tails.
@@ -74,20 +94,24 @@ class HetRegResults(VarianceResults):
         ----------
         exog, transform
             As for `predict`.
-        exog_var, weights
+        exog_var, weights, absorb_var
             As for `predict_variance`. After a formula, `exog` serves for both.
         row_labels : sequence, optional
             The index of ``summary_frame()``; by default, that of `exog`.
         """
 
         def variances(count: int, index: Any) -> FloatArray:
-            found = self._predicted_variance(exog, exog_var, transform, weights)
+            found = self._predicted_variance(exog, exog_var, transform, weights, absorb_var)
             return beside_predictions(found, count, index)
 
         student = self._record.student
         return self._prediction(exog, transform, row_labels, variances, nu=student and student.nu)
 
-    def _predicted_variance(self, exog: Any, exog_var: Any, transform: bool, weights: Any) -> Any:
+    def _predicted_variance(
+        self, exog: Any, exog_var: Any, transform: bool, weights: Any, absorb_var: Any
+    ) -> Any:
+        if absorb_var is not None:
+            raise ValueError("The model's variance has no absorbed effects: leave out absorb_var.")
         if exog is None and exog_var is None:
             return self._fitted_variances(weights)
         layout, means = self._layout, None
@@ -169,19 +193,23 @@ class HetRegResults(VarianceResults):
     def _variances(self, solution: Solution) -> _core.Columns:
         return self._layout.variances(self._params, self._record.variance_params, solution)
 
-    def _tested(self, solution: Solution) -> Tested:
+    def _is_groupwise(self) -> bool:
+        """Whether each group has its own variance, so that no form is wrong."""
         problem = self._problem
-        # Only the dummies of groups span the square of a random combination of themselves. Each
-        # group then has its own variance, and no form is wrong.
+        # Only the dummies of groups span the square of a random combination of themselves.
         shares = np.random.default_rng(0).normal(size=problem.core.z_fit.rank)
         square = (problem.core.z_fit.orthonormal() @ shares).square()
         is_of_index = problem.layout.form.name not in ("mean", OWN_FORM.name)
-        if is_of_index and _core.least_squares(problem.z, square).exact_fit:
+        return is_of_index and _core.least_squares(problem.z, square).exact_fit
+
+    def _tested(self, solution: Solution) -> Tested:
+        problem = self._problem
+        if self._is_groupwise():
             return super()._tested(solution)
         variance = self._variances(solution)
         # The tests would take the error of a less efficient estimate for a wrong form.
         if not self._choice.maximises and (maximum := problem.maximum()) is not None:
-            variance = problem.variances(maximum.params, problem.reported @ maximum.var_params)
+            variance = problem.variances_at(maximum)
         tested = tested_regression(solution.reweighted(1 / variance))
         return tested._replace(further=given_regressors(solution.design)[0], variance=variance)
 

@@ -13,6 +13,10 @@ from hetfast.scedastic._inference import Choice
 from hetfast.scedastic._problem import VarianceProblem
 
 NO_MAXIMUM = "There may be no maximum to reach: try a simpler variance, or method='twostep'."
+TOO_FAR_APART = (
+    "The fitted variances are too large, too small or too far apart to compute with. "
+    "Rescale endog, or look for outliers in exog_var."
+)
 _MOST_ROWS_TRIED = 50
 # Of the rows. Effects that take fewer parameters bias the ML variances by less than this.
 SHORT_PANEL = 0.05
@@ -43,10 +47,7 @@ def unusable_variances(problem: VarianceProblem, method: str) -> ValueError:
             f"{count} fitted {form.index_name.lower()}s are not positive, of {problem.ols.nobs:g}, "
             f"under form={form.name!r}. Use form='exp', which is positive everywhere."
         )
-    return ValueError(
-        "The fitted variances are too large, too small or too far apart to compute with. "
-        "Rescale endog, or look for outliers in exog_var."
-    )
+    return ValueError(TOO_FAR_APART)
 
 
 def fit_warnings(
@@ -59,10 +60,7 @@ def fit_warnings(
 ) -> list[str]:
     notes = _rank_warnings(problem)
     if not choice.maximises and (count := problem.core.zero_residuals):
-        notes.append(
-            f"The OLS residual is zero in {count} of {problem.ols.nobs:g} rows. Zero has no log, "
-            "so the regression for the variance leaves such rows out."
-        )
+        notes.append(zeros_left_out(count, problem.ols.nobs))
     if not convergence.converged:
         return [*notes, str(convergence)]
     if choice.method == "ml" and problem.layout.form.own is None:
@@ -72,6 +70,13 @@ def fit_warnings(
     if any(part.is_partly_undefined and part.undefined().any() for part in (mean, variance)):
         notes.append(undefined_errors(choice, "dummies that mark very few rows"))
     return notes
+
+
+def zeros_left_out(count: int, nobs: float) -> str:
+    return (
+        f"The OLS residual is zero in {count} of {nobs:g} rows. Zero has no log, "
+        "so the regression for the variance leaves such rows out."
+    )
 
 
 def undefined_errors(choice: Choice, suspects: str) -> str:

@@ -15,7 +15,7 @@ from hetfast.linear._statistics import concentrated_loglike
 from hetfast.pipeline._solution import Solution
 from hetfast.scedastic._forms import Form, VarianceLayout, constant_candidates, given_regressors
 
-Estimate: TypeAlias = _core.VarianceEstimate | _core.JointEstimate
+Estimate: TypeAlias = _core.VarianceEstimate | _core.JointEstimate | _core.AbsorbedEstimate
 
 
 class VarianceProblem:
@@ -47,8 +47,11 @@ class VarianceProblem:
         self.z_names = self.layout.names("const" if self.design.formula is None else "Intercept")
         self.var_names = self.z_names[-len(self.reported) :]
 
-    def variances(self, params: FloatArray, var_params: FloatArray) -> _core.Columns:
-        return self.layout.variances(params, var_params, self.ols)
+    def var_params_of(self, found: Estimate) -> FloatArray:
+        return self.reported @ found.var_params[: len(self.reported.T)]
+
+    def variances_at(self, found: Estimate) -> _core.Columns:
+        return self.layout.variances(found.params, self.var_params_of(found), self.ols)
 
     def started_at(self, given: Any) -> tuple[Self, FloatArray | None]:
         """The problem that `start_params` poses, and the core's start."""
@@ -77,7 +80,7 @@ class VarianceProblem:
         # The first orthonormal column of z is the constant.
         return self.core.z_fit.r_factor[1:, len(self.reported.T) - len(self.reported) :].copy()
 
-    def maximum(self) -> _core.VarianceEstimate | None:
+    def maximum(self) -> Estimate | None:
         """That of the likelihood, if the usual search finds it."""
         found = self.core.fit("ml", None, *DEFAULT_RULE)
         return found if found.convergence.outcome == "converged" else None
@@ -100,13 +103,20 @@ class VarianceProblem:
                 f"coefficients, then the variance's), or the last {count} alone; it has shape "
                 f"{start.shape}."
             )
-        return np.concatenate([start[:-count], self.layout.padded(start[-count:])])
+        first = len(start) - count
+        return np.concatenate([start[:first], self._padded(start[first:])])
 
-    def _breusch_pagan(self, z: _core.Columns) -> float:
+    def scaled_squares(self) -> _core.Columns:
+        """The whitened OLS residuals, squared, over their mean."""
         ols = self.ols
         squares = (ols.fit.residuals() * math.sqrt(ols.nobs / ols.fit.ssr)).square()
-        whitened = squares if ols.precisions is None else squares * ols.precisions
-        return _core.least_squares(z, whitened, ols.copies).ess / 2
+        return squares if ols.precisions is None else squares * ols.precisions
+
+    def _padded(self, var_params: FloatArray) -> FloatArray:
+        return self.layout.padded(var_params)
+
+    def _breusch_pagan(self, z: _core.Columns) -> float:
+        return _core.least_squares(z, self.scaled_squares(), self.ols.copies).ess / 2
 
     def _regress_on_z(self, given: _core.Columns) -> None:
         ols, form = self.ols, self.layout.form
@@ -173,10 +183,10 @@ def _as_in_var_params(name: str) -> str:
 
 def _in_order(given: Any, names: list[str], var_names: list[str]) -> FloatArray:
     """A Series matched by name. The two blocks can share names, so each is matched apart."""
-    count = len(var_names)
-    blocks = [(given.iloc[-count:], var_names)]
-    if len(given) > count:
-        blocks.insert(0, (given.iloc[:-count], names))
+    first = max(len(given) - len(var_names), 0)
+    blocks = [(given.iloc[first:], var_names)]
+    if first:
+        blocks.insert(0, (given.iloc[:first], names))
     blocks = [(block.rename(index=_as_in_var_params), wanted) for block, wanted in blocks]
     for block, wanted in blocks:
         if sorted(block.index) != sorted(wanted):

@@ -48,6 +48,7 @@ class FittedVariance(NamedTuple):
     groups: records.Groups | None = None
     joint: Callable[[], Covariance | None] | None = None
     student: records.Student | None = None
+    absorbed: records.Absorbed | None = None
 
 
 class LiveVarianceModel(Live, records.VarianceModel):
@@ -78,6 +79,7 @@ class LiveVarianceModel(Live, records.VarianceModel):
         self.cluster_counts = [len(each.counts) for each in clusters]
         self.effects_df = rows.solution.effects_df(self.counting)
         self.variance_params, self.variance_errors, self.variance_rank = variance[:3]
+        self.variance_absorbed = variance.absorbed
         self._variance, self.function, self.groups = variance, variance.function, variance.groups
         super().__init__(
             model,

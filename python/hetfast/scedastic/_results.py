@@ -211,7 +211,7 @@ class VarianceResults(AllParameters):
         if record.cluster_counts:
             left["No. Clusters"] = show.format_counts(record.cluster_counts)
         right = show.likelihood_facts(self.llf, self.aic, self.bic)
-        if self.converged and self._nests_constant and record.variance_errors[0] > 0:
+        if self._shows_test:
             kind = "LR" if self._choice.maximises else "Wald"
             test = self.homoscedasticity_test(kind.lower())
             right[f"Constant variance, {kind}({test.df})"] = show.format_number(test.statistic, 3)
@@ -222,7 +222,9 @@ class VarianceResults(AllParameters):
         )
         names = self._var_names[shown]
         variance = coefficient_table(names, *columns, alpha=alpha, use_t=False, title=heading)
-        tables, remarks = [facts_table(left, right), mean, variance], self._remarks()
+        tables, remarks = [facts_table(left, right), mean], self._remarks()
+        if len(names):
+            tables.append(variance)
         if record.student is not None:
             columns = normal_inference([record.student.nu], [record.student.error], alpha)
             title_of_nu = "Student's t errors"
@@ -264,6 +266,11 @@ class VarianceResults(AllParameters):
     def _nests_constant(self) -> bool:
         """Whether a constant variance is known to be a restriction of this one."""
         return self._record.variance_rank > 1
+
+    @property
+    def _shows_test(self) -> bool:
+        """Whether the summary has a test of constant variance."""
+        return self.converged and self._nests_constant and self._record.variance_errors[0] > 0
 
     def _restrictions(self, kind: str) -> int:
         """How many that kind of test counts."""

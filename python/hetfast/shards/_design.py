@@ -130,7 +130,7 @@ class ShardedDesign(Design):
         if not len(alone):
             return self
         dropped, stays = _core.take_rows(cells, alone), {}
-        for place, (effect, grouping) in enumerate(zip(self.effects, groupings, strict=True)):
+        for place, (effect, grouping) in enumerate(zip(self.all_effects, groupings, strict=True)):
             before, lost = (
                 _core.group_sums(part.constant(), part.take([place]), levels[place])[:, 0]
                 for part in (cells, dropped)

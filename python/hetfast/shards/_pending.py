@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 from hetfast.data._design import Design
-from hetfast.data._effects import distinct, effect_arguments
+from hetfast.data._effects import Effect, distinct, effect_arguments
 from hetfast.data._labels import AsLabels
 from hetfast.data._numeric import is_dask
 from hetfast.shards._design import ShardedDesign
@@ -21,7 +22,7 @@ from hetfast.shards._labels import (
 from hetfast.shards._passes import Passes
 from hetfast.shards._reader import Reader
 from hetfast.shards._survey import Survey, learn_casts, learn_states
-from hetfast.terms._bar import AbsorbedFactor, refuse_slopes
+from hetfast.terms._bar import AbsorbedFactor, Bar, refuse_slopes
 from hetfast.terms._build import Specification
 
 
@@ -38,8 +39,8 @@ class PendingDesign:
         # A Dask frame's columns can be assigned to in place.
         self._data = data.copy() if is_dask(data) else data
         self.passes = Passes(_shards_of(self._data))
-        self._text, absorb = spec.formula, spec.absorb
-        response, right, bar = spec.parse()
+        self._text = spec.formula
+        response, right, bars = spec.parse()
         numbers, labels = {}, {}
         for key, value in spec.given_vectors().items():
             if isinstance(value, AsLabels):
@@ -47,15 +48,8 @@ class PendingDesign:
             else:
                 numbers[key] = column_named(key, value, data)
 
-        given = absorb if isinstance(absorb, list | tuple) else [] if absorb is None else [absorb]
-        bar = (*bar, *((f"`{column_named('absorb', value, data)}`",) for value in given))
-        names, effects = column_names(data), []
-        for key, factor in zip(effect_arguments(len(bar)), map(AbsorbedFactor, bar), strict=True):
-            for part in factor.parts:
-                refuse_slopes(part, names)
-            labels[key] = LabelColumn(key, factor.parts)
-            effects.append(factor.effect(key, names))
-        self.effects = distinct(effects)
+        names = column_names(data)
+        self.effects, self.variance_effects = (_effects(bar, data, names, labels) for bar in bars)
 
         self._formula = ShardFormula(response, right, numbers, labels, spec.missing == "drop")
         levels = index_names(data)
@@ -67,7 +61,9 @@ class PendingDesign:
 
     def read(self) -> Design:
         # Learning changes the formula, and a read that failed may be tried again.
-        formula, effects = copy.deepcopy((self._formula, self.effects))
+        formula, effects, of_variance = copy.deepcopy(
+            (self._formula, self.effects, self.variance_effects)
+        )
         passes = self.passes
         learn_casts(passes, formula)
         learn_states(passes, formula)
@@ -90,8 +86,25 @@ class PendingDesign:
             dropped = {"zero weight": survey.zeros, "missing": incomplete}
         design = ShardedDesign(reader, survey, self._text)
         design.dropped = {cause: count for cause, count in dropped.items() if count}
-        design.effects, design.data = effects, self._data
+        design.effects, design.variance_effects, design.data = effects, of_variance, self._data
         return design
+
+
+def _effects(
+    bar: Bar, data: Any, names: Sequence[Any], labels: dict[str, LabelColumn]
+) -> tuple[Effect, ...]:
+    """Enters each factor in `labels`."""
+    option, terms, absorb = bar
+    given = absorb if isinstance(absorb, list | tuple) else [] if absorb is None else [absorb]
+    terms = (*terms, *((f"`{column_named(option, value, data)}`",) for value in given))
+    effects = []
+    for key, term in zip(effect_arguments(len(terms), option), terms, strict=True):
+        factor = AbsorbedFactor(term)
+        for part in factor.parts:
+            refuse_slopes(part, names)
+        labels[key] = LabelColumn(key, factor.parts)
+        effects.append(factor.effect(key, names))
+    return distinct(effects, option)
 
 
 def _shards_of(data: Any) -> Any:

@@ -1,7 +1,7 @@
 """The absorbed effects of a formula: those after its bar, and those given as `absorb`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from hetfast.data._effects import Effect, distinct, effect_arguments, split_absorb
 from hetfast.data._labels import AsLabels, LabelBlock, crossed_labels, label_column, read_groups
@@ -31,23 +31,23 @@ class AbsorbedFactor:
         return [label_column(part.label, labels_of(part, source, None)) for part in self.parts]
 
 
-def mentioned_by(terms: Sequence[Term], absorb: Any) -> list[str]:
-    """The variables that the effects may read."""
-    names = [name for term in terms for name in AbsorbedFactor(term).names()]
-    return [*names, absorb] if isinstance(absorb, str) else names
+class Bar(NamedTuple):
+    """One set of effects: the terms after a bar, and whatever was given as the `option`."""
+
+    option: str
+    terms: tuple[Term, ...]
+    given: Any
+
+    def mentioned(self) -> list[str]:
+        """The variables that the effects may read."""
+        names = [name for term in self.terms for name in AbsorbedFactor(term).names()]
+        return [*names, self.given] if isinstance(self.given, str) else names
 
 
 def read_effects(
-    terms: Sequence[Term], absorb: Any, source: Source, namespace: Mapping[str, Any]
-) -> tuple[dict[str, LabelBlock], tuple[Effect, ...]]:
-    """A block for each factor, and what it stands for."""
-    factors: list[tuple[Any, Any]] = [(None, AbsorbedFactor(term)) for term in terms]
-    for name, value in _given(absorb, source):
-        if isinstance(value, str):
-            source.check_name("absorb", value)
-            value = AbsorbedFactor((f"`{value}`",))
-        factors.append((name, value))
-
+    bars: Sequence[Bar], source: Source, namespace: Mapping[str, Any]
+) -> tuple[dict[str, LabelBlock], list[tuple[Effect, ...]]]:
+    """A block for each factor and, for each bar, what they stand for."""
     encoded: dict[str, LabelBlock] = {}
 
     def encode(argument: str, part: Expression) -> LabelBlock:
@@ -56,25 +56,40 @@ def read_effects(
             encoded[part.label], _ = read_groups(argument, labels)
         return encoded[part.label]
 
-    blocks, effects = {}, []
-    for argument, (name, value) in zip(effect_arguments(len(factors)), factors, strict=True):
-        if isinstance(value, AbsorbedFactor):
-            parts = [encode(argument, part) for part in value.parts]
-            blocks[argument] = crossed_labels(argument, parts, [p.label for p in value.parts])
-            effects.append(value.effect(argument, source.names, name))
-        else:
-            labels = source.admit(AsLabels(argument, value).parts[0], argument)
-            blocks[argument], _ = read_groups(argument, labels)
-            effects.append(Effect(argument, argument if name is None else name))
-    return blocks, distinct(effects)
+    blocks, sets = {}, []
+    for bar in bars:
+        factors, effects = _factors(bar, source), []
+        arguments = effect_arguments(len(factors), bar.option)
+        for argument, (name, value) in zip(arguments, factors, strict=True):
+            if isinstance(value, AbsorbedFactor):
+                parts = [encode(argument, part) for part in value.parts]
+                blocks[argument] = crossed_labels(argument, parts, [p.label for p in value.parts])
+                effects.append(value.effect(argument, source.names, name))
+            else:
+                labels = source.admit(AsLabels(argument, value).parts[0], argument)
+                blocks[argument], _ = read_groups(argument, labels)
+                effects.append(Effect(argument, argument if name is None else name))
+        sets.append(distinct(effects, bar.option))
+    return blocks, sets
 
 
-def _given(absorb: Any, source: Source) -> list[tuple[Any, Any]]:
+def _factors(bar: Bar, source: Source) -> list[tuple[Any, Any]]:
+    """The name (or None) of each, and its `AbsorbedFactor` or its labels."""
+    factors: list[tuple[Any, Any]] = [(None, AbsorbedFactor(term)) for term in bar.terms]
+    for name, value in _given(bar.given, bar.option, source):
+        if isinstance(value, str):
+            source.check_name(bar.option, value)
+            value = AbsorbedFactor((f"`{value}`",))
+        factors.append((name, value))
+    return factors
+
+
+def _given(absorb: Any, option: str, source: Source) -> list[tuple[Any, Any]]:
     """As `split_absorb`, but a list of strings may name columns."""
     is_text = isinstance(absorb, list | tuple) and all(isinstance(item, str) for item in absorb)
     if is_text and absorb and (absorb[0] in source.names or not source.is_per_row(absorb)):
         return [(None, name) for name in absorb]
-    return split_absorb(absorb)
+    return split_absorb(absorb, option)
 
 
 def refuse_slopes(part: Expression, columns: Sequence[Any]) -> None:

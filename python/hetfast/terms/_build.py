@@ -8,13 +8,13 @@ from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._labels import AsLabels, read_crossed
 from hetfast.data._read import read_block, require_one_column
-from hetfast.terms._bar import mentioned_by, read_effects
+from hetfast.terms._bar import Bar, read_effects
 from hetfast.terms._encoder import Side
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import read_numbers
 from hetfast.terms._formula_data import FormulaData, Lender
 from hetfast.terms._namespace import Noted
-from hetfast.terms._parse import Term, parse_formula, parse_side
+from hetfast.terms._parse import parse_formula, parse_side
 from hetfast.terms._source import Source
 from hetfast.terms._unsettled import FactorBlock, Factors, UnsettledDesign
 
@@ -31,8 +31,9 @@ class Specification(NamedTuple):
         Per-row arguments, each a column's name or values, or None for one that is left out.
     sides : mapping
         Further right-hand sides, such as ``{"exog_var": "z1 + z2"}``.
-    absorb
-        Effects beside those after the formula's bar: names of columns, or labels.
+    absorb, absorb_var
+        Effects beside those after the bar of the formula, and of the variance's: names of
+        columns, or labels.
     namespace : mapping
         From `caller_namespace`.
     """
@@ -45,15 +46,26 @@ class Specification(NamedTuple):
     subset: Any
     drop_cols: Any
     namespace: Mapping[str, Any]
+    absorb_var: Any = None
 
     def given_vectors(self) -> dict[str, Any]:
         return {name: value for name, value in self.vectors.items() if value is not None}
 
-    def parse(self) -> tuple[Expression, dict[str, Side], tuple[Term, ...]]:
-        """The response, each right-hand side, and the effects after the bar."""
+    def parse(self) -> tuple[Expression, dict[str, Side], list[Bar]]:
+        """The response, each right-hand side, and the effects of the mean and of the variance."""
         response, terms, bar = parse_formula(self.formula)
-        others = {name: Side(name, parse_side(side, name)) for name, side in self.sides.items()}
-        return Expression(response), {"exog": Side("exog", terms, self.drop_cols), **others}, bar
+        right = {"exog": Side("exog", terms, self.drop_cols)}
+        bars = [Bar("absorb", bar, self.absorb), Bar("absorb_var", (), self.absorb_var)]
+        for name, side in self.sides.items():
+            terms, bar = parse_side(side, name)
+            right[name] = Side(name, terms)
+            if name == "exog_var":
+                bars[1] = bars[1]._replace(terms=bar)
+            elif bar:
+                raise ValueError(
+                    f"The formula for {name}, {side!r}, cannot absorb effects after '|'."
+                )
+        return Expression(response), right, bars
 
 
 def read_on_loan(spec: Specification, data: Any) -> tuple[Design, Lender]:
@@ -81,12 +93,13 @@ def _has_columns(value: Any) -> bool:
 
 
 def build_design(spec: Specification, data: Any) -> Design:
-    vectors, absorb, namespace = spec.given_vectors(), spec.absorb, spec.namespace
-    response, right, bar = spec.parse()
+    vectors, namespace = spec.given_vectors(), spec.namespace
+    response, right, bars = spec.parse()
     mentioned = response.names() + [name for side in right.values() for name in side.names()]
     given = [value.parts[0] if isinstance(value, AsLabels) else value for value in vectors.values()]
     mentioned += [value for value in given if isinstance(value, str)]
-    source = Source(data, mentioned + mentioned_by(bar, absorb), namespace)
+    mentioned += [name for bar in bars for name in bar.mentioned()]
+    source = Source(data, mentioned, namespace)
     if spec.subset is not None:
         source.select(spec.subset)
     nrows = len(source.index)
@@ -96,7 +109,7 @@ def build_design(spec: Specification, data: Any) -> Design:
     blocks = {"endog": response_block(response, source, namespace)}
     values = {name: side.evaluate(source, namespace) for name, side in right.items()}
     blocks |= {name: _vector_block(name, value, source) for name, value in vectors.items()}
-    labels, effects = read_effects(bar, absorb, source, namespace)
+    labels, effects = read_effects(bars, source, namespace)
     blocks |= labels
     encoders = {}
     for name, side in right.items():
@@ -115,7 +128,7 @@ def build_design(spec: Specification, data: Any) -> Design:
         formula=spec.formula,
         encoders=encoders,
     )
-    design.effects = effects
+    design.effects, design.variance_effects = effects
     design.data = FormulaData(source, design)
     return design
 

@@ -153,7 +153,7 @@ class FormulaData:
     def _guard(self, source: Source, design: Design) -> None:
         """Terms and labels made from a column do not follow an edit to it, so the same column,
         named later, must not either."""
-        safe = {effect.column for effect in design.effects}  # whose codes are used again
+        safe = {effect.column for effect in design.all_effects}  # whose codes are used again
         if source.rows is None:  # the design views these, and watches them itself
             safe.update(*(b.labels or () for b in design.blocks.values() if type(b) is Block))
             unsettled = (b for b in design.blocks.values() if isinstance(b, FactorBlock))

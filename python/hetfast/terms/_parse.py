@@ -52,14 +52,12 @@ def parse_formula(formula: Any) -> tuple[str, tuple[Term, ...], tuple[Term, ...]
     return parsed.response, parsed.terms, parsed.effects
 
 
-def parse_side(side: Any, argument: str) -> tuple[Term, ...]:
-    """The terms of a right-hand side, which may start with a tilde."""
+def parse_side(side: Any, argument: str) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
+    """The terms of a right-hand side, which may start with a tilde, and the effects after a bar."""
     parsed = _parse_and_warn(side, argument)
     if parsed.response is not None:
         raise ValueError(f"The formula for {argument}, {side!r}, must have nothing left of '~'.")
-    if parsed.effects:
-        raise ValueError(f"The formula for {argument}, {side!r}, cannot absorb effects after '|'.")
-    return parsed.terms
+    return parsed.terms, parsed.effects
 
 
 def _parse_and_warn(formula: Any, argument: str) -> _Parsed:

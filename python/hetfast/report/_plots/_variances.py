@@ -36,6 +36,7 @@ class Profile(NamedTuple):
     nobs: float
     loglike: Callable[[str, Any], Any]
     quietly: Callable[[int, FloatArray], FloatArray]
+    default: int = 1  # the first that is no constant
 
 
 def groups(read: Callable[[], Groups], ax: Any) -> Any:
@@ -68,7 +69,9 @@ def profile(
     fit = read()
     names = fit.names
     position = (
-        min(1, len(names) - 1) if name is None else names.index(choose("name", str(name), names))
+        min(fit.default, len(names) - 1)
+        if name is None
+        else names.index(choose("name", str(name), names))
     )
     estimate = fit.estimates[position]
     critical = -NormalDist().inv_cdf(alpha / 2)
