@@ -298,6 +298,23 @@ def test_a_spread_that_follows_the_mean():
     assert [list(fit.var_params.index[1:]) for fit in models(results).values()] == [["w", "power"]]
 
 
+@pytest.mark.parametrize("mean", ["y ~ x + z", "y ~ x + z | firm"])
+@pytest.mark.parametrize("slopes", ["1", "w"])
+def test_effects_in_the_variance_are_kept(mean, slopes, tmp_path):
+    data = sample(lambda d: np.exp(d.z - 4 * d.w) * (1 + d.firm % 3), n=4000)
+    data["the year"] = data.year
+    fit = hetreg(mean, data, variance=f"{slopes} | firm + `the year`").fit()
+    advice, results = follow(fit, data)
+    found = "an effect for each firm and the year" + (
+        ", and falls with w" if slopes == "w" else "."
+    )
+    assert found in prose(advice)
+    assert found in prose(reloaded(fit, tmp_path).advice())
+    (better,) = models(results).values()
+    assert list(better.variance_effects) == ["firm", "the year"]
+    assert abs(better.var_params["z"] - 2) < 0.3
+
+
 def test_fat_tails():
     data = sample(noise=lambda rng, n: rng.standard_t(5, n))
     fit = hetreg("y ~ x + z", data, variance="z", weights="w").fit()
@@ -349,6 +366,9 @@ def test_every_other_kind_of_result(tmp_path):
         lambda: hetfast.WLS(data.y, exog, weights=3).fit(),
         lambda: ols("y ~ 1 | firm", data).fit(),
         lambda: ols("y ~ 1", data).fit(),
+        lambda: hetreg("y ~ x + z", data, variance="1 | region").fit(cov_type="robust"),
+        lambda: hetreg("y ~ x + z", data, variance="x", absorb_var=data.year.to_numpy()).fit(),
+        lambda: HetReg(data.y, exog, absorb_var=data.year).fit(),
         lambda: clustered(ols("y ~ x + z", data, subset=data.w > 0.9), "year"),
         lambda: ols("y ~ 0 + z", data).fit(),
         lambda: ols("y ~ x + z + I(2 * z)", data).fit(),

@@ -13,8 +13,10 @@ import numpy as np
 from hetfast.advice._driver import Term
 from hetfast.advice._text import call, keywords, literal
 from hetfast.data._design import Design
+from hetfast.data._effects import Effect
 from hetfast.data._labels import MOST_NAMES
 from hetfast.records._regression import Regression, VarianceModel
+from hetfast.terms._bar import AbsorbedFactor
 from hetfast.terms._encoder import SideEncoder
 from hetfast.terms._parse import parse_formula
 
@@ -143,14 +145,6 @@ class Calls(NamedTuple):
                 return None
             codes, form = list(dict.fromkeys([*codes, *new])), "mean" if form == "mean" else "exp"
         variance = {"variance": " + ".join(codes) or "1"} if codes or form != "mean" else {}
-        if self.design is not None and (effects := self.design.variance_effects):
-            if any(effect.read_new is None for effect in effects):
-                return None
-            factors = [
-                f"`{e.column}`" if e.column and not e.column.isidentifier() else e.name
-                for e in effects
-            ]
-            variance["variance"] += " | " + " + ".join(factors)
         options = {**variance, "form": form, **options}
         return self.hetreg({key: v for key, v in options.items() if (key, v) != ("form", "exp")})
 
@@ -161,12 +155,11 @@ class Calls(NamedTuple):
         if (
             function is None
             or function.form in _JOINT_FORMS
-            or (self.design is not None and self.design.variance_effects)
             or not isinstance(encoder, SideEncoder)
         ):
             return None
         codes = list(encoder.side.expressions)
-        if len(codes) != 1 or encoder.levels or len(function.names) != 2:
+        if len(codes) != 1 or encoder.levels or len(function.regressors.names) > 2:
             return None
         return self.hetreg({"variance": f"{codes[0]} + I({codes[0]}**2)"})
 
@@ -185,6 +178,10 @@ class Calls(NamedTuple):
     def hetreg(self, options: dict[str, Any]) -> str | None:
         if isinstance(self.record, VarianceModel) and self.record.student is not None:
             options = {**options, "dist": "t"}
+        if self.design is not None and self.design.variance_effects:
+            if (bar := _after_bar(self.design.variance_effects)) is None:
+                return None
+            options = {**options, "variance": f"{options['variance']} | {bar}"}
         calls = self._for(options)
         return calls and calls._on_formula("hetfast.hetreg", keywords(options))  # noqa: SLF001
 
@@ -306,6 +303,16 @@ def is_joint(record: Regression) -> bool:
 def covariance(cov_type: str, groups: str | None = None) -> list[str]:
     """The arguments of `fit`. `groups` is source."""
     return [f'cov_type="{cov_type}"', *[f'cov_kwds={{"groups": {groups}}}'] * bool(groups)]
+
+
+def _after_bar(effects: Sequence[Effect]) -> str | None:
+    """Their code in a formula, unless one was given as labels."""
+    codes = []
+    for effect in effects:
+        if not isinstance(effect.read_new, AbsorbedFactor):
+            return None
+        codes.append("^".join(part.learned().code for part in effect.read_new.parts))
+    return " + ".join(codes)
 
 
 def _names(labels: Any) -> str | None:

@@ -120,11 +120,9 @@ def _fitted_variance(record: Regression, calls: Calls) -> Point | None:
     """What the model itself found."""
     if not isinstance(record, VarianceModel) or record.variance_rank < 2:
         return None
-    if (absorbed := record.variance_absorbed) is not None:
-        # Among many short levels, the Wald test finds differences that are only noise.
-        factors = listed(map(str, absorbed.names))
-        text = f"The fitted variance has an effect for each level of {factors}."
-        return Point(text, [calls.on_fit("variance_effects")])
+    efficiency = calls.on_fit("efficiency()  # what OLS would lose")
+    if record.variance_absorbed is not None:  # a test of many short levels rejects too often
+        return Point(f"{_pattern(record)}.", [calls.on_fit("variance_effects"), efficiency])
     pvalue = chi2_pvalue(record.constant_variance_wald, record.variance_rank - 1)
     if math.isnan(pvalue):
         return None
@@ -135,7 +133,6 @@ def _fitted_variance(record: Regression, calls: Calls) -> Point | None:
         )
     is_classical = record.cov_type in CLASSICAL
     test = f"(Wald {p_value(pvalue)}{', if the model is right' * is_classical})"
-    efficiency = calls.on_fit("efficiency()  # what OLS would lose")
     return Point(f"{_pattern(record)} {test}.", [efficiency])
 
 
@@ -145,14 +142,19 @@ def _pattern(record: VarianceModel) -> str:
         by = "group" if groups.name is None else groups.name
         return f"By {by}, the widest fitted spread is {times(spread)} the narrowest"
     assert record.function is not None
-    ratios = np.nan_to_num(record.variance_params / record.variance_errors)[1:]
-    names = list(record.function.names)[1:]
+    first = int(record.variance_absorbed is None)  # effects hold the constant
+    ratios = np.nan_to_num(record.variance_params / record.variance_errors)[first:]
+    names = list(record.function.names)[first:]
     if record.function.form == "mean":
         names[-1] = "the size of the mean"
-    if len(names) == 1:
-        return f"The fitted variance {'rises' if ratios[0] > 0 else 'falls'} with {names[0]}"
     clear = [names[j] for j in np.argsort(-np.abs(ratios)) if abs(ratios[j]) > _CLEARLY]
-    return f"The fitted variance depends on {listed(clear or names)}"
+    slopes = f"depends on {listed(clear or names)}" if names else ""
+    if len(names) == 1:
+        slopes = f"{'rises' if ratios[0] > 0 else 'falls'} with {names[0]}"
+    if record.variance_absorbed is None:
+        return f"The fitted variance {slopes}"
+    text = f"The fitted variance has an effect for each {listed(record.variance_absorbed.names)}"
+    return f"{text}, and {slopes}" if clear else text
 
 
 def _bias(record: Regression, verdict: Verdict) -> Point | None:
@@ -271,7 +273,8 @@ def _tails(record: Regression, calls: Calls, shape: Shape | None) -> Point | Non
     if not (shape.has_fat_tails or shape.is_skewed):
         return None
     text = f"The standardised errors are {shape}, so normal prediction intervals are rough."
-    if shape.is_skewed or record.function is None or record.sample.absorbed is not None:
+    has_effects = record.sample.absorbed is not None or record.variance_absorbed is not None
+    if shape.is_skewed or record.function is None or has_effects:
         return Point(text)
     return Point(f'{text} dist="t" allows for such tails.', [calls.revised(dist="t")])
 
