@@ -25,11 +25,15 @@ constexpr int kStaleSteps = 12, kWarmingSteps = 3, kLevelHalvings = 12, kIdleSte
 constexpr double kSlopeShare = 0.1, kStaleError = 0.05;
 constexpr int kMostSlopeWaits = 3;
 constexpr std::size_t kSecantPairs = 5;
+constexpr double kFlattest = 1e-3, kSteepest = 10.0;
 
 class AbsorbedClimb {
  public:
   AbsorbedClimb(const AbsorbedModel& model, AbsorbedPoint start)
-      : model_(model), z_(model.z()), solver_(model.absorber()) {
+      : model_(model),
+        z_(model.z()),
+        solver_(model.absorber()),
+        residuals_(model.residuals(start.mean)) {
     const Column one = constant_like(z_.factors()[0].codes, 1.0);
     copies_ = model.weights().for_sums({one})[0];
     const Columns columns = z_.columns();
@@ -45,8 +49,7 @@ class AbsorbedClimb {
     totals_.head(z_.slopes()) = sums.sums.head(z_.slopes());
     totals_.tail(z_.levels()) = level_sums({copies_}, z_.factors()).transpose();
     here_.at = std::move(start);
-    residuals_ = held(model.residuals(here_.at.mean));
-    evaluate(here_, residuals_);
+    evaluate(here_);
   }
 
   AbsorbedMaximum run(StoppingRule rule) {
@@ -90,7 +93,7 @@ class AbsorbedClimb {
       if (has_collapsed()) return Outcome::collapse;
     }
     refit_mean(here_);
-    evaluate(here_, residuals_);
+    evaluate(here_);
     here_.scoring = scoring_step(here_.score);
     double best = kInfinity, level = here_.loglike;
     for (int idle = 0;; ++report.iterations) {
@@ -118,9 +121,10 @@ class AbsorbedClimb {
     }
   }
 
-  void evaluate(State& state, const Column& residuals) const {
-    const Column excess = rowwise([](Lanes w, Lanes e, Lanes m) { return 0.5 * (w * e * e - m); },
-                                  model_.mean_weights(state.at.variance), residuals, copies_);
+  void evaluate(State& state) const {
+    const Column excess =
+        rowwise([](Lanes w, Lanes e, Lanes m) { return 0.5 * (w * e * e - m); },
+                model_.mean_weights(state.at.variance), residuals_.column(), copies_);
     state.score = z_.sums(excess);
     const double half_excess = state.score.segment(z_.slopes(), z_.factors()[0].levels).sum();
     const double logs = totals_.dot(state.at.variance) + offset_sum_;
@@ -197,7 +201,7 @@ class AbsorbedClimb {
     secants_.clear();
     here_.at.variance += step;
     if (with_mean) refit_mean(here_);
-    evaluate(here_, residuals_);
+    evaluate(here_);
     if (with_mean) here_.scoring = scoring_step(here_.score);
     return true;
   }
@@ -208,7 +212,7 @@ class AbsorbedClimb {
     for (int halvings = 0; halvings < kLevelHalvings; ++halvings, step *= 0.5) {
       State next{{here_.at.mean, here_.at.variance + step}, 0.0, {}, {}};
       if (with_mean) refit_mean(next);
-      evaluate(next, residuals_);
+      evaluate(next);
       if (next.loglike >= lowest_acceptable(here_.loglike, model_.rows())) {
         if (with_mean) {
           next.scoring = scoring_step(next.score);
@@ -222,12 +226,15 @@ class AbsorbedClimb {
     return false;
   }
 
+  // A step whose curvature is far from the information's says more of the mean's own move.
   void remember(Vector step, const State& next) {
-    Vector fall = here_.score - next.score;
-    const double curvature = step.dot(fall);
-    if (!(curvature > 1e-3 * step.dot(here_.score))) return;
+    Secant secant{std::move(step), here_.score - next.score, here_.scoring - next.scoring, 0.0};
+    secant.curvature = secant.step.dot(secant.fall);
+    const bool is_plausible = secant.curvature > kFlattest * secant.step.dot(here_.score) &&
+                              kSteepest * secant.curvature > secant.fall.dot(secant.scoring_fall);
+    if (!is_plausible) return secants_.clear();
     if (secants_.size() == kSecantPairs) secants_.pop_front();
-    secants_.push_back({std::move(step), std::move(fall), here_.scoring - next.scoring, curvature});
+    secants_.push_back(std::move(secant));
   }
 
   void renew(const Vector& variance, double fall) {
@@ -237,13 +244,10 @@ class AbsorbedClimb {
     metric_uses_ = 0;
   }
 
-  void hold_residuals(const Vector& mean) {
-    residuals_ = {};
-    residuals_ = held(model_.residuals(mean));
-  }
+  void hold_residuals(const Vector& mean) { residuals_.assign(model_.residuals(mean)); }
 
   Column weighted_residuals(const Vector& variance) const {
-    return shift_and_scale({residuals_}, {}, {model_.mean_weights(variance)})[0];
+    return shift_and_scale({residuals_.column()}, {}, {model_.mean_weights(variance)})[0];
   }
 
   Vector mean_score(const Vector& variance) const {
@@ -270,8 +274,8 @@ class AbsorbedClimb {
     const Matrix score = x.sums(weighted_residuals(variance), false).transpose();
     const Matrix step = metric_->solve_levels(score, model_.rows(), kStepFall);
     state.at.mean.tail(x.levels()) += step.transpose();
-    if (!can_hold(residuals_)) return hold_residuals(state.at.mean);
-    residuals_ = held(less_levels({residuals_}, x.factors(), step)[0]);
+    if (!residuals_.is_stored()) return hold_residuals(state.at.mean);
+    residuals_.assign(less_levels({residuals_.column()}, x.factors(), step)[0]);
   }
 
   // s'I^-1 s of the mean, under the weights as they are.
@@ -284,11 +288,11 @@ class AbsorbedClimb {
   const AbsorbedModel& model_;
   const LevelBasis& z_;
   LevelSolver solver_;
+  HeldColumn residuals_;
   Column copies_;
   Vector totals_, reach_;  // each column's sum, dummies included, and largest size
   double offset_sum_;
   State here_;
-  Column residuals_;
   std::unique_ptr<MeanMetric> metric_;
   Vector metric_variance_;
   int metric_uses_ = 0, slope_waits_ = 0;

@@ -1,37 +1,30 @@
 #include "scedastic/level_basis.hpp"
 
+#include <cstring>
+
 #include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
-#include "engine/large_arrays.hpp"
 
 namespace hetfast {
 namespace {
 
-// One pass stores `column`, and finds its product with each of `others`.
-Column hold_and_multiply(const Column& column, const Columns& others, Vector& products) {
-  const auto values = std::make_shared<LargeArray<double>>(row_count({column}));
-  Pass pass;
-  pass.columns = Columns{column} + others;
-  pass.sum_count = width(others);
-  pass.accumulate = [&](Tile& tile, Summary& summary) {
-    const Inputs in = tile.columns();
-    std::copy_n(in[0], tile.count(), values->data() + tile.start());
-    for (Index j = 0; j < pass.sum_count; ++j) {
-      // By packets from the first row, so that the sum does not depend on alignment.
-      Lanes sum = 0.0;
-      Index i = 0;
-      for (; i + Lanes::kCount <= tile.count(); i += Lanes::kCount) {
-        sum = multiply_add(Lanes::load(in[0] + i), Lanes::load(in[j + 1] + i), sum);
-      }
-      double total = sum.sum();
-      for (; i < tile.count(); ++i) total += in[0][i] * in[j + 1][i];
-      summary.add(j, total);
-    }
-  };
-  products = run(pass).sums;
-  return stored_like(column, {reinterpret_cast<const char*>(values->data()), sizeof(double)},
-                     values);
+constexpr Index kMostLevelParts = 32, kFewestPartRows = 16'384, kPartRowsPerLevel = 2;
+
+bool is_one_piece(const Column& column) {
+  return !is_remote(column) && column.node->extent->size() == 1;
+}
+
+// By packets from the first row, so that the sum does not depend on alignment.
+double tile_product(const double* a, const double* b, Index count) {
+  Lanes packets = 0.0;
+  Index i = 0;
+  for (; i + Lanes::kCount <= count; i += Lanes::kCount) {
+    packets = multiply_add(Lanes::load(a + i), Lanes::load(b + i), packets);
+  }
+  double sum = packets.sum();
+  for (; i < count; ++i) sum += a[i] * b[i];
+  return sum;
 }
 
 }  // namespace
@@ -59,27 +52,79 @@ Column LevelBasis::subtract(const Column& from, const Vector& coefficients) cons
 }
 
 Vector LevelBasis::sums(const Column& values, bool with_slopes) const {
-  const Index k = with_slopes ? slopes() : 0;
-  Column read = values;
-  Vector products, all(k + levels());
-  if (can_hold(values) && factors_.size() + (k > 0) > 1) {
-    read = hold_and_multiply(values, k > 0 ? working_ : Columns{}, products);
-  } else if (k > 0) {
-    products = moments({{}, shift_and_scale(working_, {}, {values})}).sums;
+  const Columns others = with_slopes ? working_ : Columns{};
+  const Index k = width(others);
+  Vector all(k + levels());
+  if (is_one_piece(values)) {
+    all = sums_in_one_pass(values, others);
+  } else {
+    if (k > 0) all.head(k) = moments({{}, shift_and_scale(others, {}, {values})}).sums;
+    all.tail(levels()) = level_sums({values}, factors_).transpose();
   }
-  if (k > 0) all.head(k) = transposed_product(to_orthonormal_, products);
-  all.tail(levels()) = level_sums({read}, factors_).transpose();
   if (!all_finite(all)) throw NonFiniteError();
-  return all;
+  if (k == 0) return all;
+  Vector found(size());
+  found << transposed_product(to_orthonormal_, all.head(k)), all.tail(levels());
+  return found;
 }
 
-bool can_hold(const Column& column) {
-  return !is_remote(column) && column.node->extent->size() == 1;
+// Each part of the rows sums into a table of its own, and their number depends on the shape alone.
+Vector LevelBasis::sums_in_one_pass(const Column& values, const Columns& others) const {
+  Columns wanted = Columns{values} + others;
+  for (const Factor& factor : factors_) wanted.push_back(factor.codes);
+  const Plan plan(wanted);
+  const Index rows = row_count(wanted), k = width(others),
+              tiles = (rows + kTileRows - 1) / kTileRows;
+  const Index fewest = std::max(kFewestPartRows, kPartRowsPerLevel * levels());
+  Index parts = 1;
+  while (parts < kMostLevelParts && 2 * parts * fewest <= rows) parts *= 2;
+  std::vector<Vector> tables(parts);
+  parallel_for(parts, thread_count(), [&](int, Index part) {
+    Vector& table = tables[part] = Vector::Zero(k + levels());
+    Tile tile(plan, 0, padded(std::min(rows, kTileRows)));
+    const Index stop = std::min(rows, tiles * (part + 1) / parts * kTileRows);
+    for (Index start = tiles * part / parts * kTileRows; start < stop; start += kTileRows) {
+      const Index count = std::min(kTileRows, stop - start);
+      tile.load(start, count);
+      const Inputs in = tile.columns();
+      const double* const from = in[0];
+      for (Index j = 0; j < k; ++j) table[j] += tile_product(from, in[1 + j], count);
+      double* sums = table.data() + k;
+      for (std::size_t f = 0; f < factors_.size(); sums += factors_[f++].levels) {
+        // Two streams of rows, since rows in turn often wait on the same level. The absorber has
+        // checked the codes.
+        const double* const codes = in[1 + k + f];
+        const Index half = count / 2;
+        for (Index i = 0; i < half; ++i) {
+          sums[static_cast<Index>(codes[i])] += from[i];
+          sums[static_cast<Index>(codes[half + i])] += from[half + i];
+        }
+        if (count % 2) sums[static_cast<Index>(codes[count - 1])] += from[count - 1];
+      }
+      check_interrupt();
+    }
+  });
+  plan.mark_checked();
+  for (Index part = 1; part < parts; ++part) tables[0] += tables[part];
+  return std::move(tables[0]);
 }
 
-Column held(const Column& column) {
-  Vector none;
-  return can_hold(column) ? hold_and_multiply(column, {}, none) : column;
+void HeldColumn::assign(const Column& values) {
+  if (!is_one_piece(values)) {
+    column_ = values;
+    return;
+  }
+  if (!store_) {
+    store_ = std::make_shared<LargeArray<double>>(row_count({values}));
+    column_ = stored_like(values, {reinterpret_cast<const char*>(store_->data()), sizeof(double)},
+                          store_);
+  }
+  Pass pass;
+  pass.columns = {values};
+  pass.accumulate = [&](Tile& tile, Summary&) {
+    std::memmove(store_->data() + tile.start(), tile.columns()[0], tile.count() * sizeof(double));
+  };
+  run(pass);
 }
 
 }  // namespace hetfast

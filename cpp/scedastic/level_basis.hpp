@@ -2,6 +2,7 @@
 // vector of coefficients has those of the columns, and then those of each factor's levels.
 #pragma once
 
+#include "engine/large_arrays.hpp"
 #include "panel/less_effects.hpp"
 
 namespace hetfast {
@@ -23,13 +24,28 @@ class LevelBasis {
   Vector sums(const Column& values, bool with_slopes = true) const;
 
  private:
+  Vector sums_in_one_pass(const Column& values, const Columns& others) const;
+
   Columns working_;
   Matrix to_orthonormal_;
   std::vector<Factor> factors_;
 };
 
-// The same values, stored if the rows are in memory, for a column that several passes will read.
-Column held(const Column& column);
-bool can_hold(const Column& column);
+// The values of a column that several passes will read. They are stored if the rows are in memory.
+class HeldColumn {
+ public:
+  explicit HeldColumn(const Column& values) { assign(values); }
+
+  // Overwrites the store, so earlier copies of column() change too. `values` may depend on it.
+  void assign(const Column& values);
+  const Column& column() const { return column_; }
+  bool is_stored() const { return store_ != nullptr; }
+
+ private:
+  std::shared_ptr<LargeArray<double>> store_;
+  Column column_;
+};
+
+inline Column held(const Column& values) { return HeldColumn(values).column(); }
 
 }  // namespace hetfast
