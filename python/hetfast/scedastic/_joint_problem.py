@@ -214,8 +214,7 @@ class PowerOfMean(JointProblem):
         """The coefficients of a regression that weights the rows as the fit does."""
         if not self.is_student:
             return found.weighted_fit().params
-        ols, var_params, nu = self.ols, found.var_params[:-1], found.var_params[-1]
-        variances = self.variances(found.params, self.reported @ var_params)
+        ols, variances, nu = self.ols, self.variances_at(found), found.var_params[-1]
         squares = (ols.endog - ols.exog @ found.params).square()
         return ols.reweighted(1 / (variances * (nu - 2) + squares)).fit.params
 
