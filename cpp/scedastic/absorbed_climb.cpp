@@ -24,6 +24,7 @@ constexpr int kStaleSteps = 12, kWarmingSteps = 3, kLevelHalvings = 12, kIdleSte
 // should be below this share of the variance's.
 constexpr double kSlopeShare = 0.1, kStaleError = 0.05;
 constexpr int kMostSlopeWaits = 3;
+constexpr double kRoundedGradient = 1e-8;  // a climb that stalls below this has met rounding
 constexpr std::size_t kSecantPairs = 5;
 constexpr double kFlattest = 1e-3, kSteepest = 10.0;
 
@@ -61,9 +62,10 @@ class AbsorbedClimb {
     }
     const Index k = model_.x().slopes();
     Matrix root = Matrix::Constant(k, k, kNaN);
-    if (report.outcome != Outcome::converged) {
-      const double floor = report.outcome == Outcome::no_progress ? kUnabsorbableShare : 1e-8;
-      if (!(model_.smallest_share(here_.at.variance) > floor)) report.outcome = Outcome::collapse;
+    const bool is_stuck =
+        report.outcome == Outcome::no_progress && report.gradient > kRoundedGradient;
+    if (is_stuck && !(model_.smallest_share(here_.at.variance) > kUnabsorbableShare)) {
+      report.outcome = Outcome::collapse;
     }
     try {
       if (report.outcome != Outcome::collapse) {

@@ -337,6 +337,16 @@ def test_the_iteration_limit_is_no_success():
     assert not fit.converged
 
 
+def test_a_tiny_variance_is_no_collapse():
+    frame = PANEL.copy()
+    calm = frame["firm"] == "f003"
+    frame.loc[calm, "y"] = 1 + frame["x"] + 1e-5 * (frame["y"] - 1 - frame["x"])
+    model = hetfast.hetreg("y ~ x", frame, variance="z | firm")
+    assert_same(model.fit(), hetfast.hetreg("y ~ x", frame, variance="z + C(firm)").fit(), 1e-6)
+    with pytest.warns(UserWarning, match="No step improved"):
+        model.fit(tol=1e-20)
+
+
 @pytest.mark.parametrize(
     ("options", "fit", "message"),
     [
