@@ -57,7 +57,8 @@ Incidence::Incidence(const Factor& main_factor, const std::vector<Factor>& other
     offsets.push_back(offsets.back() + factor.levels);
   }
   require(size() < INT32_MAX, "there are too many levels");
-  is_in_order(main) ? read_in_order(codes) : sort_rows(codes);
+  in_order_ = is_in_order(main);
+  in_order_ ? read_in_order(codes) : sort_rows(codes);
 }
 
 void Incidence::require_levels(Inputs codes, Index count) const {
@@ -119,7 +120,18 @@ void Incidence::sort_rows(const Columns& codes) {
 }
 
 std::vector<double> Incidence::sorted(const Column& column) const {
-  std::vector<double> values(starts.back());
+  std::vector<double> values;
+  reserve_large(values, rows());
+  values.resize(rows());
+  if (in_order_) {
+    Pass pass;
+    pass.columns = {column, main.codes};  // which must have the same rows
+    pass.accumulate = [&](Tile& tile, Summary&) {
+      std::copy_n(tile.columns()[0], tile.count(), &values[tile.start()]);
+    };
+    run(pass);
+    return values;
+  }
   std::vector<Index> next = starts;
   visit_rows({main.codes, column}, [&](Inputs in, Index count) {
     for (Index i = 0; i < count; ++i) values[next[static_cast<Index>(in[0][i])]++] = in[1][i];

@@ -35,6 +35,8 @@ struct Incidence {
   void read_in_order(const Columns& codes);
   void sort_rows(const Columns& codes);
   void require_levels(Inputs codes, Index count) const;
+
+  bool in_order_ = false;  // whether the rows were sorted already
 };
 
 // The total weight of each of the other levels within one group at a time.

@@ -14,7 +14,7 @@ namespace hetfast {
 namespace {
 
 // The errors allowed in a step, in the effects of the regressors, and in those for the covariance.
-constexpr double kStepFall = 1e-2, kMetricFall = 1e-3, kFinalFall = 1e-6;
+constexpr double kStepFall = 1e-2, kMetricFall = 1e-3, kFinalFall = 1e-5;
 // These are changes in a log variance. Beyond the first the mean's weights are renewed; a level
 // further than the second from its best value is moved there; and no step is longer than the third.
 constexpr double kStaleShift = 0.25, kFarLevel = 0.7, kLongestStep = 3.0;
