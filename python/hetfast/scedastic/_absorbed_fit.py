@@ -55,7 +55,7 @@ def estimate_absorbed(
     )
     variance = FittedVariance(
         fit.var_params,
-        covariance.errors(),
+        covariance.errors,
         problem.var_rank,
         by_row,
         partial(_wald, rows, by_row, choice),

@@ -189,8 +189,12 @@ def _new_row_among(used: Any) -> Callable[[int], str]:
 def constant_candidates(columns: _core.Columns) -> list[tuple[int, float]]:
     """The position and value of each column that is constant in a sample; last, (-1, 1.0)."""
     sample = columns.sample()
-    first, is_level = sample[0].tolist(), (sample == sample[0]).all(axis=0).tolist()
-    positions = [j for j, value in enumerate(first) if value and is_level[j]]
+    first, last = sample[0].tolist(), sample[-1].tolist()
+    positions = [
+        j
+        for j, value in enumerate(first)
+        if value and value == last[j] and len({*sample[:, j].tolist()}) == 1
+    ]
     if len(positions) > 1:
         scan = _core.scan(columns.take(positions))
         positions = [*compress(positions, scan.minimum == scan.maximum)][:1]

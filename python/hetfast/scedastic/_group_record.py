@@ -7,7 +7,7 @@ import numpy as np
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.inference._covariance import Covariance
-from hetfast.scedastic._group_covariance import BLOCK, TiedVariances
+from hetfast.scedastic._group_covariance import BLOCK
 from hetfast.scedastic._group_joint import joint_covariance
 from hetfast.scedastic._group_problem import GroupProblem
 from hetfast.scedastic._inference import Choice, Inference
@@ -17,14 +17,6 @@ from hetfast.scedastic._record import LiveVarianceModel
 class LiveGroupwise(LiveVarianceModel):
     #: The start, limit and tolerance with which the search ends where it did; None after two steps.
     search: tuple[FloatArray | None, int, float] | None = None
-
-    def defer_errors(self, logs: TiedVariances) -> None:
-        self._logs = logs
-        del self.variance_errors
-
-    @cached_property
-    def variance_errors(self) -> FloatArray:  # type: ignore[override]
-        return self._logs.errors
 
     @cached_property
     def joint(self) -> Covariance | None:  # type: ignore[override]

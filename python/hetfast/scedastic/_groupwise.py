@@ -215,7 +215,7 @@ def _estimate(
             warnings.append(undefined_errors(choice, SUSPECTS))
     variance = FittedVariance(
         _harvey_parameters(variances),
-        errors,
+        partial(getattr, logs, "errors"),
         len(variances),
         partial(_by_row, variances),
         logs.wald,
@@ -224,8 +224,6 @@ def _estimate(
     record = LiveGroupwise(
         model, rows, inference, found.params, variance, found.loglike, convergence, warnings
     )
-    if isinstance(logs, TiedVariances):
-        record.defer_errors(logs)
     if choice.maximises:
         # The coefficients do not tell where absorbed effects ended.
         has_effects = problem.ols.absorbed is not None

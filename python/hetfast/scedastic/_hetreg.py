@@ -81,7 +81,8 @@ class HetReg(VarianceRegression[VarianceProblem]):
     ) -> None:
         if kwargs:
             self._reject(kwargs)
-        shape, self.form, self.dist = read_form(form), form, choose("dist", dist, ("normal", "t"))
+        shape = self._form = read_form(form)
+        self.form, self.dist = form, choose("dist", dist, ("normal", "t"))
         has_terms = exog_var is not None or absorb_var is not None
         if not has_terms and shape.name != "mean" and (dist == "normal" or shape.own):
             raise ValueError(
@@ -159,9 +160,8 @@ class HetReg(VarianceRegression[VarianceProblem]):
             or in a notebook.
         """
         reject_keywords("fit()", kwargs, FIT_KEYWORDS)
-        self._rows.require("fit()")
         choice = read_choice(method, _METHODS, cov_type, cov_kwds)
-        choice = for_whole_likelihood(choice, read_form(self.form), self.dist == "t")
+        choice = for_whole_likelihood(choice, self._form, self.dist == "t")
         rule = read_stopping_rule(maxiter, tol)
         if method in ("twostep", "threestep"):
             refuse_iteration_options(method, rule, start_params)
@@ -178,7 +178,8 @@ class HetReg(VarianceRegression[VarianceProblem]):
         super()._restore(record)
         assert record.function is not None
         form = record.function.form
-        self.form = form if form == OWN_FORM.name else read_form(form).name
+        self._form = OWN_FORM if form == OWN_FORM.name else read_form(form)
+        self.form = self._form.name
         self.dist = "normal" if record.student is None else "t"
 
 

@@ -72,7 +72,7 @@ def estimate_hetreg(
 
     variance = FittedVariance(
         var_params,
-        covariance.errors(),
+        covariance.errors,
         problem.var_rank,
         partial(layout.variances, params, var_params),
         partial(_wald, covariance, problem.slopes(), var_params),
@@ -162,7 +162,7 @@ class Fit:
                 root = self._found.covariance_root(choice.variance_cov_type)
         except _core.NonFiniteError:
             return None
-        root = self._reported(root, k := len(self.params) * choice.maximises)
+        root = problem.as_reported(root, k := len(self.params) * choice.maximises)
         if not np.isfinite(root).all():
             return CovarianceEstimate(Covariance.unknown(len(root)))
         if not is_sandwich:
@@ -203,7 +203,7 @@ class Fit:
     def _stacked(self, wls: _core.LeastSquares, precisions: _core.Columns) -> CovarianceEstimate:
         """The sandwich of both regressions together, which skewed errors tie."""
         k, (root, scores) = len(self.params), self._found.sandwich()
-        root = self._reported(root, 0)
+        root = self._problem.as_reported(root)
         bread = np.zeros((k + len(root), wls.rank + scores.width))
         bread[:k, : wls.rank], bread[k:, wls.rank :] = wls.bread_root, root
         of_mean = wls.orthonormal() * (wls.residuals() * precisions)
@@ -215,12 +215,6 @@ class Fit:
             return self._inference.of_scores(columns, bread, constants=self._constants(k))
         except ValueError:  # too few rows for so many columns, as in prewhitening
             return CovarianceEstimate(Covariance.unknown(len(bread)))
-
-    def _reported(self, root: FloatArray, first: int) -> FloatArray:
-        """With the variance's rows, from `first` on, as they are reported."""
-        reported = self._problem.reported
-        stop = first + len(reported.T)
-        return np.concatenate([root[:first], reported @ root[first:stop], root[stop:]])
 
     def _constants(self, k: int) -> list[int]:
         constant = self._problem.ols.constant

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -26,7 +27,7 @@ class VarianceProblem:
     z_names, var_names : list of str
         The names of the columns of z, and of the variance parameters that are reported.
     reported : ndarray
-        Turns coefficients of z into those parameters.
+        Turns coefficients of z into those parameters. If square, it is the identity.
     """
 
     is_student = False
@@ -48,7 +49,15 @@ class VarianceProblem:
         self.var_names = self.z_names[-len(self.reported) :]
 
     def var_params_of(self, found: Estimate) -> FloatArray:
-        return self.reported @ found.var_params[: len(self.reported.T)]
+        return self.as_reported(found.var_params[: self.reported.shape[1]])
+
+    def as_reported(self, rows: FloatArray, first: int = 0) -> FloatArray:
+        """Rows for the core's parameters, of which the variance's start at `first`."""
+        count, width = self.reported.shape
+        if count == width:
+            return rows
+        own = self.reported @ rows[first : first + width]
+        return np.concatenate([rows[:first], own, rows[first + width :]])
 
     def variances_at(self, found: Estimate) -> _core.Columns:
         return self.layout.variances(found.params, self.var_params_of(found), self.ols)
@@ -78,7 +87,8 @@ class VarianceProblem:
     def slopes(self) -> FloatArray:
         """Rows of the variance's parameters that are all zero if it is constant."""
         # The first orthonormal column of z is the constant.
-        return self.core.z_fit.r_factor[1:, len(self.reported.T) - len(self.reported) :].copy()
+        count, width = self.reported.shape
+        return self.core.z_fit.r_factor[1:, width - count :].copy()
 
     def maximum(self) -> Estimate | None:
         """That of the likelihood, if the usual search finds it."""
@@ -134,7 +144,7 @@ class VarianceProblem:
     def _drop_redundant_constant(self) -> FloatArray:
         """Where the caller's columns span a constant, as a full set of dummies does, they take
         over the coefficient of the one that was added."""
-        identity = np.eye(self.z.width)
+        identity = _identity(self.z.width)
         if self.layout.position >= 0 or self.var_rank in (1, len(identity)):
             return identity
         null_space = self.core.z_fit.null_space
@@ -143,6 +153,13 @@ class VarianceProblem:
         direction = null_space[:, spanning[0]] / null_space[0, spanning[0]]
         reported: FloatArray = identity[1:] - np.outer(direction[1:], identity[0])
         return reported
+
+
+@lru_cache(maxsize=16)
+def _identity(side: int) -> FloatArray:
+    identity = np.eye(side)
+    identity.flags.writeable = False
+    return identity
 
 
 def start_vector(given: Any) -> FloatArray:

@@ -40,7 +40,7 @@ class FittedVariance(NamedTuple):
     """
 
     params: FloatArray
-    errors: FloatArray
+    errors: Callable[[], FloatArray]
     rank: int
     by_row: Variances
     wald: Callable[[], float]
@@ -78,7 +78,7 @@ class LiveVarianceModel(Live, records.VarianceModel):
         clusters = counts.groupings["groups"] if choice.cov_type.startswith("cluster") else ()
         self.cluster_counts = [len(each.counts) for each in clusters]
         self.effects_df = rows.solution.effects_df(self.counting)
-        self.variance_params, self.variance_errors, self.variance_rank = variance[:3]
+        self.variance_params, self.variance_rank = variance.params, variance.rank
         self.variance_absorbed = variance.absorbed
         self._variance, self.function, self.groups = variance, variance.function, variance.groups
         super().__init__(
@@ -97,6 +97,10 @@ class LiveVarianceModel(Live, records.VarianceModel):
     def _effects(self) -> Callable[[], records.Effects | None]:
         params, converged = self.coefficients.values, self.convergence.converged
         return partial(_effects, self._rows, self._variance.by_row, params, converged)
+
+    @cached_property
+    def variance_errors(self) -> FloatArray:  # type: ignore[override]
+        return self._variance.errors()
 
     @cached_property
     def joint(self) -> Covariance | None:  # type: ignore[override]
