@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from hetfast import datasets, stats
-from hetfast._absent import refuse_name as _refuse_name
+from hetfast._absent import find_name as _find_name
+from hetfast._after_import import after_import as _after_import
 from hetfast._config import __version__ as __version__
 from hetfast._config import get_num_threads, set_num_threads, show_config
 from hetfast._load import load
@@ -25,6 +26,15 @@ from hetfast.stats import (
     jarque_bera,
     spec_white,
 )
+
+
+def _join_stargazer(_: object) -> None:
+    from hetfast.pipeline._stargazer import register
+
+    register()
+
+
+_after_import("stargazer.stargazer", _join_stargazer)
 
 # These are imported on first use, which keeps ``import hetfast`` close to ``import numpy``.
 _DEFERRED = {
@@ -61,10 +71,8 @@ else:
     def __getattr__(name: str) -> object:
         from importlib import import_module
 
-        if name in ("formula", "regression", "tools"):
-            return import_module(f"hetfast.{name}")
         if name not in _DEFERRED:
-            _refuse_name(__name__, name)
+            return _find_name(__name__, name)
         globals()[name] = getattr(import_module(f"hetfast.{_DEFERRED[name]}"), name)
         return globals()[name]
 

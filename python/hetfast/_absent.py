@@ -1,5 +1,6 @@
 """Errors for the names of statsmodels and arch that hetfast lacks."""
 
+import sys
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NoReturn, TypeVar
@@ -7,10 +8,8 @@ from typing import Any, NoReturn, TypeVar
 T = TypeVar("T")
 
 _ELSEWHERE = {
-    "anova_lm": "Use the results' wald_test_terms() or compare_f_test().",
     "acorr_breusch_godfrey": "Use acorr_ljungbox, or import it from statsmodels.",
     "omni_normtest": "Use jarque_bera, or scipy.stats.normaltest.",
-    "sandwich_covariance": "Use the results' get_robustcov_results().",
     "univariate": "Use arch_model.",
     "iolib": "Use compare() for summary_col, and pickle for load_pickle.",
     "graphics": "Use the results' plot(), or import it from statsmodels.",
@@ -58,16 +57,31 @@ statsmodels_only = partial(_lacking, "statsmodels' {}()")
 arch_only = partial(_lacking, "arch's {}")
 
 
-def refuse_name(module: str, name: str) -> NoReturn:
-    """The end of a module's ``__getattr__``."""
+def find_name(module: str, name: str) -> Any:
+    """The end of a module's ``__getattr__``: a submodule, statsmodels' `name`, or an error."""
+    cause = None
+    if name.isidentifier() and not name.startswith("_"):
+        from importlib import import_module, util
+
+        from hetfast._borrowed import borrow
+
+        # ``from package import submodule`` asks here first, and ours must win.
+        if hasattr(sys.modules[module], "__path__") and util.find_spec(f"{module}.{name}"):
+            return import_module(f"{module}.{name}")
+        try:
+            return borrow(module, name)
+        except LookupError:
+            pass
+        except ImportError as error:
+            cause = error
     remedy = _ELSEWHERE.get(
         name,
         "Of statsmodels and arch, hetfast replaces only the linear models, the tests on residuals "
         "and arch_model. Import anything else from them.",
     )
-    raise AttributeError(f"module {module!r} has no attribute {name!r}. {remedy}")
+    raise AttributeError(f"module {module!r} has no attribute {name!r}. {remedy}") from cause
 
 
-def refusing(module: str) -> Callable[[str], NoReturn]:
-    """A ``__getattr__`` for a module that stands in for a larger one."""
-    return lambda name: refuse_name(module, name)
+def refusing(module: str) -> Callable[[str], Any]:
+    """A ``__getattr__`` for a module that stands in for a larger one of statsmodels."""
+    return partial(find_name, module)

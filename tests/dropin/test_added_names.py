@@ -1,6 +1,7 @@
 """The corners of what the scripts use."""
 
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -84,6 +85,7 @@ def test_a_loaded_fit_keeps_its_terms_but_not_its_rows(airlines, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "remedy"), [("iolib", "compare"), ("graphics", "plot")])
-def test_statsmodels_reporting_modules_point_to_ours(name, remedy):
+def test_statsmodels_reporting_modules_point_to_ours(name, remedy, monkeypatch):
+    monkeypatch.setitem(sys.modules, "statsmodels", None)  # as if it were not installed
     with pytest.raises(AttributeError, match=rf"{remedy}\(\)"):
         getattr(hetfast, name)

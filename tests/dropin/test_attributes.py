@@ -1,6 +1,7 @@
 """Each public attribute of the peers' objects agrees, or is refused with a remedy and listed."""
 
 import re
+import sys
 import warnings
 from pathlib import Path
 
@@ -181,7 +182,8 @@ def test_every_attribute_agrees_or_is_refused(pairs, cards):
     ("peer", "path"),
     [(sm, "api"), (smf, "formula.api"), (sm.stats, "stats.api"), (sm.tools, "tools")],
 )
-def test_a_name_that_is_lacking_says_where_to_turn(peer, path):
+def test_a_name_that_is_lacking_says_where_to_turn(peer, path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "statsmodels", None)  # as if it were not installed
     module = __import__(f"hetfast.{path}", fromlist=["_"])
     lacking = [name for name in dir(peer) if name[0] != "_" and not hasattr(module, name)]
     assert lacking

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from hetfast._absent import refusing
+from hetfast._absent import find_name
 from hetfast.stats import diagnostic, stattools
 from hetfast.stats.diagnostic import (
     acorr_ljungbox,
@@ -20,6 +20,16 @@ from hetfast.stats.stattools import durbin_watson, jarque_bera
 
 __all__ = [
     "acorr_ljungbox",
+    "anova_lm",
+    "cov_cluster",
+    "cov_cluster_2groups",
+    "cov_hac",
+    "cov_hc0",
+    "cov_hc1",
+    "cov_hc2",
+    "cov_hc3",
+    "cov_nw_panel",
+    "cov_white_simple",
     "diagnostic",
     "durbin_watson",
     "het_arch",
@@ -31,9 +41,52 @@ __all__ = [
     "het_park",
     "het_white",
     "jarque_bera",
+    "se_cov",
     "spec_white",
     "stattools",
+    "weights_bartlett",
+    "weights_uniform",
 ]
 
-if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+# These are imported on first use, which keeps ``import hetfast`` quick.
+_DEFERRED = {
+    "anova_lm": "anova",
+    "cov_cluster": "sandwich_covariance",
+    "cov_cluster_2groups": "sandwich_covariance",
+    "cov_hac": "sandwich_covariance",
+    "cov_hc0": "sandwich_covariance",
+    "cov_hc1": "sandwich_covariance",
+    "cov_hc2": "sandwich_covariance",
+    "cov_hc3": "sandwich_covariance",
+    "cov_nw_panel": "sandwich_covariance",
+    "cov_white_simple": "sandwich_covariance",
+    "se_cov": "sandwich_covariance",
+    "weights_bartlett": "sandwich_covariance",
+    "weights_uniform": "sandwich_covariance",
+}
+
+if TYPE_CHECKING:
+    from hetfast.stats.anova import anova_lm
+    from hetfast.stats.sandwich_covariance import (
+        cov_cluster,
+        cov_cluster_2groups,
+        cov_hac,
+        cov_hc0,
+        cov_hc1,
+        cov_hc2,
+        cov_hc3,
+        cov_nw_panel,
+        cov_white_simple,
+        se_cov,
+        weights_bartlett,
+        weights_uniform,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _DEFERRED:
+            return getattr(find_name(__name__, _DEFERRED[name]), name)
+        return find_name(__name__, name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_DEFERRED})

@@ -1,0 +1,40 @@
+"""A script may hand one function both hetfast's results and those of statsmodels' other models."""
+
+from collections.abc import Callable
+from functools import wraps
+from importlib import import_module
+from typing import Any, ParamSpec, TypeVar
+
+from hetfast.linear._results import RegressionResults
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def or_statsmodels(function: Callable[P, T]) -> Callable[P, T]:
+    """Leave statsmodels' results, and its pairs of scores and bread, to its own function."""
+
+    @wraps(function)
+    def either(*args: P.args, **kwargs: P.kwargs) -> T:
+        first = args[0] if args else kwargs.get("results")
+        if not _is_foreign(first):
+            return function(*args, **kwargs)
+        module = import_module(function.__module__.replace("hetfast", "statsmodels", 1))
+        theirs: Callable[P, T] = getattr(module, function.__name__)
+        return theirs(*args, **kwargs)
+
+    return either
+
+
+def _is_foreign(results: object) -> bool:
+    packages = {cls.__module__.partition(".")[0] for cls in type(results).__mro__}
+    return type(results) is tuple or "statsmodels" in packages
+
+
+def least_squares_results(results: Any, remedy: str) -> RegressionResults:
+    if not isinstance(results, RegressionResults):
+        raise TypeError(
+            "This needs what the fit() of OLS, WLS, GLS or GLSAR returns, not "
+            f"{type(results).__name__}. For other models, {remedy}."
+        )
+    return results
