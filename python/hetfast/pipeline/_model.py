@@ -16,6 +16,7 @@ from hetfast.data._effects import array_effects
 from hetfast.data._numeric import is_sharded
 from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.pipeline._live import LiveSample
+from hetfast.pipeline._misreading import refuse_misreading
 from hetfast.pipeline._row_options import Labels, labelled_rows
 from hetfast.pipeline._rows import PLAIN, Recipe, Rows, not_on_shards, rows_not_saved
 from hetfast.pipeline._solution import Solution
@@ -241,6 +242,7 @@ class RegressionModel(Generic[P]):
     def _array(self, name: str, compute: Callable[[Solution], Any]) -> Any:
         def cached(rows: Rows[P]) -> Any:
             solution = rows.in_memory(f"The model's {name}")
+            refuse_misreading(name, solution)
             arrays: dict[str, Any] = rows.derived(rows, lambda _: {})
             if name not in arrays:
                 rows.verify()

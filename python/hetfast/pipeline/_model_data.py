@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from hetfast._absent import AbsentError, lacks
+from hetfast.pipeline._misreading import refuse_counting_rows
 
 if TYPE_CHECKING:
     from hetfast.data._design import Design
@@ -57,6 +58,8 @@ class ModelData:
     @property
     def row_labels(self) -> Any:
         """The index of the rows; None after unlabelled input."""
+        if self._sample.nobs > self._sample.rows:
+            refuse_counting_rows()
         return self._design.row_labels
 
     @property
