@@ -51,8 +51,9 @@ class OLSInfluence:
         self.hat_matrix_diag = solution.leverage().values()
         self.resid = solution.whitened_residuals()
         self.scale = scale
-        self.nobs, self.k_vars = int(solution.nobs), round(solution.nobs - df_resid)
-        self._df_resid = df_resid
+        counted = df_resid if solution.absorbed is not None else solution.nobs - solution.rank
+        self.nobs, self.k_vars = int(solution.nobs), round(solution.nobs - counted)
+        self._df_resid, self._counted_df = df_resid, counted
         leverage = self.hat_matrix_diag
         self._remainder = np.where(leverage < SATURATED, 1 - leverage, np.nan)
         if solution.fit.exact_fit:
@@ -114,7 +115,7 @@ class OLSInfluence:
     def sigma2_not_obsi(self) -> FloatArray:
         """The error variance without each row."""
         ssr = np.maximum(self._rows.solution.fit.ssr - self.resid * self.resid_press, 0.0)
-        df = self._df_resid - 1
+        df = self._counted_df - 1
         return ssr / (df if df > 0 else np.nan)
 
     @cached_property

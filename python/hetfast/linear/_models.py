@@ -14,6 +14,7 @@ from hetfast._typing import FloatArray
 from hetfast.data._numeric import refuse_shards
 from hetfast.inference._cov_types import choose_covariance, positive_scale, read_cov_kwds
 from hetfast.inference._restrictions import read_combinations
+from hetfast.linear._assigned import AssignableDf
 from hetfast.linear._record import LiveLeastSquares
 from hetfast.linear._results import AbsorbedResults, RegressionResults
 from hetfast.linear._statistics import concentrated_loglike
@@ -38,7 +39,7 @@ _FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention", "progr
         "cholsigmainv": "Use whiten().",
     },
 )
-class LinearModel(RegressionModel[None]):
+class LinearModel(AssignableDf):
     """A linear model. Building it reads and checks the data; `fit` adds the covariance."""
 
     _saved_minimum: tuple[FloatArray, FloatArray, float] | None = None
@@ -111,6 +112,8 @@ class LinearModel(RegressionModel[None]):
                 use_t = read_flag("use_t", use_t, read_flag("use_t", keyword_t, False))
         choice = choose_covariance(cov_type, cov_kwds)
         estimate = partial(LiveLeastSquares, type(self), choice, convention, use_t)
+        if self._assigned is not None:
+            estimate = partial(estimate, assigned=self._assigned_df())
         results: RegressionResults = self._fit(estimate, choice, progress)
         return results
 
@@ -172,6 +175,8 @@ class LinearModel(RegressionModel[None]):
 
     def _restore(self, record: LeastSquares) -> None:
         super()._restore(record)
+        if record.assigned is not None:
+            self._assigned = record.assigned._asdict()
         self._saved_minimum = record.r_factor, record.coefficients.values, record.log_jacobian
 
     def _reject(self, unknown: Mapping[str, Any]) -> None:

@@ -15,6 +15,7 @@ from hetfast.inference._conventions import choose_convention
 from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.inference._covariance import QuadraticForm
 from hetfast.linear._ar_filter import ArFilter
+from hetfast.linear._assigned import assigned_note, under_assigned
 from hetfast.pipeline._effects import estimate_effects
 from hetfast.pipeline._live import Live
 from hetfast.pipeline._notes import design_warnings, grouping_notes, remarks, with_cautions
@@ -43,6 +44,7 @@ class LiveLeastSquares(Live, records.LeastSquares):
         rows: Rows[Any],
         labels: Labels,
         is_refit: bool = False,
+        assigned: records.AssignedDf | None = None,
     ) -> None:
         solution = rows.solution
         rules, ar = choose_convention(convention, solution.absorbed is not None), solution.whitener
@@ -55,6 +57,10 @@ class LiveLeastSquares(Live, records.LeastSquares):
         groupings = groupings_of(solution, labels)
         scores = solution.scores(rules, groupings)
         estimate = with_cautions(choice.estimate(scores), choice.cov_type, solution)
+        df_resid = scores.counts.df_resid
+        if assigned is not None:
+            estimate = under_assigned(estimate, choice.cov_type, solution, assigned)
+            self.assigned, df_resid = assigned, assigned.df_resid
         for note in estimate.warnings:
             warn(note)
         self.convention = rules.name
@@ -69,7 +75,7 @@ class LiveLeastSquares(Live, records.LeastSquares):
             groupings,
             labelled=solution.design.labelled and not is_refit,
             use_t=(rules.always_t or choice.kind.use_t) if use_t is None else use_t,
-            df_resid=scores.counts.df_resid,
+            df_resid=df_resid,
         )
 
     def _effects(self) -> Callable[[], records.Effects]:
@@ -150,6 +156,8 @@ class LiveLeastSquares(Live, records.LeastSquares):
                     "The effects are too many to find their exact rank, so the degrees of freedom "
                     "count them as fixest does."
                 )
+        if self.assigned is not None:
+            notes.append(assigned_note(self.assigned, self.cov_type))
         notes += grouping_notes(self.cov_type, groupings_of(solution, self.labels))
         notes += [*design_warnings(solution), *self._estimate.warnings, *remarks(solution)]
         if self.cov_type != "nonrobust" and (reason := overall_test(self).reason):

@@ -180,6 +180,11 @@ class RegressionResults(Comparisons):
             raise NotImplementedError(
                 "wild_bootstrap() is not implemented with keep_first=True. Use keep_first=False."
             )
+        if self._record.assigned is not None and self.cov_type == "HC1":
+            raise NotImplementedError(
+                "wild_bootstrap() is not implemented for HC1 with assigned degrees of freedom. "
+                "Use HC0, whose bootstrap p value is the same."
+            )
         restrictions = read_restrictions(hypothesis, self._names)
         return wild_bootstrap(
             self._scores(solution),
@@ -279,7 +284,16 @@ class RegressionResults(Comparisons):
     ) -> LiveLeastSquares:
         """The record of this fit under another covariance."""
         model, convention = type(self._model), self.convention
-        return LiveLeastSquares(model, choice, convention, use_t, rows, labels, is_refit=True)
+        return LiveLeastSquares(
+            model,
+            choice,
+            convention,
+            use_t,
+            rows,
+            labels,
+            is_refit=True,
+            assigned=self._record.assigned,
+        )
 
     @cached_property
     def _sandwiches(self) -> dict[str, Covariance]:

@@ -50,7 +50,9 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
 
     @property
     def df_model(self) -> float:
-        """The rank of the regressors, less `k_constant`."""
+        """The rank of the regressors, less `k_constant`, unless the model was assigned another."""
+        if (assigned := self._record.assigned) is not None:
+            return assigned.df_model
         return float(self._record.sample.rank - self.k_constant)
 
     @property
@@ -81,7 +83,7 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
     @property
     def rsquared_adj(self) -> float:
         """`rsquared`, adjusted for degrees of freedom."""
-        return 1 - ratio(self.mse_resid, self.mse_total)
+        return 1 - ratio(self.mse_resid, ratio(self._tss, self.nobs - self.k_constant))
 
     @property
     def mse_model(self) -> float:
@@ -96,6 +98,8 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
     @property
     def mse_total(self) -> float:
         """The total sum of squares over its degrees of freedom."""
+        if self._record.assigned is not None:
+            return ratio(self._tss, self.df_model + self.df_resid)
         return ratio(self._tss, self.nobs - self.k_constant)
 
     @property
@@ -136,6 +140,8 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
         """The criterion "aic", "bic", "aicc" or "hqic", counting `dk_params` more parameters."""
         nobs = self.nobs
         count = nobs - self.df_resid + dk_params
+        if self._record.assigned is not None:
+            count = self.df_model + self.k_constant + dk_params
         penalties = {
             "aic": 2.0,
             "bic": math.log(nobs),
@@ -257,7 +263,8 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
     def _overall_df(self) -> float:
         """With a single slope, the F test is its t test."""
         each, sample = self._record.df_by_coefficient, self._record.sample
-        if each is None or self.df_model != 1 or sample.rank < len(each):
+        slopes = sample.rank - (self.k_constant if sample.absorbed is None else 0)
+        if each is None or slopes != 1 or sample.rank < len(each):
             return self._df_inference
         return float(each[1 if sample.constant_position == 0 and len(each) > 1 else 0])
 

@@ -157,6 +157,15 @@ class Autoregression(NamedTuple):
     iteration: Iteration | None
 
 
+class AssignedDf(NamedTuple):
+    """What a model of `nobs` observations reported, after the caller assigned any of the rest."""
+
+    nobs: float
+    rank: int
+    df_model: float
+    df_resid: float
+
+
 @record
 class LeastSquares(Regression):
     """OLS and its kin. X'WX is R'R, and its inverse BB', for `r_factor` and `bread_root`."""
@@ -168,6 +177,7 @@ class LeastSquares(Regression):
     log_jacobian: float
     residuals: ResidualShape | None
     autoregression: Autoregression | None
+    assigned: AssignedDf | None = None
 
 
 @record

@@ -24,6 +24,7 @@ class Kind(NamedTuple):
         return isinstance(record, self.record) and self.holds(record)
 
 
+_LINEAR_MODELS = ("OLS", "WLS", "GLS", "GLSAR")
 _VARIANCE_MODELS = ("HetReg", "Groupwise")
 _LIKELIHOOD_TYPES = ("information", "hessian", "opg", "robust", "cluster", *HC_TYPES)
 
@@ -40,7 +41,8 @@ def _is_plain(fit: records.VarianceModel) -> bool:
 
 # A reader that knows only the earlier kinds would misread the others, so they have their own.
 KINDS = {
-    "least_squares": Kind(records.LeastSquares, ("OLS", "WLS", "GLS", "GLSAR")),
+    "least_squares": Kind(records.LeastSquares, _LINEAR_MODELS, lambda fit: fit.assigned is None),
+    "least_squares_assigned_df": Kind(records.LeastSquares, _LINEAR_MODELS),
     "gmm": Kind(records.MethodOfMoments, ("HetGMM",), lambda gmm: gmm.cov_type == "HC0"),
     "variance_model": Kind(
         records.VarianceModel,
