@@ -24,7 +24,7 @@ LEVELS = [
     {"pipeline"},
     {"linear", "volatility"},
     {"scedastic"},
-    {"stats", "formula", "regression", "tools"},
+    {"stats", "formula", "regression", "tools", "iolib"},
     {"api"},
 ]
 LEVEL = {folder: level for level, folders in enumerate(LEVELS) for folder in folders}

@@ -48,8 +48,8 @@ def test_bad_arguments_are_named(cards):
     fit = hetfast.ols("expenditure ~ age + income", cards).fit()
     with pytest.raises(ValueError, match="Did you mean 'sidak'"):
         fit.outlier_test("sidac")
-    with pytest.raises(NotImplementedError, match="hommel"):
-        fit.outlier_test("hommel")
+    with pytest.raises(NotImplementedError, match="fdr_gbs"):
+        fit.outlier_test("fdr_gbs")
     with pytest.raises(ValueError, match="2 labels for 72 rows"):
         fit.outlier_test(labels=["a", "b"])
     with pytest.raises(ValueError, match="combine_terms has 'owner'"):
@@ -62,7 +62,7 @@ def test_bad_arguments_are_named(cards):
         fit.model.data.xnames = ["a", "b", "c"]
     with pytest.raises(ValueError, match="pickled"):
         _ = pickle.loads(pickle.dumps(fit)).model.data.frame
-    assert not hasattr(fit.model, "pinv_wexog")
+    assert not hasattr(fit.model, "cholsigmainv")
 
 
 def test_a_redundant_column_inflates_without_limit(cards):

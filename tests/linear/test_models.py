@@ -45,8 +45,8 @@ def test_no_other_option_is_ignored(y, x):
         fit.cov_params(scale=2)
     with pytest.raises(TypeError, match="Did you mean 'weights'"):
         fit.get_prediction(weight=2)
-    with pytest.raises(NotImplementedError, match="summary2"):
-        fit.summary2()
+    with pytest.raises(NotImplementedError, match="el_test"):
+        fit.el_test()
     with pytest.raises(AttributeError):
         fit.scale = 1
 

@@ -7,25 +7,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetfast._absent import lacks, statsmodels_only
+from hetfast._absent import lacks
 from hetfast._lazy import cached_property
+from hetfast._options import choose, read_flag
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.inference._distributions import f_pvalue, studentize
+from hetfast.inference._distributions import critical_value, f_pvalue, studentize
+from hetfast.linear._results import RegressionResults
 from hetfast.pipeline._notes import SATURATED
-from hetfast.pipeline._rows import Rows
+from hetfast.pipeline._regression_results import parts_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from hetfast.tables._summary import Table
 
 
 @lacks(
     "statsmodels",
     {
-        "results model_class": "Use the results that it came from.",
-        "endog exog aux_regression_endog aux_regression_exog": "Use the results' model.",
+        "model_class aux_regression_endog aux_regression_exog": "Use the results' model.",
         "det_cov_params_not_obsi": "Use cov_ratio.",
-        "table_data": "Use summary_frame().",
+        "table_data": "Call summary_table() first, or use summary_frame().",
     },
 )
 class OLSInfluence:
@@ -46,8 +49,19 @@ class OLSInfluence:
         The number of observations, and the rank of the regressors with any absorbed effects.
     """
 
-    def __init__(self, rows: Rows[Any], scale: float, df_resid: float) -> None:
-        self._rows, solution = rows, rows.solution
+    table_data: FloatArray
+
+    def __init__(self, results: RegressionResults) -> None:
+        if not isinstance(results, RegressionResults):
+            raise TypeError("results must be those of hetfast's OLS, WLS or GLS.")
+        self.results, self._rows = results, parts_of(results)[1]
+        solution = self._rows.in_memory("get_influence()")
+        if solution.whitener is not None:
+            raise NotImplementedError(
+                "get_influence() is not implemented for GLSAR or a full matrix sigma, "
+                "whose whitening mixes the rows."
+            )
+        scale, df_resid = results.mse_resid, results.df_resid
         self.hat_matrix_diag = solution.leverage().values()
         self.resid = solution.whitened_residuals()
         self.scale = scale
@@ -58,6 +72,16 @@ class OLSInfluence:
         self._remainder = np.where(leverage < SATURATED, 1 - leverage, np.nan)
         if solution.fit.exact_fit:
             warn("The fit is exact, so studentised residuals and distances are undefined (NaN).")
+
+    @cached_property
+    def endog(self) -> FloatArray:
+        """The response."""
+        return self._rows.solution.design["endog"].values()
+
+    @cached_property
+    def exog(self) -> FloatArray:
+        """The regressors."""
+        return self._rows.solution.design["exog"].to_numpy()
 
     @cached_property
     def hat_diag_factor(self) -> FloatArray:
@@ -175,9 +199,107 @@ class OLSInfluence:
             columns=[*(f"dfb_{name}" for name in self._rows.solution.names), *measures],
         )
 
-    summary_table = statsmodels_only("summary_table", "Use summary_frame().")
-    plot_index = statsmodels_only("plot_index", "Plot the columns of summary_frame().")
-    plot_influence = statsmodels_only("plot_influence", "Plot the columns of summary_frame().")
+    def summary_table(self, float_fmt: str = "%6.3f") -> Table:
+        """A printable table of the measures by row. It leaves its numbers in `table_data`."""
+        from hetfast.linear._influence_tables import influence_table
+
+        table, self.table_data = influence_table(self, float_fmt)
+        return table
+
+    def plot_influence(
+        self,
+        external: bool | None = None,
+        alpha: float = 0.05,
+        criterion: str = "cooks",
+        size: float = 48,
+        plot_alpha: float = 0.75,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Draw studentised residuals against leverage, and return the figure.
+
+        Parameters
+        ----------
+        external : bool, optional
+            Whether the residuals are externally studentised; by default, they are not.
+        alpha : float
+            Rows are named if their residual is significant at this level, or their leverage is
+            above 2 (`df_model` + 1) / `nobs`.
+        criterion : {"cooks", "dffits"}
+            What sets the area of a point. The largest is `size` points across.
+        plot_alpha, ax, **kwargs
+            The opacity, the axes, and options of matplotlib's ``scatter``.
+        """
+        from hetfast.report._plots._axes import positive
+        from hetfast.report._plots._influence import bubbles
+
+        if (start := str(criterion).lower()[:3]) not in ("coo", "dff"):
+            choose("criterion", criterion, ("cooks", "dffits"))
+        measure = self.cooks_distance[0] if start == "coo" else np.abs(self.dffits[0])
+        is_external = read_flag("external", external, False)
+        residuals = self.resid_studentized_external if is_external else self.resid_studentized
+        has_effects = self._rows.solution.absorbed is not None
+        count = self.k_vars if has_effects else self.results.df_model + 1
+        is_named = np.abs(residuals) > critical_value(alpha, self._df_resid)
+        is_named |= self.hat_matrix_diag > 2 * count / self.nobs
+        labels, style = self._rows.solution.design.row_labels, {"alpha": plot_alpha, **kwargs}
+        size = positive("size", size)
+        return bubbles(self.hat_matrix_diag, residuals, measure, is_named, labels, size, ax, style)
+
+    def plot_index(
+        self,
+        y_var: str = "cooks",
+        threshold: Any = None,
+        title: str | None = None,
+        ax: Any = None,
+        idx: int | None = None,
+        **kwds: Any,
+    ) -> Any:
+        """Draw a measure against each row's position, and return the figure.
+
+        Parameters
+        ----------
+        y_var : str
+            "cooks", "leverage", "resid_studentized", "dfbeta", or another attribute's name.
+        threshold : float, optional
+            Name only the rows whose value is larger in size.
+        idx : int, optional
+            The coefficient for "dfbeta", which draws `dfbetas`; the item of an attribute that is a
+            pair, such as `dffits`.
+        title, ax, **kwds
+            The title, the axes, and options of matplotlib's ``scatter``.
+        """
+        from hetfast.report._plots._influence import by_position
+
+        values, ylabel = self._measure(y_var, idx)
+        is_named = np.abs(values) > (-1 if threshold is None or threshold == "all" else threshold)
+        labels, title = (
+            self._rows.solution.design.row_labels,
+            "Index Plot" if title is None else title,
+        )
+        return by_position(values, is_named, labels, title, ylabel, ax, kwds)
+
+    def _measure(self, name: str, idx: int | None) -> tuple[FloatArray, str]:
+        """The values that `plot_index` draws, and their label."""
+        from hetfast.report._plots._axes import literal
+
+        if name in ("dfbeta", "dfbetas"):
+            names = self._rows.solution.names
+            if idx is None or not -len(names) <= idx < len(names):
+                raise ValueError(f"y_var={name!r} needs idx, from 0 to {len(names) - 1}.")
+            return self.dfbetas[:, idx], f"DFBETA for {literal(names[idx])}"
+        if name.startswith("cook"):
+            return self.cooks_distance[0], "Cook's distance"
+        if name.startswith(("hat", "lever")) and name != "hat_diag_factor":
+            return self.hat_matrix_diag, "Leverage (diagonal of hat matrix)"
+        if name.startswith("resid_stu") and name != "resid_studentized_external":
+            return self.resid_studentized, "Internally Studentized Residuals"
+        values: Any = getattr(self, name, None)
+        if isinstance(values, tuple):
+            values = values[idx or 0]
+        if np.shape(values) != self.resid.shape:
+            raise ValueError(f"y_var={name!r} has no single value for each row. Try 'cooks'.")
+        return values, name
 
     def _dffits(self, studentised: FloatArray) -> tuple[FloatArray, float]:
         return studentised * np.sqrt(self.hat_diag_factor), 2 * math.sqrt(self.k_vars / self.nobs)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hetfast._absent import lacks, statsmodels_only
+from hetfast._absent import AbsentError, lacks, statsmodels_only
 from hetfast._options import choose, read_flag, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast.data._numeric import refuse_shards
@@ -34,7 +34,6 @@ _FIT_KEYWORDS = ("method", "cov_type", "cov_kwds", "use_t", "convention", "progr
     {
         "initialize": "Use fit(), which sees any change to the data.",
         "normalized_cov_params": "Use that of the results.",
-        "pinv_wexog": "Use numpy.linalg.pinv(model.wexog).",
         "wexog_singular_values": "Use the square roots of the results' eigenvals.",
         "cholsigmainv": "Use whiten().",
     },
@@ -126,6 +125,16 @@ class LinearModel(AssignableDf):
     def wexog(self) -> Any:
         """The whitened regressors, less any absorbed effects."""
         return self._array("wexog", lambda solution: _whitened(solution, "exog"))
+
+    @property
+    def pinv_wexog(self) -> Any:
+        """The pseudo-inverse of `wexog`, which turns `wendog` into the coefficients."""
+        if self._sample.absorbed is not None or self._sample.frequency_weights:
+            raise AbsentError(
+                "With absorbed effects or frequency weights, errors built from pinv_wexog would be "
+                "wrong. Use the results' get_robustcov_results()."
+            )
+        return self._array("pinv_wexog", _pseudo_inverse)
 
     def whiten(self, x: Any) -> FloatArray:
         """`x`, with a row per observation, transformed as the errors are to equal variance."""
@@ -313,6 +322,11 @@ class GLS(LinearModel):
 def _minimum(rows: Rows[None]) -> tuple[FloatArray, FloatArray, float]:
     solution = rows.anywhere("loglike()")
     return solution.fit.r_factor, solution.fit.params, solution.log_jacobian
+
+
+def _pseudo_inverse(solution: Solution) -> FloatArray:
+    root = solution.fit.bread_root
+    return root @ (_whitened(solution, "exog") @ root).T
 
 
 def _whitened(solution: Solution, argument: str) -> FloatArray:

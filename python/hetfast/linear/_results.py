@@ -28,9 +28,11 @@ from hetfast.pipeline._rows import Rows
 from hetfast.pipeline._solution import Solution
 
 if TYPE_CHECKING:
+    from hetfast.inference._pairwise import MultiCompResult
     from hetfast.inference._term_tests import WaldTestResults
     from hetfast.inference._wild import WildBootstrapResult
     from hetfast.linear._influence import OLSInfluence
+    from hetfast.tables._summary2 import Summary
 
 # Beyond this share of the rows, absorbed effects visibly inflate a likelihood ratio.
 _FEW_PARAMETERS = 0.05
@@ -200,13 +202,7 @@ class RegressionResults(Comparisons):
         """Leverage, studentised residuals, Cook's distance and their kin."""
         from hetfast.linear._influence import OLSInfluence
 
-        solution = self._rows.in_memory("get_influence()")
-        if solution.whitener is not None:
-            raise NotImplementedError(
-                "get_influence() is not implemented for GLSAR or a full matrix sigma, "
-                "whose whitening mixes the rows."
-            )
-        return OLSInfluence(self._rows, self.mse_resid, self.df_resid)
+        return OLSInfluence(self)
 
     def wald_test_terms(
         self,
@@ -246,7 +242,8 @@ class RegressionResults(Comparisons):
 
         Parameters
         ----------
-        method : {"bonf", "sidak", "holm", "fdr_bh", "fdr_by"}
+        method : str
+            "bonf", "sidak", "holm", "holm-sidak", "simes-hochberg", "hommel", "fdr_bh" or "fdr_by".
         labels : sequence, optional
             The index of the table; by default, that of the rows.
         order : bool
@@ -258,8 +255,47 @@ class RegressionResults(Comparisons):
 
         return outlier_test(self, self._rows, method, alpha, labels, order, cutoff)
 
-    summary2 = statsmodels_only("summary2", "Use summary().")
-    t_test_pairwise = statsmodels_only("t_test_pairwise", "Use t_test() for each pair.")
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | Sequence[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[Any] | None = None,
+    ) -> MultiCompResult:
+        """Test the difference between each pair of levels of a category in the formula.
+
+        Parameters
+        ----------
+        term_name : str
+            Such as ``"C(region)"``.
+        method : str or list of str
+            How to adjust the p values, as for `outlier_test`; by default, Holm-Sidak.
+        alpha : float
+            The level at which to reject. The intervals cover 95%, and are not adjusted.
+        factor_labels : sequence, optional
+            Other names for the levels.
+        """
+        from hetfast.inference._pairwise import t_test_pairwise
+
+        encoder = None if (layout := self._record.sample.layout) is None else layout.encoder
+        return t_test_pairwise(self, self._names, encoder, term_name, method, alpha, factor_labels)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> Summary:
+        """A summary in statsmodels' second layout, whose `tables` are DataFrames.
+
+        `float_format` prints the coefficients' table. The rest is as for `summary`.
+        """
+        from hetfast.linear._summary2 import summary2
+
+        return summary2(self, yname, xname, title, alpha, float_format)
+
     el_test = statsmodels_only("el_test", "Use wald_test() or wild_bootstrap().")
     conf_int_el = statsmodels_only("conf_int_el", "Use conf_int() under a robust cov_type.")
 

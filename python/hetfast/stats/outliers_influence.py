@@ -9,18 +9,22 @@ from hetfast._absent import refusing
 from hetfast._options import read_flag
 from hetfast.data._arrays import from_arrays
 from hetfast.diagnostics._arguments import read
-from hetfast.linear import _influence
+from hetfast.linear._influence import OLSInfluence
 from hetfast.linear._results import RegressionResults
 from hetfast.pipeline._rows import Rows
 
-__all__ = ["OLSInfluence", "variance_inflation_factor"]
+__all__ = ["OLSInfluence", "summary_table", "variance_inflation_factor"]
 
 
-def OLSInfluence(results: RegressionResults) -> _influence.OLSInfluence:
-    """The same as ``results.get_influence()``."""
-    if not isinstance(results, RegressionResults):
-        raise TypeError("results must be those of hetfast's OLS, WLS or GLS.")
-    return results.get_influence()
+def summary_table(res: RegressionResults, alpha: float = 0.05) -> tuple[Any, Any, list[str]]:
+    """Each row's fitted value, intervals that cover 1 - `alpha`, residual and Cook's distance.
+
+    Returns a printable table, its numbers as an array, and the names of the columns. As in
+    statsmodels, only the interval for a new observation follows a robust `cov_type`.
+    """
+    from hetfast.linear._influence_tables import prediction_table
+
+    return prediction_table(OLSInfluence(res), alpha)
 
 
 def variance_inflation_factor(exog: Any, exog_idx: int, *, standardize: bool = True) -> Any:

@@ -33,7 +33,7 @@ _MIN_GAP = 2
 MOST_VARIANCE_ROWS = 50
 
 
-class _Printable:
+class Printable:
     def as_text(self) -> str:
         raise NotImplementedError
 
@@ -53,7 +53,27 @@ class _Printable:
         return self.as_latex()
 
 
-class Table(_Printable):
+class Cell(str):
+    """A cell's text, which is also its `data`, as scripts for statsmodels expect."""
+
+    __slots__ = ()
+
+    @property
+    def data(self) -> str:
+        return str(self)
+
+
+class Row(list[Cell]):
+    """A copy of a row's cells."""
+
+    __slots__ = ()
+
+    @property
+    def data(self) -> list[str]:
+        return [cell.data for cell in self]
+
+
+class Table(Printable):
     """Cells that are text already, so that a name such as ``1e5`` is never read as a number."""
 
     def __init__(
@@ -76,11 +96,25 @@ class Table(_Printable):
     def __len__(self) -> int:
         return len(self.data)
 
-    def __iter__(self) -> Iterator[list[str]]:
-        return iter(self.data)
+    def __iter__(self) -> Iterator[Row]:
+        return (Row(map(Cell, row)) for row in self.data)
 
     def __getitem__(self, position: Any) -> Any:
-        return self.data[position]
+        found = ([self._header, *self._rows] if self._header else self._rows)[position]
+        if isinstance(position, slice):
+            return [Row(map(Cell, row)) for row in found]
+        return Row(map(Cell, found))
+
+    def pop(self, index: int = -1) -> Row:
+        """Remove a row from the table, and return it. Any header is row 0."""
+        row: Row = self[index]
+        place = index % len(self) - bool(self._header)
+        if place < 0:
+            self._header = []
+        else:
+            del self._rows[place]
+        vars(self).pop("_padded", None)
+        return row
 
     def as_csv(self) -> str:
         """The table as comma-separated values, under its title if it has one."""
@@ -132,7 +166,7 @@ class Table(_Printable):
         return str(tabulate(rows, header, style, disable_numparse=True, colalign=self._align))
 
 
-class Summary(_Printable):
+class Summary(Printable):
     """The printed account of a fit.
 
     Attributes

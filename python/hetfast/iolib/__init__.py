@@ -1,0 +1,11 @@
+"""Summaries and tables of several fits, where statsmodels keeps them."""
+
+from typing import TYPE_CHECKING
+
+from hetfast._absent import refusing
+from hetfast.iolib import summary, summary2
+
+__all__ = ["summary", "summary2"]
+
+if not TYPE_CHECKING:
+    __getattr__ = refusing(__name__)

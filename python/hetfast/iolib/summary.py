@@ -1,0 +1,11 @@
+"""The class of what `summary()` returns, where statsmodels keeps it."""
+
+from typing import TYPE_CHECKING
+
+from hetfast._absent import refusing
+from hetfast.tables._summary import Summary
+
+__all__ = ["Summary"]
+
+if not TYPE_CHECKING:
+    __getattr__ = refusing(__name__)
