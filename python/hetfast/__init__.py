@@ -55,6 +55,7 @@ _DEFERRED = {
 
 if TYPE_CHECKING:
     from hetfast import formula as formula
+    from hetfast import iolib as iolib
     from hetfast import regression as regression
     from hetfast import tools as tools
     from hetfast.linear._glsar import GLSAR, glsar

@@ -11,7 +11,6 @@ _ELSEWHERE = {
     "acorr_breusch_godfrey": "Use acorr_ljungbox, or import it from statsmodels.",
     "omni_normtest": "Use jarque_bera, or scipy.stats.normaltest.",
     "univariate": "Use arch_model.",
-    "iolib": "Use compare() for summary_col, and pickle for load_pickle.",
     "graphics": "Use the results' plot(), or import it from statsmodels.",
     "load_pickle": "Use pickle.",
     "show_versions": "Use show_config().",

@@ -84,7 +84,7 @@ def test_a_loaded_fit_keeps_its_terms_but_not_its_rows(airlines, tmp_path):
             getattr(loaded.model.data, name)
 
 
-@pytest.mark.parametrize(("name", "remedy"), [("iolib", "compare"), ("graphics", "plot")])
+@pytest.mark.parametrize(("name", "remedy"), [("graphics", "plot")])
 def test_statsmodels_reporting_modules_point_to_ours(name, remedy, monkeypatch):
     monkeypatch.setitem(sys.modules, "statsmodels", None)  # as if it were not installed
     with pytest.raises(AttributeError, match=rf"{remedy}\(\)"):

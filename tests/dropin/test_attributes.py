@@ -117,6 +117,10 @@ def calls(library, cards):
         "wald_test_terms": lambda f: f(scalar=True).table.astype(float),
         **dict.fromkeys(["compare_f_test", "compare_lr_test", "compare_lm_test"], nested),
         "summary": lambda f: len(str(f())) > 30,
+        "summary2": lambda f: f().tables[1],
+        "summary_table": lambda f: len(f()),
+        "t_test_pairwise": callable,  # these formulas have no category; other tests call it
+        **dict.fromkeys(["plot_index", "plot_influence"], callable),
         "fix": lambda f: f(PARAMS).loglikelihood,
         "forecast": lambda f: f(PARAMS, 3).variance if is_model(f) else f(horizon=3).variance,
         "simulate": lambda f: f(PARAMS, 10).columns,
@@ -129,7 +133,7 @@ def value_of(owner, name, ways):
     value = getattr(owner, name)
     if name == "dist":
         return getattr(value, "dist", value).name
-    if name in ("model", "data", "volatility", "distribution", "simulations"):
+    if name in ("model", "results", "data", "volatility", "distribution", "simulations"):
         return value if isinstance(value, str) else value is not None  # walked by themselves
     if callable(value):
         is_bound = hasattr(value, "__self__")

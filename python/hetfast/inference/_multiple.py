@@ -46,7 +46,9 @@ def _adjust(pvalues: FloatArray, kind: str) -> FloatArray:
     elif kind not in ("bonf", "sidak"):
         factor = count + 1.0 - ranks
     with np.errstate(divide="ignore"):
-        each = -np.expm1(factor * np.log1p(-pvalues)) if "sidak" in kind else factor * pvalues
+        each: FloatArray = (
+            -np.expm1(factor * np.log1p(-pvalues)) if "sidak" in kind else factor * pvalues
+        )
     if kind in ("bonf", "sidak"):
         return each
     if kind.startswith("holm"):

@@ -66,4 +66,4 @@ def _table(columns: dict[str, Any], float_fmt: str) -> tuple[Table, FloatArray]:
     rows = ([int(first), *(float_fmt % value for value in rest)] for first, *rest in data.tolist())
     # The headings take two rows, so that each observation is in the row that statsmodels gives it.
     upper, _, lower = zip(*(name.partition("\n") for name in columns), strict=True)
-    return Table([lower, *rows], ["right"] * len(columns), upper), data
+    return Table([lower, *rows], ["right"] * len(columns), upper, has_subheader=True), data

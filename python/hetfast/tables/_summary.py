@@ -76,13 +76,17 @@ class Row(list[Cell]):
 class Table(Printable):
     """Cells that are text already, so that a name such as ``1e5`` is never read as a number."""
 
+    _has_subheader = False
+
     def __init__(
         self,
         rows: Iterable[Sequence[object]],
         align: Sequence[str],
         header: Sequence[object] = (),
         title: str = "",
+        has_subheader: bool = False,
     ) -> None:
+        self._has_subheader = has_subheader  # the first of `rows` continues the header
         self._rows = [[one_line(cell) for cell in row] for row in rows]
         self._align = align
         self._header = [one_line(cell) for cell in header]
@@ -113,6 +117,7 @@ class Table(Printable):
             self._header = []
         else:
             del self._rows[place]
+            self._has_subheader &= place > 0
         vars(self).pop("_padded", None)
         return row
 
@@ -150,7 +155,7 @@ class Table(Printable):
             for line in padded
         ]
         if self._header:
-            lines.insert(1, "-" * (cell_width + space))
+            lines.insert(1 + self._has_subheader, "-" * (cell_width + space))
         return [self._title, *lines] if self._title else lines
 
     @cached_property

@@ -28,8 +28,8 @@ def bubbles(
         share[is_known] = (measure[is_known] - measure[is_known].min()) / span
     areas = _SMALLEST_AREA + share * (size**2 - _SMALLEST_AREA)
     ax.scatter(leverage, residuals, **{"s": areas, **style})
-    _name(ax, leverage, residuals, is_named, share, labels, np.sqrt(areas / 2))
-    ax.margins(0.12)  # room for the largest points and their labels
+    _name(ax, leverage, residuals, is_named, share, labels, 0)
+    ax.margins(0.2)  # room for the largest points and their labels
     return finish(ax, "Influence Plot", "Leverage", "Studentized Residuals")
 
 
@@ -45,16 +45,19 @@ def by_position(
     (ax,) = panels(ax, 1)
     positions = np.arange(len(values))
     ax.scatter(positions, values, **style)
-    _name(ax, positions, values, is_named, np.abs(values), labels, np.full(len(values), 3.0))
+    ax.margins(y=0.08)
+    _name(ax, positions, values, is_named, np.abs(values), labels, 8)
     return finish(ax, title, "Observation", ylabel)
 
 
-def _name(ax: Any, x: Any, y: Any, is_named: Any, weight: Any, labels: Any, offsets: Any) -> None:
+def _name(ax: Any, x: Any, y: Any, is_named: Any, weight: Any, labels: Any, lift: int) -> None:
     rows = np.flatnonzero(is_named & np.isfinite(y))
     for row in np.sort(rows[np.argsort(-weight[rows], kind="stable")[:_MOST_LABELS]]):
         ax.annotate(
             literal(row if labels is None else labels[row]),
             (x[row], y[row]),
-            xytext=(-offsets[row], offsets[row]),
+            xytext=(0, lift),
+            ha="center",
+            va="center",
             textcoords="offset points",
         )
