@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from statsmodels.graphics import regressionplots
 from statsmodels.sandbox.regression.predstd import wls_prediction_std
-from statsmodels.stats import sandwich_covariance
+from statsmodels.stats import outliers_influence, sandwich_covariance
 
 import hetfast
 
@@ -104,10 +104,12 @@ def test_helpers_that_would_miss_effects_or_counts_refuse(helper):
         HELPERS[helper](hetfast.wls("y ~ x + z", DATA, weights="w", weight_type="frequency").fit())
 
 
-def test_the_leverage_plot_refuses_counts():
+def test_helpers_that_count_residuals_refuse_frequency_weights():
     fit = hetfast.wls("y ~ x + z", DATA, weights="w", weight_type="frequency").fit()
     with pytest.raises(NotImplementedError, match="frequency weights"):
         sm.graphics.plot_leverage_resid2(fit)
+    with pytest.raises(NotImplementedError, match="frequency weights"):
+        outliers_influence.outlier_test(fit)
 
 
 def test_components_beside_absorbed_effects_are_those_beside_dummies():
@@ -131,6 +133,10 @@ def test_covariances_allow_for_absorbed_effects():
     )
     assert_allclose(found, expected[-2:, -2:], rtol=1e-8)
     assert_allclose(fit.model.wendog - fit.model.wexog @ fit.params, fit.wresid, atol=1e-10)
+    with pytest.raises(NotImplementedError, match="absorbed effects"):
+        sandwich_covariance.cov_hac(fit, 3)
+    with pytest.raises(NotImplementedError, match="absorbed effects"):
+        sandwich_covariance.cov_cluster(fit, DATA.w, False, "cluster-crv3")
 
 
 def test_covariances_refuse_frequency_weights():

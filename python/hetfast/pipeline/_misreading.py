@@ -16,20 +16,30 @@ _FREQUENCY = "would count each row once, and this fit has frequency weights"
 
 def refuse_misreading(array: str, solution: Solution) -> None:
     """Called whenever the model's `array` is read."""
-    if array in ("exog", "pinv_wexog") and solution.nobs > solution.design.nobs:
-        fault, remedy = _FREQUENCY, "repeat the rows"
-    elif array == "exog" and solution.absorbed is not None:
-        fault, remedy = "would leave out this fit's absorbed effects", "write them as C(...)"
-    else:
+    has_copies = solution.nobs > solution.design.nobs
+    if not (has_copies or solution.absorbed is not None) or not (frame := _statsmodels_caller()):
         return
-    if (helper := _statsmodels_caller()) and helper not in _HARMLESS:
-        raise _refusal(helper, fault, remedy)
+    helper = frame.f_code.co_name
+    if has_copies and array in ("exog", "pinv_wexog") and helper not in _HARMLESS:
+        raise _refusal(helper, _FREQUENCY, "repeat the rows")
+    if solution.absorbed is None:
+        return
+    if array == "exog" and helper not in _HARMLESS:
+        raise _refusal(helper, "would leave out this fit's absorbed effects", "write them as C()")
+    if helper == "_get_sandwich_arrays" and (outer := frame.f_back):
+        options = outer.f_locals
+        if options.get("use_correction") or options.get("crv_type", "cluster") != "cluster":
+            raise NotImplementedError(
+                f"statsmodels' {outer.f_code.co_name}() would not count this fit's absorbed "
+                "effects. Use the function of that name in hetfast.stats.sandwich_covariance."
+            )
 
 
 def refuse_counting_rows() -> None:
-    """This plot standardises the residuals itself, and reads only the labels from the model."""
-    if _statsmodels_caller() == "_plot_leverage_resid2":
-        raise _refusal("plot_leverage_resid2", _FREQUENCY, "repeat the rows")
+    """These count the residuals themselves, and read only the labels from the model."""
+    frame = _statsmodels_caller()
+    if frame and frame.f_code.co_name in ("_plot_leverage_resid2", "outlier_test"):
+        raise _refusal(frame.f_code.co_name.lstrip("_"), _FREQUENCY, "repeat the rows")
 
 
 def _refusal(helper: str, fault: str, remedy: str) -> NotImplementedError:
@@ -39,13 +49,13 @@ def _refusal(helper: str, fault: str, remedy: str) -> NotImplementedError:
     )
 
 
-def _statsmodels_caller() -> str | None:
-    """The name of the nearest function outside hetfast, if it is one of statsmodels' helpers."""
+def _statsmodels_caller() -> FrameType | None:
+    """The nearest call from outside hetfast, if it is one of statsmodels' helpers."""
     frame: FrameType | None = sys._getframe()  # noqa: SLF001
     while frame is not None:
         parts = str(frame.f_globals.get("__name__")).split(".")
         if parts[0] != "hetfast":
             is_helper = parts[0] == "statsmodels" and "tests" not in parts
-            return frame.f_code.co_name if is_helper else None
+            return frame if is_helper else None
         frame = frame.f_back
     return None
