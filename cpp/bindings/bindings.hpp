@@ -104,6 +104,7 @@ void register_labels(py::module_& module);
 void register_forecast(py::module_& module);
 void register_panel(py::module_& module);
 void register_linear(py::module_& module);
+void register_recursive(py::module_& module);
 void register_remote(py::module_& module);
 void register_sandwich(py::module_& module);
 void register_scedastic(py::module_& module);

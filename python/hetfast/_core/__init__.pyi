@@ -259,6 +259,15 @@ def ar_iterate(
 ) -> AutoregressionPath:
     """Alternate least squares on the whitened data with Yule-Walker estimates of rho."""
 
+def recursive_least_squares(
+    columns: Columns, ridge: float, first: int
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For [X y]: each row's error of prediction from those before it; the error variance over
+    that error's; and, unless `first` is negative, a column of coefficients from that row on."""
+
+def partial_sum_peak(column: Columns) -> float:
+    """The largest size that the running sum reaches."""
+
 def condition(matrix: FloatArray) -> float:
     """An estimate, on a unit diagonal; infinite unless the matrix is safely positive definite."""
 

@@ -66,14 +66,14 @@ class Auxiliary:
             return math.nan if self.undefined else math.inf
         return (self.fit.ess / self.df) / (self.fit.ssr / self.df_resid)
 
-    def lm_test(self, statistic: float | None = None, *extra: object) -> HypothesisTest:
-        """(statistic, its p value, F, its p value, *extra); the statistic is n R2 unless given."""
+    def lm_test(self, statistic: float | None = None) -> HypothesisTest:
+        """(statistic, its p value, F, its p value); the statistic is n R2 unless given."""
         if statistic is None or self.undefined:
             statistic = self.nobs * self.rsquared
         fvalue = np.float64(self.fvalue)
         fpvalue = f_pvalue(fvalue, self.df, self.df_resid)
         return HypothesisTest(
-            (np.float64(statistic), chi2_pvalue(statistic, self.df), fvalue, fpvalue, *extra),
+            (np.float64(statistic), chi2_pvalue(statistic, self.df), fvalue, fpvalue),
             self.name,
             "chi2",
             self.df,

@@ -1,5 +1,6 @@
-"""The Jarque-Bera test."""
+"""Tests of normality."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from hetfast.diagnostics._arguments import by_series
 from hetfast.diagnostics._residuals import Residuals
 from hetfast.diagnostics._result import HypothesisTest, reported
 from hetfast.inference._distributions import chi2_pvalue
+
+_FEWEST_FOR_OMNIBUS = 8
 
 
 def jarque_bera(resids: Any, axis: int = 0) -> HypothesisTest:
@@ -34,6 +37,54 @@ def jarque_bera(resids: Any, axis: int = 0) -> HypothesisTest:
 
     statistic, skew, kurtosis = by_series(measure, resids, axis, outputs=3)
     return reported(normality_result(statistic, skew, kurtosis, next(filter(None, reasons), "")))
+
+
+def omni_normtest(resids: Any, axis: int = 0) -> HypothesisTest:
+    """D'Agostino and Pearson's omnibus test of normality. It needs 8 observations.
+
+    Parameters
+    ----------
+    resids, axis
+        As for `jarque_bera`.
+
+    Returns
+    -------
+    tuple
+        ``(statistic, pvalue)``, with attributes `statistic`, `pvalue` and `df`.
+    """
+    reasons = []
+
+    def measure(residuals: Residuals) -> tuple[float]:
+        nobs = residuals.column.nrows
+        too_few = f"it needs {_FEWEST_FOR_OMNIBUS} observations" * (nobs < _FEWEST_FOR_OMNIBUS)
+        reasons.append(too_few or residuals.why_constant())
+        return (np.nan if reasons[-1] else omnibus(nobs, *shape_of(residuals)[1:]),)
+
+    (statistic,) = by_series(measure, resids, axis, outputs=1)
+    values, undefined = (statistic, chi2_pvalue(statistic, 2)), next(filter(None, reasons), "")
+    return reported(HypothesisTest(values, "Omnibus test", "chi2", 2, undefined=undefined))
+
+
+def omnibus(nobs: float, skew: float, kurtosis: float) -> float:
+    """The squares of D'Agostino's normal score for the skewness, and of Anscombe and Glynn's for
+    the kurtosis, added. NaN below 8 observations."""
+    n = float(nobs)
+    if n < _FEWEST_FOR_OMNIBUS:
+        return math.nan
+    standard = skew * math.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
+    # The excess kurtosis of the skewness, and W^2 - 1, in forms that keep their digits at large n.
+    excess = 36 * (n - 7) * (n * n + 2 * n - 5) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
+    shape = excess / (1 + math.sqrt(1 + excess / 2))
+    of_skew = math.asinh(standard * math.sqrt(shape / 2)) / math.sqrt(math.log1p(shape) / 2)
+
+    variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    standard = (kurtosis - 3 * (n - 1) / (n + 1)) / math.sqrt(variance)
+    lean = 6 * (n * n - 5 * n + 2) / ((n + 7) * (n + 9))
+    lean *= math.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
+    df = 6 + 8 / lean * (2 / lean + math.sqrt(1 + 4 / lean**2))
+    divisor = 1 + standard * math.sqrt(2 / (df - 4))
+    root = math.cbrt((1 - 2 / df) / divisor) if divisor else math.inf
+    return of_skew**2 + (1 - 2 / (9 * df) - root) ** 2 * (9 * df / 2)
 
 
 def shape_of(residuals: Residuals) -> tuple[float, float, float]:

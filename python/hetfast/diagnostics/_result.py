@@ -18,7 +18,8 @@ class HypothesisTest(tuple[Any, ...]):
     pvalue : float
         Like the statistic, NaN if the test is undefined; the repr then says why.
     df : int or tuple of int
-        Degrees of freedom; for an F test, the numerator's and the denominator's.
+        Degrees of freedom; for an F test, the numerator's and the denominator's. None if the
+        distribution has none.
     """
 
     def __new__(cls, values: Sequence[Any], *_: object, **__: object) -> Self:
@@ -48,7 +49,8 @@ class HypothesisTest(tuple[Any, ...]):
         if self._undefined and np.isnan(self.statistic).all():
             return f"{self._name}: undefined, as {self._undefined}"
         df = ", ".join(map(str, self.df)) if isinstance(self.df, tuple) else self.df
-        parts = {f"{self._distribution}({df})": self.statistic, "p": self.pvalue} | self._details
+        symbol = self._distribution if df is None else f"{self._distribution}({df})"
+        parts = {symbol: self.statistic, "p": self.pvalue} | self._details
         shown = ", ".join(f"{label} = {_digits(value)}" for label, value in parts.items())
         return f"{self._name}: {shown}"
 

@@ -1,6 +1,5 @@
 """Tests that read the rows as a time series."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,12 +22,10 @@ _DEFAULT_LAGS = 10
 _ROWS_PER_DEFAULT_LAG = 5
 
 
-def engle_test(
-    resid: Any, nlags: int | None, ddof: int, stored: Callable[[FloatArray, int], Any] | None = None
-) -> HypothesisTest:
-    """The body of `het_arch`. `stored` makes a last entry from the residuals and the lags."""
+def engle_test(resid: Any, nlags: int | None, ddof: int) -> tuple[HypothesisTest, int]:
+    """The body of `het_arch`, and the lags that it used."""
     design = read({"resid": resid})
-    lags = _default_lags(design.nobs) if nlags is None else whole_number("nlags", nlags, 1)
+    lags = default_lags(design.nobs) if nlags is None else whole_number("nlags", nlags, 1)
     most = design.nobs // 2 - 1
     if most >= lags > MAX_TERMS:
         raise ValueError(f"nlags={lags} is too many: the limit is {MAX_TERMS:,}. Use fewer lags.")
@@ -46,8 +43,7 @@ def engle_test(
     fit = _core.least_squares(regressors, current)
     # Constant squares make every lag redundant too, which is no fault of the arguments.
     auxiliary = Auxiliary("ARCH LM test", fit, residuals, nominal_df=lags)
-    extra = [] if stored is None else [stored(design["resid"].values(), lags)]
-    return reported(auxiliary.lm_test((rows - ddof) * auxiliary.rsquared, *extra))
+    return reported(auxiliary.lm_test((rows - ddof) * auxiliary.rsquared)), lags
 
 
 def acorr_ljungbox(
@@ -94,8 +90,8 @@ def acorr_ljungbox(
     if auto_lag:
         lags = max(nobs - 1, 1)
     elif period is not None:
-        lags = _default_lags(nobs, 2 * period)
-    chosen = _tested_lags(_default_lags(nobs) if lags is None else lags, nobs)
+        lags = default_lags(nobs, 2 * period)
+    chosen = _tested_lags(default_lags(nobs) if lags is None else lags, nobs)
     series = run(design, lambda design: Residuals(design["x"].columns))
 
     last = int(chosen.max())
@@ -167,7 +163,7 @@ def lagged_columns(values: FloatArray, lags: int) -> tuple[_core.Columns, _core.
     return _core.Columns([values[lags:]]), _core.hstack(lagged.constant(), lagged)
 
 
-def _default_lags(nobs: int, most: int = _DEFAULT_LAGS) -> int:
+def default_lags(nobs: int, most: int = _DEFAULT_LAGS) -> int:
     if nobs < _ROWS_PER_DEFAULT_LAG:
         raise ValueError(f"{nobs} rows are too few to choose the lags from. Give their number.")
     return min(most, nobs // _ROWS_PER_DEFAULT_LAG)

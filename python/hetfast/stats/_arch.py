@@ -1,12 +1,12 @@
 """Engle's test, which can keep its auxiliary regression as a fitted model."""
 
-from types import SimpleNamespace
 from typing import Any
 
-from hetfast._typing import FloatArray
+from hetfast.diagnostics._arguments import read
 from hetfast.diagnostics._result import HypothesisTest
 from hetfast.diagnostics._serial import engle_test, lagged_columns
 from hetfast.linear._models import OLS
+from hetfast.stats._stores import LMTestResult, ResultsStore, with_store
 
 
 def het_arch(
@@ -37,11 +37,9 @@ def het_arch(
     tuple
         ``(lm, lmpval, fval, fpval)``, with attributes `statistic`, `pvalue` and `df`.
     """
-
-    def stored(residuals: FloatArray, lags: int) -> SimpleNamespace | None:
-        if not store:
-            return None
-        response, lagged = lagged_columns(residuals**2, lags)
-        return SimpleNamespace(resols=OLS(response.values(), lagged.to_numpy()).fit(), usedlag=lags)
-
-    return engle_test(resid, nlags, ddof, stored if store or result_object else None)
+    test, lags = engle_test(resid, nlags, ddof)
+    kept = None
+    if store:
+        response, lagged = lagged_columns(read({"resid": resid})["resid"].values() ** 2, lags)
+        kept = ResultsStore(resols=OLS(response.values(), lagged.to_numpy()).fit(), usedlag=lags)
+    return with_store(test, LMTestResult, kept, result_object)

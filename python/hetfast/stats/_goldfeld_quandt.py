@@ -1,7 +1,6 @@
 """The Goldfeld-Quandt test."""
 
 from numbers import Real
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from hetfast.diagnostics._arguments import read, run
 from hetfast.diagnostics._result import HypothesisTest, reported
 from hetfast.inference._distributions import f_pvalue
 from hetfast.linear._models import OLS
+from hetfast.stats._stores import GoldfeldQuandtResult, ResultsStore, with_store
 
 _ALTERNATIVES = {
     "increasing": ("i", "inc"),
@@ -89,7 +89,7 @@ def het_goldfeldquandt(
             OLS(design["y"].take(rows).values(), design["x"].take(rows).to_numpy()).fit()
             for rows in groups.values()
         )
-        res_store = SimpleNamespace(
+        res_store = ResultsStore(
             fval=statistic,
             fpval=pvalue,
             df_fval=(df2, df1),
@@ -99,14 +99,14 @@ def het_goldfeldquandt(
             split=end,
         )
     test = HypothesisTest(
-        (statistic, pvalue, alternative, *([res_store] if store or result_object else [])),
+        (statistic, pvalue, alternative),
         f"Goldfeld-Quandt test ({alternative})",
         "F",
         (df2, df1),
-        fields=("fval", "pval", "ordering", "res_store"),
+        fields=GoldfeldQuandtResult._fields,
         undefined="the fit is exact in one of the groups, or both" if exact else "",
     )
-    return reported(test)
+    return with_store(reported(test), GoldfeldQuandtResult, res_store, result_object)
 
 
 def _full_name(alternative: Any) -> str:

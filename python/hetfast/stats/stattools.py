@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 from hetfast._absent import refusing
-from hetfast.diagnostics._normality import jarque_bera
+from hetfast.diagnostics._normality import jarque_bera, omni_normtest
 from hetfast.diagnostics._serial import durbin_watson
 
-__all__ = ["durbin_watson", "jarque_bera"]
+__all__ = ["durbin_watson", "jarque_bera", "omni_normtest"]
 
 if not TYPE_CHECKING:
     __getattr__ = refusing(__name__)
