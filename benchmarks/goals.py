@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks import contenders as c
-from benchmarks import garch, limits, panels
+from benchmarks import garch, limits, panels, specification
 from benchmarks.contenders import Contender
 from benchmarks.workloads import (
     grouped,
@@ -195,6 +195,13 @@ THREADS = [
     )
 ]
 
+MILLION = Workload(regression, 1_000_000, (10,), "n=1M, k=10")
+# statsmodels subtracts sums of squares that are nearly equal, which costs it digits.
+SPECIFICATION = [
+    Comparison(f"{name}_statsmodels", MILLION, ours, peer, faster=30, rtol=1e-6)
+    for name, (ours, peer) in specification.TESTS.items()
+]
+
 AGAINST_PEERS = [
     Comparison("hc1_tall_statsmodels", TALL, c.HC1, c.STATSMODELS_HC1, faster=70),
     Comparison("hc1_tall_numpy", TALL, c.HC1, c.NUMPY_HC1, faster=8),
@@ -213,6 +220,7 @@ AGAINST_PEERS = [
     Comparison(
         "groupwise_numpy", SHUFFLED_GROUPS, c.GROUPWISE, c.NUMPY_GROUPWISE, faster=3, rtol=1e-7
     ),
+    *SPECIFICATION,
     *PANEL_SPEED,
     *GARCH_SPEED,
 ]
@@ -269,6 +277,8 @@ MEMORY = {
     "ml_power": (FORMS["power"], c.variance_fit("power", "ml"), 0.25),
     "twostep_linear": (FORMS["linear"], c.variance_fit("linear", "twostep"), 0.25),
     "hac": (TALL, c.HAC, 0.15),
+    "reset": (MILLION, specification.TESTS["reset"][0], 0.15),
+    "breusch_godfrey": (MILLION, specification.TESTS["breusch_godfrey"][0], 0.25),
     "panel": (HUGE_PANEL, panels.OURS, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
     "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),

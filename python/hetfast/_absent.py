@@ -8,8 +8,6 @@ from typing import Any, NoReturn, TypeVar
 T = TypeVar("T")
 
 _ELSEWHERE = {
-    "acorr_breusch_godfrey": "Use acorr_ljungbox, or import it from statsmodels.",
-    "omni_normtest": "Use jarque_bera, or scipy.stats.normaltest.",
     "univariate": "Use arch_model.",
     "graphics": "Use the results' plot(), or import it from statsmodels.",
     "load_pickle": "Use pickle.",

@@ -22,8 +22,8 @@ _DEFAULT_LAGS = 10
 _ROWS_PER_DEFAULT_LAG = 5
 
 
-def engle_test(resid: Any, nlags: int | None, ddof: int) -> tuple[HypothesisTest, int]:
-    """The body of `het_arch`, and the lags that it used."""
+def engle_test(resid: Any, nlags: int | None, ddof: int) -> HypothesisTest:
+    """The body of `het_arch`."""
     design = read({"resid": resid})
     lags = default_lags(design.nobs) if nlags is None else whole_number("nlags", nlags, 1)
     most = design.nobs // 2 - 1
@@ -43,7 +43,7 @@ def engle_test(resid: Any, nlags: int | None, ddof: int) -> tuple[HypothesisTest
     fit = _core.least_squares(regressors, current)
     # Constant squares make every lag redundant too, which is no fault of the arguments.
     auxiliary = Auxiliary("ARCH LM test", fit, residuals, nominal_df=lags)
-    return reported(auxiliary.lm_test((rows - ddof) * auxiliary.rsquared)), lags
+    return reported(auxiliary.lm_test((rows - ddof) * auxiliary.rsquared))
 
 
 def acorr_ljungbox(

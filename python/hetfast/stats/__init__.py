@@ -4,8 +4,15 @@ from typing import TYPE_CHECKING
 
 from hetfast._absent import find_name
 from hetfast.stats import diagnostic, stattools
+from hetfast.stats._linearity import reset_ramsey
 from hetfast.stats.diagnostic import (
+    acorr_breusch_godfrey,
     acorr_ljungbox,
+    acorr_lm,
+    breaks_cusumolsresid,
+    compare_cox,
+    compare_encompassing,
+    compare_j,
     het_arch,
     het_breuschpagan,
     het_glejser,
@@ -14,13 +21,24 @@ from hetfast.stats.diagnostic import (
     het_harvey,
     het_park,
     het_white,
+    linear_harvey_collier,
+    linear_lm,
+    linear_rainbow,
+    linear_reset,
+    recursive_olsresiduals,
     spec_white,
 )
-from hetfast.stats.stattools import durbin_watson, jarque_bera
+from hetfast.stats.stattools import durbin_watson, jarque_bera, omni_normtest
 
 __all__ = [
+    "acorr_breusch_godfrey",
     "acorr_ljungbox",
+    "acorr_lm",
     "anova_lm",
+    "breaks_cusumolsresid",
+    "compare_cox",
+    "compare_encompassing",
+    "compare_j",
     "cov_cluster",
     "cov_cluster_2groups",
     "cov_hac",
@@ -41,6 +59,13 @@ __all__ = [
     "het_park",
     "het_white",
     "jarque_bera",
+    "linear_harvey_collier",
+    "linear_lm",
+    "linear_rainbow",
+    "linear_reset",
+    "omni_normtest",
+    "recursive_olsresiduals",
+    "reset_ramsey",
     "se_cov",
     "spec_white",
     "stattools",

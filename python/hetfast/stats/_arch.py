@@ -4,7 +4,7 @@ from typing import Any
 
 from hetfast.diagnostics._arguments import read
 from hetfast.diagnostics._result import HypothesisTest
-from hetfast.diagnostics._serial import engle_test, lagged_columns
+from hetfast.diagnostics._serial import default_lags, engle_test, lagged_columns
 from hetfast.linear._models import OLS
 from hetfast.stats._stores import LMTestResult, ResultsStore, with_store
 
@@ -37,9 +37,10 @@ def het_arch(
     tuple
         ``(lm, lmpval, fval, fpval)``, with attributes `statistic`, `pvalue` and `df`.
     """
-    test, lags = engle_test(resid, nlags, ddof)
-    kept = None
+    test, kept = engle_test(resid, nlags, ddof), None
     if store:
-        response, lagged = lagged_columns(read({"resid": resid})["resid"].values() ** 2, lags)
+        squares = read({"resid": resid})["resid"].values() ** 2
+        lags = default_lags(len(squares)) if nlags is None else int(nlags)
+        response, lagged = lagged_columns(squares, lags)
         kept = ResultsStore(resols=OLS(response.values(), lagged.to_numpy()).fit(), usedlag=lags)
     return with_store(test, LMTestResult, kept, result_object)

@@ -101,7 +101,9 @@ def acorr_lm(
     seasonal = [] if period is None else [2 * whole_number("period", period, 1)]
     if nlags is not None and seasonal:
         warn("nlags sets the lags, so period went unused.")
-    lags = default_lags(design.nobs, *seasonal) if nlags is None else whole_number("nlags", nlags, 1)
+    lags = (
+        default_lags(design.nobs, *seasonal) if nlags is None else whole_number("nlags", nlags, 1)
+    )
     _require_room(lags, design.nobs // 2 - 1, design.nobs)
     nobs = design.nobs - lags
     if whole_number("ddof", ddof, 0) >= nobs:

@@ -86,7 +86,7 @@ def row_order(solution: Solution, order_by: Any) -> IndexArray:
 
 def _refitted(results: Any, test: str, argument: str) -> RegressionResults:
     model, kind = results.model, statsmodels_kind(results)
-    if kind == "GLSAR" or np.ndim(getattr(model, "sigma", None)) == 2:
+    if kind == "GLSAR" or np.ndim(getattr(model, "sigma", 1.0)) == 2:
         raise _rows_are_mixed(test)
     exog = model.exog
     if hasattr(model.data.orig_exog, "columns"):
@@ -96,7 +96,9 @@ def _refitted(results: Any, test: str, argument: str) -> RegressionResults:
     if kind == "GLS":
         ours = GLS(model.endog, exog, model.sigma).fit()
     else:
-        ours = (OLS(model.endog, exog) if kind == "OLS" else WLS(model.endog, exog, model.weights)).fit()
+        ours = (
+            OLS(model.endog, exog) if kind == "OLS" else WLS(model.endog, exog, model.weights)
+        ).fit()
     fit = parts_of(ours)[1].solution.fit
     if abs(fit.ssr - results.ssr) > _SAME_FIT * fit.ssr + _ROUNDING * fit.uncentered_tss:
         warn(

@@ -152,7 +152,9 @@ def linear_rainbow(
     weights = [] if solution.weights is None else [solution.weights]
     columns = _core.hstack(solution.exog, solution.endog, *weights)
     if use_distance or order_by is not None:
-        order = _by_distance(solution, start, end) if use_distance else row_order(solution, order_by)
+        order = (
+            _by_distance(solution, start, end) if use_distance else row_order(solution, order_by)
+        )
         columns = _core.take_rows(columns, np.sort(order[start:end]))
     else:
         columns = _core.slice_rows(columns, start, end - start)

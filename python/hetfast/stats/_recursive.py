@@ -87,7 +87,9 @@ def recursive_olsresiduals(
     )
 
 
-def linear_harvey_collier(res: Any, order_by: Any = None, skip: int | None = None) -> HypothesisTest:
+def linear_harvey_collier(
+    res: Any, order_by: Any = None, skip: int | None = None
+) -> HypothesisTest:
     """The Harvey-Collier test of linearity: the t test that the recursive residuals have no mean.
 
     Parameters
