@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:The maximum is only local",
     "ignore:The absorbed effects take",
     "ignore:The variance's effects take",
+    "ignore:.*takes their noise for real differences",
     "ignore:.*rejects a (true null|constant variance) too often",
 )
 

@@ -247,3 +247,18 @@ class VarianceModel(Regression):
     student: Student | None = None
     constant_loglike: float | None = None
     variance_absorbed: Absorbed | None = None
+
+
+def short_levels(record: Regression) -> tuple[Label, int] | None:
+    """The name and size of the finest factor with a variance for each level, if the levels are so
+    many and so short that the noise in their variances takes 5% from the mean's standard errors."""
+    if not isinstance(record, VarianceModel):
+        return None
+    if record.groups is not None:
+        name, count = record.groups.name, len(record.groups.counts)
+    elif (absorbed := record.variance_absorbed) is not None:
+        count = max(absorbed.level_counts)
+        name = absorbed.names[absorbed.level_counts.index(count)]
+    else:
+        return None
+    return (name, count) if count >= 10 and record.sample.nobs <= 40 * count else None

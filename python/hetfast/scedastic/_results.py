@@ -26,6 +26,7 @@ from hetfast.pipeline._notes import weight_notes
 from hetfast.pipeline._regression_results import BaseRegressionResults, Plots
 from hetfast.pipeline._rows import rows_not_saved
 from hetfast.pipeline._solution import Solution
+from hetfast.records._regression import short_levels
 from hetfast.scedastic._inference import Choice
 from hetfast.scedastic._joint import AllParameters
 from hetfast.scedastic._notes import FEW_NU, SHORT_PANEL, at_unit_weight, nu_at_bound
@@ -169,6 +170,12 @@ class VarianceResults(AllParameters):
         if not self.converged:
             raise ValueError(
                 "The fit did not converge, so its variances say nothing of efficiency."
+            )
+        if short := short_levels(self._record):
+            warn(
+                f"Each of {short[1]:,} variances rests on about {self.nobs / short[1]:.0f} rows, "
+                "and efficiency() takes their noise for real differences. So gls and ratio are "
+                "too small, and weighting may even lose to least squares."
             )
         return efficiency(
             solution, self._weighted(solution), self._variances(solution), self.df_resid
