@@ -79,6 +79,25 @@ class Calls(NamedTuple):
         effect = self.design.effects[position]
         return None if effect.read_new is None else self.column(effect.name)
 
+    def variance_factor(self, name: Any) -> str | None:
+        """The same, for a factor with a variance for each level."""
+        if (design := self.design) is None:
+            return None
+        if design.variance_effects:
+            is_read = any(e.name == name and e.read_new for e in design.variance_effects)
+            return self.column(name) if is_read else None
+        # Labels made from a column, such as ``data.firm // 2``, keep its name.
+        assert isinstance(self.record, VarianceModel)
+        groups, values = self.record.groups, self._values(name)
+        if groups is None or values is None or design.is_sharded:
+            return None
+        import pandas as pd
+
+        counts = pd.Series(np.asarray(values)).value_counts().reindex(groups.levels)
+        excess = counts.to_numpy(float) - groups.counts
+        is_same = excess.min() >= 0 and excess.sum() <= design.total_rows - design.nobs
+        return self.column(name) if is_same else None
+
     def groups(self, position: int) -> str | None:
         """The source of one of the groupings of the fit's own covariance."""
         if self.design is None:
@@ -125,10 +144,16 @@ class Calls(NamedTuple):
         return self.hetreg({"variance": " + ".join(codes), **options} if codes else options)
 
     def revised(self, terms: Sequence[Term] = (), **options: Any) -> str | None:
-        """The fitted HetReg with these further terms in its variance, and other options."""
+        """The fitted model with these further terms in its variance, and other options."""
         record = self.record
         assert isinstance(record, VarianceModel)
-        if record.function is None or record.function.form == "function":
+        if record.function is None:
+            name = record.groups and record.groups.name
+            if not (terms and self.variance_factor(name) and str(name).isidentifier()):
+                return None
+            slopes = " + ".join(code for term in terms for code in _codes(term, takes_log=True))
+            return self.hetreg({"variance": f"{slopes} | {name}", **options})
+        if record.function.form == "function":
             return None
         if self._formula() is None:
             return None

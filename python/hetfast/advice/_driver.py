@@ -30,6 +30,7 @@ _TIE = 1 + 1e-6
 _WORTH_A_TERM = 0.15  # the least that a further term explains, as a share of what the first does
 _WORTH_A_SQUARE = 1.2  # the least ratio of what is explained with it and without
 _CLEAR_OF_ZERO = 0.02  # the least fitted mean over the greatest
+_BENT_SHARE, _BENT_LEVEL = 0.1, 0.001  # of the squared residuals, and of the test
 _FEWEST_IN_A_GROUP, _FEWEST_SPARE_ROWS = 10, 20
 
 
@@ -54,6 +55,7 @@ class Drivers(NamedTuple):
     rises: bool
     ratio: float
     follows_mean: bool
+    bends_mean: Term | None  # one whose square explains the residuals themselves
 
 
 class _Step(NamedTuple):
@@ -116,9 +118,28 @@ def find_drivers(design: Design, evidence: Evidence, residuals: Residuals) -> Dr
     if mean and len(chosen) > 1:
         # By Akaike's rule: one power in place of a coefficient for each column.
         follows_mean = moments.gain([], mean)[0] >= moments.gain([], used)[0] - 2 * (len(used) - 1)
-    if not (ratio := _size_ratio(residuals, index > 0)) < _FITTED_EXACTLY:
+    found = [step.term for step in chosen]
+    positions = [term.positions for term in found]
+    bends = [
+        (term, moments.beyond_line(columns, *shape["curved"]))
+        for term, shape in zip(terms, shapes, strict=True)
+        if "curved" in shape and term.positions in positions
+    ]
+    e = residuals.column
+    pairs = [column for _, bend in bends for column in (bend, bend * e)]
+    sums = _core.cross_products(_core.hstack(index > 0, e.square(), e, *pairs), residuals.counts)
+    if not (ratio := _size_ratio(residuals, sums)) < _FITTED_EXACTLY:
         return None
-    return Drivers([step.term for step in chosen], bool(slopes[0] > 0), ratio, follows_mean)
+    bending = (term for j, (term, _) in enumerate(bends) if _bends(sums, 3 + 2 * j))
+    return Drivers(found, bool(slopes[0] > 0), ratio, follows_mean, next(bending, None))
+
+
+def _bends(sums: FloatArray, j: int) -> bool:
+    """Whether column j explains much of the residuals, column 2, by a robust score test. Their
+    product follows it."""
+    score = sums[j, 2] ** 2
+    is_large = score > _BENT_SHARE * sums[j, j] * sums[2, 2]
+    return bool(is_large and _pvalue(score / sums[j + 1, j + 1], 1) < _BENT_LEVEL)
 
 
 def unequal_factor(absorbed: AbsorbedEffects, residuals: Residuals) -> tuple[int, float] | None:
@@ -199,6 +220,14 @@ class _Moments:
         slopes: FloatArray = basis @ (self._matrix[-1, columns] @ basis) / self._sizes[columns]
         return slopes
 
+    def beyond_line(self, columns: _core.Columns, line: int, square: int) -> _core.Columns:
+        """What a constant and the column `line` leave of `square`; zero for a dummy."""
+        pair, correlation = [line, square], self._matrix[line, square]
+        weights = np.array([-correlation, 1.0]) / self._sizes[pair]
+        weights *= self._matrix[square, square] - correlation**2 > _REDUNDANT
+        left: _core.Columns = columns.take(pair) @ weights - float(self.means[pair] @ weights)
+        return left
+
     def _explained(self, columns: list[int]) -> tuple[float, int]:
         along = self._matrix[-1, columns] @ self._basis(columns)
         return float(along @ along), len(along)
@@ -218,8 +247,8 @@ def _pvalue(statistic: float, df: int) -> float:
     return float(chi2_pvalue(statistic, df)) if df > 0 and statistic > 0 else 1.0
 
 
-def _size_ratio(residuals: Residuals, marked: _core.Columns) -> float:
-    sums = _core.cross_products(_core.hstack(marked, residuals.column.square()), residuals.counts)
+def _size_ratio(residuals: Residuals, sums: FloatArray) -> float:
+    """`sums` are cross-products, first of the noisier rows' marks and the squared residuals."""
     nobs, _, mean_square = residuals.moments
     inside, outside = (
         sums[0, 1] * (nobs - sums[0, 0]),

@@ -7,13 +7,19 @@ import numpy as np
 from hetfast import _core
 from hetfast.advice._calls import Calls, covariance, is_joint
 from hetfast.advice._evidence import Evidence
-from hetfast.advice._text import Point, times
+from hetfast.advice._text import Point, call, times
 from hetfast.data._design import Design
 from hetfast.data._labels import Grouping
 from hetfast.diagnostics._residuals import Residuals
 from hetfast.diagnostics._serial import durbin_watson_of
 from hetfast.inference._projection import can_project
-from hetfast.records._regression import LeastSquares, MethodOfMoments, Regression, VarianceModel
+from hetfast.records._regression import (
+    LeastSquares,
+    MethodOfMoments,
+    Regression,
+    VarianceModel,
+    short_levels,
+)
 
 CLASSICAL = ("nonrobust", "fixed scale", "information", "hessian", "opg")
 _ALWAYS = "whatever the tests say"
@@ -32,12 +38,14 @@ def standard_errors(
     cov_type = record.cov_type
     if cov_type.startswith("cluster"):
         return _clusters(record, calls, evidence), calls.own_covariance()
-    if cov_type not in (*CLASSICAL, "robust") and not cov_type.startswith("HC"):
+    if not _takes_rows_singly(cov_type):
         return Point(f"Keep the {cov_type} errors {_ALWAYS}."), calls.own_covariance()
     if record.sample.absorbed is not None:
         return _panel(record, calls, evidence)
-    point, rho = _robustness(record, calls), _neighbours(record, residuals)
-    if not abs(rho) > max(_CORRELATED, _BEYOND_CHANCE / math.sqrt(record.sample.rows)):
+    point = _robustness(record, calls)
+    if (rho := _clear_correlation(record, residuals)) is None:
+        if (short := short_levels(record)) and short[1] >= _FEW_CLUSTERS:
+            return _noisy_weights(record, calls, *short)
         return point, covariance("robust")
     text = f"The residuals of neighbouring rows are correlated ({rho:.2f}), which "
     if evidence is not None and evidence.mixes_rows:
@@ -50,6 +58,38 @@ def standard_errors(
         "mean."
     )
     return Point(text, [calls.refit("HAC")]), covariance("HAC")
+
+
+def are_correlated(record: Regression, residuals: Residuals) -> bool:
+    """Whether the covariance allows for correlated rows, or neighbouring residuals show it."""
+    if _takes_rows_singly(record.cov_type):
+        return record.sample.absorbed is None and _clear_correlation(record, residuals) is not None
+    return True
+
+
+def _takes_rows_singly(cov_type: str) -> bool:
+    return cov_type in (*CLASSICAL, "robust") or cov_type.startswith("HC")
+
+
+def _clear_correlation(record: Regression, residuals: Residuals | None) -> float | None:
+    rho = _neighbours(record, residuals)
+    is_clear = abs(rho) > max(_CORRELATED, _BEYOND_CHANCE / math.sqrt(record.sample.rows))
+    return rho if is_clear else None
+
+
+def _noisy_weights(
+    record: Regression, calls: Calls, name: object, count: int
+) -> tuple[Point, list[str]]:
+    """Robust errors allow for only half of the noise in the variances of short levels."""
+    text = (
+        f"Each of the {count:,} variances rests on about {record.sample.nobs / count:.0f} rows, so "
+        "the weights are noisy, and even robust errors are too small. Whatever the tests say, fit "
+        f"by maximum likelihood and cluster by {'group' if name is None else name}."
+    )
+    if (groups := calls.variance_factor(name)) is None:
+        return Point(text), covariance("robust")
+    errors = covariance("cluster", groups)
+    return Point(text, [call("fit.model.fit", errors)]), errors
 
 
 def _robustness(record: Regression, calls: Calls) -> Point:

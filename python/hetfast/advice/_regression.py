@@ -9,7 +9,7 @@ from hetfast import _core
 from hetfast._warnings import Withheld
 from hetfast.advice._calls import Calls
 from hetfast.advice._driver import Drivers, find_drivers, unequal_factor
-from hetfast.advice._errors import CLASSICAL, leverage, standard_errors
+from hetfast.advice._errors import CLASSICAL, are_correlated, leverage, standard_errors
 from hetfast.advice._evidence import Evidence
 from hetfast.advice._text import LEVEL, Advice, Point, listed, p_value, times, written
 from hetfast.advice._verdict import Shape, Verdict, shape_from, weigh
@@ -18,7 +18,13 @@ from hetfast.diagnostics._diagnose import run_tests, tested_residuals
 from hetfast.diagnostics._residuals import Residuals
 from hetfast.diagnostics._serial import engle_test
 from hetfast.inference._distributions import chi2_pvalue
-from hetfast.records._regression import LeastSquares, MethodOfMoments, Regression, VarianceModel
+from hetfast.records._regression import (
+    LeastSquares,
+    MethodOfMoments,
+    Regression,
+    VarianceModel,
+    short_levels,
+)
 
 _WORTH_MODELLING = 1.25  # a ratio of spreads; weighting then cuts an error by under 3%
 _FAR_TOO_WIDE = 2.0
@@ -58,8 +64,9 @@ def _points(
     evidence = read()
     tested = evidence.tested
     residuals = tested_residuals(tested.fit, tested.precisions, tested.copies)
+    weighted_by, correlated = _weighted_by(record, evidence), are_correlated(record, residuals)
     with Withheld() as caveats:
-        verdict = weigh(run_tests(tested, residuals), sample.nobs, _weighted_by(record, evidence))
+        verdict = weigh(run_tests(tested, residuals), sample.nobs, weighted_by, correlated)
     # Without effects, they concern Harvey's test, on which nothing here rests.
     caveats = caveats if tested.absorbed is not None and verdict.hints else []
     errors, arguments = standard_errors(record, calls, evidence, residuals)
@@ -121,11 +128,18 @@ def _fitted_variance(record: Regression, calls: Calls) -> Point | None:
     if not isinstance(record, VarianceModel) or record.variance_rank < 2:
         return None
     efficiency = calls.on_fit("efficiency()  # what OLS would lose")
+    if short := short_levels(record):
+        efficiency = None  # it would take noise for a gain
     if record.variance_absorbed is not None:  # a test of many short levels rejects too often
         return Point(f"{_pattern(record)}.", [calls.on_fit("variance_effects"), efficiency])
     pvalue = chi2_pvalue(record.constant_variance_wald, record.variance_rank - 1)
     if math.isnan(pvalue):
         return None
+    if short and pvalue < LEVEL:
+        return Point(
+            f"{_pattern(record)}. But short groups differ by chance alone, and the Wald test "
+            f"({p_value(pvalue)}) then rejects a constant variance too often."
+        )
     if pvalue >= LEVEL:
         return Point(
             f"The fitted variance is not clearly different from a constant (Wald {p_value(pvalue)})"
@@ -184,6 +198,12 @@ def _modelling(
         pattern = f"on {names}: residuals are {size} as large in the noisier rows as in the rest"
     subject = "The spread that is left" if evidence.tested.is_whitened else "The spread"
     text = f"{subject} {f'{verb}s' if is_sure else f'seems to {verb}'} {pattern}."
+    if drivers.bends_mean is not None:
+        text += (
+            f" But the residuals themselves curve with {drivers.bends_mean.label}, and a wrong "
+            "mean passes for an unequal variance: first try a square or a log in the mean, and "
+            "see if the spread remains."
+        )
     if drivers.ratio < _WORTH_MODELLING:
         text += " That is too little for a model of it to gain much."
         return Point(text) if is_sure else None

@@ -44,8 +44,11 @@ class Verdict(NamedTuple):
     shape: Shape | None  # None unless Jarque-Bera rejects
 
 
-def weigh(tests: Mapping[str, HypothesisTest], nobs: float, weighted_by: str) -> Verdict:
-    """`weighted_by` names what has whitened the residuals, if anything."""
+def weigh(
+    tests: Mapping[str, HypothesisTest], nobs: float, weighted_by: str, are_correlated: bool
+) -> Verdict:
+    """`weighted_by` names what has whitened the residuals, if anything. `are_correlated` is
+    whether the errors are thought to be so."""
     normality = tests.get("Jarque-Bera")
     shape = None
     if normality is not None and normality.pvalue < LEVEL:
@@ -65,7 +68,9 @@ def weigh(tests: Mapping[str, HypothesisTest], nobs: float, weighted_by: str) ->
     rejecting = [label for label in p if p[label] < LEVEL]
     if rejects:
         text = f"The tests reject {null} ({found})."
-        if shape is not None:
+        if are_correlated:
+            text += " But they take the rows as independent, and reject too often if they are not."
+        elif shape is not None:
             text += " Trust those two: the others assume normal or symmetric errors, and "
             text += f"{_found(shape)}."
         elif normality is None:
@@ -88,8 +93,8 @@ def weigh(tests: Mapping[str, HypothesisTest], nobs: float, weighted_by: str) ->
     elif rejecting:
         text = (
             f"The evidence against {null} is weak: {listed(rejecting)} "
-            f"{'rejects' if len(rejecting) == 1 else 'reject'} it, but the two tests that assume "
-            f"least leave it in doubt ({found})."
+            f"{'rejects' if len(rejecting) == 1 else 'reject'} it at 5%, but the two tests that "
+            f"assume least leave it in doubt ({found}), as one of two should be below {LEVEL / 2}."
         )
     else:
         text = (
