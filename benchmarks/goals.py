@@ -198,7 +198,7 @@ THREADS = [
 MILLION = Workload(regression, 1_000_000, (10,), "n=1M, k=10")
 # statsmodels subtracts sums of squares that are nearly equal, which costs it digits.
 SPECIFICATION = [
-    Comparison(f"{name}_statsmodels", MILLION, ours, peer, faster=30, rtol=1e-6)
+    Comparison(f"specification_{name}", MILLION, ours, peer, faster=30, rtol=1e-6)
     for name, (ours, peer) in specification.TESTS.items()
 ]
 

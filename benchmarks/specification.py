@@ -1,5 +1,6 @@
 """The specification tests that are auxiliary regressions. Each side tests its own fit, untimed."""
 
+import numpy as np
 import statsmodels.api as sm
 from statsmodels.stats import diagnostic, outliers_influence
 
@@ -19,6 +20,15 @@ def _rivals(library, y, x):
     """Two models that share all but one of their regressors."""
     others = [*range(x.shape[1] - 2), x.shape[1] - 1]
     return library.OLS(y, x[:, :-1].copy()).fit(), library.OLS(y, x.take(others, axis=1)).fit()
+
+
+def _encompass(tests, first, second):
+    if tests is hetfast.stats:
+        return tests.compare_encompassing(first, second)["stat"]
+    # statsmodels' own function makes an n by n matrix, so this is the least that it could do.
+    exog = np.column_stack([first.model.exog, second.model.exog[:, -1]])
+    both = sm.OLS(first.model.endog, exog).fit()
+    return [both.compare_f_test(fit)[0] for fit in (first, second)]
 
 
 def _both(prepare, run, theirs=diagnostic):
@@ -50,4 +60,5 @@ TESTS = {
     "compare_cox": _both(
         _rivals, lambda tests, *fits: tests.compare_cox(*fits, result_object=False)[0]
     ),
+    "encompassing": _both(_rivals, _encompass),
 }

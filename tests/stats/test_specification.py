@@ -253,3 +253,11 @@ def test_stores():
     kept = ours.compare_cox(fit, rival, store=True)[2]
     expected = theirs.compare_cox(*fits(sm), store=True)[2]
     assert_allclose([kept.v01, kept.res_xzx.ssr], [expected.v01, expected.res_xzx.ssr])
+
+
+@pytest.mark.parametrize("cov_type", ["cluster", "cluster-crv2", "cluster-crv3"])
+def test_reset_has_the_degrees_of_freedom_of_its_covariance(cov_type):
+    fit, options = fits(hetfast)[0], {"cov_type": cov_type, "cov_kwds": {"groups": GROUPS}}
+    larger = hetfast.OLS(Y, np.column_stack([X, fit.fittedvalues**2])).fit(**options)
+    test, expected = ours.linear_reset(fit, 2, use_f=True, **options), larger.f_test("x3 = 0")
+    assert_allclose([*joint(test), test.df_denom], [*joint(expected), expected.df_denom])
