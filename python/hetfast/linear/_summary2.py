@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hetfast.diagnostics._normality import normality_result
+from hetfast.diagnostics._normality import normality_result, omnibus
 from hetfast.diagnostics._result import reported
 from hetfast.inference._distributions import chi2_pvalue
 from hetfast.pipeline._notes import dropped_notes
@@ -103,25 +103,6 @@ def _on_residuals(fit: FitStatistics) -> list[float]:
     if (shape := parts_of(fit)[0].residuals) is None:
         return [np.nan] * len(_ON_RESIDUALS)
     statistic, pvalue, skew, kurtosis = reported(normality_result(*shape[:4]))
-    omnibus = _omnibus(fit.nobs, skew, kurtosis)
+    k2 = omnibus(fit.nobs, skew, kurtosis)
     serial = np.nan if shape.durbin_watson is None else shape.durbin_watson
-    return [omnibus, chi2_pvalue(omnibus, 2), skew, kurtosis, serial, statistic, pvalue]
-
-
-def _omnibus(n: float, skew: float, kurtosis: float) -> float:
-    """D'Agostino and Pearson's K², from the normal scores of the skew and the kurtosis."""
-    if n < 8:
-        return np.nan
-    of_skew = (
-        3 * (n * n + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
-    )
-    spread = np.sqrt(2 * (of_skew - 1)) - 1
-    scaled = skew * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)) * (spread - 1) / 2)
-    first = np.arcsinh(scaled) / np.sqrt(np.log(spread) / 2)
-    variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
-    excess = (kurtosis - 3 * (n - 1) / (n + 1)) / np.sqrt(variance)
-    lean = 6 * (n * n - 5 * n + 2) / ((n + 7) * (n + 9))
-    lean *= np.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
-    df = 6 + 8 / lean * (2 / lean + np.sqrt(1 + 4 / lean**2))
-    root = np.cbrt((1 - 2 / df) / (1 + excess * np.sqrt(2 / (df - 4))))
-    return float(first**2 + (1 - 2 / (9 * df) - root) ** 2 * 9 * df / 2)
+    return [k2, chi2_pvalue(k2, 2), skew, kurtosis, serial, statistic, pvalue]
