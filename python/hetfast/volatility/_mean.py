@@ -1,4 +1,4 @@
-"""The means. Each is a constant, lags of y, regressors and an in-mean term, or some of them."""
+"""The means: some of a constant, lags of y, regressors, lagged shocks and an in-mean term."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -18,32 +18,55 @@ _LONGEST_NAME_IN_A_LAG = 10
 
 
 class Mean:
-    """A mean apart from its data: it takes the names of y and x, where arch's takes them whole."""
+    """A mean apart from its data: it takes the names of y and x, where arch's takes them whole.
+
+    Any mean may add `ma` lagged shocks. arch's MAMean is `ConstantMean` or `ZeroMean` with them.
+    """
 
     key: ClassVar[str]  # in arch_model and in a file
     title: ClassVar[str]
+    title_with_ma: ClassVar[str] = "MA"
     constant_name: ClassVar[str] = "Const"  # empty if there is no constant
     takes_lags: ClassVar[bool] = False
     with_x: ClassVar[str] = "ls"  # the key of the nearest mean that takes x
 
     def __init__(
-        self, y: str = "y", x: tuple[str, ...] = (), lags: Any = None, *, in_mean: Any = None
+        self,
+        y: str = "y",
+        x: tuple[str, ...] = (),
+        lags: Any = None,
+        *,
+        in_mean: Any = None,
+        ma: Any = 0,
     ) -> None:
         self.y_name, self.x_names = y, x
         self.constant = bool(self.constant_name)
         self.spans = () if lags is None else self._read_spans(lags)
         self.longest_lag = max((last for _, last in self.spans), default=0)
         self.in_mean = "" if in_mean is None else choose_any_case("in_mean", in_mean, _PREMIUMS)
+        self.ma = read_order("ma", ma)
+        if self.ma and self.in_mean:
+            raise ValueError(
+                "ma cannot be combined with in_mean. Leave one out; lags of y can stand in for ma."
+            )
 
     @property
     def name(self) -> str:
         if self.in_mean:
             return "ARCH-in-mean"
+        if self.ma:
+            return (self.title_with_ma if self.spans else "MA") + ("-X" if self.x_names else "")
         return self.title + ("-X" if self.takes_lags and self.x_names else "")
 
     @property
     def num_params(self) -> int:
-        return self.constant + len(self.spans) + len(self.x_names) + bool(self.in_mean)
+        return self.ma_slice.stop + bool(self.in_mean)
+
+    @property
+    def ma_slice(self) -> slice:
+        """The positions of the coefficients on lagged shocks."""
+        first = self.constant + len(self.spans) + len(self.x_names)
+        return slice(first, first + self.ma)
 
     @property
     def why_not_analytic(self) -> str:
@@ -56,7 +79,8 @@ class Mean:
             y = f"{y[:4]}...{y[-3:]}"
         lags = [y + self._lag_label(*span) for span in self.spans]
         constant = [self.constant_name] if self.constant else []
-        return [*constant, *lags, *self.x_names, *(["kappa"] if self.in_mean else [])]
+        thetas = [f"theta[{lag + 1}]" for lag in range(self.ma)]
+        return [*constant, *lags, *self.x_names, *thetas, *(["kappa"] if self.in_mean else [])]
 
     def is_renamed(self, position: int, label: str) -> bool:
         """Whether `label` could name that parameter, for data that go by other names."""
@@ -99,7 +123,7 @@ class Mean:
 
 
 class MeanCoefficients:
-    """A mean at its parameters: constant + ar'(past values) + slopes'x + the in-mean term."""
+    """A mean at its parameters: constant + ar'(past y) + slopes'x + ma'(past shocks) + premium."""
 
     def __init__(self, mean: Mean, own: FloatArray) -> None:
         first_slope = mean.constant + len(mean.spans)
@@ -108,6 +132,7 @@ class MeanCoefficients:
         self.ar = np.zeros(mean.longest_lag)
         for j, (first, last) in enumerate(mean.spans, mean.constant):
             self.ar[first - 1 : last] += own[j] / (last - first + 1)
+        self.ma = own[mean.ma_slice]
         self.kappa = float(own[-1]) if mean.in_mean else 0.0
         self.in_mean = mean.in_mean
 
@@ -130,6 +155,7 @@ class LS(Mean):
 
 class ARX(Mean):
     key, title, takes_lags, with_x = "arx", "AR", True, "arx"
+    title_with_ma = "ARMA"
 
     def _read_spans(self, lags: Any) -> Spans:
         return tuple((lag, lag) for lag in sorted(read_lag_list("lags", lags)))
@@ -141,6 +167,7 @@ class AR(ARX):
 
 class HARX(Mean):
     key, title, takes_lags, with_x = "harx", "HAR", True, "harx"
+    title_with_ma = "HAR-MA"
 
     @staticmethod
     def lags_for(firsts: Sequence[int], lasts: Sequence[int]) -> Any:
