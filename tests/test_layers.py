@@ -24,7 +24,7 @@ LEVELS = [
     {"pipeline"},
     {"linear", "volatility"},
     {"scedastic"},
-    {"stats", "formula", "regression", "tools", "iolib"},
+    {"stats", "formula", "regression", "tools", "iolib", "univariate"},
     {"api"},
 ]
 LEVEL = {folder: level for level, folders in enumerate(LEVELS) for folder in folders}

@@ -49,7 +49,7 @@ _DEFERRED = {
     "scan_parquet": "shards._parquet",
     "arch_batch": "volatility._batch",
     "garch_lm_test": "volatility._bollerslev_test",
-    "arch_model": "volatility._model",
+    "arch_model": "volatility._arch_model",
     "arch_rolling": "volatility._rolling",
 }
 
@@ -58,14 +58,15 @@ if TYPE_CHECKING:
     from hetfast import iolib as iolib
     from hetfast import regression as regression
     from hetfast import tools as tools
+    from hetfast import univariate as univariate
     from hetfast.linear._glsar import GLSAR, glsar
     from hetfast.linear._gmm import HetGMM, hetgmm
     from hetfast.scedastic._groupwise import Groupwise, groupwise
     from hetfast.scedastic._hetreg import HetReg, hetreg
     from hetfast.shards._parquet import scan_parquet
+    from hetfast.volatility._arch_model import arch_model
     from hetfast.volatility._batch import arch_batch
     from hetfast.volatility._bollerslev_test import garch_lm_test
-    from hetfast.volatility._model import arch_model
     from hetfast.volatility._rolling import arch_rolling
 else:
 

@@ -8,7 +8,6 @@ from typing import Any, NoReturn, TypeVar
 T = TypeVar("T")
 
 _ELSEWHERE = {
-    "univariate": "Use arch_model.",
     "graphics": "Use the results' plot(), or import it from statsmodels.",
     "load_pickle": "Use pickle.",
     "show_versions": "Use show_config().",
@@ -74,7 +73,7 @@ def find_name(module: str, name: str) -> Any:
     remedy = _ELSEWHERE.get(
         name,
         "Of statsmodels and arch, hetfast replaces only the linear models, the tests on residuals "
-        "and arch_model. Import anything else from them.",
+        "and arch.univariate. Import anything else from them.",
     )
     raise AttributeError(f"module {module!r} has no attribute {name!r}. {remedy}") from cause
 

@@ -217,10 +217,10 @@ def _saved_tails(record: Fixed) -> Point | None:
 
 def _refit(record: Fixed, changes: Mapping[str, Any], **fit: Any) -> str | None:
     """The call of `arch_model` for this model and sample, with changes. A model does not hand
-    out its `x_var`, so with one there is no call."""
+    out its `x_var`, and `arch_model` cannot drop a constant, so then there is no call."""
     model, sample = record.model, record.sample
     mean, variance = model.mean, model.variance
-    if variance.regressors:
+    if variance.regressors or mean.form.endswith("without constant"):
         return None
     weights = None if variance.lag_weights is None else variance.lag_weights.tolist()
     given = {

@@ -86,3 +86,25 @@ def require_within(
         if not lower < (value := values[names.index(name)]) < upper:
             rule = f"exceed {lower}" if upper == np.inf else f"lie between {lower} and {upper}"
             raise ValueError(f"The parameter {name}={value:g} must {rule}.")
+
+
+def vector(argument: str, given: Any, finite: bool = True) -> FloatArray:
+    """`given` as a contiguous vector of at least one double, which may be the caller's own."""
+    array = floats(argument, given) if finite else numeric_array(given, argument)
+    if array.size == 0 or array.size != max(array.shape, default=1):
+        raise ValueError(f"{argument} has the shape {array.shape}. Pass one series, not empty.")
+    return np.ascontiguousarray(array.ravel(), dtype=np.float64)
+
+
+def require_own(argument: str, given: Any, base: type, classes: Collection[type]) -> None:
+    """Raise TypeError unless `given` is of one of `classes` exactly."""
+    if (kind := type(given)) in classes:
+        return
+    if isinstance(given, base):
+        problem = f"your own subclass, {kind.__name__}, whose Python the compiled fit cannot run"
+    elif isinstance(given, type):
+        problem = f"the class {given.__name__}, and must be an instance"
+    else:
+        problem = f"a {kind.__module__}.{kind.__name__}"
+    names = ", ".join(sorted(kind.__name__ for kind in classes))
+    raise TypeError(f"{argument} is {problem}. Use one of these from hetfast.univariate: {names}.")

@@ -8,11 +8,11 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.diagnostics._result import reported
+from hetfast.volatility._arch_model import arch_model
 from hetfast.volatility._arguments import read_order
 from hetfast.volatility._engle_test import WaldTestStatistic, lm_result
 from hetfast.volatility._fixed import path_of
 from hetfast.volatility._garch import GARCH
-from hetfast.volatility._model import arch_model
 from hetfast.volatility._path import Path
 from hetfast.volatility._series import read_data
 

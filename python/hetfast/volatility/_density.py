@@ -17,6 +17,7 @@ from hetfast._typing import FloatArray
 Random: TypeAlias = "np.random.Generator | np.random.RandomState"
 Size: TypeAlias = int | tuple[int, ...]
 Domains: TypeAlias = Mapping[str, tuple[float, float]]
+Bounds: TypeAlias = tuple[tuple[float, float], ...]
 
 # The trapezoidal rule in the log of the distance from a kink converges geometrically.
 _STEP = 0.0625
@@ -48,6 +49,7 @@ class Density(ABC):
     name: ClassVar[str]
     # Its parameters, with the open intervals in which it exists.
     domains: ClassVar[Domains] = {}
+    bounds: ClassVar[Bounds] = ()  # within which a fit keeps them
 
     tail_index: Any = math.inf  # moments exist below this order
     skew: Any = 0.0
@@ -82,6 +84,27 @@ class Density(ABC):
     @abstractmethod
     def log_density(self, z: Any) -> Any:
         """Before any skewing."""
+
+    @abstractmethod
+    def share_beyond(self, order: int, distance: float) -> Any:
+        """The share of E|z|^order that lies beyond `distance`, before any skewing."""
+
+    def skewed_log_density(self, z: FloatArray) -> Any:
+        shift, stretch = self._standardisation(self.skew)
+        from_mode = stretch * z + shift
+        return self.log_density(from_mode / (1 + np.sign(from_mode) * self.skew)) + np.log(stretch)
+
+    def partial_moment(self, order: int, limit: float) -> float:
+        """E[z^order; z < limit], where that moment exists."""
+        shift, stretch = self._standardisation(self.skew)
+        from_mode, below, above = stretch * limit + shift, 1 - self.skew, 1 + self.skew
+        total = 0.0
+        for k in range(order + 1):  # the binomial expansion about the mode
+            lower = (-below) ** k * below * self.share_beyond(k, max(-from_mode, 0) / below)
+            upper = above ** (k + 1) * (1 - self.share_beyond(k, max(from_mode, 0) / above))
+            weight = math.comb(order, k) * (-shift) ** (order - k)
+            total += weight * 0.5 * np.exp(self.log_absolute_moment(k)) * (lower + upper)
+        return float(total / stretch**order)
 
     def has_moment(self, order: Any) -> bool:
         """Whether E|z|^order is finite."""
@@ -144,10 +167,16 @@ class Normal(Density):
     def log_density(self, z: Any) -> Any:
         return -0.5 * (z**2 + math.log(2 * math.pi))
 
+    def share_beyond(self, order: int, distance: float) -> Any:
+        from scipy.special import gammaincc
+
+        return gammaincc((order + 1) / 2, distance * distance / 2)
+
 
 class StudentsT(Density):
     key, name = "t", "Standardized Student's t"
     domains: ClassVar[Domains] = {"nu": (2, math.inf)}
+    bounds: ClassVar[Bounds] = ((2.05, 500.0),)
 
     def __init__(self, nu: Any = None) -> None:
         self.tail_index = nu
@@ -178,12 +207,19 @@ class StudentsT(Density):
         peak = _log_gamma((nu + 1) / 2) - _log_gamma(nu / 2) - 0.5 * np.log(math.pi * (nu - 2))
         return peak - (nu + 1) / 2 * np.log1p(z**2 / (nu - 2))
 
+    def share_beyond(self, order: int, distance: float) -> Any:
+        from scipy.special import betainc
+
+        nu = self.tail_index
+        return betainc((nu - order) / 2, (order + 1) / 2, (nu - 2) / (nu - 2 + distance * distance))
+
 
 class SkewStudent(StudentsT):
     """Hansen (1994): Student's t, widened by 1 + skew above its mode and by 1 - skew below."""
 
     key, name = "skewt", "Standardized Skew Student's t"
     domains: ClassVar[Domains] = {"eta": (2, math.inf), "lambda": (-1, 1)}
+    bounds: ClassVar[Bounds] = ((2.05, 300.0), (-1.0, 1.0))
 
     def __init__(self, eta: Any = None, skew: Any = None) -> None:
         super().__init__(eta)
@@ -227,6 +263,7 @@ class GeneralizedError(Density):
 
     key, name = "ged", "Generalized Error Distribution"
     domains: ClassVar[Domains] = {"nu": (0, math.inf)}
+    bounds: ClassVar[Bounds] = ((1.01, 500.0),)
 
     def __init__(self, nu: Any = None) -> None:
         self._nu = nu
@@ -271,3 +308,13 @@ class GeneralizedError(Density):
     def log_density(self, z: Any) -> Any:
         nu = self._nu
         return -np.log(2 * self._width) - _log_gamma(1 + 1 / nu) - (np.abs(z) / self._width) ** nu
+
+    def share_beyond(self, order: int, distance: float) -> Any:
+        from scipy.special import gammaincc
+
+        nu, reach = self._nu, np.float64(distance) / self._width
+        with np.errstate(over="ignore", under="ignore"):
+            point = reach**nu
+        if point > 1e-100:
+            return gammaincc((order + 1) / nu, point)
+        return 1 - reach ** (order + 1) / math.gamma(1 + (order + 1) / nu)  # as in `cdf`

@@ -84,9 +84,9 @@ class ARCHModelFixedResult(Results):
 
     @cached_property
     def model(self) -> "ARCHModel":
-        from hetfast.volatility._model import ARCHModel
+        from hetfast.volatility._mean_models import model_of
 
-        return ARCHModel(self._setup)
+        return model_of(self._setup)
 
     @property
     def nobs(self) -> int:

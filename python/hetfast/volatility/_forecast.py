@@ -63,7 +63,7 @@ def forecast(
         raise rows_not_saved("A bootstrap forecast", remedy)
     if path is None and first_shown < first:
         raise rows_not_saved("reindex=True", "Leave it out.")
-    random, rng = _read_randomness(method, sources), sources["rng"]
+    random, rng = read_randomness(method, sources, setup.random), sources["rng"]
     # Each path has four tables, and as many again at the peak of the work.
     tables = 8 if method == "analytic" else 8 * (simulations + 1)
     require_memory(
@@ -88,9 +88,9 @@ def forecast(
             raise ValueError("With in_mean, the variance needs simulations of at least 2.")
         size = (simulations, horizon)
         if method == "bootstrap":
-            draw = _resampler(past, random, size)
+            draw = resampler(past, random, size)
         else:
-            draw = _sampler(density, rng, random, size)
+            draw = sampler(density, rng, random, size)
         projection = origins.simulated(draw, simulations)
     follows_density = method == "analytic" or (method == "simulation" and rng is None)
     return ARCHModelForecast(projection, index, by_target, density if follows_density else None)
@@ -135,8 +135,8 @@ def _saved_past(record: Fixed) -> Past:
     return Past(*state, len(state.last_shocks) - 1)
 
 
-def _read_randomness(method: str, sources: dict[str, Any]) -> "Random | None":
-    """The generator, unless the forecast is analytic."""
+def read_randomness(method: str, sources: dict[str, Any], own: "Random | None") -> "Random | None":
+    """The generator, unless the forecast is analytic. `own` is the distribution's."""
     rng, random_state, seed = sources["rng"], sources["random_state"], sources["seed"]
     if rng is not None and not callable(rng):
         raise TypeError(
@@ -157,10 +157,11 @@ def _read_randomness(method: str, sources: dict[str, Any]) -> "Random | None":
             warn(f"{name} has no effect, as {reason}. Leave it out.")
     if method == "analytic":
         return None
+    seed = own if seed is None else seed
     return read_seed(seed if random_state is None else random_state)
 
 
-def _sampler(
+def sampler(
     density: Density, rng: Any, random: Random, size: tuple[int, int]
 ) -> Callable[[int], FloatArray]:
     def draw(_: int) -> FloatArray:
@@ -179,7 +180,7 @@ def residuals_for_bootstrap(horizon: int) -> int:
     return max(_FEWEST_RESIDUALS, _RESIDUALS_PER_STEP * horizon + 1)
 
 
-def _resampler(past: Past, random: Random, size: tuple[int, int]) -> Callable[[int], FloatArray]:
+def resampler(past: Past, random: Random, size: tuple[int, int]) -> Callable[[int], FloatArray]:
     """Draws from the standardised residuals up to each origin."""
     earlier, needed = past.first_origin, residuals_for_bootstrap(size[1])
     if earlier < needed:

@@ -81,8 +81,8 @@ class Origins:
             self._known_states[self._early :],
         )
 
-    def analytic(self) -> Projection:
-        """The exact conditional moments."""
+    def analytic(self, asym_weight: float | None = None) -> Projection:
+        """The exact conditional moments. `asym_weight` replaces the density's E[z^2; z < 0]."""
         spec, is_one_step = self._spec, self._horizon == 1
         negative_share = 0.5
         if not is_one_step:
@@ -93,6 +93,7 @@ class Origins:
                 )
             process = spec.dynamics(self._params)
             negative_share = process.shocks.half_moments(2)[1] if spec.process.o else 0.5
+        negative_share = negative_share if asym_weight is None else asym_weight
         expected = self._known_states.copy()
         _core.expect_variances(spec.core, self._params, negative_share, expected)
         mean = self._mean_with(self._mean.premium(expected))

@@ -14,8 +14,9 @@ from hetfast._progress import Progress
 from hetfast._warnings import warn
 from hetfast.data._date_order import date_at
 from hetfast.records._volatility import Batch
+from hetfast.volatility._arch_model import arch_model
 from hetfast.volatility._fit_options import OPTIONS, read_fit_options
-from hetfast.volatility._model import arch_model, setup_of
+from hetfast.volatility._model import setup_of
 from hetfast.volatility._notes import how_it_ended
 from hetfast.volatility._series import Series
 from hetfast.volatility._spec import Specification

@@ -1,6 +1,7 @@
 """The means: some of a constant, lags of y, regressors, lagged shocks and an in-mean term."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -94,14 +95,13 @@ class Mean:
         self, y: FloatArray, x: FloatArray | None, start: int, stop: int, response: _core.Columns
     ) -> _core.Columns | None:
         """For the core, on the dates start..stop-1, which are the rows of `response`."""
-        if not self.constant:
-            return None
-        columns = response.constant()
+        parts = [response.constant()] if self.constant else []
         for first, last in self.spans:
             lags = _core.Columns([y[start - j : stop - j] for j in range(first, last + 1)])
-            mean = lags if first == last else lags @ np.full(lags.width, 1 / lags.width)
-            columns = _core.hstack(columns, mean)
-        return columns if x is None else _core.hstack(columns, _core.Columns((x[start:stop],)))
+            parts.append(lags if first == last else lags @ np.full(lags.width, 1 / lags.width))
+        if x is not None:
+            parts.append(_core.Columns((x[start:stop],)))
+        return reduce(_core.hstack, parts) if parts else None
 
     def form(self, lags: Any) -> MeanForm:
         """Its record. `lags` is the argument as given."""
@@ -199,3 +199,19 @@ class HARX(Mean):
 
 class HAR(HARX):
     key = "har"
+
+
+# Only the classes of `hetfast.univariate` make these. An earlier release refuses their keys.
+class BareLS(LS):
+    key, with_x, constant_name = "ls without constant", "ls without constant", ""
+
+
+class BareARX(ARX):
+    key, with_x, constant_name = "arx without constant", "arx without constant", ""
+
+
+class BareHARX(HARX):
+    key, with_x, constant_name = "harx without constant", "harx without constant", ""
+
+
+WITHOUT_CONSTANT: dict[type[Mean], type[Mean]] = {LS: BareLS, ARX: BareARX, HARX: BareHARX}

@@ -1,105 +1,43 @@
-"""arch_model, and the model that it returns."""
+"""What every volatility model does, whichever its mean."""
 
 import inspect
+import math
 from copy import copy, deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hetfast import _core
-from hetfast._absent import arch_only
 from hetfast._options import read_flag, reject_keywords, whole_number
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.volatility._arguments import choose_any_case
+from hetfast.volatility._density import Random
+from hetfast.volatility._distributions import (
+    Distribution,
+    density_of,
+    distribution_of,
+    generator_in_use,
+)
 from hetfast.volatility._fit_options import read_backcast, read_fit_options, wants_display
 from hetfast.volatility._fixed import ARCHModelFixedResult, fix
 from hetfast.volatility._live import LiveFit
-from hetfast.volatility._parts import Distribution, VolatilityProcess
 from hetfast.volatility._path import Path
+from hetfast.volatility._processes import volatility_of
 from hetfast.volatility._results import ARCHModelResult
-from hetfast.volatility._series import read_data, series_for
-from hetfast.volatility._setup import GivenY, Setup, present
-from hetfast.volatility._spec import MEANS, Specification, read_specification
+from hetfast.volatility._series import read_data
+from hetfast.volatility._setup import Setup, present
+from hetfast.volatility._spec import Specification
+from hetfast.volatility._volatility_process import VolatilityProcess, process_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def arch_model(
-    y: Any,
-    x: Any = None,
-    mean: str = "constant",
-    lags: Any = 0,
-    vol: str = "garch",
-    p: Any = 1,
-    o: int = 0,
-    q: int = 1,
-    power: float = 2.0,
-    dist: str = "normal",
-    hold_back: int | None = None,
-    rescale: bool | None = None,
-    *,
-    in_mean: str | None = None,
-    x_var: Any = None,
-    lag_weights: Any = None,
-) -> "ARCHModel":
-    """A model of a series whose variance depends on its past.
-
-    Parameters
-    ----------
-    y : array_like or None
-        The series, in time order and in any units. None makes a model that can only simulate.
-        Dates that do not run forwards bring a warning from `fit` and `fix`.
-    x : array_like, optional
-        Regressors in the mean, without a constant, for the means "ls", "arx" and "harx".
-    mean : {"constant", "zero", "ls", "ar", "arx", "har", "harx"}
-    lags : int or array_like, default 0
-        The lags of y: all up to a number, or those listed. Under "har" each averages the dates
-        back to that lag, or from a first to a last lag if `lags` has two rows.
-    vol : {"garch", "arch", "egarch", "aparch", "harch", "constant"}
-    p, o, q : int
-        The numbers of lagged shocks, asymmetric terms and lagged variances. Under "harch", `p`
-        may be a list of lags.
-    power : float, default 2.0
-        The power of the volatility that follows the "garch" recursion; 1 gives TARCH.
-    dist : {"normal", "t", "skewt", "ged"}
-    hold_back : int, optional
-        The first observations to leave out of the likelihood; at least the longest of `lags`.
-    rescale : bool, optional
-        True multiplies y by a power of ten, `scale`, as arch does. No fit needs it.
-    in_mean : {"var", "vol", "log"}, optional
-        Adds kappa times the variance, the volatility or the log variance to the mean.
-    x_var : array_like, optional
-        Regressors in the variance equation. Row t enters the variance of date t.
-    lag_weights : array_like, optional
-        Fixed weights on the squared shocks at lags 1, 2, ..., under one ARCH coefficient.
-
-    Returns
-    -------
-    ARCHModel
-    """
-    kind = MEANS[choose_any_case("mean", mean, MEANS)]
-    if x is not None and kind.with_x != kind.key:
-        warn(f'x is unused under mean="{kind.key}". Pass mean="{kind.with_x}" to use it.')
-        x = None
-    data = read_data(y, x, x_var)
-    names = data.y_name, data.x_names, data.x_var_names
-    spec = read_specification(kind, lags, vol, p, o, q, power, dist, in_mean, lag_weights, *names)
-    if hold_back is not None:
-        hold_back = whole_number("hold_back", hold_back, 0)
-        if hold_back < (held := spec.mean.longest_lag):
-            warn(f"hold_back={hold_back} is raised to {held}, the longest lag. Leave it out.")
-    if rescale is not None:
-        rescale = read_flag("rescale", rescale)
-    given = None if y is None else GivenY(y, data.is_plain)
-    lags = deepcopy(lags) if spec.mean.spans else None
-    return ARCHModel(
-        Setup(spec, series_for(spec, data, hold_back), given, lags, hold_back, rescale)
-    )
-
-
 class ARCHModel:
-    """A mean, a volatility process and a density, with their data. `arch_model` makes it.
+    """A mean, a volatility process and a density, with their data.
+
+    `arch_model` makes one, as do the classes of the means.
 
     Attributes
     ----------
@@ -114,12 +52,20 @@ class ARCHModel:
         Whether the mean has one.
     scale : float
         What y was multiplied by in the latest fit; 1 unless ``rescale=True``.
-    volatility, distribution
-        Descriptions, each with `name`, `num_params` and ``parameter_names()``.
+    volatility : VolatilityProcess
+    distribution : Distribution
+        Either may be assigned. Earlier results stay as they were.
+    regressors : ndarray
+        The constant, the lags and x on every date, with zeros before y begins.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
+    _setup: Setup
+    # The objects that the caller gave or was given. They are made only on request.
+    _volatility: VolatilityProcess | None = None
+    _distribution: Distribution | None = None
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise TypeError("ARCHModel has no mean. Use arch_model, or a class such as ConstantMean.")
 
     # Read-only, since an assignment could not change the fit.
     lags = property(lambda self: deepcopy(self._setup.lags))
@@ -129,14 +75,33 @@ class ARCHModel:
     constant = property(lambda self: self._setup.spec.mean.constant)
     name = property(lambda self: self._setup.spec.mean.name)
     num_params = property(lambda self: self._setup.spec.mean.num_params)
-    volatility = property(
-        lambda self: VolatilityProcess(self._setup.spec),
-        arch_only("assignment to volatility", "Pass vol= to arch_model."),
-    )
-    distribution = property(
-        lambda self: Distribution(self._setup.spec.density),
-        arch_only("assignment to distribution", "Pass dist= to arch_model."),
-    )
+
+    @property
+    def volatility(self) -> VolatilityProcess:
+        if self._volatility is None:
+            self._volatility = volatility_of(self._setup.spec)
+        return self._volatility
+
+    @volatility.setter
+    def volatility(self, value: VolatilityProcess) -> None:
+        spec = self._setup.spec
+        process = process_of(value, spec.x_var_names)
+        self._setup = self._setup.with_spec(spec.with_parts(process, spec.density))
+        # With x_var, the model's variance equation has more parameters than `value`.
+        self._volatility = None if spec.x_var_names else value
+
+    @property
+    def distribution(self) -> Distribution:
+        if self._distribution is None:
+            random = deepcopy(self._setup.random)  # that one is a result's
+            self._distribution = distribution_of(self._setup.spec.density, random)
+        return self._distribution
+
+    @distribution.setter
+    def distribution(self, value: Distribution) -> None:
+        spec = self._setup.spec
+        self._setup = self._setup.with_spec(spec.with_parts(spec.process, density_of(value)))
+        self._distribution = value
 
     @property
     def y(self) -> Any:
@@ -200,7 +165,7 @@ class ARCHModel:
         """
         if unknown:
             reject_keywords("fit()", unknown, list(inspect.signature(self.fit).parameters)[:-1])
-        setup = self._setup
+        setup = self._for_results()
         series = setup.data_for("fit")
         if type(update_freq) is not int or update_freq < 0:
             whole_number("update_freq", update_freq, 0)
@@ -256,7 +221,7 @@ class ARCHModel:
         first_obs, last_obs, backcast
             As for `fit`.
         """
-        setup = self._setup.with_sample(first_obs, last_obs, read_backcast(backcast))
+        setup = self._for_results().with_sample(first_obs, last_obs, read_backcast(backcast))
         results = fix(setup, params, "fix")
         self._setup = setup
         return results
@@ -279,7 +244,8 @@ class ARCHModel:
     ) -> Any:
         """As a result's `forecast`, at `params` and on the sample of the latest fit."""
         arguments = horizon, start, align, method, simulations, rng, random_state
-        return fix(self._setup, params, "forecast").forecast(
+        setup = self._setup._replace(random=self._random())
+        return fix(setup, params, "forecast").forecast(
             None, *arguments, reindex=reindex, x=x, x_var=x_var, seed=seed
         )
 
@@ -308,6 +274,7 @@ class ARCHModel:
         x, x_var : array_like, optional
             The regressors, with ``nobs + burn`` rows.
         seed : int or Generator, optional
+            By default the draws come from the generator of `distribution`.
 
         Returns
         -------
@@ -319,19 +286,75 @@ class ARCHModel:
         spec = self._setup.spec
         if self._setup.series is not None and self._setup.y is None:
             spec = _with_regressors(spec, x, x_var)
+        seed = self._random() if seed is None else seed
         return simulate(
             spec, params, nobs, burn, (initial_value, initial_value_vol), x, x_var, seed
         )
 
-    append = arch_only(
-        "append()", "Pass the longer series to a result's apply(), or to arch_model."
-    )
-    bounds = constraints = VolatilityProcess.bounds
-    compute_param_cov = arch_only("compute_param_cov()", "Use fit(cov_type=...).param_cov.")
-    regressors = property(arch_only("regressors", "parameter_names() lists them; x has the data."))
-    use_rotated = property(arch_only("use_rotated", "Pass two rows of lags for separate spans."))
-    resids = arch_only("resids()", "Use fix(params).resid.")
-    starting_values = arch_only("starting_values()", "fit() chooses its own; OLS gives the mean's.")
+    def append(self, y: Any, x: Any = None, *, x_var: Any = None) -> None:
+        """Add later dates to the model's data. Earlier results stay as they were.
+
+        Parameters
+        ----------
+        y : array_like or float
+            Of the same type as the model's y, in its units. Dates must follow the model's.
+        x, x_var : array_like, optional
+            The model's regressors on the new dates.
+        """
+        from hetfast.volatility._append import appended
+
+        self._setup = appended(self._setup, y, x, x_var)
+
+    @property
+    def regressors(self) -> FloatArray:
+        from hetfast.volatility._workings import regressors
+
+        return regressors(self._setup)
+
+    def resids(self, params: Any, y: Any = None, regressors: Any = None) -> FloatArray:
+        """The residuals at the mean's `params`, before any in-mean term.
+
+        They are those of the latest fit's sample, unless `y` and its `regressors` are given.
+        """
+        from hetfast.volatility._workings import residuals
+
+        return residuals(self._setup, params, y, regressors)
+
+    def starting_values(self) -> FloatArray:
+        """The mean's parameters under a constant variance, on the latest fit's sample."""
+        from hetfast.volatility._workings import mean_start
+
+        return mean_start(self._setup)
+
+    def bounds(self) -> list[tuple[float, float]]:
+        """The lower and upper limit of each of the mean's parameters."""
+        return [(-math.inf, math.inf)] * int(self.num_params)
+
+    def constraints(self) -> tuple[FloatArray, FloatArray]:
+        """A and b, where the mean's parameters keep ``A @ params >= b``."""
+        return np.empty((0, self.num_params)), np.empty(0)
+
+    def compute_param_cov(
+        self, params: Any, backcast: float | str | None = None, robust: bool = True
+    ) -> FloatArray:
+        """The sandwich at `params`, or the inverse Hessian, on the latest fit's sample.
+
+        Unlike a fit's `param_cov`, it takes no account of bounds.
+        """
+        from hetfast.volatility._workings import covariance_at
+
+        return covariance_at(self._setup, params, backcast, read_flag("robust", robust))
+
+    def _random(self) -> "Random | None":
+        if self._distribution is None and self._setup.random is None:
+            return None
+        return generator_in_use(self.distribution)
+
+    def _for_results(self) -> Setup:
+        """With a generator of their own. Parts that were assigned are checked together."""
+        setup, random = self._setup, self._random()
+        setup.spec.process.check(setup.spec.mean, bool(setup.spec.x_var_names))
+        return setup if random is None is setup.random else setup._replace(random=deepcopy(random))
 
 
 def setup_of(model: ARCHModel) -> Setup:

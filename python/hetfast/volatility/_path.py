@@ -72,7 +72,7 @@ class Path:
         depend on the backcast.
         """
         series, start, spec = self.series, self.start, self.series.spec
-        if backcast_rule is not None or spec.mean.in_mean or not spec.mean.constant:
+        if backcast_rule is not None or spec.mean.in_mean or not spec.mean.num_params:
             return self
         for end in (min(self.stop, start + _BACKCAST_DATES), self.stop):
             if (shocks := self._filter(end).shocks).any():

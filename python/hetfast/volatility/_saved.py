@@ -15,6 +15,7 @@ from hetfast.volatility._fit_options import read_backcast
 from hetfast.volatility._fixed import ARCHModelFixedResult
 from hetfast.volatility._live import dates_kept
 from hetfast.volatility._many import ARCHBatchResult
+from hetfast.volatility._mean import WITHOUT_CONSTANT
 from hetfast.volatility._results import ARCHModelResult
 from hetfast.volatility._rolling import ARCHRollingResult
 from hetfast.volatility._setup import Setup
@@ -76,8 +77,9 @@ def _setup_of(model: records.ModelForm) -> Setup:
 def _specification_of(model: records.ModelForm) -> Specification:
     """By way of `arch_model`'s checks, so that the core sees no model that it could not have."""
     mean, variance = model.mean, model.variance
-    _require(mean.form in MEANS, "its mean is unknown")
-    kind = MEANS[mean.form]
+    kinds = MEANS | {kind.key: kind for kind in WITHOUT_CONSTANT.values()}
+    _require(mean.form in kinds, "its mean is unknown")
+    kind = kinds[mean.form]
     _require(kind.with_x == kind.key or not mean.regressors, "its mean takes no regressors")
     lags = kind.lags_for(mean.first_lags, mean.last_lags) if mean.last_lags else None
     orders = variance.harch_lags or variance.p, variance.o, variance.q, variance.power

@@ -2,15 +2,19 @@
 
 import math
 import weakref
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from hetfast._options import read_flag, whole_number
+from hetfast._warnings import warn
 from hetfast.data._frames import is_pandas
 from hetfast.pipeline._rows import rows_not_saved
 from hetfast.records._volatility import ModelForm
-from hetfast.volatility._series import Series, read_data, series_for
+from hetfast.volatility._density import Random
+from hetfast.volatility._series import Data, Series, read_data, series_for
 from hetfast.volatility._spec import Specification
 
 T = TypeVar("T")
@@ -61,6 +65,7 @@ class Setup(NamedTuple):
     first_obs: Any = None
     last_obs: Any = None
     backcast: float | str | None = None
+    random: "Random | None" = None  # a result's copy of the generator of a seeded distribution
 
     def data_for(self, action: str) -> Series:
         """The series, multiplied by `scale`."""
@@ -74,6 +79,10 @@ class Setup(NamedTuple):
         if first_obs is self.first_obs and last_obs is self.last_obs and backcast is self.backcast:
             return self
         return self._replace(first_obs=first_obs, last_obs=last_obs, backcast=backcast)
+
+    def with_spec(self, spec: Specification) -> "Setup":
+        """The same mean and data, with another process or density."""
+        return self._replace(spec=spec, series=self.series and replace(self.series, spec=spec))
 
     def with_data(self, y: Any, x: Any, x_var: Any) -> "Setup":
         """This model, with its names, scale and rule for the backcast, on other data."""
@@ -101,6 +110,21 @@ class Setup(NamedTuple):
         return ModelForm(
             mean.y_name, *parts, self.hold_back, self.rescale, self.scale, self.backcast
         )
+
+
+def first_setup(
+    spec: Specification, data: Data, y: Any, lags: Any, hold_back: Any, rescale: Any
+) -> Setup:
+    """That of a new model. All after `data` are the caller's arguments."""
+    if hold_back is not None:
+        hold_back = whole_number("hold_back", hold_back, 0)
+        if hold_back < (held := spec.mean.longest_lag):
+            warn(f"hold_back={hold_back} is raised to {held}, the longest lag. Leave it out.")
+    if rescale is not None:
+        rescale = read_flag("rescale", rescale)
+    given = None if y is None else GivenY(y, data.is_plain)
+    lags = deepcopy(lags) if spec.mean.spans else None
+    return Setup(spec, series_for(spec, data, hold_back), given, lags, hold_back, rescale)
 
 
 def present(rows: T | None, what: str) -> T:

@@ -48,7 +48,10 @@ def simulate(
 
     # As in arch, the volatility has a burn-in of its own before that of the mean.
     from_x_var = np.pad(from_x_var, (burn, 0), mode="mean")
-    errors, variances = _errors(spec, params, from_x_var, initial[1], seed)
+    draws = spec.shocks(params).draw(read_seed(seed), len(from_x_var))
+    errors, variances = scaled_shocks(
+        spec, params, from_x_var, ("initial_value_vol", initial[1]), draws
+    )
     errors, variances = errors[burn:], variances[burn:]
     data = mean.constant + from_x + errors + mean.premium(variances)
     data[: len(history)] = history[:dates]
@@ -59,20 +62,27 @@ def simulate(
     return pd.DataFrame({name: values[burn:] for name, values in columns.items()})
 
 
-def _errors(
-    spec: Specification, params: FloatArray, from_x_var: FloatArray, initial: Any, seed: Any
+def scaled_shocks(
+    spec: Specification,
+    params: FloatArray,
+    from_x_var: FloatArray,
+    start: tuple[str, Any],
+    errors: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
-    """The shocks and their variances. The first few states are `initial`."""
+    """The standardised `errors`, made shocks in place, and their variances.
+
+    `start` is the name and value of the argument that gives the first few states.
+    """
+    argument, initial = start
     process = spec.dynamics(params)
     omega = process.omega + from_x_var.mean()
-    resting = _resting_state(process, omega) if initial is None else omega
-    states = _initial("initial_value_vol", initial, process.lags, resting)[: len(from_x_var)]
+    resting = _resting_state(process, omega, argument) if initial is None else omega
+    states = _initial(argument, initial, process.lags, resting)[: len(from_x_var)]
     if not spec.process.is_logarithmic and (states <= 0).any():
         raise ValueError(
             f"The variance must start above zero, and starts from {states.min()}. "
-            "Check omega in params, and initial_value_vol."
+            f"Check omega in params, and {argument}."
         )
-    errors = process.shocks.draw(read_seed(seed), len(from_x_var))
     variances, given = from_x_var.copy(), len(states)
     variances[:given] = process.variance_of(states)
     errors[:given] *= np.sqrt(variances[:given])
@@ -85,14 +95,14 @@ def _errors(
     return errors, variances
 
 
-def _resting_state(process: Dynamics, omega: float) -> float:
+def _resting_state(process: Dynamics, omega: float, argument: str) -> float:
     """arch's first state."""
     persistence = process.nominal_persistence()
     if persistence < 1 and not math.isclose(persistence, 1, rel_tol=1e-12):
         return float(omega / (1 - persistence))
     warn(
         "These params give the variance no long-run level, so the simulation starts from omega. "
-        "Set initial_value_vol to start elsewhere."
+        f"Set {argument} to start elsewhere."
     )
     return omega
 

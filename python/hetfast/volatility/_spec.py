@@ -96,6 +96,10 @@ class Specification:
         obstacle = self.process.why_not_analytic or self.mean.why_not_analytic
         return obstacle if self.process.longest_lag else ""
 
+    def with_parts(self, process: Process, density: Density) -> "Specification":
+        """Its mean and x_var, with these."""
+        return Specification(self.mean, process, self.x_var_names, density)
+
     def labels(self) -> "pd.Index[str]":
         """The names as an Index of the caller's own, so that renaming it touches no other fit."""
         return self._index.view()
