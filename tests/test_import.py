@@ -33,3 +33,12 @@ def test_the_public_names_are_those_listed_and_the_subpackages():
 def test_a_star_import_gives_every_listed_name_once():
     names = words_printed_by("from hetfast import *; print(*dir())")
     assert sorted(name for name in names if not name.startswith("__")) == sorted(hetfast.__all__)
+
+
+def test_the_specification_tests_load_on_first_use():
+    code = "import sys, hetfast; {}; print(*sys.modules)"
+    assert "hetfast.stats._added" not in words_printed_by(code.format("hetfast.stats.het_white"))
+    assert "hetfast.stats._added" in words_printed_by(code.format("hetfast.stats.linear_reset"))
+    assert {"diagnostic", "linear_reset"} <= words_printed_by(
+        "import hetfast; print(*dir(hetfast.stats))"
+    )

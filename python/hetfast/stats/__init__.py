@@ -3,31 +3,13 @@
 from typing import TYPE_CHECKING
 
 from hetfast._absent import find_name
-from hetfast.stats import diagnostic, stattools
-from hetfast.stats._linearity import reset_ramsey
-from hetfast.stats.diagnostic import (
-    acorr_breusch_godfrey,
-    acorr_ljungbox,
-    acorr_lm,
-    breaks_cusumolsresid,
-    compare_cox,
-    compare_encompassing,
-    compare_j,
-    het_arch,
-    het_breuschpagan,
-    het_glejser,
-    het_goldfeldquandt,
-    het_groupwise,
-    het_harvey,
-    het_park,
-    het_white,
-    linear_harvey_collier,
-    linear_lm,
-    linear_rainbow,
-    linear_reset,
-    recursive_olsresiduals,
-    spec_white,
-)
+from hetfast.diagnostics._groupwise import het_groupwise
+from hetfast.diagnostics._scedastic import het_breuschpagan, het_glejser, het_harvey, het_park
+from hetfast.diagnostics._serial import acorr_ljungbox
+from hetfast.diagnostics._white import het_white, spec_white
+from hetfast.stats import stattools
+from hetfast.stats._arch import het_arch
+from hetfast.stats._goldfeld_quandt import het_goldfeldquandt
 from hetfast.stats.stattools import durbin_watson, jarque_bera, omni_normtest
 
 __all__ = [
@@ -75,6 +57,18 @@ __all__ = [
 
 # These are imported on first use, which keeps ``import hetfast`` quick.
 _DEFERRED = {
+    "acorr_breusch_godfrey": "diagnostic",
+    "acorr_lm": "diagnostic",
+    "breaks_cusumolsresid": "diagnostic",
+    "compare_cox": "diagnostic",
+    "compare_encompassing": "diagnostic",
+    "compare_j": "diagnostic",
+    "linear_harvey_collier": "diagnostic",
+    "linear_lm": "diagnostic",
+    "linear_rainbow": "diagnostic",
+    "linear_reset": "diagnostic",
+    "recursive_olsresiduals": "diagnostic",
+    "reset_ramsey": "outliers_influence",
     "anova_lm": "anova",
     "cov_cluster": "sandwich_covariance",
     "cov_cluster_2groups": "sandwich_covariance",
@@ -91,7 +85,22 @@ _DEFERRED = {
 }
 
 if TYPE_CHECKING:
+    from hetfast.stats import diagnostic
     from hetfast.stats.anova import anova_lm
+    from hetfast.stats.diagnostic import (
+        acorr_breusch_godfrey,
+        acorr_lm,
+        breaks_cusumolsresid,
+        compare_cox,
+        compare_encompassing,
+        compare_j,
+        linear_harvey_collier,
+        linear_lm,
+        linear_rainbow,
+        linear_reset,
+        recursive_olsresiduals,
+    )
+    from hetfast.stats.outliers_influence import reset_ramsey
     from hetfast.stats.sandwich_covariance import (
         cov_cluster,
         cov_cluster_2groups,
@@ -114,4 +123,4 @@ else:
         return find_name(__name__, name)
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *_DEFERRED})
+        return sorted({*globals(), *__all__})
