@@ -1,4 +1,4 @@
-"""Errors for the names of statsmodels and arch that hetfast lacks."""
+"""The names of statsmodels and arch that hetfast lacks: each is borrowed or refused."""
 
 import sys
 from collections.abc import Callable, Mapping
@@ -78,6 +78,6 @@ def find_name(module: str, name: str) -> Any:
     raise AttributeError(f"module {module!r} has no attribute {name!r}. {remedy}") from cause
 
 
-def refusing(module: str) -> Callable[[str], Any]:
-    """A ``__getattr__`` for a module that stands in for a larger one of statsmodels."""
+def fallback_lookup(module: str) -> Callable[[str], Any]:
+    """`find_name` as the ``__getattr__`` of a module that stands in for one of statsmodels'."""
     return partial(find_name, module)

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast.formula import api
 from hetfast.formula.api import gls, glsar, ols, wls
 
 __all__ = ["api", "gls", "glsar", "ols", "wls"]
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)

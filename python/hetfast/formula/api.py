@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast.linear._glsar import glsar
 from hetfast.linear._models import gls, ols, wls
 
 __all__ = ["gls", "glsar", "ols", "wls"]
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)

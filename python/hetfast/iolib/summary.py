@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast.tables._summary import Summary
 
 __all__ = ["Summary"]
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)

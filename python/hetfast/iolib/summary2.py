@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast._options import read_flag
 from hetfast.pipeline._regression_results import BaseRegressionResults, parts_of
 from hetfast.tables._summary2 import Summary, require_format
@@ -151,4 +151,4 @@ def _distinct(headings: list[Any]) -> list[str]:
 
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)

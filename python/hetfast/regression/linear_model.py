@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast.inference._prediction import PredictionResults
 from hetfast.linear._comparison import Comparison
 from hetfast.linear._glsar import GLSAR
@@ -39,4 +39,4 @@ class OLSResults(metaclass=_OfOLS):
 
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast._options import choose
 from hetfast._warnings import warn
 from hetfast.inference._cov_types import HC_TYPES, positive_scale
@@ -136,4 +136,4 @@ def _divisor(variance: float) -> float:
 
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)

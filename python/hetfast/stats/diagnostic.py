@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast.diagnostics._groupwise import het_groupwise
 from hetfast.diagnostics._scedastic import het_breuschpagan, het_glejser, het_harvey, het_park
 from hetfast.diagnostics._serial import acorr_ljungbox
@@ -53,4 +53,4 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)

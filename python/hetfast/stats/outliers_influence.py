@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hetfast import _core
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast._options import read_flag
 from hetfast.data._arrays import from_arrays
 from hetfast.diagnostics._arguments import read
@@ -62,4 +62,4 @@ def variance_inflation_factor(exog: Any, exog_idx: int, *, standardize: bool = T
 
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)

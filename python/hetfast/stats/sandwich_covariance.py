@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast._options import choose, read_flag
 from hetfast._typing import FloatArray
 from hetfast.linear._results import RegressionResults
@@ -189,4 +189,4 @@ def _matrix(results: Any, cov_type: str, **options: Any) -> FloatArray:
 
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)

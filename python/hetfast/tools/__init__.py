@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from hetfast._absent import refusing
+from hetfast._absent import fallback_lookup
 from hetfast.tools import tools
 from hetfast.tools.tools import add_constant
 
 __all__ = ["add_constant", "tools"]
 
 if not TYPE_CHECKING:
-    __getattr__ = refusing(__name__)
+    __getattr__ = fallback_lookup(__name__)
