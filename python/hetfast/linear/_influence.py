@@ -53,7 +53,10 @@ class OLSInfluence:
 
     def __init__(self, results: RegressionResults) -> None:
         if not isinstance(results, RegressionResults):
-            raise TypeError("results must be those of hetfast's OLS, WLS or GLS.")
+            raise TypeError(
+                f"results must be hetfast's OLS, WLS or GLS fit, not {type(results).__name__}. "
+                "For statsmodels' results, use their own get_influence()."
+            )
         self.results, self._rows = results, parts_of(results)[1]
         solution = self._rows.in_memory("get_influence()")
         if solution.whitener is not None:

@@ -17,7 +17,7 @@ def or_statsmodels(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def either(*args: P.args, **kwargs: P.kwargs) -> T:
         first = args[0] if args else kwargs.get("results")
-        if not _is_foreign(first):
+        if type(first) is not tuple and not any(map(_is_foreign, (*args, *kwargs.values()))):
             return function(*args, **kwargs)
         module = import_module(function.__module__.replace("hetfast", "statsmodels", 1))
         theirs: Callable[P, T] = getattr(module, function.__name__)
@@ -27,8 +27,7 @@ def or_statsmodels(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def _is_foreign(results: object) -> bool:
-    packages = {cls.__module__.partition(".")[0] for cls in type(results).__mro__}
-    return type(results) is tuple or "statsmodels" in packages
+    return any(cls.__module__.partition(".")[0] == "statsmodels" for cls in type(results).__mro__)
 
 
 def least_squares_results(results: Any, remedy: str) -> RegressionResults:

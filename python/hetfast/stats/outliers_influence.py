@@ -12,11 +12,13 @@ from hetfast.diagnostics._arguments import read
 from hetfast.linear._influence import OLSInfluence
 from hetfast.linear._results import RegressionResults
 from hetfast.pipeline._rows import Rows
+from hetfast.stats._foreign import or_statsmodels
 from hetfast.stats._linearity import reset_ramsey
 
 __all__ = ["OLSInfluence", "reset_ramsey", "summary_table", "variance_inflation_factor"]
 
 
+@or_statsmodels
 def summary_table(res: RegressionResults, alpha: float = 0.05) -> tuple[Any, Any, list[str]]:
     """Each row's fitted value, intervals that cover 1 - `alpha`, residual and Cook's distance.
 
