@@ -1,6 +1,8 @@
 """Assigning df_resid, df_model and rank before a fit."""
 
+import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -99,3 +101,9 @@ def test_what_cannot_follow_is_refused():
     model.df_resid = 40
     with pytest.raises(ValueError, match="assigned for 60"):
         model.fit(cov_type="cluster", cov_kwds={"groups": np.where(GROUPS, GROUPS, np.nan)})
+
+
+def test_a_file_of_format_1_still_opens():
+    path = Path(__file__).parents[1] / "saved" / "format1" / "assigned-df.json"
+    assert json.loads(path.read_text())["kind"] == "least_squares_assigned_df"
+    assert_same(hetfast.load(path), assigned(sm, df_resid=46, df_model=5).fit(cov_type="HC1"))
