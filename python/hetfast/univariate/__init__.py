@@ -1,6 +1,15 @@
 """Volatility models built from a mean, a process and a density, as in ``arch.univariate``."""
 
 from hetfast.univariate import base as base
+from hetfast.univariate.backtest import (
+    TrafficLightResult,
+    christoffersen_conditional_coverage,
+    christoffersen_independence,
+    kupiec_pof,
+    traffic_light,
+    var_exceptions,
+)
+from hetfast.univariate.diagnostics import excess_kurtosis, hill_estimator, var_ratio
 from hetfast.univariate.distribution import (
     Distribution,
     GeneralizedError,
@@ -28,6 +37,15 @@ __all__ = [
     "Normal",
     "SkewStudent",
     "StudentsT",
+    "TrafficLightResult",
     "ZeroMean",
     "arch_model",
+    "christoffersen_conditional_coverage",
+    "christoffersen_independence",
+    "excess_kurtosis",
+    "hill_estimator",
+    "kupiec_pof",
+    "traffic_light",
+    "var_exceptions",
+    "var_ratio",
 ]

@@ -227,8 +227,8 @@ class VolatilityProcess:
             limits = np.asarray(var_bounds, dtype=np.float64)
             if limits.shape != (len(shocks), 2):
                 raise ValueError(f"var_bounds must have the shape {len(shocks), 2}, or be None.")
-            found = path.filtered
-            states = found.variances if self._process.is_logarithmic else found.states
+            found, is_log = path.filtered, self._process.is_logarithmic
+            states = found.variances if is_log else found.states[: len(shocks)]
             if (is_outside := (states < limits[:, 0]) | (states > limits[:, 1])).any():
                 raise ValueError(
                     f"The variance leaves var_bounds at row {is_outside.argmax()}, and hetfast "

@@ -20,7 +20,9 @@ def regressors(setup: Setup) -> FloatArray:
     y = np.pad(series.y, (lag, 0))
     x = None if series.x is None else np.pad(series.x, ((lag, 0), (0, 0)))
     columns = mean.regressors(y, x, lag, len(y), _core.Columns((series.y,)))
-    return np.empty((len(series.y), 0)) if columns is None else columns.to_numpy()
+    if columns is None:
+        return np.empty((len(series.y), 0))
+    return np.ascontiguousarray(columns.to_numpy())
 
 
 def residuals(setup: Setup, params: Any, y: Any, given: Any) -> FloatArray:
