@@ -38,7 +38,7 @@ def passes(results):
 def test_attributes(fits):
     for found, expected in (fits, [fit.model for fit in fits]):
         for name in dir(expected):
-            if name in BY_ROW:
+            if name in BY_ROW or (name == "pinv_wexog" and hasattr(expected, name)):
                 with pytest.raises(NotImplementedError, match=f"{name} is not available.* shards"):
                     getattr(found, name)
             elif not name.startswith("_") and hasattr(expected, name):
