@@ -6,7 +6,7 @@ namespace hetfast {
 
 void register_forecast(py::module_& module) {
   module.def("add_known_states", add_known_states, "model"_a, "params"_a, "shocks"_a, "states"_a,
-             "backcast"_a, "first"_a, "ahead"_a, WithoutGil());
+             "backcast"_a, "first"_a, "ahead"_a, "shares"_a = std::vector<double>(), WithoutGil());
   module.def("expect_variances", expect_variances, "model"_a, "params"_a, "negative_share"_a,
              "ahead"_a, WithoutGil());
   module.def("simulate_variances", simulate_variances, "model"_a, "params"_a, "shocks"_a, "ahead"_a,

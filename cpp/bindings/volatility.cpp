@@ -7,33 +7,57 @@ namespace {
 
 using Weights = std::vector<std::vector<double>>;
 
+// `settings` are the numbers that only some processes have, in the order of their `make_`.
+std::shared_ptr<const Process> make_process(const std::string& name, Orders orders, double power,
+                                            const Weights& lag_weights,
+                                            const std::vector<double>& settings) {
+  const auto setting = [&](std::size_t i) { return i < settings.size() ? settings[i] : 0.0; };
+  const auto count = [&](std::size_t i) {
+    require(setting(i) >= 1.0 && setting(i) <= 1e7, "a number of lags is out of range");
+    return static_cast<Index>(setting(i));
+  };
+  if (name == "egarch") return make_egarch(orders);
+  if (name == "aparch") return make_aparch(orders, setting(0), setting(1) != 0.0);
+  if (name == "ngarch") return make_ngarch(orders);
+  if (name == "midas") return make_midas(count(0), orders.o > 0);
+  if (name == "ewma") return make_ewma(setting(0));
+  if (name == "given") return make_given_variance(setting(0) != 0.0);
+  if (name == "mixture") {
+    require(settings.size() % 2 == 1, "a mixture has its lags, then its weights, then its decays");
+    const auto middle = settings.end() - settings.size() / 2;
+    return make_ewma_mixture({settings.begin() + 1, middle}, {middle, settings.end()}, count(0));
+  }
+  if (name == "figarch") return make_figarch(orders, power, count(0));
+  if (name == "fiaparch") return make_fiaparch(orders, setting(0), count(1));
+  require(name == "garch", "unknown process");
+  return lag_weights.empty() ? make_garch(orders, power)
+                             : make_weighted_arch(lag_weights, orders.q);
+}
+
 VolatilityModel make_model(const std::string& process, Index p, Index o, Index q, double power,
                            const Weights& lag_weights, const std::string& density,
                            const std::string& in_mean, Index mean_regressors,
-                           Index variance_regressors) {
+                           Index variance_regressors, const std::vector<double>& settings) {
   require(std::min({p, o, q, mean_regressors, variance_regressors}) >= 0 && power > 0.0,
           "orders must not be negative, and the power must be positive");
-  const Orders orders{p, o, q};
-  require(process == "garch" || process == "egarch" || process == "aparch", "unknown process");
-  return {process == "egarch"    ? make_egarch(orders)
-          : process == "aparch"  ? make_aparch(orders)
-          : !lag_weights.empty() ? make_weighted_arch(lag_weights, q)
-                                 : make_garch(orders, power),
-          &density_named(density), enum_from_name<InMean>(in_mean, {"", "var", "vol", "log"}),
-          mean_regressors, variance_regressors};
+  return {make_process(process, {p, o, q}, power, lag_weights, settings), &density_named(density),
+          enum_from_name<InMean>(in_mean, {"", "var", "vol", "log"}), mean_regressors,
+          variance_regressors};
 }
 
 VolatilityData make_data(const Columns& y, const std::optional<Columns>& x,
-                         const std::optional<Columns>& x_var) {
-  VolatilityData data{only_column(y), x.value_or(Columns()), x_var.value_or(Columns())};
-  const auto& pieces = *common_extent(y + data.x + data.x_var);
+                         const std::optional<Columns>& x_var,
+                         const std::optional<Columns>& levels) {
+  VolatilityData data{only_column(y), x.value_or(Columns()), x_var.value_or(Columns()),
+                      levels.value_or(Columns())};
+  const auto& pieces = *common_extent(y + data.x + data.x_var + data.levels);
   require(pieces.size() == 1 && pieces[0] > 0, "a series must be in one piece, and not empty");
   return data;
 }
 
-Backcast make_backcast(std::optional<double> value, bool from_sample) {
+Backcast make_backcast(std::optional<double> value, bool from_sample, std::vector<double> shares) {
   if (from_sample) return {Backcast::Kind::sample};
-  return value ? Backcast{Backcast::Kind::given, *value} : Backcast{};
+  return value ? Backcast{Backcast::Kind::given, *value, std::move(shares)} : Backcast{};
 }
 
 FitOptions make_options(Backcast backcast, const std::string& cov_type, int maxiter, double tol,
@@ -158,22 +182,31 @@ void register_volatility_results(py::module_& module) {
 void register_volatility(py::module_& module) {
   register_volatility_results(module);
   py::class_<VolatilityData>(module, "VolatilityData", py::module_local(), py::is_final())
-      .def(py::init(&make_data), "y"_a, "x"_a = py::none(), "x_var"_a = py::none());
+      .def(py::init(&make_data), "y"_a, "x"_a = py::none(), "x_var"_a = py::none(),
+           "levels"_a = py::none());
   py::class_<Backcast>(module, "Backcast", py::module_local(), py::is_final())
-      .def(py::init(&make_backcast), "value"_a = py::none(), "from_sample"_a = false);
+      .def(py::init(&make_backcast), "value"_a = py::none(), "from_sample"_a = false,
+           "shares"_a = std::vector<double>());
   py::class_<FitOptions>(module, "FitOptions", py::module_local(), py::is_final())
       .def(py::init(&make_options), "backcast"_a, "cov_type"_a, "maxiter"_a, "tol"_a, "start"_a);
   py::class_<VolatilityModel>(module, "VolatilityModel", py::module_local(), py::is_final())
       .def(py::init(&make_model), "process"_a, "p"_a, "o"_a, "q"_a, "power"_a, "lag_weights"_a,
-           "density"_a, "in_mean"_a, "mean_regressors"_a, "variance_regressors"_a)
+           "density"_a, "in_mean"_a, "mean_regressors"_a, "variance_regressors"_a,
+           "settings"_a = std::vector<double>())
       .def("fit", fit_volatility, "data"_a, "options"_a, WithoutGil())
       .def("fit_many", fit_many, "series"_a, "options"_a, "chained"_a, WithoutGil())
       .def(
           "default_backcast",
           [](const VolatilityModel& model, const Vector& shocks) {
-            return smoothed_backcast(*model.process, shocks);
+            return smoothed_backcast(*model.process, shocks).value;
           },
           "shocks"_a)
+      .def(
+          "default_shares",
+          [](const VolatilityModel& model, const VolatilityData& data) {
+            return resolve_backcast(*model.process, data, {}).shares;
+          },
+          "data"_a)
       .def("filter", filter_series, "data"_a, "params"_a, "backcast"_a, WithoutGil())
       .def("evaluate", evaluate_series, "data"_a, "params"_a, "backcast"_a, "first_order"_a = false,
            WithoutGil());

@@ -24,11 +24,11 @@ inline double dot_columns(Values a, Values b, Index count) {
 
 inline void add_multiple(double* to, double factor, Values from, Index count) {
   if (!from) return;
-  Index i = 0;
-  for (; i + Lanes::kCount <= count; i += Lanes::kCount) {
+  const Index whole = count - count % Lanes::kCount;
+  for (Index i = 0; i < whole; i += Lanes::kCount) {
     multiply_add(factor, Lanes::load(from + i), Lanes::load(to + i)).store(to + i);
   }
-  for (; i < count; ++i) to[i] += factor * from[i];
+  for (Index i = whole; i < count; ++i) to[i] += factor * from[i];
 }
 
 // How much of a change in a date's state reaches the state `lag` dates later.
@@ -50,6 +50,13 @@ inline std::vector<Feedback> feedback_of(const Recursion& recursion,
       std::fill_n(same->shares, kJetRows, 0.0);
     }
     add_multiple(same->shares, link.coefficient, slope, kJetRows);
+  }
+  for (const auto& [channel, weights] : recursion.curves()) {
+    const Values slope = channels[channel].first[state_variable];
+    for (Index l = 0; slope && l < weights.size(); ++l) {
+      double* const shares = all.emplace_back(Feedback{l + 1, space.fresh()}).shares;
+      for (Index t = 0; t < kJetRows; ++t) shares[t] = weights[l] * slope[t];
+    }
   }
   return all;
 }

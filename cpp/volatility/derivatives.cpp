@@ -1,9 +1,12 @@
 #include "volatility/derivatives.hpp"
 
+#include <optional>
+
 #include "engine/cross_products.hpp"
 #include "engine/derived.hpp"
 #include "engine/pool.hpp"
 #include "volatility/column_kernels.hpp"
+#include "volatility/curve_slopes.hpp"
 
 namespace hetfast {
 namespace {
@@ -28,6 +31,7 @@ class Sweep {
     out_.score = Vector::Zero(size_);
     out_.outer = Matrix::Zero(size_, size_);
     out_.shock_gradients = Matrix::Zero(size_, static_cast<Index>(inputs.kinks.size()));
+    if (model_.process->has_curves) curves_.emplace(model_, in_.params, in_.path, in_.adjoints);
     if (inputs.extra == Extra::information) out_.information = Matrix::Zero(size_, size_);
     if (inputs.extra != Extra::none) {
       moments_ = score_moments(model_.density(), inputs.params.data() + model_.density_start());
@@ -45,7 +49,7 @@ class Sweep {
       terms_.compute(in_.path, start, true);
       tile.load(start, terms_.count);
       regressors_ = tile.columns();
-      propagate();
+      propagate(start);
       add_scores(start);
       add_curvature(start);
       if (in_.extra == Extra::information) add_information();
@@ -82,9 +86,12 @@ class Sweep {
   double dot(Values a, Values b) const { return dot_columns(a, b, terms_.count); }
 
   // Fills `slopes_` for this tile, and adds its news to the slopes of the dates after it.
-  void propagate() {
+  void propagate(Index start) {
     const Index count = terms_.count, omega = model_.process_start();
-    add_multiple(&slopes_(0, omega), 1.0, space_.ones(), count);
+    if (!curves_) add_multiple(&slopes_(0, omega), 1.0, space_.ones(), count);
+    for (Index i = 0; curves_ && i < curves_->direct.cols(); ++i)
+      add_multiple(&slopes_(0, omega + i), 1.0, &curves_->direct(start, i), count);
+    const Index outputs = std::min(count + reach_, in_.path.shocks.size() - start);
     for (Index j = 0; j < model_.variance_regressors; ++j) {
       add_multiple(&slopes_(0, model_.x_var_start() + j), 1.0,
                    regressors_[model_.mean_regressors + j], count);
@@ -100,6 +107,10 @@ class Sweep {
         for (const auto& link : recursion_.links()) {
           if (link.channel == c)
             add_multiple(&slopes_(link.lag, j), link.coefficient, direct, count);
+        }
+        for (const auto& [channel, weights] : recursion_.curves()) {
+          if (channel == c && direct)
+            add_lagged_sums(weights, direct, count, &slopes_(0, j), outputs);
         }
       }
     }
@@ -146,7 +157,11 @@ class Sweep {
     for (Index c = 1; c < model_.process->channels; ++c) {
       double* const worth = zeros();
       for (const auto& link : recursion_.links()) {
-        if (link.channel == c) add_multiple(worth, link.coefficient, adjoints + link.lag, kJetRows);
+        if (link.channel == c && !curves_)
+          add_multiple(worth, link.coefficient, adjoints + link.lag, kJetRows);
+      }
+      for (const auto& part : curved_channels()) {
+        if (part.channel == c) add_multiple(worth, 1.0, &part.worth(start, 0), kJetRows);
       }
       for (int i = 0; i < space_.variables * (space_.variables + 1) / 2; ++i) {
         weighted.pairs[i] = space_.sum_of_products(
@@ -174,17 +189,30 @@ class Sweep {
       for (; term != all.end() && term->coefficient == first.coefficient; ++term) {
         add_multiple(worth, term->weight, adjoints + term->lag, kJetRows);
       }
-      const Jet& channel = terms_.channels[first.channel];
-      const Values through_state = space_.sum_of_products({{worth, channel.first[kStateVariable]}});
-      for (Index j = 0; j < slopes_.cols(); ++j) {
-        double sum = dot(through_state, state_slope(j));
-        if (variable_of_[j] >= 0) {
-          sum +=
-              dot(space_.sum_of_products({{worth, own_slope(j)}}), channel.first[variable_of_[j]]);
-        }
-        half_(model_.process_start() + first.coefficient, j) += sum;
-      }
+      add_mixed_curvature(first.coefficient, terms_.channels[first.channel], worth);
     }
+    for (const auto& part : curved_channels()) {
+      Index column = 0;
+      for (const Index own : part.moved_by)
+        add_mixed_curvature(own, terms_.channels[part.channel], &part.worth(start, ++column));
+    }
+  }
+
+  // `worth` is the derivative, by the process's parameter `own`, of what the channel is worth.
+  void add_mixed_curvature(Index own, const Jet& channel, Values worth) {
+    const Values through_state = space_.sum_of_products({{worth, channel.first[kStateVariable]}});
+    for (Index j = 0; j < slopes_.cols(); ++j) {
+      double sum = dot(through_state, state_slope(j));
+      if (variable_of_[j] >= 0) {
+        sum += dot(space_.sum_of_products({{worth, own_slope(j)}}), channel.first[variable_of_[j]]);
+      }
+      half_(model_.process_start() + own, j) += sum;
+    }
+  }
+
+  const std::vector<CurveSlopes::Channel>& curved_channels() const {
+    static const std::vector<CurveSlopes::Channel> none;
+    return curves_ ? curves_->channels : none;
   }
 
   // Replaces the second derivative by the shock. The density's part has the expectation
@@ -230,6 +258,15 @@ class Sweep {
     }
     terms_.compute_presample(in_.path.backcast);
     const auto first_of = [](Values values) { return values ? values[0] : 0.0; };
+    const auto add_bends = [&](const Jet& channel, Index j, double worth) {
+      for (Index i = 0; i < slopes_.cols(); ++i) {
+        if (variable_of_[i] < 0) continue;
+        double bend =
+            first_of(channel.second(variable_of_[i], variable_of_[j])) * moves[i] * moves[j];
+        if (i < k && j < k) bend += first_of(channel.first[kResidualVariable]) * bends(i, j);
+        half_(i, j) += 0.5 * worth * bend;
+      }
+    };
     for (const Term& term : model_.process->terms) {
       const Jet& channel = terms_.channels[term.channel];
       const Index own = omega + term.coefficient;
@@ -243,14 +280,23 @@ class Sweep {
         const double slope = first_of(channel.first[variable_of_[j]]) * moves[j];
         for (Index t = 0; t < term.lag; ++t) slopes_(t, j) += in_.params[own] * term.weight * slope;
         half_(own, j) += worth * slope;
-        for (Index i = 0; i < slopes_.cols(); ++i) {
-          if (variable_of_[i] < 0) continue;
-          double bend =
-              first_of(channel.second(variable_of_[i], variable_of_[j])) * moves[i] * moves[j];
-          if (i < k && j < k) bend += first_of(channel.first[kResidualVariable]) * bends(i, j);
-          half_(i, j) += 0.5 * worth * in_.params[own] * bend;
-        }
+        add_bends(channel, j, worth * in_.params[own]);
       }
+    }
+    for (const auto& part : curved_channels()) {
+      const Jet& channel = terms_.channels[part.channel];
+      for (Index j = 0; j < slopes_.cols(); ++j) {
+        if (variable_of_[j] < 0) continue;
+        const double slope = first_of(channel.first[variable_of_[j]]) * moves[j];
+        add_multiple(&slopes_(0, j), slope, part.tails.data(), part.tails.size());
+        for (const Index i : part.moved_by)
+          half_(omega + i, j) += part.worth_of_tails.first[i] * slope;
+        add_bends(channel, j, part.worth_of_tails.value);
+      }
+    }
+    for (Index i = 0, pair = 0; curves_ && i < curves_->direct.cols(); ++i) {
+      for (Index j = 0; j <= i; ++j, ++pair)
+        half_(omega + i, omega + j) += (i == j ? 0.5 : 1.0) * curves_->weighted.second[pair];
     }
   }
 
@@ -289,6 +335,7 @@ class Sweep {
   Matrix slopes_;                 // of the state, in this tile and `reach_` dates on
   std::vector<int> variable_of_;  // for each parameter; -1 if it acts through the state alone
   Matrix half_, moments_;
+  std::optional<CurveSlopes> curves_;
   Inputs regressors_ = nullptr;  // -x, then x_var
   Evaluation out_;
 };

@@ -4,7 +4,7 @@
 
 #include "engine/long_tasks.hpp"
 #include "engine/pool.hpp"
-#include "volatility/recursion.hpp"
+#include "volatility/column_kernels.hpp"
 
 namespace hetfast {
 namespace {
@@ -30,7 +30,8 @@ double checked_variance(const VolatilityModel& model, const Recursion& recursion
 }  // namespace
 
 void add_known_states(const VolatilityModel& model, const Vector& params, VectorIn shocks,
-                      VectorIn states, double backcast, Index first, TableOut ahead) {
+                      VectorIn states, double backcast, Index first, TableOut ahead,
+                      const std::vector<double>& shares) {
   const Index lags = model.process->longest_lag(), end = first + ahead.rows();
   require(first >= 0 && end <= std::min(shocks.size(), states.size()),
           "the origins must lie within the history");
@@ -38,12 +39,12 @@ void add_known_states(const VolatilityModel& model, const Vector& params, Vector
   // News from before `begin` does not reach beyond the first origin.
   const Index begin = std::max<Index>(0, first - lags);
   std::vector<double> known(end - begin + lags, 0.0);
-  if (begin == 0) recursion.add_presample(backcast, known.data());
+  if (begin == 0) recursion.add_presample(backcast, known.data(), shares);
   StepCounter counter;
   for (Index t = begin; t < end; ++t, counter.count()) {
     double* const now = &known[t - begin];
     *now = states[t];
-    recursion.add_news(shocks[t], now);
+    recursion.add_news(shocks[t], now, end - 1 - t + ahead.cols());
     for (Index h = 0; t >= first && h < ahead.cols(); ++h)
       ahead(t - first, h) += recursion.omega() + (h < lags ? now[1 + h] : 0.0);
   }
@@ -54,8 +55,10 @@ void expect_variances(const VolatilityModel& model, const Vector& params, double
   const Recursion recursion(model, params);
   const Index horizon = ahead.cols();
   const Process& process = *model.process;
-  require(horizon == 1 || recursion.links().empty() ||
-              (!process.is_logarithmic && process.shape.empty() && process.power(nullptr) == 2.0),
+  std::vector<double> shares;
+  for (Index c = 0; c < process.channels; ++c)
+    shares.push_back(process.expected_share(c, recursion.shape(), negative_share));
+  require(horizon == 1 || process.longest_lag() == 0 || !std::isnan(shares[0]),
           "this process has no expected variance in closed form beyond one step");
   StepCounter counter;
   for (Index row = 0; row < ahead.rows(); ++row) {
@@ -63,8 +66,12 @@ void expect_variances(const VolatilityModel& model, const Vector& params, double
       const double state = ahead(row, h);
       ahead(row, h) = checked_variance(model, recursion, state);
       for (const Recursion::Link& link : recursion.links()) {
-        const double share = link.channel == 2 ? negative_share : 1.0;
+        const double share = shares[link.channel];
         if (h + link.lag < horizon) ahead(row, h + link.lag) += link.coefficient * share * state;
+      }
+      for (const auto& [channel, weights] : recursion.curves()) {
+        add_multiple(&ahead(row, h) + 1, shares[channel] * state, weights.data(),
+                     std::min(weights.size(), horizon - 1 - h));
       }
     }
   }
@@ -83,7 +90,7 @@ void simulate_variances(const VolatilityModel& model, const Vector& params, Tabl
     for (Index h = 0; h < horizon; ++h, counter.count()) {
       ahead(row, h) = checked_variance(model, recursion, states[h]);
       shocks(row, h) *= std::sqrt(ahead(row, h));
-      recursion.add_news(shocks(row, h), &states[h]);
+      recursion.add_news(shocks(row, h), &states[h], horizon - 1 - h);
     }
   }
 }

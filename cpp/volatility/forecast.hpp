@@ -11,12 +11,14 @@ using TableOut = Eigen::Ref<Table>;
 using VectorIn = Eigen::Ref<const Vector>;
 
 // Adds to `ahead` what is known of the coming states at the origins from `first` on: omega and the
-// news up to the origin. `shocks` and `states` are the history, which follows `backcast`.
+// news up to the origin. `shocks` and `states` are the history, which follows `backcast` and its
+// `shares`.
 void add_known_states(const VolatilityModel& model, const Vector& params, VectorIn shocks,
-                      VectorIn states, double backcast, Index first, TableOut ahead);
+                      VectorIn states, double backcast, Index first, TableOut ahead,
+                      const std::vector<double>& shares);
 
 // Turns the known part of the states into expected variances. Beyond one step the process must be
-// GARCH in the variance; `negative_share` is E[z^2; z < 0].
+// linear in the variance; `negative_share` is E[z^2; z < 0].
 void expect_variances(const VolatilityModel& model, const Vector& params, double negative_share,
                       TableOut ahead);
 

@@ -52,6 +52,7 @@ struct VolatilityData {
   Column y;
   Columns x;
   Columns x_var;
+  Columns levels = {};  // if there is one, it multiplies the intercept of a process with curves
 };
 
 // The variance before the sample.
@@ -63,6 +64,7 @@ struct Backcast {
   };
   Kind kind = Kind::smoothed;
   double value = 0.0;
+  std::vector<double> shares = {};  // see Process::backcast_by_parts
 };
 
 // What a covariance may need of an evaluation. Either also blunts the news; see DateTerms.

@@ -26,8 +26,13 @@ VolatilityProblem::VolatilityProblem(VolatilityModel model, const VolatilityData
   standardise(data);
 
   const Process& process = *model_.process;
-  backcast_.value = backcast.kind == Backcast::Kind::given ? backcast.value / scale_ / scale_
-                                                           : smoothed_backcast(process, residuals_);
+  if (backcast.kind == Backcast::Kind::given) {
+    backcast_.value = backcast.value / scale_ / scale_;
+  } else {
+    Backcast smoothed = smoothed_backcast(process, residuals_);
+    backcast_.value = smoothed.value;
+    if (backcast.kind == Backcast::Kind::smoothed) backcast_.shares = std::move(smoothed.shares);
+  }
   first_order_ = is_first_order(model_, backcast, ols_ && ols_->constant_value() > 0.0);
 
   double level = 1.0;
@@ -64,6 +69,14 @@ void VolatilityProblem::standardise(const VolatilityData& data) {
   if (!(scale_ > 1e-70 && scale_ < 1e70)) throw NonFiniteError();
   residuals_ *= 1.0 / scale_;
 
+  if (!data.levels.empty()) {
+    // An estimated multiple of the levels is near one inside.
+    if (model_.process->has_omega)
+      level_scale_ = (residuals_.array().square() / values_of(data.levels[0]).array()).mean();
+    levels_ =
+        scaled_by(data.levels, model_.process->has_omega ? level_scale_ : 1.0 / scale_ / scale_);
+  }
+
   if (data.x_var.empty()) return;
   const LeastSquares beside_omega(Columns{constant_like(data.y, 1.0)} + data.x_var, data.y);
   require(beside_omega.rank() == 1 + width(data.x_var),
@@ -92,8 +105,8 @@ GeneralLikelihood& VolatilityProblem::general() {
     const Columns x = ols_ ? scaled_by(ols_->orthonormal(), std::sqrt(dates())) : Columns{};
     // The log variance in the mean stays in the caller's units: without a constant it must.
     const double log_unit = model_.in_mean == InMean::log_variance ? 2.0 * std::log(scale_) : 0.0;
-    general_.emplace(model_, VolatilityData{stored(extent, {view}, nullptr), x, x_var_}, backcast_,
-                     log_unit, kZeroShock);
+    general_.emplace(model_, VolatilityData{stored(extent, {view}, nullptr), x, x_var_, levels_},
+                     backcast_, log_unit, kZeroShock);
   }
   return *general_;
 }
@@ -156,6 +169,7 @@ void VolatilityProblem::rescale_variance(double scale, Vector& params, Matrix* j
   if (model_.in_mean == InMean::variance) multiply(omega - 1, 1.0 / scale);
   if (model_.in_mean == InMean::log_variance) multiply(omega - 1, scale);
 
+  if (!process.has_omega) return;
   if (process.is_logarithmic) {
     const double shift = 2.0 * std::log(scale);
     params[omega] += shift;
@@ -193,6 +207,11 @@ Vector VolatilityProblem::to_callers_units(const Vector& inner, Matrix* jacobian
     params[position] /= x_var_scales_[j];
     if (jacobian) (*jacobian)(position, position) /= x_var_scales_[j];
   }
+  if (level_scale_ != 1.0) {
+    const Index omega = model_.process_start();
+    params[omega] *= level_scale_;
+    if (jacobian) (*jacobian)(omega, omega) *= level_scale_;
+  }
   rescale_variance(scale_, params, jacobian);
   return params;
 }
@@ -201,6 +220,7 @@ Vector VolatilityProblem::from_callers_units(const Vector& outer) const {
   require(outer.size() == model_.size(), "the parameters have the wrong length");
   Vector params = outer;
   rescale_variance(1.0 / scale_, params, nullptr);
+  if (level_scale_ != 1.0) params[model_.process_start()] /= level_scale_;
   for (Index j = 0; j < x_var_scales_.size(); ++j)
     params[model_.x_var_start() + j] *= x_var_scales_[j];
   const Index k = model_.mean_regressors;
@@ -225,7 +245,7 @@ double VolatilityProblem::callers_backcast(const Vector& params) const {
 Backcast resolve_backcast(const Process& process, const VolatilityData& data, Backcast backcast) {
   if (backcast.kind != Backcast::Kind::smoothed) return backcast;
   const Column residuals = data.x.empty() ? data.y : LeastSquares(data.x, data.y).residuals();
-  return {Backcast::Kind::given, smoothed_backcast(process, values_of(residuals))};
+  return smoothed_backcast(process, values_of(residuals));
 }
 
 }  // namespace hetfast

@@ -51,9 +51,9 @@ class VolatilityProblem {
   VolatilityModel model_;
   Backcast backcast_;
   std::optional<LeastSquares> ols_;
-  Columns x_var_;
+  Columns x_var_, levels_;
   Vector residuals_, x_var_scales_;
-  double scale_ = 1.0;
+  double scale_ = 1.0, level_scale_ = 1.0;
   bool first_order_ = false;
   Index evaluations_ = 0;
   Constraints constraints_;

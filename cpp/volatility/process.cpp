@@ -5,9 +5,14 @@
 namespace hetfast {
 
 Index Process::longest_lag() const {
-  Index longest = 0;
+  Index longest = curve_lags;
   for (const Term& term : terms) longest = std::max(longest, term.lag);
   return longest;
+}
+
+double Process::expected_share(Index channel, const double*, double negative_share) const {
+  if (is_logarithmic || !shape.empty() || power(nullptr) != 2.0) return kNaN;
+  return channel == 2 ? negative_share : 1.0;
 }
 
 std::vector<std::shared_ptr<const Process>> Process::nested() const {

@@ -2,12 +2,15 @@
 //   h[t] = omega + the sum over terms of coefficient * weight * channel[t - lag],
 // where a channel is a function of that date's shock and state. Channel 0 is the state itself.
 // Positions count from omega, the first of the process's own parameters.
+// In place of omega and the terms it may have curves: an intercept and a weight for each channel
+// and lag, which are any smooth functions of its first four parameters.
 #pragma once
 
 #include <memory>
 #include <vector>
 
 #include "volatility/constraints.hpp"
+#include "volatility/dual.hpp"
 #include "volatility/jet.hpp"
 
 namespace hetfast {
@@ -19,6 +22,13 @@ struct Term {
   double weight = 1.0;
 };
 
+// A curve of more than one lag must be on a channel that depends on the shock alone.
+template <class T>
+struct Curves {
+  T intercept;
+  std::vector<std::vector<T>> weights;  // by channel, then lag from 1 on
+};
+
 // A guess at the dynamics, from which a process makes its starting values.
 struct Guess {
   double news;
@@ -27,6 +37,9 @@ struct Guess {
   double power = 1.5;      // where it is estimated
   int emphasis = 0;        // 0 spreads a weight over its lags; 1 and -1 favour the first and last
 };
+
+// arch's limits on APARCH's gamma and delta.
+inline constexpr double kLargestTilt = 0.9997, kLeastPower = 0.05, kLargestPower = 4.0;
 
 struct Orders {
   Index p = 0, o = 0, q = 0;
@@ -44,8 +57,13 @@ class Process {
   bool is_logarithmic = false;
   bool is_symmetric = true;
   bool has_kink = false;  // at a shock of zero
+  bool has_curves = false;
+  bool has_omega = true;  // else no parameter has the units of the state
+  Index curve_lags = 0;
 
   Index longest_lag() const;
+  virtual Curves<double> curves(const double*) const { return {}; }
+  virtual Curves<Dual> curves(const Dual*) const { return {}; }
 
   // `out` gets the channels from 1 on.
   virtual void news(double shock, double state, const double* shape, double* out) const = 0;
@@ -65,6 +83,15 @@ class Process {
   virtual Index power_position() const { return -1; }
   // The default backcast averages this power of the first shocks.
   virtual double backcast_power() const { return 2.0; }
+
+  // A process may start each of several components from a backcast of its own. This returns their
+  // total, and `shares` gets the ratio of each to it; it stays empty for any other process.
+  virtual double backcast_by_parts(const Vector&, std::vector<double>&) const { return 0.0; }
+  // Adds to the first `longest_lag` states what these shares change.
+  virtual void add_uneven_start(double, const std::vector<double>&, double*) const {}
+  // The expectation of a channel over the state, or NaN if that is not one number.
+  // `negative_share` is E[z^2; z < 0].
+  virtual double expected_share(Index channel, const double* shape, double negative_share) const;
 
   // For shocks with a mean square of one. `level` is their mean absolute `backcast_power`.
   virtual Constraints constraints(double level) const = 0;
@@ -107,6 +134,19 @@ class ProcessOf : public Process {
   const Part& part() const { return static_cast<const Part&>(*this); }
 };
 
+// The same for a process with curves, from its template `curves_at`.
+template <class Part>
+class CurvedProcessOf : public ProcessOf<Part> {
+ public:
+  CurvedProcessOf() { this->has_curves = true; }
+  Curves<double> curves(const double* own) const final {
+    return static_cast<const Part&>(*this).curves_at(own);
+  }
+  Curves<Dual> curves(const Dual* own) const final {
+    return static_cast<const Part&>(*this).curves_at(own);
+  }
+};
+
 // Spreads `total` over `count` parameters from `first` on.
 void spread(double total, int emphasis, Index first, Index count, Vector& params);
 
@@ -116,6 +156,19 @@ std::shared_ptr<const Process> make_garch(Orders orders, double power);
 std::shared_ptr<const Process> make_weighted_arch(const std::vector<std::vector<double>>& weights,
                                                   Index q);
 std::shared_ptr<const Process> make_egarch(Orders orders);
-std::shared_ptr<const Process> make_aparch(Orders orders);
+// A `delta` of zero is estimated. With `has_common_gamma` the o lags share one gamma.
+std::shared_ptr<const Process> make_aparch(Orders orders, double delta = 0.0,
+                                           bool has_common_gamma = false);
+std::shared_ptr<const Process> make_ngarch(Orders orders);
+std::shared_ptr<const Process> make_midas(Index lags, bool is_asymmetric);
+// A `decay` of zero is estimated.
+std::shared_ptr<const Process> make_ewma(double decay);
+std::shared_ptr<const Process> make_ewma_mixture(std::vector<double> weights,
+                                                 std::vector<double> decays, Index lags);
+// The data's `levels`, times a parameter if `is_scaled`.
+std::shared_ptr<const Process> make_given_variance(bool is_scaled);
+std::shared_ptr<const Process> make_figarch(Orders orders, double power, Index truncation);
+// A `delta` of zero is estimated.
+std::shared_ptr<const Process> make_fiaparch(Orders orders, double delta, Index truncation);
 
 }  // namespace hetfast

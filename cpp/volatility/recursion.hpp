@@ -1,6 +1,8 @@
 // The values of a model's recursion, with no derivatives.
 #pragma once
 
+#include <limits>
+
 #include "volatility/model.hpp"
 
 namespace hetfast {
@@ -18,6 +20,15 @@ class Recursion {
   };
 
   const std::vector<Link>& links() const { return links_; }
+  // A channel's weights on many lags, which are not among the links.
+  struct Curve {
+    Index channel;
+    Vector weights;
+  };
+
+  const std::vector<Curve>& curves() const { return curves_; }
+  // Those of the last date whose news was added.
+  const std::vector<double>& channels() const { return channels_; }
   double omega() const { return omega_; }
   const double* shape() const { return shape_.data(); }
   double variance(double state) const { return model_->process->variance(state, shape()); }
@@ -25,21 +36,24 @@ class Recursion {
   double premium(double state) const;
 
   // Adds what comes from before the sample to the first `longest_lag` states.
-  void add_presample(double backcast, double* states);
-  // Adds the news of the date at `state` to the `longest_lag` states after it.
-  void add_news(double shock, double* state);
+  void add_presample(double backcast, double* states, const std::vector<double>& shares = {});
+  // Adds the news of the date at `state` to the `longest_lag` states after it. The curves stop
+  // after `reach` lags.
+  void add_news(double shock, double* state, Index reach = std::numeric_limits<Index>::max());
 
  private:
   const VolatilityModel* model_;
   double omega_, kappa_, log_unit_;
   std::vector<double> shape_, channels_;
   std::vector<Link> links_;
+  std::vector<Curve> curves_;
 };
 
 struct Filtered {
   Vector shocks;
-  // One for each date; then, for `longest_lag` more, omega plus what the sample has added so far.
-  Vector states;
+  Vector states;    // one for each date, and room for `longest_lag` more
+  Matrix channels;  // only if the process has curves
+  Vector levels;    // the data's, if they have any
   double backcast = 0.0;
 };
 
@@ -48,6 +62,6 @@ void filter(const VolatilityModel& model, const VolatilityData& data, const Vect
             Backcast backcast, Filtered& out, double log_unit = 0.0, double zero = 0.0);
 
 // arch's default, as a variance.
-double smoothed_backcast(const Process& process, const Vector& residuals);
+Backcast smoothed_backcast(const Process& process, const Vector& residuals);
 
 }  // namespace hetfast

@@ -8,7 +8,7 @@ from scipy import integrate
 import hetfast
 from hetfast import _core
 
-# The arguments of the core's model, and the process's parameters.
+# The arguments of the core's model, the process's parameters, and any settings.
 PROCESSES = {
     "constant": (("garch", 0, 0, 0, 2.0, []), [0.3]),
     "arch": (("garch", 3, 0, 0, 2.0, []), [0.1, 0.2, 0.1, 0.15]),
@@ -21,6 +21,15 @@ PROCESSES = {
     "weighted": (("garch", 0, 0, 1, 2.0, [[0.5, 0.3, 0.1]]), [0.03, 0.2, 0.6]),
     "egarch": (("egarch", 2, 1, 2, 2.0, []), [-0.1, 0.2, 0.05, -0.06, 0.6, 0.3]),
     "aparch": (("aparch", 3, 2, 1, 2.0, []), [0.03, 0.1, 0.03, 0.02, 0.3, -0.2, 0.75, 2.3]),
+    "figarch": (("figarch", 1, 0, 1, 2.0, []), [0.02, 0.2, 0.4, 0.45], [1000]),
+    "fiavarch": (("figarch", 0, 0, 0, 1.0, []), [0.1, 0.4], [70]),
+    "fiaparch": (("fiaparch", 1, 1, 1, 2.0, []), [0.02, 0.2, 0.4, 0.45, 0.3, 2.3], [0, 150]),
+    "fiaparch(0,1,1)": (("fiaparch", 0, 1, 1, 2.0, []), [0.02, 0.4, 0.25, 0.3], [2.2, 1]),
+    "common": (("aparch", 3, 2, 1, 2.0, []), [0.03, 0.1, 0.03, 0.02, 0.3, 0.75], [2.3, 1]),
+    "ngarch": (("ngarch", 2, 1, 1, 2.0, []), [0.02, 0.08, 0.03, 0.5, 0.75]),
+    "midas": (("midas", 1, 1, 0, 2.0, []), [0.05, 0.5, 0.2, 0.4], [22]),
+    "ewma": (("ewma", 0, 0, 0, 2.0, []), [0.93], [0]),
+    "mixture": (("mixture", 0, 0, 0, 2.0, []), [], [400, 0.7, 0.3, 0.8, 0.9]),
 }
 DENSITIES = {"normal": [], "t": [6.0], "skewt": [7.0, -0.2], "ged": [2.4]}
 RETURNS = hetfast.datasets.load("dem_gbp")["ret"].to_numpy()
@@ -29,12 +38,12 @@ STEP = 1e-7
 
 
 def build(process, density, in_mean="", regressors=2, x_var=0, dates=300):
-    arguments, own = PROCESSES[process]
+    arguments, own, *settings = PROCESSES[process]
     rng = np.random.default_rng(0)
     x = np.column_stack([np.ones(dates), rng.normal(size=dates)])[:, :regressors]
     arrays = RETURNS[:dates], x, rng.random((dates, x_var))
     data = _core.VolatilityData(*(_core.Columns([a]) for a in arrays))
-    model = _core.VolatilityModel(*arguments, density, in_mean, regressors, x_var)
+    model = _core.VolatilityModel(*arguments, density, in_mean, regressors, x_var, *settings)
     mean = [0.01, -0.03][:regressors] + [0.07] * bool(in_mean)
     return model, data, np.array(mean + own + [0.02] * x_var + DENSITIES[density])
 

@@ -519,12 +519,20 @@ def variance_model(
 
 @final
 class VolatilityData:
-    def __init__(self, y: Columns, x: Columns | None = None, x_var: Columns | None = None) -> None:
+    def __init__(
+        self,
+        y: Columns,
+        x: Columns | None = None,
+        x_var: Columns | None = None,
+        levels: Columns | None = None,
+    ) -> None:
         """The dates to fit. `x` is every regressor of the mean: constant, lags and all."""
 
 @final
 class Backcast:
-    def __init__(self, value: float | None = None, from_sample: bool = False) -> None:
+    def __init__(
+        self, value: float | None = None, from_sample: bool = False, shares: Sequence[float] = ...
+    ) -> None:
         """The variance before the sample: `value`, the mean squared residual, or else arch's."""
 
 @final
@@ -649,6 +657,7 @@ class VolatilityModel:
         in_mean: str,
         mean_regressors: int,
         variance_regressors: int,
+        settings: Sequence[float] = ...,
     ) -> None:
         """`process` is "garch" (of no orders for a constant), "egarch" or "aparch". `lag_weights`,
         unless empty, replaces p and o: each ARCH coefficient's weights on lags 1, 2, ... `density`
@@ -662,6 +671,8 @@ class VolatilityModel:
     ) -> VolatilityFits:
         """On all threads. If `chained`, a fit starts from the one before it, in runs of 16."""
 
+    def default_shares(self, data: VolatilityData) -> list[float]:
+        """Each component's default backcast over their total, if the process has components."""
     def default_backcast(self, shocks: FloatArray) -> float:
         """arch's variance before the sample: a weighted mean over the first `shocks`."""
 
@@ -803,6 +814,7 @@ def add_known_states(
     backcast: float,
     first: int,
     ahead: FloatArray,
+    shares: Sequence[float] = ...,
 ) -> None:
     """Add omega and the news up to each origin, the first of which is date `first`."""
 
