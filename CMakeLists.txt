@@ -108,7 +108,8 @@ add_core(_baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$" AND NOT MSVC
    AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64" AND NOT HETFAST_SANITIZE STREQUAL "quick")
   add_core(_x86_64_v3 -mavx2 -mfma -mbmi -mbmi2)
-  add_library(wide_kernels OBJECT cpp/engine/wide/avx512.cpp cpp/engine/wide/reading.cpp)
+  add_library(wide_kernels OBJECT cpp/engine/wide/avx512.cpp cpp/engine/wide/reading.cpp
+                                  cpp/volatility/wide/striped.cpp)
   configure_sources(wide_kernels _x86_64_v3 ${engine_optimisation} -mavx512f -mfma -mvaes)
   target_compile_definitions(_x86_64_v3_engine PRIVATE HETFAST_WIDE_KERNELS)
   target_link_libraries(_x86_64_v3 PRIVATE wide_kernels)

@@ -134,6 +134,20 @@ Evaluation evaluate_series(const VolatilityModel& model, const VolatilityData& d
   return SplitSeries(model, series, backcast.value).evaluate(params, true);
 }
 
+// For tests. Nothing unless the striped likelihood serves the model.
+std::optional<std::pair<Evaluation, Evaluation>> striped_and_general(const VolatilityModel& model,
+                                                                     const VolatilityData& data,
+                                                                     const Vector& params,
+                                                                     Backcast given, bool cusps) {
+  const Backcast backcast = resolve_backcast(*model.process, data, given);
+  const Vector y = values_of(data.y);
+  if (!StripedLikelihood::serves(model, backcast, y.size())) return std::nullopt;
+  Evaluation general = GeneralLikelihood(model, data, backcast)
+                           .evaluate(params, {}, cusps ? Extra::expected_cusps : Extra::none);
+  StripedLikelihood fast(model, y, data.x, backcast.value, 0.0);
+  return std::pair(cusps ? fast.evaluate_expecting_cusps(params) : fast.evaluate(params), general);
+}
+
 void register_volatility_results(py::module_& module) {
   py::class_<Constraint>(module, "Constraint", py::module_local(), py::is_final())
       .def_readonly("entries", &Constraint::entries)
@@ -207,6 +221,8 @@ void register_volatility(py::module_& module) {
             return resolve_backcast(*model.process, data, {}).shares;
           },
           "data"_a)
+      .def("striped_and_general", striped_and_general, "data"_a, "params"_a, "backcast"_a,
+           "cusps"_a = false)
       .def("filter", filter_series, "data"_a, "params"_a, "backcast"_a, WithoutGil())
       .def("evaluate", evaluate_series, "data"_a, "params"_a, "backcast"_a, "first_order"_a = false,
            WithoutGil());

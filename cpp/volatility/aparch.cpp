@@ -11,6 +11,7 @@ class Aparch : public ProcessOf<Aparch> {
     require(given.o <= given.p, "APARCH needs o <= p");
     if (has_common_gamma) given.o = std::min<Index>(given.o, 1);
     const auto [p, o, q] = orders = given;
+    if (estimates_power()) family = Family::aparch;
     size = 1 + p + o + q + estimates_power();
     channels = 1 + o + (p > tilted_);  // the lags with no gamma share one
     is_symmetric = o == 0;

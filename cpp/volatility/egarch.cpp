@@ -10,6 +10,7 @@ class Egarch : public ProcessOf<Egarch> {
  public:
   explicit Egarch(Orders given) {
     const auto [p, o, q] = orders = given;
+    family = Family::egarch;
     size = 1 + p + o + q;
     channels = 3;
     is_logarithmic = true;

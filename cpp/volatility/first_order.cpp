@@ -133,11 +133,7 @@ Index memory_of(double beta, Index steps) {
 bool is_first_order(const VolatilityModel& model, Backcast backcast, bool constant_mean) {
   const Process& process = *model.process;
   const auto [p, o, q] = process.orders;
-  const bool plain_garch = !process.has_curves && !process.is_logarithmic &&
-                           process.shape.empty() && process.power(nullptr) == 2.0 &&
-                           process.longest_lag() == 1 &&
-                           std::all_of(process.terms.begin(), process.terms.end(),
-                                       [](const Term& term) { return term.weight == 1.0; });
+  const bool plain_garch = process.family == Family::garch && process.power(nullptr) == 2.0;
   return plain_garch && p <= 1 && o <= 1 && p + o > 0 && q <= 1 && !model.is_in_mean() &&
          model.variance_regressors == 0 && model.mean_regressors == (constant_mean ? 1 : 0) &&
          backcast.kind != Backcast::Kind::sample && model.density().is_student_or_limit;

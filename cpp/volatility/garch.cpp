@@ -8,6 +8,7 @@ namespace {
 class Garch : public ProcessOf<Garch> {
  public:
   Garch(Orders given, double exponent) : power_(exponent), arch_weights_(given.p, 1.0) {
+    family = Family::garch;
     orders = given;
     const auto [p, o, q] = orders;
     size = 1 + p + o + q;
@@ -21,6 +22,7 @@ class Garch : public ProcessOf<Garch> {
 
   // Gives each ARCH coefficient its own weights on the lags.
   void weight_lags(const std::vector<std::vector<double>>& weights) {
+    family = Family::other;
     lag_weights_ = weights;
     terms.erase(terms.begin(), terms.begin() + orders.p);
     for (Index i = 0; i < orders.p; ++i) {

@@ -34,6 +34,7 @@ VolatilityProblem::VolatilityProblem(VolatilityModel model, const VolatilityData
     if (backcast.kind == Backcast::Kind::smoothed) backcast_.shares = std::move(smoothed.shares);
   }
   first_order_ = is_first_order(model_, backcast, ols_ && ols_->constant_value() > 0.0);
+  is_striped_ = !first_order_ && StripedLikelihood::serves(model_, backcast, residuals_.size());
 
   double level = 1.0;
   if (const double power = process.backcast_power(); power != 2.0) {
@@ -98,11 +99,15 @@ Constraints VolatilityProblem::active_at(const Vector& params) const {
   return active;
 }
 
+Columns VolatilityProblem::regressors() const {
+  return ols_ ? scaled_by(ols_->orthonormal(), std::sqrt(dates())) : Columns{};
+}
+
 GeneralLikelihood& VolatilityProblem::general() {
   if (!general_) {
     const auto extent = std::make_shared<std::vector<Index>>(1, residuals_.size());
     const View view{reinterpret_cast<const char*>(residuals_.data()), sizeof(double)};
-    const Columns x = ols_ ? scaled_by(ols_->orthonormal(), std::sqrt(dates())) : Columns{};
+    const Columns x = regressors();
     // The log variance in the mean stays in the caller's units: without a constant it must.
     const double log_unit = model_.in_mean == InMean::log_variance ? 2.0 * std::log(scale_) : 0.0;
     general_.emplace(model_, VolatilityData{stored(extent, {view}, nullptr), x, x_var_, levels_},
@@ -116,25 +121,36 @@ const SplitSeries& VolatilityProblem::split() {
   return *split_;
 }
 
+StripedLikelihood& VolatilityProblem::striped() {
+  if (!striped_) striped_.emplace(model_, residuals_, regressors(), backcast_.value, kZeroShock);
+  return *striped_;
+}
+
 double VolatilityProblem::value(const Vector& params) {
   ++evaluations_;
+  if (is_striped_) return striped().value(params);
   return first_order_ ? split().evaluate(params, false).value : general().value(params);
 }
 
 Evaluation VolatilityProblem::evaluate(const Vector& params, const std::vector<Index>& kinks,
                                        Hurdle hurdle) {
   ++evaluations_;
+  if (is_striped_) return striped().evaluate(params, kinks, hurdle);
   return first_order_ ? split().evaluate(params, true)
                       : general().evaluate(params, kinks, Extra::none, hurdle);
 }
 
 Evaluation VolatilityProblem::evaluate_with(Extra extra, const Vector& params) {
+  if (is_striped_ && extra == Extra::expected_cusps &&
+      model_.process->power(model_.shape_of(params).data()) >= 1.0)
+    return striped().evaluate_expecting_cusps(params);
   return general().evaluate(params, {}, extra);
 }
 
 bool VolatilityProblem::has_collapsed(const Vector& params) {
   constexpr double kVanishing = 1e-6;
   if (first_order_ && params[model_.process_start()] > kVanishing) return false;
+  if (is_striped_ && striped().variance_floor(params) >= kVanishing) return false;
   general().value(params);
   const Filtered& path = general().path();
   const Recursion recursion(model_, params);

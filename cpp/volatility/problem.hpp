@@ -7,6 +7,7 @@
 #include "linear/least_squares.hpp"
 #include "volatility/first_order.hpp"
 #include "volatility/likelihood.hpp"
+#include "volatility/striped.hpp"
 
 namespace hetfast {
 
@@ -47,6 +48,8 @@ class VolatilityProblem {
   void rescale_variance(double scale, Vector& params, Matrix* jacobian) const;
   GeneralLikelihood& general();
   const SplitSeries& split();
+  StripedLikelihood& striped();
+  Columns regressors() const;
 
   VolatilityModel model_;
   Backcast backcast_;
@@ -54,11 +57,12 @@ class VolatilityProblem {
   Columns x_var_, levels_;
   Vector residuals_, x_var_scales_;
   double scale_ = 1.0, level_scale_ = 1.0;
-  bool first_order_ = false;
+  bool first_order_ = false, is_striped_ = false;
   Index evaluations_ = 0;
   Constraints constraints_;
   std::optional<GeneralLikelihood> general_;
   std::optional<SplitSeries> split_;
+  std::optional<StripedLikelihood> striped_;
 };
 
 // The variance before the sample, for a model that is applied rather than fitted.

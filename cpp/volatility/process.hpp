@@ -45,10 +45,15 @@ struct Orders {
   Index p = 0, o = 0, q = 0;
 };
 
+// The processes whose derivatives are also written out, in striped.cpp, exactly as garch.cpp,
+// egarch.cpp and aparch.cpp define them, with a coefficient for each lag. Any variant is `other`.
+enum class Family { other, garch, egarch, aparch };
+
 class Process {
  public:
   virtual ~Process() = default;
 
+  Family family = Family::other;
   Orders orders;
   Index size = 1;
   Index channels = 1;

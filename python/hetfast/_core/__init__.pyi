@@ -688,6 +688,11 @@ class VolatilityModel:
     ) -> Evaluation:
         """`first_order` uses the specialised GARCH(1,1) kernel, which gives no information."""
 
+    def striped_and_general(
+        self, data: VolatilityData, params: FloatArray, backcast: Backcast, cusps: bool = False
+    ) -> tuple[Evaluation, Evaluation] | None:
+        """Both evaluations, for tests; None if the striped likelihood declines the model."""
+
 def encode_labels(
     labels: NDArray[np.signedinteger],
 ) -> tuple[NDArray[np.int32], IndexArray, IndexArray]:
