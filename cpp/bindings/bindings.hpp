@@ -109,7 +109,6 @@ void register_remote(py::module_& module);
 void register_sandwich(py::module_& module);
 void register_scedastic(py::module_& module);
 void register_serial(py::module_& module);
-void register_variance_effects(py::module_& module);
 void register_volatility(py::module_& module);
 
 }  // namespace hetfast

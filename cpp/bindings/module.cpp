@@ -44,6 +44,5 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_groups(module);
   register_labels(module);
   register_panel(module);
-  register_variance_effects(module);
   register_forecast(module);
 }

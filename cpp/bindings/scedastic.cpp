@@ -1,4 +1,5 @@
 #include "bindings/bindings.hpp"
+#include "scedastic/absorbed_estimate.hpp"
 #include "scedastic/joint_estimate.hpp"
 
 namespace hetfast {
@@ -20,7 +21,7 @@ std::function<std::optional<Columns>(const Vector&)> calling(py::function functi
 template <class Estimate>
 py::class_<Estimate> estimate_class(py::module_& module, const char* name) {
   return py::class_<Estimate>(module, name, py::module_local(), py::is_final())
-      .def_property_readonly("params", &Estimate::params)
+      .def_property_readonly("params", [](const Estimate& fit) { return fit.params(); })
       .def_property_readonly("var_params", &Estimate::var_params)
       .def_property_readonly("convergence", &Estimate::convergence, py::return_value_policy::copy)
       .def("loglike", &Estimate::loglike, WithoutGil())
@@ -38,6 +39,34 @@ py::class_<Estimate> estimate_class(py::module_& module, const char* name) {
                 enum_from_name<CovarianceType>(kind, {"information", "hessian", "opg", "robust"}));
           },
           "kind"_a, WithoutGil());
+}
+
+void register_variance_effects(py::module_& module) {
+  using Estimate = AbsorbedEstimate;
+  using Model = AbsorbedModel;
+  estimate_class<Estimate>(module, "AbsorbedEstimate")
+      .def_property_readonly("effects", &Estimate::effects)
+      .def_property_readonly("zero_residuals", &Estimate::zero_residuals)
+      .def(
+          "weighted_fit", [](const Estimate& fit) { return LeastSquares(*fit.weighted_fit().fit); },
+          WithoutGil());
+
+  py::class_<Model>(module, "AbsorbedModel", py::module_local(), py::is_final())
+      .def(py::init([](const LeastSquares& ols, const std::optional<MeanEffects>& effects,
+                       const LeastSquares& z_fit, const Absorber& absorber, bool frequency,
+                       const std::optional<Columns>& offset) {
+             const ReleasedGil released;
+             return Model(ols, effects, z_fit, absorber, frequency, offset.value_or(Columns()));
+           }),
+           "ols"_a, "effects"_a, "z_fit"_a, "absorber"_a, "frequency"_a, "offset"_a = py::none())
+      .def(
+          "fit",
+          [](const Model& model, const std::string& method, const std::optional<Vector>& start,
+             int maxiter, double tol) {
+            const auto names = {"ml", "reml", "twostep", "threestep", "iterated"};
+            return Estimate(model, enum_from_name<Method>(method, names), start, {maxiter, tol});
+          },
+          "method"_a, "start"_a, "maxiter"_a, "tol"_a, WithoutGil());
 }
 
 void register_joint(py::module_& module) {
@@ -124,6 +153,7 @@ void register_scedastic(py::module_& module) {
       "ols"_a, "exog_var"_a, "form"_a, "effects"_a = py::none(), "frequency"_a = false,
       WithoutGil());
   register_joint(module);
+  register_variance_effects(module);
 }
 
 }  // namespace hetfast
