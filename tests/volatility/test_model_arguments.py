@@ -57,12 +57,6 @@ def test_a_bad_model_is_refused(spec, message):
         arch_model(Y, **spec)
 
 
-@pytest.mark.parametrize("vol", ["FIGARCH", "fiaparch", "ngarch"])
-def test_archs_other_models_are_named(vol):
-    with pytest.raises(NotImplementedError, match=vol):
-        arch_model(Y, vol=vol)
-
-
 @pytest.mark.parametrize(
     ("used", "ignored", "message"),
     [

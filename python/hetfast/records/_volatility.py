@@ -28,6 +28,7 @@ class VarianceForm(NamedTuple):
     harch_lags: list[int] | None
     lag_weights: Array | None
     regressors: list[str]
+    options: Value = None  # the arguments of its class that arch_model lacks
 
 
 class ModelForm(NamedTuple):

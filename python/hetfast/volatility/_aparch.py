@@ -5,22 +5,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hetfast._options import is_finite_number, read_flag
 from hetfast.volatility._density import Density
 from hetfast.volatility._dynamics import Dynamics
-from hetfast.volatility._process import Process
+from hetfast.volatility._process import MAX_SHAPES, Process
 
-_MAX_GAMMAS = 6  # the core's forward-mode derivatives have a fixed width
+
+def read_delta(delta: Any) -> float | None:
+    if delta is not None and not (is_finite_number(delta) and 0.05 < delta < 4):
+        raise ValueError(f"delta={delta!r} must lie between 0.05 and 4, or be None to estimate it.")
+    return None if delta is None else float(delta)
 
 
 class APARCH(Process):
     key, arguments, recursion = "aparch", ("p", "o", "q"), "aparch"
     why_not_analytic = "APARCH"
 
-    def __init__(self, p: Any = 1, o: Any = 1, q: Any = 1) -> None:
+    def __init__(
+        self, p: Any = 1, o: Any = 1, q: Any = 1, delta: Any = None, common_asym: Any = False
+    ) -> None:
         super().__init__(p, o, q)
-        if self.p == 0 or self.o > min(self.p, _MAX_GAMMAS):
+        self.delta = read_delta(delta)
+        self.common_asym = read_flag("common_asym", common_asym) and self.o > 0
+        self._gammas = 1 if self.common_asym else self.o
+        if self.delta or self.common_asym:
+            self.options = {"delta": self.delta, "common_asym": self.common_asym}
+            self.settings = self.delta or 0.0, self.common_asym
+        if self.p == 0 or self.o > self.p or self._gammas > MAX_SHAPES:
             raise ValueError(
-                f'vol="aparch" needs p >= 1, o <= p and o <= {_MAX_GAMMAS}, not p={self.p} and '
+                f'vol="aparch" needs p >= 1, o <= p and o <= {MAX_SHAPES}, not p={self.p} and '
                 f"o={self.o}."
             )
 
@@ -33,16 +46,27 @@ class APARCH(Process):
         return self.p
 
     def parameter_names(self) -> list[str]:
-        return [*super().parameter_names(), "delta"]
+        names = super().parameter_names()
+        if self.common_asym:
+            names[1 + self.p : 1 + self.p + self.o] = ["gamma"]
+        return names if self.delta else [*names, "delta"]
 
     def domains(self) -> dict[str, tuple[float, float]]:
-        return {**{f"gamma[{i + 1}]": (-1, 1) for i in range(self.o)}, "delta": (0, np.inf)}
+        limits = {"gamma": (-1.0, 1.0), "delta": (0.0, np.inf)}
+        return {name: limits[name[:5]] for name in self.parameter_names() if name[:5] in limits}
 
     def at(self, own: NDArray[Any], shocks: Density) -> Dynamics:
-        return _TiltedDynamics(shocks, *self._by_lag(own), own[-1])
+        if self.common_asym:
+            own = np.insert(own, 1 + self.p, [own[1 + self.p]] * (self.o - 1))
+        return TiltedDynamics(shocks, *self._by_lag(own), self.delta or own[-1])
+
+    def describe(self, x_var: int) -> str:
+        delta = f", delta: {self.delta:0.3f}" if self.delta else ""
+        common = ", Common Asym: True" if self.common_asym else ""
+        return f"{super().describe(x_var)[:-1]}{delta}{common})"
 
 
-class _TiltedDynamics(Dynamics):
+class TiltedDynamics(Dynamics):
     """The news is alpha (|e| - gamma e)^power."""
 
     def nominal_persistence(self) -> Any:

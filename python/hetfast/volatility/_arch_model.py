@@ -42,12 +42,13 @@ def arch_model(
     lags : int or array_like, default 0
         The lags of y: all up to a number, or those listed. Under "har" each averages the dates
         back to that lag, or from a first to a last lag if `lags` has two rows.
-    vol : {"garch", "arch", "egarch", "aparch", "harch", "constant"}
+    vol : {"garch", "arch", "egarch", "aparch", "harch", "constant", "figarch", "fiaparch",
+           "ngarch"}
     p, o, q : int
         The numbers of lagged shocks, asymmetric terms and lagged variances. Under "harch", `p`
         may be a list of lags.
     power : float, default 2.0
-        The power of the volatility that follows the "garch" recursion; 1 gives TARCH.
+        The power of the volatility that follows "garch" or "figarch"; 1 gives TARCH.
     dist : {"normal", "t", "skewt", "ged"}
     hold_back : int, optional
         The first observations to leave out of the likelihood; at least the longest of `lags`.

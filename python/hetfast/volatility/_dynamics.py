@@ -10,6 +10,7 @@ from hetfast._typing import FloatArray
 from hetfast.volatility._density import Density
 
 _LARGEST_KRONECKER = 700
+_MOST_LAGS = 2000
 
 
 class NoClosedFormError(Exception):
@@ -79,6 +80,11 @@ class Dynamics:
             return bool(_feedback(self) < 1)
         return _has_state_moment(self, exponent, has_mean)
 
+    def surprises(self) -> list[tuple[Any, Any]]:
+        """Weights and vectors whose outer squares sum to the covariance of the lags' news."""
+        above, below = self.shocks.half_moments(2 * self.power)
+        return [(above, self.above), (below, self.below), (-1, self.carry() - self.beta)]
+
     def _sides(self) -> tuple[Any, Any]:
         return self.alpha, self.alpha + self.gamma
 
@@ -99,14 +105,14 @@ def _feedback(process: Dynamics) -> Any:
     The state is an autoregression driven by uncorrelated surprises, so the Yule-Walker equations
     settle in lags + 1 unknowns what the Kronecker square of the companion matrix does in lags^2.
     """
+    if process.lags > _MOST_LAGS:
+        raise NoClosedFormError(f"it is computed for at most {_MOST_LAGS:,} lags")
     carry, lags = process.carry(), np.arange(process.lags + 1)
     equations = np.eye(len(lags), dtype=carry.dtype)
     np.subtract.at(equations, (lags[:, None], abs(lags[:, None] - lags[1:])), carry)
     autocovariances = np.linalg.solve(equations, (lags == 0).astype(float))
     toeplitz = autocovariances[abs(lags[1:, None] - lags[1:])]
-    above, below = process.shocks.half_moments(2 * process.power)
-    sides = [(above, process.above), (below, process.below), (-1, carry - process.beta)]
-    return sum(weight * (news @ toeplitz @ news) for weight, news in sides)
+    return sum(weight * (news @ toeplitz @ news) for weight, news in process.surprises())
 
 
 def _has_state_moment(process: Dynamics, exponent: float, has_mean: bool) -> bool:

@@ -48,7 +48,7 @@ def fix(setup: Setup, params: Any, action: str) -> "ARCHModelFixedResult":
             f"{place(series.index, start + position)}. Check their signs, sizes and order: "
             f"{', '.join(spec.names)}."
         )
-    path = Path(series, values, found.backcast, start, stop)
+    path = Path(series, values, found.backcast, start, stop).under(setup.backcast)
     path.filtered = Filtered(found.shocks, found.variances, found.states)
     return ARCHModelFixedResult(LiveFixed(setup, path, found.loglike), setup, path)
 
@@ -407,7 +407,8 @@ class ARCHModelFixedResult(Results):
         mean, process = self._setup.spec.mean, self._setup.spec.process
         lags = mean.longest_lag, len(mean.spans) if isinstance(self._record, Fit) else 0
         shocks = path.filtered.shocks
-        return standardised_tests(shocks, path.standardised(), lags, process.longest_lag)
+        variance_lags = 1 if process.has_long_memory else process.longest_lag
+        return standardised_tests(shocks, path.standardised(), lags, variance_lags)
 
     def _covariance(self) -> FloatArray:
         """Given parameters have none."""

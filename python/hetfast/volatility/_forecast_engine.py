@@ -7,6 +7,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast.volatility._backcast import shares_of
 from hetfast.volatility._dynamics import Dynamics
 from hetfast.volatility._mean import MeanCoefficients
 from hetfast.volatility._path import Past
@@ -79,7 +80,10 @@ class Origins:
             past.backcast,
             past.first_origin + self._early,
             self._known_states[self._early :],
+            shares_of(past.backcast),
         )
+        if spec.process.is_given:  # as in arch: nothing is given for the dates to come
+            self._known_states[:] = np.nan
 
     def analytic(self, asym_weight: float | None = None) -> Projection:
         """The exact conditional moments. `asym_weight` replaces the density's E[z^2; z < 0]."""

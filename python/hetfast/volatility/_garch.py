@@ -17,15 +17,19 @@ _NAMES = {2.0: ("ARCH", "GARCH", "GJR-GARCH"), 1.0: ("AVARCH", "AVGARCH", "TARCH
 _POWER_NAMES = ("Power ARCH", "Power GARCH", "Asym. Power GARCH")
 
 
+def read_power(power: Any) -> float:
+    if not is_finite_number(power) or power <= 0:
+        raise ValueError(f"power={power!r} must be positive: 2 for GARCH and GJR, 1 for TARCH.")
+    return float(power)
+
+
 class GARCH(Process):
     key = "garch"
     arguments: ClassVar[tuple[str, ...]] = ("p", "o", "q", "power")
 
     def __init__(self, p: Any = 1, o: Any = 0, q: Any = 1, power: Any = 2.0) -> None:
         super().__init__(p, o, q)
-        if not is_finite_number(power) or power <= 0:
-            raise ValueError(f"power={power!r} must be positive: 2 for GARCH and GJR, 1 for TARCH.")
-        self.power = float(power)
+        self.power = read_power(power)
 
     @property
     def name(self) -> str:

@@ -188,7 +188,7 @@ class ARCHModel:
         except _core.NonFiniteError:
             series.refuse_values()
         self._setup = setup = setup.with_sample(first_obs, last_obs, read_backcast(backcast))
-        path = Path(series, fit.params, fit.backcast, start, stop)
+        path = Path(series, fit.params, fit.backcast, start, stop).under(setup.backcast)
         record = LiveFit(setup, path, fit, cov_type.lower())
         results = ARCHModelResult(record, setup, path)
         if starting_values is not None and not fit.start_was_used:

@@ -39,6 +39,8 @@ class LongRunMoments:
     @cached_property
     def persistence(self) -> float:
         """The share of the state that all lags together pass on, on average."""
+        if self._spec.process.is_integrated:
+            return 1.0
         total = float(self._dynamics.carry().sum())
         return 1.0 if self._on_bound and abs(total - 1) < _ROUNDING else total
 
@@ -46,6 +48,9 @@ class LongRunMoments:
     def half_life(self) -> float:
         """The power of the persistence that is one half."""
         rate = abs(self.persistence)
+        if rate < 1 and self._spec.process.has_long_memory:
+            warn("half_life is NaN: under long memory a shock fades at no one rate.")
+            return math.nan
         return math.inf if rate >= 1 else math.log(0.5) / math.log(rate) if rate else 0.0
 
     @cached_property
@@ -84,6 +89,8 @@ class LongRunMoments:
 
     def news_impact(self, shocks: FloatArray, variance: float) -> Any:
         """Engle and Ng's curve: the variance after each of `shocks`, from a past at `variance`."""
+        if self._spec.process.is_given:
+            raise ValueError("FixedVariance does not respond to shocks, so it has no news impact.")
         return self._dynamics.news_impact(self._intercept(self._params), shocks, variance)
 
     @cached_property
@@ -109,7 +116,7 @@ class LongRunMoments:
         return math.sqrt(variance)
 
     def _intercept(self, params: NDArray[Any]) -> Any:
-        omega = params[self._spec.process_slice.start]
+        omega = self._spec.dynamics(params).omega
         return omega + params[self._spec.x_var_slice] @ self._x_var_means
 
     def _variance_at(self, params: NDArray[Any]) -> Any:
@@ -118,6 +125,10 @@ class LongRunMoments:
 
     def _has_moment(self, order: int) -> bool:
         dynamics = self._dynamics
+        if self._spec.process.is_given:
+            raise NoClosedFormError("FixedVariance does not say how the variance moves")
+        if self._spec.process.is_integrated:
+            return False
         if not dynamics.shocks.has_moment(order):
             return False
         carry = dynamics.carry()

@@ -46,6 +46,8 @@ def how_it_ended(spec: Specification, fit: _core.VolatilityFit) -> tuple[Converg
             "higher, and from there this model's rises without a maximum. Prefer a simpler model."
         )
         notes.append(Note(text, True))
+    if text := spec.process.caution(fit.params[spec.process_slice]):
+        notes.append(Note(text, True))
     covariance = fit.covariance
     missing = {j for j, value in enumerate(covariance.diagonal().tolist()) if math.isnan(value)}
     if convergence.active_bounds:

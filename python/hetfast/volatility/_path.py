@@ -1,6 +1,6 @@
 """A model at given parameters, on given dates: the rows of a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
+from hetfast.volatility._backcast import given_backcast, split
 from hetfast.volatility._series import Series
 
 _BACKCAST_DATES = 75  # all that the core's default backcast reads, unless they are zeros
@@ -47,6 +48,14 @@ class Path:
         found = self._filter(self.stop)
         return Filtered(found.shocks, found.variances, found.states)
 
+    def under(self, backcast_rule: object) -> "Path":
+        """With a backcast for each of the process's components, if the rule is the default."""
+        spec = self.series.spec
+        if not spec.process.components or backcast_rule is not None:
+            return self
+        shares = spec.core.default_shares(self.series.window(self.start, self.stop))
+        return replace(self, backcast=split(self.backcast, shares))
+
     def standardised(self) -> FloatArray:
         return self.filtered.shocks / np.sqrt(self.filtered.variances)
 
@@ -74,6 +83,10 @@ class Path:
         series, start, spec = self.series, self.start, self.series.spec
         if backcast_rule is not None or spec.mean.in_mean or not spec.mean.num_params:
             return self
+        if spec.process.components:
+            shocks = self.filtered.shocks
+            shares = spec.core.default_shares(_core.VolatilityData(_core.Columns((shocks,))))
+            return replace(self, backcast=split(spec.core.default_backcast(shocks), shares))
         for end in (min(self.stop, start + _BACKCAST_DATES), self.stop):
             if (shocks := self._filter(end).shocks).any():
                 break
@@ -83,7 +96,7 @@ class Path:
 
     def _filter(self, stop: int) -> _core.FilteredSeries:
         data = self.series.window(self.start, stop)
-        return self.series.spec.core.filter(data, self.params, _core.Backcast(self.backcast))
+        return self.series.spec.core.filter(data, self.params, given_backcast(self.backcast))
 
 
 def first_unusable(variances: FloatArray) -> int | None:

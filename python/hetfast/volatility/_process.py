@@ -1,29 +1,41 @@
 """What every volatility process has."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hetfast._typing import FloatArray
 from hetfast.records._volatility import VarianceForm
 from hetfast.volatility._arguments import read_order
 from hetfast.volatility._density import Density
 from hetfast.volatility._dynamics import Dynamics
 from hetfast.volatility._mean import Mean
 
+MAX_SHAPES = 6  # the core's forward-mode derivatives have a fixed width
+
 
 class Process(ABC):
     """A variance equation, less its regressors. Models share it, so it must never change.
 
-    Its parameters are omega, then p alphas, o gammas and q betas, then any of its own.
+    By default its parameters are omega, then p alphas, o gammas and q betas, then any of its own.
     """
 
     key: ClassVar[str]  # in arch_model and in a file
     arguments: ClassVar[tuple[str, ...]]  # those of arch_model that its constructor takes
     recursion: ClassVar[str] = "garch"  # its name in the core
     is_logarithmic: ClassVar[bool] = False  # whether its state is the log variance
+    is_integrated: ClassVar[bool] = False  # whether it has no omega, and weights that sum to one
+    has_long_memory: ClassVar[bool] = False  # whether a shock fades slower than at any one rate
+    is_given: ClassVar[bool] = False  # whether it is a multiple of `levels`
 
+    options: Mapping[str, Any] = MappingProxyType({})  # its constructor's other arguments
+    settings: tuple[float, ...] = ()  # the same, as the core takes them
+    components = 0  # that each have a backcast of their own
+    quiet_dates = 0  # that open a simulation with shocks of one standard deviation, as in arch
     power = 2.0
     # Unless empty, each alpha's weights on the lags 1, 2, ...
     lag_weights: tuple[tuple[float, ...], ...] = ()
@@ -69,6 +81,18 @@ class Process(ABC):
                 'vol="constant".'
             )
 
+    def caution(self, own: FloatArray) -> str:
+        """What is amiss at the estimates `own`, though no bound shows it."""
+        return ""
+
+    def levels(self, start: int, stop: int, index: Any) -> FloatArray:
+        """The given variances of the dates start..stop-1, among those of y's `index`."""
+        raise NotImplementedError
+
+    def extra_burn(self, burn: int) -> int:
+        """The dates that arch adds to a simulation's burn-in."""
+        return 0
+
     def weighted(self, lag_weights: Any) -> "Process":
         """The process with one alpha, on this weighted sum of past squared shocks."""
         raise ValueError('lag_weights needs vol="arch", or vol="garch" with o=0 and power=2.')
@@ -80,8 +104,8 @@ class Process(ABC):
     def form(self, x_var_names: tuple[str, ...]) -> VarianceForm:
         """Its record."""
         weights = np.array(self.lag_weights[0]) if self.lag_weights else None
-        orders = self.p, self.o, self.q, self.power
-        return VarianceForm(self.key, *orders, None, weights, list(x_var_names))
+        orders, options = (self.p, self.o, self.q, self.power), dict(self.options) or None
+        return VarianceForm(self.key, *orders, None, weights, list(x_var_names), options)
 
     def describe(self, x_var: int) -> str:
         """As arch prints it, with that many regressors."""

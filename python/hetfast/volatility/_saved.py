@@ -11,6 +11,7 @@ from hetfast.saved import _file
 from hetfast.saved._codec import read_record, write_record
 from hetfast.saved._fields import DamagedError, Fields, write_array
 from hetfast.saved._values import write_value
+from hetfast.volatility._backcast import shares_of, split
 from hetfast.volatility._fit_options import read_backcast
 from hetfast.volatility._fixed import ARCHModelFixedResult
 from hetfast.volatility._live import dates_kept
@@ -19,7 +20,7 @@ from hetfast.volatility._mean import WITHOUT_CONSTANT
 from hetfast.volatility._results import ARCHModelResult
 from hetfast.volatility._rolling import ARCHRollingResult
 from hetfast.volatility._setup import Setup
-from hetfast.volatility._spec import MEANS, Specification, read_specification
+from hetfast.volatility._spec import ALL_PROCESSES, MEANS, Specification, read_specification
 
 # The record of each kind of file, and its results. A record comes before the one that it extends.
 KINDS: dict[str, tuple[type[Any], Any]] = {
@@ -41,6 +42,8 @@ def save(record: records.Fixed | records.Batch, file: _file.File) -> None:
         content["model"]["backcast_rule"] = model.backcast_rule
         if isinstance(lags, list):
             content["model"]["mean"]["lags"] = write_array(np.array(lags, np.int64))
+        if record.forecast_state and (shares := shares_of(record.forecast_state.backcast)):
+            content["backcast_shares"] = write_array(np.array(shares))
         if isinstance(record, records.Fit):
             content["covariance"] = write_array(record.covariance)
     kind = next(name for name, (declared, _) in KINDS.items() if isinstance(record, declared))
@@ -65,6 +68,12 @@ def read(kind: str, content: Fields, trusted: bool) -> Any:
     record: records.Fixed = read_record(declared, content, trusted)
     setup = _setup_of(record.model)
     _check(record, setup)
+    if content.has("backcast_shares") and (state := record.forecast_state):
+        shares = content.array("backcast_shares")
+        fits = shares.shape == (setup.spec.process.components,) and np.isfinite(shares).all()
+        _require(fits, "its backcast_shares do not suit its model")
+        state = state._replace(backcast=split(state.backcast, shares))
+        record = replace(record, forecast_state=state)
     return results(record, setup, None)
 
 
@@ -85,10 +94,25 @@ def _specification_of(model: records.ModelForm) -> Specification:
     orders = variance.harch_lags or variance.p, variance.o, variance.q, variance.power
     options = model.density, mean.in_mean, variance.lag_weights
     names = model.y_name, tuple(mean.regressors), tuple(variance.regressors)
-    spec = read_specification(kind, lags, variance.process, *orders, *options, *names)
+    if variance.options is None:
+        spec = read_specification(kind, lags, variance.process, *orders, *options, *names)
+    else:
+        spec = read_specification(kind, lags, "garch", 1, 0, 1, 2.0, *options, *names)
+        spec = spec.with_parts(_process_of(variance), spec.density)
+        spec.process.check(spec.mean, bool(spec.x_var_names))
     spans = tuple(zip(mean.first_lags, mean.last_lags, strict=True))
     _require(spec.mean.spans == spans, "its lags do not rise, or do not suit its mean")
     return spec
+
+
+def _process_of(variance: records.VarianceForm) -> Any:
+    """One that has arguments which `arch_model` lacks."""
+    _require(variance.process in ALL_PROCESSES, "its volatility process is unknown")
+    make = ALL_PROCESSES[variance.process]
+    try:
+        return make(*(getattr(variance, name) for name in make.arguments), **variance.options)
+    except TypeError:
+        raise DamagedError("its options do not suit its volatility process") from None
 
 
 def _check(record: records.Fixed, setup: Setup) -> None:

@@ -58,7 +58,10 @@ class Series:
         y = _core.Columns((self.y[start:stop],))
         x_var = None if self.x_var is None else _core.Columns((self.x_var[start:stop],))
         x = self.spec.mean.regressors(self.y, self.x, start, stop, y)
-        return _core.VolatilityData(y, x, x_var)
+        if not (process := self.spec.process).is_given:
+            return _core.VolatilityData(y, x, x_var)
+        levels = _core.Columns((process.levels(start, stop, self.index),))
+        return _core.VolatilityData(y, x, x_var, levels)
 
     def residual_variance(self, start: int, stop: int) -> float:
         """The variance of the least-squares residuals of the mean."""

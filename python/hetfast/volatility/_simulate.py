@@ -47,12 +47,13 @@ def simulate(
     history = _initial("initial_value", initial[0], mean.ar.size, 0.0)
 
     # As in arch, the volatility has a burn-in of its own before that of the mean.
-    from_x_var = np.pad(from_x_var, (burn, 0), mode="mean")
+    own_burn = burn + spec.process.extra_burn(burn)
+    from_x_var = np.pad(from_x_var, (own_burn, 0), mode="mean")
     draws = spec.shocks(params).draw(read_seed(seed), len(from_x_var))
     errors, variances = scaled_shocks(
         spec, params, from_x_var, ("initial_value_vol", initial[1]), draws
     )
-    errors, variances = errors[burn:], variances[burn:]
+    errors, variances = errors[own_burn:], variances[own_burn:]
     data = mean.constant + from_x + errors + mean.premium(variances)
     data[: len(history)] = history[:dates]
     _core.autoregress(mean.ar, history, data[None, len(history) :])
@@ -74,21 +75,45 @@ def scaled_shocks(
     `start` is the name and value of the argument that gives the first few states.
     """
     argument, initial = start
+    if spec.process.is_given:
+        raise NotImplementedError("FixedVariance has no equation to simulate. Use another process.")
+    if initial is None and spec.process.is_integrated:
+        initial = 1.0
+    quiet = spec.process.quiet_dates
     process = spec.dynamics(params)
     omega = process.omega + from_x_var.mean()
     resting = _resting_state(process, omega, argument) if initial is None else omega
-    states = _initial(argument, initial, process.lags, resting)[: len(from_x_var)]
+    states = _initial(argument, initial, 1 if quiet else process.lags, resting)[: len(from_x_var)]
     if not spec.process.is_logarithmic and (states <= 0).any():
         raise ValueError(
             f"The variance must start above zero, and starts from {states.min()}. "
             f"Check omega in params, and {argument}."
         )
-    variances, given = from_x_var.copy(), len(states)
+    if not quiet:
+        return _continued(spec, params, states, 1.0, errors, from_x_var.copy())
+    level, variances = states[0], from_x_var.copy()
+    variances[:quiet], errors[:quiet] = level, math.sqrt(level)
+    if len(errors) > quiet:
+        first = process.omega + process.nominal_persistence() * level + variances[quiet : quiet + 1]
+        _continued(spec, params, first, level, errors[quiet:], variances[quiet:])
+    return errors, variances
+
+
+def _continued(
+    spec: Specification,
+    params: FloatArray,
+    states: FloatArray,
+    backcast: float,
+    errors: FloatArray,
+    variances: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """Fills the last two, of which `variances` holds what x_var adds, after the first `states`."""
+    process, given = spec.dynamics(params), len(states)
     variances[:given] = process.variance_of(states)
     errors[:given] *= np.sqrt(variances[:given])
     ahead = variances[None, given:]
     if given:
-        _core.add_known_states(spec.core, params, errors, states, 1.0, given - 1, ahead)
+        _core.add_known_states(spec.core, params, errors, states, backcast, given - 1, ahead)
     else:
         ahead += process.omega
     _core.simulate_variances(spec.core, params, errors[None, given:], ahead)

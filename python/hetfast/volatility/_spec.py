@@ -18,16 +18,27 @@ from hetfast.volatility._arguments import choose_any_case, read_named, require_w
 from hetfast.volatility._density import Density, GeneralizedError, Normal, SkewStudent, StudentsT
 from hetfast.volatility._dynamics import Dynamics
 from hetfast.volatility._egarch import EGARCH
+from hetfast.volatility._figarch import FIAPARCH, FIGARCH
 from hetfast.volatility._garch import ARCH, GARCH, HARCH, ConstantVariance
+from hetfast.volatility._given_variance import FixedVariance
 from hetfast.volatility._mean import AR, ARX, HAR, HARX, LS, ConstantMean, Mean, ZeroMean
+from hetfast.volatility._midas import MIDASHyperbolic
+from hetfast.volatility._ngarch import NGARCH
 from hetfast.volatility._process import Process
+from hetfast.volatility._riskmetrics import EWMAVariance, RiskMetrics2006
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MEANS = {kind.key: kind for kind in (ZeroMean, ConstantMean, LS, AR, ARX, HAR, HARX)}
-_PROCESSES = {kind.key: kind for kind in (GARCH, ARCH, EGARCH, APARCH, HARCH, ConstantVariance)}
-_PROCESSES_OF_ARCH_ALONE = ("figarch", "fiaparch", "ngarch")
+_PROCESSES = {
+    kind.key: kind
+    for kind in (GARCH, ARCH, EGARCH, APARCH, HARCH, ConstantVariance, FIGARCH, FIAPARCH, NGARCH)
+}
+# As in arch, arch_model does not take the others.
+ALL_PROCESSES: dict[str, Any] = _PROCESSES | {
+    kind.key: kind for kind in (MIDASHyperbolic, EWMAVariance, RiskMetrics2006, FixedVariance)
+}
 _DENSITIES: dict[str, type[Density]] = {
     "normal": Normal,
     "gaussian": Normal,
@@ -87,7 +98,7 @@ class Specification:
         shape = process.p, process.o, process.q, process.power, process.lag_weights
         regressors = mean.num_params - bool(mean.in_mean), len(self.x_var_names)
         return _core.VolatilityModel(
-            process.recursion, *shape, self.density.key, mean.in_mean, *regressors
+            process.recursion, *shape, self.density.key, mean.in_mean, *regressors, process.settings
         )
 
     @property
@@ -193,12 +204,11 @@ def _specify(
             f'lags has no effect under mean="{kind.key}". Pass mean="{wanted}" to use it.'
         )
 
-    if isinstance(vol, str) and vol.lower() in _PROCESSES_OF_ARCH_ALONE:
-        valid = ", ".join(map(repr, _PROCESSES))
-        raise NotImplementedError(f"arch's vol={vol!r} is not implemented. Use one of {valid}.")
     make: Any = _PROCESSES[choose_any_case("vol", vol, _PROCESSES)]
     given = {"p": p, "o": o, "q": q, "power": power}
     process: Process = make(*(given.pop(name) for name in make.arguments))
+    if make is NGARCH and not process.o:
+        raise ValueError('vol="ngarch" needs o >= 1 shifts. Pass o=1, or vol="garch".')
     ignored += [
         f'{name}={value!r} has no effect under vol="{make.key}". Leave it out, or pass vol="garch".'
         for name, value in given.items()

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from hetfast import _core
 from hetfast._absent import lacks
 from hetfast._lazy import cached_property
 from hetfast._limits import require_memory
@@ -95,7 +94,7 @@ class VolatilityProcess:
     def starting_values(self, resids: Any) -> FloatArray:
         """The estimates for shocks `resids` under the normal density."""
         spec, shocks = self._spec, vector("resids", resids)
-        data = _core.VolatilityData(_core.Columns((shocks,)), None, None)
+        data = series_for(spec, Data(shocks), None).window(0, len(shocks))
         return np.array(spec.core.fit(data, read_fit_options(spec)).params)
 
     def compute_variance(
@@ -175,6 +174,7 @@ class VolatilityProcess:
 
         params = self._spec.read_params(parameters)
         burn = whole_number("burn", burn, 0)
+        burn += self._process.extra_burn(burn)
         dates = whole_number("nobs", nobs, 1) + burn
         require_memory(4 * dates, "Lower nobs or burn.", f"A simulation of {dates:,} dates")
         if not callable(rng):
