@@ -73,7 +73,7 @@ FitOptions make_options(Backcast backcast, const std::string& cov_type, int maxi
 struct VolatilityFits {
   std::vector<VolatilityFit> fits;
   Matrix params, variances;
-  Vector loglike;
+  Vector loglike, backcast;
   std::vector<bool> converged;
   std::vector<Index> irregular;
 };
@@ -82,8 +82,13 @@ VolatilityFits fit_many(const VolatilityModel& model, const std::vector<Volatili
                         const FitOptions& options, bool chained) {
   const auto count = static_cast<Index>(series.size());
   const Matrix blank = Matrix::Constant(count, model.size(), kNaN);
-  VolatilityFits table{
-      fit_volatilities(model, series, options, chained), blank, blank, Vector(count), {}, {}};
+  VolatilityFits table{fit_volatilities(model, series, options, chained),
+                       blank,
+                       blank,
+                       Vector(count),
+                       Vector(count),
+                       {},
+                       {}};
   for (Index i = 0; i < count; ++i) {
     const VolatilityFit& fit = table.fits[i];
     for (Index j = 0; j < fit.params.size(); ++j) {
@@ -91,6 +96,7 @@ VolatilityFits fit_many(const VolatilityModel& model, const std::vector<Volatili
       table.variances(i, j) = fit.covariance(j, j);
     }
     table.loglike[i] = fit.loglike;
+    table.backcast[i] = fit.backcast;
     table.converged.push_back(fit.error.empty() && fit.convergence.outcome == Outcome::converged);
     if (!table.converged[i] || !fit.active.empty() || fit.shortfall != 0.0 ||
         table.variances.row(i).hasNaN())
@@ -172,6 +178,7 @@ void register_volatility_results(py::module_& module) {
       .def_readonly("params", &VolatilityFits::params)
       .def_readonly("variances", &VolatilityFits::variances)
       .def_readonly("loglike", &VolatilityFits::loglike)
+      .def_readonly("backcast", &VolatilityFits::backcast)
       .def_readonly("converged", &VolatilityFits::converged)
       .def_readonly("irregular", &VolatilityFits::irregular)
       .def("__len__", [](const VolatilityFits& table) { return table.fits.size(); })

@@ -54,3 +54,11 @@ def test_the_last_expanding_window_is_the_benchmark():
     rolling = load("rolling")
     assert_allclose(rolling.params.loc[LAST_DATE], PARAMS, rtol=1e-5)
     assert_allclose(rolling.variance.loc[LAST_DATE], benchmark_forecast(), rtol=1e-5)
+
+
+def test_filled_windows_have_a_forecast_from_every_date():
+    rolling = load("rolling_filled")
+    assert (len(rolling.params), len(rolling.variance)) == (2, 5)
+    assert_allclose(rolling.variance.loc[LAST_DATE], benchmark_forecast(), rtol=1e-5)
+    wanted = 2.326348 * benchmark_forecast()[0] ** 0.5 - PARAMS[0]
+    assert_allclose(rolling.value_at_risk(0.01).loc[LAST_DATE, "h.1"], wanted, rtol=1e-5)

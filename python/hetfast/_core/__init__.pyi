@@ -607,6 +607,8 @@ class VolatilityFits:
     @property
     def loglike(self) -> FloatArray: ...
     @property
+    def backcast(self) -> FloatArray: ...
+    @property
     def converged(self) -> list[bool]: ...
     @property
     def irregular(self) -> list[int]:
@@ -809,6 +811,21 @@ class GroupwiseModel:
         self, start: FloatArray, group: int, grid: FloatArray, maxiter: int, tol: float
     ) -> FloatArray:
         """The highest likelihood where ln v_0 (group 0) or ln v_group - ln v_0 is each value."""
+
+def resume(
+    model: VolatilityModel,
+    params: FloatArray,
+    data: VolatilityData,
+    shocks: FloatArray,
+    states: FloatArray,
+    backcast: float,
+    shares: Sequence[float],
+) -> tuple[FloatArray, FloatArray, FloatArray, float, FloatArray]:
+    """Carry the recursion on over `data`, from these last shocks and states.
+
+    Returns the shocks and states of the old dates and the new; then, of the new alone, the
+    variances, the log likelihood, and the sums of four powers of the standardised shocks.
+    """
 
 # Forecasts work in place on C-ordered tables: a row an origin or a path, a column a step ahead.
 def add_known_states(

@@ -64,9 +64,21 @@ class ForecastState(NamedTuple):
     backcast: float
 
 
+class Totals(NamedTuple):
+    """What `update` adds to. They cover the dates from the sample's start to the end of y."""
+
+    loglikelihood: float
+    powers: Array  # the sums of the first four, of the standardised shocks
+    variance_regressor_means: Array
+    longest_gap: float  # between y's dates, in seconds or periods; NaN if unknown
+
+
 @record
 class Fixed:
-    """`forecast_state` is None if the variance at the last date is not positive and finite."""
+    """`forecast_state` is None if the variance at the last date is not positive and finite.
+
+    So are `totals`, which early files lack too.
+    """
 
     model: ModelForm
     sample: FittedDates
@@ -76,6 +88,7 @@ class Fixed:
     loglikelihood: float
     excess_kurtosis: float
     forecast_state: ForecastState | None
+    totals: Totals | None
 
 
 @record
@@ -89,9 +102,20 @@ class Fit(Fixed):
     cautions: list[str]
 
 
+class BatchState(NamedTuple):
+    """`last_date` is that of the table. A series that cannot be forecast has no state."""
+
+    model: ModelForm
+    last_date: Labels
+    states: list[ForecastState | None]
+
+
 @record
 class Batch:
-    """A row for each fit. `message_codes` are positions in `messages`."""
+    """A row for each fit. `message_codes` are positions in `messages`.
+
+    A batch's forecasts start from `forecast_start`, which early files lack.
+    """
 
     labels: Labels
     parameter_names: list[str]
@@ -102,11 +126,23 @@ class Batch:
     messages: list[str]
     message_codes: Integers
     missing_rows: Integers | None
+    forecast_start: BatchState | None
 
 
 @record
 class Rolling(Batch):
+    """Early files do not name the `density`. A fresh one has `outcomes` too, which are rows."""
+
     steps: list[str]
     mean: Array
     variance: Array
     residual_variance: Array
+    density: str | None
+
+
+@record
+class FilledRolling(Rolling):
+    """Its forecasts have a row for each of `origins`, of which every window serves `step`."""
+
+    origins: Labels
+    step: int

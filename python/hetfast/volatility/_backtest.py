@@ -77,8 +77,8 @@ def kupiec_pof(returns: Any, var: Any, p: float = 0.05) -> WaldTestStatistic:
     p : float, default 0.05
         The probability of the tail: 0.01 for the 99% value at risk.
     """
-    p = _read_tail(p)
-    return frequency_test(_read(returns, var, 1)[0], p)
+    p = read_tail(p)
+    return _frequency_test(_read(returns, var, 1)[0], p)
 
 
 def christoffersen_independence(returns: Any, var: Any) -> WaldTestStatistic:
@@ -89,7 +89,7 @@ def christoffersen_independence(returns: Any, var: Any) -> WaldTestStatistic:
     returns, var : array_like
         As for `var_exceptions`.
     """
-    return independence_test(_transitions(_read_in_order(returns, var, 2)))
+    return _independence_test(_read_in_order(returns, var, 2))
 
 
 def christoffersen_conditional_coverage(
@@ -104,9 +104,8 @@ def christoffersen_conditional_coverage(
     p : float, default 0.05
         The probability of the tail.
     """
-    p = _read_tail(p)
-    exceeded = _read_in_order(returns, var, 2)
-    return joint_test(frequency_test(exceeded, p), independence_test(_transitions(exceeded)), p)
+    p = read_tail(p)
+    return coverage_tests(_read_in_order(returns, var, 2), p)["Conditional coverage"]
 
 
 def traffic_light(returns: Any, var: Any, p: float = 0.01, window: int = 250) -> TrafficLightResult:
@@ -123,7 +122,7 @@ def traffic_light(returns: Any, var: Any, p: float = 0.01, window: int = 250) ->
     """
     from scipy import stats
 
-    p, window = _read_tail(p), whole_number("window", window, 1)
+    p, window = read_tail(p), whole_number("window", window, 1)
     exceeded = _read_in_order(returns, var, 1)
     if window > len(exceeded):
         raise ValueError(
@@ -138,7 +137,7 @@ def traffic_light(returns: Any, var: Any, p: float = 0.01, window: int = 250) ->
     return TrafficLightResult(zone, count, at_most, at_least, window, p)
 
 
-def frequency_test(exceeded: Exceptions, p: float) -> WaldTestStatistic:
+def _frequency_test(exceeded: Exceptions, p: float) -> WaldTestStatistic:
     count, dates = int(exceeded.sum()), len(exceeded)
     statistic = _likelihood_ratio(np.array([count, dates - count]), dates * np.array([p, 1 - p]))
     return lm_result(
@@ -150,9 +149,10 @@ def frequency_test(exceeded: Exceptions, p: float) -> WaldTestStatistic:
     )
 
 
-def independence_test(counts: NDArray[Any]) -> WaldTestStatistic:
-    """`counts[i, j]` dates in state j followed one in state i, where 1 is an exception."""
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1)
+def _independence_test(exceeded: Exceptions) -> WaldTestStatistic:
+    # A row for the state of the date before, and a column for the date's own.
+    counts = np.bincount(2 * exceeded[:-1] + exceeded[1:], minlength=4).reshape(2, 2)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     return lm_result(
         "Christoffersen's test of independence",
         _likelihood_ratio(counts, expected),
@@ -162,21 +162,17 @@ def independence_test(counts: NDArray[Any]) -> WaldTestStatistic:
     )
 
 
-def joint_test(
-    frequency: WaldTestStatistic, independence: WaldTestStatistic, p: float
-) -> WaldTestStatistic:
-    return lm_result(
+def coverage_tests(exceeded: Exceptions, p: float) -> dict[str, WaldTestStatistic]:
+    """All three, under the labels of a table."""
+    frequency, independence = _frequency_test(exceeded, p), _independence_test(exceeded)
+    joint = lm_result(
         "Christoffersen's test of conditional coverage",
         frequency.statistic + independence.statistic,
         2,
         f"Exceptions are independent, with probability {p:g}.",
         "Exceptions have another probability, or depend on the date before.",
     )
-
-
-def count_pairs(before: Exceptions, after: Exceptions) -> NDArray[Any]:
-    """The table that `independence_test` takes."""
-    return np.bincount(2 * before + after, minlength=4).reshape(2, 2)
+    return {"Kupiec": frequency, "Independence": independence, "Conditional coverage": joint}
 
 
 def read_vector(argument: str, given: Any) -> FloatArray:
@@ -190,20 +186,16 @@ def read_vector(argument: str, given: Any) -> FloatArray:
     return values.reshape(-1)
 
 
-def _transitions(exceeded: Exceptions) -> NDArray[Any]:
-    return count_pairs(exceeded[:-1], exceeded[1:])
-
-
 def _likelihood_ratio(counts: NDArray[Any], expected: FloatArray) -> float:
     seen = counts > 0
     return max(2 * float(counts[seen] @ np.log(counts[seen] / expected[seen])), 0.0)
 
 
-def _read_tail(p: Any) -> float:
+def read_tail(p: Any, argument: str = "p") -> float:
     if not is_finite_number(p) or not 0 < p <= 0.5:
         raise ValueError(
-            f"p={p!r} must be a tail probability above 0 and at most 0.5: 0.01 for the 99% value "
-            "at risk."
+            f"{argument}={p!r} must be a tail probability above 0 and at most 0.5: 0.01 for the "
+            "99% value at risk."
         )
     return float(p)
 

@@ -12,8 +12,8 @@ from hetfast._progress import Progress
 from hetfast.data._design import MISSING_OPTIONS
 from hetfast.data._frames import is_columnar, is_pandas, numeric_column, to_narwhals, to_pandas
 from hetfast.data._numeric import as_array, numeric_array
-from hetfast.records._volatility import Batch
-from hetfast.volatility._many import ARCHBatchResult, FitTable, Window, fit_keywords, read_keywords
+from hetfast.volatility._batch_results import ARCHBatchResult, LiveBatch
+from hetfast.volatility._many import FitTable, Window, fit_keywords, read_keywords
 from hetfast.volatility._series import Series
 
 _OR_SKIP = 'fill it in, or pass missing="drop" to fit each series on the dates that it has.'
@@ -47,7 +47,8 @@ def arch_batch(
     Returns
     -------
     ARCHBatchResult
-        `params`, `std_err`, `loglikelihood`, `converged` and `message`, a row for each series.
+        `params`, `std_err`, `loglikelihood`, `converged` and `message`, a row for each series;
+        `forecast()` and `conditional_volatility`.
     """
     import pandas as pd
 
@@ -64,7 +65,7 @@ def arch_batch(
     blank: Any = np.zeros(table.dates)
     if table.index is not None:
         blank = pd.Series(blank, table.index, name="y", copy=False)
-    shared, options = read_keywords("arch_batch", blank, spec, ("missing", "client"))
+    setup, shared, options = read_keywords("arch_batch", blank, spec, ("missing", "client"))
     labels = pd.RangeIndex(count) if table.labels is None else pd.Index(table.labels)
 
     rows = FitTable(shared.spec, count)
@@ -75,6 +76,8 @@ def arch_batch(
         except ValueError as error:
             rows.note(row, str(error))
             continue
+        if not table.is_own:  # the result reads it later, whatever the caller has done to it
+            y = y.copy()
         series = Series(
             shared.spec, y, shared.x, shared.x_var, shared.index, shared.hold_back, _OR_SKIP
         )
@@ -96,7 +99,7 @@ def arch_batch(
 
             fit_on_cluster(client, rows, samples, fit_keywords(spec), bar)
     rows.warn_once(labels, "series")
-    return ARCHBatchResult(Batch(**rows.fields(labels)))
+    return ARCHBatchResult(LiveBatch(rows, labels, setup, samples))
 
 
 def _check_client(client: Any) -> None:
@@ -119,6 +122,7 @@ class _Table(NamedTuple):
     labels: Any = None
     index: Any = None
     read: Callable[[Any, str], NDArray[Any]] = numeric_array
+    is_own: bool = False  # whether the columns are copies
 
 
 def _read_table(returns: Any) -> _Table:
@@ -132,7 +136,7 @@ def _read_table(returns: Any) -> _Table:
         frame = to_narwhals(returns, "returns")
         dtypes = frame.schema.values() if hasattr(frame, "schema") else ()
         if dtypes and all(dtype.is_float() for dtype in dtypes):
-            return _Table(_columns(frame.to_numpy()), len(frame), frame.columns)
+            return _Table(_columns(frame.to_numpy()), len(frame), frame.columns, is_own=True)
         return _read_pandas(to_pandas(returns, "returns"))._replace(index=None)
     if is_pandas(returns):
         return _read_pandas(returns)
@@ -144,20 +148,20 @@ def _read_table(returns: Any) -> _Table:
             "returns must be an array or a frame with a series in each column, not a "
             f"{type(returns).__name__} of shape {array.shape}."
         )
-    return _Table([array] if array.ndim == 1 else _columns(array), len(array))
+    return _Table(_columns(array[:, None] if array.ndim == 1 else array), len(array), is_own=True)
 
 
 def _read_pandas(returns: Any) -> _Table:
     frame = returns.to_frame() if returns.ndim == 1 else returns
     shape = len(frame), frame.columns, frame.index
     if all(dtype == np.float64 for dtype in frame.dtypes):  # spares a pandas Series for each column
-        return _Table(_columns(frame.to_numpy()), *shape)
+        return _Table(_columns(frame.to_numpy()), *shape, is_own=True)
     return _Table([column for _, column in frame.items()], *shape, numeric_column)
 
 
 def _columns(matrix: NDArray[Any]) -> list[NDArray[Any]]:
-    """Contiguous columns: one copy costs far less than the fits' passes over strided ones."""
-    return list(matrix.T if matrix.strides[0] == matrix.itemsize else matrix.T.copy())
+    """Contiguous copies, which cost far less than the fits' passes over strided columns."""
+    return list(matrix.T.copy())
 
 
 def _sample(row: int, series: Series, drop: bool) -> tuple[Window, int]:

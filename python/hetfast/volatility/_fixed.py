@@ -7,7 +7,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._lazy import cached_property
-from hetfast._options import read_flag, whole_number
+from hetfast._options import read_flag
 from hetfast._typing import FloatArray
 from hetfast.pipeline._results import Results
 from hetfast.records._volatility import Fit, Fixed
@@ -152,15 +152,9 @@ class ARCHModelFixedResult(Results):
 
         By default `k` is the square root of `nobs`.
         """
-        sizes = np.abs(present(self._path, "hill_estimator()").standardised())
-        k = math.isqrt(self.nobs) if k is None else whole_number("k", k, 1)
-        if k >= (available := np.count_nonzero(sizes)):
-            raise ValueError(
-                f"k={k} must be less than the {available} residuals that are not zero."
-            )
-        threshold, *tail = np.partition(sizes, -k - 1)[-k - 1 :]
-        excess = float(np.log(np.array(tail) / threshold).mean())
-        return 1 / excess if excess else math.inf
+        from hetfast.volatility._tails import hill_estimator
+
+        return hill_estimator(present(self._path, "hill_estimator()").standardised(), k)
 
     def var_ratio(self, p: float | None = None) -> float:
         """The normal value at risk over the model's, at the tail probability `p` (0.001)."""
@@ -288,8 +282,8 @@ class ARCHModelFixedResult(Results):
     def apply(self, new_y: Any, *, x: Any = None, x_var: Any = None) -> "ARCHModelFixedResult":
         """These parameters on another series, with nothing estimated.
 
-        The recursion starts afresh, by the same rule for the backcast. To carry it on, pass the
-        old dates followed by the new.
+        The recursion starts afresh, by the same rule for the backcast. To carry it on, use
+        `update`.
 
         Parameters
         ----------
@@ -299,6 +293,24 @@ class ARCHModelFixedResult(Results):
             The model's regressors on the dates of `new_y`.
         """
         return fix(self._setup.with_data(new_y, x, x_var), self._record.params, "fix")
+
+    def update(self, new_y: Any, *, x: Any = None, x_var: Any = None) -> "ARCHModelFixedResult":
+        """A new result, carried on by the dates after the last of y, with nothing estimated.
+
+        It needs none of the old dates, so a loaded result will do, and it can be saved in turn.
+        Its forecasts and its likelihood are those of `fix` on all the dates, under the same
+        backcast. Its values by date, such as `resid`, and tests on them cover the new dates alone.
+
+        Parameters
+        ----------
+        new_y : array_like or float
+            In the units of y, and indexed as y was.
+        x, x_var : array_like, optional
+            The model's regressors on the dates of `new_y`.
+        """
+        from hetfast.volatility._update import update
+
+        return ARCHModelFixedResult(*update(self._record, self._setup, new_y, x, x_var))
 
     def to_frame(self, alpha: float = 0.05) -> "pd.DataFrame":
         """A row for each parameter, with intervals that cover 1 - `alpha`.

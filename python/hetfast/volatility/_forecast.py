@@ -1,7 +1,6 @@
 """Forecasts of a volatility model, with arch's arguments."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -13,7 +12,7 @@ from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._date_order import date_at
 from hetfast.pipeline._rows import rows_not_saved
-from hetfast.records._volatility import FittedDates, Fixed
+from hetfast.records._volatility import FittedDates, Fixed, ForecastState
 from hetfast.volatility._arguments import choose_any_case, floats
 from hetfast.volatility._density import Density, Random, read_seed
 from hetfast.volatility._forecast_engine import Origins
@@ -49,7 +48,7 @@ def forecast(
     spec, dates = setup.spec, record.sample.dates
     params = record.params if params is None else spec.read_params(params)
     if path is not None:
-        path = replace(path, params=params).for_forecasts(setup.backcast)
+        path, dates = path.at(params).for_forecasts(setup.backcast), len(path.series.y)
     elif not np.array_equal(params, record.params):
         raise rows_not_saved("A forecast at other params", APPLY)
     horizon = whole_number("horizon", horizon, 1)
@@ -58,7 +57,7 @@ def forecast(
     method = choose_any_case("method", method, ("analytic", "simulation", "bootstrap"))
     first = _saved_origin(record.sample, start) if path is None else _first_origin(path, start)
     first_shown = 0 if read_flag("reindex", reindex) else first
-    if path is None and method == "bootstrap":
+    if method == "bootstrap" and (path is None or not path.is_complete):
         remedy = 'Use method="simulation", or call apply() first.'
         raise rows_not_saved("A bootstrap forecast", remedy)
     if path is None and first_shown < first:
@@ -77,7 +76,7 @@ def forecast(
         future_values(name, given, names, dates, index[first - dates :] if names else (), horizon)
         for name, given, names in [("x", x, spec.mean.x_names), ("x_var", x_var, spec.x_var_names)]
     )
-    past = _saved_past(record) if path is None else path.past(first, dates)
+    past = past_of(record.forecast_state) if path is None else path.past(first, dates)
     origins = Origins(spec, params, past, horizon, x, x_var)
 
     density = spec.shocks(params)
@@ -129,8 +128,8 @@ def _saved_origin(sample: FittedDates, start: Any) -> int:
     return last
 
 
-def _saved_past(record: Fixed) -> Past:
-    if (state := record.forecast_state) is None:
+def past_of(state: ForecastState | None) -> Past:
+    if state is None:
         raise no_variance("the last date")
     return Past(*state, len(state.last_shocks) - 1)
 

@@ -1,10 +1,12 @@
 """A forecast, labelled as arch labels it."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hetfast._lazy import cached_property
+from hetfast._options import read_flag
 from hetfast._typing import FloatArray
 from hetfast.data._numeric import is_number
 from hetfast.volatility._density import Density
@@ -12,6 +14,9 @@ from hetfast.volatility._forecast_engine import Projection
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The density of all the rows or of each; None where paths were drawn from something else.
+Densities = Density | Sequence[Density | None] | None
 
 
 class ARCHModelForecastSimulation:
@@ -41,12 +46,12 @@ class ARCHModelForecast:
     """Forecasts in frames with a row for each origin (or target) and the columns h.1, h.2, ..."""
 
     def __init__(
-        self, projection: Projection, index: "pd.Index", by_target: bool, shocks: Density | None
+        self, projection: Projection, index: "pd.Index", by_target: bool, shocks: Densities
     ) -> None:
         self._projection = projection
         self._index = index
         self._by_target = by_target
-        self._shocks = shocks  # None if the paths were drawn from something else
+        self._shocks = shocks
 
     @cached_property
     def mean(self) -> "pd.DataFrame":
@@ -68,7 +73,7 @@ class ARCHModelForecast:
         """The simulated paths, always by origin."""
         return ARCHModelForecastSimulation(self._index, self._projection.paths)
 
-    def value_at_risk(self, level: float) -> "pd.DataFrame":
+    def value_at_risk(self, level: float, cumulative: bool = False) -> "pd.DataFrame":
         """The loss, -y, that is exceeded with probability `level` at each single date ahead.
 
         One step ahead it is exact under the fitted density. Further ahead it is taken from the
@@ -79,45 +84,51 @@ class ARCHModelForecast:
         ----------
         level : float
             The probability of the lower tail: 0.01 for the 99% value at risk.
+        cumulative : bool, default False
+            Whether the loss is that of the sum of y up to each step, as for ten days' log
+            returns. Beyond one step it needs a forecast by simulation or bootstrap.
 
         Returns
         -------
         DataFrame
             Shaped like `variance`. A loss is positive.
         """
-        return self._loss(level, beyond=False)
+        return self._loss(level, cumulative, beyond=False)
 
-    def expected_shortfall(self, level: float) -> "pd.DataFrame":
+    def expected_shortfall(self, level: float, cumulative: bool = False) -> "pd.DataFrame":
         """The mean loss given that `value_at_risk(level)` is exceeded, found in the same way.
 
         Parameters
         ----------
         level : float
             The probability of the lower tail.
+        cumulative : bool, default False
+            Whether the loss is that of the sum of y up to each step.
 
         Returns
         -------
         DataFrame
             Shaped like `variance`. A loss is positive.
         """
-        return self._loss(level, beyond=True)
+        return self._loss(level, cumulative, beyond=True)
 
-    def _loss(self, level: Any, beyond: bool) -> "pd.DataFrame":
-        if not is_number(level) or not 0 < level < 1:
-            raise ValueError(
-                f"level={level!r} must be a number between 0 and 1: 0.01 is the lower 1% tail."
-            )
-        level = float(level)
+    def _loss(self, level: Any, cumulative: Any, beyond: bool) -> "pd.DataFrame":
+        level, cumulative = read_level(level), read_flag("cumulative", cumulative)
         mean, paths = self._projection.mean, self._projection.paths
+        if cumulative and paths is None and mean.shape[1] > 1:
+            raise ValueError(
+                "cumulative=True needs paths, as the sum of several returns has no known density. "
+                'Forecast with method="simulation".'
+            )
         tail = np.empty_like(mean)
         exact_steps = 0
         if self._shocks is not None:
-            quantile, partial_mean = self._shocks.lower_tail(level)
             volatility = np.sqrt(self._projection.known_variance())
-            tail = mean + volatility * (partial_mean / level if beyond else quantile)
+            tail = mean + volatility * _standard_tail(self._shocks, level, beyond)
             exact_steps = 1
         if paths is not None and mean.shape[1] > exact_steps:
-            tail[:, exact_steps:] = _sample_tail(paths.values[:, :, exact_steps:], level, beyond)
+            values = paths.values.cumsum(axis=2) if cumulative else paths.values
+            tail[:, exact_steps:] = _sample_tail(values[:, :, exact_steps:], level, beyond)
         return self._frame(-tail)
 
     def _frame(self, by_origin: FloatArray) -> "pd.DataFrame":
@@ -133,6 +144,25 @@ class ARCHModelForecast:
 
 def step_labels(horizon: int) -> list[str]:
     return [f"h.{step:0{len(str(horizon))}}" for step in range(1, horizon + 1)]
+
+
+def read_level(level: Any) -> float:
+    if not is_number(level) or not 0 < level < 1:
+        raise ValueError(
+            f"level={level!r} must be a number between 0 and 1: 0.01 is the lower 1% tail."
+        )
+    return float(level)
+
+
+def _standard_tail(shocks: Densities, level: float, beyond: bool) -> Any:
+    """The quantile of a standardised shock, or its mean below that; a column for many rows."""
+    if shocks is None:
+        return np.nan
+    if isinstance(shocks, Density):
+        quantile, partial_mean = shocks.lower_tail(level)
+        return partial_mean / level if beyond else quantile
+    tails = {density: _standard_tail(density, level, beyond) for density in set(shocks)}
+    return np.array([[tails[density]] for density in shocks])
 
 
 def _padded(values: FloatArray, rows: int) -> FloatArray:

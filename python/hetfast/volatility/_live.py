@@ -1,6 +1,5 @@
 """The records of results that have their rows. Costly fields fill on first use."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -26,12 +25,9 @@ class _LiveDates(records.FittedDates):
 
     @cached_property
     def last_date(self) -> Any:
-        import pandas as pd
+        from hetfast.volatility._later_dates import last_label
 
-        last = self._series.labels()[-1:]
-        if isinstance(last, pd.MultiIndex):
-            return last.remove_unused_levels()
-        return last.remove_unused_categories() if isinstance(last, pd.CategoricalIndex) else last
+        return last_label(self._series.labels())
 
     @cached_property
     def variance_regressor_means(self) -> FloatArray:  # type: ignore[override]
@@ -55,9 +51,9 @@ class LiveFixed(records.Fixed):
 
     @cached_property
     def excess_kurtosis(self) -> float:  # type: ignore[override]
-        shocks = self._path.standardised()
-        squares = (shocks - shocks.mean()) ** 2
-        return float(np.mean(squares**2) / squares.mean() ** 2 - 3) if squares.any() else math.nan
+        from hetfast.volatility._tails import kurtosis_of
+
+        return kurtosis_of(self._path.standardised())
 
     @cached_property
     def forecast_state(self) -> records.ForecastState | None:  # type: ignore[override]
@@ -72,6 +68,22 @@ class LiveFixed(records.Fixed):
         return records.ForecastState(
             values, past.shocks[last].copy(), past.states[last].copy(), path.backcast
         )
+
+    @cached_property
+    def totals(self) -> records.Totals | None:  # type: ignore[override]
+        from hetfast.volatility._later_dates import longest_gap
+
+        if self.forecast_state is None:
+            return None
+        path, loglikelihood = self._path, self.loglikelihood
+        if path.stop < self.sample.dates:
+            path, loglikelihood = path.to_the_end()
+        with np.errstate(all="ignore"):
+            z = path.standardised()
+            squares = z * z
+            powers = np.array([z.sum(), squares.sum(), (squares * z).sum(), (squares**2).sum()])
+        means = _LiveDates(path).variance_regressor_means
+        return records.Totals(loglikelihood, powers, means, longest_gap(path.series.index))
 
     def _ends_as(self, path: Path) -> bool:
         """Whether the recursion of forecasts, `path`, ends as the result's own does.

@@ -13,18 +13,16 @@ from hetfast._options import reject_keywords
 from hetfast._progress import Progress
 from hetfast._warnings import warn
 from hetfast.data._date_order import date_at
-from hetfast.records._volatility import Batch
 from hetfast.volatility._arch_model import arch_model
-from hetfast.volatility._fit_options import OPTIONS, read_fit_options
+from hetfast.volatility._fit_options import OPTIONS, read_backcast, read_fit_options
 from hetfast.volatility._model import setup_of
 from hetfast.volatility._notes import how_it_ended
 from hetfast.volatility._series import Series
+from hetfast.volatility._setup import Setup
 from hetfast.volatility._spec import Specification
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from hetfast.saved._file import File
 
 _MODEL_KEYWORDS = tuple(inspect.signature(arch_model).parameters)[1:]
 _FIT_KEYWORDS = ("cov_type", "backcast", "tol", "options")
@@ -64,14 +62,18 @@ class Window(NamedTuple):
             series.require_finite(slice(first, start))
         return series.window(start, stop)
 
+    @property
+    def rows(self) -> slice | NDArray[np.bool_]:
+        return slice(self.first, self.stop) if self.kept is None else self.kept
+
     def require_finite(self) -> None:
-        self.series.require_finite(slice(self.first, self.stop) if self.kept is None else self.kept)
+        self.series.require_finite(self.rows)
 
 
 def read_keywords(
     where: str, y: Any, given: Mapping[str, Any], own: tuple[str, ...] = ()
-) -> tuple[Series, _core.FitOptions]:
-    """The model's data and the options of its fits. `own` are the caller's other keywords."""
+) -> tuple[Setup, Series, _core.FitOptions]:
+    """The model, its data and the options of its fits. `own` are the caller's other keywords."""
     unknown = {key: None for key in given if key not in _KEYWORDS}
     reject_keywords(where, unknown, (*_KEYWORDS, *own))
     setup = setup_of(arch_model(y, **{k: given[k] for k in _MODEL_KEYWORDS if k in given}))
@@ -85,7 +87,11 @@ def read_keywords(
         raise ValueError(f"{where} does not print its fits. Leave out 'disp', and read `message`.")
     assert setup.series is not None
     setup.series.warn_if_unordered()
-    return setup.series, options
+    return (
+        setup.with_sample(None, None, read_backcast(given.get("backcast"))),
+        setup.series,
+        options,
+    )
 
 
 def fit_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -104,6 +110,7 @@ class FitTable:
         self.params = np.full((count, len(spec.names)), np.nan)
         self.variances = self.params.copy()
         self.loglike = np.full(count, np.nan)
+        self.backcast = self.loglike.copy()
         self.converged = np.zeros(count, dtype=bool)
         self.messages = ["Converged."] * count
         self.doubtful: set[int] = set()
@@ -113,6 +120,12 @@ class FitTable:
         """Say why a row is missing, or not to be trusted."""
         self.messages[row] = message
         self.doubtful.add(row)
+
+    def add(self, row: int, remark: str, is_doubtful: bool = False) -> None:
+        """Add a sentence to a row's message."""
+        self.messages[row] += f" {remark}"
+        if is_doubtful:
+            self.doubtful.add(row)
 
     def insert(self, rows: list[int], part: "FitTable") -> None:
         """Take these rows' fits from `part`, which has them in this order."""
@@ -191,6 +204,7 @@ class FitTable:
         self.params[places] = fits.params
         self.variances[places] = fits.variances
         self.loglike[places] = fits.loglike
+        self.backcast[places] = fits.backcast
         self.converged[places] = fits.converged
 
     def _explain(self, sample: Window, fit: _core.VolatilityFit) -> None:
@@ -206,79 +220,4 @@ class FitTable:
         if any(note.warns for note in notes):
             self.note(sample.row, text)
         else:
-            self.messages[sample.row] += f" {text}"
-
-
-class ARCHBatchResult:
-    """Fits of one model, a row each. A row that could not be fitted is NaN.
-
-    Attributes
-    ----------
-    params, std_err : DataFrame
-        A column for each parameter.
-    loglikelihood : Series
-    converged : Series of bool
-    message : Series of str
-        "Converged." and any note on a bound, or what a single fit would have raised or warned of.
-    dropped : dict
-        The rows left out as "missing", if any, summed over the series.
-    """
-
-    def __init__(self, record: Batch) -> None:
-        import pandas as pd
-
-        self._record = record
-        labels, names = record.labels, record.parameter_names
-        self.params = pd.DataFrame(record.params, labels, names, copy=True)
-        self.std_err = pd.DataFrame(record.std_err, labels, names, copy=True)
-        self.loglikelihood = pd.Series(record.loglikelihood.copy(), labels, name="loglikelihood")
-        self.converged = pd.Series(record.converged.copy(), labels, name="converged")
-        messages = [record.messages[code] for code in record.message_codes.tolist()]
-        self.message = pd.Series(messages, labels, name="message")
-
-    @property
-    def dropped(self) -> dict[str, int]:
-        by_fit = self._record.missing_rows
-        count = 0 if by_fit is None else self._count_missing(by_fit)
-        return {"missing": count} if count else {}
-
-    def _count_missing(self, by_fit: NDArray[Any]) -> int:
-        return int(by_fit.sum())
-
-    def advice(self) -> str:
-        """A few lines on which fits failed, did not converge or are on a bound."""
-        from hetfast.advice._volatility import advise_on_batch
-
-        return advise_on_batch(self._record)
-
-    def to_frame(self, alpha: float = 0.05) -> "pd.DataFrame":
-        """A row for each fit and parameter, with intervals that cover 1 - `alpha`.
-
-        The columns are coef, std_err, statistic, pvalue, lower, upper and converged.
-        """
-        from hetfast.report._frame import batch_frame
-
-        return batch_frame(self.params, self.std_err, self.converged, alpha)
-
-    def _repr_html_(self) -> str:
-        from hetfast.tables._format import notebook_html
-
-        table = self.params.assign(converged=self.converged).to_html(max_rows=20, max_cols=20)
-        tally = f"<p>{self.converged.sum()} of {len(self.params)} fits converged</p>"
-        return notebook_html("\n".join([tally, table, *(f"<p>{n}</p>" for n in self._notes())]))
-
-    def save(self, fname: "File") -> None:
-        """Write the tables as JSON, for `hetfast.load`, to a path or an open file."""
-        from hetfast.volatility._saved import save
-
-        save(self._record, fname)
-
-    def __repr__(self) -> str:
-        tally = f"{self.converged.sum()} of {len(self.converged)} fits converged"
-        return "\n".join([f"{type(self).__name__}: {tally}", str(self.params), *self._notes()])
-
-    def _notes(self) -> list[str]:
-        if not (count := self.dropped.get("missing")):
-            return []
-        rows = "1 row was" if count == 1 else f"{count:,} rows were"
-        return [f"{rows} left out as missing, in all."]
+            self.add(sample.row, text)

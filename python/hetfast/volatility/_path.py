@@ -43,6 +43,8 @@ class Path:
     start: int  # the fitted dates are start..stop-1
     stop: int
 
+    is_complete = True  # whether `series` has the dates from the first on
+
     @cached_property
     def filtered(self) -> Filtered:
         found = self._filter(self.stop)
@@ -55,6 +57,16 @@ class Path:
             return self
         shares = spec.core.default_shares(self.series.window(self.start, self.stop))
         return replace(self, backcast=split(self.backcast, shares))
+
+    def at(self, params: FloatArray) -> "Path":
+        return replace(self, params=params)
+
+    def to_the_end(self) -> tuple["Path", float]:
+        """With the dates after the sample too; and their log likelihood with it."""
+        path = replace(self, stop=len(self.series.y))
+        found = self._filter(path.stop)
+        path.filtered = Filtered(found.shocks, found.variances, found.states)
+        return path, found.loglike
 
     def standardised(self) -> FloatArray:
         return self.filtered.shocks / np.sqrt(self.filtered.variances)

@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from hetfast.records import _volatility as records
+from hetfast.records._base import filled
 from hetfast.saved import _file
 from hetfast.saved._codec import read_record, write_record
 from hetfast.saved._fields import DamagedError, Fields, write_array
 from hetfast.saved._values import write_value
 from hetfast.volatility._backcast import shares_of, split
+from hetfast.volatility._batch_results import ARCHBatchResult
 from hetfast.volatility._fit_options import read_backcast
 from hetfast.volatility._fixed import ARCHModelFixedResult
 from hetfast.volatility._live import dates_kept
-from hetfast.volatility._many import ARCHBatchResult
 from hetfast.volatility._mean import WITHOUT_CONSTANT
 from hetfast.volatility._results import ARCHModelResult
-from hetfast.volatility._rolling import ARCHRollingResult
+from hetfast.volatility._rolling_results import DENSITIES, ARCHRollingResult
 from hetfast.volatility._setup import Setup
 from hetfast.volatility._spec import ALL_PROCESSES, MEANS, Specification, read_specification
 
@@ -26,6 +27,7 @@ from hetfast.volatility._spec import ALL_PROCESSES, MEANS, Specification, read_s
 KINDS: dict[str, tuple[type[Any], Any]] = {
     "volatility_fit": (records.Fit, ARCHModelResult),
     "volatility_fixed": (records.Fixed, ARCHModelFixedResult),
+    "volatility_rolling_filled": (records.FilledRolling, ARCHRollingResult),
     "volatility_rolling": (records.Rolling, ARCHRollingResult),
     "volatility_batch": (records.Batch, ARCHBatchResult),
 }
@@ -34,7 +36,7 @@ KINDS: dict[str, tuple[type[Any], Any]] = {
 def save(record: records.Fixed | records.Batch, file: _file.File) -> None:
     # Format 1 has these fields bare, without the codec's marks for a type or an order in memory.
     if isinstance(record, records.Batch):
-        content = write_record(replace(record, converged=None))
+        content = write_record(replace(filled(record), converged=None))
         content["converged"] = write_array(record.converged)
     else:
         model, lags = record.model, record.model.mean.lags
@@ -80,10 +82,10 @@ def read(kind: str, content: Fields, trusted: bool) -> Any:
 def _setup_of(model: records.ModelForm) -> Setup:
     _require(0 < model.scale < np.inf, "its scale is not positive and finite")
     options = model.mean.lags, model.hold_back, model.rescale, float(model.scale)
-    return Setup(_specification_of(model), None, None, *options, backcast=model.backcast_rule)
+    return Setup(specification_of(model), None, None, *options, backcast=model.backcast_rule)
 
 
-def _specification_of(model: records.ModelForm) -> Specification:
+def specification_of(model: records.ModelForm) -> Specification:
     """By way of `arch_model`'s checks, so that the core sees no model that it could not have."""
     mean, variance = model.mean, model.variance
     kinds = MEANS | {kind.key: kind for kind in WITHOUT_CONSTANT.values()}
@@ -125,12 +127,18 @@ def _check(record: records.Fixed, setup: Setup) -> None:
     _require(isinstance(sample.last_date, pd.Index), "its last_date is no index")
     _shapes(sample, last_date=(1,), variance_regressor_means=(len(spec.x_var_names),))
     if (state := record.forecast_state) is not None:
-        kept = (dates_kept(spec, sample.dates - sample.start),)
-        _shapes(state, last_values=(spec.mean.longest_lag,), last_shocks=kept, last_states=kept)
-        is_positive = spec.process.is_logarithmic or (state.last_states > 0).all()
-        _require(is_positive and np.isfinite(np.hstack(state)).all(), "its state is impossible")
+        _check_state(state, spec, sample.dates - sample.start)
+    if record.totals is not None:
+        _shapes(record.totals, powers=(4,), variance_regressor_means=(len(spec.x_var_names),))
     if isinstance(record, records.Fit):
         _shapes(record, covariance=(count, count))
+
+
+def _check_state(state: records.ForecastState, spec: Specification, filtered: int) -> None:
+    kept = (dates_kept(spec, filtered),)
+    _shapes(state, last_values=(spec.mean.longest_lag,), last_shocks=kept, last_states=kept)
+    is_positive = spec.process.is_logarithmic or (state.last_states > 0).all()
+    _require(is_positive and np.isfinite(np.hstack(state)).all(), "its state is impossible")
 
 
 def _check_tables(record: records.Batch) -> None:
@@ -139,7 +147,25 @@ def _check_tables(record: records.Batch) -> None:
     _shapes(record, params=table, std_err=table, loglikelihood=rows, converged=rows)
     _shapes(record, message_codes=rows, missing_rows=rows)
     _require((record.message_codes < len(record.messages)).all(), "it lacks messages")
+    if (start := record.forecast_start) is not None:
+        spec = specification_of(start.model)
+        _require(len(spec.names) == table[1], "its parameter_names do not match its model")
+        _require(len(start.states) == len(record.labels), "it lacks states")
+        _require(isinstance(start.last_date, pd.Index), "its last_date is no index")
+        _shapes(start, last_date=(1,))
+        for params, state in zip(record.params, start.states, strict=True):
+            if state is not None:
+                spec.read_params(params)
+                _check_state(state, spec, max(state.last_shocks.size, 1))
+    if isinstance(record, records.FilledRolling):
+        _require(isinstance(record.origins, pd.Index), "its origins are no index")
+        windows = range(0, len(record.origins), max(record.step, 1))
+        _require(record.step > 0 and rows == (len(windows),), "its origins do not suit its windows")
+        rows = (len(record.origins),)
     if isinstance(record, records.Rolling):
+        if record.density is not None:
+            _require(record.density in DENSITIES, "its density is unknown")
+            _require(DENSITIES[record.density].num_params <= table[1], "it lacks parameters")
         table = (*rows, len(record.steps))
         _shapes(record, mean=table, variance=table, residual_variance=table)
 

@@ -112,7 +112,7 @@ class Series:
                 is_missing |= np.isnan(regressors).any(axis=1)
         return ~is_missing
 
-    def only(self, kept: NDArray[np.bool_]) -> "Series":
+    def only(self, kept: slice | NDArray[np.bool_]) -> "Series":
         """These rows, closed up and without their labels."""
         x, x_var = (None if values is None else values[kept] for values in (self.x, self.x_var))
         return replace(self, y=self.y[kept], x=x, x_var=x_var, index=None)

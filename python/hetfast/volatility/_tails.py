@@ -20,7 +20,10 @@ def excess_kurtosis(std_resid: Any) -> float:
     std_resid : array_like
         Values that are not finite, such as the NaN outside a fit's sample, are left out.
     """
-    shocks = _finite_part(std_resid)
+    return kurtosis_of(_finite_part(std_resid))
+
+
+def kurtosis_of(shocks: FloatArray) -> float:
     squares = (shocks - shocks.mean()) ** 2
     return float(np.mean(squares**2) / squares.mean() ** 2 - 3) if squares.any() else math.nan
 
