@@ -45,6 +45,31 @@ VolatilityModel make_model(const std::string& process, Index p, Index o, Index q
           variance_regressors};
 }
 
+VolatilityModel with_premium_power(VolatilityModel model, double power) {
+  require(model.in_mean == InMean::volatility && std::isfinite(power), "there is no such power");
+  model.premium_power = power;
+  return model;
+}
+
+// In the units of `shocks`. Where the power is estimated, omega's upper bound moves with it, and so
+// is left out.
+Constraints constraints_for(const VolatilityModel& model, const Vector& shocks) {
+  const Process& process = *model.process;
+  const double scale = std::sqrt(shocks.squaredNorm() / static_cast<double>(shocks.size()));
+  require(scale > 0.0 && std::isfinite(scale), "resids must be finite, and not all zero.");
+  const double level = (shocks / scale).array().abs().pow(process.backcast_power()).mean();
+  Constraints all;
+  for (Constraint constraint : process.constraints(level)) {
+    if (process.has_omega && constraint.entries[0].first == 0 && constraint.bound != 0.0) {
+      if (process.power_position() >= 0) continue;
+      const std::vector<double> shape(process.shape.size() + 1, 0.0);
+      constraint.bound *= std::pow(scale, process.power(shape.data()));
+    }
+    all.push_back(std::move(constraint));
+  }
+  return all;
+}
+
 VolatilityData make_data(const Columns& y, const std::optional<Columns>& x,
                          const std::optional<Columns>& x_var,
                          const std::optional<Columns>& levels) {
@@ -214,6 +239,8 @@ void register_volatility(py::module_& module) {
       .def(py::init(&make_model), "process"_a, "p"_a, "o"_a, "q"_a, "power"_a, "lag_weights"_a,
            "density"_a, "in_mean"_a, "mean_regressors"_a, "variance_regressors"_a,
            "settings"_a = std::vector<double>())
+      .def("with_premium_power", with_premium_power, "power"_a)
+      .def("constraints_for", constraints_for, "shocks"_a)
       .def("fit", fit_volatility, "data"_a, "options"_a, WithoutGil())
       .def("fit_many", fit_many, "series"_a, "options"_a, "chained"_a, WithoutGil())
       .def(

@@ -16,6 +16,7 @@ struct VolatilityModel {
   InMean in_mean = InMean::none;
   Index mean_regressors = 0;
   Index variance_regressors = 0;
+  double premium_power = 1.0;  // of the volatility, under InMean::volatility
 
   const Density& density() const { return *shock_density; }
   bool is_in_mean() const { return in_mean != InMean::none; }
@@ -44,7 +45,7 @@ struct VolatilityModel {
   template <class T>
   T premium(const T& log_variance) const {
     if (in_mean == InMean::log_variance) return log_variance;
-    return exp(in_mean == InMean::variance ? log_variance : 0.5 * log_variance);
+    return exp(in_mean == InMean::variance ? log_variance : 0.5 * premium_power * log_variance);
   }
 };
 

@@ -184,6 +184,8 @@ void VolatilityProblem::rescale_variance(double scale, Vector& params, Matrix* j
   };
   if (model_.in_mean == InMean::variance) multiply(omega - 1, 1.0 / scale);
   if (model_.in_mean == InMean::log_variance) multiply(omega - 1, scale);
+  if (model_.premium_power != 1.0 && model_.is_in_mean())
+    multiply(omega - 1, std::pow(scale, 1.0 - model_.premium_power));
 
   if (!process.has_omega) return;
   if (process.is_logarithmic) {

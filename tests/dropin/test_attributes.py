@@ -24,8 +24,13 @@ REMEDY = re.compile(r"\b([Uu]se|Pass|Plot|names those|lists them|chooses its own
 PARAMS = [0.01, 0.01, 0.1, 0.85, 6.0]
 # Their values differ, as the table says.
 DIFFERENT = {"cov_kwds", "optimization_result", "null", "alternative", "chi2 test: dist_args"}
+DIFFERENT |= {"variance_bounds", "generator", "compute_param_cov"}
+# test_univariate.py compares them, with arguments to suit each class.
+BY_CLASS = {"backcast", "backcast_transform", "compute_variance", "bounds", "constraints"}
+BY_CLASS |= {"forecast", "simulate", "starting_values", "loglikelihood"}
+PARTS = ("distribution", "garch", "egarch", "aparch", "harch", "constant")
 # They write files, draw, or change the object; other tests cover them.
-EFFECTS = {"save", "load", "remove_data", "plot", "hedgehog_plot"}
+EFFECTS = {"save", "load", "remove_data", "plot", "hedgehog_plot", "append"}
 
 
 def linear_models(library, formula, cards):
@@ -125,6 +130,9 @@ def calls(library, cards):
         "forecast": lambda f: f(PARAMS, 3).variance if is_model(f) else f(horizon=3).variance,
         "simulate": lambda f: f(PARAMS, 10).columns,
         "arch_lm_test": lambda f: f(4).stat,
+        "resids": lambda f: f([0.01]),
+        "moment": lambda f: f(4, [6.0]),
+        "partial_moment": lambda f: f(3, -0.5, [6.0]),
         **dict.fromkeys(["ppf", "cdf"], lambda f: f([0.01, 0.7], [6.0])),
     }
 
@@ -159,6 +167,8 @@ def test_every_attribute_agrees_or_is_refused(pairs, cards):
             if {name, where} & (EFFECTS | DIFFERENT):
                 if name not in LISTED or not hasattr(ours, name):
                     faults.append(f"{where} is absent, or not in the table")
+                continue
+            if name in BY_CLASS and kind.removeprefix("arch ") in PARTS and hasattr(ours, name):
                 continue
             try:
                 mine = value_of(ours, name, our_ways)

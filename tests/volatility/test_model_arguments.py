@@ -214,9 +214,9 @@ def test_later_edits_reach_neither_side():
     assert_array_equal(fit.resid, fresh.resid)
 
 
-def test_a_model_cannot_be_changed_by_assignment():
+def test_only_the_parts_of_a_model_can_be_assigned():
     model = arch_model(Y)
-    with pytest.raises(NotImplementedError, match="Pass vol="):
+    with pytest.raises(TypeError, match=r"hetfast\.univariate: .*GARCH"):
         model.volatility = None
     with pytest.raises(AttributeError):
         model.hold_back = 5

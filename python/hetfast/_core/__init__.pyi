@@ -665,6 +665,12 @@ class VolatilityModel:
         unless empty, replaces p and o: each ARCH coefficient's weights on lags 1, 2, ... `density`
         is "normal", "t", "skewt" or "ged", and `in_mean` "", "var", "vol" or "log"."""
 
+    def with_premium_power(self, power: float) -> VolatilityModel:
+        """Under in_mean "vol", the same with that power of the volatility in the mean."""
+
+    def constraints_for(self, shocks: FloatArray) -> list[Constraint]:
+        """Those of the process, at its own positions and in the units of `shocks`."""
+
     def fit(self, data: VolatilityData, options: FitOptions) -> VolatilityFit:
         """Raises NonFiniteError, or ValueError in words for the user."""
 

@@ -40,19 +40,24 @@ def _like(given: Any, y: Any) -> Any:
     """The new y, which must be of the type of the `given` one. Bare values are made a vector."""
     is_bare = isinstance(given, np.ndarray | list | tuple)
     is_number = isinstance(y, Real) and not isinstance(y, bool)
-    if type(y) is not type(given) and not (is_bare and is_number):
+    is_arrow = type(y).__module__.startswith("pyarrow.") and not hasattr(y, "columns")
+    if type(y) is not type(given) and not (is_bare and (is_number or is_arrow)):
         raise TypeError(
             f"y must be of the type of the model's y, {type(given).__name__}, not "
             f"{type(y).__name__}."
         )
-    if is_bare:
+    if is_bare and not is_arrow:
         y = numeric_array(y, "y")
         y = y.reshape(-1) if y.size == max(y.shape, default=1) else y
-    elif hasattr(given, "columns") and list(y.columns) != list(given.columns):
-        raise ValueError(f"y has the columns {list(y.columns)}, and needs {list(given.columns)}.")
+    elif _columns(y) != _columns(given):
+        raise ValueError(f"y has the columns {_columns(y)}, and needs {_columns(given)}.")
     if len(y) == 0:
         raise ValueError("y is empty. Pass at least one date.")
     return y
+
+
+def _columns(y: Any) -> list[Any]:
+    return list(getattr(y, "column_names", getattr(y, "columns", ())))
 
 
 def _one_row(given: Any) -> Any:
@@ -85,8 +90,7 @@ def _shaped_as(given: Any, values: FloatArray, index: Any) -> Any:
         labels = {"name": given.name} if given.ndim == 1 else {"columns": given.columns}
         return type(given)(values, index=index, copy=True, **labels)
     if index is not None:  # polars and Arrow
-        names = getattr(given, "column_names", None) or getattr(given, "columns", None)
-        if names is None:
+        if not (names := _columns(given)):
             return type(given)(given.name, values.copy())
         return getattr(type(given), "from_pydict", type(given))({names[0]: values.copy()})
     shape = np.shape(given)

@@ -105,6 +105,6 @@ def require_own(argument: str, given: Any, base: type, classes: Collection[type]
     elif isinstance(given, type):
         problem = f"the class {given.__name__}, and must be an instance"
     else:
-        problem = f"a {kind.__module__}.{kind.__name__}"
+        problem = f"of the type {kind.__module__}.{kind.__name__}".replace("builtins.", "")
     names = ", ".join(sorted(kind.__name__ for kind in classes))
     raise TypeError(f"{argument} is {problem}. Use one of these from hetfast.univariate: {names}.")

@@ -118,11 +118,18 @@ class LiveFit(LiveFixed, records.Fit):
     @cached_property
     def rsquared(self) -> float:  # type: ignore[override]
         mean, path = self._setup.spec.mean, self._path
-        if mean.constant and mean.num_params == 1:
+        is_centred = mean.constant or (bool(mean.x_names) and _spans_a_constant(path))
+        if is_centred and mean.num_params == 1:
             return 0.0  # As in arch: a constant explains nothing, whichever one was estimated.
         y, shocks = path.series.y[path.start : path.stop], path.filtered.shocks
-        total = y.var() * len(y) if mean.constant else y @ y
+        total = y.var() * len(y) if is_centred else y @ y
         return float(1 - shocks @ shocks / total)
+
+
+def _spans_a_constant(path: Path) -> bool:
+    assert path.series.x is not None
+    x = _core.Columns((path.series.x[path.start : path.stop],))
+    return _core.least_squares(x, x.constant()).ssr < 1e-16 * (path.stop - path.start)
 
 
 def dates_kept(spec: Specification, filtered: int) -> int:

@@ -1,5 +1,6 @@
 """The means: some of a constant, lags of y, regressors, lagged shocks and an in-mean term."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, ClassVar
@@ -15,6 +16,7 @@ from hetfast.volatility._arguments import choose_any_case, read_lag_list, read_o
 Spans = tuple[tuple[int, int], ...]  # for each lag coefficient, the first and last lag it averages
 
 _PREMIUMS: dict[str, Callable[[Any], Any]] = {"var": np.asarray, "vol": np.sqrt, "log": np.log}
+_POWER_OF_VOLATILITY = r"vol\*\*(-?\d+(\.\d+)?(e[-+]\d\d?)?)"
 _LONGEST_NAME_IN_A_LAG = 10
 
 
@@ -30,6 +32,7 @@ class Mean:
     constant_name: ClassVar[str] = "Const"  # empty if there is no constant
     takes_lags: ClassVar[bool] = False
     with_x: ClassVar[str] = "ls"  # the key of the nearest mean that takes x
+    premium_power: float | None = None  # of the volatility, unless `in_mean` is a plain name
 
     def __init__(
         self,
@@ -44,7 +47,7 @@ class Mean:
         self.constant = bool(self.constant_name)
         self.spans = () if lags is None else self._read_spans(lags)
         self.longest_lag = max((last for _, last in self.spans), default=0)
-        self.in_mean = "" if in_mean is None else choose_any_case("in_mean", in_mean, _PREMIUMS)
+        self.in_mean, self.premium_power = _read_premium(in_mean)
         self.ma = read_order("ma", ma)
         if self.ma and self.in_mean:
             raise ValueError(
@@ -122,6 +125,16 @@ class Mean:
         return f"[{last}]"
 
 
+def _read_premium(in_mean: Any) -> tuple[str, float | None]:
+    """One of the plain names, or a power of the volatility such as "vol**1.5"."""
+    if in_mean is None:
+        return "", None
+    found = isinstance(in_mean, str) and re.fullmatch(_POWER_OF_VOLATILITY, in_mean)
+    if found and (power := float(found[1])) not in (0, 1, 2):
+        return in_mean, power
+    return choose_any_case("in_mean", in_mean, _PREMIUMS), None
+
+
 class MeanCoefficients:
     """A mean at its parameters: constant + ar'(past y) + slopes'x + ma'(past shocks) + premium."""
 
@@ -134,10 +147,12 @@ class MeanCoefficients:
             self.ar[first - 1 : last] += own[j] / (last - first + 1)
         self.ma = own[mean.ma_slice]
         self.kappa = float(own[-1]) if mean.in_mean else 0.0
-        self.in_mean = mean.in_mean
+        self.in_mean, self._power = mean.in_mean, mean.premium_power
 
     def premium(self, variances: FloatArray) -> Any:
         """The in-mean term, or zero."""
+        if self._power is not None:
+            return self.kappa * variances ** (self._power / 2)
         return self.kappa * _PREMIUMS[self.in_mean](variances) if self.in_mean else 0.0
 
 

@@ -1,11 +1,10 @@
 """The means as arch's classes. They differ only in how they are made."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from hetfast._options import read_flag
+from hetfast._options import is_finite_number, read_flag
 from hetfast._warnings import warn
 from hetfast.volatility import _mean
 from hetfast.volatility._arguments import choose_any_case
@@ -20,7 +19,7 @@ from hetfast.volatility._volatility_process import VolatilityProcess
 
 # arch's fit calls these, so a subclass changes the model by overriding one. The core does not.
 _HOOKS = ("resids", "bounds", "constraints", "starting_values", "parameter_names", "num_params")
-_FORMS = {1: "vol", 2: "var"}
+_FORMS = {1.0: "vol", 2.0: "var"}
 
 
 class HARX(ARCHModel):
@@ -174,7 +173,7 @@ class LS(HARX):
 class ARCHInMean(ARX):
     """`ARX`, plus kappa times the volatility, the variance or the log variance.
 
-    `form` is "vol", "var" or "log" accordingly; the powers 1 and 2 stand for the first two.
+    `form` is "vol", "var" or "log" accordingly, or a number for that power of the volatility.
     """
 
     def __init__(
@@ -189,13 +188,18 @@ class ARCHInMean(ARX):
         rescale: bool | None = None,
         form: str | float = "vol",
     ) -> None:
-        if isinstance(form, Real) and not isinstance(form, bool):
-            form = _FORMS.get(form, form)
-        form = choose_any_case("form", form, ("vol", "var", "log"))
+        if isinstance(form, str):
+            form = choose_any_case("form", form, ("vol", "var", "log"))
+        elif is_finite_number(form) and form != 0:
+            form = _FORMS.get(float(form), f"vol**{float(form)}")
+        else:
+            raise ValueError(f'form={form!r} must be "vol", "var", "log" or a power other than 0.')
         parts = hold_back, volatility, distribution, rescale
         self._make(_kind(_mean.ARX, constant), y, x, lags, parts, form)
 
-    form = property(lambda self: self._setup.spec.mean.in_mean)
+    @property
+    def form(self) -> str | float:
+        return self._setup.spec.mean.premium_power or self._setup.spec.mean.in_mean
 
 
 _CLASSES: dict[str, type[ARCHModel]] = {

@@ -161,6 +161,8 @@ def read_data(y: Any, x: Any, x_var: Any) -> Data:
             return Data(y.copy(), is_plain=True)
         if is_pandas(y) and y.ndim == 1 and y.dtype == _DOUBLE:
             return Data(y.to_numpy(copy=True), _own(y.index), str(y.name), is_plain=True)
+    if isinstance(y, list | tuple) and len(y) == 1 and isinstance(y[0], list | tuple):
+        y = y[0]  # a row
     if isinstance(y, np.ndarray) and y.ndim > 1 and y.size == max(y.shape):
         y = y.reshape(-1)
     design = from_arrays({"y": y}, {"x": x, "x_var": x_var})

@@ -97,9 +97,11 @@ class Specification:
         mean, process = self.mean, self.process
         shape = process.p, process.o, process.q, process.power, process.lag_weights
         regressors = mean.num_params - bool(mean.in_mean), len(self.x_var_names)
-        return _core.VolatilityModel(
-            process.recursion, *shape, self.density.key, mean.in_mean, *regressors, process.settings
+        premium = "vol" if mean.premium_power else mean.in_mean
+        core = _core.VolatilityModel(
+            process.recursion, *shape, self.density.key, premium, *regressors, process.settings
         )
+        return core.with_premium_power(mean.premium_power) if mean.premium_power else core
 
     @property
     def why_not_analytic(self) -> str:

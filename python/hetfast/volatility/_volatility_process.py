@@ -22,6 +22,7 @@ from hetfast.volatility._spec import Specification
 
 # hetfast's own classes, by the type of the process that each holds.
 CLASSES: dict[type[Process], type["VolatilityProcess"]] = {}
+_WITH_UNITS = ("omega", "sigma2", "scale")
 
 
 class VarianceForecast(NamedTuple):
@@ -90,6 +91,29 @@ class VolatilityProcess:
     def variance_bounds(self, resids: Any, power: float = 2.0) -> FloatArray:
         """Zero and infinity for each date, as hetfast never clips a variance."""
         return np.tile([0.0, np.inf], (len(vector("resids", resids)), 1))
+
+    def bounds(self, resids: Any) -> list[tuple[float, float]]:
+        """The limits of each parameter in a fit to the shocks `resids`, beside `constraints`."""
+        lower, upper = np.full((2, self.num_params), [[-np.inf], [np.inf]])
+        for rule in self._spec.core.constraints_for(vector("resids", resids)):
+            if len(rule.entries) == 1:
+                [(j, weight)] = rule.entries
+                if weight > 0:
+                    lower[j] = max(lower[j], rule.bound / weight)
+                else:
+                    upper[j] = min(upper[j], rule.bound / weight)
+        return list(zip(lower.tolist(), upper.tolist(), strict=True))
+
+    def constraints(self) -> tuple[FloatArray, FloatArray]:
+        """A and b, where a fit keeps ``A @ parameters >= b``. Omega's limits are in `bounds`."""
+        rules = self._spec.core.constraints_for(np.ones(1))
+        weights = np.zeros((len(rules), self.num_params))
+        for row, rule in zip(weights, rules, strict=True):
+            for j, weight in rule.entries:
+                row[j] = weight
+        limits = np.array([rule.bound for rule in rules])
+        has_units = weights[:, np.isin(self.parameter_names(), _WITH_UNITS)].sum(axis=1)
+        return weights[has_units >= 0], np.where(has_units, 0.0, limits)[has_units >= 0]
 
     def starting_values(self, resids: Any) -> FloatArray:
         """The estimates for shocks `resids` under the normal density."""
