@@ -30,7 +30,7 @@ MODELS = [
     {"vol": "aparch", "o": 1},
     {"vol": "figarch"},
     {"vol": "fiaparch", "o": 1},
-    {"vol": "ngarch"},
+    {"vol": "ngarch", "o": 1},
     {"power": 1, "o": 2, "in_mean": "vol"},
 ]
 NUMBERS = ("loglikelihood", "nobs", "aic", "bic", "excess_kurtosis", "persistence")
