@@ -51,12 +51,22 @@ inline std::vector<Feedback> feedback_of(const Recursion& recursion,
     }
     add_multiple(same->shares, link.coefficient, slope, kJetRows);
   }
+  return all;
+}
+
+// The same along a curve, as when the variance is in the mean: `slopes` times each lag's weight.
+struct CurveFeedback {
+  const Vector& weights;
+  Values slopes;
+};
+
+inline std::vector<CurveFeedback> curve_feedback_of(const Recursion& recursion,
+                                                    const std::vector<Jet>& channels,
+                                                    int state_variable) {
+  std::vector<CurveFeedback> all;
   for (const auto& [channel, weights] : recursion.curves()) {
-    const Values slope = channels[channel].first[state_variable];
-    for (Index l = 0; slope && l < weights.size(); ++l) {
-      double* const shares = all.emplace_back(Feedback{l + 1, space.fresh()}).shares;
-      for (Index t = 0; t < kJetRows; ++t) shares[t] = weights[l] * slope[t];
-    }
+    if (const Values slopes = channels[channel].first[state_variable])
+      all.push_back({weights, slopes});
   }
   return all;
 }

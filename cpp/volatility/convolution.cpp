@@ -1,10 +1,11 @@
 #include "volatility/convolution.hpp"
 
 #include <algorithm>
+#include <memory>
 #include <vector>
 
 #include "engine/pool.hpp"
-#include "engine/simd.hpp"
+#include "volatility/fourier.hpp"
 
 namespace hetfast {
 namespace {
@@ -54,6 +55,87 @@ void add_convolution(const double* w, Index length, const double* x, Index count
   }
 }
 
+// Under fewer lags the plain sums are as quick.
+constexpr Index kFewestFourierLags = 200;
+// A transform takes a block of dates in the real and in the imaginary part of each lane.
+constexpr Index kSlots = 2 * Lanes::kCount;
+
+class Spectra {
+ public:
+  explicit Spectra(Index size) : size_(size), data_(new ComplexLanes[size]) {}
+
+  ComplexLanes& operator[](Index i) { return data_[i]; }
+  double& at(Index i, Index slot) { return reinterpret_cast<double*>(&data_[i])[slot]; }
+  void clear() { std::fill_n(data_.get(), size_, ComplexLanes{0.0, 0.0}); }
+  void transform() { to_frequencies(data_.get(), size_); }
+
+  // Slot s gets `length` values from `first + s * step` on, as far as there are `count`.
+  void take(const double* x, Index count, Index first, Index step, Index length) {
+    clear();
+    for (Index slot = 0; slot < kSlots; ++slot, first += step) {
+      for (Index i = 0, end = std::min(length, count - first); i < end; ++i)
+        at(i, slot) = x[first + i];
+    }
+    transform();
+  }
+
+  // The way back, which adds to `out`.
+  void give(double* out, Index count, Index first, Index step, Index length) {
+    from_frequencies(data_.get(), size_);
+    for (Index slot = 0; slot < kSlots; ++slot, first += step) {
+      for (Index i = 0, end = std::min(length, count - first); i < end; ++i)
+        out[first + i] += at(i, slot);
+    }
+  }
+
+ private:
+  Index size_;
+  std::unique_ptr<ComplexLanes[]> data_;
+};
+
+HETFAST_INLINE ComplexLanes times(ComplexLanes a, Lanes re, Lanes im) {
+  return {multiply_add(a.re, re, -im * a.im), multiply_add(a.re, im, re * a.im)};
+}
+
+void add_fourier_sums(const Matrix& weights, const double* x, const double* adjoints, Index dates,
+                      LagSums& sums) {
+  const Index lags = weights.rows(), sets = weights.cols();
+  Index size = 1;
+  while (size < lags + std::min(lags, dates / kSlots + 1)) size *= 2;
+  const Index step = size - lags;
+  // The weights are real, and so keep the two blocks of a lane apart.
+  std::vector<Spectra> filters;
+  for (Index j = 0; j < sets; ++j) {
+    if (j % Lanes::kCount == 0) filters.emplace_back(size).clear();
+    for (Index l = 0; l < lags; ++l) filters.back().at(l, j % Lanes::kCount) = weights(l, j) / size;
+  }
+  for (Spectra& filter : filters) filter.transform();
+
+  Spectra earlier(size), later(size), product(size);
+  const auto apply = [&](Spectra& series, Index j, double sign) {
+    Spectra& filter = filters[j / Lanes::kCount];
+    const Index lane = j % Lanes::kCount;
+    for (Index i = 0; i < size; ++i)
+      product[i] = times(series[i], filter.at(i, lane), sign * filter.at(i, Lanes::kCount + lane));
+  };
+  for (Index first = 0; first < dates; first += kSlots * step, check_interrupt()) {
+    later.take(adjoints, dates, first + 1, step, size);
+    for (Index j = 0; j < sets; ++j) {
+      apply(later, j, -1.0);
+      product.give(&sums.leading(0, j), dates, first, step, step);
+    }
+    if (sets == 1) continue;
+    earlier.take(x, dates, first, step, step);
+    for (Index j = 1; j < sets; ++j) {
+      apply(earlier, j, 1.0);
+      product.give(&sums.lagged(0, j), dates, first + 1, step, size);
+    }
+    for (Index i = 0; i < size; ++i) product[i] = times(later[i], earlier[i].re, -earlier[i].im);
+    from_frequencies(&product[0], size);
+    for (Index l = 0; l < lags; ++l) sums.cross[l] += product[l].re.sum() / size;
+  }
+}
+
 }  // namespace
 
 void add_lagged_sums(const Vector& weights, const double* x, Index count, double* out,
@@ -65,6 +147,10 @@ LagSums lag_sums(const Matrix& weights, const double* x, const double* adjoints,
                  Index rows) {
   const Index lags = weights.rows(), sets = weights.cols();
   LagSums sums{Matrix::Zero(rows, sets), Matrix::Zero(rows, sets), Vector::Zero(lags)};
+  if (lags >= kFewestFourierLags) {
+    add_fourier_sums(weights, x, adjoints, dates, sums);
+    return sums;
+  }
   std::vector<double> reversed(dates);
   std::reverse_copy(adjoints, adjoints + dates, reversed.begin());
   for (Index j = 0; j < sets; ++j) {
@@ -73,6 +159,7 @@ LagSums lag_sums(const Matrix& weights, const double* x, const double* adjoints,
     add_convolution(&weights(0, j), lags, reversed.data(), dates, 0, dates - 1, leading + 1);
     std::reverse(leading, leading + dates);
   }
+  if (sets == 1) return sums;
   std::reverse_copy(x, x + dates, reversed.begin());
   add_convolution(adjoints, dates, reversed.data(), dates, dates, lags, sums.cross.data());
   return sums;

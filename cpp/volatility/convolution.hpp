@@ -14,7 +14,8 @@ void add_lagged_sums(const Vector& weights, const double* x, Index count, double
 struct LagSums {
   Matrix lagged;   // at each date, the weighted sum of the x before it; not for the first set
   Matrix leading;  // at each date, the weighted sum of the adjoints after it
-  Vector cross;    // at each lag, the sum over dates of x times the adjoint that much later
+  Vector cross;  // at each lag, the sum over dates of x times the adjoint that much later; zero if
+                 // there is one set
 };
 
 // `weights` has a column for each set. The two tables get `rows` rows, zero past the last date.

@@ -116,12 +116,18 @@ class Sweep {
     }
     // Dates outermost, so that the parameters' chains of dependence overlap.
     const auto feedback = feedback_of(recursion_, terms_.channels, kStateVariable, space_);
+    const auto along_curves = curve_feedback_of(recursion_, terms_.channels, kStateVariable);
     const Index pitch = slopes_.rows();
     double* const end = slopes_.data() + slopes_.size();
     for (Index t = 0; t < count; ++t) {
       for (const auto& [lag, shares] : feedback) {
         const double share = shares[t];
         for (double* at = slopes_.data() + t; at < end; at += pitch) at[lag] += share * *at;
+      }
+      for (const auto& [weights, shares] : along_curves) {
+        const Index lags = std::min(weights.size(), outputs - 1 - t);
+        for (double* at = slopes_.data() + t; at < end; at += pitch)
+          add_multiple(at + 1, shares[t] * *at, weights.data(), lags);
       }
     }
   }

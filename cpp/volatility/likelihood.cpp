@@ -54,11 +54,16 @@ double GeneralLikelihood::find_adjoints(const Vector& params, DateTerms& terms) 
     terms.compute(path_, start, true);
     loglike = loglike + dot_columns(terms.log_likelihood.value, space_.ones(), terms.count);
     const auto feedback = feedback_of(recursion, terms.channels, kStateVariable, space_);
+    const auto along_curves = curve_feedback_of(recursion, terms.channels, kStateVariable);
     const Values own = terms.log_likelihood.first[kStateVariable];
     double* const adjoint = adjoints_.data() + start;
     for (Index t = terms.count - 1; t >= 0; --t) {
       double total = own[t];
       for (const auto& [lag, shares] : feedback) total += shares[t] * adjoint[t + lag];
+      for (const auto& [weights, slopes] : along_curves) {
+        const Index lags = std::min(weights.size(), path_.shocks.size() - 1 - start - t);
+        total += slopes[t] * dot_columns(weights.data(), adjoint + t + 1, lags);
+      }
       adjoint[t] = total;
     }
     check_interrupt();

@@ -127,3 +127,11 @@ def test_the_first_order_kernel_equals_the_general_sweep(process, density, regre
                 expected = getattr(general, name)
                 size = np.abs(expected).max()
                 assert_allclose(getattr(fast, name), expected, rtol=1e-9, atol=1e-12 * size)
+
+
+@pytest.mark.parametrize(("dates", "truncation"), [(1974, 200), (1900, 1000), (3000, 255)])
+def test_long_lags_over_several_blocks_of_dates(dates, truncation):
+    y = _core.Columns([np.resize(RETURNS, dates)])
+    model = _core.VolatilityModel("figarch", 1, 0, 1, 2.0, [], "normal", "", 1, 0, [truncation])
+    params = np.array([0.01, *PROCESSES["figarch"][1]])
+    check_derivatives(model, _core.VolatilityData(y, y.constant()), params, _core.Backcast(0.2))
