@@ -37,12 +37,18 @@ std::shared_ptr<const Process> make_process(const std::string& name, Orders orde
 VolatilityModel make_model(const std::string& process, Index p, Index o, Index q, double power,
                            const Weights& lag_weights, const std::string& density,
                            const std::string& in_mean, Index mean_regressors,
-                           Index variance_regressors, const std::vector<double>& settings) {
+                           Index variance_regressors, const std::vector<double>& settings,
+                           Index lagged_shocks) {
+  require(lagged_shocks >= 0 && lagged_shocks <= (in_mean.empty() ? mean_regressors : 0),
+          "lagged shocks count as regressors, and cannot go with an in-mean term");
   require(std::min({p, o, q, mean_regressors, variance_regressors}) >= 0 && power > 0.0,
           "orders must not be negative, and the power must be positive");
-  return {make_process(process, {p, o, q}, power, lag_weights, settings), &density_named(density),
-          enum_from_name<InMean>(in_mean, {"", "var", "vol", "log"}), mean_regressors,
-          variance_regressors};
+  return {make_process(process, {p, o, q}, power, lag_weights, settings),
+          &density_named(density),
+          enum_from_name<InMean>(in_mean, {"", "var", "vol", "log"}),
+          mean_regressors,
+          variance_regressors,
+          lagged_shocks};
 }
 
 VolatilityModel with_premium_power(VolatilityModel model, double power) {
@@ -86,12 +92,14 @@ Backcast make_backcast(std::optional<double> value, bool from_sample, std::vecto
 }
 
 FitOptions make_options(Backcast backcast, const std::string& cov_type, int maxiter, double tol,
-                        std::optional<Vector> start) {
+                        std::optional<Vector> start, std::vector<std::pair<Index, double>> fixed,
+                        bool targets_variance) {
   const auto names = {"robust", "classic", "opg", "information", "bw"};
   return {backcast,
           enum_from_name<VolatilityCovariance>(cov_type, names),
           {maxiter, tol},
-          std::move(start)};
+          std::move(start),
+          {std::move(fixed), targets_variance}};
 }
 
 // A row for each fit, so that Python need look at only the few that call for words.
@@ -123,8 +131,8 @@ VolatilityFits fit_many(const VolatilityModel& model, const std::vector<Volatili
     table.loglike[i] = fit.loglike;
     table.backcast[i] = fit.backcast;
     table.converged.push_back(fit.error.empty() && fit.convergence.outcome == Outcome::converged);
-    if (!table.converged[i] || !fit.active.empty() || fit.shortfall != 0.0 ||
-        table.variances.row(i).hasNaN())
+    if (!table.converged[i] || !fit.active.empty() || fit.shortfall != 0.0 || fit.is_targeted ||
+        model.lagged_shocks > 0 || table.variances.row(i).hasNaN())
       table.irregular.push_back(i);
   }
   return table;
@@ -138,7 +146,7 @@ struct FilteredSeries : Filtered {
 FilteredSeries filter_series(const VolatilityModel& model, const VolatilityData& data,
                              const Vector& params, Backcast backcast) {
   // A fit that ends on a cusp has a shock of exactly zero there, and so must this.
-  const Backcast resolved = resolve_backcast(*model.process, data, backcast);
+  const Backcast resolved = resolve_backcast(model, data, backcast);
   GeneralLikelihood likelihood(model, data, resolved, 0.0,
                                0.01 * kZeroShock * std::sqrt(resolved.value));
   const double loglike = likelihood.value(params);
@@ -151,7 +159,7 @@ FilteredSeries filter_series(const VolatilityModel& model, const VolatilityData&
 
 Evaluation evaluate_series(const VolatilityModel& model, const VolatilityData& data,
                            const Vector& params, Backcast given, bool first_order) {
-  const Backcast backcast = resolve_backcast(*model.process, data, given);
+  const Backcast backcast = resolve_backcast(model, data, given);
   if (!first_order) {
     GeneralLikelihood likelihood(model, data, backcast);
     Evaluation result = likelihood.evaluate(params);
@@ -170,7 +178,7 @@ std::optional<std::pair<Evaluation, Evaluation>> striped_and_general(const Volat
                                                                      const VolatilityData& data,
                                                                      const Vector& params,
                                                                      Backcast given, bool cusps) {
-  const Backcast backcast = resolve_backcast(*model.process, data, given);
+  const Backcast backcast = resolve_backcast(model, data, given);
   const Vector y = values_of(data.y);
   if (!StripedLikelihood::serves(model, backcast, y.size())) return std::nullopt;
   Evaluation general = GeneralLikelihood(model, data, backcast)
@@ -195,6 +203,9 @@ void register_volatility_results(py::module_& module) {
       .def_readonly("backcast", &VolatilityFit::backcast)
       .def_readonly("convergence", &VolatilityFit::convergence)
       .def_readonly("active", &VolatilityFit::active)
+      .def_readonly("fixed", &VolatilityFit::fixed)
+      .def_readonly("is_targeted", &VolatilityFit::is_targeted)
+      .def_readonly("dates", &VolatilityFit::dates)
       .def_readonly("shortfall", &VolatilityFit::shortfall)
       .def_readonly("is_stuck", &VolatilityFit::is_stuck)
       .def_readonly("evaluations", &VolatilityFit::evaluations)
@@ -234,11 +245,12 @@ void register_volatility(py::module_& module) {
       .def(py::init(&make_backcast), "value"_a = py::none(), "from_sample"_a = false,
            "shares"_a = std::vector<double>());
   py::class_<FitOptions>(module, "FitOptions", py::module_local(), py::is_final())
-      .def(py::init(&make_options), "backcast"_a, "cov_type"_a, "maxiter"_a, "tol"_a, "start"_a);
+      .def(py::init(&make_options), "backcast"_a, "cov_type"_a, "maxiter"_a, "tol"_a, "start"_a,
+           "fixed"_a = py::tuple(), "targets_variance"_a = false);
   py::class_<VolatilityModel>(module, "VolatilityModel", py::module_local(), py::is_final())
       .def(py::init(&make_model), "process"_a, "p"_a, "o"_a, "q"_a, "power"_a, "lag_weights"_a,
            "density"_a, "in_mean"_a, "mean_regressors"_a, "variance_regressors"_a,
-           "settings"_a = std::vector<double>())
+           "settings"_a = std::vector<double>(), "lagged_shocks"_a = 0)
       .def("with_premium_power", with_premium_power, "power"_a)
       .def("constraints_for", constraints_for, "shocks"_a)
       .def("fit", fit_volatility, "data"_a, "options"_a, WithoutGil())
@@ -252,7 +264,7 @@ void register_volatility(py::module_& module) {
       .def(
           "default_shares",
           [](const VolatilityModel& model, const VolatilityData& data) {
-            return resolve_backcast(*model.process, data, {}).shares;
+            return resolve_backcast(model, data, {}).shares;
           },
           "data"_a)
       .def("striped_and_general", striped_and_general, "data"_a, "params"_a, "backcast"_a,

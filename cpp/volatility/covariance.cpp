@@ -45,6 +45,10 @@ class FreeDirections {
   std::vector<bool> spent_;
 };
 
+bool is_targeted(const VolatilityProblem& problem) {
+  return problem.restriction() && problem.restriction()->target();
+}
+
 // Nothing if the climb's last evaluation serves.
 std::optional<Evaluation> evaluate_again(VolatilityProblem& problem, const Vector& params,
                                          bool needs_information) {
@@ -56,7 +60,26 @@ std::optional<Evaluation> evaluate_again(VolatilityProblem& problem, const Vecto
   }
   if (problem.has_kinks() && (model.has_cusp_in_news(params) || model.has_cusp_in_density(params)))
     return problem.evaluate_with(Extra::expected_cusps, params);
+  if (is_targeted(problem)) return problem.evaluate_with(Extra::none, params);
   return std::nullopt;
+}
+
+// The estimates err by the bread times the scores, and by their response to the target's error.
+// If the density is right the two are uncorrelated, so only a sandwich has their covariance.
+void allow_for_target(VolatilityProblem& problem, const Vector& params, const Matrix& curvature,
+                      const Matrix& bread, bool is_sandwich, Matrix& covariance) {
+  const Restriction& restriction = *problem.restriction();
+  const Index target = problem.model().process_start(), size = params.size();
+  Vector response = -product(bread, curvature.col(target));
+  response[target] = 1.0;
+  const Vector errors = restriction.target()->errors(restriction.complete(params).params);
+  Vector shared = Vector::Zero(size);
+  if (is_sandwich) {
+    const Matrix scores = problem.evaluate_with(Extra::scores, params).scores;
+    shared = product(bread, transposed_product(scores, errors));
+  }
+  shared += 0.5 * errors.squaredNorm() * response;
+  for (Index j = 0; j < size; ++j) covariance.col(j) += response[j] * shared + shared[j] * response;
 }
 
 }  // namespace
@@ -97,6 +120,11 @@ Matrix covariance_of(VolatilityProblem& problem, const Ascent& found, const Cons
 
   FreeDirections free(size);
   for (const Constraint& constraint : active) free.hold(constraint);
+  const Index target = is_targeted(problem) ? model.process_start() : -1;
+  if (problem.restriction()) {
+    for (const auto& entry : problem.restriction()->fixed()) free.hold(entry.first);
+  }
+  if (target >= 0) free.hold(target);
   // A bound can leave another parameter with no effect, as APARCH's alpha does its gamma.
   for (Index j = 0; j < size; ++j) {
     if (at.outer(j, j) == 0.0) free.hold(j);
@@ -106,7 +134,7 @@ Matrix covariance_of(VolatilityProblem& problem, const Ascent& found, const Cons
   if (!bread) {
     const FreeDirections before = free;
     for (Index j = model.mean_regressors; j < model.density_start(); ++j) {
-      lost[j] = !before.is_pinned(j);
+      lost[j] = j == target || !before.is_pinned(j);
       free.hold(j);
     }
     bread = free.invert(curvature);
@@ -114,15 +142,17 @@ Matrix covariance_of(VolatilityProblem& problem, const Ascent& found, const Cons
   if (!bread) return Matrix::Constant(size, size, kNaN);
 
   const bool is_sandwich = type == Type::robust || type == Type::bw;
-  Matrix covariance =
-      congruence(is_sandwich ? congruence(at.outer, *bread) : *bread, jacobian.transpose());
+  Matrix covariance = is_sandwich ? congruence(at.outer, *bread) : *bread;
+  if (target >= 0)
+    allow_for_target(problem, found.params(), curvature, *bread, is_sandwich, covariance);
+  covariance = congruence(covariance, jacobian.transpose());
   for (Index j = 0; j < size; ++j) {
     for (Index i = 0; i <= j; ++i) {
       covariance(i, j) = covariance(j, i) = lost[i] || lost[j] ? kNaN : covariance(i, j);
     }
   }
   for (Index j = 0; j < size; ++j) {
-    if (lost[j] || !free.is_pinned(j)) continue;
+    if (lost[j] || j == target || !free.is_pinned(j)) continue;
     for (Index i = 0; i < size; ++i) covariance(i, j) = covariance(j, i) = i == j ? kNaN : 0.0;
   }
   return covariance;

@@ -33,6 +33,8 @@ class Sweep {
     out_.shock_gradients = Matrix::Zero(size_, static_cast<Index>(inputs.kinks.size()));
     if (model_.process->has_curves) curves_.emplace(model_, in_.params, in_.path, in_.adjoints);
     if (inputs.extra == Extra::information) out_.information = Matrix::Zero(size_, size_);
+    if (inputs.extra == Extra::scores) out_.scores.setZero(in_.path.shocks.size(), size_);
+    if (inputs.tangent) by_shock_.setZero(in_.path.shocks.size());
     if (inputs.extra != Extra::none) {
       moments_ = score_moments(model_.density(), inputs.params.data() + model_.density_start());
     }
@@ -63,6 +65,7 @@ class Sweep {
         if (i < j) out_.outer(i, j) = out_.outer(j, i);
       }
     }
+    if (in_.tangent) in_.tangent->add_curvature(-by_shock_, out_.negative_hessian);
     return std::move(out_);
   }
 
@@ -144,6 +147,7 @@ class Sweep {
     std::vector<Values> scores(size_);
     for (Index j = 0; j < size_; ++j) {
       scores[j] = gradient(terms_.log_likelihood, j);
+      if (out_.scores.size()) add_multiple(&out_.scores(start, j), 1.0, scores[j], terms_.count);
       out_.score[j] += dot(scores[j], space_.ones());
       for (Index i = 0; i <= j; ++i) out_.outer(j, i) += dot(scores[i], scores[j]);
     }
@@ -160,6 +164,12 @@ class Sweep {
   void add_curvature(Index start) {
     const Values adjoints = in_.adjoints.data() + start;
     Jet weighted = terms_.log_likelihood;
+    const auto add_shock_slope = [&](const Jet& jet, Values worth) {
+      if (!in_.tangent) return;
+      const Values slope = space_.sum_of_products({{jet.first[kResidualVariable], worth}});
+      add_multiple(&by_shock_[start], 1.0, slope, terms_.count);
+    };
+    add_shock_slope(weighted, space_.ones());
     for (Index c = 1; c < model_.process->channels; ++c) {
       double* const worth = zeros();
       for (const auto& link : recursion_.links()) {
@@ -169,6 +179,7 @@ class Sweep {
       for (const auto& part : curved_channels()) {
         if (part.channel == c) add_multiple(worth, 1.0, &part.worth(start, 0), kJetRows);
       }
+      add_shock_slope(terms_.channels[c], worth);
       for (int i = 0; i < space_.variables * (space_.variables + 1) / 2; ++i) {
         weighted.pairs[i] = space_.sum_of_products(
             {{weighted.pairs[i], space_.ones()}, {terms_.channels[c].pairs[i], worth}});
@@ -261,6 +272,7 @@ class Sweep {
         for (Index i = 0; i < k; ++i)
           moves[j] += (bends(i, j) = scale * sums(i, j)) * in_.params[i];
       }
+      if (in_.tangent) in_.tangent->add_curvature(scale * in_.path.shocks, bends);
     }
     terms_.compute_presample(in_.path.backcast);
     const auto first_of = [](Values values) { return values ? values[0] : 0.0; };
@@ -341,6 +353,7 @@ class Sweep {
   Matrix slopes_;                 // of the state, in this tile and `reach_` dates on
   std::vector<int> variable_of_;  // for each parameter; -1 if it acts through the state alone
   Matrix half_, moments_;
+  Vector by_shock_;  // the derivative of the whole log likelihood, under lagged shocks
   std::optional<CurveSlopes> curves_;
   Inputs regressors_ = nullptr;  // -x, then x_var
   Evaluation out_;

@@ -6,7 +6,10 @@
 // number of lags, and memory is a few vectors over the dates.
 #pragma once
 
+#include <optional>
+
 #include "volatility/date_terms.hpp"
+#include "volatility/moving_average.hpp"
 
 namespace hetfast {
 
@@ -19,6 +22,7 @@ struct SweepInputs {
   const std::vector<Index>& kinks;
   bool sample_backcast;
   Extra extra;
+  const std::optional<TangentMean>& tangent;  // under lagged shocks; `data` is then its own
 };
 
 // All of an evaluation but its value and its shocks. `terms` carries second derivatives.

@@ -21,7 +21,7 @@ class Fitting {
           const std::optional<Vector>& start)
       : data_(data),
         options_(options),
-        problem(model, data, options.backcast),
+        problem(model, data, options.backcast, options.restrictions),
         climb(problem.constraints(), choose_start(start), problem.dates(), options.rule) {}
 
   bool suits_a_lane() const {
@@ -41,6 +41,9 @@ class Fitting {
     fit.backcast = problem.callers_backcast(found.params());
     fit.convergence = found.convergence();
     if (problem.has_collapsed(found.params())) fit.convergence.outcome = Outcome::collapse;
+    for (const auto& entry : options_.restrictions.fixed) fit.fixed.push_back(entry.first);
+    fit.is_targeted = options_.restrictions.targets_variance;
+    fit.dates = problem.residuals().size();
     fit.start_was_used = start_was_used_;
     fit.shortfall = search.shortfall();
     fit.is_stuck = fit.convergence.outcome == Outcome::iteration_limit && search.is_stuck();

@@ -14,6 +14,7 @@ struct FitOptions {
   VolatilityCovariance covariance = VolatilityCovariance::robust;
   StoppingRule rule{200, 1e-8};
   std::optional<Vector> start;
+  Restrictions restrictions = {};
 };
 
 // In the caller's units.
@@ -27,7 +28,10 @@ struct VolatilityFit {
   double loglike = kNaN;
   double backcast = kNaN;  // the variance before the sample
   Convergence convergence;
-  Constraints active;  // the bounds of omega are in standardised units
+  Constraints active;        // the bounds of omega are in standardised units
+  std::vector<Index> fixed;  // these are pinned too
+  bool is_targeted = false;
+  Index dates = 0;
   bool start_was_used = false;
   double shortfall = 0.0;  // of the log likelihood, below a nested model's
   bool is_stuck = false;   // at the limit on iterations, where a higher one would not help

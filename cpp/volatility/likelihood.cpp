@@ -91,9 +91,12 @@ Evaluation GeneralLikelihood::evaluate(const Vector& params, const std::vector<I
   const double total = find_adjoints(params, *terms);
   if (!std::isfinite(total) || total < hurdle.value) return rejected(total);
   if (!is_kept) terms.emplace(model_, params, log_unit_, space_, 2, blunt);
-  Evaluation result = sum_derivatives({model_, data_, params, path_, adjoints_, kinks,
-                                       backcast_.kind == Backcast::Kind::sample, extra},
-                                      *terms, space_);
+  std::optional<TangentMean> tangent;
+  if (model_.lagged_shocks > 0) tangent.emplace(model_, data_, params, path_.shocks);
+  Evaluation result =
+      sum_derivatives({model_, tangent ? tangent->data() : data_, params, path_, adjoints_, kinks,
+                       backcast_.kind == Backcast::Kind::sample, extra, tangent},
+                      *terms, space_);
   if (!all_finite(result.negative_hessian) || !all_finite(result.outer)) return {};
   result.value = total;
   if (has_kinks()) result.shocks = path_.shocks;

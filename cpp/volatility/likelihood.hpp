@@ -18,6 +18,7 @@ class GeneralLikelihood {
 
   // At the parameters of the last call.
   const Filtered& path() const { return path_; }
+  const VolatilityData& data() const { return data_; }
   bool has_kinks() const;
 
  private:

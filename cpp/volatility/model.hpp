@@ -16,8 +16,10 @@ struct VolatilityModel {
   InMean in_mean = InMean::none;
   Index mean_regressors = 0;
   Index variance_regressors = 0;
+  Index lagged_shocks = 0;     // the last of the mean's regressors, which the data do not hold
   double premium_power = 1.0;  // of the volatility, under InMean::volatility
 
+  Index given_regressors() const { return mean_regressors - lagged_shocks; }
   const Density& density() const { return *shock_density; }
   bool is_in_mean() const { return in_mean != InMean::none; }
   Index process_start() const { return mean_regressors + is_in_mean(); }
@@ -68,13 +70,14 @@ struct Backcast {
   std::vector<double> shares = {};  // see Process::backcast_by_parts
 };
 
-// What a covariance may need of an evaluation. Either also blunts the news; see DateTerms.
+// What a covariance may need of an evaluation. Each also blunts the news; see DateTerms.
 enum class Extra {
   none,
   information,
   // In the Hessian, a term in |shock|^(power - 2) gives way to its expectation. Under a power below
   // two the smallest shock would decide its sum, and a fit is drawn to make one shock tiny.
-  expected_cusps
+  expected_cusps,
+  scores
 };
 
 // A point whose likelihood is below `value` will be rejected, and so needs no derivatives.
@@ -90,6 +93,7 @@ struct Evaluation {
   Matrix negative_hessian;
   Matrix outer;        // of the dates' scores
   Matrix information;  // on request
+  Matrix scores;       // on request: a row for each date
 
   // Where the likelihood has kinks: every shock, and the gradients of those that were asked for.
   Vector shocks;

@@ -17,8 +17,9 @@ std::vector<VolatilityModel> nested_models(const VolatilityModel& model) {
   if (model.is_in_mean()) another().in_mean = InMean::none;
   if (model.variance_regressors > 1) another().variance_regressors = 0;
   if (model.variance_regressors > 0) --another().variance_regressors;
-  if (model.mean_regressors > 2) another().mean_regressors = 1;
+  if (model.mean_regressors > 2 && model.lagged_shocks == 0) another().mean_regressors = 1;
   if (model.mean_regressors > 0) --another().mean_regressors;
+  if (model.lagged_shocks > 0) --all.back().lagged_shocks;
   for (auto& process : model.process->nested()) another().process = std::move(process);
   return all;
 }
@@ -89,7 +90,7 @@ class NestedFits {
   // In the caller's units; empty if there is none.
   Vector maximum_of(const VolatilityModel& model, StoppingRule rule, double floor, bool bare) {
     VolatilityData data = data_;
-    data.x.erase(data.x.begin() + model.mean_regressors, data.x.end());
+    data.x.erase(data.x.begin() + model.given_regressors(), data.x.end());
     data.x_var.erase(data.x_var.begin() + model.variance_regressors, data.x_var.end());
     std::optional<VolatilityProblem> problem;
     try {

@@ -13,28 +13,38 @@ Columns scaled_by(const Columns& columns, double factor) {
                          : shift_and_scale(columns, {}, {constant_like(columns[0], factor)});
 }
 
+// The shocks at the first guess of the mean, from which the default backcast is taken.
+Vector first_shocks(const VolatilityModel& model, const Vector& mean, Vector residuals) {
+  remove_lagged_shocks(model, mean, residuals.data(), residuals.size());
+  return residuals;
+}
+
 }  // namespace
 
 VolatilityProblem::VolatilityProblem(VolatilityModel model, const VolatilityData& data,
-                                     Backcast backcast)
+                                     Backcast backcast, const Restrictions& restrictions)
     : model_(std::move(model)), backcast_(backcast) {
   require(
-      width(data.x) == model_.mean_regressors && width(data.x_var) == model_.variance_regressors,
+      width(data.x) == model_.given_regressors() && width(data.x_var) == model_.variance_regressors,
       "the data and the model have different regressors");
   require(row_count(Columns{data.y} + data.x + data.x_var) >= model_.size(),
           "There are fewer observations than parameters. Use a longer series or a smaller model.");
   standardise(data);
+  first_mean_ = first_mean(model_, residuals_);
 
   const Process& process = *model_.process;
   if (backcast.kind == Backcast::Kind::given) {
     backcast_.value = backcast.value / scale_ / scale_;
   } else {
-    Backcast smoothed = smoothed_backcast(process, residuals_);
+    Backcast smoothed = smoothed_backcast(process, first_shocks(model_, first_mean_, residuals_));
     backcast_.value = smoothed.value;
     if (backcast.kind == Backcast::Kind::smoothed) backcast_.shares = std::move(smoothed.shares);
   }
-  first_order_ = is_first_order(model_, backcast, ols_ && ols_->constant_value() > 0.0);
-  is_striped_ = !first_order_ && StripedLikelihood::serves(model_, backcast, residuals_.size());
+  const bool is_linear = model_.lagged_shocks == 0;
+  first_order_ =
+      is_linear && is_first_order(model_, backcast, ols_ && ols_->constant_value() > 0.0);
+  is_striped_ =
+      is_linear && !first_order_ && StripedLikelihood::serves(model_, backcast, residuals_.size());
 
   double level = 1.0;
   if (const double power = process.backcast_power(); power != 2.0) {
@@ -49,6 +59,11 @@ VolatilityProblem::VolatilityProblem(VolatilityModel model, const VolatilityData
   for (Index i = 0; i < density.size(); ++i) {
     constraints_.push_back(at_least(model_.density_start() + i, density.lower[i]));
     constraints_.push_back(at_most(model_.density_start() + i, density.upper[i]));
+  }
+  for (Constraint& constraint : invertibility(model_)) constraints_.push_back(constraint);
+  if (!restrictions.empty()) {
+    Restriction restriction(*this, restrictions);
+    constraints_ = restriction_.emplace(std::move(restriction)).constraints();
   }
 }
 
@@ -127,13 +142,29 @@ StripedLikelihood& VolatilityProblem::striped() {
 }
 
 double VolatilityProblem::value(const Vector& params) {
+  if (!restriction_) return own_value(params);
+  const auto at = restriction_->complete(params);
+  return at.is_allowed ? own_value(at.params) : -kInfinity;
+}
+
+Evaluation VolatilityProblem::evaluate(const Vector& params, const std::vector<Index>& kinks,
+                                       Hurdle hurdle) {
+  if (!restriction_) return own_evaluation(params, kinks, hurdle);
+  const auto at = restriction_->complete(params);
+  if (!at.is_allowed) return {};
+  Evaluation result = own_evaluation(at.params, kinks, hurdle);
+  restriction_->pull_back(at, false, result);
+  return result;
+}
+
+double VolatilityProblem::own_value(const Vector& params) {
   ++evaluations_;
   if (is_striped_) return striped().value(params);
   return first_order_ ? split().evaluate(params, false).value : general().value(params);
 }
 
-Evaluation VolatilityProblem::evaluate(const Vector& params, const std::vector<Index>& kinks,
-                                       Hurdle hurdle) {
+Evaluation VolatilityProblem::own_evaluation(const Vector& params, const std::vector<Index>& kinks,
+                                             Hurdle hurdle) {
   ++evaluations_;
   if (is_striped_) return striped().evaluate(params, kinks, hurdle);
   return first_order_ ? split().evaluate(params, true)
@@ -141,18 +172,38 @@ Evaluation VolatilityProblem::evaluate(const Vector& params, const std::vector<I
 }
 
 Evaluation VolatilityProblem::evaluate_with(Extra extra, const Vector& params) {
+  if (!restriction_) return own_evaluation(extra, params);
+  const auto at = restriction_->complete(params);
+  Evaluation result = own_evaluation(extra, at.params);
+  restriction_->pull_back(at, true, result);
+  return result;
+}
+
+Evaluation VolatilityProblem::own_evaluation(Extra extra, const Vector& params) {
   if (is_striped_ && extra == Extra::expected_cusps &&
       model_.process->power(model_.shape_of(params).data()) >= 1.0)
     return striped().evaluate_expecting_cusps(params);
   return general().evaluate(params, {}, extra);
 }
 
-bool VolatilityProblem::has_collapsed(const Vector& params) {
+const Filtered& VolatilityProblem::path_at(const Vector& params) {
+  general().value(params);
+  return general().path();
+}
+
+SecondOrder VolatilityProblem::mean_square(const Vector& params) {
+  if (model_.lagged_shocks > 0) return hetfast::mean_square(model_, standardised(), params);
+  // The regressors are orthogonal to the OLS residuals, and each has a mean square of one.
+  const Index k = model_.mean_regressors;
+  return {1.0 + params.head(k).squaredNorm(), 2.0 * params.head(k), 2.0 * Matrix::Identity(k, k)};
+}
+
+bool VolatilityProblem::has_collapsed(const Vector& found) {
+  const Vector params = completed(found);
   constexpr double kVanishing = 1e-6;
   if (first_order_ && params[model_.process_start()] > kVanishing) return false;
   if (is_striped_ && striped().variance_floor(params) >= kVanishing) return false;
-  general().value(params);
-  const Filtered& path = general().path();
+  const Filtered& path = path_at(params);
   const Recursion recursion(model_, params);
   double vanishing = 0.0, unexplained = 0.0;
   for (Index t = 0; t < path.shocks.size(); ++t) {
@@ -171,7 +222,24 @@ Vector VolatilityProblem::start(const Guess& guess) const {
   std::copy(own.begin(), own.end(), params.begin() + model_.process_start());
   const auto& shape = model_.density().start;
   std::copy(shape.begin(), shape.end(), params.begin() + model_.density_start());
-  return params;
+  params.head(model_.mean_regressors) = first_mean_;
+  return restriction_ ? restriction_->start_near(std::move(params)) : params;
+}
+
+// Lags of y and of the shocks nearly cancel along a ridge, which often has a peak near each end.
+std::vector<Vector> VolatilityProblem::other_means(const Vector& params) {
+  std::vector<Vector> all;
+  const Index given = model_.given_regressors();
+  if (model_.lagged_shocks == 0 || given < 2) return all;
+  for (const double theta : {0.5, -0.5, 0.9, -0.9}) {
+    Vector start = params;
+    start.segment(given, model_.lagged_shocks).setZero();
+    start[given] = theta;
+    fit_regressors(model_, standardised(), start);
+    if (restriction_) start = restriction_->start_near(std::move(start));
+    all.push_back(std::move(start));
+  }
+  return all;
 }
 
 // The parameters of the variance, and the in-mean coefficient, once y is multiplied by `scale`.
@@ -209,9 +277,18 @@ void VolatilityProblem::rescale_variance(double scale, Vector& params, Matrix* j
 }
 
 Vector VolatilityProblem::to_callers_units(const Vector& inner, Matrix* jacobian) const {
+  if (!restriction_) return in_callers_units(inner, jacobian);
+  const auto at = restriction_->complete(inner);
+  Vector params = in_callers_units(at.params, jacobian);
+  if (jacobian) *jacobian = product(*jacobian, at.jacobian);
+  for (const auto& [position, value] : restriction_->fixed()) params[position] = value;
+  return params;
+}
+
+Vector VolatilityProblem::in_callers_units(const Vector& inner, Matrix* jacobian) const {
   Vector params = inner;
   if (jacobian) jacobian->setIdentity(params.size(), params.size());
-  const Index k = model_.mean_regressors;
+  const Index k = model_.given_regressors();
   for (Index i = 0; i < k; ++i) {
     params[i] = ols_->params()[i];
     for (Index j = 0; j < k; ++j) {
@@ -241,7 +318,7 @@ Vector VolatilityProblem::from_callers_units(const Vector& outer) const {
   if (level_scale_ != 1.0) params[model_.process_start()] /= level_scale_;
   for (Index j = 0; j < x_var_scales_.size(); ++j)
     params[model_.x_var_start() + j] *= x_var_scales_[j];
-  const Index k = model_.mean_regressors;
+  const Index k = model_.given_regressors();
   const Matrix factor = ols_ ? ols_->r_factor() : Matrix();
   for (Index i = 0; i < k; ++i) {
     params[i] = 0.0;
@@ -249,21 +326,22 @@ Vector VolatilityProblem::from_callers_units(const Vector& outer) const {
       params[i] += factor(i, j) * (outer[j] - ols_->params()[j]) / (scale_ * std::sqrt(dates()));
     }
   }
+  if (restriction_) restriction_->blank(params);
   return params;
 }
 
-double VolatilityProblem::callers_backcast(const Vector& params) const {
-  // The regressors are orthogonal to the OLS residuals, and each has a mean square of one.
+double VolatilityProblem::callers_backcast(const Vector& params) {
   const bool moves = backcast_.kind == Backcast::Kind::sample;
-  const double inner =
-      moves ? 1.0 + params.head(model_.mean_regressors).squaredNorm() : backcast_.value;
+  const double inner = moves ? mean_square(completed(params)).value : backcast_.value;
   return inner * scale_ * scale_;
 }
 
-Backcast resolve_backcast(const Process& process, const VolatilityData& data, Backcast backcast) {
+Backcast resolve_backcast(const VolatilityModel& model, const VolatilityData& data,
+                          Backcast backcast) {
   if (backcast.kind != Backcast::Kind::smoothed) return backcast;
   const Column residuals = data.x.empty() ? data.y : LeastSquares(data.x, data.y).residuals();
-  return smoothed_backcast(process, values_of(residuals));
+  const Vector values = values_of(residuals);
+  return smoothed_backcast(*model.process, first_shocks(model, first_mean(model, values), values));
 }
 
 }  // namespace hetfast

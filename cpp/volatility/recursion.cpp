@@ -7,6 +7,7 @@
 #include "engine/pool.hpp"
 #include "volatility/column_kernels.hpp"
 #include "volatility/convolution.hpp"
+#include "volatility/moving_average.hpp"
 
 namespace hetfast {
 
@@ -65,7 +66,8 @@ void Recursion::add_news(double shock, double* state, Index reach) {
 void filter(const VolatilityModel& model, const VolatilityData& data, const Vector& params,
             Backcast backcast, Filtered& out, double log_unit, double zero) {
   Recursion recursion(model, params, log_unit);
-  const Index k = model.mean_regressors, dates = row_count(Columns{data.y} + data.x + data.x_var);
+  const Index k = model.given_regressors(),
+              dates = row_count(Columns{data.y} + data.x + data.x_var);
   require(width(data.x) == k && width(data.x_var) == model.variance_regressors,
           "the data and the model have different regressors");
 
@@ -73,6 +75,7 @@ void filter(const VolatilityModel& model, const VolatilityData& data, const Vect
   for (Index j = 0; j < k; ++j) steps[j] = -params[j];
   out.shocks.resize(dates);
   materialise(transform(data.x + Columns{data.y}, steps), out.shocks.data());
+  remove_lagged_shocks(model, params, out.shocks.data(), dates);
   out.states.setZero(dates + model.process->longest_lag());
   if (!data.x_var.empty()) {
     const Vector coefficients = params.segment(model.x_var_start(), model.variance_regressors);

@@ -29,7 +29,7 @@ Resumed resume(const VolatilityModel& model, const Vector& params, const Volatil
   Recursion recursion(model, params);
   const Index k = width(data.x), old = old_shocks.size();
   const Index dates = row_count(Columns{data.y} + data.x + data.x_var), end = old + dates;
-  require(k == model.mean_regressors && width(data.x_var) == model.variance_regressors,
+  require(k == model.given_regressors() && width(data.x_var) == model.variance_regressors,
           "the data and the model have different regressors");
   require(data.levels.empty(), "given variances cannot be carried on");
   require(old_states.size() == old, "every old date needs a shock and a state");
@@ -50,6 +50,8 @@ Resumed resume(const VolatilityModel& model, const Vector& params, const Volatil
       states[t] = old_states[t];
     } else {
       shocks[t] -= recursion.premium(states[t]);
+      for (Index lag = std::min(t, model.lagged_shocks); lag > 0; --lag)
+        shocks[t] -= params[k + lag - 1] * shocks[t - lag];
     }
     recursion.add_news(shocks[t], &states[t], end - 1 - t);
     if (t % 4096 == 4095) check_interrupt();

@@ -183,6 +183,7 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
   for (const Guess& guess : further_guesses(process, is_doubtful)) {
     try_from(problem.start(guess), is_merging);
   }
+  for (Vector& start : problem.other_means(best_.params())) try_from(std::move(start), is_merging);
   const bool has_few_maxima = problem.suits_first_order_kernel() && process.orders.p == 1 &&
                               process.orders.q == 1 && problem.dates() >= kVeryShortSeries;
   const bool has_rival = rival_ > best_.here().value - kCloseRival && !has_few_maxima;

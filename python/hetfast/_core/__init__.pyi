@@ -538,7 +538,14 @@ class Backcast:
 @final
 class FitOptions:
     def __init__(
-        self, backcast: Backcast, cov_type: str, maxiter: int, tol: float, start: FloatArray | None
+        self,
+        backcast: Backcast,
+        cov_type: str,
+        maxiter: int,
+        tol: float,
+        start: FloatArray | None,
+        fixed: Sequence[tuple[int, float]] = (),
+        targets_variance: bool = False,
     ) -> None:
         """`cov_type` is "robust", "classic", "opg", "information" or "bw"."""
 
@@ -566,6 +573,12 @@ class VolatilityFit:
     def covariance(self) -> FloatArray:
         """Along the active constraints. A parameter that they pin has NaN on the diagonal alone."""
 
+    @property
+    def fixed(self) -> list[int]: ...
+    @property
+    def is_targeted(self) -> bool: ...
+    @property
+    def dates(self) -> int: ...
     @property
     def shortfall(self) -> float:
         """How far the log likelihood is below that of a nested model; nearly always zero."""
@@ -660,6 +673,7 @@ class VolatilityModel:
         mean_regressors: int,
         variance_regressors: int,
         settings: Sequence[float] = ...,
+        lagged_shocks: int = 0,
     ) -> None:
         """`process` is "garch" (of no orders for a constant), "egarch" or "aparch". `lag_weights`,
         unless empty, replaces p and o: each ARCH coefficient's weights on lags 1, 2, ... `density`

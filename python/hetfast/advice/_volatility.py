@@ -63,7 +63,7 @@ def _points(record: Fixed, read: Callable[[], Dates] | None) -> list[Point | Non
         text = f"The fit did not converge, so do not use it. {record.convergence.reason}"
         if "maxiter" in record.convergence.reason:
             return [Point(text, [_refit(record, {}, options={"maxiter": 1000})] * has_dates)]
-        simpler = {**_GARCH, "dist": "normal", "in_mean": None}
+        simpler = {**_GARCH, "dist": "normal", "in_mean": None, "ma": None}
         if _refit(record, simpler) == _refit(record, {}):
             return [Point(f"{text} Look for runs of zeros, outliers or a break in the series.")]
         return [Point(f"{text} Start from plain GARCH.", [_refit(record, simpler)] * has_dates)]
@@ -234,6 +234,7 @@ def _refit(record: Fixed, changes: Mapping[str, Any], **fit: Any) -> str | None:
         "dist": model.density,
         "hold_back": model.hold_back,
         "rescale": model.rescale or None,
+        "ma": mean.ma or None,
         "in_mean": mean.in_mean,
         "lag_weights": weights,
         **changes,
@@ -248,6 +249,11 @@ def _refit(record: Fixed, changes: Mapping[str, Any], **fit: Any) -> str | None:
     fit |= {"first_obs": first} if first else {}
     fit |= {"last_obs": sample.stop} if sample.stop < sample.dates else {}
     fit |= {} if model.backcast_rule is None else {"backcast": model.backcast_rule}
+    # Another model has other parameters, so only the same one keeps the restrictions.
+    if isinstance(record, Fit) and not changes:
+        fixed = {record.parameter_names[j]: float(record.params[j]) for j in record.fixed or ()}
+        fit |= {"fixed": fixed} if fixed else {}
+        fit |= {"variance_targeting": True} if record.variance_targeting else {}
     arguments = ["fit.model.y", *["x=fit.model.x"] * bool(mean.regressors), *keywords(given)]
     return call("hetfast.arch_model", arguments, f".fit({', '.join(keywords(fit))})")
 

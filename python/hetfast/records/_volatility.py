@@ -17,6 +17,7 @@ class MeanForm(NamedTuple):
     last_lags: list[int]
     regressors: list[str]
     in_mean: str | None
+    ma: int = 0
 
 
 class VarianceForm(NamedTuple):
@@ -93,6 +94,8 @@ class Fixed:
 
 @record
 class Fit(Fixed):
+    """`fixed` has the positions of the parameters that were given, if any were."""
+
     cov_type: str
     covariance: Array
     rsquared: float
@@ -100,6 +103,8 @@ class Fit(Fixed):
     convergence_flag: int
     on_stationarity_bound: bool
     cautions: list[str]
+    fixed: list[int] | None = None
+    variance_targeting: bool = False
 
 
 class BatchState(NamedTuple):

@@ -25,6 +25,7 @@ def arch_model(
     hold_back: int | None = None,
     rescale: bool | None = None,
     *,
+    ma: int = 0,
     in_mean: str | None = None,
     x_var: Any = None,
     lag_weights: Any = None,
@@ -54,6 +55,9 @@ def arch_model(
         The first observations to leave out of the likelihood; at least the longest of `lags`.
     rescale : bool, optional
         True multiplies y by a power of ten, `scale`, as arch does. No fit needs it.
+    ma : int, default 0
+        The number of lagged shocks in the mean, which are zero before the sample. With
+        ``mean="ar"`` it gives ARMA.
     in_mean : {"var", "vol", "log"}, optional
         Adds kappa times the variance, the volatility or the log variance to the mean.
     x_var : array_like, optional
@@ -72,5 +76,6 @@ def arch_model(
         x = None
     data = read_data(y, x, x_var)
     names = data.y_name, data.x_names, data.x_var_names
-    spec = read_specification(kind, lags, vol, p, o, q, power, dist, in_mean, lag_weights, *names)
+    options = dist, in_mean, lag_weights
+    spec = read_specification(kind, lags, vol, p, o, q, power, *options, *names, ma)
     return model_of(first_setup(spec, data, y, lags, hold_back, rescale))

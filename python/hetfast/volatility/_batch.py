@@ -39,8 +39,9 @@ def arch_batch(
         Fit groups of series on its workers. Without it the fits run here, even if Dask has a
         default client.
     **spec
-        The arguments of `arch_model`, and `cov_type`, `backcast`, `tol` and `options` of its
-        `fit`. All the series share `x` and `x_var`, which have a row for each row of `returns`.
+        The arguments of `arch_model`, and `cov_type`, `backcast`, `tol`, `options`, `fixed` and
+        `variance_targeting` of its `fit`.
+        All the series share `x` and `x_var`, which have a row for each row of `returns`.
         `progress` is True or False to force a progress bar on or off; by default long work shows
         one on a terminal or in a notebook.
 

@@ -11,6 +11,7 @@ from hetfast._options import choose, is_finite_number, read_flag
 from hetfast._warnings import warn
 from hetfast.inference._convergence import read_stopping_rule
 from hetfast.volatility._arguments import choose_any_case
+from hetfast.volatility._restrictions import read_restrictions
 from hetfast.volatility._spec import Specification
 
 _COV_TYPES = ("robust", "classic", "hessian", "opg", "information", "bw")
@@ -27,20 +28,27 @@ def read_fit_options(
     tol: Any = None,
     options: Any = None,
     starting_values: Any = None,
+    fixed: Any = None,
+    variance_targeting: Any = False,
 ) -> _core.FitOptions:
     """Check the options that `fit` and the batch functions share."""
     cov_type = choose_any_case("cov_type", cov_type, _COV_TYPES)
     if cov_type == "hessian":
         cov_type = "classic"
-    if backcast is None and tol is None and options is None and starting_values is None:
+    is_plain = backcast is None and tol is None and options is None and starting_values is None
+    if is_plain and fixed is None and variance_targeting is False:
         return _default_options(cov_type)
+    held, is_targeted = read_restrictions(spec, fixed, variance_targeting)
     options = _read_options(options)
     maxiter, tol = read_stopping_rule(
         options.get("maxiter", _MAXITER), options.get("ftol", _TOL if tol is None else tol)
     )
     if starting_values is not None:
         starting_values = spec.in_order(starting_values, "starting_values")
-    return _core.FitOptions(core_backcast(backcast), cov_type, maxiter, tol, starting_values)
+        for position, value in held:
+            starting_values[position] = value
+    rules = core_backcast(backcast), cov_type, maxiter, tol
+    return _core.FitOptions(*rules, starting_values, held, is_targeted)
 
 
 def read_backcast(backcast: Any) -> float | str | None:

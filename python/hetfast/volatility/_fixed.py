@@ -102,11 +102,11 @@ class ARCHModelFixedResult(Results):
 
     @property
     def aic(self) -> float:
-        return 2 * (self.num_params - self.loglikelihood)
+        return 2 * (self.num_params - len(self._fixed) - self.loglikelihood)
 
     @property
     def bic(self) -> float:
-        return math.log(self.nobs) * self.num_params - 2 * self.loglikelihood
+        return math.log(self.nobs) * (self.num_params - len(self._fixed)) - 2 * self.loglikelihood
 
     @cached_property
     def params(self) -> "pd.Series[float]":
@@ -417,10 +417,16 @@ class ARCHModelFixedResult(Results):
         from hetfast.diagnostics._standardised import standardised_tests
 
         mean, process = self._setup.spec.mean, self._setup.spec.process
-        lags = mean.longest_lag, len(mean.spans) if isinstance(self._record, Fit) else 0
+        estimated = len({*mean.lag_positions} - {*self._fixed})
+        lags = mean.longest_lag + mean.ma, estimated if isinstance(self._record, Fit) else 0
         shocks = path.filtered.shocks
         variance_lags = 1 if process.has_long_memory else process.longest_lag
         return standardised_tests(shocks, path.standardised(), lags, variance_lags)
+
+    @property
+    def _fixed(self) -> list[int]:
+        """The positions of the parameters that a fit was given."""
+        return (self._record.fixed or []) if isinstance(self._record, Fit) else []
 
     def _covariance(self) -> FloatArray:
         """Given parameters have none."""

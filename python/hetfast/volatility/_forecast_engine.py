@@ -65,6 +65,8 @@ class Origins:
         self._known_mean = np.full((origins, horizon), self._mean.constant)
         if x is not None:
             self._known_mean += np.tensordot(self._mean.slopes, x, 1)
+        if spec.mean.ma:
+            self._mean.add_past_shocks(past.shocks, self._known_mean)
 
         self._known_states = np.zeros((origins, horizon))
         if x_var is not None:
@@ -120,7 +122,8 @@ class Origins:
 
         expected = variances.mean(axis=1)
         expected[:, 0] = variances[:, 0, 0]
-        values = shocks + self._known_mean[:, None]
+        values = self._mean.with_lagged_shocks(shocks)
+        values += self._known_mean[:, None]
         premiums = self._mean.premium(variances)
         if self._mean.in_mean:
             values += premiums
@@ -148,8 +151,9 @@ class Origins:
     def _accumulated(self, variances: FloatArray) -> FloatArray:
         """The variance that shocks of these variances give y."""
         total = variances.copy()
-        if self._mean.ar.size:
-            _core.convolve(self._passed_on(np.eye(1, self._horizon)[0]) ** 2, _rows(total))
+        if self._mean.ar.size or self._mean.ma.size:
+            impulse = self._mean.with_lagged_shocks(np.eye(1, self._horizon)[0])
+            _core.convolve(self._passed_on(impulse) ** 2, _rows(total))
         return total
 
     def _variance_of_premiums(self, process: Dynamics, expected: FloatArray) -> FloatArray:

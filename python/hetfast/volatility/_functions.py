@@ -17,17 +17,21 @@ from hetfast.volatility._spec import Specification
 def of_parameters(expression: Any, record: Fit, spec: Specification) -> SeparateTests:
     errors = np.sqrt(record.covariance.diagonal())
     # An estimate on a bound is not normal about the truth, whatever its variance along the bound.
-    unusable = sorted({*irregular(spec, record), *np.flatnonzero(np.isnan(errors)).tolist()})
+    lacking = {*irregular(spec, record), *np.flatnonzero(np.isnan(errors)).tolist()}
+    fixed = record.fixed or []
+    unusable = sorted(lacking.difference(fixed))
     covariance = np.nan_to_num(record.covariance)
 
     def z_test(rows: FloatArray) -> SeparateTests:
         spreads = np.sqrt(np.maximum(np.vecdot(rows @ covariance, rows), 0.0))
+        # Fixed parameters are constants, and a function of them alone has no error to test by.
+        spreads[~np.delete(rows, fixed, axis=1).any(axis=1)] = np.nan
         involved = rows[:, unusable] != 0
         if involved.any():
             names = [spec.names[j] for j in np.array(unusable)[involved.any(axis=0)]]
             warn(_no_error(names, record.convergence.active_bounds))
             spreads[involved.any(axis=1)] = np.nan
-        df = record.sample.stop - record.sample.start - len(record.params)
+        df = record.sample.stop - record.sample.start - len(record.params) + len(fixed)
         return SeparateTests(rows @ record.params, spreads, np.zeros(len(rows)), df, False)
 
     tests = delta_method(expression, spec.names, record.params, errors, z_test)

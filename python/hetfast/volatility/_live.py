@@ -107,6 +107,7 @@ class LiveFit(LiveFixed, records.Fit):
         super().__init__(setup, path, fit.loglike)
         self.cov_type = cov_type
         self.covariance = fit.covariance
+        self.fixed, self.variance_targeting = fit.fixed or None, fit.is_targeted
         self.convergence, self.notes = how_it_ended(setup.spec, fit)
         self.convergence_flag = 0 if self.convergence.converged else _FLAGS[fit.convergence.outcome]
         self.on_stationarity_bound = bool(self.convergence.active_bounds) and has_unit_root(fit)
@@ -134,7 +135,7 @@ def _spans_a_constant(path: Path) -> bool:
 
 def dates_kept(spec: Specification, filtered: int) -> int:
     """Of the `filtered` dates, those whose news reaches past the last; at least that one."""
-    return min(filtered, max(1, spec.process.longest_lag))
+    return min(filtered, max(1, spec.process.longest_lag, spec.mean.ma))
 
 
 def _last(spec: Specification, filtered: int) -> slice:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MODEL_KEYWORDS = tuple(inspect.signature(arch_model).parameters)[1:]
-_FIT_KEYWORDS = ("cov_type", "backcast", "tol", "options")
+_FIT_KEYWORDS = ("cov_type", "backcast", "tol", "options", "fixed", "variance_targeting")
 _KEYWORDS = (*_MODEL_KEYWORDS, *_FIT_KEYWORDS, "progress")
 
 # The core chains fits in runs of this many. Whole runs give the same bits on any number of threads.
@@ -219,5 +219,5 @@ class FitTable:
         text = " ".join(note.text for note in notes)
         if any(note.warns for note in notes):
             self.note(sample.row, text)
-        else:
+        elif text:
             self.add(sample.row, text)

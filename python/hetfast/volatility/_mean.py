@@ -64,13 +64,19 @@ class Mean:
 
     @property
     def num_params(self) -> int:
-        return self.ma_slice.stop + bool(self.in_mean)
+        return int(self.ma_slice.stop) + bool(self.in_mean)
 
     @property
     def ma_slice(self) -> slice:
         """The positions of the coefficients on lagged shocks."""
         first = self.constant + len(self.spans) + len(self.x_names)
         return slice(first, first + self.ma)
+
+    @property
+    def lag_positions(self) -> list[int]:
+        """Those of the coefficients on lags, of y and then of the shocks."""
+        every = range(self.num_params)
+        return [*every[self.constant : self.constant + len(self.spans)], *every[self.ma_slice]]
 
     @property
     def why_not_analytic(self) -> str:
@@ -111,7 +117,8 @@ class Mean:
         if lags is not None:
             lags = np.array(lags, np.int64).tolist()
         firsts, lasts = ([span[end] for span in self.spans] for end in (0, 1))
-        return MeanForm(self.key, lags, firsts, lasts, list(self.x_names), self.in_mean or None)
+        others = list(self.x_names), self.in_mean or None, self.ma
+        return MeanForm(self.key, lags, firsts, lasts, *others)
 
     @staticmethod
     def lags_for(firsts: Sequence[int], lasts: Sequence[int]) -> Any:
@@ -148,6 +155,20 @@ class MeanCoefficients:
         self.ma = own[mean.ma_slice]
         self.kappa = float(own[-1]) if mean.in_mean else 0.0
         self.in_mean, self._power = mean.in_mean, mean.premium_power
+
+    def with_lagged_shocks(self, shocks: FloatArray) -> FloatArray:
+        """Each of `shocks` plus the effect of those before it, along the last axis."""
+        total = shocks.copy()
+        for lag, theta in enumerate(self.ma[: shocks.shape[-1] - 1], 1):
+            total[..., lag:] += theta * shocks[..., :-lag]
+        return total
+
+    def add_past_shocks(self, shocks: FloatArray, ahead: FloatArray) -> None:
+        """Add their effect to `ahead`: a column a step, and a row for each of the last origins."""
+        padded = np.pad(shocks[-len(ahead) - len(self.ma) :], (len(self.ma), 0))
+        for age in range(len(self.ma)):
+            weights = self.ma[age : age + ahead.shape[1]]
+            ahead[:, : len(weights)] += padded[: len(padded) - age][-len(ahead) :, None] * weights
 
     def premium(self, variances: FloatArray) -> Any:
         """The in-mean term, or zero."""

@@ -134,6 +134,9 @@ class ARCHModel:
         tol: float | None = None,
         options: dict[str, Any] | None = None,
         backcast: float | str | None = None,
+        *,
+        fixed: Any = None,
+        variance_targeting: bool = False,
         **unknown: object,
     ) -> ARCHModelResult:
         """Maximise the likelihood, under arch's positivity and stationarity constraints.
@@ -158,6 +161,10 @@ class ARCHModel:
         backcast : float or "sample", optional
             The variance before the sample. "sample" is the mean squared residual; the default
             is arch's weighted mean over the first 75 least-squares residuals.
+        fixed : dict, optional
+            Parameters to hold at given values, by name and in the units of the results.
+        variance_targeting : bool, default False
+            Whether omega is set so that the unconditional variance is the mean squared residual.
 
         Returns
         -------
@@ -177,6 +184,8 @@ class ARCHModel:
             tol=tol,
             options=options,
             starting_values=starting_values,
+            fixed=fixed,
+            variance_targeting=variance_targeting,
         )
         display = wants_display(disp, options)
         start, stop = series.sample(first_obs, last_obs)

@@ -1,6 +1,7 @@
 """How a fit ended, in words."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.inference._convergence import Convergence, describe
 from hetfast.records._volatility import Fit
+from hetfast.volatility._dynamics import NoClosedFormError
+from hetfast.volatility._roots import root_cautions
 from hetfast.volatility._spec import Specification
 
 _STUCK = (
@@ -50,9 +53,18 @@ def how_it_ended(spec: Specification, fit: _core.VolatilityFit) -> tuple[Converg
         notes.append(Note(text, True))
     covariance = fit.covariance
     missing = {j for j, value in enumerate(covariance.diagonal().tolist()) if math.isnan(value)}
+    if fixed := fit.fixed:
+        text = f"Fixed, so without errors and not counted in AIC and BIC: {_names(spec, {*fixed})}."
+        notes.append(Note(text, False))
+        missing -= {*fixed}
+    if fit.is_targeted:
+        notes.append(_target_note(spec, fit.params))
+    if spec.mean.ma:
+        own = fit.params[: spec.mean.num_params]
+        notes += [Note(text, True) for text in root_cautions(spec.mean, own, fit.dates, fixed)]
     if convergence.active_bounds:
-        pinned = set(np.flatnonzero(is_pinned(covariance)).tolist())
-        unidentified = _unidentified(spec, fit.params)
+        pinned = set(np.flatnonzero(is_pinned(covariance)).tolist()) - {*fixed}
+        unidentified = _unidentified(spec, fit.params) - {*fixed}
         notes.append(_bound_note(spec, fit, convergence, pinned, unidentified))
         missing -= pinned | unidentified
     if missing:
@@ -78,10 +90,25 @@ def irregular(spec: Specification, record: Fit) -> set[int]:
     """The parameters in an active bound, and those that one leaves unidentified."""
     if not (bounds := record.convergence.active_bounds):
         return set()
-    # A file has the bounds only as `_bound_name` wrote them. None is on the mean.
+    # A file has the bounds only as `_bound_name` wrote them. Of the mean, only theta has any.
     named = {word for bound in bounds for word in bound.split()}
-    own = range(spec.process_slice.start, len(spec.names))
+    own = range(spec.mean.ma_slice.start, len(spec.names))
     return {j for j in own if spec.names[j] in named} | _unidentified(spec, record.params)
+
+
+def _target_note(spec: Specification, params: FloatArray) -> Note:
+    text = (
+        f"{spec.names[spec.process_slice.start]} makes the unconditional variance equal the mean "
+        "squared residual, and the standard errors allow for the estimation of that target."
+    )
+    dynamics = spec.dynamics(params)
+    with suppress(NoClosedFormError):
+        if not (dynamics.shocks.has_moment(4) and dynamics.has_moment(4, True)):
+            text += (
+                " But they need a finite fourth moment, which these estimates deny, so they may be "
+                "too small. Compare a fit without variance_targeting."
+            )
+    return Note(text, False)
 
 
 def _bound_note(
@@ -112,12 +139,14 @@ def _bound_name(spec: Specification, constraint: _core.Constraint) -> str:
     entries, kind = constraint.entries, constraint.kind
     if entries[0][0] == spec.process_slice.start:  # its bounds are in standardised units
         return f"{spec.names[entries[0][0]]} at its {kind} limit"
-    terms = " + ".join(
-        spec.names[j] if math.isclose(abs(weight), 1) else f"{abs(weight):g} {spec.names[j]}"
+    terms = "".join(
+        (" + " if (weight > 0) == (kind == "lower") else " - ")
+        + (spec.names[j] if math.isclose(abs(weight), 1) else f"{abs(weight):g} {spec.names[j]}")
         for j, weight in entries
     )
+    terms = terms.removeprefix(" + ").lstrip()
     if kind == "stationarity":
-        return f"{terms} <= 1 (stationarity)"
+        return f"{terms} <= {-constraint.bound:g} (stationarity)"
     if kind == "lower":
         return f"{terms} >= {constraint.bound:g}"
     return f"{terms} <= {-constraint.bound:g}"

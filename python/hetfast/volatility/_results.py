@@ -21,7 +21,7 @@ class ARCHModelResult(ARCHModelFixedResult):
     Attributes
     ----------
     std_err, tvalues, pvalues : Series
-        NaN for a parameter that a bound holds fixed.
+        NaN for a parameter that is in `fixed`, or that a bound holds.
     param_cov : DataFrame
     cov_type : str
     rsquared, rsquared_adj : float
@@ -96,7 +96,7 @@ class ARCHModelResult(ARCHModelFixedResult):
     @property
     def rsquared_adj(self) -> float:
         df_total = self.nobs - self._setup.spec.mean.constant
-        df_resid = self.nobs - self._setup.spec.mean.num_params
+        df_resid = self.nobs - len({*range(self._setup.spec.mean.num_params)} - {*self._fixed})
         return 1 - (1 - self.rsquared) * df_total / df_resid if df_resid else math.nan
 
     @property

@@ -27,6 +27,9 @@ from hetfast.volatility._spec import ALL_PROCESSES, MEANS, Specification, read_s
 KINDS: dict[str, tuple[type[Any], Any]] = {
     "volatility_fit": (records.Fit, ARCHModelResult),
     "volatility_fixed": (records.Fixed, ARCHModelFixedResult),
+    "volatility_restricted_fit": (records.Fit, ARCHModelResult),
+    "volatility_arma_fit": (records.Fit, ARCHModelResult),
+    "volatility_arma_fixed": (records.Fixed, ARCHModelFixedResult),
     "volatility_rolling_filled": (records.FilledRolling, ARCHRollingResult),
     "volatility_rolling": (records.Rolling, ARCHRollingResult),
     "volatility_batch": (records.Batch, ARCHBatchResult),
@@ -49,6 +52,11 @@ def save(record: records.Fixed | records.Batch, file: _file.File) -> None:
         if isinstance(record, records.Fit):
             content["covariance"] = write_array(record.covariance)
     kind = next(name for name, (declared, _) in KINDS.items() if isinstance(record, declared))
+    # An earlier release would count the fixed parameters, and knows no lagged shocks.
+    if isinstance(record, records.Fit) and (record.fixed or record.variance_targeting):
+        kind = "volatility_restricted_fit"
+    elif isinstance(record, records.Fixed) and record.model.mean.ma:
+        kind = kind.replace("volatility", "volatility_arma")
     _file.save(file, kind, content)
 
 
@@ -95,7 +103,7 @@ def specification_of(model: records.ModelForm) -> Specification:
     lags = kind.lags_for(mean.first_lags, mean.last_lags) if mean.last_lags else None
     orders = variance.harch_lags or variance.p, variance.o, variance.q, variance.power
     options = model.density, mean.in_mean, variance.lag_weights
-    names = model.y_name, tuple(mean.regressors), tuple(variance.regressors)
+    names = model.y_name, tuple(mean.regressors), tuple(variance.regressors), mean.ma
     if variance.options is None:
         spec = read_specification(kind, lags, variance.process, *orders, *options, *names)
     else:
@@ -132,6 +140,8 @@ def _check(record: records.Fixed, setup: Setup) -> None:
         _shapes(record.totals, powers=(4,), variance_regressor_means=(len(spec.x_var_names),))
     if isinstance(record, records.Fit):
         _shapes(record, covariance=(count, count))
+        fixed = record.fixed or []
+        _require(fixed == sorted({*fixed} & {*range(count)}), "its fixed parameters do not exist")
 
 
 def _check_state(state: records.ForecastState, spec: Specification, filtered: int) -> None:

@@ -54,7 +54,7 @@ def simulate(
         spec, params, from_x_var, ("initial_value_vol", initial[1]), draws
     )
     errors, variances = errors[own_burn:], variances[own_burn:]
-    data = mean.constant + from_x + errors + mean.premium(variances)
+    data = mean.constant + from_x + mean.with_lagged_shocks(errors) + mean.premium(variances)
     data[: len(history)] = history[:dates]
     _core.autoregress(mean.ar, history, data[None, len(history) :])
     if not np.isfinite(data).all():

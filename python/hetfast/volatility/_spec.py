@@ -99,7 +99,13 @@ class Specification:
         regressors = mean.num_params - bool(mean.in_mean), len(self.x_var_names)
         premium = "vol" if mean.premium_power else mean.in_mean
         core = _core.VolatilityModel(
-            process.recursion, *shape, self.density.key, premium, *regressors, process.settings
+            process.recursion,
+            *shape,
+            self.density.key,
+            premium,
+            *regressors,
+            process.settings,
+            mean.ma,
         )
         return core.with_premium_power(mean.premium_power) if mean.premium_power else core
 
@@ -197,8 +203,9 @@ def _specify(
     y_name: str,
     x_names: tuple[str, ...],
     x_var_names: tuple[str, ...],
+    ma: Any,
 ) -> tuple[Specification, list[str]]:
-    mean = kind(y_name, x_names, lags, in_mean=in_mean)
+    mean = kind(y_name, x_names, lags, in_mean=in_mean, ma=ma)
     ignored = []
     if not kind.takes_lags and lags is not None and not _is_among(lags, (0,)):
         wanted = (ARX if x_names else AR).key

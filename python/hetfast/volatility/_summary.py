@@ -38,7 +38,12 @@ def summarize(results: "ARCHModelFixedResult", record: Fixed, setup: Setup) -> S
         left |= {"Method": "Maximum Likelihood", "Covariance Type": record.cov_type}
         right["R-squared"] = format_number(record.rsquared)
         errors = np.sqrt(record.covariance.diagonal())
-        columns = [spec.names, *normal_inference(record.params, errors, _ALPHA)]
+        names = list(spec.names)
+        for position in record.fixed or ():
+            names[position] += " (fixed)"
+        if record.variance_targeting:
+            names[spec.process_slice.start] += " (targeted)"
+        columns = [names, *normal_inference(record.params, errors, _ALPHA)]
         tables = [
             coefficient_table(*(c[rows] for c in columns), alpha=_ALPHA, use_t=False, title=title)
             for title, rows in blocks.items()
