@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks import contenders as c
-from benchmarks import garch, limits, panels, specification
+from benchmarks import garch, limits, nightly, panels, specification
 from benchmarks.contenders import Contender
 from benchmarks.workloads import (
     grouped,
@@ -66,6 +66,7 @@ FORMS = {
 SHORT_SERIES = Workload(one_series, 2000, (), "T=2,000")
 LONG_SERIES = Workload(one_series, 1_000_000, (), "T=1M", memory_format="{:.1f} vectors of T")
 FAT_TAILS = Workload(one_series, 100_000, (True,), "T=100k")
+HISTORY = Workload(one_series, 5000, (), "T=5,000")
 MANY_SERIES = Workload(many_series, 200, (2000,), "200 series, T=2,000", min_n=2)
 
 
@@ -223,6 +224,7 @@ AGAINST_PEERS = [
     *SPECIFICATION,
     *PANEL_SPEED,
     *GARCH_SPEED,
+    Comparison("garch_update_arch", HISTORY, nightly.OURS, nightly.ARCH, faster=10),
 ]
 
 UNWEIGHTED_ML = c.variance_fit("exp", "ml", "our ML, unweighted")

@@ -22,10 +22,13 @@ MAX_SAVED_BYTES = 2**30
 MAX_SAVED_DEPTH = 64
 
 _ASSUMED_MEMORY = 16 * 2**30
+_SURELY_FIT = 2**16  # doubles; to ask the system would slow the shortest calls
 
 
 def require_memory(numbers: int, remedy: str, what: str = "This") -> None:
     """Refuse work that needs more doubles than the machine's memory holds."""
+    if numbers < _SURELY_FIT:
+        return
     try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):

@@ -71,11 +71,11 @@ def forecast(
         f"A forecast with horizon={horizon:,}"
         + ("" if method == "analytic" else f" and simulations={simulations:,}"),
     )
-    index = record.sample.last_date.view() if path is None else path.series.labels()[first_shown:]
-    x, x_var = (
-        future_values(name, given, names, dates, index[first - dates :] if names else (), horizon)
-        for name, given, names in [("x", x, spec.mean.x_names), ("x_var", x_var, spec.x_var_names)]
-    )
+    index = record.sample.last_date if path is None else path.series.labels()
+    index = index[first_shown:] if path is not None and first_shown else index.view()
+    labels = index[first - dates :] if spec.mean.x_names or spec.x_var_names else ()
+    x = future_values("x", x, spec.mean.x_names, dates, labels, horizon)
+    x_var = future_values("x_var", x_var, spec.x_var_names, dates, labels, horizon)
     past = past_of(record.forecast_state) if path is None else path.past(first, dates)
     origins = Origins(spec, params, past, horizon, x, x_var)
 

@@ -97,14 +97,13 @@ class Origins:
                     f"Analytic forecasts are not available for horizon > 1 with {obstacle}. "
                     + USE_SIMULATION
                 )
-            process = spec.dynamics(self._params)
-            negative_share = process.shocks.half_moments(2)[1] if spec.process.o else 0.5
+            negative_share = spec.shocks(self._params).half_moments(2)[1] if spec.process.o else 0.5
         negative_share = negative_share if asym_weight is None else asym_weight
         expected = self._known_states.copy()
         _core.expect_variances(spec.core, self._params, negative_share, expected)
         mean = self._mean_with(self._mean.premium(expected))
         variance = self._accumulated(expected)
-        if self._mean.kappa and not is_one_step and process.has_news:
+        if self._mean.kappa and not is_one_step and (process := spec.dynamics(self._params)).has_news:
             if process.gamma.any() or process.shocks.skew:
                 return Projection(mean, None, expected)
             variance += self._variance_of_premiums(process, expected)
@@ -141,7 +140,8 @@ class Origins:
 
     def _mean_with(self, premiums: FloatArray | float) -> FloatArray:
         mean: FloatArray = self._known_mean + premiums
-        _core.autoregress(self._mean.ar, self._history, mean)
+        if self._mean.ar.size:
+            _core.autoregress(self._mean.ar, self._history, mean)
         return mean
 
     def _passed_on(self, inputs: FloatArray) -> FloatArray:

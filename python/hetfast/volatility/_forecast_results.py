@@ -1,6 +1,7 @@
 """A forecast, labelled as arch labels it."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -139,11 +140,19 @@ class ARCHModelForecast:
         if self._by_target:
             origins = np.arange(rows)[:, None] - np.arange(1, horizon + 1)
             table = np.where(origins < 0, np.nan, np.take_along_axis(table, origins.clip(0), 0))
-        return pd.DataFrame(table, index=self._index, columns=step_labels(horizon), copy=True)
+        return pd.DataFrame(table.copy(), self._index, _columns(horizon).view(), copy=False)
 
 
 def step_labels(horizon: int) -> list[str]:
     return [f"h.{step:0{len(str(horizon))}}" for step in range(1, horizon + 1)]
+
+
+@lru_cache(maxsize=8)
+def _columns(horizon: int) -> "pd.Index[str]":
+    """To make an Index of text takes longer than a forecast from one date."""
+    import pandas as pd
+
+    return pd.Index(step_labels(horizon))
 
 
 def read_level(level: Any) -> float:

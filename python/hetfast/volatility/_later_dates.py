@@ -43,6 +43,8 @@ def carried_on(last: Any, gap: float, given: Any, count: int) -> tuple[Any, Any,
         first = last.start + last.step
         labels = pd.RangeIndex(first, first + count * last.step, last.step, name=last.name)
         return labels, last_label(labels), gap
+    if count == 1 and _is_plainly_next(last, gap, given):
+        return given, given, gap
     before, dates = as_dates(last), as_dates(given)
     if before is None and dates is None:
         return given, _follow_labels(last, given), gap
@@ -57,6 +59,16 @@ def carried_on(last: Any, gap: float, given: Any, count: int) -> tuple[Any, Any,
     if isinstance(end, pd.DatetimeIndex) and end.freq != before.freq:
         end = pd.DatetimeIndex(end, freq=before.freq)
     return given, end, gap
+
+
+def _is_plainly_next(last: Any, longest: float, given: Any) -> bool:
+    """A short cut for the usual night: one more trading day, after a gap that is nothing new."""
+    if type(last) is not pd.DatetimeIndex or type(given) is not pd.DatetimeIndex:
+        return False
+    if last.dtype != given.dtype or last.freq is not None or given.freq is not None:
+        return False
+    ticks: int = given.asi8.item() - last.asi8.item()  # type: ignore[attr-defined]
+    return 0 < ticks <= longest * _TICKS_A_SECOND[last.unit]
 
 
 def _kind(dates: Any) -> str:

@@ -121,11 +121,13 @@ def update(
 
 
 def _read_new(spec: Specification, y: Any, x: Any, x_var: Any) -> Data:
-    if isinstance(y, Real) and not isinstance(y, bool):
-        y = np.array([y], dtype=np.float64)
-    if y is None or getattr(y, "size", None) == 0 or (isinstance(y, list | tuple) and not y):
+    if not getattr(y, "ndim", hasattr(y, "__len__")) and y is not None:
+        y = np.reshape(y, 1)  # a single number
+    if y is None or len(y) == 0:
         raise ValueError("new_y is empty. Pass at least one date, or keep the result as it is.")
-    if (x is not None or x_var is not None) and np.size(y) == 1:
+    if x is None and x_var is None and not spec.mean.x_names and not spec.x_var_names:
+        return read_data(y, None, None)
+    if len(y) == 1:
         x, x_var = _as_row(x), _as_row(x_var)
     return read_data(y, x, x_var).matched(spec)
 
