@@ -123,7 +123,7 @@ def test_a_history_shorter_than_the_lags_still_uses_its_backcast():
 def test_a_rescaled_fit_takes_the_users_units():
     y = Y / 100
     fit = arch_model(y[:400], mean="ar", lags=1, rescale=True).fit(backcast=0.3)
-    assert fit.scale == 100
+    assert reloaded(fit.update(y[400:])).scale == 100
     whole = arch_model(Y, mean="ar", lags=1).fix(fit.params, backcast=0.3)
     assert_same(reloaded(fit.update(y[400:430])).update(y[430:]), whole, new=30)
 

@@ -22,7 +22,7 @@ def plot_exceptions(
     ax.plot(np.asarray(dates), -limits, color="0.15", linewidth=0.8, label="Value at risk")
     ax.plot(np.asarray(dates)[exceeded], returns[exceeded], "o", c="C3", ms=3.5, label="Exception")
     title = (
-        f"{100 * (1 - level):g}% Value at Risk: {exceeded.sum():,} of {count:,} Dates Exceed It, "
+        f"{100 * (1 - level):g}% Value at Risk: {exceeded.sum():,} Exceptions in {count:,} Dates, "
         f"{level * count:,.1f} Expected"
     )
     return finish(ax, title, "", "")

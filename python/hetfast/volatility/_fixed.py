@@ -75,6 +75,8 @@ class ARCHModelFixedResult(Results):
         The dates in which such a shock halves.
     unconditional_variance : float
     fourth_moment_exists : bool
+    scale : float
+        What y was multiplied by; 1 unless ``rescale=True``.
     """
 
     def __init__(self, record: Fixed, setup: Setup, path: Path | None) -> None:
@@ -91,6 +93,10 @@ class ARCHModelFixedResult(Results):
     @property
     def nobs(self) -> int:
         return self._record.sample.stop - self._record.sample.start
+
+    @property
+    def scale(self) -> float:
+        return self._setup.scale
 
     @property
     def dropped(self) -> dict[str, int]:

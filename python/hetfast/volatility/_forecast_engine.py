@@ -103,7 +103,11 @@ class Origins:
         _core.expect_variances(spec.core, self._params, negative_share, expected)
         mean = self._mean_with(self._mean.premium(expected))
         variance = self._accumulated(expected)
-        if self._mean.kappa and not is_one_step and (process := spec.dynamics(self._params)).has_news:
+        if (
+            self._mean.kappa
+            and not is_one_step
+            and (process := spec.dynamics(self._params)).has_news
+        ):
             if process.gamma.any() or process.shocks.skew:
                 return Projection(mean, None, expected)
             variance += self._variance_of_premiums(process, expected)

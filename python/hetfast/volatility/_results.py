@@ -36,8 +36,6 @@ class ARCHModelResult(ARCHModelFixedResult):
     optimization_result : OptimizeResult
     fit_start, fit_stop : int
         The positions of the sample.
-    scale : float
-        What y was multiplied by; 1 unless ``rescale=True``.
     """
 
     _record: Fit
@@ -48,10 +46,6 @@ class ARCHModelResult(ARCHModelFixedResult):
         self.convergence = record.convergence
         self.converged = record.convergence.converged
         self.convergence_flag = record.convergence_flag
-
-    @property
-    def scale(self) -> float:
-        return self._setup.scale
 
     @property
     def fit_start(self) -> int:

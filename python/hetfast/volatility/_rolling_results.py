@@ -109,7 +109,7 @@ class ARCHRollingResult(ManyFits):
             )
         exceeded = (-outcomes.values > limits)[is_known]
         title = f"{exceeded.sum()} exceptions, {level * count:.1f} expected"
-        return table_of(dict(coverage_tests(exceeded, level)), title)
+        return table_of({**coverage_tests(exceeded, level)}, title)
 
     def plot(self, level: float = 0.01, *, ax: Any = None) -> Any:
         """Draw y against its one-step value at risk, mark the exceptions, and return the figure.
@@ -129,7 +129,9 @@ class ARCHRollingResult(ManyFits):
         level = read_tail(level, "level")
         if (outcomes := getattr(self._record, "outcomes", None)) is None:
             raise rows_not_saved(
-                what, "Pass y and value_at_risk(), redated, to hetfast.univariate's backtests."
+                what,
+                "Call arch_rolling again, or pass y and the value at risk of each of its dates to "
+                "kupiec_pof and the other backtests of hetfast.univariate.",
             )
         return level, outcomes, self.value_at_risk(level).to_numpy()[: len(outcomes.values), 0]
 
