@@ -10,8 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_series_equal
 
 import hetfast
-from hetfast.volatility import _backtest as ours
-from hetfast.volatility import _tails as tails
+from hetfast import univariate as ours
 
 RETURNS = hetfast.datasets.load("dem_gbp")["ret"].set_axis(pd.bdate_range("1984", periods=1974))
 VAR = 1.6 * RETURNS.rolling(100).std().shift().dropna()
@@ -45,12 +44,12 @@ def test_the_zones_are_basels(count, zone, percent):
 
 def test_the_measures_of_tails_are_archs():
     z = RETURNS.shift(3)
-    assert_allclose(tails.excess_kurtosis(z), peer.excess_kurtosis(z))
+    assert_allclose(ours.excess_kurtosis(z), peer.excess_kurtosis(z))
     for k in (None, 7):
-        assert_allclose(tails.hill_estimator(z, k), peer.hill_estimator(z, k))
+        assert_allclose(ours.hill_estimator(z, k), peer.hill_estimator(z, k))
     skewed = hetfast.arch_model(None, dist="skewt").distribution
     wanted = peer.var_ratio(0.01, peer.SkewStudent(), [6, -0.2])
-    assert_allclose(tails.var_ratio(0.01, skewed, [6, -0.2]), wanted)
+    assert_allclose(ours.var_ratio(0.01, skewed, [6, -0.2]), wanted)
 
 
 @pytest.mark.parametrize(
@@ -62,9 +61,9 @@ def test_the_measures_of_tails_are_archs():
         (lambda: ours.kupiec_pof(RETURNS[:50], VAR), "share 0 dates"),
         (lambda: ours.kupiec_pof(np.ones((4, 2)), np.ones(4)), "one series"),
         (lambda: ours.traffic_light(RETURNS, VAR[:100]), "window=250"),
-        (lambda: tails.hill_estimator(np.zeros(9)), "not zero"),
-        (lambda: tails.excess_kurtosis([np.nan]), "no finite value"),
-        (lambda: tails.var_ratio(0.01, parameters=[5]), "no parameters"),
+        (lambda: ours.hill_estimator(np.zeros(9)), "not zero"),
+        (lambda: ours.excess_kurtosis([np.nan]), "no finite value"),
+        (lambda: ours.var_ratio(0.01, parameters=[5]), "no parameters"),
     ],
 )
 def test_bad_input_is_explained(call, match):

@@ -24,6 +24,7 @@ MODELS = [
     ({}, 3),
     ({"mean": "ar", "lags": 2, "o": 1, "dist": "skewt"}, 3),
     ({"vol": "egarch", "dist": "t", "in_mean": "vol"}, 1),
+    ({"ma": 2, "vol": "figarch"}, 3),
 ]
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*unit root:hetfast.HetfastWarning")
@@ -164,7 +165,10 @@ def test_fixed_windows_start_where_a_lagged_regressor_does():
 
 @pytest.mark.filterwarnings("ignore::hetfast.HetfastWarning")
 @pytest.mark.parametrize("backcast", [None, "sample"])
-@pytest.mark.parametrize("model", [{"mean": "ar", "lags": 1}, {"in_mean": "vol", "dist": "t"}])
+@pytest.mark.parametrize(
+    "model",
+    [{"mean": "ar", "lags": 1, "ma": 1}, {"in_mean": "vol", "dist": "t"}, {"vol": "figarch"}],
+)
 def test_no_forecast_sees_a_later_date(model, backcast):
     """The default backcast could reach past these windows, and the future has other units."""
 

@@ -29,6 +29,7 @@ MODELS = [
     {"vol": "egarch", "o": 1, "in_mean": "log"},
     {"vol": "aparch", "o": 1},
     {"vol": "figarch"},
+    {"mean": "arx", "lags": 1, "ma": 3, "x": X},
     {"vol": "fiaparch", "o": 1},
     {"vol": "ngarch", "o": 1},
     {"power": 1, "o": 2, "in_mean": "vol"},

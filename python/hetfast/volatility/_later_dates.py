@@ -67,7 +67,7 @@ def _is_plainly_next(last: Any, longest: float, given: Any) -> bool:
         return False
     if last.dtype != given.dtype or last.freq is not None or given.freq is not None:
         return False
-    ticks: int = given.asi8.item() - last.asi8.item()  # type: ignore[attr-defined]
+    ticks: int = given.asi8.item() - last.asi8.item()
     return 0 < ticks <= longest * _TICKS_A_SECOND[last.unit]
 
 
