@@ -133,9 +133,22 @@ def test_the_limits_of_a_process_hold_its_estimates(name, arguments, params):
         assert (weights @ start >= limits - 1e-12).all()
     if name in ("GARCH", "ARCH"):
         peer = getattr(theirs, name)(*arguments)
-        assert_allclose(process.bounds(SHOCKS)[0], peer.bounds(SHOCKS)[0])
+        assert_allclose(process.bounds(SHOCKS), peer.bounds(SHOCKS))
         rows = {tuple(row) for row in np.c_[weights, limits].round(9)}
         assert rows >= {tuple(row) for row in np.column_stack(peer.constraints())}
+
+
+@pytest.mark.parametrize(("lags", "constant"), [(1, True), (2, False), (3, True)])
+def test_the_moving_average_agrees_with_arch(lags, constant):
+    mine, peer = (lib.MAMean(Y, lags, constant, 2, lib.GARCH()) for lib in (ours, theirs))
+    fit = mine.fit()
+    assert (type(fit.model), fit.model.lags) == (ours.MAMean, lags)
+    assert_allclose(peer.fix(fit.params).loglikelihood, fit.loglikelihood, rtol=1e-6)
+    own = fit.params.to_numpy()[: mine.num_params]
+    assert_allclose(mine.resids(own), peer.resids(own), atol=1e-13)
+    assert_allclose(mine.starting_values(), peer.starting_values(), atol=0.03)
+    assert mine.bounds() == peer.bounds()
+    assert_array_equal(np.column_stack(mine.constraints()), np.column_stack(peer.constraints()))
 
 
 def test_a_power_in_the_mean_follows_the_units():

@@ -17,7 +17,16 @@ from hetfast.univariate.distribution import (
     SkewStudent,
     StudentsT,
 )
-from hetfast.univariate.mean import ARX, HARX, LS, ARCHInMean, ConstantMean, ZeroMean, arch_model
+from hetfast.univariate.mean import (
+    ARX,
+    HARX,
+    LS,
+    ARCHInMean,
+    ConstantMean,
+    MAMean,
+    ZeroMean,
+    arch_model,
+)
 from hetfast.univariate.volatility import (
     APARCH,
     ARCH,
@@ -53,6 +62,7 @@ __all__ = [
     "EWMAVariance",
     "FixedVariance",
     "GeneralizedError",
+    "MAMean",
     "MIDASHyperbolic",
     "Normal",
     "RiskMetrics2006",

@@ -7,7 +7,7 @@ import numpy as np
 from hetfast._options import is_finite_number, read_flag
 from hetfast._warnings import warn
 from hetfast.volatility import _mean
-from hetfast.volatility._arguments import choose_any_case
+from hetfast.volatility._arguments import choose_any_case, read_order
 from hetfast.volatility._density import Normal
 from hetfast.volatility._distributions import Distribution
 from hetfast.volatility._garch import ConstantVariance
@@ -22,7 +22,40 @@ _HOOKS = ("resids", "bounds", "constraints", "starting_values", "parameter_names
 _FORMS = {1.0: "vol", 2.0: "var"}
 
 
-class HARX(ARCHModel):
+class _FromParts(ARCHModel):
+    def _make(
+        self,
+        kind: type[_mean.Mean],
+        y: Any,
+        x: Any,
+        lags: Any,
+        parts: tuple[Any, Any, Any, Any],
+        **terms: Any,
+    ) -> None:
+        hold_back, volatility, distribution, rescale = parts
+        for name in _HOOKS:
+            owner = next(cls for cls in type(self).__mro__ if name in vars(cls))
+            if not owner.__module__.startswith("hetfast."):
+                raise TypeError(
+                    f"{owner.__name__} overrides {name}, which the compiled fit would ignore. Use "
+                    "a mean of hetfast.univariate, with any further terms in x."
+                )
+        data = read_data(y, x, None)
+        mean = kind(data.y_name, data.x_names, lags, **terms)
+        self._setup = first_setup(_plainest(mean), data, y, lags, hold_back, rescale)
+        if y is not None:
+            self._setup.data_for("fit").require_finite()
+            if mean.longest_lag >= len(data.y) > 0:
+                raise ValueError(
+                    f"lags reach back {mean.longest_lag} dates, and y has only {len(data.y)}."
+                )
+        if volatility is not None:
+            self.volatility = volatility
+        if distribution is not None:
+            self.distribution = distribution
+
+
+class HARX(_FromParts):
     """A mean of averages of past values, and regressors.
 
     Parameters
@@ -70,37 +103,6 @@ class HARX(ARCHModel):
         setup = self._setup
         is_har = isinstance(setup.spec.mean, _mean.HARX) and np.ndim(setup.lags) < 2
         return is_har and any(first > 1 for first, _ in setup.spec.mean.spans)
-
-    def _make(
-        self,
-        kind: type[_mean.Mean],
-        y: Any,
-        x: Any,
-        lags: Any,
-        parts: tuple[Any, Any, Any, Any],
-        in_mean: str | None = None,
-    ) -> None:
-        hold_back, volatility, distribution, rescale = parts
-        for name in _HOOKS:
-            owner = next(cls for cls in type(self).__mro__ if name in vars(cls))
-            if not owner.__module__.startswith("hetfast."):
-                raise TypeError(
-                    f"{owner.__name__} overrides {name}, which the compiled fit would ignore. Use "
-                    "a mean of hetfast.univariate, with any further terms in x."
-                )
-        data = read_data(y, x, None)
-        mean = kind(data.y_name, data.x_names, lags, in_mean=in_mean)
-        self._setup = first_setup(_plainest(mean), data, y, lags, hold_back, rescale)
-        if y is not None:
-            self._setup.data_for("fit").require_finite()
-            if mean.longest_lag >= len(data.y) > 0:
-                raise ValueError(
-                    f"lags reach back {mean.longest_lag} dates, and y has only {len(data.y)}."
-                )
-        if volatility is not None:
-            self.volatility = volatility
-        if distribution is not None:
-            self.distribution = distribution
 
 
 class ConstantMean(HARX):
@@ -195,11 +197,34 @@ class ARCHInMean(ARX):
         else:
             raise ValueError(f'form={form!r} must be "vol", "var", "log" or a power other than 0.')
         parts = hold_back, volatility, distribution, rescale
-        self._make(_kind(_mean.ARX, constant), y, x, lags, parts, form)
+        self._make(_kind(_mean.ARX, constant), y, x, lags, parts, in_mean=form)
 
     @property
     def form(self) -> str | float:
         return self._setup.spec.mean.premium_power or self._setup.spec.mean.in_mean
+
+
+class MAMean(_FromParts):
+    """A moving average of `lags` past shocks, which are zero before the sample.
+
+    The other arguments are those of `HARX`. For ARMA, pass `ma` to `arch_model`.
+    """
+
+    def __init__(
+        self,
+        y: Any = None,
+        lags: int = 1,
+        constant: bool = True,
+        hold_back: int | None = None,
+        volatility: VolatilityProcess | None = None,
+        distribution: Distribution | None = None,
+        rescale: bool | None = None,
+    ) -> None:
+        kind = _mean.ConstantMean if read_flag("constant", constant) else _mean.ZeroMean
+        parts = hold_back, volatility, distribution, rescale
+        self._make(kind, y, None, None, parts, ma=read_order("lags", lags, 1))
+
+    lags = property(lambda self: self._setup.spec.mean.ma)
 
 
 _CLASSES: dict[str, type[ARCHModel]] = {
@@ -214,7 +239,8 @@ _CLASSES: dict[str, type[ARCHModel]] = {
 def model_of(setup: Setup) -> ARCHModel:
     """A model in that state, of the class that goes with its mean."""
     mean = setup.spec.mean
-    model = object.__new__(ARCHInMean if mean.in_mean else _CLASSES[mean.title])
+    kind = ARCHInMean if mean.in_mean else _CLASSES[mean.title]
+    model = object.__new__(MAMean if mean.ma and kind in (ZeroMean, ConstantMean) else kind)
     model._setup = setup
     return model
 

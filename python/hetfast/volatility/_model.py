@@ -337,11 +337,20 @@ class ARCHModel:
 
     def bounds(self) -> list[tuple[float, float]]:
         """The lower and upper limit of each of the mean's parameters."""
-        return [(-math.inf, math.inf)] * int(self.num_params)
+        mean = self._setup.spec.mean
+        limits = [(-math.inf, math.inf)] * int(mean.num_params)
+        if mean.ma == 1:
+            limits[mean.ma_slice] = [(-1.0, 1.0)]
+        return limits
 
     def constraints(self) -> tuple[FloatArray, FloatArray]:
         """A and b, where the mean's parameters keep ``A @ params >= b``."""
-        return np.empty((0, self.num_params)), np.empty(0)
+        mean = self._setup.spec.mean
+        if mean.ma != 2:
+            return np.empty((0, mean.num_params)), np.empty(0)
+        weights = np.zeros((3, mean.num_params))
+        weights[:, mean.ma_slice] = [[1, 1], [-1, 1], [0, -1]]  # the triangle of invertibility
+        return weights, np.full(3, -1.0)
 
     def compute_param_cov(
         self, params: Any, backcast: float | str | None = None, robust: bool = True

@@ -93,25 +93,25 @@ class VolatilityProcess:
         return np.tile([0.0, np.inf], (len(vector("resids", resids)), 1))
 
     def bounds(self, resids: Any) -> list[tuple[float, float]]:
-        """The limits of each parameter in a fit to the shocks `resids`, beside `constraints`."""
-        lower, upper = np.full((2, self.num_params), [[-np.inf], [np.inf]])
-        for rule in self._spec.core.constraints_for(vector("resids", resids)):
-            if len(rule.entries) == 1:
-                [(j, weight)] = rule.entries
-                if weight > 0:
-                    lower[j] = max(lower[j], rule.bound / weight)
-                else:
-                    upper[j] = min(upper[j], rule.bound / weight)
-        return list(zip(lower.tolist(), upper.tolist(), strict=True))
+        """The range of each parameter in a fit to the shocks `resids`."""
+        from scipy.optimize import linprog
+
+        weights, limits = self._rules(vector("resids", resids))
+        region: dict[str, Any] = {"A_ub": -weights, "b_ub": -limits, "bounds": (None, None)}
+        is_alone = np.count_nonzero(weights, axis=1) == 1
+
+        def limit(j: int, sign: int) -> float:
+            """Its own, or else the one that the others imply."""
+            if (own := is_alone & (sign * weights[:, j] > 0)).any():
+                return float(sign * (limits[own] / abs(weights[own, j])).max())
+            found = linprog(sign * np.eye(self.num_params)[j], **region)
+            return round(float(found.x[j]), 12) if found.success else -sign * math.inf
+
+        return [(limit(j, 1), limit(j, -1)) for j in range(self.num_params)]
 
     def constraints(self) -> tuple[FloatArray, FloatArray]:
         """A and b, where a fit keeps ``A @ parameters >= b``. Omega's limits are in `bounds`."""
-        rules = self._spec.core.constraints_for(np.ones(1))
-        weights = np.zeros((len(rules), self.num_params))
-        for row, rule in zip(weights, rules, strict=True):
-            for j, weight in rule.entries:
-                row[j] = weight
-        limits = np.array([rule.bound for rule in rules])
+        weights, limits = self._rules(np.ones(1))
         has_units = weights[:, np.isin(self.parameter_names(), _WITH_UNITS)].sum(axis=1)
         return weights[has_units >= 0], np.where(has_units, 0.0, limits)[has_units >= 0]
 
@@ -223,6 +223,14 @@ class VolatilityProcess:
                 "model's fix(), forecast() or simulate()."
             )
         return Specification(ZeroMean(), self._process, (), Normal())
+
+    def _rules(self, shocks: FloatArray) -> tuple[FloatArray, FloatArray]:
+        rules = self._spec.core.constraints_for(shocks)
+        weights = np.zeros((len(rules), self.num_params))
+        for row, rule in zip(weights, rules, strict=True):
+            for j, weight in rule.entries:
+                row[j] = weight
+        return weights, np.array([rule.bound for rule in rules])
 
     def _state_of(self, variance: float) -> Any:
         if self._process.is_logarithmic:

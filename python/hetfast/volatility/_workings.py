@@ -1,5 +1,6 @@
 """The steps of a fit that arch's models show. hetfast's fit takes them within the core."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.volatility._arguments import floats, read_named, vector
-from hetfast.volatility._fit_options import core_backcast
+from hetfast.volatility._density import Normal
+from hetfast.volatility._fit_options import core_backcast, read_fit_options
 from hetfast.volatility._fixed import fix
+from hetfast.volatility._garch import ConstantVariance
 from hetfast.volatility._setup import Setup
+from hetfast.volatility._spec import Specification
 
 
 def regressors(setup: Setup) -> FloatArray:
@@ -43,11 +47,17 @@ def residuals(setup: Setup, params: Any, y: Any, given: Any) -> FloatArray:
         if design.shape != (len(y), width):
             raise ValueError(f"With this y, regressors must have the shape {len(y), width}.")
     shocks: FloatArray = y - design @ values[:width]
+    _core.autoregress(-values[mean.ma_slice], np.zeros(mean.ma), shocks[None])
     return shocks
 
 
 def mean_start(setup: Setup) -> FloatArray:
-    y, design = _sample(setup, "starting_values")
+    y, design = _sample(setup, "starting_values")  # it checks the data
+    if setup.spec.mean.ma:
+        plain = setup.with_spec(Specification(setup.spec.mean, ConstantVariance(), (), Normal()))
+        series = replace(plain.data_for("starting_values"), x_var=None)
+        dates = series.window(*series.sample(setup.first_obs, setup.last_obs))
+        return np.array(plain.spec.core.fit(dates, read_fit_options(plain.spec)).params[:-1])
     start = np.zeros(setup.spec.mean.num_params)
     start[: design.shape[1]] = np.linalg.lstsq(design, y, rcond=None)[0]
     return start
