@@ -143,7 +143,7 @@ def test_the_moving_average_agrees_with_arch(lags, constant):
     mine, peer = (lib.MAMean(Y, lags, constant, 2, lib.GARCH()) for lib in (ours, theirs))
     fit = mine.fit()
     assert (type(fit.model), fit.model.lags) == (ours.MAMean, lags)
-    assert_allclose(peer.fix(fit.params).loglikelihood, fit.loglikelihood, rtol=1e-6)
+    assert_allclose(peer.fix(fit.params).loglikelihood, fit.loglikelihood, rtol=1e-11)
     own = fit.params.to_numpy()[: mine.num_params]
     assert_allclose(mine.resids(own), peer.resids(own), atol=1e-13)
     assert_allclose(mine.starting_values(), peer.starting_values(), atol=0.03)
