@@ -59,7 +59,8 @@ def arch_model(
         The number of lagged shocks in the mean, which are zero before the sample. With
         ``mean="ar"`` it gives ARMA.
     in_mean : {"var", "vol", "log"}, optional
-        Adds kappa times the variance, the volatility or the log variance to the mean.
+        Adds kappa times the variance, the volatility or the log variance to the mean; or a power
+        of the volatility, written as "vol**1.5".
     x_var : array_like, optional
         Regressors in the variance equation. Row t enters the variance of date t.
     lag_weights : array_like, optional

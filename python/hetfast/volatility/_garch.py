@@ -92,5 +92,6 @@ class ConstantVariance(Process):
     def check(self, mean: Mean, has_x_var: bool) -> None:
         if mean.in_mean and mean.constant and not has_x_var:
             raise ValueError(
-                'in_mean cannot be told from the constant under vol="constant". Pass vol="garch".'
+                'in_mean cannot be told from the constant under vol="constant". Pass vol="garch", '
+                "or set the model's volatility to GARCH()."
             )
