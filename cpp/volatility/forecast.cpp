@@ -44,7 +44,7 @@ void add_known_states(const VolatilityModel& model, const Vector& params, Vector
   for (Index t = begin; t < end; ++t, counter.count()) {
     double* const now = &known[t - begin];
     *now = states[t];
-    recursion.add_news(shocks[t], now, end - 1 - t + ahead.cols());
+    recursion.add_news(shocks[t], now, end - 1 - t + ahead.cols(), std::max<Index>(first - t, 0));
     for (Index h = 0; t >= first && h < ahead.cols(); ++h)
       ahead(t - first, h) += recursion.omega() + (h < lags ? now[1 + h] : 0.0);
   }

@@ -55,12 +55,14 @@ void Recursion::add_presample(double backcast, double* states, const std::vector
   if (!shares.empty()) model_->process->add_uneven_start(backcast, shares, states);
 }
 
-void Recursion::add_news(double shock, double* state, Index reach) {
+void Recursion::add_news(double shock, double* state, Index reach, Index skip) {
   channels_[0] = *state;
   model_->process->news(shock, *state, shape(), channels_.data() + 1);
   for (const Link& link : links_) state[link.lag] += link.coefficient * channels_[link.channel];
-  for (const auto& [channel, weights] : curves_)
-    add_multiple(state + 1, channels_[channel], weights.data(), std::min(reach, weights.size()));
+  for (const auto& [channel, weights] : curves_) {
+    if (const Index count = std::min(reach, weights.size()) - skip; count > 0)
+      add_multiple(state + 1 + skip, channels_[channel], weights.data() + skip, count);
+  }
 }
 
 void filter(const VolatilityModel& model, const VolatilityData& data, const Vector& params,

@@ -38,8 +38,9 @@ class Recursion {
   // Adds what comes from before the sample to the first `longest_lag` states.
   void add_presample(double backcast, double* states, const std::vector<double>& shares = {});
   // Adds the news of the date at `state` to the `longest_lag` states after it. The curves stop
-  // after `reach` lags.
-  void add_news(double shock, double* state, Index reach = std::numeric_limits<Index>::max());
+  // after `reach` lags, and pass over the first `skip`.
+  void add_news(double shock, double* state, Index reach = std::numeric_limits<Index>::max(),
+                Index skip = 0);
 
  private:
   const VolatilityModel* model_;

@@ -53,7 +53,7 @@ Resumed resume(const VolatilityModel& model, const Vector& params, const Volatil
       for (Index lag = std::min(t, model.lagged_shocks); lag > 0; --lag)
         shocks[t] -= params[k + lag - 1] * shocks[t - lag];
     }
-    recursion.add_news(shocks[t], &states[t], end - 1 - t);
+    recursion.add_news(shocks[t], &states[t], end - 1 - t, std::max<Index>(old - 1 - t, 0));
     if (t % 4096 == 4095) check_interrupt();
   }
 

@@ -1,6 +1,7 @@
 """Forecasts as bare arrays, with a row an origin and a column a step ahead."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast.volatility._backcast import shares_of
+from hetfast.volatility._density import Density
 from hetfast.volatility._dynamics import Dynamics
 from hetfast.volatility._mean import MeanCoefficients
 from hetfast.volatility._path import Past
@@ -97,7 +99,9 @@ class Origins:
                     f"Analytic forecasts are not available for horizon > 1 with {obstacle}. "
                     + USE_SIMULATION
                 )
-            negative_share = spec.shocks(self._params).half_moments(2)[1] if spec.process.o else 0.5
+            if spec.process.o:
+                shape = self._params[spec.density_slice].tolist()
+                negative_share = _negative_share(spec.density, *shape)
         negative_share = negative_share if asym_weight is None else asym_weight
         expected = self._known_states.copy()
         _core.expect_variances(spec.core, self._params, negative_share, expected)
@@ -175,6 +179,12 @@ class Origins:
         squares = _from_rest(spread * response[1:] ** 2, expected**2)
         _core.convolve(spread * (self._mean.kappa * self._passed_on(response)) ** 2, squares)
         return squares
+
+
+@lru_cache(maxsize=64)
+def _negative_share(density: Density, *shape: float) -> float:
+    """E[z^2; z < 0]. Under skew its quadrature takes longer than the rest of a forecast."""
+    return float(density.at(np.array(shape)).half_moments(2)[1])
 
 
 def _rows(table: FloatArray) -> FloatArray:
