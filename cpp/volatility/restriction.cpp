@@ -93,7 +93,16 @@ void Restriction::reduce_constraints() {
   }
   Vector params = problem_.start(kAnyGuess);
   require_room(move_within(constraints_, 0.0, params));
-  require_room(complete(start_near(params)).is_allowed);
+  const Completed start = complete(start_near(params));
+  require_room(start.is_allowed);
+
+  // A fixed mean can leave shocks far larger than those of least squares, which set omega's limit.
+  const double growth = std::max(1.0, problem_.mean_square(start.params).value);
+  for (Constraint& constraint : constraints_) {
+    if (model.process->has_omega && constraint.entries[0].first == model.process_start() &&
+        constraint.kind == Constraint::Kind::upper)
+      constraint.bound *= growth * growth;
+  }
 }
 
 void Restriction::blank(Vector& params) const {

@@ -131,9 +131,16 @@ def test_a_lagged_shock_raises_the_likelihood_of_any_model(model):
     assert fit.loglikelihood > without.loglikelihood + 10
 
 
+def test_thetas_give_way_to_those_of_ngarch():
+    fit = arch_model(Y, ma=1, vol="ngarch", o=1).fit(fixed={"ma[1]": 0.05})
+    assert list(fit.params.index) == ["mu", "ma[1]", "omega", "alpha[1]", "theta[1]", "beta[1]"]
+
+
 def test_roots_that_cancel_or_reach_the_unit_circle_are_flagged():
     noise = DRAWN["errors"].to_numpy()
     assert "nearly cancel" in arch_model(noise, **ARMA).fit(show_warning=False).summary().as_text()
+    with pytest.warns(UserWarning, match="nearly cancel"):
+        arch_model(Y, **ARMA).fit()
     with pytest.warns(UserWarning, match="not invertible"):
         fit = arch_model(np.diff(np.r_[0, noise]), mean="zero", ma=1).fit()
     assert fit.convergence.active_bounds == ("theta[1] >= -1",)

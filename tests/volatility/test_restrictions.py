@@ -73,6 +73,14 @@ def test_a_parameter_fixed_at_zero_gives_the_smaller_model(cov_type):
     assert_allclose(ratio.sd, small.delta_method("alpha[1] + beta[1]").sd, rtol=1e-5)
 
 
+@pytest.mark.parametrize("vol", ["constant", "arch", "egarch"])
+def test_a_mean_may_be_fixed_far_from_its_estimate(vol):
+    y = Y + 50 * np.cos(np.arange(len(Y)))
+    options = {"backcast": "sample", "show_warning": False}
+    fit = arch_model(y, np.cos(np.arange(len(Y))), "ls", vol=vol).fit(fixed={"x0": 0}, **options)
+    assert fit.loglikelihood >= arch_model(y, vol=vol).fit(**options).loglikelihood - 1e-6
+
+
 def test_fixed_values_narrow_the_constraints():
     with pytest.warns(UserWarning, match=r"alpha\[1\] <= 0.1 \(stationarity\)"):
         fit = arch_model(Y, dist="t").fit(fixed={"beta[1]": 0.9, "omega": 0})

@@ -16,6 +16,7 @@ from hetfast.volatility._dynamics import NoClosedFormError
 from hetfast.volatility._roots import root_cautions
 from hetfast.volatility._spec import Specification
 
+_INTEGRATED = 1 - 1e-6
 _STUCK = (
     "The limit on iterations was reached, and many more did not help: the likelihood seems to have "
     "no maximum here. Try a simpler model, another density or a longer series."
@@ -102,6 +103,12 @@ def _target_note(spec: Specification, params: FloatArray) -> Note:
         "squared residual, and the standard errors allow for the estimation of that target."
     )
     dynamics = spec.dynamics(params)
+    if dynamics.carry().sum() > _INTEGRATED:
+        text = (
+            "The persistence has reached one, where omega vanishes and the target has no effect. "
+            "Fit without variance_targeting."
+        )
+        return Note(text, True)
     with suppress(NoClosedFormError):
         if not (dynamics.shocks.has_moment(4) and dynamics.has_moment(4, True)):
             text += (

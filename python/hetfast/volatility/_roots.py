@@ -8,9 +8,9 @@ from hetfast._typing import FloatArray
 from hetfast.volatility._mean import Mean, MeanCoefficients
 
 _UNIT = 1 - 1e-9
-# A pair of roots that adds less than this to twice the log likelihood is not shown to be there.
-
-_CLEAR_PAIR = 6.0
+# Two inverse roots cancel if they are close, and add too little to twice the log likelihood to
+# stand out from the chance peaks along the ridge where they are equal.
+_CLOSE, _CLEAR_GAIN = 0.3, 10.0
 
 
 def root_cautions(mean: Mean, own: FloatArray, dates: int, fixed: list[int]) -> list[str]:
@@ -21,8 +21,8 @@ def root_cautions(mean: Mean, own: FloatArray, dates: int, fixed: list[int]) -> 
     if (largest := np.abs(ma).max()) >= _UNIT:
         cautions.append(
             f"The MA part is not invertible: it has a root of modulus {1 / largest:.3g}. So the "
-            "residuals never forget their start, and the standard errors do not hold. y may have "
-            "been differenced once too often; otherwise lower ma."
+            "residuals never forget their start, and the standard errors do not hold. Lower ma, "
+            "or check that y was not differenced once too often."
         )
     lags, thetas = mean.lag_positions[: -mean.ma], mean.lag_positions[-mean.ma :]
     # Where either side is given, the other is identified whatever its roots.
@@ -30,7 +30,8 @@ def root_cautions(mean: Mean, own: FloatArray, dates: int, fixed: list[int]) -> 
         return cautions
     pairs = [(a, m) for a in ar.tolist() for m in ma.tolist()]
     a, m = min(pairs, key=lambda pair: _added_variance(*pair))
-    if dates * _added_variance(a, m) < _CLEAR_PAIR:
+    if abs(a - m) < _CLOSE and dates * _added_variance(a, m) < _CLEAR_GAIN:
+        a, m = (root if root.imag else root.real for root in (a, m))
         cautions.append(
             f"An AR root and an MA root nearly cancel (their inverses are {a:.3g} and {m:.3g}). "
             "So the coefficients of the lags are barely identified, and their standard errors "

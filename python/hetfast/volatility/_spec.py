@@ -87,6 +87,9 @@ class Specification:
     @cached_property
     def names(self) -> list[str]:
         before = self.mean.parameter_names() + self.process.parameter_names()
+        thetas = self.mean.ma_slice
+        if {*before[thetas]} & {*before[thetas.stop :]}:  # as NGARCH has thetas of its own
+            before[thetas] = [name.replace("theta", "ma") for name in before[thetas]]
         after = self.density.parameter_names()
         taken = {*before, *after}
         x_var = [f"x_var[{name}]" if name in taken else name for name in self.x_var_names]
