@@ -93,7 +93,8 @@ class Figarch : public CurvedProcessOf<Figarch> {
   // The news is the first weight, and d rises with the persistence.
   Vector start(const Guess& guess) const override {
     const double rate = guess.persistence;
-    double d = rate > 0.99 ? 0.95 - 20.0 * guess.news : rate > 0.95 ? 0.5 : 0.35 * rate;
+    double d = rate > 0.998 ? 0.98 : rate > 0.99 ? 0.75 : rate > 0.95 ? 0.5 : 0.35 * rate;
+    if (guess.emphasis > 0) d *= 0.2;
     if (!orders.q) d = std::min(d, 0.05 + 0.25 * rate);
     const double share = !orders.q ? 0.1 : guess.emphasis > 0 ? 0.95 : guess.emphasis ? 0.05 : 0.6;
     const double phi = orders.p ? share * 0.5 * (1.0 - d) : 0.0;
@@ -108,6 +109,13 @@ class Figarch : public CurvedProcessOf<Figarch> {
     params[0] = (1.0 - beta) * (1.0 - std::accumulate(weights.begin(), weights.end(), 0.0));
     return params;
   }
+
+  // With d near one the process is an integrated GARCH, which often has a maximum of its own.
+  std::vector<Guess> own_guesses(bool) const override {
+    if (!orders.q) return {};
+    return {{0.06, 1.0, 0.8, 1.3}};
+  }
+  std::vector<Index> news_positions() const override { return {d_position()}; }
 
   Vector embed(const Process& inner, const Vector& params) const override {
     const auto [p, o, q] = inner.orders;

@@ -47,6 +47,10 @@ class Midas : public CurvesOnSquares<Midas> {
     return params;
   }
 
+  std::vector<Index> news_positions() const override {
+    return is_symmetric ? std::vector<Index>{1} : std::vector<Index>{1, 2};
+  }
+
   std::vector<std::shared_ptr<const Process>> nested() const override {
     if (is_symmetric) return {};
     return {make_midas(curve_lags, false)};

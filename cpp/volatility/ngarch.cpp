@@ -67,6 +67,12 @@ class Ngarch : public ProcessOf<Ngarch> {
     return params;
   }
 
+  // A weak response can lie far out along theta, on either side.
+  std::vector<Guess> own_guesses(bool is_doubtful) const override {
+    if (!is_doubtful) return {};
+    return {{0.05, 0.99, -2.5}, {0.05, 0.99, 2.5}};
+  }
+
  private:
   std::shared_ptr<const Process> with_orders(Orders lower) const override {
     return lower.o <= lower.p && lower.p > 0 ? make_ngarch(lower) : nullptr;

@@ -10,6 +10,14 @@ Index Process::longest_lag() const {
   return longest;
 }
 
+std::vector<Index> Process::news_positions() const {
+  std::vector<Index> positions;
+  for (const Term& term : terms) {
+    if (term.channel != 0) positions.push_back(term.coefficient);
+  }
+  return positions;
+}
+
 double Process::expected_share(Index channel, const double*, double negative_share) const {
   if (is_logarithmic || !shape.empty() || power(nullptr) != 2.0) return kNaN;
   return channel == 2 ? negative_share : 1.0;

@@ -101,6 +101,10 @@ class Process {
   // For shocks with a mean square of one. `level` is their mean absolute `backcast_power`.
   virtual Constraints constraints(double level) const = 0;
   virtual Vector start(const Guess& guess) const = 0;
+  // Where it tends to have other maxima, which the guesses for all processes miss.
+  virtual std::vector<Guess> own_guesses([[maybe_unused]] bool is_doubtful) const { return {}; }
+  // The parameters that are all zero if the shocks have no effect.
+  virtual std::vector<Index> news_positions() const;
 
   // The special cases that are one step simpler: by default, those with a lag less, or q = 0.
   virtual std::vector<std::shared_ptr<const Process>> nested() const;

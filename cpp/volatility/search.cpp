@@ -119,7 +119,7 @@ bool never(const Ascent&) { return false; }
 
 bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
   const VolatilityModel& model = problem.model();
-  const auto& terms = model.process->terms;
+  const auto news = model.process->news_positions();
   std::vector<bool> fixed(model.size(), false);
   for (const Constraint& constraint : problem.active_at(climb.params())) {
     if (constraint.entries.size() == 1) fixed[constraint.entries[0].first] = true;
@@ -127,10 +127,11 @@ bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
   const auto bread = inverse_among_free(climb.here().negative_hessian, fixed);
   if (!bread) return false;
   const Matrix robust = congruence(climb.here().outer, *bread);
-  return terms.empty() || std::any_of(terms.begin(), terms.end(), [&](const Term& term) {
-           const Index j = model.process_start() + term.coefficient;
+  const bool needs_none = model.process->terms.empty() && news.empty();
+  return needs_none || std::any_of(news.begin(), news.end(), [&](Index own) {
+           const Index j = model.process_start() + own;
            const double size = std::abs(climb.params()[j]);
-           return term.channel != 0 && !fixed[j] && size > kClearNews * std::sqrt((*bread)(j, j)) &&
+           return !fixed[j] && size > kClearNews * std::sqrt((*bread)(j, j)) &&
                   size > kClearRobustNews * std::sqrt(robust(j, j));
          });
 }
@@ -148,6 +149,7 @@ std::vector<Guess> further_guesses(const Process& process, bool is_doubtful) {
     if (is_doubtful && process.longest_lag() > 1)
       guesses.push_back({0.15, 0.7, 0.0, 1.5, emphasis});
   }
+  for (const Guess& guess : process.own_guesses(is_doubtful)) guesses.push_back(guess);
   return guesses;
 }
 
@@ -176,9 +178,10 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
   if (falls_short(kOutOfReach) && falls_short(kOutOfReach + 0.5 * std::pow(largest_residual(), 2)))
     return;
   const Process& process = *problem.model().process;
-  const bool is_doubtful = !best_.converged() ||
-                           (problem.dates() < kShortSeries && !process.terms.empty()) ||
-                           !has_clear_news(problem, best_);
+  const bool is_doubtful =
+      !best_.converged() ||
+      (problem.dates() < kShortSeries && process.size > 0 && process.longest_lag() > 0) ||
+      !has_clear_news(problem, best_);
   if (is_doubtful && start_was_given) try_from(first_start(problem), is_merging);
   for (const Guess& guess : further_guesses(process, is_doubtful)) {
     try_from(problem.start(guess), is_merging);
