@@ -56,7 +56,7 @@ void add_convolution(const double* w, Index length, const double* x, Index count
 }
 
 // Under fewer lags the plain sums are as quick.
-constexpr Index kFewestFourierLags = 200;
+constexpr Index kFewestFourierLags = 200, kFewestFourierProducts = 2000000;
 // A transform takes a block of dates in the real and in the imaginary part of each lane.
 constexpr Index kSlots = 2 * Lanes::kCount;
 
@@ -97,12 +97,16 @@ HETFAST_INLINE ComplexLanes times(ComplexLanes a, Lanes re, Lanes im) {
   return {multiply_add(a.re, re, -im * a.im), multiply_add(a.re, im, re * a.im)};
 }
 
+Index transform_size(Index lags, Index dates) {
+  Index size = 1;
+  while (size < lags + std::min(lags, dates / kSlots + 1)) size *= 2;
+  return size;
+}
+
 void add_fourier_sums(const Matrix& weights, const double* x, const double* adjoints, Index dates,
                       LagSums& sums) {
   const Index lags = weights.rows(), sets = weights.cols();
-  Index size = 1;
-  while (size < lags + std::min(lags, dates / kSlots + 1)) size *= 2;
-  const Index step = size - lags;
+  const Index size = transform_size(lags, dates), step = size - lags;
   // The weights are real, and so keep the two blocks of a lane apart.
   std::vector<Spectra> filters;
   for (Index j = 0; j < sets; ++j) {
@@ -141,6 +145,30 @@ void add_fourier_sums(const Matrix& weights, const double* x, const double* adjo
 void add_lagged_sums(const Vector& weights, const double* x, Index count, double* out,
                      Index outputs) {
   add_convolution(weights.data(), weights.size(), x, count, 0, outputs - 1, out + 1);
+}
+
+void add_lagged_sums_quickly(const Vector& weights, const double* x, Index dates, double* out) {
+  // A transform rounds every sum as it does the largest x.
+  constexpr double kSmallestShare = 1e-5;
+  const Index lags = std::min(weights.size(), dates);
+  if (lags * dates < kFewestFourierProducts || lags < kFewestFourierLags)
+    return add_lagged_sums(weights, x, dates, out, dates);
+  const Index size = transform_size(lags, dates), step = size - lags;
+  Spectra filter(size), series(size);
+  filter.clear();
+  for (Index l = 0; l < lags; ++l) filter[l].re = weights[l] / size;
+  filter.transform();
+  Eigen::Map<Vector> states(out, dates);
+  Vector sums = states;
+  for (Index first = 0; first < dates; first += kSlots * step, check_interrupt()) {
+    series.take(x, dates, first, step, step);
+    for (Index i = 0; i < size; ++i) series[i] = times(series[i], filter[i].re, filter[i].im);
+    series.give(sums.data(), dates, first + 1, step, size);
+  }
+  if (sums.minCoeff() > kSmallestShare * Eigen::Map<const Vector>(x, dates).maxCoeff())
+    states = sums;
+  else
+    add_lagged_sums(weights, x, dates, out, dates);
 }
 
 LagSums lag_sums(const Matrix& weights, const double* x, const double* adjoints, Index dates,

@@ -10,6 +10,9 @@ namespace hetfast {
 void add_lagged_sums(const Vector& weights, const double* x, Index count, double* out,
                      Index outputs);
 
+// The same over a whole series, faster, for positive sums. Each may be off by 1e-11 of its size.
+void add_lagged_sums_quickly(const Vector& weights, const double* x, Index dates, double* out);
+
 // What the derivatives need of one series x, and of its adjoints, under several sets of weights.
 struct LagSums {
   Matrix lagged;   // at each date, the weighted sum of the x before it; not for the first set

@@ -93,7 +93,7 @@ class Figarch : public CurvedProcessOf<Figarch> {
   // The news is the first weight, and d rises with the persistence.
   Vector start(const Guess& guess) const override {
     const double rate = guess.persistence;
-    double d = rate > 0.998 ? 0.98 : rate > 0.99 ? 0.75 : rate > 0.95 ? 0.5 : 0.35 * rate;
+    double d = rate > 0.998 ? 0.99 : rate > 0.99 ? 0.75 : rate > 0.95 ? 0.5 : 0.35 * rate;
     if (guess.emphasis > 0) d *= 0.2;
     if (!orders.q) d = std::min(d, 0.05 + 0.25 * rate);
     const double share = !orders.q ? 0.1 : guess.emphasis > 0 ? 0.95 : guess.emphasis ? 0.05 : 0.6;
@@ -106,15 +106,19 @@ class Figarch : public CurvedProcessOf<Figarch> {
     if (orders.o) params[shape[0]] = 0.7 * guess.asymmetry;
     if (estimates_power()) params[size - 1] = guess.power;
     const std::vector<double> weights = curves_at(params.data()).weights[1];
-    params[0] = (1.0 - beta) * (1.0 - std::accumulate(weights.begin(), weights.end(), 0.0));
+    // As d nears one the weights leave nothing for omega, and a climb from there would crawl.
+    const double left = 1.0 - std::accumulate(weights.begin(), weights.end(), 0.0);
+    params[0] = (1.0 - beta) * std::max(left, 0.08 * d * d);
     return params;
   }
 
   // With d near one the process is an integrated GARCH, which often has a maximum of its own.
-  std::vector<Guess> own_guesses(bool) const override {
-    if (!orders.q) return {};
-    return {{0.06, 1.0, 0.8, 1.3}};
+  std::optional<Guess> rival_guess() const override {
+    if (!orders.q) return std::nullopt;
+    return Guess{0.09, 1.0, 0.8, 1.3};
   }
+  // With d near zero it is a GARCH, whose beta is below phi.
+  std::vector<Guess> own_guesses() const override { return {{0.01, 0.1, 0.0, 1.5, 1}}; }
   std::vector<Index> news_positions() const override { return {d_position()}; }
 
   Vector embed(const Process& inner, const Vector& params) const override {

@@ -73,7 +73,7 @@ double GeneralLikelihood::find_adjoints(const Vector& params, DateTerms& terms) 
 
 Evaluation GeneralLikelihood::evaluate(const Vector& params, const std::vector<Index>& kinks,
                                        Extra extra, Hurdle hurdle) {
-  filter(model_, data_, params, backcast_, path_, log_unit_, zero_);
+  filter(model_, data_, params, backcast_, path_, log_unit_, zero_, true);
   const auto rejected = [&](double total) {
     Evaluation result;
     if (!std::isfinite(total)) return result;

@@ -68,8 +68,7 @@ class Ngarch : public ProcessOf<Ngarch> {
   }
 
   // A weak response can lie far out along theta, on either side.
-  std::vector<Guess> own_guesses(bool is_doubtful) const override {
-    if (!is_doubtful) return {};
+  std::vector<Guess> own_guesses() const override {
     return {{0.05, 0.99, -2.5}, {0.05, 0.99, 2.5}};
   }
 

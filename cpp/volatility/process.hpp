@@ -7,6 +7,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "volatility/constraints.hpp"
@@ -101,8 +102,11 @@ class Process {
   // For shocks with a mean square of one. `level` is their mean absolute `backcast_power`.
   virtual Constraints constraints(double level) const = 0;
   virtual Vector start(const Guess& guess) const = 0;
-  // Where it tends to have other maxima, which the guesses for all processes miss.
-  virtual std::vector<Guess> own_guesses([[maybe_unused]] bool is_doubtful) const { return {}; }
+  // Where it tends to have other maxima, which the guesses for all processes miss. They are tried
+  // if the first maximum is in doubt.
+  virtual std::vector<Guess> own_guesses() const { return {}; }
+  // A start that is always tried, and given up once its climb is far behind or heads for the best.
+  virtual std::optional<Guess> rival_guess() const { return std::nullopt; }
   // The parameters that are all zero if the shocks have no effect.
   virtual std::vector<Index> news_positions() const;
 

@@ -66,7 +66,7 @@ void Recursion::add_news(double shock, double* state, Index reach, Index skip) {
 }
 
 void filter(const VolatilityModel& model, const VolatilityData& data, const Vector& params,
-            Backcast backcast, Filtered& out, double log_unit, double zero) {
+            Backcast backcast, Filtered& out, double log_unit, double zero, bool is_for_search) {
   Recursion recursion(model, params, log_unit);
   const Index k = model.given_regressors(),
               dates = row_count(Columns{data.y} + data.x + data.x_var);
@@ -106,7 +106,9 @@ void filter(const VolatilityModel& model, const VolatilityData& data, const Vect
     if (t % 4096 == 4095) check_interrupt();
   }
   for (const auto& [channel, weights] : recursion.curves()) {
-    if (curves_wait)
+    if (curves_wait && is_for_search)
+      add_lagged_sums_quickly(weights, &out.channels(0, channel), dates, out.states.data());
+    else if (curves_wait)
       add_lagged_sums(weights, &out.channels(0, channel), dates, out.states.data(), dates);
   }
 }

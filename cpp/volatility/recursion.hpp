@@ -58,9 +58,11 @@ struct Filtered {
   double backcast = 0.0;
 };
 
-// `backcast` is given or "sample". A shock smaller than `zero` is set to zero.
+// `backcast` is given or "sample". A shock smaller than `zero` is set to zero. A search does
+// not mind that a state's last bits depend on later dates.
 void filter(const VolatilityModel& model, const VolatilityData& data, const Vector& params,
-            Backcast backcast, Filtered& out, double log_unit = 0.0, double zero = 0.0);
+            Backcast backcast, Filtered& out, double log_unit = 0.0, double zero = 0.0,
+            bool is_for_search = false);
 
 // arch's default, as a variance.
 Backcast smoothed_backcast(const Process& process, const Vector& residuals);

@@ -43,6 +43,25 @@ bool is_merging(const Ascent& climb, const Ascent& best) {
          congruence(climb.here().outer, gap)(0) < 1.0;
 }
 
+// Whether a climb from `start`, still below the best, has its news parameters nearer to the best's.
+bool is_half_way(const VolatilityModel& model, const Vector& start, const Ascent& climb,
+                 const Ascent& best) {
+  if (!best.converged() || !(climb.here().value < best.here().value)) return false;
+  double gone = 0.0, left = 0.0;
+  for (const Index own : model.process->news_positions()) {
+    const Index j = model.process_start() + own;
+    gone += std::abs(climb.params()[j] - start[j]);
+    left += std::abs(climb.params()[j] - best.params()[j]);
+  }
+  return left < gone;
+}
+
+// Whether a climb would be no rival to the best even if it gained several times what it promises.
+bool is_far_behind(const Ascent& climb, const Ascent& best) {
+  return best.converged() &&
+         climb.here().value + 3.0 * climb.promised_gain() + kCloseRival < best.here().value;
+}
+
 bool is_between_same_kinks(const Ascent& climb, const Ascent& best) {
   const Vector &own = climb.here().shocks, &other = best.here().shocks;
   return climb.here().value <= best.here().value + kRealGain &&
@@ -149,7 +168,8 @@ std::vector<Guess> further_guesses(const Process& process, bool is_doubtful) {
     if (is_doubtful && process.longest_lag() > 1)
       guesses.push_back({0.15, 0.7, 0.0, 1.5, emphasis});
   }
-  for (const Guess& guess : process.own_guesses(is_doubtful)) guesses.push_back(guess);
+  if (!is_doubtful) return guesses;
+  for (const Guess& guess : process.own_guesses()) guesses.push_back(guess);
   return guesses;
 }
 
@@ -185,6 +205,19 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
   if (is_doubtful && start_was_given) try_from(first_start(problem), is_merging);
   for (const Guess& guess : further_guesses(process, is_doubtful)) {
     try_from(problem.start(guess), is_merging);
+  }
+  if (const auto guess = process.rival_guess()) {
+    Vector start = problem.start(*guess);
+    if (const VolatilityModel& model = problem.model(); best_.converged()) {
+      start.head(model.process_start()) = best_.params().head(model.process_start());
+      start.tail(model.density().size()) = best_.params().tail(model.density().size());
+    }
+    const double other_rival = rival_;
+    try_from(start, [&](const Ascent& climb, const Ascent& best) {
+      return is_merging(climb, best) || is_half_way(problem.model(), start, climb, best) ||
+             is_far_behind(climb, best);
+    });
+    rival_ = other_rival;  // a maximum where one was expected is no sign of a rugged surface
   }
   for (Vector& start : problem.other_means(best_.params())) try_from(std::move(start), is_merging);
   const bool has_few_maxima = problem.suits_first_order_kernel() && process.orders.p == 1 &&

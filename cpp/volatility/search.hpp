@@ -1,6 +1,8 @@
 // Where to start climbing, and whether one climb is enough.
 #pragma once
 
+#include <functional>
+
 #include "volatility/ascent.hpp"
 #include "volatility/problem.hpp"
 
@@ -35,7 +37,7 @@ class Search {
   bool is_stuck();
 
  private:
-  using Hopeless = bool (*)(const Ascent& climb, const Ascent& best);
+  using Hopeless = std::function<bool(const Ascent& climb, const Ascent& best)>;
 
   // Whether the best would be below the floor even if it were higher by `gain`.
   bool falls_short(double gain) const;
