@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks import contenders as c
-from benchmarks import garch, limits, nightly, panels, specification
+from benchmarks import garch, limits, long_memory, nightly, panels, specification
 from benchmarks.contenders import Contender
 from benchmarks.workloads import (
     grouped,
@@ -118,6 +118,18 @@ GARCH_SPEED = [
     )
 ]
 
+LONG_MEMORY = [
+    Comparison(
+        f"figarch_{name}_arch",
+        Workload(long_memory.index_returns, 5000, (name,), "T=5,000", min_n=5000),
+        long_memory.OURS,
+        long_memory.ARCH,
+        faster=20,
+        check=long_memory.AS_ARCH,
+    )
+    for name in long_memory.INDICES
+]
+
 LINEAR_PASSES = [
     *((f"{name}_tall", TALL, each) for name, each in limits.LINEAR_PASSES.items()),
     *((f"{name}_wide", WIDE, each) for name, each in limits.LINEAR_PASSES.items()),
@@ -224,6 +236,7 @@ AGAINST_PEERS = [
     *SPECIFICATION,
     *PANEL_SPEED,
     *GARCH_SPEED,
+    *LONG_MEMORY,
     Comparison("garch_update_arch", HISTORY, nightly.OURS, nightly.ARCH, faster=10),
 ]
 

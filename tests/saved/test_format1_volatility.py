@@ -62,3 +62,12 @@ def test_filled_windows_have_a_forecast_from_every_date():
     assert_allclose(rolling.variance.loc[LAST_DATE], benchmark_forecast(), rtol=1e-5)
     wanted = 2.326348 * benchmark_forecast()[0] ** 0.5 - PARAMS[0]
     assert_allclose(rolling.value_at_risk(0.01).loc[LAST_DATE, "h.1"], wanted, rtol=1e-5)
+
+
+def test_a_mixture_keeps_its_arguments_and_each_backcast():
+    from arch.univariate import RiskMetrics2006, ZeroMean
+
+    y = hetfast.datasets.load("dem_gbp")["ret"][:60]
+    theirs = ZeroMean(y, volatility=RiskMetrics2006(tau0=100, kmax=4), rescale=False).fix([])
+    found = load("mixture").forecast(horizon=3).variance
+    assert_allclose(found, theirs.forecast(horizon=3).variance, rtol=1e-12)

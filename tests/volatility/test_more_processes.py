@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import univariate as peer
-from arch.data import sp500
+from arch.data import sp500, wti
 from numpy.testing import assert_allclose
 
 import hetfast
@@ -229,3 +229,13 @@ def test_a_batch_equals_single_fits(spec):
 def test_refusals(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_figarch_finds_the_higher_maximum_with_d_near_one():
+    y = (100 * wti.load().iloc[:, 0].dropna().pct_change()).to_numpy()[1:5001]
+    found, theirs = (
+        quiet_fit(library.ConstantMean(y, volatility=library.FIGARCH())) for library in (ours, peer)
+    )
+    there = peer.ConstantMean(y, volatility=peer.FIGARCH()).fix(found.params)
+    assert_allclose(found.loglikelihood, there.loglikelihood, rtol=1e-10)
+    assert found.loglikelihood > theirs.loglikelihood + 4
