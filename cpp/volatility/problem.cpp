@@ -210,7 +210,9 @@ bool VolatilityProblem::has_collapsed(const Vector& found) {
     const double variance = recursion.variance(path.states[t]);
     if (!(variance < kVanishing)) continue;
     vanishing += 1.0;
-    unexplained += path.shocks[t] * path.shocks[t] < 1e-4 * variance;
+    // Under a shifted news or a skewed density, the shocks of a run stay a little off zero.
+    const double change = path.shocks[t] - (t > 0 ? path.shocks[t - 1] : 0.0);
+    unexplained += std::min(path.shocks[t] * path.shocks[t], change * change) < 1e-4 * variance;
   }
   // A variance that is rightly small has shocks of its own size.
   return unexplained > 0.5 * vanishing;

@@ -106,6 +106,18 @@ def test_a_variance_that_collapses_on_stale_prices_is_no_success(options):
     assert any("collapsing" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.parametrize(
+    "options", [{"dist": "skewt"}, {"in_mean": "vol"}, {"vol": "ngarch", "o": 1}]
+)
+def test_nor_is_one_where_the_mean_stays_a_little_off_the_stale_returns(options):
+    y = hetfast.datasets.load("dem_gbp")["ret"].to_numpy()[:400].copy()
+    y[320:] = 0.0
+    fit = arch_model(y, **options).fit(show_warning=False)
+    assert fit.conditional_volatility[-1] < 1e-3 * y.std()
+    assert not fit.converged
+    assert "collapsing" in fit.convergence.reason
+
+
 def test_a_calm_spell_is_no_collapse():
     y = hetfast.datasets.load("dem_gbp")["ret"].to_numpy().copy()
     y[1500:] *= 3e-4
