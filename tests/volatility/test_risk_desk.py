@@ -196,3 +196,16 @@ def test_files_of_an_earlier_release_say_what_they_lack():
         hetfast.load(SAMPLES / "volatility_batch.json").forecast()
     with pytest.raises(ValueError, match="Call arch_rolling again"):
         hetfast.load(SAMPLES / "volatility_rolling.json").value_at_risk(0.01)
+
+
+def test_riskmetrics_2006_forecasts_as_arch_does_under_an_ma_mean():
+    from arch import univariate as peer
+
+    y, params = hetfast.datasets.load("dem_gbp")["ret"][:300], [0.01, 0.3, -0.2]
+    ours, theirs = (
+        library.MAMean(y, lags=2, volatility=library.RiskMetrics2006(), rescale=False)
+        .fix(params)
+        .forecast(horizon=3)
+        for library in (hetfast.univariate, peer)
+    )
+    assert_allclose(ours.variance, theirs.variance, rtol=1e-10)

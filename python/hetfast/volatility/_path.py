@@ -9,6 +9,7 @@ from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast.volatility._backcast import given_backcast, split
+from hetfast.volatility._mean import ZeroMean
 from hetfast.volatility._series import Series
 
 _BACKCAST_DATES = 75  # all that the core's default backcast reads, unless they are zeros
@@ -97,7 +98,8 @@ class Path:
             return self
         if spec.process.components:
             shocks = self.filtered.shocks
-            shares = spec.core.default_shares(_core.VolatilityData(_core.Columns((shocks,))))
+            bare = replace(spec, mean=ZeroMean())  # or MA terms would filter the shocks again
+            shares = bare.core.default_shares(_core.VolatilityData(_core.Columns((shocks,))))
             return replace(self, backcast=split(spec.core.default_backcast(shocks), shares))
         for end in (min(self.stop, start + _BACKCAST_DATES), self.stop):
             if (shocks := self._filter(end).shocks).any():
