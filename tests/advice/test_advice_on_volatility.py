@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hetfast
-from hetfast import arch_model
+from hetfast import arch_model, univariate
 from support.advice import calls, follow, prose, quietly, reloaded
 
 FRAME = hetfast.datasets.load("dem_gbp")
@@ -105,3 +105,36 @@ def test_a_batch_names_the_series_at_fault(tmp_path):
         assert list(messages.index) == ["flat"]
     rolling = quietly(hetfast.arch_rolling, np.asarray(RETURNS), 1500, step=200)
     assert "fits" in follow(rolling)[0]
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        univariate.FIGARCH(truncation=50),
+        univariate.FIGARCH(power=1.0),
+        univariate.FIAPARCH(o=0, delta=2.0, truncation=50),
+        univariate.MIDASHyperbolic(asym=True),
+        univariate.EWMAVariance(),
+        univariate.RiskMetrics2006(),
+        univariate.FixedVariance(np.ones(600)),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("truth", [[0, 0.02, 0.05, 0, 0.93, 4], [0, 0.2, 0, 0.9, 0.4, 4]])
+def test_calls_for_the_other_processes_run_and_lose_no_option(process, truth):
+    y = simulated(truth, 600, o=1, dist="t")
+    fit = quietly(univariate.ConstantMean(y, volatility=process).fit)
+    advice, followed = follow(fit)
+    assert "dist=" in advice
+    for code, other in followed.items():
+        if type(other.model.volatility) is type(process):
+            assert getattr(process, "truncation", 1000) == 1000
+            assert other.model.volatility.power == process.power
+        assert not ("figarch" in code and "o=1" in code)
+
+
+def test_an_updated_result_has_no_y_to_refit():
+    updated = arch_model(RETURNS[:1000], vol="arch").fit().update(RETURNS[1000:])
+    assert calls(updated.advice()) == []
+    assert "Try next, on the whole series:" in prose(updated.advice())
+    assert calls(updated.update(1e3 * RETURNS.to_numpy() ** 3).advice()) == []

@@ -33,7 +33,15 @@ _DEFAULTS = {
     "power": 2,
     "dist": "normal",
 }
-_ORDERS = {"constant": (), "arch": ("p",), "harch": ("p",), "garch": ("p", "o", "q", "power")}
+# The processes that arch_model takes, and the arguments that each reads.
+_ORDERS = {
+    "constant": (),
+    "garch": ("p", "o", "q", "power"),
+    "figarch": ("p", "q", "power"),
+    **dict.fromkeys(("arch", "harch"), ("p",)),
+    **dict.fromkeys(("egarch", "aparch", "fiaparch", "ngarch"), ("p", "o", "q")),
+}
+_DEFAULT_OPTIONS = {"truncation": 1000, "delta": None}
 _GARCH = {"vol": "garch", "p": 1, "o": 0, "q": 1, "power": 2, "lag_weights": None}
 _LAGS_TRIED = 10
 _FAR_OFF = 1.5  # the ratio of the band to the residuals, either way
@@ -52,21 +60,20 @@ class Dates(NamedTuple):
     cdf: Callable[[FloatArray], FloatArray]
 
 
-def advise(record: Fixed, read: Callable[[], Dates] | None) -> Advice:
+def advise(record: Fixed, read: Callable[[], Dates] | None, has_y: bool) -> Advice:
     with Withheld(), np.errstate(all="ignore"):
-        return written(_points(record, read))
+        return written(_points(record, read, has_y))
 
 
-def _points(record: Fixed, read: Callable[[], Dates] | None) -> list[Point | None]:
-    has_dates = read is not None
+def _points(record: Fixed, read: Callable[[], Dates] | None, has_y: bool) -> list[Point | None]:
     if isinstance(record, Fit) and not record.convergence.converged:
         text = f"The fit did not converge, so do not use it. {record.convergence.reason}"
         if "maxiter" in record.convergence.reason:
-            return [Point(text, [_refit(record, {}, options={"maxiter": 1000})] * has_dates)]
+            return [Point(text, [_refit(record, {}, options={"maxiter": 1000})] * has_y)]
         simpler = {**_GARCH, "dist": "normal", "in_mean": None, "ma": None}
         if _refit(record, simpler) == _refit(record, {}):
             return [Point(f"{text} Look for runs of zeros, outliers or a break in the series.")]
-        return [Point(f"{text} Start from plain GARCH.", [_refit(record, simpler)] * has_dates)]
+        return [Point(f"{text} Start from plain GARCH.", [_refit(record, simpler)] * has_y)]
     cautions = [Point(text) for text in record.cautions] if isinstance(record, Fit) else []
     if read is None:
         return [*cautions, _errors(record, False), _saved_tails(record), Point(_NEEDS_DATES)]
@@ -77,7 +84,7 @@ def _points(record: Fixed, read: Callable[[], Dates] | None) -> list[Point | Non
         return [*cautions, Point(f"The residuals cannot be tested, as {reason}.")]
     band = _band(record, dates.z)
     if band and not isinstance(record, Fit):  # the tests would only say the same
-        return [band]
+        return [band if has_y else Point(band.text)]
     changes: dict[str, Any] = {}
     found = [check(record, dates, changes) for check in (_mean, _clustering, _asymmetry, _density)]
     points = [*cautions, band, *map(Point, filter(None, found))]
@@ -86,8 +93,10 @@ def _points(record: Fixed, read: Callable[[], Dates] | None) -> list[Point | Non
         text = "Try next, and keep it if its bic is lower:"
         if "lags" in changes:
             text = "Try next (to compare its bic, give both models the same hold_back):"
-        if (code := _refit(record, changes)) is None:
-            text = f"Try next, with the same x_var: {', '.join(keywords(changes))}."
+        if (code := _refit(record, changes) if has_y else None) is None:
+            same = "with the same x_var" if record.model.variance.regressors else "all else equal"
+            named = keywords({key: value for key, value in changes.items() if value is not None})
+            text = f"Try next, {same if has_y else 'on the whole series'}: {', '.join(named)}."
         points.append(Point(text, [code]))
     return points
 
@@ -113,7 +122,8 @@ def _clustering(record: Fixed, dates: Dates, changes: dict[str, Any]) -> str:
         return ""
     variance = record.model.variance
     text = f"The model misses some of the clustering of the variance (ARCH LM {p_value(pvalue)})"
-    if not variance.q or variance.lag_weights is not None:
+    is_fractional = variance.process in ("figarch", "fiaparch")  # these take no second lag
+    if not variance.q or variance.lag_weights is not None or is_fractional:
         changes |= _GARCH | {"o": min(variance.o, 1)}
         return f"{text}: try GARCH(1, 1)."
     changes["p"] = variance.p + 1
@@ -127,6 +137,12 @@ def _asymmetry(record: Fixed, dates: Dates, changes: dict[str, Any]) -> str:
     text = (
         f"The model misjudges how rises and falls move the variance (sign bias {p_value(pvalue)})"
     )
+    if variance.process not in _ORDERS:
+        changes |= _GARCH | {"o": 1}
+        return f"{text}: try GJR-GARCH."
+    if changes.get("vol", variance.process) == "figarch":
+        changes |= {"vol": "fiaparch", "o": 1}
+        return f"{text}: give falls a term of their own."
     if variance.o:
         other = "garch" if variance.process == "egarch" else "egarch"
         changes |= {"vol": other, "power": 2}
@@ -217,10 +233,15 @@ def _saved_tails(record: Fixed) -> Point | None:
 
 def _refit(record: Fixed, changes: Mapping[str, Any], **fit: Any) -> str | None:
     """The call of `arch_model` for this model and sample, with changes. A model does not hand
-    out its `x_var`, and `arch_model` cannot drop a constant, so then there is no call."""
+    out its `x_var`, and `arch_model` cannot drop a constant, nor make every process of the
+    classes, so then there is no call."""
     model, sample = record.model, record.sample
     mean, variance = model.mean, model.variance
     if variance.regressors or mean.form.endswith("without constant"):
+        return None
+    options = (variance.options or {}).items()
+    is_plain = variance.process in _ORDERS and options <= _DEFAULT_OPTIONS.items()
+    if not is_plain and "vol" not in changes:
         return None
     weights = None if variance.lag_weights is None else variance.lag_weights.tolist()
     given = {
@@ -239,7 +260,7 @@ def _refit(record: Fixed, changes: Mapping[str, Any], **fit: Any) -> str | None:
         "lag_weights": weights,
         **changes,
     }
-    for unused in {"p", "o", "q", "power"}.difference(_ORDERS.get(given["vol"], ("p", "o", "q"))):
+    for unused in {"p", "o", "q", "power"}.difference(_ORDERS[given["vol"]]):
         del given[unused]
     if (model.hold_back or 0) < changes.get("lags", 0):
         del given["hold_back"]

@@ -213,7 +213,8 @@ class ARCHModelFixedResult(Results):
             path, density = path_of(self), self._setup.spec.shocks(self._record.params)
             return Dates(self._tests(path), path.standardised(), density.cdf)
 
-        return advise(self._record, None if self._path is None else read)
+        has_y = self._setup.series is not None
+        return advise(self._record, None if self._path is None else read, has_y)
 
     def delta_method(self, expression: Any) -> "SeparateTests":
         """A function of the parameters, with its standard error and z test.
