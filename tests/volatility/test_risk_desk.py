@@ -209,3 +209,10 @@ def test_riskmetrics_2006_forecasts_as_arch_does_under_an_ma_mean():
         for library in (hetfast.univariate, peer)
     )
     assert_allclose(ours.variance, theirs.variance, rtol=1e-10)
+
+
+def test_rescaling_y_under_given_variances_brings_a_warning():
+    y = hetfast.datasets.load("dem_gbp")["ret"] / 100
+    given = hetfast.univariate.FixedVariance(np.full(len(y), y.var()), unit_scale=True)
+    with pytest.warns(hetfast.HetfastWarning, match="uses its variances as given"):
+        hetfast.univariate.ConstantMean(y, volatility=given, rescale=True).fit()

@@ -101,6 +101,12 @@ class Setup(NamedTuple):
             exponent = math.ceil(math.log10(lowest / variance) / 2)
         elif variance >= highest:
             exponent = -1 - math.floor(math.log10(variance / highest) / 2)
+        if exponent and self.spec.process.is_given and not self.spec.process.parameter_names():
+            warn(
+                f"rescale=True multiplies y by {10.0**exponent:g}, but FixedVariance with "
+                "unit_scale=True uses its variances as given. If they are in y's own units, "
+                "leave rescale out."
+            )
         return self._replace(scale=10.0**exponent)
 
     def form(self) -> ModelForm:
