@@ -216,3 +216,14 @@ def test_rescaling_y_under_given_variances_brings_a_warning():
     given = hetfast.univariate.FixedVariance(np.full(len(y), y.var()), unit_scale=True)
     with pytest.warns(hetfast.HetfastWarning, match="uses its variances as given"):
         hetfast.univariate.ConstantMean(y, volatility=given, rescale=True).fit()
+
+
+def test_a_batch_warns_of_an_ngarch_that_is_not_stationary():
+    from arch.data import wti
+
+    oil = 100 * np.log(wti.load()["DCOILWTICO"].dropna()).diff().to_numpy()
+    with pytest.warns(hetfast.HetfastWarning, match="1 converged with a caution"):
+        batch = hetfast.arch_batch(
+            np.column_stack([oil[1001:1501], oil[5001:5501]]), vol="ngarch", o=1, dist="t"
+        )
+    assert ["not stationary" in text for text in batch.message] == [True, False]

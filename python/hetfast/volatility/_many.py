@@ -149,7 +149,7 @@ class FitTable:
             windows, data = zip(*chunk, strict=True)
             fits = self.spec.core.fit_many(data, options, chained)
             self._store([window.row for window in windows], fits)
-            for j in fits.irregular:
+            for j in range(len(chunk)) if self.spec.process.has_cautions else fits.irregular:
                 self._explain(windows[j], fits[j])
             if then is not None:
                 for j in np.flatnonzero(~np.isnan(fits.loglike)).tolist():

@@ -14,6 +14,7 @@ from hetfast.volatility._process import MAX_SHAPES, Process
 
 class NGARCH(Process):
     key, arguments, recursion, name = "ngarch", ("p", "o", "q"), "ngarch", "NGARCH"
+    has_cautions = True
 
     def __init__(self, p: Any = 1, o: Any = 1, q: Any = 1) -> None:
         super().__init__(p, o, q)

@@ -31,6 +31,7 @@ class Process(ABC):
     is_integrated: ClassVar[bool] = False  # whether it has no omega, and weights that sum to one
     has_long_memory: ClassVar[bool] = False  # whether a shock fades slower than at any one rate
     is_given: ClassVar[bool] = False  # whether it is a multiple of `levels`
+    has_cautions: ClassVar[bool] = False  # whether `caution` can have anything to say
 
     options: Mapping[str, Any] = MappingProxyType({})  # its constructor's other arguments
     settings: tuple[float, ...] = ()  # the same, as the core takes them
