@@ -147,28 +147,36 @@ void add_lagged_sums(const Vector& weights, const double* x, Index count, double
   add_convolution(weights.data(), weights.size(), x, count, 0, outputs - 1, out + 1);
 }
 
-void add_lagged_sums_quickly(const Vector& weights, const double* x, Index dates, double* out) {
-  // A transform rounds every sum as it does the largest x.
-  constexpr double kSmallestShare = 1e-5;
+bool suits_transform(Index lags, Index dates) {
+  lags = std::min(lags, dates);
+  return lags >= kFewestFourierLags && lags * dates >= kFewestFourierProducts;
+}
+
+void add_transformed_sums(const Vector& weights, const double* x, Index dates, double* out) {
   const Index lags = std::min(weights.size(), dates);
-  if (lags * dates < kFewestFourierProducts || lags < kFewestFourierLags)
-    return add_lagged_sums(weights, x, dates, out, dates);
   const Index size = transform_size(lags, dates), step = size - lags;
   Spectra filter(size), series(size);
   filter.clear();
   for (Index l = 0; l < lags; ++l) filter[l].re = weights[l] / size;
   filter.transform();
-  Eigen::Map<Vector> states(out, dates);
-  Vector sums = states;
   for (Index first = 0; first < dates; first += kSlots * step, check_interrupt()) {
     series.take(x, dates, first, step, step);
     for (Index i = 0; i < size; ++i) series[i] = times(series[i], filter[i].re, filter[i].im);
-    series.give(sums.data(), dates, first + 1, step, size);
+    series.give(out, dates, first + 1, step, size);
   }
-  if (sums.minCoeff() > kSmallestShare * Eigen::Map<const Vector>(x, dates).maxCoeff())
-    states = sums;
-  else
-    add_lagged_sums(weights, x, dates, out, dates);
+}
+
+void add_lagged_sums_quickly(const Vector& weights, const double* x, Index dates, double* out) {
+  constexpr double kSmallestShare = 1e-5;
+  if (suits_transform(weights.size(), dates)) {
+    Vector sums = Eigen::Map<Vector>(out, dates);
+    add_transformed_sums(weights, x, dates, sums.data());
+    if (sums.minCoeff() > kSmallestShare * Eigen::Map<const Vector>(x, dates).maxCoeff()) {
+      std::copy_n(sums.data(), dates, out);
+      return;
+    }
+  }
+  add_lagged_sums(weights, x, dates, out, dates);
 }
 
 LagSums lag_sums(const Matrix& weights, const double* x, const double* adjoints, Index dates,

@@ -10,7 +10,11 @@ namespace hetfast {
 void add_lagged_sums(const Vector& weights, const double* x, Index count, double* out,
                      Index outputs);
 
-// The same over a whole series, faster, for positive sums. Each may be off by 1e-11 of its size.
+// Whether the next two are quicker than that over a whole series.
+bool suits_transform(Index lags, Index dates);
+// Each sum is rounded as the largest x is.
+void add_transformed_sums(const Vector& weights, const double* x, Index dates, double* out);
+// For positive sums, each of which may be off by 1e-11 of its size.
 void add_lagged_sums_quickly(const Vector& weights, const double* x, Index dates, double* out);
 
 // What the derivatives need of one series x, and of its adjoints, under several sets of weights.

@@ -1,6 +1,7 @@
 #include "volatility/date_terms.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace hetfast {
 
@@ -69,6 +70,17 @@ void DateTerms::compute(const Filtered& path, Index start, bool with_news) {
   Jet blunted = Jet::constant(space_, is_clear) * shock;
   blunted.value = shocks;
   model_.process->news(blunted, state, shape_.data(), channels.data() + 1);
+}
+
+void DateTerms::compute_news(const Filtered& path, Index start) {
+  space_.rewind(mark_);
+  count = std::min(kJetRows, path.shocks.size() - start);
+  double* const shocks = space_.fresh();
+  std::fill(std::copy_n(&path.shocks[start], count, shocks), shocks + kJetRows, 1.0);
+  const int order = std::exchange(space_.order, 1);
+  shock = Jet::variable(space_, shocks, kResidualVariable);
+  model_.process->news(shock, shock, shape_.data(), channels.data() + 1);
+  space_.order = order;
 }
 
 void DateTerms::keep_all(const Filtered& path) {

@@ -27,6 +27,8 @@ class DateTerms : public TileTerms {
 
   // Of the tile of dates from `start` on. Jets of an earlier tile are no longer valid.
   void compute(const Filtered& path, Index start, bool with_news);
+  // Only the news and its first derivatives, where it depends on the residual and the shape alone.
+  void compute_news(const Filtered& path, Index start);
   // Computes every tile now, with its news, and keeps them all for `compute` to hand out.
   void keep_all(const Filtered& path);
   // The channels before the sample. The backcast takes the place of the residual.

@@ -47,6 +47,7 @@ class Sweep {
         shift_and_scale(in_.data.x, {}, {minus_one}) + in_.data.x_var + Columns{minus_one};
     const Plan plan(regressors);
     Tile tile(plan, 0, kJetRows);
+    sum_along_curves(plan);
     for (Index start = 0; start < in_.path.shocks.size(); start += kJetRows) {
       terms_.compute(in_.path, start, true);
       tile.load(start, terms_.count);
@@ -88,12 +89,43 @@ class Sweep {
 
   double dot(Values a, Values b) const { return dot_columns(a, b, terms_.count); }
 
+  // Where the states do not move the shocks, the slopes of the news are known at every date
+  // beforehand, and a transform of the whole series is quicker than sums tile by tile.
+  void sum_along_curves(const Plan& plan) {
+    const Index dates = in_.path.shocks.size();
+    if (recursion_.curves().empty() || model_.is_in_mean() || in_.extra != Extra::none ||
+        !suits_transform(reach_, dates))
+      return;
+    along_curves_.setZero(dates, slopes_.cols());
+    for (const auto& [channel, weights] : recursion_.curves()) {
+      Tile tile(plan, 0, kJetRows);
+      Matrix news = Matrix::Zero(dates, slopes_.cols());
+      for (Index start = 0; start < dates; start += kJetRows) {
+        terms_.compute_news(in_.path, start);
+        tile.load(start, terms_.count);
+        regressors_ = tile.columns();
+        for (Index j = 0; j < news.cols(); ++j) {
+          if (variable_of_[j] < 0) continue;
+          const Values slope = terms_.channels[channel].first[variable_of_[j]];
+          add_multiple(&news(start, j), 1.0, space_.sum_of_products({{slope, own_slope(j)}}),
+                       terms_.count);
+        }
+      }
+      for (Index j = 0; j < news.cols(); ++j) {
+        if (variable_of_[j] >= 0)
+          add_transformed_sums(weights, &news(0, j), dates, &along_curves_(0, j));
+      }
+    }
+  }
+
   // Fills `slopes_` for this tile, and adds its news to the slopes of the dates after it.
   void propagate(Index start) {
     const Index count = terms_.count, omega = model_.process_start();
     if (!curves_) add_multiple(&slopes_(0, omega), 1.0, space_.ones(), count);
     for (Index i = 0; curves_ && i < curves_->direct.cols(); ++i)
       add_multiple(&slopes_(0, omega + i), 1.0, &curves_->direct(start, i), count);
+    for (Index j = 0; j < along_curves_.cols(); ++j)
+      add_multiple(&slopes_(0, j), 1.0, &along_curves_(start, j), count);
     const Index outputs = std::min(count + reach_, in_.path.shocks.size() - start);
     for (Index j = 0; j < model_.variance_regressors; ++j) {
       add_multiple(&slopes_(0, model_.x_var_start() + j), 1.0,
@@ -112,7 +144,7 @@ class Sweep {
             add_multiple(&slopes_(link.lag, j), link.coefficient, direct, count);
         }
         for (const auto& [channel, weights] : recursion_.curves()) {
-          if (channel == c && direct)
+          if (channel == c && direct && along_curves_.size() == 0)
             add_lagged_sums(weights, direct, count, &slopes_(0, j), outputs);
         }
       }
@@ -353,7 +385,8 @@ class Sweep {
   Matrix slopes_;                 // of the state, in this tile and `reach_` dates on
   std::vector<int> variable_of_;  // for each parameter; -1 if it acts through the state alone
   Matrix half_, moments_;
-  Vector by_shock_;  // the derivative of the whole log likelihood, under lagged shocks
+  Matrix along_curves_;  // what the slopes of the news add to those of the states; may be empty
+  Vector by_shock_;      // the derivative of the whole log likelihood, under lagged shocks
   std::optional<CurveSlopes> curves_;
   Inputs regressors_ = nullptr;  // -x, then x_var
   Evaluation out_;

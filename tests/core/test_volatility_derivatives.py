@@ -129,9 +129,20 @@ def test_the_first_order_kernel_equals_the_general_sweep(process, density, regre
                 assert_allclose(getattr(fast, name), expected, rtol=1e-9, atol=1e-12 * size)
 
 
-@pytest.mark.parametrize(("dates", "truncation"), [(1974, 200), (1900, 1000), (3000, 255)])
+@pytest.mark.parametrize(
+    ("dates", "truncation"), [(1974, 200), (2100, 1000), (9000, 1000), (3000, 255)]
+)
 def test_long_lags_over_several_blocks_of_dates(dates, truncation):
     y = _core.Columns([np.resize(RETURNS, dates)])
     model = _core.VolatilityModel("figarch", 1, 0, 1, 2.0, [], "normal", "", 1, 0, [truncation])
     params = np.array([0.01, *PROCESSES["figarch"][1]])
     check_derivatives(model, _core.VolatilityData(y, y.constant()), params, _core.Backcast(0.2))
+
+
+def test_long_lags_with_a_shape_and_regressors():
+    rng = np.random.default_rng(0)
+    arrays = np.resize(RETURNS, 2100), np.column_stack([np.ones(2100), rng.normal(size=2100)])
+    data = _core.VolatilityData(*(_core.Columns([a]) for a in arrays))
+    model = _core.VolatilityModel("fiaparch", 1, 1, 1, 2.0, [], "t", "", 2, 0, [0, 1000])
+    params = np.array([0.01, -0.03, *PROCESSES["fiaparch"][1], 6.0])
+    check_derivatives(model, data, params, _core.Backcast(from_sample=True))
