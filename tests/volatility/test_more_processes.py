@@ -171,6 +171,34 @@ def test_ngarchs_fourth_moment_follows_engle_and_ngs_condition(alpha):
     assert fixed.fourth_moment_exists == (square < 1)
 
 
+@pytest.mark.parametrize("name", PROCESSES)
+def test_advice_prints_a_call_that_runs(name):
+    fit = quiet_fit(model(ours, name))
+    text = str(fit.advice())
+    if "hetfast.arch_model(" in text:
+        call = text[text.index("hetfast.arch_model(") : text.rindex(".fit(")]
+        eval(call, {"hetfast": hetfast, "fit": fit})
+
+
+@pytest.mark.parametrize("name", RECURSIVE)
+def test_the_news_impact_curve_is_drawn(name):
+    from matplotlib.figure import Figure
+
+    axes = Figure().subplots()
+    model(ours, name).fix([0.0, *PROCESSES[name][2]]).plot(kind="news_impact", ax=axes)
+    assert (axes.lines[0].get_ydata() > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "label"), [("given", "scale"), ("figarch", "omega"), ("estimated ewma", "lam")]
+)
+def test_a_parameter_fixed_at_its_estimate_changes_nothing(name, label):
+    free = quiet_fit(model(ours, name))
+    held = model(ours, name).fit(disp="off", fixed={label: free.params[label]})
+    assert_allclose(held.params, free.params, rtol=1e-5)
+    assert_allclose(held.loglikelihood, free.loglikelihood, rtol=1e-10)
+
+
 def test_moments_that_do_not_exist_say_so():
     with pytest.warns(UserWarning, match="long memory"):
         assert np.isnan(model(ours, "figarch").fix([0, *PROCESSES["figarch"][2]]).half_life)

@@ -147,7 +147,9 @@ def _asymmetry(record: Fixed, dates: Dates, changes: dict[str, Any]) -> str:
         other = "garch" if variance.process == "egarch" else "egarch"
         changes |= {"vol": other, "power": 2}
         return f'{text}: try the news of vol="{other}".'
-    if variance.process in ("constant", "arch", "harch") or variance.lag_weights is not None:
+    if variance.process == "figarch" and "vol" not in changes:
+        changes["vol"] = "fiaparch"
+    elif "o" not in _ORDERS.get(variance.process, ()) or variance.lag_weights is not None:
         changes |= _GARCH
     changes |= {"o": 1, "p": max(changes.get("p", variance.p), 1)}
     return f"{text}: give falls a term of their own."

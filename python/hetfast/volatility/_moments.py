@@ -41,6 +41,8 @@ class LongRunMoments:
         """The share of the state that all lags together pass on, on average."""
         if self._spec.process.is_integrated:
             return 1.0
+        if self._spec.process.is_given:
+            return math.nan
         total = float(self._dynamics.carry().sum())
         return 1.0 if self._on_bound and abs(total - 1) < _ROUNDING else total
 
