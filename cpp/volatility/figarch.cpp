@@ -96,7 +96,7 @@ class Figarch : public CurvedProcessOf<Figarch> {
     double d = rate > 0.998 ? 0.99 : rate > 0.99 ? 0.75 : rate > 0.95 ? 0.5 : 0.35 * rate;
     if (guess.emphasis > 0) d *= 0.2;
     if (!orders.q) d = std::min(d, 0.05 + 0.25 * rate);
-    const double share = !orders.q ? 0.1 : guess.emphasis > 0 ? 0.95 : guess.emphasis ? 0.05 : 0.6;
+    const double share = !orders.q ? 0.1 : guess.emphasis > 0 ? 1.0 : guess.emphasis ? 0.05 : 0.6;
     const double phi = orders.p ? share * 0.5 * (1.0 - d) : 0.0;
     Vector params = Vector::Zero(size);
     if (orders.p) params[1] = phi;
@@ -118,7 +118,9 @@ class Figarch : public CurvedProcessOf<Figarch> {
     return Guess{0.09, 1.0, 0.8, 1.3};
   }
   // With d near zero it is a GARCH, whose beta is below phi.
-  std::vector<Guess> own_guesses() const override { return {{0.01, 0.1, 0.0, 1.5, 1}}; }
+  std::vector<Guess> own_guesses() const override {
+    return {{0.01, 0.1, 0.0, 1.5, 1}, {0.01, 0.0, 0.0, 1.5, 1}};
+  }
   std::vector<Index> news_positions() const override { return {d_position()}; }
 
   Vector embed(const Process& inner, const Vector& params) const override {

@@ -214,8 +214,10 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
     }
     const double other_rival = rival_;
     try_from(start, [&](const Ascent& climb, const Ascent& best) {
-      return is_merging(climb, best) || is_half_way(problem.model(), start, climb, best) ||
-             is_far_behind(climb, best);
+      if (is_merging(climb, best)) return true;
+      // With a shape to find as well, the first steps say little of where the climb will end.
+      return process.shape.empty() &&
+             (is_half_way(problem.model(), start, climb, best) || is_far_behind(climb, best));
     });
     rival_ = other_rival;  // a maximum where one was expected is no sign of a rugged surface
   }

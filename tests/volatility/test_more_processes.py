@@ -267,3 +267,12 @@ def test_figarch_finds_the_higher_maximum_with_d_near_one():
     there = peer.ConstantMean(y, volatility=peer.FIGARCH()).fix(found.params)
     assert_allclose(found.loglikelihood, there.loglikelihood, rtol=1e-10)
     assert found.loglikelihood > theirs.loglikelihood + 4
+
+
+def test_fiaparch_is_not_below_arch_on_a_window_with_two_maxima():
+    y = (100 * wti.load().iloc[:, 0].dropna().pct_change()).to_numpy()[7001:8201]
+    found, theirs = (
+        quiet_fit(library.ConstantMean(y, volatility=library.FIAPARCH()))
+        for library in (ours, peer)
+    )
+    assert found.loglikelihood > theirs.loglikelihood - 1e-4
