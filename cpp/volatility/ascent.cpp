@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "volatility/reflection.hpp"
+
 namespace hetfast {
 namespace {
 
@@ -10,6 +12,7 @@ constexpr double kSufficientGain = 1e-4;  // of what the slope promises
 constexpr int kNewtonRejections = 8, kMostRejections = 50;
 constexpr double kRidge = 1e-12;             // a flat direction has no score, and so gets no step
 constexpr double kLeastInformation = 1e-14;  // for each date
+constexpr double kMostBoldness = 1e3;
 constexpr std::size_t kFewCrossings = 4;
 constexpr double kProbeShock = 100.0 * kZeroShock;
 
@@ -58,6 +61,7 @@ void Ascent::tell(Evaluation evaluation) {
     const bool is_rejected = !(evaluation.value - here_.value >= wanted_gain());
     was_cut_short_ = is_rejected || rejections_ > 0;
     if (is_rejected) return step_back(evaluation);
+    learn_from(evaluation.value - here_.value);
   }
   ++report_.iterations;
   accept(std::move(evaluation));
@@ -115,35 +119,47 @@ void Ascent::plan() {
 
   auto newton = newton_step(problem, *scoring);
   fallback_ = newton ? scoring->move : Vector();
-  set_out(std::move(newton ? newton->move : scoring->move));
+  // Along a bent ridge one step after another must be cut, each about as much as the last.
+  set_out(std::move(newton ? newton->move : scoring->move),
+          short_steps_ < 2 ? 1.0 : std::min(1.0, 2.0 * share_));
 }
 
-// Where the likelihood is not concave, enough of the scoring matrix is added to make it so.
-std::optional<Step> Ascent::newton_step(const StepProblem& problem, const Step& scoring) const {
+// Where the likelihood is not concave, its curvature is reflected. To add a multiple of the scoring
+// matrix instead would make the climb creep, as an outlier makes that matrix huge.
+std::optional<Step> Ascent::newton_step(const StepProblem& problem, const Step& scoring) {
   std::vector<Index> held;
   for (const Index c : scoring.active) {
     if ((*constraints_)[c].slack(params_) <= kActiveSlack) held.push_back(c);
   }
-  const auto damped = [&](double damping) {
-    Matrix curvature = here_.negative_hessian;
-    for (Index j = 0; j < curvature.cols(); ++j) {
-      for (Index i = 0; i < curvature.rows(); ++i) curvature(i, j) += damping * here_.outer(i, j);
-      curvature(j, j) += kRidge * here_.outer(j, j) + kLeastInformation * dates_;
-    }
-    return best_step(problem, curvature, held);
-  };
-  if (auto step = damped(0.0)) return step;
-  for (double damping = 0.01; damping < 100.0; damping *= 3.0) {
-    if (damped(damping)) return damped(2.0 * damping);
-  }
-  return std::nullopt;
+  Matrix curvature = here_.negative_hessian;
+  for (Index j = 0; j < curvature.cols(); ++j)
+    curvature(j, j) += kRidge * here_.outer(j, j) + kLeastInformation * dates_;
+  auto step = best_step(problem, curvature, held);
+  is_concave_ = step.has_value();
+  if (is_concave_) return step;
+  auto substitute = reflected(curvature, scoring_matrix());
+  if (!substitute) return std::nullopt;
+  *substitute *= 1.0 / boldness_;
+  return best_step(problem, *substitute, held);
 }
 
-void Ascent::set_out(Vector move) {
+// A reflected curvature says little of how far to go, so that is learnt from the steps.
+void Ascent::learn_from(double gain) {
+  short_steps_ = share_ < 1.0 && trial_kinks_.size() == kinks_.size() ? short_steps_ + 1 : 0;
+  const double kept = gain / here_.score.dot(move_);  // a half, on a parabola
+  if (rejections_ > 0) {
+    boldness_ *= share_;
+  } else if (!is_concave_ && share_ == 1.0) {
+    boldness_ *= kept > 0.7 ? 2.0 : kept < 0.3 ? 0.5 : 1.0;
+  }
+  boldness_ = std::clamp(boldness_, 1.0, kMostBoldness);
+}
+
+void Ascent::set_out(Vector move, double share) {
   phase_ = Phase::step;
   move_ = std::move(move);
   rejections_ = 0;
-  propose(1.0);
+  propose(share);
 }
 
 void Ascent::propose(double share) {
@@ -157,7 +173,7 @@ void Ascent::propose(double share) {
 void Ascent::step_back(const Evaluation& rejected) {
   ++rejections_;
   if (fallback_.size() && rejections_ > kNewtonRejections)
-    return set_out(std::exchange(fallback_, {}));
+    return set_out(std::exchange(fallback_, {}), 1.0);
   if (rejections_ > kMostRejections) return finish(Outcome::no_progress);
   if (try_nearest_kink(rejected.shocks)) return;
   // The peak of the parabola through the two values and the slope.
@@ -205,6 +221,7 @@ void Ascent::probe_next() {
                 scoring_matrix(), held);
   if (!step) return finish(Outcome::singular);
   phase_ = Phase::probe;
+  short_steps_ = 0;
   move_ = std::move(step->move);
   propose(1.0);
   trial_kinks_.erase(trial_kinks_.begin() + kink);

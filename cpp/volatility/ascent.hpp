@@ -1,6 +1,6 @@
-// Climbs a likelihood within linear constraints: Newton steps where the Hessian allows, and scoring
-// steps (Berndt, Hall, Hall and Hausman 1974) where it does not. It is told each evaluation and
-// answers with the next point, so that one sweep can serve several climbs.
+// Climbs a likelihood within linear constraints: Newton steps, modified where it is not concave,
+// and scoring steps (Berndt, Hall, Hall and Hausman 1974) where those fail. It is told each
+// evaluation and answers with the next point, so that one sweep can serve several climbs.
 #pragma once
 
 #include "engine/convergence.hpp"
@@ -44,8 +44,9 @@ class Ascent {
   double rounding() const;
   double wanted_gain() const;
   Matrix scoring_matrix() const;
-  std::optional<Step> newton_step(const StepProblem& problem, const Step& scoring) const;
-  void set_out(Vector move);
+  std::optional<Step> newton_step(const StepProblem& problem, const Step& scoring);
+  void learn_from(double gain);
+  void set_out(Vector move, double share);
   void propose(double share);
   void step_back(const Evaluation& rejected);
   bool try_nearest_kink(const Vector& rejected_shocks);
@@ -62,7 +63,9 @@ class Ascent {
   Vector params_, trial_, move_, fallback_;
   Evaluation here_;
   std::vector<Index> kinks_, trial_kinks_;
-  double share_ = 1.0;
+  bool is_concave_ = true;  // where the step under way began
+  double share_ = 1.0, boldness_ = 1.0;
+  int short_steps_ = 0;  // in a row
   int rejections_ = 0, probes_ = 0;
 };
 

@@ -134,8 +134,9 @@ bool is_first_order(const VolatilityModel& model, Backcast backcast, bool consta
   const Process& process = *model.process;
   const auto [p, o, q] = process.orders;
   const bool plain_garch = process.family == Family::garch && process.power(nullptr) == 2.0;
-  return plain_garch && p <= 1 && o <= 1 && p + o > 0 && q <= 1 && !model.is_in_mean() &&
-         model.variance_regressors == 0 && model.mean_regressors == (constant_mean ? 1 : 0) &&
+  return plain_garch && model.lagged_shocks == 0 && p <= 1 && o <= 1 && p + o > 0 && q <= 1 &&
+         !model.is_in_mean() && model.variance_regressors == 0 &&
+         model.mean_regressors == (constant_mean ? 1 : 0) &&
          backcast.kind != Backcast::Kind::sample && model.density().is_student_or_limit;
 }
 

@@ -63,6 +63,7 @@ class NestedFits {
       const auto key = key_of(inner);
       if (!maxima_.count(key)) {
         const bool bare = is_bare(inner, problem.model());
+        if (bare && search.is_well_determined()) continue;
         if (!is_outermost && (bare || work_ > kNestedWork)) continue;
         Vector found = maximum_of(inner, search.rule(), floor, bare);
         maxima_[key] = std::move(found);

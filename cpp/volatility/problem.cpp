@@ -40,11 +40,8 @@ VolatilityProblem::VolatilityProblem(VolatilityModel model, const VolatilityData
     backcast_.value = smoothed.value;
     if (backcast.kind == Backcast::Kind::smoothed) backcast_.shares = std::move(smoothed.shares);
   }
-  const bool is_linear = model_.lagged_shocks == 0;
-  first_order_ =
-      is_linear && is_first_order(model_, backcast, ols_ && ols_->constant_value() > 0.0);
-  is_striped_ =
-      is_linear && !first_order_ && StripedLikelihood::serves(model_, backcast, residuals_.size());
+  first_order_ = is_first_order(model_, backcast, ols_ && ols_->constant_value() > 0.0);
+  is_striped_ = !first_order_ && StripedLikelihood::serves(model_, backcast, residuals_.size());
 
   double level = 1.0;
   if (const double power = process.backcast_power(); power != 2.0) {
@@ -212,7 +209,7 @@ bool VolatilityProblem::has_collapsed(const Vector& found) {
     vanishing += 1.0;
     // Under a shifted news or a skewed density, the shocks of a run stay a little off zero.
     const double change = path.shocks[t] - (t > 0 ? path.shocks[t - 1] : 0.0);
-    unexplained += std::min(path.shocks[t] * path.shocks[t], change * change) < 1e-4 * variance;
+    unexplained += std::min(path.shocks[t] * path.shocks[t], change * change) <= 1e-4 * variance;
   }
   // A variance that is rightly small has shocks of its own size.
   return unexplained > 0.5 * vanishing;

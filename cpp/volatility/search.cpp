@@ -1,6 +1,8 @@
 #include "volatility/search.hpp"
 
+#include <map>
 #include <random>
+#include <tuple>
 
 #include "engine/dense.hpp"
 #include "engine/pool.hpp"
@@ -16,6 +18,8 @@ constexpr double kClearNews = 4.0, kClearRobustNews = 2.3;
 constexpr double kShortSeries = 750;
 // A further climb that takes longer than this is on a ridge.
 constexpr int kFurtherIterations = 80;
+// The same, once one has gone up EGARCH's ridge without an end, which draws most of the others.
+constexpr int kIterationsBesideRidge = 30;
 // A later climb replaces the best only if it is higher by this much.
 constexpr double kRealGain = 1e-7;
 // The peaks between kinks differ by about 1 / T, which is nothing past this length.
@@ -24,6 +28,10 @@ constexpr double kKinksMatterBelow = 50000;
 constexpr double kCloseRival = 5.0;
 // From this length on, the further starts find a first-order model's few maxima, barring a crash.
 constexpr double kVeryShortSeries = 200;
+// From this length on, a crash hides no maximum if every start ends at the same one.
+constexpr double kAmpleSeries = 2000;
+// The cusps are searched one parameter of the mean at a time, if it has no more than these.
+constexpr Index kFewInMean = 4;
 // A residual of this many standard deviations is a crash.
 constexpr double kCrash = 6.0;
 // A nested model's maximum this far below the best is still a good start.
@@ -33,14 +41,30 @@ constexpr double kSlightShortfall = 0.5;
 // A climb is checked this often for a stall among kinks.
 constexpr int kStallIterations = 10;
 // A climb that these further iterations do not finish is taken to have no end.
-constexpr int kTrialIterations = 800;
+constexpr int kTrialIterations = 300;
+
+// The squared distance between two points in standard errors, by the outer product of the scores.
+double squared_distance(const Vector& a, const Vector& b, const Matrix& outer) {
+  double total = 0.0;
+  for (Index j = 0; j < a.size(); ++j) {
+    double inner = 0.0;
+    for (Index i = 0; i < a.size(); ++i) inner += outer(i, j) * (a[i] - b[i]);
+    total += inner * (a[j] - b[j]);
+  }
+  return total;
+}
+
+// Whether each is within a standard error of the other.
+bool is_beside(const Ascent& a, const Ascent& b) {
+  return a.here().outer.size() > 0 && b.here().outer.size() > 0 &&
+         squared_distance(a.params(), b.params(), a.here().outer) < 1.0 &&
+         squared_distance(a.params(), b.params(), b.here().outer) < 1.0;
+}
 
 // Whether a climb has come so close to a higher maximum that it will end there.
 bool is_merging(const Ascent& climb, const Ascent& best) {
   if (!best.converged() || !(climb.here().value < best.here().value)) return false;
-  const Vector gap = climb.params() - best.params();
-  return congruence(best.here().outer, gap)(0) < 1.0 &&
-         congruence(climb.here().outer, gap)(0) < 1.0;
+  return is_beside(climb, best);
 }
 
 // Whether a climb from `start`, still below the best, has its news parameters nearer to the best's.
@@ -135,6 +159,7 @@ void climb_until(VolatilityProblem& problem, Ascent& climb, GiveUp give_up) {
 }
 
 bool never(const Ascent&) { return false; }
+bool never_hopeless(const Ascent&, const Ascent&) { return false; }
 
 bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
   const VolatilityModel& model = problem.model();
@@ -162,10 +187,13 @@ std::vector<Guess> further_guesses(const Process& process, bool is_doubtful) {
                {0.1, 0.6, -0.7, 2.5},   {0.05, 0.1, 0.3, 1.5},     {0.5, 0.8, 0.0, 0.7},
                {0.0, 0.999, 0.0, 2.0},  {0.001, 0.9999, 0.0, 2.0}, {0.5, 0.5, 0.0, 2.0}};
   }
+  // Few climbs find their way down to the maxima at a very low power.
+  if (is_doubtful && process.power_position() >= 0)
+    guesses.insert(guesses.end(), {{0.05, 0.98, 0.9, 0.3}, {0.05, 0.9, 0.0, 0.1}});
   // Several lags of the variance can share their weight in more than one way.
   for (const int emphasis : {1, -1}) {
     if (process.orders.q > 1) guesses.push_back({0.08, 0.98, 0.3, 1.5, emphasis});
-    if (is_doubtful && process.longest_lag() > 1)
+    if ((process.orders.q > 1 && emphasis < 0) || (is_doubtful && process.longest_lag() > 1))
       guesses.push_back({0.15, 0.7, 0.0, 1.5, emphasis});
   }
   if (!is_doubtful) return guesses;
@@ -228,8 +256,10 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
   // On so few dates a density's shape or an asymmetry can hide a maximum from every start.
   const bool is_stretched = problem.dates() < kVeryShortSeries &&
                             (!process.is_symmetric || problem.model().density().size() > 0);
+  const bool is_unanimous = problem.dates() >= kAmpleSeries && rival_ == -kInfinity;
+  is_well_determined_ = !is_doubtful && problem.dates() >= kAmpleSeries;
   may_have_missed_ = !best_.converged() || has_rival || is_stretched ||
-                     (is_doubtful && largest_residual() > kCrash);
+                     (is_doubtful && !is_unanimous && largest_residual() > kCrash);
   try_beside_kinks();
 }
 
@@ -237,14 +267,21 @@ bool Search::falls_short(double gain) const {
   return best_.converged() && problem_.callers_loglike(best_.here().value) + gain < floor_;
 }
 
-bool Search::try_from(Vector start, Hopeless is_hopeless) {
-  const StoppingRule rule{std::min(rule_.max_iterations, kFurtherIterations), rule_.tolerance};
+bool Search::try_from(Vector start, Hopeless is_hopeless, std::vector<Index> kinks) {
+  const int iterations = has_endless_ridge_ ? kIterationsBesideRidge : kFurtherIterations;
+  const StoppingRule rule{std::min(rule_.max_iterations, iterations), rule_.tolerance};
   Ascent climb(problem_.constraints(), std::move(start), problem_.dates(), rule);
+  if (!kinks.empty()) climb = climb.holding(std::move(kinks));
   climb_until(problem_, climb, [&](const Ascent& own) { return is_hopeless(own, best_); });
   if (!climb.is_done()) return false;
+  has_endless_ridge_ |= !climb.converged() && problem_.model().process->is_logarithmic;
   const double gain = climb.here().value - best_.here().value;
   const bool better = climb.converged() == best_.converged() ? gain > kRealGain : climb.converged();
-  if (std::abs(gain) > kRealGain) rival_ = std::max(rival_, (better ? best_ : climb).here().value);
+  // The small peaks between neighbouring kinks are one maximum, and `try_beside_kinks` sorts them
+  // out.
+  const bool is_same = std::abs(gain) <= kRealGain ||
+                       (problem_.has_kinks() && !has_cusps() && is_beside(climb, best_));
+  if (!is_same) rival_ = std::max(rival_, (better ? best_ : climb).here().value);
   if (better) best_ = std::move(climb);
   return better;
 }
@@ -308,23 +345,59 @@ void Search::try_beside_kinks() {
   if (!problem_.has_kinks() || problem_.dates() > kKinksMatterBelow) return;
   const VolatilityModel& model = problem_.model();
   const Index moving = model.process_start();
-  const bool has_cusps = model.process->power(model.shape_of(best_.params()).data()) < 1.0;
-  if (falls_short(has_cusps ? kOutOfReach : kSlightShortfall)) return;
-  const Index patience = 4 * std::min<Index>(moving, 3) * (has_cusps ? 3 : 1);
+  const bool is_spiky = has_cusps();
+  if (falls_short(is_spiky ? kOutOfReach : kSlightShortfall)) return;
+  const Index patience = 4 * std::min<Index>(moving, 3) * (is_spiky ? 3 : 1);
   std::minstd_rand random;
   Vector direction(moving);
   for (Index trial = 0, failures = 0;
        failures < patience && trial < 8 * patience && best_.converged(); ++trial) {
     for (double& element : direction)
       element = trial % 2 ? -element : random() % 2001 / 1000.0 - 0.9995;
-    const double shocks = trial / 2 % 2 == 0 ? 1.5 : has_cusps && trial / 4 % 2 ? 18.0 : 6.0;
+    const double shocks = trial / 2 % 2 == 0 ? 1.5 : is_spiky && trial / 4 % 2 ? 18.0 : 6.0;
     Vector start = best_.params();
     for (Index j = 0; j < moving; ++j)
       start[j] += shocks * direction[j] / (direction.norm() * problem_.dates());
-    failures = try_from(std::move(start), has_cusps ? is_between_same_kinks : is_falling_back)
+    failures = try_from(std::move(start), is_spiky ? is_between_same_kinks : is_falling_back)
                    ? 0
                    : failures + 1;
   }
+  if (!is_spiky || moving > kFewInMean || model.is_in_mean() || model.lagged_shocks > 0) return;
+  for (Index axis = 0, failures = 0; failures < moving && best_.converged(); ++axis)
+    failures = try_highest_cusps(axis % moving) ? 0 : failures + 1;
+}
+
+bool Search::has_cusps() const {
+  const VolatilityModel& model = problem_.model();
+  return model.process->power(model.shape_of(best_.params()).data()) < 1.0;
+}
+
+// Along one parameter of the mean few cusps are within reach, so the height of each can be looked
+// up.
+bool Search::try_highest_cusps(Index axis) {
+  constexpr std::size_t kClimbs = 6;
+  const double reach = 3.0 / std::sqrt(problem_.dates());  // in standard errors, about three
+  Vector point = best_.params();
+  point[axis] += reach;
+  const Vector &shocks = best_.here().shocks, moved = problem_.evaluate(point).shocks;
+  std::map<double, Index> cusps;  // equal returns share one
+  for (Index t = 0; t < moved.size(); ++t) {
+    const double share = shocks[t] / (shocks[t] - moved[t]);
+    if (share != 0.0 && std::abs(share) < 1.0) cusps[best_.params()[axis] + share * reach] = t;
+  }
+  std::vector<std::tuple<double, double, Index>> ranked;
+  for (const auto& [mean, date] : cusps) {
+    point[axis] = mean;
+    ranked.emplace_back(-problem_.value(point), mean, date);
+  }
+  std::sort(ranked.begin(), ranked.end());
+  ranked.resize(std::min(ranked.size(), kClimbs));
+  bool has_risen = false;
+  for (const auto& [depth, mean, date] : ranked) {
+    point[axis] = mean;
+    has_risen |= try_from(point, never_hopeless, {date});
+  }
+  return has_risen;
 }
 
 }  // namespace hetfast

@@ -28,6 +28,8 @@ class Search {
   const Ascent& best() const { return best_; }
   // Whether there is a sign of a higher maximum that no start has led to.
   bool may_have_missed() const { return may_have_missed_; }
+  // Whether the series is long and its news clearly matter.
+  bool is_well_determined() const { return is_well_determined_; }
   // Climbs from those of these points that are near the best or above it, and ends below none,
   // unless the choice is between a maximum slightly below one and a climb that finds no maximum.
   void rise_above(const std::vector<Vector>& points);
@@ -41,7 +43,10 @@ class Search {
 
   // Whether the best would be below the floor even if it were higher by `gain`.
   bool falls_short(double gain) const;
-  bool try_from(Vector start, Hopeless is_hopeless);
+  // The climb holds the shocks of the dates `kinks` at zero. Returns whether it is the new best.
+  bool try_from(Vector start, Hopeless is_hopeless, std::vector<Index> kinks = {});
+  bool has_cusps() const;
+  bool try_highest_cusps(Index axis);
   void try_beside_kinks();
 
   VolatilityProblem& problem_;
@@ -51,6 +56,7 @@ class Search {
   double rival_ = -kInfinity;  // the highest end of a climb, apart from the best's
   double highest_point_ = -kInfinity;
   bool may_have_missed_ = false, has_run_away_ = false;
+  bool has_endless_ridge_ = false, is_well_determined_ = false;
 };
 
 }  // namespace hetfast

@@ -95,7 +95,8 @@ bool StripedLikelihood::serves(const VolatilityModel& model, Backcast backcast, 
     case Family::other:
       break;
   }
-  return is_known && q <= striped::kMostFeedback && striped::shocks_of(model.density()) &&
+  return is_known && model.lagged_shocks == 0 && q <= striped::kMostFeedback &&
+         striped::shocks_of(model.density()) &&
          model.size() == model.mean_regressors + process.size + model.density().size() &&
          model.size() <= striped::kMostParameters && backcast.kind != Backcast::Kind::sample &&
          dates <= striped::kMostDates && process.longest_lag() <= striped::rows_for(dates);
@@ -235,7 +236,7 @@ bool StripedLikelihood::filter_in_logs(bool with_derivatives) {
   presample_ = std::log(backcast_);
   const LogRecurrence rule{own_[0] - size * kMeanSize, size, sign, share,
                            own_[0] + share * presample_};
-  if (!loops_.recur_in_logs(rule, shocks_, rows_, states_)) return false;
+  if (!loops_.recur_in_logs(rule, shocks_, rows_, guesses_, states_)) return false;
   // The padding's states may be anything, and zero times that must be zero.
   for (Index date = dates_; date < count_; ++date) states_[place_of(date)] = 0.0;
   if (!with_derivatives) return true;

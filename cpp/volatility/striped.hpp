@@ -69,6 +69,7 @@ class StripedLikelihood {
   striped::News news_{};
   double* by_shape_[striped::kByShapeCount] = {};
   striped::Partials partials_{};
+  double guesses_[striped::kStripes] = {};
 
   // Of the evaluation under way.
   const double* own_ = nullptr;  // the process's parameters

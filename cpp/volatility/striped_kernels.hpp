@@ -91,8 +91,10 @@ struct Loops {
                   double* out);
   void (*zero_below)(double limit, Index count, double* values);
   void (*recur)(const Recurrence&, const Chain*, Index chains, Index rows);
-  // False if a state is not finite.
-  bool (*recur_in_logs)(const LogRecurrence&, const double* shocks, Index rows, double* states);
+  // False if a state is not finite. `guesses`, at each stripe's first state, are brought up to
+  // date.
+  bool (*recur_in_logs)(const LogRecurrence&, const double* shocks, Index rows, double* guesses,
+                        double* states);
   // A null column of `News` is not wanted.
   void (*power_news)(double power, const double* shocks, Index count, const News&);
   void (*tilted_news)(double power, double gamma, const double* shocks, Index count, const News&,

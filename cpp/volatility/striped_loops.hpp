@@ -156,10 +156,11 @@ class LoopsOf {
   // Multiple shooting: every stripe runs from a guess, and Newton's method moves the guesses until
   // each stripe starts where the one before it ends. Each round makes at least one more exact.
   static bool recur_in_logs(const LogRecurrence& given, const double* shocks, Index rows,
-                            double* states) {
+                            double* guesses, double* states) {
     constexpr double kSame = 1e-14;
     const LogRecurrence rule = given;
     double starts[kStripes] = {rule.first}, ends[kStripes], gains[kStripes];
+    for (Index lane = 1; lane < kStripes; ++lane) starts[lane] = guesses[lane];
     for (bool may_rejoin = false;;) {
       for (Index lane = 0; lane < kStripes; lane += V::kCount) {
         V half = -0.5 * V::load(starts + lane), gain = 1.0;
@@ -178,24 +179,28 @@ class LoopsOf {
         (-2.0 * half).store(ends + lane);
         gain.store(gains + lane);
       }
+      bool is_joined = true;
+      for (Index lane = 1; lane < kStripes; ++lane)
+        is_joined = is_joined && size_of(ends[lane - 1] - starts[lane]) < kSame;
+      if (is_joined) break;
       // A recursion that does not forget magnifies the smallest gap.
       may_rejoin = true;
       for (const double gain : gains) may_rejoin = may_rejoin && size_of(gain) < 1.0;
-      bool is_exact = true, is_close = may_rejoin;
       double shift = 0.0;
-      for (Index lane = 1; lane < kStripes; ++lane) {
+      for (Index lane = 1, exact = 0; lane < kStripes; ++lane) {
         double start = ends[lane - 1];
-        if (is_exact && !is_finite(start)) return false;
+        if (exact == lane - 1 && !is_finite(start)) return false;
         const double correction = gains[lane - 1] * shift;
         if (size_of(correction) < 4.0) start += correction;
-        if (!is_finite(start)) start = starts[lane - 1], is_exact = is_close = false;
+        if (!is_finite(start)) start = starts[lane - 1];
         shift = start - starts[lane];
         starts[lane] = start;
-        is_exact = is_exact && shift == 0.0;
-        is_close = is_close && size_of(shift) < kSame;
+        exact += exact == lane - 1 && shift == 0.0;
       }
-      if (is_exact || is_close) return true;
     }
+    for (Index lane = 1; lane < kStripes; ++lane)
+      guesses[lane] = size_of(starts[lane]) < 10.0 ? starts[lane] : 0.0;
+    return true;
   }
 
   // At a kink or a cusp the derivatives are zero, as those of jets are.

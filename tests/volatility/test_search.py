@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from arch.data import sp500, vix
+from arch.data import sp500, vix, wti
 
 from hetfast import HetfastWarning, _core, arch_model
 from hetfast.volatility._fit_options import read_fit_options
@@ -132,10 +132,30 @@ def test_a_maximum_kept_slightly_below_a_nested_model_says_so():
 
 @pytest.mark.parametrize("options", [{}, {"mean": "zero"}, {"o": 1, "dist": "t"}])
 def test_an_ordinary_series_takes_one_climb(options):
-    setup = setup_of(arch_model(SP500, **options))
-    data = setup.series.window(0, len(SP500))
-    fit = setup.spec.core.fit(data, read_fit_options(setup.spec))
-    assert fit.evaluations < 20
+    assert core_fit(SP500, **options).evaluations < 20
+
+
+def core_fit(y, **options):
+    setup = setup_of(arch_model(y, **options))
+    return setup.spec.core.fit(setup.series.window(0, len(y)), read_fit_options(setup.spec))
+
+
+def test_a_crash_does_not_make_the_climbs_creep():
+    y = SP500.copy()
+    y[1700:1703] = -22.9, 5.2, 8.7
+    # Climbs that creep take over 2,000.
+    assert core_fit(y, vol="aparch", o=1).evaluations < 600
+
+
+@pytest.mark.parametrize("first", [460, 3220, 4370])
+def test_under_a_low_power_no_cusp_is_higher_than_the_fit(first):
+    y = 100 * np.diff(np.log(wti.load().dropna().to_numpy()[:, 0]))[first:][:500]
+    model = arch_model(y, vol="aparch", o=1)
+    fit = model.fit(show_warning=False)
+    assert fit.converged
+    assert fit.params["delta"] < 1
+    for mu in np.unique(y[np.abs(y - fit.params["mu"]) < 0.1 * y.std()]):
+        assert model.fix([mu, *fit.params.iloc[1:]]).loglikelihood < fit.loglikelihood + 1e-6
 
 
 @pytest.mark.parametrize(("seed", "share"), [(0, 0.15), (2, 0.3), (3, 0.15), (4, 0.05)])
