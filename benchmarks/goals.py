@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks import contenders as c
-from benchmarks import garch, limits, long_memory, nightly, panels, specification
+from benchmarks import garch, garch_families, limits, long_memory, nightly, panels, specification
 from benchmarks.contenders import Contender
 from benchmarks.workloads import (
     grouped,
@@ -130,6 +130,29 @@ LONG_MEMORY = [
     for name in long_memory.INDICES
 ]
 
+
+def garch_family_rows(dates, faster):
+    count = len(garch_families.WINDOWS[dates])
+    label = f"{count} real series, T={dates:,}"
+    data = Workload(garch_families.real_windows, count, (dates,), label, min_n=1)
+    return [
+        Comparison(
+            f"family_{dates}_{name}",
+            data,
+            *garch_families.contenders(spec),
+            faster=faster,
+            check=garch_families.same_fits,
+        )
+        for name, spec in garch_families.GARCH_FAMILIES.items()
+    ]
+
+
+# The rows of each group, and how much faster their median should be.
+MEDIANS = {
+    "family_500_median": (garch_family_rows(500, faster=5), 12),
+    "family_5000_median": (garch_family_rows(5000, faster=12), 40),
+}
+
 LINEAR_PASSES = [
     *((f"{name}_tall", TALL, each) for name, each in limits.LINEAR_PASSES.items()),
     *((f"{name}_wide", WIDE, each) for name, each in limits.LINEAR_PASSES.items()),
@@ -237,6 +260,7 @@ AGAINST_PEERS = [
     *PANEL_SPEED,
     *GARCH_SPEED,
     *LONG_MEMORY,
+    *(row for rows, _ in MEDIANS.values() for row in rows),
     Comparison("garch_update_arch", HISTORY, nightly.OURS, nightly.ARCH, faster=10),
 ]
 

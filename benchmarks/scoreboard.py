@@ -1,5 +1,7 @@
 """Collects measurements and sets them beside their goals."""
 
+from statistics import median
+
 from tabulate import tabulate
 
 from benchmarks.saved_run import Measure
@@ -39,6 +41,14 @@ class Scoreboard:
             )
         self.rows.append([name, workload, _duration(ours), peer_name, _duration(peer), *outcome])
         self.measures[name] = Measure("time", workload, float(ours / peer))
+
+    def add_median(self, name, rows, faster):
+        """The median of these rows' results, once all have been measured."""
+        if not all(row.name in self.measures for row in rows):
+            return
+        ratio = median(1 / self.measures[row.name].cost for row in rows)
+        outcome = (f"{ratio:.1f}x as fast", f">= {faster}x", _verdict(ratio >= faster))
+        self.rows.append([name, rows[0].workload.label, "", rows[0].peer.name, "", *outcome])
 
     def add_memory(self, name, workload, share, limit):
         show = workload.memory_format.format

@@ -11,7 +11,7 @@ from statistics import median
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.goals import SPEED
+from benchmarks.goals import MEDIANS, SPEED
 
 TURNS = 4
 SECONDS_PER_TURN = 0.25
@@ -94,3 +94,6 @@ def test_speed(comparison, turn, side, request, scale, scoreboard):
         faster=comparison.faster,
         within=comparison.within,
     )
+    for group, (rows, faster) in MEDIANS.items():
+        if comparison is rows[-1]:
+            scoreboard.add_median(group, rows, faster)
