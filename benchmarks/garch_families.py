@@ -79,10 +79,11 @@ def same_fits(ours, peers, windows):
         assert_allclose(results.model.fix(peer.params).loglikelihood, peer.loglike, rtol=1e-9)
         gap = own.loglike - peer.loglike
         assert results.converged
-        assert gap > -1e-4
         # arch's errors ignore the bounds, and its numerical Hessian of the mean is lost at a kink.
         is_smooth = not is_egarch and "delta" not in peer.params
         is_smooth = is_smooth and getattr(peers_results.model.volatility, "power", 2) == 2
         is_smooth = is_smooth and "Generalized" not in peers_results.model.distribution.name
+        # Between kinks lie small peaks that differ by a few times 1 / T, and either may miss one.
+        assert gap > (-1e-4 if is_smooth else -10 / results.nobs)
         if gap < 1e-3 and is_smooth and not results.convergence.active_bounds:
             assert_allclose(own.robust_errors, peer.robust_errors, rtol=ERROR_RTOL)
