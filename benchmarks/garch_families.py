@@ -69,6 +69,18 @@ def contenders(spec):
     return _fit_each(hetfast, spec), _fit_each(arch, spec)
 
 
+def _feasible_loglike(model, peer, is_egarch):
+    """arch may overstep the limit on persistence by a millionth, which can gain it 0.001."""
+    params = peer.params.copy()
+    gamma_weight = 0.0 if "delta" in params else 0.5
+    excess = params.filter(regex="alpha|beta").sum() - 1
+    excess += gamma_weight * params.filter(like="gamma").sum()
+    if is_egarch or not 0 < excess < 1e-5:
+        return peer.loglike
+    params[params.filter(regex="alpha|beta").idxmax()] -= excess
+    return model.fix(params).loglikelihood
+
+
 def same_fits(ours, peers, windows):
     """Both climbed one likelihood, and ours is at least as high as any maximum of arch's."""
     for (own, results), (peer, peers_results) in zip(ours, peers, strict=True):
@@ -77,13 +89,12 @@ def same_fits(ours, peers, windows):
         if peers_results.convergence_flag or (is_egarch and peer.params["alpha[1]"] < 0):
             continue
         assert_allclose(results.model.fix(peer.params).loglikelihood, peer.loglike, rtol=1e-9)
-        gap = own.loglike - peer.loglike
+        gap = own.loglike - _feasible_loglike(results.model, peer, is_egarch)
         assert results.converged
         # arch's errors ignore the bounds, and its numerical Hessian of the mean is lost at a kink.
         is_smooth = not is_egarch and "delta" not in peer.params
         is_smooth = is_smooth and getattr(peers_results.model.volatility, "power", 2) == 2
         is_smooth = is_smooth and "Generalized" not in peers_results.model.distribution.name
-        # Between kinks lie small peaks that differ by a few times 1 / T, and either may miss one.
-        assert gap > (-1e-4 if is_smooth else -10 / results.nobs)
+        assert gap > -1e-4
         if gap < 1e-3 and is_smooth and not results.convergence.active_bounds:
             assert_allclose(own.robust_errors, peer.robust_errors, rtol=ERROR_RTOL)
