@@ -26,10 +26,12 @@ double quadratic_form(const Matrix& a, const Vector& x) {
 
 }  // namespace
 
-Ascent::Ascent(const Constraints& constraints, Vector start, double dates, StoppingRule rule)
+Ascent::Ascent(const Constraints& constraints, Vector start, double dates, StoppingRule rule,
+               Stride stride)
     : constraints_(&constraints),
       dates_(dates),
       rule_(rule),
+      stride_(stride),
       params_(start),
       trial_(std::move(start)) {
   report_.gradient = kNaN;
@@ -68,7 +70,7 @@ void Ascent::tell(Evaluation evaluation) {
 }
 
 Ascent Ascent::holding(std::vector<Index> kinks) const {
-  Ascent held(*constraints_, params_, dates_, rule_);
+  Ascent held(*constraints_, params_, dates_, rule_, stride_);
   held.trial_kinks_ = std::move(kinks);
   held.report_.iterations = report_.iterations;
   return held;
@@ -124,19 +126,33 @@ void Ascent::plan() {
           short_steps_ < 2 ? 1.0 : std::min(1.0, 2.0 * share_));
 }
 
-// Where the likelihood is not concave, its curvature is reflected. To add a multiple of the scoring
-// matrix instead would make the climb creep, as an outlier makes that matrix huge.
+// A cautious step adds enough of the scoring matrix to make the likelihood concave. It can creep,
+// as an outlier makes that matrix huge.
 std::optional<Step> Ascent::newton_step(const StepProblem& problem, const Step& scoring) {
   std::vector<Index> held;
   for (const Index c : scoring.active) {
     if ((*constraints_)[c].slack(params_) <= kActiveSlack) held.push_back(c);
   }
-  Matrix curvature = here_.negative_hessian;
-  for (Index j = 0; j < curvature.cols(); ++j)
-    curvature(j, j) += kRidge * here_.outer(j, j) + kLeastInformation * dates_;
+  const auto damped = [&](double damping) {
+    Matrix sum = here_.negative_hessian;
+    for (Index j = 0; j < sum.cols(); ++j) {
+      for (Index i = 0; damping > 0.0 && i < sum.rows(); ++i)
+        sum(i, j) += damping * here_.outer(i, j);
+      sum(j, j) += kRidge * here_.outer(j, j) + kLeastInformation * dates_;
+    }
+    return sum;
+  };
+  const Matrix curvature = damped(0.0);
   auto step = best_step(problem, curvature, held);
   is_concave_ = step.has_value();
   if (is_concave_) return step;
+  if (stride_ == Stride::cautious) {
+    for (double damping = 0.01; damping < 100.0; damping *= 3.0) {
+      if (best_step(problem, damped(damping), held))
+        return best_step(problem, damped(2.0 * damping), held);
+    }
+    return std::nullopt;
+  }
   auto substitute = reflected(curvature, scoring_matrix());
   if (!substitute) return std::nullopt;
   *substitute *= 1.0 / boldness_;
@@ -145,6 +161,7 @@ std::optional<Step> Ascent::newton_step(const StepProblem& problem, const Step& 
 
 // A reflected curvature says little of how far to go, so that is learnt from the steps.
 void Ascent::learn_from(double gain) {
+  if (stride_ == Stride::cautious) return;
   short_steps_ = share_ < 1.0 && trial_kinks_.size() == kinks_.size() ? short_steps_ + 1 : 0;
   const double kept = gain / here_.score.dot(move_);  // a half, on a parabola
   if (rejections_ > 0) {

@@ -12,10 +12,15 @@ namespace hetfast {
 // In standardised data, a shock this small counts as zero.
 inline constexpr double kZeroShock = 1e-11;
 
+// Where the likelihood is not concave, bold steps reflect its curvature and cautious ones damp it.
+enum class Stride { bold, cautious };
+
 class Ascent {
  public:
-  Ascent(const Constraints& constraints, Vector start, double dates, StoppingRule rule);
+  Ascent(const Constraints& constraints, Vector start, double dates, StoppingRule rule,
+         Stride stride = Stride::bold);
 
+  Stride stride() const { return stride_; }
   bool is_done() const { return phase_ == Phase::done; }
   // The point to evaluate next, and the dates whose shocks are held at zero there.
   const Vector& trial() const { return trial_; }
@@ -56,6 +61,7 @@ class Ascent {
   const Constraints* constraints_;
   double dates_;
   StoppingRule rule_;
+  Stride stride_;
   bool was_cut_short_ = false;  // the latest step, or the one under way
   Phase phase_ = Phase::start;
   Convergence report_;

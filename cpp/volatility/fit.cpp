@@ -22,7 +22,7 @@ class Fitting {
       : data_(data),
         options_(options),
         problem(model, data, options.backcast, options.restrictions),
-        climb(problem.constraints(), choose_start(start), problem.dates(), options.rule) {}
+        climb(problem.constraints(), start_ = choose_start(start), problem.dates(), options.rule) {}
 
   bool suits_a_lane() const {
     return problem.suits_first_order_kernel() && problem.dates() < kLongSeries;
@@ -32,6 +32,14 @@ class Fitting {
     Search search(problem, std::move(climb), options_.rule, start_was_used_);
     VolatilityFit fit;
     fit.evaluations = rise_above_nested(search, data_, options_.backcast);
+    if (search.needs_both_strides()) {
+      Search second(
+          problem,
+          Ascent(problem.constraints(), start_, problem.dates(), options_.rule, Stride::cautious),
+          options_.rule, start_was_used_);
+      fit.evaluations += rise_above_nested(second, data_, options_.backcast);
+      search.adopt(second);
+    }
     const Ascent& found = search.best();
     require(std::isfinite(found.here().value),
             "The likelihood is not finite at any starting value. Look for extreme outliers in y.");
@@ -68,6 +76,7 @@ class Fitting {
   const VolatilityData& data_;
   const FitOptions& options_;
   bool start_was_used_ = false;
+  Vector start_;
 
  public:
   VolatilityProblem problem;

@@ -65,7 +65,7 @@ class NestedFits {
         const bool bare = is_bare(inner, problem.model());
         if (bare && search.is_well_determined()) continue;
         if (!is_outermost && (bare || work_ > kNestedWork)) continue;
-        Vector found = maximum_of(inner, search.rule(), floor, bare);
+        Vector found = maximum_of(inner, search, floor, bare);
         maxima_[key] = std::move(found);
       }
       if (maxima_[key].size() == 0) continue;
@@ -89,7 +89,8 @@ class NestedFits {
   }
 
   // In the caller's units; empty if there is none.
-  Vector maximum_of(const VolatilityModel& model, StoppingRule rule, double floor, bool bare) {
+  Vector maximum_of(const VolatilityModel& model, const Search& outer, double floor, bool bare) {
+    const StoppingRule rule = outer.rule();
     VolatilityData data = data_;
     data.x.erase(data.x.begin() + model.given_regressors(), data.x.end());
     data.x_var.erase(data.x_var.begin() + model.variance_regressors, data.x_var.end());
@@ -100,7 +101,8 @@ class NestedFits {
       return {};  // as when y varies by rounding alone, without its regressors
     }
     Search search(*problem,
-                  Ascent(problem->constraints(), first_start(*problem), problem->dates(), rule),
+                  Ascent(problem->constraints(), first_start(*problem), problem->dates(), rule,
+                         outer.stride()),
                   rule, false, floor);
     const Ascent& best = search.best();
     work_ += problem->evaluations() * problem->dates() * model.size();

@@ -38,6 +38,8 @@ constexpr double kCrash = 6.0;
 constexpr double kPromising = 2.0;
 // A point this close to another, in log likelihood, is within a standard error of it.
 constexpr double kSlightShortfall = 0.5;
+// A variance that vanishes over a run of stale prices gains more than this; at one date, less.
+constexpr double kCollapseGain = 30.0;
 // A climb is checked this often for a stall among kinks.
 constexpr int kStallIterations = 10;
 // A climb that these further iterations do not finish is taken to have no end.
@@ -180,7 +182,7 @@ bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
          });
 }
 
-std::vector<Guess> further_guesses(const Process& process, bool is_doubtful) {
+std::vector<Guess> further_guesses(const Process& process, bool is_doubtful, Stride stride) {
   std::vector<Guess> guesses;
   if (is_doubtful) {
     guesses = {{0.02, 0.995, 0.3, 2.0}, {0.05, 0.9, 0.0, 1.0},     {0.2, 0.98, 0.8, 1.2},
@@ -188,7 +190,7 @@ std::vector<Guess> further_guesses(const Process& process, bool is_doubtful) {
                {0.0, 0.999, 0.0, 2.0},  {0.001, 0.9999, 0.0, 2.0}, {0.5, 0.5, 0.0, 2.0}};
   }
   // Few climbs find their way down to the maxima at a very low power.
-  if (is_doubtful && process.power_position() >= 0)
+  if (is_doubtful && process.power_position() >= 0 && stride == Stride::bold)
     guesses.insert(guesses.end(), {{0.05, 0.98, 0.9, 0.3}, {0.05, 0.9, 0.0, 0.1}});
   // Several lags of the variance can share their weight in more than one way.
   for (const int emphasis : {1, -1}) {
@@ -218,7 +220,11 @@ Vector first_start(VolatilityProblem& problem) {
 
 Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given,
                double floor)
-    : problem_(problem), rule_(rule), floor_(floor), best_(std::move(first)) {
+    : problem_(problem),
+      rule_(rule),
+      floor_(floor),
+      stride_(first.stride()),
+      best_(std::move(first)) {
   climb_until(problem, best_, never);
   if (rule.max_iterations == 0) return;
   // Another maximum can be far higher only by explaining an outlier away.
@@ -231,7 +237,7 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
       (problem.dates() < kShortSeries && process.size > 0 && process.longest_lag() > 0) ||
       !has_clear_news(problem, best_);
   if (is_doubtful && start_was_given) try_from(first_start(problem), is_merging);
-  for (const Guess& guess : further_guesses(process, is_doubtful)) {
+  for (const Guess& guess : further_guesses(process, is_doubtful, stride_)) {
     try_from(problem.start(guess), is_merging);
   }
   if (const auto guess = process.rival_guess()) {
@@ -267,16 +273,40 @@ bool Search::falls_short(double gain) const {
   return best_.converged() && problem_.callers_loglike(best_.here().value) + gain < floor_;
 }
 
+bool Search::collapses_above(const Ascent& climb, double other) const {
+  return climb.here().value > other + kCollapseGain && problem_.has_collapsed(climb.params());
+}
+
+// A maximum beats a climb without an end, unless that shows the likelihood to have no bound.
+bool Search::is_better(const Ascent& climb) const {
+  const double own = climb.here().value, best = best_.here().value;
+  if (climb.converged() == best_.converged()) return own - best > kRealGain;
+  return climb.converged() ? !collapses_above(best_, own) : collapses_above(climb, best);
+}
+
+bool Search::needs_both_strides() const {
+  return problem_.model().process->power_position() >= 0 && problem_.dates() < kAmpleSeries &&
+         has_cusps();
+}
+
+void Search::adopt(const Search& other) {
+  highest_point_ = std::max(highest_point_, other.highest_point_);
+  if (!is_better(other.best_)) return;
+  best_ = other.best_;
+  has_run_away_ = other.has_run_away_;
+  try_beside_kinks();
+}
+
 bool Search::try_from(Vector start, Hopeless is_hopeless, std::vector<Index> kinks) {
   const int iterations = has_endless_ridge_ ? kIterationsBesideRidge : kFurtherIterations;
   const StoppingRule rule{std::min(rule_.max_iterations, iterations), rule_.tolerance};
-  Ascent climb(problem_.constraints(), std::move(start), problem_.dates(), rule);
+  Ascent climb(problem_.constraints(), std::move(start), problem_.dates(), rule, stride_);
   if (!kinks.empty()) climb = climb.holding(std::move(kinks));
   climb_until(problem_, climb, [&](const Ascent& own) { return is_hopeless(own, best_); });
   if (!climb.is_done()) return false;
   has_endless_ridge_ |= !climb.converged() && problem_.model().process->is_logarithmic;
   const double gain = climb.here().value - best_.here().value;
-  const bool better = climb.converged() == best_.converged() ? gain > kRealGain : climb.converged();
+  const bool better = is_better(climb);
   // The small peaks between neighbouring kinks are one maximum, and `try_beside_kinks` sorts them
   // out.
   const bool is_same = std::abs(gain) <= kRealGain ||
@@ -301,7 +331,7 @@ void Search::rise_above(const std::vector<Vector>& points) {
     try_from(*point, is_merging);
     if (value <= best_.here().value + kRealGain && best_.converged()) continue;
     // The point may be a peak on kinks, which only a climb that holds them can tell.
-    Ascent climb(problem_.constraints(), *point, problem_.dates(), rule_);
+    Ascent climb(problem_.constraints(), *point, problem_.dates(), rule_, stride_);
     climb.tell(problem_.evaluate(*point));
     if (const auto zeros = dates_of_shocks_within(climb, 0.0); !zeros.empty())
       climb = climb.holding(spanning_kinks(problem_, *point, zeros));
@@ -310,11 +340,12 @@ void Search::rise_above(const std::vector<Vector>& points) {
     climb_until(problem_, climb, never);
     const bool is_tolerable = best_.converged() ? value < best_.here().value + kSlightShortfall
                                                 : climb.here().value <= best_.here().value;
+    if (collapses_above(best_, climb.here().value)) continue;
     if (climb.converged() || !is_tolerable) best_ = std::move(climb);
   }
   if (!ranked.empty()) highest_point_ = ranked.back().first;
   // A climb without an end stops anywhere, often where the forecasts explode. Its start is safer.
-  if (had_maximum && !best_.converged()) {
+  if (had_maximum && !best_.converged() && !collapses_above(best_, before)) {
     const Vector& start = *ranked.back().second;
     best_ = Ascent(problem_.constraints(), start, problem_.dates(), {0, rule_.tolerance});
     best_.tell(problem_.evaluate(start));
@@ -362,6 +393,7 @@ void Search::try_beside_kinks() {
                    ? 0
                    : failures + 1;
   }
+  if (stride_ == Stride::cautious) return;  // left to the search that adopts its best
   if (!is_spiky || moving > kFewInMean || model.is_in_mean() || model.lagged_shocks > 0) return;
   for (Index axis = 0, failures = 0; failures < moving && best_.converged(); ++axis)
     failures = try_highest_cusps(axis % moving) ? 0 : failures + 1;

@@ -25,11 +25,16 @@ class Search {
 
   VolatilityProblem& problem() const { return problem_; }
   StoppingRule rule() const { return rule_; }
+  Stride stride() const { return stride_; }
   const Ascent& best() const { return best_; }
   // Whether there is a sign of a higher maximum that no start has led to.
   bool may_have_missed() const { return may_have_missed_; }
   // Whether the series is long and its news clearly matter.
   bool is_well_determined() const { return is_well_determined_; }
+  // Under an estimated power below one, a short series has many maxima. Each stride finds its own.
+  bool needs_both_strides() const;
+  // Takes over the best of another search of the same problem, if that is better.
+  void adopt(const Search& other);
   // Climbs from those of these points that are near the best or above it, and ends below none,
   // unless the choice is between a maximum slightly below one and a climb that finds no maximum.
   void rise_above(const std::vector<Vector>& points);
@@ -45,6 +50,9 @@ class Search {
   bool falls_short(double gain) const;
   // The climb holds the shocks of the dates `kinks` at zero. Returns whether it is the new best.
   bool try_from(Vector start, Hopeless is_hopeless, std::vector<Index> kinks = {});
+  // Whether the climb has found a collapse of the variance that lies far above `other`.
+  bool collapses_above(const Ascent& climb, double other) const;
+  bool is_better(const Ascent& climb) const;
   bool has_cusps() const;
   bool try_highest_cusps(Index axis);
   void try_beside_kinks();
@@ -52,6 +60,7 @@ class Search {
   VolatilityProblem& problem_;
   StoppingRule rule_;
   double floor_;
+  Stride stride_;
   Ascent best_;
   double rival_ = -kInfinity;  // the highest end of a climb, apart from the best's
   double highest_point_ = -kInfinity;

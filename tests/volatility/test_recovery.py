@@ -118,6 +118,18 @@ def test_nor_is_one_where_the_mean_stays_a_little_off_the_stale_returns(options)
     assert "collapsing" in fit.convergence.reason
 
 
+@pytest.mark.parametrize(
+    ("first", "dates", "o"), [(0, 400, 1), (900, 400, 0), (600, 1000, 1), (300, 200, 1)]
+)
+def test_a_local_maximum_does_not_hide_a_collapse(first, dates, o):
+    y = hetfast.datasets.load("dem_gbp")["ret"].to_numpy()[first:][:dates].copy()
+    y[dates // 2 :] = 0.0
+    with pytest.warns(hetfast.HetfastWarning) as caught:
+        fit = arch_model(y, mean="zero", vol="aparch", o=o).fit()
+    assert not fit.converged
+    assert any("collapsing" in str(warning.message) for warning in caught)
+
+
 def test_a_calm_spell_is_no_collapse():
     y = hetfast.datasets.load("dem_gbp")["ret"].to_numpy().copy()
     y[1500:] *= 3e-4
