@@ -160,6 +160,14 @@ void climb_until(VolatilityProblem& problem, Ascent& climb, GiveUp give_up) {
   }
 }
 
+// Whether five residuals in a row are the same.
+bool has_stale_run(const Vector& residuals) {
+  Index run = 1;
+  for (Index t = 1; t < residuals.size() && run < 5; ++t)
+    run = std::abs(residuals[t] - residuals[t - 1]) <= kZeroShock ? run + 1 : 1;
+  return run == 5;
+}
+
 bool never(const Ascent&) { return false; }
 bool never_hopeless(const Ascent&, const Ascent&) { return false; }
 
@@ -274,6 +282,9 @@ bool Search::falls_short(double gain) const {
 }
 
 bool Search::collapses_above(const Ascent& climb, double other) const {
+  // EGARCH's endless ridge can pass for a collapse, without any stale price.
+  if (problem_.model().process->is_logarithmic && !has_stale_run(problem_.residuals()))
+    return false;
   return climb.here().value > other + kCollapseGain && problem_.has_collapsed(climb.params());
 }
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from arch.data import sp500, vix, wti
+from arch.data import nasdaq, sp500, vix, wti
 
 from hetfast import HetfastWarning, _core, arch_model
 from hetfast.volatility._fit_options import read_fit_options
@@ -201,3 +201,8 @@ def test_the_fast_kernel_serves_a_model_that_lacks_a_term(orders, dist, dates):
     fast, general = (model.evaluate(data, params, _core.Backcast(1.2), k) for k in (True, False))
     for name in ("value", "score", "negative_hessian", "outer"):
         np.testing.assert_allclose(getattr(fast, name), getattr(general, name), rtol=1e-9)
+
+
+def test_egarchs_ridge_is_no_collapse_that_displaces_a_maximum():
+    y = 100 * np.diff(np.log(nasdaq.load()["Adj Close"].to_numpy()))[610:730]
+    assert arch_model(y, vol="egarch", o=1, dist="t").fit(show_warning=False).converged
