@@ -297,7 +297,7 @@ bool Search::is_better(const Ascent& climb) const {
 
 bool Search::needs_both_strides() const {
   return problem_.model().process->power_position() >= 0 && problem_.dates() < kAmpleSeries &&
-         has_cusps();
+         (has_cusps() || may_have_missed_);
 }
 
 void Search::adopt(const Search& other) {

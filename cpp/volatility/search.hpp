@@ -31,7 +31,7 @@ class Search {
   bool may_have_missed() const { return may_have_missed_; }
   // Whether the series is long and its news clearly matter.
   bool is_well_determined() const { return is_well_determined_; }
-  // Under an estimated power below one, a short series has many maxima. Each stride finds its own.
+  // With an estimated power a short series can have many maxima, and each stride finds its own.
   bool needs_both_strides() const;
   // Takes over the best of another search of the same problem, if that is better.
   void adopt(const Search& other);
