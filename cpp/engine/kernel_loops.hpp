@@ -97,8 +97,8 @@ class KernelLoops {
 
   template <int kSide>
   static void add_triangle(Inputs a, const Rows& rows, double* out, Index pitch) {
-    // A small triangle has too few sums to hide their latency, so two sets take turns.
-    constexpr int kSets = kSide < 4 && V::kCount < 8 ? 2 : 1;
+    // With AVX2 a small triangle has too few sums to hide their latency, so two sets take turns.
+    constexpr int kSets = kSide < 4 && V::kCount == 4 ? 2 : 1;
     V sums[kSets][kSide][kSide];
     clear(sums[0]);
     clear(sums[kSets - 1]);
