@@ -215,6 +215,18 @@ Maximum climb_from(const Objective& objective, Parameters start, StoppingRule ru
   return climb.run(rule);
 }
 
+Maximum climb_or_restart(const Objective& objective, Climb& first, bool is_promising,
+                         Parameters constant, StoppingRule rule) {
+  if (is_promising) {
+    Maximum found = first.run(rule);
+    const Outcome outcome = found.convergence.outcome;
+    if (outcome == Outcome::converged || outcome == Outcome::iteration_limit) return found;
+  }
+  Climb from_constant(objective, std::move(constant));
+  if (!std::isfinite(from_constant.value())) throw NonFiniteError();
+  return from_constant.run(rule);
+}
+
 Vector moved_to(const Vector& from, const Vector& held, double value) {
   return from + held * ((value - held.dot(from)) / held.squaredNorm());
 }

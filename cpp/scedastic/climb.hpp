@@ -53,6 +53,10 @@ class Climb {
 // From the caller's own start, which is an error if the likelihood is not finite there.
 Maximum climb_from(const Objective& objective, Parameters start, StoppingRule rule);
 
+// Runs `first` if it `is_promising`. If that fails too, climbs from the `constant` variance.
+Maximum climb_or_restart(const Objective& objective, Climb& first, bool is_promising,
+                         Parameters constant, StoppingRule rule);
+
 // The nearest point where held'g is `value`.
 Vector moved_to(const Vector& from, const Vector& held, double value);
 

@@ -29,14 +29,8 @@ Maximum joint_maximum(const JointModel& joint, const std::optional<Vector>& star
   const auto sketched = start_from_sketches(joint);
   Climb first(joint,
               sketched ? *sketched : joint.extended(model.at_ols(model.two_step().variance)));
-  if (std::isfinite(first.value())) {
-    Maximum found = first.run(rule);
-    const Outcome outcome = found.convergence.outcome;
-    if (outcome == Outcome::converged || outcome == Outcome::iteration_limit) return found;
-  }
-  Climb from_constant(joint, joint.extended(model.homoscedastic()));
-  if (!std::isfinite(from_constant.value())) throw NonFiniteError();
-  return from_constant.run(rule);
+  return climb_or_restart(joint, first, std::isfinite(first.value()),
+                          joint.extended(model.homoscedastic()), rule);
 }
 
 }  // namespace

@@ -72,14 +72,7 @@ Maximum maximise_likelihood(const VarianceModel& model, bool restricted,
   if (!is_promising()) {
     if (auto sketched = sketched_start(model)) first = Climb(objective, *std::move(sketched));
   }
-  if (is_promising()) {
-    Maximum found = first.run(rule);
-    const Outcome outcome = found.convergence.outcome;
-    if (outcome == Outcome::converged || outcome == Outcome::iteration_limit) return found;
-  }
-  Climb from_constant(objective, model.homoscedastic());
-  if (!std::isfinite(from_constant.value())) throw NonFiniteError();
-  return from_constant.run(rule);
+  return climb_or_restart(objective, first, is_promising(), model.homoscedastic(), rule);
 }
 
 Vector profile_likelihood(const VarianceModel& model, bool restricted, const Parameters& estimate,

@@ -23,11 +23,18 @@ class Form(NamedTuple):
     index_name: str
     function: Literal["exp", "abs", "square"]  # of the index, which "abs" finds positive
     slope: Callable[[Any], Any]
-    own: OwnFunction | None = None  # the caller's, in place of an index
+    has_power_of_mean: bool = False
+    is_callers: bool = False  # a function in place of an index
+    own: OwnFunction | None = None  # that function, which a saved result lacks
 
     @property
     def is_logarithmic(self) -> bool:
         return self.function == "exp"
+
+    @property
+    def is_of_index(self) -> bool:
+        """Whether the variance depends on z'g alone."""
+        return not (self.has_power_of_mean or self.is_callers)
 
     def of_columns(self, index: _core.Columns) -> _core.Columns:
         if self.function == "abs":
@@ -46,10 +53,10 @@ FORMS = {
         Form("power", "exp", "Log variance, on the logs of the regressors", "exp", np.exp),
         Form("linear", "linear", "Variance", "abs", np.ones_like),
         Form("squared", "squared", "Standard deviation", "square", partial(np.multiply, 2)),
-        Form("mean", "exp", "Log variance, and the power of the mean", "exp", np.exp),
+        Form("mean", "exp", "Log variance, and the power of the mean", "exp", np.exp, True),
     )
 }
-OWN_FORM = Form("function", "exp", "Variance function", "exp", np.exp)
+OWN_FORM = Form("function", "exp", "Variance function", "exp", np.exp, is_callers=True)
 # Where the caller gives no regressors of the variance.
 _CONSTANT_ALONE = Layout("exog_var", ["const"], False, None)
 
@@ -106,9 +113,9 @@ class VarianceLayout(NamedTuple):
 
     def padded(self, var_params: FloatArray) -> FloatArray:
         """Reported variance parameters as coefficients of z, and then any power of the mean."""
-        if self.form.name == "function":
+        if self.form.is_callers:
             return var_params
-        width = len(self.varying) + 1 + (self.form.name == "mean")
+        width = len(self.varying) + 1 + self.form.has_power_of_mean
         return np.concatenate([np.zeros(width - len(var_params)), var_params])
 
     def variances(
@@ -116,10 +123,10 @@ class VarianceLayout(NamedTuple):
     ) -> _core.Columns:
         """Each row's, under its analytic weight."""
         z = self.columns(given_regressors(solution.design)[0])
-        if self.form.name == "function":
+        if self.form.is_callers:
             variances = _core.Columns([self._own_variances(z.to_numpy(), var_params)])
         else:
-            if self.form.name == "mean":
+            if self.form.has_power_of_mean:
                 z = _core.hstack(z, abs(solution.exog @ params).log())
             variances = self.form.of_columns(z @ self.padded(var_params))
         return variances if solution.precisions is None else variances / solution.precisions
@@ -128,7 +135,7 @@ class VarianceLayout(NamedTuple):
         self, var_params: FloatArray, z: FloatArray, means: FloatArray | None
     ) -> FloatArray:
         """At a weight of one. `means` are for the form "mean" alone."""
-        if self.form.name == "function":
+        if self.form.is_callers:
             complete = ~np.isnan(z).any(axis=1)
             values = np.full(len(z), np.nan)
             if complete.any():

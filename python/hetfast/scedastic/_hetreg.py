@@ -84,7 +84,7 @@ class HetReg(VarianceRegression[VarianceProblem]):
         shape = self._form = read_form(form)
         self.form, self.dist = form, choose("dist", dist, ("normal", "t"))
         has_terms = exog_var is not None or absorb_var is not None
-        if not has_terms and shape.name != "mean" and (dist == "normal" or shape.own):
+        if not has_terms and not shape.has_power_of_mean and (dist == "normal" or shape.own):
             raise ValueError(
                 "The regressors of the variance are missing. Give exog_var, or with a formula, "
                 'variance="z1 + z2".'

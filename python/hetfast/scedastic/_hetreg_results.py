@@ -73,7 +73,7 @@ class HetRegResults(VarianceResults):
             The new rows' labels for the effects in the variance, in the form that the model took.
             Not needed if `exog_var` has columns of their names.
         """
-        if exog is not None and self._layout.form.name != "mean":
+        if exog is not None and not self._layout.form.has_power_of_mean:
             raise ValueError("exog has no say in the variance, unless form='mean'. Leave it out.")
         return self._predicted_variance(exog, exog_var, transform, weights, absorb_var)
 
@@ -118,7 +118,7 @@ class HetRegResults(VarianceResults):
         is_one_frame = self._record.sample.formula is not None and transform
         if exog_var is None and not (is_one_frame or layout.is_constant):
             raise ValueError("The intervals need the variance of the new rows: give exog_var.")
-        if layout.form.name == "mean":
+        if layout.form.has_power_of_mean:
             if exog is None and not (is_one_frame or layout.is_constant):
                 raise ValueError("Under form='mean' the variance needs the mean too: give exog.")
             means = self.predict(exog_var if exog is None else exog, transform)
@@ -199,8 +199,7 @@ class HetRegResults(VarianceResults):
         # Only the dummies of groups span the square of a random combination of themselves.
         shares = np.random.default_rng(0).normal(size=problem.core.z_fit.rank)
         square = (problem.core.z_fit.orthonormal() @ shares).square()
-        is_of_index = problem.layout.form.name not in ("mean", OWN_FORM.name)
-        return is_of_index and _core.least_squares(problem.z, square).exact_fit
+        return problem.layout.form.is_of_index and _core.least_squares(problem.z, square).exact_fit
 
     def _tested(self, solution: Solution) -> Tested:
         problem = self._problem
@@ -217,7 +216,7 @@ class HetRegResults(VarianceResults):
         layout, var_params = self._layout, self._record.variance_params
         form, value = layout.form, layout.constant_value
         index = value * var_params[0]
-        if form.name == OWN_FORM.name:
+        if form.is_callers:
             return math.nan, math.nan
         if len(var_params) < len(layout.padded(var_params)) or not (
             form.is_logarithmic or index > 0

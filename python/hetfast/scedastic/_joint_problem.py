@@ -318,8 +318,8 @@ class OwnVariance(JointProblem):
 
 def joint_option(form: Form, is_student: bool) -> str:
     """For messages: the option that calls for the whole likelihood. Empty if none does."""
-    if form.name in ("mean", "function"):
-        return "form='mean'" if form.name == "mean" else "A function as form"
+    if not form.is_of_index:
+        return "form='mean'" if form.has_power_of_mean else "A function as form"
     return "dist='t'" if is_student else ""
 
 
@@ -332,7 +332,7 @@ def for_whole_likelihood(choice: Choice, form: Form, is_student: bool) -> Choice
             f"{option} is estimated by maximum likelihood alone, so method={choice.method!r} has "
             "no meaning with it. Use method='ml'."
         )
-    if form.name == "function" and not is_student:
+    if form.is_callers and not is_student:
         return choice
     if choice.mean_is_from_wls and choice.cov_type not in ("HC0", "HC1"):
         raise ValueError(
@@ -346,8 +346,9 @@ def for_whole_likelihood(choice: Choice, form: Form, is_student: bool) -> Choice
 def problem_for(form: Form, is_student: bool, ols: Solution) -> VarianceProblem:
     if not joint_option(form, is_student):
         return VarianceProblem(form, ols)
-    kind = {"mean": PowerOfMean, "function": OwnVariance}.get(form.name, JointProblem)
-    return kind(form, is_student, ols)
+    if form.is_of_index:
+        return JointProblem(form, is_student, ols)
+    return (OwnVariance if form.is_callers else PowerOfMean)(form, is_student, ols)
 
 
 def _no_power(why: str) -> ValueError:

@@ -15,21 +15,17 @@ from hetfast._options import choose
 from hetfast._typing import FloatArray, IndexArray
 from hetfast._warnings import warn
 from hetfast.data._align import row_order
-from hetfast.diagnostics._result import HypothesisTest, chi2_result, reported
 from hetfast.inference._conventions import Convention
-from hetfast.inference._convergence import Convergence
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._joined import joined
 from hetfast.inference._prediction import prediction_weights, with_index
-from hetfast.linear._statistics import concentrated_loglike
 from hetfast.pipeline._notes import weight_notes
 from hetfast.pipeline._regression_results import BaseRegressionResults, Plots
 from hetfast.pipeline._rows import rows_not_saved
 from hetfast.pipeline._solution import Solution
 from hetfast.records._regression import short_levels
-from hetfast.scedastic._inference import Choice
-from hetfast.scedastic._joint import AllParameters
-from hetfast.scedastic._notes import FEW_NU, SHORT_PANEL, at_unit_weight, nu_at_bound
+from hetfast.scedastic._constant_variance import ConstantVarianceTests
+from hetfast.scedastic._notes import FEW_NU, at_unit_weight, nu_at_bound
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,31 +35,9 @@ if TYPE_CHECKING:
     from hetfast.report._plots._variances import Profile
     from hetfast.tables._summary import Summary
 
-_TEST_NAMES = {"lr": "Likelihood ratio", "wald": "Wald", "lm": "Lagrange multiplier"}
 
-
-class VarianceResults(AllParameters):
+class VarianceResults(ConstantVarianceTests):
     """A fitted variance model. `params`, `bse` and their like concern the mean."""
-
-    @cached_property
-    def method(self) -> str:
-        """How it was fitted."""
-        return self._record.method
-
-    @cached_property
-    def llf(self) -> float:
-        """The log likelihood at the estimates; under "reml", the restricted one."""
-        return self._record.loglike
-
-    @cached_property
-    def convergence(self) -> Convergence:
-        """The number of iterations, the size of the gradient, and why the iteration stopped."""
-        return self._record.convergence
-
-    @cached_property
-    def converged(self) -> bool:
-        """Whether the gradient test passed."""
-        return self._record.convergence.converged
 
     @cached_property
     def var_params(self) -> Any:
@@ -100,37 +74,6 @@ class VarianceResults(AllParameters):
     def fitted_variance(self) -> Any:
         """The fitted error variance of each row, under its analytic weight."""
         return self._per_row("fitted_variance", self._variances)
-
-    def homoscedasticity_test(self, kind: str = "lr") -> HypothesisTest:
-        """Test that the variance is constant.
-
-        Parameters
-        ----------
-        kind : {"lr", "wald", "lm"}
-            The likelihood ratio, the Wald test of `var_params`, or Breusch and Pagan's Lagrange
-            multiplier. After a method based on regressions, "lr" maximises the likelihood first.
-        """
-        choose("kind", kind, _TEST_NAMES)
-        df = self._restrictions(kind)
-        if df == 0:
-            raise ValueError("The model's variance is constant, so there is nothing to test.")
-        statistic, reason = math.nan, "the fit did not converge"
-        if self.converged or kind == "lm":
-            statistic = {"lr": self._lr, "wald": self._wald, "lm": self._lm}[kind]()
-            reason = "the likelihood has no maximum" if kind == "lr" else "a variance is undefined"
-        name = f"{_TEST_NAMES[kind]} test of constant variance"
-        allows_for_effects = (
-            self.method != "ml" if kind == "wald" else (kind, self.method) == ("lr", "reml")
-        )
-        if self._record.effects_df >= SHORT_PANEL * self.nobs and not allows_for_effects:
-            warn(
-                f"{name}: it does not allow for the absorbed effects, so in a panel this short it "
-                "rejects a true null too often. Use 'wald' after method='twostep', or diagnose() "
-                "after OLS."
-            )
-        return reported(
-            chi2_result(name, statistic, df, undefined=reason if math.isnan(statistic) else "")
-        )
 
     def profile_loglike(self, name: Any, grid: Any) -> Any:
         """The highest log likelihood with one variance parameter held at each value in turn.
@@ -269,20 +212,6 @@ class VarianceResults(AllParameters):
     def _whole_profile(self, position: int, grid: FloatArray) -> FloatArray:
         return self._profile(position, grid) + self._record.log_jacobian
 
-    @property
-    def _nests_constant(self) -> bool:
-        """Whether a constant variance is known to be a restriction of this one."""
-        return self._record.variance_rank > 1
-
-    @property
-    def _shows_test(self) -> bool:
-        """Whether the summary has a test of constant variance."""
-        return self.converged and self._nests_constant and self._record.variance_errors[0] > 0
-
-    def _restrictions(self, kind: str) -> int:
-        """How many that kind of test counts."""
-        return self._record.variance_rank - 1
-
     def _covariance_among(self, positions: IndexArray) -> Covariance:
         record, count = self._record, len(self._params)
         assert record.function is not None
@@ -296,34 +225,6 @@ class VarianceResults(AllParameters):
                 "In a file of an earlier release, the covariance of the mean with the variance"
             )
         return joined(self._covariance, of_variance).part(positions)
-
-    # Each statistic is NaN where it is undefined.
-    def _lr(self) -> float:
-        record, llf = self._record, self.llf - self._record.log_jacobian
-        if record.constant_loglike is not None:
-            return float(np.maximum(2 * (self.llf - record.constant_loglike), 0.0))
-        if record.function is not None and record.function.likelihood_ratio is not None:
-            return record.function.likelihood_ratio
-        if not self._choice.maximises:
-            self._rows.require(f"After method={self.method!r}, the likelihood ratio test")
-            if math.isnan(llf := self._problem.highest_loglike()):
-                return math.nan
-        return max(2 * float(llf - concentrated_loglike(record.sample.ssr, self.nobs)), 0.0)
-
-    def _wald(self) -> float:
-        return self._record.constant_variance_wald
-
-    def _lm(self) -> float:
-        self._rows.require("The Lagrange multiplier test")
-        return float(self._problem.lagrange_multiplier())
-
-    @property
-    def _problem(self) -> Any:
-        return self._rows.problem
-
-    @property
-    def _choice(self) -> Choice:
-        return Choice(self.method, self.cov_type)
 
     @property
     def _parameter_count(self) -> int:
