@@ -27,6 +27,9 @@ NAMES = {
     [
         "region * x + C(year, Sum)",
         "0 + patchy + gappy",
+        "i(year, gappy, ref=[2001, 2003]) + i(region) + i(count, x > CUT, keep=range(1, 3))",
+        "i(year, patchy) + i(region, center(z))",
+        "i(region, C(count), ref='west', ref2=1) + x",
         "C(count) + C(region, Treatment('west')):z",
         "C(region, levels=ORDER) + C(year // 3, Poly) + I(x > CUT)",
         "center(gappy) + standardize(z) + I(center(x) ** 2) + scale(center(w) * z, ddof=1)",

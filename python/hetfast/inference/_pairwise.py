@@ -73,6 +73,7 @@ def _category(encoder: object, term_name: str) -> tuple[list[Any], Any]:
     found = {}
     if isinstance(encoder, SideEncoder):
         alone = {term[0] for term in encoder.side.terms if len(term) == 1}
+        alone -= encoder.indicators.keys()
         found = {
             encoder.side.expressions[code].label: (encoder.levels[code], coding)
             for product in encoder.products

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hetfast._limits import MAX_COLUMNS
 from hetfast.data._block import check_width
 from hetfast.data._new_rows import Encoder
 from hetfast.saved._fields import Fields, write_array
@@ -16,6 +17,7 @@ from hetfast.terms._bar import AbsorbedFactor
 from hetfast.terms._contrasts import Coding
 from hetfast.terms._encoder import Side, SideEncoder
 from hetfast.terms._expression import Expression, Learned
+from hetfast.terms._indicators import Indicators
 from hetfast.terms._namespace import caller_namespace
 
 _SPLINES = ("bs", "cr", "cc", "te")
@@ -29,6 +31,7 @@ def write_side(encoder: Encoder, rows: int) -> dict[str, Any]:
         "factors": [
             _write_expression(expression, rows)
             | {"levels": write_labels(levels[code]) if code in levels else None}
+            | _write_indicators(encoder.indicators.get(code))
             for code, expression in side.expressions.items()
         ],
         "terms": [{"factors": [places[code] for code in term]} for term in side.terms],
@@ -54,6 +57,11 @@ def read_side(fields: Fields, argument: str, trusted: bool) -> SideEncoder:
     levels = {f.text("code"): list(read_labels(f, "levels")) for f in factors if f.has("levels")}
     labels, dropped = fields.texts("labels"), set(fields.texts("dropped"))
     check_width(argument, len(labels), "The file is not one that hetfast wrote.")
+    indicators = {
+        code: _read_indicators(factor.section("indicators"), levels.get(code, []))
+        for code, factor in zip(codes, factors, strict=True)
+        if factor.has("indicators")
+    }
     room, products = len(labels), []
     term_of = dict(zip(labels, fields.texts("label_terms", room), strict=True))
     for product in fields.sections("products"):
@@ -63,8 +71,39 @@ def read_side(fields: Fields, argument: str, trusted: bool) -> SideEncoder:
         room -= prod(len(p.texts("suffixes")) for p in parts.values() if p.has("suffixes"))
         if room < 0:
             raise fields.damaged("products", "make more columns than there are labels")
-        products.append({code: _read_coding(p, levels.get(code)) for code, p in parts.items()})
-    return SideEncoder(side, levels, products, labels, dropped, term_of)
+        products.append(
+            {
+                code: _read_coding(p, levels.get(code), code in indicators)
+                for code, p in parts.items()
+            }
+        )
+    return SideEncoder(side, levels, products, labels, dropped, term_of, indicators=indicators)
+
+
+def _write_indicators(record: Indicators | None) -> dict[str, Any]:
+    if record is None:
+        return {}
+    fields = {
+        "factors": record.factors,
+        "times": record.times,
+        "labels": list(record.level_of),
+        "label_levels": list(record.level_of.values()),
+        "references": record.references,
+    }
+    return {"indicators": fields}
+
+
+def _read_indicators(fields: Fields, levels: list[Any]) -> Indicators:
+    factors, references = fields.texts("factors"), fields.items("references", of=int)
+    places = fields.items("label_levels", of=int)
+    are_pairs = all(isinstance(level, tuple) and len(level) == 2 for level in levels)
+    if not 0 < len(levels) <= MAX_COLUMNS or len(factors) not in (1, 1 + are_pairs):
+        raise fields.damaged("factors", "do not match the levels")
+    if not all(0 <= place < len(levels) for place in [*places, *references]):
+        raise fields.damaged("label_levels", "and references must be positions of levels")
+    level_of = dict(zip(fields.texts("labels", len(places)), places, strict=True))
+    times = fields.text("times") if fields.has("times") else None
+    return Indicators(factors, times, level_of, references)
 
 
 def write_absorbed(factor: AbsorbedFactor, rows: int) -> dict[str, Any]:
@@ -90,14 +129,14 @@ def _write_coding(coding: Coding | None) -> dict[str, Any]:
     return {"suffixes": suffixes, "cells": write_array(cells), "values": values}
 
 
-def _read_coding(fields: Fields, levels: list[Any] | None) -> Coding | None:
+def _read_coding(fields: Fields, levels: list[Any] | None, is_indicated: bool) -> Coding | None:
     if levels is None:
         return None
     suffixes = fields.texts("suffixes")
     shape = len(levels), len(suffixes)
     if fields.has("matrix"):
         return Coding(fields.floats("matrix", shape), suffixes)
-    if len(levels) > len(suffixes) + 1:
+    if len(levels) > len(suffixes) + 1 and not is_indicated:
         raise fields.damaged("suffixes", "are too few for the levels")
     matrix = np.zeros(shape, np.int8)
     cells = fields.integers("cells", high=matrix.size - 1)

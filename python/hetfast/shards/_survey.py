@@ -18,6 +18,7 @@ from hetfast.shards._passes import Passes, R, ShardTask
 from hetfast.shards._shard import Shard
 from hetfast.terms._encoder import Side, SideEncoder
 from hetfast.terms._factors import Categories, Numbers, sorted_levels
+from hetfast.terms._indicators import Cells
 from hetfast.terms._transforms import MeanAndSpread, UnlearnedError
 
 
@@ -53,7 +54,7 @@ def _moments(formula: ShardFormula, shard: Shard) -> dict[int, MeanAndSpread]:
     for place, expression in enumerate(formula.expressions()):
         try:
             if expression.has_unlearned_state():
-                expression.evaluate(shard)
+                expression.evaluate(shard, as_regressor=True)
         except UnlearnedError as unlearned:
             found[place] = unlearned.moments
     return found
@@ -82,32 +83,44 @@ class _Factor(NamedTuple):
             return cls(label, empty, frozenset(), shard.place.name if is_seen else "")
         place = shard.place.name if value.levels else ""
         present = _within_limit(label, frozenset(value.present(rows)))
-        return cls(label, replace(value, codes=np.zeros(0)), present, place)
+        return cls(label, value.without_rows(), present, place)
 
     def merged(self, later: _Factor) -> _Factor:
         if not (self.place and later.place):
             return self if self.place else later
-        if isinstance(self.value, Numbers) != isinstance(later.value, Numbers):
-            numbers, text = (self, later) if isinstance(self.value, Numbers) else (later, self)
+        if _count_factors(self.value) != _count_factors(later.value):
+            numbers, text = sorted((self, later), key=lambda each: _count_factors(each.value))
             raise ValueError(
                 f"{self.label} holds numbers in {numbers.place}, but categories in {text.place}. "
                 "Give it one type."
             )
         if isinstance(self.value, Numbers) or isinstance(later.value, Numbers):
             return self
-        levels = list(dict.fromkeys(self.value.levels + later.value.levels))
-        if any(isinstance(level, float) for level in later.value.levels + self.value.levels):
-            levels = [float(v) if type(v) is int and abs(v) < FLOAT_LIMIT else v for v in levels]
-        own_order = self.value.own_order and later.value.own_order
-        value = replace(self.value, levels=levels, own_order=own_order)
         present = _within_limit(self.label, self.present | later.present)
-        return self._replace(value=value, present=present)
+        return self._replace(value=_joined(self.value, later.value), present=present)
 
     def in_order(self) -> Numbers | Categories:
         """The value, with the levels as all the rows together would give them."""
-        if isinstance(self.value, Numbers) or self.value.own_order:
-            return self.value
-        return replace(self.value, levels=sorted_levels(self.value.levels))
+        return self.value if isinstance(self.value, Numbers) else _in_order(self.value)
+
+
+def _count_factors(value: Numbers | Categories) -> int:
+    return len(value.parts) if isinstance(value, Cells) else int(isinstance(value, Categories))
+
+
+def _joined(earlier: Categories, later: Categories) -> Categories:
+    if isinstance(earlier, Cells) and isinstance(later, Cells):
+        return replace(earlier, parts=tuple(map(_joined, earlier.parts, later.parts)))
+    levels = list(dict.fromkeys(earlier.levels + later.levels))
+    if any(isinstance(level, float) for level in later.levels + earlier.levels):
+        levels = [float(v) if type(v) is int and abs(v) < FLOAT_LIMIT else v for v in levels]
+    return replace(earlier, levels=levels, own_order=earlier.own_order and later.own_order)
+
+
+def _in_order(value: Categories) -> Categories:
+    if isinstance(value, Cells):
+        return replace(value, parts=tuple(map(_in_order, value.parts)))
+    return value if value.own_order else replace(value, levels=sorted_levels(value.levels))
 
 
 def _within_limit(label: str, levels: frozenset[Any]) -> frozenset[Any]:

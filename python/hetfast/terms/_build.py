@@ -65,6 +65,9 @@ class Specification(NamedTuple):
                 raise ValueError(
                     f"The formula for {name}, {side!r}, cannot absorb effects after '|'."
                 )
+        for name, effects in zip(("exog", "exog_var"), bars, strict=True):
+            if name in right:
+                right[name].beside_effects = bool(effects.terms) or effects.given is not None
         return Expression(response), right, bars
 
 

@@ -141,10 +141,10 @@ def levels_expected(contrast: Any) -> int | None:
 
 
 def _suffixes(prefix: str, levels: list[Any]) -> list[str]:
-    return [f"[{prefix}{_level_text(level)}]" for level in levels]
+    return [f"[{prefix}{level_text(level)}]" for level in levels]
 
 
-def _level_text(level: Any) -> str:
+def level_text(level: Any) -> str:
     if isinstance(level, bytes):
         with suppress(UnicodeDecodeError):
             return level.decode()

@@ -29,6 +29,7 @@ from hetfast.terms._factors import (
     read_known_levels,
     read_numbers,
 )
+from hetfast.terms._indicators import Cells, Indicated, Indicators, read_cells, read_known_cells
 from hetfast.terms._parse import Term
 from hetfast.terms._source import Source, new_source
 from hetfast.terms._widening import CAST_TO_TEXT
@@ -41,6 +42,8 @@ _ONE = np.float64(1).tobytes()
 
 class Side:
     """A right-hand side, before its levels are known. Its transforms learn when evaluated."""
+
+    beside_effects = False  # which hold a constant, whatever the terms say
 
     def __init__(self, argument: str, terms: tuple[Term, ...], drop_cols: Any = None) -> None:
         self.argument, self.terms = argument, terms
@@ -55,10 +58,13 @@ class Side:
 
     def evaluate(self, source: Source, namespace: Mapping[str, Any] | None) -> Values:
         """The value of each factor on the training data."""
-        return {
-            code: read_factor(expression.evaluate(source, namespace), self._describe(code))
-            for code, expression in self.expressions.items()
-        }
+        values: Values = {}
+        for code, expression in self.expressions.items():
+            value = expression.evaluate(source, namespace, as_regressor=True)
+            what = self._describe(code)
+            is_indicated = isinstance(value, Indicated)
+            values[code] = read_cells(value, what) if is_indicated else read_factor(value, what)
+        return values
 
     def hides_gaps(self, values: Values) -> bool:
         """Whether the columns could hide a gap: a dummy is never NaN, and 0 * inf is NaN."""
@@ -71,6 +77,8 @@ class Side:
             columns = value.columns if isinstance(value, Numbers) else []
             if isinstance(value, Categories) and value.codes.min(initial=0) < 0:
                 columns = [np.where(value.codes < 0, np.float32("nan"), np.float32(0))]
+            if isinstance(value, Cells) and value.times is not None:
+                columns = [*columns, value.times]
             parts += columns
             labels += [self.expressions[code].label] * len(columns)
         return Block(self.argument, parts or [_ones(nrows)], labels or ["Intercept"])
@@ -96,7 +104,9 @@ class Side:
             return earlier
         products = self._checked_products(values, levels, nrows)
         for code, value in values.items():
-            if isinstance(value, Categories) and not value.fixed:
+            if isinstance(value, Cells):
+                value.check_labels(self._describe(code))
+            elif isinstance(value, Categories) and not value.fixed:
                 check_spelling(value.levels, self._describe(code), "list them in C(..., levels=)")
                 if not (value.own_order or code.startswith("C(") or CAST_TO_TEXT.search(code)):
                     check_quantities(value.levels, self._describe(code))
@@ -123,14 +133,16 @@ class Side:
         for term in self.terms:
             if (width := _width(dict.fromkeys(term, True), values)) > MAX_COLUMNS:
                 check_width(self.argument, width, remedy)
-        products = _products(self.terms, set(levels))
+        # The columns of i() do not depend on the other terms, so they are placed as numbers are.
+        products = _products(self.terms, {c for c in levels if not isinstance(values[c], Cells)})
         check_width(self.argument, sum(_width(factors, values) for _, factors in products), remedy)
         # Columns are built one at a time, so no single allocation would fail.
         row_bytes = 0
+        multiplied = {code for code, v in values.items() if isinstance(v, Cells) and v.are_floats}
         for _, factors in products:
-            numeric = [code for code in factors if code not in levels]
-            if len(factors) > 1 or len(numeric) < len(factors):  # the rest are views
-                row_bytes += _width(factors, values) * (8 if numeric else 1)
+            if len(factors) > 1 or levels.keys() & factors:  # the rest are views
+                is_wide = any(code not in levels or code in multiplied for code in factors)
+                row_bytes += _width(factors, values) * (8 if is_wide else 1)
         if row_bytes:
             what = f"Expanding {self.argument} on {nrows:,} rows"
             require_memory(row_bytes * nrows // 8, remedy, what)
@@ -145,6 +157,14 @@ class Side:
             value, name = values[code], self.expressions[code].label
             if isinstance(value, Numbers):
                 codings[code], suffixes = None, value.suffixes()
+            elif isinstance(value, Cells):
+                with self._naming(code):
+                    coding, record = value.coded(self._has_constant_before(term, values))
+                codings[code], name, suffixes = coding, "", coding.suffixes
+                if len(term) == 1:
+                    encoder.indicators[code] = record
+                else:
+                    encoder.indicators.setdefault(code, record._replace(level_of={}))
             else:
                 with self._naming(code):
                     codings[code] = coding = code_levels(value.contrast, value.levels, full)
@@ -163,6 +183,11 @@ class Side:
             encoder.term_of[label] = term_name
             if bases and (named := [bases[piece] for piece in pieces if piece in bases]):
                 encoder.references[label] = sum(named), len(named)
+
+    def _has_constant_before(self, term: Term, values: Values) -> bool:
+        """fixest's rule for an i() by itself: without a constant, the first stands in for one."""
+        alone = [own for own in self.terms if len(own) == 1 and isinstance(values[own[0]], Cells)]
+        return term in alone and (self.beside_effects or () in self.terms or term != alone[0])
 
     def _describe(self, code: str) -> str:
         return f"{self.argument} column {self.expressions[code].label!r}"
@@ -189,6 +214,8 @@ class SideEncoder:
         Of all the columns, and of those in `drop_cols`.
     term_of, references
         As in `Encoder`.
+    indicators : dict
+        Of each i(...), by its code.
     """
 
     side: Side
@@ -198,6 +225,7 @@ class SideEncoder:
     dropped: set[str] = field(default_factory=set)
     term_of: dict[str, str] = field(default_factory=dict)
     references: dict[str, tuple[int, int]] = field(default_factory=dict)
+    indicators: dict[str, Indicators] = field(default_factory=dict)
 
     def kept_labels(self) -> list[str]:
         return [label for label in self.labels if label not in self.dropped]
@@ -208,8 +236,11 @@ class SideEncoder:
         nrows = len(source.index)
         values: Values = {}
         for code, expression in self.side.expressions.items():
-            value, what = expression.evaluate(source), f"{expression.label} in the new data"
-            if code in self.levels:
+            known, what = self.indicators.get(code), f"{expression.label} in the new data"
+            value = expression.evaluate(source, as_regressor=known is not None)
+            if known is not None:
+                values[code] = read_known_cells(value, self.levels[code], known, what)
+            elif code in self.levels:
                 codes = read_known_levels(value, self.levels[code], what)
                 values[code] = Categories(codes, self.levels[code], None, fixed=True)
             else:
@@ -231,7 +262,7 @@ class SideEncoder:
             factors = [
                 numbers[code].columns
                 if coding is None
-                else [column.take(codes[code]) for column in coding.matrix.T]
+                else _coded(coding, codes[code], values[code])
                 for code, coding in codings.items()
             ]
             columns += [
@@ -249,6 +280,16 @@ class SideEncoder:
         return Block(argument, kept, self.kept_labels(), [n.owner for n in numbers.values()])
 
 
+def _coded(
+    coding: Coding, codes: NDArray[np.intp], value: Numbers | Categories
+) -> list[NDArray[Any]]:
+    columns = (column.take(codes) for column in coding.matrix.T)
+    if not isinstance(value, Cells) or value.times is None:
+        return list(columns)
+    with np.errstate(invalid="ignore"):  # an infinity, in a row that is not in use
+        return [column * value.times for column in columns]
+
+
 def _recoded(value: Numbers | Categories, levels: list[Any], nrows: int) -> NDArray[np.intp]:
     """Each row's position in `levels`; any position, if it has none."""
     if isinstance(value, Numbers):  # as a shard's column reads if it is all missing
@@ -263,7 +304,7 @@ def _width(factors: _Product, values: Values) -> int:
     return prod(
         len(value.columns)
         if isinstance(value := values[code], Numbers)
-        else len(value.levels) - (not full)
+        else len(value.levels) - (not full and not isinstance(value, Cells))
         for code, full in factors.items()
     )
 

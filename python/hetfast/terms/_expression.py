@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
 from itertools import count
 from types import ModuleType
@@ -19,6 +20,7 @@ from hetfast.terms._arithmetic import ARITHMETIC, BEFORE_CAST, Arithmetic
 from hetfast.terms._bounds import LONGEST_CODE, Bounds, refuse_text
 from hetfast.terms._code import Code, TooDeepError, compile_code
 from hetfast.terms._factors import Marked
+from hetfast.terms._indicators import Indicated, argument_names, indicate
 from hetfast.terms._source import Source
 from hetfast.terms._transforms import (
     MeanAndSpread,
@@ -207,23 +209,36 @@ class Expression:
         self._unlearned -= 1
 
     def evaluate(
-        self, source: Source, namespace: Mapping[str, Any] | None = None, as_labels: bool = False
+        self,
+        source: Source,
+        namespace: Mapping[str, Any] | None = None,
+        as_labels: bool = False,
+        as_regressor: bool = False,
     ) -> Any:
-        """A Series, frame, array or Marked on the source's rows. Training gives a `namespace`."""
+        """A Series, frame, array or Marked on the source's rows; `as_regressor`, Indicated too.
+
+        Training gives a `namespace`.
+        """
         if self._is_name or self._column in source.names:
             self._is_name = True
             value = self._variable(self._column, source, namespace)
         else:
             value = self._compute(source, namespace, as_labels)
+            if isinstance(value, Indicated):
+                if not as_regressor:
+                    raise ValueError(f"{self.label} can only be a regressor, before any '|'.")
+                arguments = tuple(self._on_rows(each, source) for each in value.arguments)
+                names = argument_names(compile_code(self._code).tree)[: len(arguments)]
+                return replace(value, arguments=arguments, names=names)
             if is_pandas(value):  # it may be the caller's own, which they could write to
                 value = value.copy(deep=False)
             if not as_labels and CAST_TO_TEXT.search(self._code) and _is_text(value):
                 value = Marked(value)
-        if isinstance(value, Marked):
-            return Marked(self._on_rows(value.data, source), value.contrast, value.levels)
         return self._on_rows(value, source)
 
     def _on_rows(self, value: Any, source: Source) -> Any:
+        if isinstance(value, Marked):
+            return Marked(self._on_rows(value.data, source), value.contrast, value.levels)
         if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
             value = pd.Series(value, index=source.index[: len(value)])
         elif not is_pandas(value) and not isinstance(value, np.ndarray):
@@ -306,6 +321,8 @@ class Expression:
             value = source.admit(value, f"The variable {name!r}")
         elif name not in self._per_row and not self._is_name and built_in(name) is not None:
             return built_in(name)
+        elif name == "i" and (prefixed := re.match(r"i\(.*, i\.(\w+)", self._code)):
+            raise UnknownNameError(f"In {self.label}, write C({prefixed[1]}) for a second factor.")
         else:
             where = (
                 "data, nor a variable of the caller" if namespace is not None else "the new data"
@@ -327,10 +344,18 @@ class Expression:
         if callable(own) and is_callers(name, own):
             self._functions[name] = own
         function = self._functions.get(name) or built_in(name)
+        if function is None and name == "i":  # not in `built_in`, as a variable i is never ours
+            self._check_indicators()
+            return indicate
         if function is None:
             advice = f"Did you mean np.{name}?" if hasattr(np, name) else "Define or import it."
             raise UnknownNameError(f"The formula calls {name}(), which is not defined. {advice}")
         return function
+
+    def _check_indicators(self) -> None:
+        code = compile_code(self._code)
+        if code.calls.count("i") > 1 or not argument_names(code.tree):
+            raise ValueError("i() takes a column first, and cannot stand inside other code")
 
 
 def _is_text(value: Any) -> bool:

@@ -69,6 +69,9 @@ class Categories:
                 contrast = contrast.on_levels(self.levels, levels, self.own_order)
         return Categories(np.zeros(0), levels, contrast, self.fixed, self.own_order)
 
+    def without_rows(self) -> "Categories":
+        return replace(self, codes=np.zeros(0))
+
     def compact(self) -> "Categories":
         """With a copy of the codes in the smallest type that holds them."""
         return replace(self, codes=self.codes.astype(np.min_scalar_type(-1 - len(self.levels))))
@@ -82,7 +85,7 @@ def read_factor(value: Any, what: str) -> Numbers | Categories:
         return read_numbers(value, what)
     categories = _categories(Marked(value), what)
     levels = categories.levels
-    if isinstance(value.dtype, pd.CategoricalDtype | pd.IntervalDtype) or _are_booleans(levels):
+    if isinstance(value.dtype, pd.CategoricalDtype | pd.IntervalDtype) or are_booleans(levels):
         return categories
     if all(isinstance(level, str | bytes) for level in levels) and levels:
         # These may be one shard's levels: what needs them all is left to `check_quantities`.
@@ -132,12 +135,12 @@ def _categories(marked: Marked, what: str) -> Categories:
             raise ValueError(f"The levels given for {what} repeat a value: {levels[:10]}.")
         return Categories(read_known_levels(marked, levels, what), levels, contrast, True, True)
     codes, levels = _factorize(marked.data, what)
-    if _are_booleans(levels) and len(levels) == 1:
+    if are_booleans(levels) and len(levels) == 1:
         return _categories(replace(marked, levels=[False, True]), what)
     # A matrix or a polynomial gives each category its meaning by its place among all of them.
     by_place = isinstance(contrast, Poly) or not isinstance(contrast, Contrast)
     own_order = isinstance(marked.data.dtype, pd.CategoricalDtype)
-    fixed = (by_place and own_order) or _are_booleans(levels)
+    fixed = (by_place and own_order) or are_booleans(levels)
     return Categories(codes, levels, contrast, fixed, own_order)
 
 
@@ -174,5 +177,5 @@ def _plain(level: Any) -> Any:
     return level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level
 
 
-def _are_booleans(levels: list[Any]) -> bool:
+def are_booleans(levels: list[Any]) -> bool:
     return bool(levels) and all(isinstance(level, bool) for level in levels)

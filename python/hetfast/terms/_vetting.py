@@ -17,7 +17,7 @@ CALLED = "__called_"  # so that a column named C does not hide C(...)
 # For each call, how many leading arguments may be columns. The others must be constants.
 _FUNCTIONS = dict.fromkeys(("I", "C", "abs", "round", "center", "standardize", "scale"), 1)
 _FUNCTIONS |= dict.fromkeys(("Treatment", "Sum", "Helmert", "Diff", "Poly", "ContrastMatrix"), 0)
-_FUNCTIONS |= dict.fromkeys(("range", "list"), 0)
+_FUNCTIONS |= {"i": 2, "range": 0, "list": 0}
 _NUMPY = {"where": 3, "clip": 3, "round": 1, "isin": 1, "digitize": 1, "nan_to_num": 1, "array": 0}
 _NUMPY_CONSTANTS = ("pi", "e", "nan", "inf", "float64", "float32", "int64", "int32")
 _METHODS = dict.fromkeys(("abs", "round", "isna", "notna", "isnull", "notnull"), 0)
