@@ -2,6 +2,7 @@
 #include "engine/take_rows.hpp"
 #include "sandwich/cluster_blocks.hpp"
 #include "sandwich/wild.hpp"
+#include "sandwich/wild_inversion.hpp"
 
 namespace hetfast {
 
@@ -37,6 +38,16 @@ void register_clusters(py::module_& module) {
         return wild_statistics(sums, directions, draws, centred);
       },
       WithoutGil());
+  module.def(
+      "wild_curves",
+      [](const Columns& sums, const Columns& slopes, const Matrix& direction,
+         std::vector<double> support, std::int64_t count, std::optional<std::uint64_t> seed,
+         bool centred) {
+        const WildDraws draws{std::move(support), count, seed.has_value(), seed.value_or(0)};
+        return wild_curves(sums, slopes, direction, draws, centred);
+      },
+      WithoutGil());
+  module.def("wild_acceptance", &wild_acceptance, WithoutGil());
 }
 
 }  // namespace hetfast

@@ -264,13 +264,16 @@ Vector ClusterBlocks::satterthwaite(const Matrix& directions) const {
 
 Columns ClusterBlocks::bootstrap_sums(const Matrix& directions) const {
   const Index count = directions.cols();
-  Matrix table(rank_ + count + rank_ * count, groups());
+  Matrix table(rank_ + count + rank_ * count + (count == 1 ? rank_ : 0), groups());
   const auto store = [&](Index, const Block& block) {
     double* out = std::copy_n(block.score.data(), rank_, &table(0, block.cluster));
     for (Index j = 0; j < count; ++j) {
       *out++ = dot(&block.adjusted(0, j), block.score.data(), rank_);
     }
-    std::copy_n(block.leveraged.data(), rank_ * count, out);
+    out = std::copy_n(block.leveraged.data(), rank_ * count, out);
+    for (Index i = 0; count == 1 && i < rank_; ++i) {
+      *out++ = dot(&block.gram(0, i), directions.data(), rank_);
+    }
   };
   visit(directions, groups(), store, [](Index) {});
   return table_columns(std::move(table));

@@ -29,6 +29,7 @@ class ClusterBlocks {
   Vector satterthwaite(const Matrix& directions) const;
 
   // With U = A directions: s, then U's, then the columns of PU. There is a row for each cluster.
+  // A single direction is followed by P times it, the change in s as the null moves along it.
   Columns bootstrap_sums(const Matrix& directions) const;
 
  private:

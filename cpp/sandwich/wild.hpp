@@ -25,4 +25,10 @@ struct WildDraws {
 Vector wild_statistics(const Columns& sums, const Matrix& directions, const WildDraws& draws,
                        bool centred);
 
+// For one restriction, whose sums are `sums` plus d times `slopes` when the null lies d from the
+// estimate. A row (a, b, u, v, w) for each draw: its statistic is (a + b d)^2 / (u + 2 v d + w
+// d^2). `slopes` lacks the columns of PU, which do not depend on d.
+Matrix wild_curves(const Columns& sums, const Columns& slopes, const Matrix& direction,
+                   const WildDraws& draws, bool centred);
+
 }  // namespace hetfast

@@ -354,7 +354,10 @@ class ClusterBlocks:
 
     def satterthwaite(self, directions: FloatArray, /) -> FloatArray: ...
     def bootstrap_sums(self, directions: FloatArray, /) -> Columns:
-        """With U = A directions: s, U's and the columns of PU, a row for each cluster."""
+        """With U = A directions: s, U's and the columns of PU, a row for each cluster.
+
+        A single direction is followed by P times it.
+        """
 
 def wild_statistics(
     sums: Columns,
@@ -366,6 +369,21 @@ def wild_statistics(
     /,
 ) -> FloatArray:
     """The Wald statistic of each draw, without small-sample factors. No seed: enumerate them."""
+
+def wild_curves(
+    sums: Columns,
+    slopes: Columns,
+    direction: FloatArray,
+    support: Sequence[float],
+    count: int,
+    seed: int | None,
+    centred: bool,
+    /,
+) -> FloatArray:
+    """(a, b, u, v, w) by draw: at a distance d its statistic is (a + bd)^2 / (u + 2vd + wd^2)."""
+
+def wild_acceptance(curves: FloatArray, share: float, most: int, /) -> list[float]:
+    """The ends of the intervals of d in which more than `most` curves reach `share` times d^2."""
 
 def take_rows(columns: Columns, rows: IndexArray, /) -> Columns:
     """Viewed or derived columns on these rows, without a copy of their values."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,14 +19,13 @@ from hetfast.inference._cluster_leverage import POWERS
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._projection import Projection, cluster_blocks, project
 from hetfast.inference._scores import RegressionScores
+from hetfast.inference._wild_interval import TIE, Inversion
 
 _SUPPORTS = {
     "rademacher": [-1.0, 1.0],
     "webb": [sign * math.sqrt(square) for sign in (-1, 1) for square in (0.5, 1.0, 1.5)],
 }
 _HC_POWERS = {"HC0": 0.0, "HC1": 0.0, "HC2": 0.5, "HC3": 1.0}
-# Equal weights for all clusters give back the sample's statistic, up to this much rounding.
-_TIE = 1e-9
 _UNIT_LEVERAGE = 1e-10
 _MOST_COPIES = 10**8
 
@@ -52,6 +52,31 @@ class WildBootstrapResult:
     reps: int
     weights: str
     enumerated: bool
+    # Not a field, so that results compare, print and convert as their five values.
+    _inversion: ClassVar[Inversion | None] = None
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """The least and greatest null values whose p value, on the same draws, exceeds `alpha`.
+
+        They are values of the combination tested: of x - z after "x = z". There is a warning if
+        a limit is infinite, or if the test rejects a stretch of values between the two.
+        """
+        from hetfast.tables._format import require_alpha
+
+        require_alpha(alpha)
+        if math.isnan(self.pvalue):
+            return math.nan, math.nan
+        if self._inversion is None:
+            raise ValueError(
+                "conf_int() needs a test of one restriction, and this is a joint test, or a copy "
+                "without its draws. Call wild_bootstrap() for each restriction alone."
+            )
+        if not self.enumerated and alpha * (self.reps + 1) < 1:
+            raise ValueError(
+                f"reps={self.reps:,} is too few for alpha={alpha}: it takes at least "
+                f"{math.ceil(1 / alpha) - 1:,}, and many more for steady limits."
+            )
+        return self._inversion.interval(alpha, self.weights)
 
 
 def wild_bootstrap(
@@ -93,20 +118,58 @@ def wild_bootstrap(
         warn(f"Of the {len(rows)} restrictions, the test counts {rank}: their rank.")
 
     projection = project(scores, clusters, "wild_bootstrap()")
-    restricted = fit.residuals() + fit.orthonormal() @ (distance @ directions)
-    directions = projection.focus @ covariance.principal(directions).T
-    if clusters is None:
-        sums = _row_sums(scores, projection, _HC_POWERS[cov_type], restricted, directions)
+    focused = projection.focus @ (covariance.principal(directions) if rank > 1 else directions).T
+    size, centred = len(focused), cov_type == "cluster-jk"
+    sums_of = partial(_sums, scores, projection, cov_type, focused)
+    if clusters is not None and rank == 1:
+        # The sums are linear in the null value, so one pass serves every value.
+        table = sums_of(fit.residuals())
+        own, leveraged = table.take(range(size + 1)), table.take(range(size + 1, 2 * size + 1))
+        slopes = _core.hstack(table.take(range(2 * size + 1, table.width)), leveraged @ focused)
+        at_estimate = _core.hstack(own, leveraged)
+        sums = _core.hstack(own + slopes * float(distance[0]), leveraged)
     else:
-        blocks = cluster_blocks(scores, projection, POWERS[cov_type], restricted)
-        sums = blocks.bootstrap_sums(directions)
-    centred = cov_type == "cluster-jk"
-    observed = _core.wild_statistics(sums, directions, [1.0], 1, 0, centred)[0]
-    drawn = _core.wild_statistics(sums, directions, support, count, key, centred)
-    pvalue = float(np.mean(drawn >= observed * (1 - _TIE)))
-    if len(rows) == 1:
-        wald = math.copysign(math.sqrt(wald), (rows @ fit.params - values)[0])
-    return WildBootstrapResult(wald, pvalue, count, weights, key is None)
+        sums = sums_of(fit.residuals() + fit.orthonormal() @ (distance @ directions))
+    observed = _core.wild_statistics(sums, focused, [1.0], 1, 0, centred)[0]
+    drawn = _core.wild_statistics(sums, focused, support, count, key, centred)
+    pvalue = float(np.mean(drawn >= observed * (1 - TIE)))
+    if len(rows) > 1:
+        return WildBootstrapResult(wald, pvalue, count, weights, key is None)
+
+    estimate = float(rows[0] @ fit.params)
+    statistic = math.copysign(math.sqrt(wald), estimate - values[0])
+    result = WildBootstrapResult(statistic, pvalue, count, weights, key is None)
+    if clusters is None:
+        at_estimate = sums_of(fit.residuals())
+        slopes = sums_of(fit.orthonormal() @ directions[0]).take(range(size + 1))
+    curves = partial(_curves, at_estimate, slopes, focused, centred, (support, count, key))
+    unit = float(rows[0] @ fit.bread_root @ directions[0])
+    vars(result)["_inversion"] = Inversion(estimate, unit, curves)
+    return result
+
+
+def _curves(
+    sums: _core.Columns,
+    slopes: _core.Columns,
+    direction: FloatArray,
+    centred: bool,
+    draws: tuple[list[float], int, int | None],
+) -> tuple[FloatArray, float]:
+    sample = _core.wild_curves(sums, slopes, direction, [1.0], 1, 0, centred)
+    return _core.wild_curves(sums, slopes, direction, *draws, centred), math.sqrt(sample[0, 2])
+
+
+def _sums(
+    scores: RegressionScores,
+    projection: Projection,
+    cov_type: str,
+    directions: FloatArray,
+    residuals: _core.Columns,
+) -> _core.Columns:
+    if cov_type in _HC_POWERS:
+        return _row_sums(scores, projection, _HC_POWERS[cov_type], residuals, directions)
+    blocks = cluster_blocks(scores, projection, POWERS[cov_type], residuals)
+    return blocks.bootstrap_sums(directions)
 
 
 def _check_cov_type(scores: RegressionScores, cov_type: str) -> None:
