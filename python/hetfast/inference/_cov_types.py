@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
-from hetfast._options import choose, suggestion
+from hetfast._options import choose, read_flag, suggestion
+from hetfast.inference._bell_mccaffrey import bell_mccaffrey_df
 from hetfast.inference._cluster import CLUSTER
 from hetfast.inference._cluster_leverage import LEVERAGE_TYPES
 from hetfast.inference._covariance import Covariance
@@ -61,6 +62,21 @@ def _white(kind: Any, scores: Scores) -> CovarianceEstimate:
     return CovarianceEstimate(sandwich(scores.bread_root, meat, scores, undefined=saturated))
 
 
+def _bell_mccaffrey(scores: Scores, *, df_correction: Any) -> CovarianceEstimate:
+    df = bell_mccaffrey_df(scores)
+    return _white("HC2", scores)._replace(params_df=df)
+
+
+_BELL_MCCAFFREY = CovarianceType(
+    _bell_mccaffrey,
+    "Standard errors are robust to heteroscedasticity (HC2), and t tests have Bell and "
+    "McCaffrey's degrees of freedom.",
+    {"df_correction": True},
+    use_t=True,
+    combination_df=bell_mccaffrey_df,
+    for_scores="",
+)
+
 COVARIANCES = {
     "nonrobust": CovarianceType(
         _classical,
@@ -79,6 +95,7 @@ COVARIANCES = {
             partial(_white, kind),
             f"Standard errors are robust to heteroscedasticity ({kind}).",
             for_scores="",
+            with_df=_BELL_MCCAFFREY if kind == "HC2" else None,
         )
         for kind in HC_TYPES
     },
@@ -99,7 +116,8 @@ class CovarianceChoice:
     def __init__(self, cov_type: str, keywords: Mapping[str, Any]) -> None:
         self.cov_type, self.keywords = cov_type, keywords
         if cov_type in COVARIANCES:  # a model may have further types of its own
-            self.kind = kind = COVARIANCES[cov_type]
+            kind = COVARIANCES[cov_type]
+            self.kind = kind = kind.with_df if kind.with_df and keywords else kind
             options = {key: keywords[key] for key in keywords if key not in kind.per_row}
             self._build = partial(kind.build, **options)
 
@@ -152,7 +170,7 @@ def choose_covariance(
     name = _SPELLINGS.get(spelling)
     if name is None or name not in valid:
         name = choose("cov_type", cov_type, valid)
-    defaults = COVARIANCES[name].defaults
+    defaults = (COVARIANCES[name].with_df or COVARIANCES[name]).defaults
     for key in cov_kwds:
         if key not in defaults:
             raise _UnknownKeyError(
@@ -162,6 +180,9 @@ def choose_covariance(
     for key in COVARIANCES[name].required:
         if cov_kwds.get(key) is None:
             raise ValueError(f"cov_type={name!r} needs cov_kwds={{{key!r}: ...}}.")
+    if COVARIANCES[name].with_df:
+        corrects = read_flag("df_correction", cov_kwds.get("df_correction"), False)
+        return CovarianceChoice(name, dict(defaults) if corrects else {})
     return CovarianceChoice(name, {**defaults, **cov_kwds})
 
 

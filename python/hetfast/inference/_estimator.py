@@ -78,6 +78,8 @@ class CovarianceType(NamedTuple):
     for_scores : str or None
         None if any scores will do. Otherwise it needs a regression's, and other parameters are
         clustered on the labels of this key; or, if it is empty, left to the model.
+    with_df : CovarianceType or None
+        What ``df_correction=True`` makes of a type that has no such key among its `defaults`.
     """
 
     build: Callable[..., CovarianceEstimate]
@@ -89,3 +91,4 @@ class CovarianceType(NamedTuple):
     combination_df: Callable[[Scores, FloatArray], FloatArray] | None = None
     needs_memory: str = ""
     for_scores: str | None = None
+    with_df: CovarianceType | None = None

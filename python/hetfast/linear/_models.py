@@ -88,10 +88,10 @@ class LinearModel(AssignableDf):
             "cluster", "repair". For "HAC": "maxlags" or "bandwidth", "kernel" or "weights_func",
             "prewhite" and "use_correction". For the panel types "groups", "time" and
             "use_correction", with "maxlags", "kernel" and "df_correction" or, for "pcse",
-            "pairwise".
+            "pairwise". For "HC2", "df_correction" gives Bell and McCaffrey's degrees of freedom.
         use_t : bool, optional
-            Student's t or the normal distribution. By default, t for "nonrobust" and
-            "cluster-crv2", and always under fixest's convention.
+            Student's t or the normal distribution. By default, t for "nonrobust", "cluster-crv2"
+            and "HC2" with "df_correction", and always under fixest's convention.
         convention : {"statsmodels", "fixest"}, optional
             Whose small-sample factors and degrees of freedom apply. By default, fixest's if
             effects are absorbed.

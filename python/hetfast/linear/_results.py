@@ -141,7 +141,7 @@ class RegressionResults(Comparisons):
         """The same fit under another covariance, whose options are the keywords.
 
         As in statsmodels, `use_t` defaults to this fit's, and the values come without labels.
-        "cluster-crv2" defaults to Student's t.
+        "cluster-crv2", and "HC2" with `df_correction`, default to Student's t.
         """
         choice = choose_covariance(cov_type, kwargs)
         self._rows.require("get_robustcov_results()")
@@ -159,7 +159,8 @@ class RegressionResults(Comparisons):
         """Test R b = q by the wild bootstrap, with the null imposed.
 
         Under a one-way cluster `cov_type` each cluster draws a weight, and under "HC0" to "HC3"
-        each row. Every replication is studentised as this fit is.
+        each row. Every replication is studentised as this fit is. For one restriction, the
+        result's `conf_int` inverts the test.
 
         Parameters
         ----------

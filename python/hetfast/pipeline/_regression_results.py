@@ -276,7 +276,8 @@ class BaseRegressionResults(Predictions[R], Results):
                 "It has its own degrees of freedom: refit, or pass use_t=False or use_f=False.",
             )
         else:
-            combination_df = COVARIANCES[self.cov_type].combination_df
+            kind = COVARIANCES[self.cov_type]
+            combination_df = (kind.with_df or kind).combination_df
             assert combination_df is not None
             df = combination_df(self._scores(self._solution), rows)
         return df if len(df) > 1 else float(df[0])
