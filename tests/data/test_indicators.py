@@ -95,6 +95,8 @@ def test_dropped_rows_lose_their_levels(data):
         assert_array_equal(found.predict(gappy[data.f > 1]).dropna().index, rows.index)
     with pytest.raises(ValueError, match=r"ref has 1, .* the levels 2, 3"):
         hetfast.ols("y ~ i(f, x, ref=1)", gappy)
+    with pytest.raises(ValueError, match=r"i\(f, x\)' is missing in 120 of 120"):
+        hetfast.ols("y ~ i(f, x)", data.assign(x=np.nan))
     late = hetfast.ols("y ~ i(f)", data).fit(
         cov_type="cluster", cov_kwds={"groups": data.r.mask(data.f == 1)}
     )

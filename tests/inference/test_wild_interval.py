@@ -108,3 +108,16 @@ def test_the_result_stays_plain_and_refuses_joint_tests():
         test.conf_int(95)
     with pytest.raises(ValueError, match="joint test"):
         results.wild_bootstrap("x = 0, z = 0", reps=99).conf_int()
+
+
+def test_any_number_of_threads():
+    results = clustered(hetfast.ols("y ~ x + z", panel(3000, 600)), "g")
+    before, limits = hetfast.get_num_threads(), []
+    try:
+        for threads in (1, 3):
+            hetfast.set_num_threads(threads)
+            limits.append(results.wild_bootstrap("x = 0", reps=1999, seed=0).conf_int())
+    finally:
+        hetfast.set_num_threads(before)
+    assert limits[0] == limits[1]
+    assert_allclose(limits[0], results.conf_int().loc["x"], atol=0.3 * results.bse["x"])

@@ -78,7 +78,7 @@ class Side:
             if isinstance(value, Categories) and value.codes.min(initial=0) < 0:
                 columns = [np.where(value.codes < 0, np.float32("nan"), np.float32(0))]
             if isinstance(value, Cells) and value.times is not None:
-                columns = [*columns, value.times]
+                columns = [columns[0] + value.times if columns else value.times]
             parts += columns
             labels += [self.expressions[code].label] * len(columns)
         return Block(self.argument, parts or [_ones(nrows)], labels or ["Intercept"])
