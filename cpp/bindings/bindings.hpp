@@ -109,6 +109,7 @@ void register_remote(py::module_& module);
 void register_sandwich(py::module_& module);
 void register_scedastic(py::module_& module);
 void register_serial(py::module_& module);
+void register_spatial(py::module_& module);
 void register_volatility(py::module_& module);
 
 }  // namespace hetfast

@@ -38,6 +38,7 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_sandwich(module);
   register_clusters(module);
   register_serial(module);
+  register_spatial(module);
   register_scedastic(module);
   register_groupwise(module);
   register_volatility(module);

@@ -45,6 +45,9 @@ _ADVICE: dict[str, dict[str, str]] = {
         "'hac-groupsum'.",
         "beckkatz xtpcse vcovbk vcovpc": "For Beck and Katz's errors, use 'pcse'.",
     },
+    "conley": {
+        "spatial spatialhac shac vcovconley acreg": "For spatial correlation, use 'conley'."
+    },
     # The keywords of fit().
     "cov_kwds": {
         "cluster clusters clusterentity clustertime groups": f"For clusters, use {_CLUSTER}.",
@@ -73,6 +76,13 @@ _ADVICE: dict[str, dict[str, str]] = {
     # The keys of cov_kwds.
     "df_correction": {
         "cluster clusters clusterentity entity id unit panel panelid": "Give them as 'groups'.",
+    },
+    "cutoff": {
+        "latitude y": "Give the latitudes as 'lat'.",
+        "longitude long lng x": "Give the longitudes as 'lon'.",
+        "dist distcutoff radius bandwidth km": "The distance, in km, is 'cutoff'.",
+        "distance pixel": "Distances are always great circles between the exact places, and the "
+        "longest that counts is 'cutoff'.",
     },
     "maxlags": {"lag lags nlags": "The number of lags is 'maxlags'."},
     "time": {"timeid period date t": "Give the periods as 'time'."},

@@ -23,6 +23,7 @@ def bartlett(time):
 
 
 RAW = {"use_correction": False}
+BARTLETT = {"kernel": "bartlett", **RAW}
 PANEL = {"time": "year", "maxlags": LAGS, **RAW}
 # Each covariance, its options, and the weight that its meat gives to every pair of rows.
 PAIRINGS = {
@@ -35,6 +36,12 @@ PAIRINGS = {
     "HAC": ("HAC", {"maxlags": LAGS, **RAW}, bartlett(np.arange(NOBS))),
     "panel": ("hac-panel", {"groups": "firm", **PANEL}, same(FIRM) * bartlett(YEAR)),
     "Driscoll-Kraay": ("hac-groupsum", PANEL, bartlett(YEAR)),
+    # The firms stand along the equator, a degree apart.
+    "Conley": (
+        "conley",
+        {"lat": 0 * FIRM, "lon": FIRM, "cutoff": 2.5 * 6371 * np.pi / 180, **BARTLETT},
+        np.maximum(1 - np.abs(FIRM[:, None] - FIRM) / 2.5, 0),
+    ),
 }
 BY_FIRM, PCSE = {"groups": "firm"}, {"groups": "firm", "time": "year"}
 BY_LEVERAGE = ["cluster-crv2", "cluster-crv3", "cluster-jk"]

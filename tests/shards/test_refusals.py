@@ -81,6 +81,7 @@ def test_shards_in_place_of_arrays(frame, scan, lazy, call):
         ("hac-panel", {"maxlags": 2, "groups": "firm"}),
         ("hac-groupsum", {"maxlags": 2, "time": "year"}),
         ("pcse", {"groups": "firm", "time": "year"}),
+        ("conley", {"lat": "x", "lon": "y", "cutoff": 50}),
         *((f"cluster-{kind}", {"groups": "firm"}) for kind in ("crv2", "crv3", "jk")),
     ],
 )

@@ -43,6 +43,13 @@ def cr2():
     return lambda: model.fit(cov_type="cluster-crv2", cov_kwds=options).pvalues
 
 
+def conley():
+    x = sliding(1_000_000, 3)
+    lat, lon = RNG.uniform(-60, 60, (2, 1_000_000))
+    options = {"lat": lat, "lon": lon, "cutoff": 4000, "kernel": "bartlett"}
+    return partial(hetfast.OLS(x[::-1, 0], x).fit, cov_type="conley", cov_kwds=options)
+
+
 def garch():
     return hetfast.arch_model(RNG.normal(size=20_000), vol="arch", p=1000).fit
 
@@ -69,7 +76,7 @@ def simulation():
 
 
 LONG_WORK = (
-    *(wide_pass, panel_solver, wild_bootstrap, cr2),
+    *(wide_pass, panel_solver, conley, wild_bootstrap, cr2),
     *(garch, batch, batch_after_the_callers_share, rolling, simulation),
 )
 

@@ -334,6 +334,18 @@ class ContemporaneousCovariance:
         """The sum over periods of X[t]' Sigma X[t]."""
 
 @final
+class Places:
+    def __init__(self, latitude: Columns, longitude: Columns, /) -> None: ...
+    @property
+    def count(self) -> int: ...
+    @property
+    def codes(self) -> Columns: ...
+    def points(self) -> FloatArray: ...
+    def conley(
+        self, scores: Columns, cutoff: float, kernel: str, /
+    ) -> tuple[FloatArray, float]: ...
+
+@final
 class ClusterBlocks:
     def __init__(
         self,

@@ -47,12 +47,15 @@ class Calls(NamedTuple):
     def own_covariance(self) -> list[str]:
         """The arguments of `fit` for this fit's labels and lags."""
         entries = []
-        for key in ("groups", "time", "maxlags"):
+        for key in ("groups", "time", "lat", "lon", "cutoff", "maxlags"):
             value = self.record.given_options.get(key)
             if key == "maxlags" and isinstance(value, Integral):
                 entries.append(f'"{key}": {value}')
             elif key == "maxlags" and self.record.cov_type.startswith("hac-"):
                 entries.append('"maxlags": None')
+            elif key == "cutoff" and value is not None:
+                kernel = self.record.given_options["kernel"]
+                entries.append(f'"cutoff": {value:.10g}, "kernel": "{kernel}"')
             elif key != "maxlags" and value is not None:
                 entries.append(f'"{key}": {_names(value) or f"fit.cov_kwds[{literal(key)}]"}')
         options = [f"cov_kwds={{{', '.join(entries)}}}"] if entries else []

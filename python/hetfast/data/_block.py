@@ -57,6 +57,11 @@ class Block:
         return self._parts
 
     @property
+    def may_have_gaps(self) -> bool:
+        """False if no value can be missing."""
+        return any(part.dtype.kind == "f" for part in self._parts)
+
+    @property
     def names(self) -> list[str]:
         """statsmodels' labels, as strings; "y" or x1, x2, ... when not `named`."""
         if self.labels is not None:

@@ -210,7 +210,7 @@ class Design:
             )
         return found
 
-    def with_labels(self, labels: Mapping[str, LabelBlock]) -> "Design":
+    def with_labels(self, labels: Mapping[str, Block]) -> "Design":
         """The design with these blocks from `late_labels`, whose gaps are then missing values."""
         return self._with(blocks={**self.blocks, **labels}, hides_gaps=True)
 

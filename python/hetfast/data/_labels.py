@@ -126,11 +126,6 @@ class LabelBlock(Block):
         """As they were read, before any rows were taken."""
         return self._parts[0]
 
-    @property
-    def may_have_gaps(self) -> bool:
-        """False if no label can be missing: only NaN makes the codes floats."""
-        return self._parts[0].dtype.kind == "f"
-
     def take(self, positions: IndexArray) -> LabelBlock:
         rows = positions if self._rows is None else self._rows[positions]
         return LabelBlock(self.argument, self._parts[0], self.levels, self.labels, None, rows)

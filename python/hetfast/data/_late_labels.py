@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetfast import _core
 from hetfast.data._align import row_order
+from hetfast.data._block import Block
 from hetfast.data._effects import without_index
 from hetfast.data._frames import is_columnar, numpy_view, to_pandas
 from hetfast.data._labels import MOST_NAMES, LabelBlock, columns_of, crossed_labels, read_groups
@@ -17,6 +18,8 @@ from hetfast.data._numeric import refuse_shards
 
 if TYPE_CHECKING:
     from hetfast.data._design import Design
+
+B = TypeVar("B", Block, LabelBlock)
 
 
 def split_columns(design: Design, argument: str, value: Any) -> list[Any]:
@@ -50,12 +53,7 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
     """
     given = numpy_view(value)
     if isinstance(value, str):
-        if design.data is None:
-            raise ValueError(
-                f"{argument}={value!r} names a column, which serves only with a formula. "
-                "Give the labels themselves."
-            )
-        names = design.data.crossed_names(argument, value)
+        names = formula_data(design, argument, value, "labels").crossed_names(argument, value)
         if len(names) > 1:
             return _crossed(design, argument, names)
         for effect in design.all_effects:
@@ -65,7 +63,22 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
     block, index = read_groups(argument, value)
     if given is not None:
         _refuse_edited(design, given, block)
-    length, kept = block.columns.nrows, design.kept_rows
+    return on_rows(design, block, index, "label")
+
+
+def formula_data(design: Design, argument: str, name: str, what: str) -> Any:
+    """Where to look for a column that an option names."""
+    if design.data is None:
+        raise ValueError(
+            f"{argument}={name!r} names a column, which serves only with a formula. "
+            f"Give the {what} themselves."
+        )
+    return design.data
+
+
+def on_rows(design: Design, block: B, index: Any, what: str) -> B:
+    """A block that was just read, on the design's rows: by its `index`, or else by its length."""
+    argument, length, kept = block.argument, block.columns.nrows, design.kept_rows
     if index is not None and design.index is not None and not index.equals(design.index):
         in_use = design.index if kept is None else design.index[kept]
         order = row_order(argument, index, "the model's data", in_use)
@@ -76,7 +89,7 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
         used = "" if kept is None else f", of which {design.nobs} are in use"
         raise ValueError(
             f"{argument} has {length} rows, but the data have {design.total_rows}{used}. "
-            "Give a label for each row."
+            f"Give a {what} for each row."
         )
     return block
 

@@ -15,6 +15,7 @@ from hetfast._options import choose, read_flag, suggestion
 from hetfast.inference._bell_mccaffrey import bell_mccaffrey_df
 from hetfast.inference._cluster import CLUSTER
 from hetfast.inference._cluster_leverage import LEVERAGE_TYPES
+from hetfast.inference._conley import CONLEY
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._estimator import CovarianceEstimate, CovarianceType
 from hetfast.inference._refinement import Meat, sandwich
@@ -102,6 +103,7 @@ COVARIANCES = {
     **SERIAL_TYPES,
     "cluster": CLUSTER,
     **LEVERAGE_TYPES,
+    "conley": CONLEY,
 }
 _SPELLINGS = {name.lower(): name for name in COVARIANCES} | {
     "fixed_scale": "fixed scale",

@@ -66,7 +66,8 @@ class CovarianceType(NamedTuple):
     defaults : mapping
         Every key that `cov_kwds` may have.
     per_row : tuple of str
-        The keys whose values are labels. Those that are not None reach `Counts.groupings`.
+        The keys whose values are labels. Those that are not None reach `Counts.groupings`;
+        "lat" and "lon" hold coordinates, and reach it together as "places".
     required : tuple of str
         The keys that may not be None.
     use_t : bool

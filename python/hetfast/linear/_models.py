@@ -81,7 +81,7 @@ class LinearModel(AssignableDf):
             Both give the same answer: the solver follows the conditioning of the data.
         cov_type : str
             "nonrobust", "HC0" to "HC5", "HC4m", "fixed scale", "cluster", "cluster-crv2",
-            "cluster-crv3", "cluster-jk", "HAC", "hac-panel", "hac-groupsum" or "pcse".
+            "cluster-crv3", "cluster-jk", "HAC", "hac-panel", "hac-groupsum", "pcse" or "conley".
         cov_kwds : dict, optional
             "scale", for "fixed scale". For the cluster types "groups" (labels or, after a formula,
             a column's name; "cluster" takes several), "use_correction", "df_correction" and, for
@@ -89,6 +89,8 @@ class LinearModel(AssignableDf):
             "prewhite" and "use_correction". For the panel types "groups", "time" and
             "use_correction", with "maxlags", "kernel" and "df_correction" or, for "pcse",
             "pairwise". For "HC2", "df_correction" gives Bell and McCaffrey's degrees of freedom.
+            For "conley": "lat" and "lon" in degrees, "cutoff" in km, "kernel" ("uniform" or
+            "bartlett"), "use_correction" and "repair".
         use_t : bool, optional
             Student's t or the normal distribution. By default, t for "nonrobust", "cluster-crv2"
             and "HC2" with "df_correction", and always under fixest's convention.

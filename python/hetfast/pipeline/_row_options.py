@@ -8,6 +8,7 @@ from typing import TypeVar
 from hetfast import _core
 from hetfast.data._block import Block
 from hetfast.data._labels import Grouping, grouping_of
+from hetfast.data._places import COORDINATES, places_of, read_coordinate
 from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.pipeline._rows import Rows
 from hetfast.pipeline._solution import Solution
@@ -15,7 +16,7 @@ from hetfast.pipeline._weighting import Decorrelation
 
 P = TypeVar("P")
 
-# For each option its columns: labels, or the position of the absorbed factor that has them.
+# For each option its columns: labels or coordinates, or the position of an absorbed factor.
 Labels = Mapping[str, Sequence[Block | int]]
 
 
@@ -33,7 +34,12 @@ def labelled_rows(rows: Rows[P], choice: CovarianceChoice) -> tuple[Rows[P], Lab
             "whitening mixes the rows. Use OLS with that covariance."
         )
     design = rows.solution.prepared.design
-    options = {key: design.late_labels(key, value) for key, value in given.items()}
+    options: Labels = {
+        key: [read_coordinate(design, key, value)]
+        if key in COORDINATES
+        else design.late_labels(key, value)
+        for key, value in given.items()
+    }
     late = {
         f"{key} {place}": item
         for key, items in options.items()
@@ -46,7 +52,8 @@ def labelled_rows(rows: Rows[P], choice: CovarianceChoice) -> tuple[Rows[P], Lab
     for block, count in gaps.items():
         if count == design.nobs and design.drops_missing:
             where = block.describe_column(0)
-            raise ValueError(f"There are no rows left: each lacks a label in {where}.")
+            what = "coordinate" if block.argument in COORDINATES else "label"
+            raise ValueError(f"There are no rows left: each lacks a {what} in {where}.")
 
     rows.verify()
     rows = Rows(design.with_labels(late), rows.recipe)
@@ -60,6 +67,11 @@ def labelled_rows(rows: Rows[P], choice: CovarianceChoice) -> tuple[Rows[P], Lab
 def groupings_of(solution: Solution, labels: Labels) -> dict[str, list[Grouping]]:
     if not labels:
         return {}
+    if "lat" in labels:
+        (lat,), (lon,) = labels["lat"], labels["lon"]
+        assert isinstance(lat, Block)
+        assert isinstance(lon, Block)
+        return {"places": [places_of(solution.design, lat, lon)]}
     factors = [] if solution.absorbed is None else solution.absorbed.groupings
     return {
         key: [factors[item] if isinstance(item, int) else grouping_of(item) for item in items]

@@ -41,6 +41,9 @@ def _is_plain(fit: records.VarianceModel) -> bool:
 
 # A reader that knows only the earlier kinds would misread the others, so they have their own.
 KINDS = {
+    "least_squares_conley": Kind(
+        records.LeastSquares, _LINEAR_MODELS, lambda fit: fit.cov_type == "conley"
+    ),
     "least_squares": Kind(records.LeastSquares, _LINEAR_MODELS, lambda fit: fit.assigned is None),
     "least_squares_assigned_df": Kind(records.LeastSquares, _LINEAR_MODELS),
     "gmm": Kind(records.MethodOfMoments, ("HetGMM",), lambda gmm: gmm.cov_type == "HC0"),

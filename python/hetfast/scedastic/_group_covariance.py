@@ -17,6 +17,7 @@ from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._labels import Grouping
 from hetfast.inference._blockwise import is_separable, settled, summed_within
+from hetfast.inference._conley import within_cutoff
 from hetfast.inference._covariance import Covariance
 from hetfast.scedastic._group_problem import GroupProblem, counting_copies
 from hetfast.scedastic._inference import Choice, Inference
@@ -264,6 +265,15 @@ def _cancelled(
     inference: Inference, grouping: Grouping, clusterings: Sequence[Grouping], by_time: bool
 ) -> NDArray[np.bool_]:
     """Marks, and notes, the groups whose rows share a cluster, where their scores sum to zero."""
+    if (shared := inference.choice.shared) and shared.cov_type == "conley":
+        cancelled = within_cutoff(grouping, clusterings[0], shared.keywords["cutoff"])
+        if cancelled.any():
+            inference.note(
+                "A variance has no Conley error if its rows are mostly within the cutoff of each "
+                f"other, as are those of {grouping.describe(int(cancelled.argmax()))}: var_bse is "
+                "NaN for it, and for contrasts with it. The errors of the mean are valid."
+            )
+        return cancelled
     cancelled = np.zeros(len(grouping.counts), dtype=bool)
     for clusters in clusterings:
         mean_code = grouping.spread(grouping.sums(clusters.codes)[:, 0] / grouping.counts)

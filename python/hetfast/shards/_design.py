@@ -158,7 +158,7 @@ class ShardedDesign(Design):
             found.append(self._block_of(self._late[key]))
         return found
 
-    def with_labels(self, labels: Mapping[str, LabelBlock]) -> Design:
+    def with_labels(self, labels: Mapping[str, Block]) -> Design:
         late = {key: b.column for key, b in labels.items() if isinstance(b, RemoteLabels)}
         return self._with(_labels=self._labels | late, hides_gaps=True)
 

@@ -11,7 +11,6 @@ from hetfast import _core
 from hetfast._typing import IndexArray
 from hetfast.data._block import Block
 from hetfast.data._design import Design
-from hetfast.data._labels import LabelBlock
 from hetfast.terms._encoder import Side, SideEncoder, Values
 from hetfast.terms._factors import Categories, Numbers
 
@@ -99,6 +98,6 @@ class UnsettledDesign(Design):
                 encoders[name], blocks[name] = block.settled()
         return self._with(blocks=blocks, _encoders=encoders, _before=self)
 
-    def with_labels(self, labels: Mapping[str, LabelBlock]) -> Design:
+    def with_labels(self, labels: Mapping[str, Block]) -> Design:
         before = self._before
         return super().with_labels(labels) if before is None else before.with_labels(labels)
