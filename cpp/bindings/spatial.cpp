@@ -4,27 +4,20 @@
 namespace hetfast {
 
 void register_spatial(py::module_& module) {
-  py::class_<Places>(module, "Places", py::module_local(), py::is_final())
-      .def(py::init([](const Columns& latitude, const Columns& longitude) {
-        const ReleasedGil released;
-        return Places(only_column(latitude), only_column(longitude));
-      }))
-      .def_property_readonly("count", &Places::count)
-      .def_property_readonly("codes", [](const Places& places) { return Columns{places.codes()}; })
-      .def("points",
-           [](const Places& places) {
-             Matrix points(places.count(), 3);
-             for (int j = 0; j < 3; ++j) std::copy_n(places.axis(j), places.count(), &points(0, j));
-             return points;
-           })
-      .def(
-          "conley",
-          [](const Places& places, const Columns& scores, double cutoff, const std::string& name) {
-            const auto kernel = enum_from_name<SpatialKernel>(name, {"uniform", "bartlett"});
-            SpatialMeat meat = conley_meat(places, scores, cutoff, kernel);
-            return std::make_pair(std::move(meat.products), meat.pairs);
-          },
-          WithoutGil());
+  module.def(
+      "conley_meat",
+      [](const Columns& coordinates, const Columns& scores, double cutoff,
+         const std::string& name) {
+        require(coordinates.size() == 2, "a latitude and a longitude are needed");
+        const auto kernel = enum_from_name<SpatialKernel>(name, {"uniform", "bartlett"});
+        SpatialMeat meat = conley_meat(coordinates[0], coordinates[1], scores, cutoff, kernel);
+        return std::make_tuple(std::move(meat.products), meat.pairs, meat.places);
+      },
+      WithoutGil());
+  module.def("unit_vectors", [](const Columns& coordinates) {
+    require(coordinates.size() == 2, "a latitude and a longitude are needed");
+    return unit_vectors(coordinates[0], coordinates[1]);
+  });
 }
 
 }  // namespace hetfast

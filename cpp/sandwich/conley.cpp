@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "engine/groups.hpp"
+#include "engine/inspect.hpp"
 #include "engine/long_tasks.hpp"
 #include "engine/simd.hpp"
 
@@ -88,7 +89,7 @@ class NeighbourSums {
         shared_ += totals_.col(next);
         pairs_ += static_cast<double>(size_) * (box.stop - box.first);
       } else if (!reach_.has_none(nearest, farthest)) {
-        if (!box.is_leaf()) {
+        if (!box.is_leaf) {
           ++next;
           continue;
         }
@@ -235,7 +236,7 @@ Matrix box_totals(const std::vector<Box>& boxes, const Matrix& table) {
   Matrix totals(table.rows(), static_cast<Index>(boxes.size()));
   for (Index b = totals.cols(); b-- > 0;) {
     const Box& box = boxes[b];
-    if (box.is_leaf()) {
+    if (box.is_leaf) {
       totals.col(b) = table.middleCols(box.first, box.stop - box.first).rowwise().sum();
     } else {
       totals.col(b) = totals.col(b + 1) + totals.col(boxes[b + 1].after);
@@ -245,14 +246,9 @@ Matrix box_totals(const std::vector<Box>& boxes, const Matrix& table) {
   return totals;
 }
 
-}  // namespace
-
-SpatialMeat conley_meat(const Places& places, const Columns& scores, double cutoff,
-                        SpatialKernel kernel) {
-  require(cutoff >= 0 && !scores.empty(), "the cutoff is negative, or there are no scores");
-  const Reach reach(cutoff, kernel);
+void add_band(const Places& places, const Columns& scores, const Reach& reach, SpatialMeat& meat) {
   const std::vector<Box>& boxes = places.boxes();
-  const Matrix table = group_sums(scores, places.codes(), places.count());
+  const Matrix table = group_sums(scores, places.codes(), places.count() + 1);
   const Matrix totals = reach.is_uniform ? box_totals(boxes, table) : Matrix();
 
   constexpr Index kBoxesPerTask = 64, kMostTasks = 256, kMostValues = 1 << 21;
@@ -264,14 +260,41 @@ SpatialMeat conley_meat(const Places& places, const Columns& scores, double cuto
     NeighbourSums sums(places, table, totals, reach);
     SpatialMeat half{Matrix::Zero(columns, columns), 0.0};
     for (Index b = count * task / tasks; b < count * (task + 1) / tasks; ++b) {
-      if (boxes[b].is_leaf()) sums.add_leaf(b, half);
+      if (boxes[b].is_leaf && boxes[b].first < places.own_count()) sums.add_leaf(b, half);
     }
     halves[task] = std::move(half);
   });
-  SpatialMeat meat{Matrix::Zero(columns, columns), 0.0};
   for (const SpatialMeat& half : halves) {
     meat.products += half.products + half.products.transpose();
     meat.pairs += 2 * half.pairs;
+  }
+  meat.places += places.own_count();
+}
+
+// The northern edges of bands with about equally many rows. The index and table of all the places
+// at once would be larger than the data, so many rows are taken a third at a time.
+std::vector<double> band_edges(const Column& latitude) {
+  constexpr Index kManyRows = 50'000, kSampleRuns = 256;
+  if (row_count({latitude}) < kManyRows) return {kInfinity};
+  Vector some = sample({latitude}, kSampleRuns).col(0);
+  require(some.allFinite(), "a latitude is out of range");
+  std::sort(some.data(), some.data() + some.size());
+  return {some[some.size() / 3], some[2 * some.size() / 3], kInfinity};
+}
+
+}  // namespace
+
+SpatialMeat conley_meat(const Column& latitude, const Column& longitude, const Columns& scores,
+                        double cutoff, SpatialKernel kernel) {
+  require(cutoff >= 0 && !scores.empty(), "the cutoff is negative, or there are no scores");
+  const Reach reach(cutoff, kernel);
+  const double degrees = cutoff * (180 / kHalfTurn) + 1e-9;  // with room for rounding
+  SpatialMeat meat{Matrix::Zero(width(scores), width(scores)), 0.0};
+  double south = -kInfinity;
+  for (const double north : band_edges(latitude)) {
+    const Places places(latitude, longitude, {south, north, north + degrees});
+    if (places.own_count() > 0) add_band(places, scores, reach, meat);
+    south = north;
   }
   return meat;
 }

@@ -10,10 +10,12 @@ enum class SpatialKernel { uniform, bartlett };
 struct SpatialMeat {
   Matrix products;
   double pairs;  // within the cutoff, in both orders, and with each place paired with itself
+  Index places = 0;
 };
 
-// `cutoff` is an angle in radians. Any thread count gives the same bits.
-SpatialMeat conley_meat(const Places& places, const Columns& scores, double cutoff,
-                        SpatialKernel kernel);
+// Coordinates are in degrees, and `cutoff` is an angle in radians. Any thread count gives the same
+// bits.
+SpatialMeat conley_meat(const Column& latitude, const Column& longitude, const Columns& scores,
+                        double cutoff, SpatialKernel kernel);
 
 }  // namespace hetfast

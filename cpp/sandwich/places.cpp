@@ -1,6 +1,7 @@
 #include "sandwich/places.hpp"
 
 #include <array>
+#include <atomic>
 #include <cmath>
 #include <numeric>
 #include <tuple>
@@ -23,10 +24,11 @@ struct Site {
 };
 
 constexpr Index kSitesPerTask = 1 << 14;
+constexpr std::uint64_t kInMargin = std::uint64_t{1} << 63;
 
 std::uint64_t on_even_bits(double degrees) {
-  // Squares in degrees, of about a centimetre.
-  auto bits = static_cast<std::uint64_t>((degrees + 180.0) * (4294967295.0 / 360.0));
+  // Steps of about two centimetres, which leave the highest bits of a key free.
+  auto bits = static_cast<std::uint64_t>((degrees + 180.0) * (2147483647.0 / 360.0));
   bits = (bits | bits << 16) & 0x0000FFFF0000FFFF;
   bits = (bits | bits << 8) & 0x00FF00FF00FF00FF;
   bits = (bits | bits << 4) & 0x0F0F0F0F0F0F0F0F;
@@ -42,6 +44,11 @@ Site site_of(double latitude, double longitude, Index row) {
   if (std::abs(latitude) == 90.0) longitude = 0.0;
   return {latitude, longitude, on_even_bits(latitude) << 1 | on_even_bits(longitude),
           static_cast<std::int32_t>(row)};
+}
+
+std::array<double, 3> point_at(double latitude, double longitude) {
+  const double north = latitude * (kHalfTurn / 180), east = longitude * (kHalfTurn / 180);
+  return {std::cos(north) * std::cos(east), std::cos(north) * std::sin(east), std::sin(north)};
 }
 
 int bits_in(std::uint64_t value) {
@@ -90,18 +97,40 @@ void sort_sites(Site* sites, Index count) {
 
 }  // namespace
 
-Places::Places(const Column& latitude, const Column& longitude) {
+Columns unit_vectors(const Column& latitude, const Column& longitude) {
+  return derive({latitude, longitude}, 3, [](Inputs in, Outputs out, Index count) {
+    for (Index i = 0; i < count; ++i) {
+      const auto point = point_at(in[0][i], in[1][i]);
+      for (int j = 0; j < 3; ++j) out[j][i] = point[j];
+    }
+  });
+}
+
+Places::Places(const Column& latitude, const Column& longitude, Band band) {
   Pass pass;
   pass.columns = {latitude, longitude};
-  const Index rows = rows_in_one_piece(pass.columns);
-  require(rows > 0 && rows < Index{1} << 30, "too many rows for a spatial index, or none");
-  LargeArray<Site> sites(rows);
+  const Index all_rows = rows_in_one_piece(pass.columns);
+  require(all_rows < Index{1} << 30, "too many rows for a spatial index");
+  LargeArray<Site> sites(all_rows);  // only the pages that are filled take memory
+  std::atomic<Index> filled{0};      // the sort undoes the order in which the threads came
   pass.accumulate = [&](Tile& tile, Summary&) {
-    for (Index i = 0, row = tile.start(); i < tile.count(); ++i, ++row) {
-      sites[row] = site_of(tile.columns()[0][i], tile.columns()[1][i], row);
+    const double *latitudes = tile.columns()[0], *longitudes = tile.columns()[1];
+    for (Index top = 0; top < tile.count(); top += kTileRows) {
+      Index chosen[kTileRows], found = 0;
+      for (Index i = top; i < std::min(tile.count(), top + kTileRows); ++i) {
+        chosen[found] = i;
+        found += !(latitudes[i] < band.south) & !(latitudes[i] > band.margin);
+      }
+      Site* const to = sites.data() + filled.fetch_add(found);
+      for (Index n = 0; n < found; ++n) {
+        const Index i = chosen[n];
+        to[n] = site_of(latitudes[i], longitudes[i], tile.start() + i);
+        if (latitudes[i] >= band.north) to[n].key |= kInMargin;
+      }
     }
   };
   run(pass);
+  const Index rows = filled;
   sort_sites(sites.data(), rows);
 
   const Index tasks = (rows + kSitesPerTask - 1) / kSitesPerTask;
@@ -121,7 +150,8 @@ Places::Places(const Column& latitude, const Column& longitude) {
   std::partial_sum(earlier.begin(), earlier.end(), earlier.begin());
   count_ = earlier.back();
 
-  const auto codes = std::make_shared<LargeArray<std::int32_t>>(rows);
+  const auto codes = std::make_shared<LargeArray<std::int32_t>>(all_rows);
+  std::fill_n(codes->data(), all_rows, static_cast<std::int32_t>(count_));
   const LargeArray<std::uint64_t> keys(count_);
   for (auto& axis : axes_) {
     axis = LargeArray<double>(count_ + kRowStep);
@@ -131,12 +161,9 @@ Places::Places(const Column& latitude, const Column& longitude) {
     for (Index i = first, place = earlier[task] - 1; i < stop; ++i) {
       const Site& site = sites[i];
       if (is_new(i)) {
-        const double north = site.latitude * (kHalfTurn / 180),
-                     east = site.longitude * (kHalfTurn / 180);
         keys[++place] = site.key;
-        axes_[0][place] = std::cos(north) * std::cos(east);
-        axes_[1][place] = std::cos(north) * std::sin(east);
-        axes_[2][place] = std::sin(north);
+        const auto point = point_at(site.latitude, site.longitude);
+        for (int j = 0; j < 3; ++j) axes_[j][place] = point[j];
       }
       (*codes)[site.row] = static_cast<std::int32_t>(place);
     }
@@ -145,15 +172,18 @@ Places::Places(const Column& latitude, const Column& longitude) {
   const View view{reinterpret_cast<const char*>(codes->data()), sizeof(std::int32_t),
                   ValueType::i32};
   codes_ = stored_like(latitude, view, codes);
+  own_count_ = std::lower_bound(keys.data(), keys.data() + count_, kInMargin) - keys.data();
+  if (count_ == 0) return;
   boxes_.reserve(4 * count_ / kLeafPlaces + 1);
   add_boxes(keys.data(), 0, static_cast<std::int32_t>(count_));
 }
 
 void Places::add_boxes(const std::uint64_t* keys, std::int32_t first, std::int32_t stop) {
   const std::size_t own = boxes_.size();
-  Box box{{}, {}, first, stop, 0};
+  const bool is_mixed = first < own_count_ && own_count_ < stop;
+  Box box{{}, {}, first, stop, 0, stop - first <= kLeafPlaces && !is_mixed};
   boxes_.push_back(box);
-  if (box.is_leaf()) {
+  if (box.is_leaf) {
     for (int j = 0; j < 3; ++j) {
       const Eigen::Map<const Vector> values(axis(j) + first, stop - first);
       box.low[j] = values.minCoeff();

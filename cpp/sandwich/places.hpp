@@ -11,6 +11,15 @@ namespace hetfast {
 
 inline constexpr double kHalfTurn = 3.14159265358979323846;
 
+// Each row's point on the unit sphere, from degrees.
+Columns unit_vectors(const Column& latitude, const Column& longitude);
+
+// Latitudes in degrees. The places from `south` up to `north` are the band's own. Those from there
+// up to `margin` are only their neighbours, and come last.
+struct Band {
+  double south, north, margin;
+};
+
 class Places {
  public:
   static constexpr Index kLeafPlaces = 32;
@@ -20,15 +29,15 @@ class Places {
   struct Box {
     double low[3], high[3];
     std::int32_t first, stop, after;
-
-    bool is_leaf() const { return stop - first <= kLeafPlaces; }
+    bool is_leaf;
   };
 
   // In degrees. Longitudes are from -180 to 360.
-  Places(const Column& latitude, const Column& longitude);
+  Places(const Column& latitude, const Column& longitude, Band band);
 
   Index count() const { return count_; }
-  // Each row's place.
+  Index own_count() const { return own_count_; }
+  // Each row's place, or `count` if it is outside the band and its margin.
   const Column& codes() const { return codes_; }
   // A packet may be loaded from any place.
   const double* axis(int which) const { return axes_[which].data(); }
@@ -37,7 +46,7 @@ class Places {
  private:
   void add_boxes(const std::uint64_t* keys, std::int32_t first, std::int32_t stop);
 
-  Index count_ = 0;
+  Index count_ = 0, own_count_ = 0;
   Column codes_;
   LargeArray<double> axes_[3];
   std::vector<Box> boxes_;

@@ -113,7 +113,7 @@ def test_whole_boxes_and_many_columns(kernel):
     found = hetfast.OLS(data.y, x).fit(cov_type="conley", cov_kwds=options)
     assert_same(found.cov_params(), brute_force(x, data.y, pair_weights(data, 600, kernel)))
     others = pair_weights(data, 600).sum() / len(data) - 1
-    assert f"has {others:,.1f} others" in " ".join(str(found.summary()).split())
+    assert f"has on average {others:,.1f} others" in " ".join(str(found.summary()).split())
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -169,6 +169,23 @@ def test_threads_give_the_same_bits_and_a_large_index_is_right(kernel):
     influence = np.linalg.pinv(regressors(data)) * found[0].resid.to_numpy()
     sums = influence.reshape(3, 2, -1).sum(axis=1)
     assert_same(found[0].cov_params(), (sums[:, near["i"]] * weights) @ sums[:, near["j"]].T)
+
+
+@any_cutoff
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(
+    ("name", "cutoff"), [("globe", 12_000), ("poles", 200), ("equator", 50), ("two parallels", 120)]
+)
+def test_many_rows_at_few_places(name, cutoff, kernel):
+    """They are taken in bands of latitude, which may be empty, or narrower than the cutoff."""
+    places = layout(name, 400)
+    if name in ("equator", "two parallels"):
+        places["lat"] = (places.index % 2) * (name != "equator")
+    data = frame(np.tile(places.lat, 150), np.tile(places.lon, 150))
+    found = fit(data, cutoff, kernel=kernel, use_correction=False)
+    influence = np.linalg.pinv(regressors(data)) * found.resid.to_numpy()
+    sums = influence.reshape(3, 150, -1).sum(axis=1)
+    assert_same(found.cov_params(), sums @ pair_weights(places, cutoff, kernel) @ sums.T)
 
 
 def test_weights(data):
@@ -317,7 +334,7 @@ def test_summary_saving_and_pickling(data, model, tmp_path):
     for other in (found, hetfast.load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(found))):
         text = " ".join(str(other.summary()).split())
         assert "Conley's, with a Bartlett kernel and a cutoff of 75 km" in text
-        assert f"by lat and lon ({data.lat.nunique()} places)" in text
+        assert f"Each of the {data.lat.nunique()} places" in text
         assert_array_equal(other.bse, found.bse)
 
 

@@ -333,17 +333,13 @@ class ContemporaneousCovariance:
     def products(self, columns: Columns) -> FloatArray:
         """The sum over periods of X[t]' Sigma X[t]."""
 
-@final
-class Places:
-    def __init__(self, latitude: Columns, longitude: Columns, /) -> None: ...
-    @property
-    def count(self) -> int: ...
-    @property
-    def codes(self) -> Columns: ...
-    def points(self) -> FloatArray: ...
-    def conley(
-        self, scores: Columns, cutoff: float, kernel: str, /
-    ) -> tuple[FloatArray, float]: ...
+def conley_meat(
+    coordinates: Columns, scores: Columns, cutoff: float, kernel: str, /
+) -> tuple[FloatArray, float, int]:
+    """With the ordered pairs of places within `cutoff` radians, and the number of places."""
+
+def unit_vectors(coordinates: Columns, /) -> Columns:
+    """The points on the unit sphere, from latitudes and longitudes in degrees."""
 
 @final
 class ClusterBlocks:

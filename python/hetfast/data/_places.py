@@ -33,16 +33,9 @@ def read_coordinate(design: Design, argument: str, value: Any) -> Block:
 
 
 def places_of(design: Design, lat: Block, lon: Block) -> Grouping:
-    """The rows at each place. Its `levels` are the spatial index, a `_core.Places`."""
+    """Places are not counted until their scores are summed, so `codes` is the two coordinates."""
     _check_coordinates(design, lat, lon)
-    index = _core.Places(lat.columns, lon.columns)
-    if index.count == design.nobs:
-        counts = np.broadcast_to(np.int64(1), index.count)
-    else:
-        sums = _core.group_sums(index.codes.constant(), index.codes, index.count)
-        counts = sums[:, 0].astype(np.int64)
-    name = f"{lat.labels[0]} and {lon.labels[0]}" if lat.labels and lon.labels else None
-    return Grouping(index.codes, index, counts, name)
+    return Grouping(_core.hstack(lat.columns, lon.columns), None, np.empty(0, np.int64), None)
 
 
 def _check_coordinates(design: Design, lat: Block, lon: Block) -> None:

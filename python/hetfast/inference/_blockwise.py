@@ -26,5 +26,6 @@ def is_separable(choice: CovarianceChoice) -> bool:
 
 def summed_within(choice: CovarianceChoice) -> str | None:
     """The per-row option within whose groups a likelihood's scores are added up, if any is."""
-    keys = {"cluster": "groups", "hac-groupsum": "time", "conley": "places"}
-    return choice.kind.for_scores or keys.get(choice.cov_type)
+    return choice.kind.for_scores or {"cluster": "groups", "hac-groupsum": "time"}.get(
+        choice.cov_type
+    )

@@ -44,30 +44,30 @@ def _conley(
     corrects = read_flag("use_correction", use_correction, True)
     repairs = read_flag("repair", repair, False)
     counts = scores.counts
-    places: _core.Places = counts.labels("places").levels
-    if places.count == 1:
+    coordinates, pairs, places = counts.labels("places").codes, 0.0, 0
+
+    def products(columns: _core.Columns) -> FloatArray:
+        nonlocal pairs, places
+        matrix, pairs, places = _core.conley_meat(coordinates, columns, km / _EARTH_RADIUS, kernel)
+        return matrix
+
+    meat = scores.meat(products)
+    if places == 1:
         raise ValueError(
             "lat and lon put every row at one place. Conley errors need at least two, and many "
             "more to be reliable."
         )
-    pairs = 0.0
-
-    def products(columns: _core.Columns) -> FloatArray:
-        nonlocal pairs
-        matrix, pairs = places.conley(columns, km / _EARTH_RADIUS, kernel)
-        return matrix
-
-    meat = scores.meat(products)
-    share = (pairs - places.count) / (places.count * (places.count - 1))
+    share = (pairs - places) / (places * (places - 1))
     if share >= 1 and kernel == "uniform":
         raise ValueError(
-            f"cutoff={km:,.10g} km joins every two of the {places.count:,} places. That makes them "
+            f"cutoff={km:,.10g} km joins every two of the {places:,} places. That makes them "
             "one cluster, whose standard errors are zero by construction. Give a cutoff, in km, "
             "that is well under the width of the area."
         )
     description = (
         f"Standard errors are Conley's, with a {_KERNELS[kernel]} kernel and a cutoff of "
-        f"{km:,.10g} km. On average a place has {pairs / places.count - 1:,.1f} others within it."
+        f"{km:,.10g} km. Each of the {places:,} places has on average "
+        f"{pairs / places - 1:,.1f} others within it."
     )
     warnings = []
     if _is_cancelled(meat, scores):
@@ -109,7 +109,7 @@ def _is_cancelled(meat: Meat, scores: Scores) -> bool:
 
 def within_cutoff(groups: Grouping, places: Grouping, cutoff: float) -> NDArray[np.bool_]:
     """Marks the groups whose rows are nearer each other than `cutoff`, in root mean square."""
-    points = places.spread(places.levels.points())
+    points = _core.unit_vectors(places.codes)
     centres = groups.spread(groups.sums(points) / groups.counts[:, None])
     squared_chords = 2 * groups.sums((points - centres).square()).sum(axis=1) / groups.counts
     chord = 2 * math.sin(min(float(cutoff) / _EARTH_RADIUS, math.pi) / 2)

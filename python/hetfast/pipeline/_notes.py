@@ -93,9 +93,8 @@ def grouping_notes(cov_type: str, groupings: Mapping[str, Sequence[Grouping]]) -
     if not groupings:
         return []
     groups = "clusters" if cov_type.startswith("cluster") else "groups"
-    units = {"time": "periods", "places": "places"}
     named = [
-        f"{each.name} ({len(each.counts):,} {units.get(key, groups)})"
+        f"{each.name} ({len(each.counts):,} {'periods' if key == 'time' else groups})"
         for key, columns in groupings.items()
         for each in columns
         if each.name is not None

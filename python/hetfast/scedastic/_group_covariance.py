@@ -266,7 +266,9 @@ def _cancelled(
 ) -> NDArray[np.bool_]:
     """Marks, and notes, the groups whose rows share a cluster, where their scores sum to zero."""
     if (shared := inference.choice.shared) and shared.cov_type == "conley":
-        cancelled = within_cutoff(grouping, clusterings[0], shared.keywords["cutoff"])
+        cancelled = within_cutoff(
+            grouping, inference.counts.labels("places"), shared.keywords["cutoff"]
+        )
         if cancelled.any():
             inference.note(
                 "A variance has no Conley error if its rows are mostly within the cutoff of each "
