@@ -23,7 +23,7 @@ LEVELS = [
     {"saved", "report", "advice"},
     {"pipeline"},
     {"linear", "volatility"},
-    {"scedastic"},
+    {"instruments", "scedastic"},
     {"stats", "formula", "regression", "tools", "iolib", "univariate"},
     {"api"},
 ]

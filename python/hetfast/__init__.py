@@ -42,6 +42,8 @@ _DEFERRED = {
     "glsar": "linear._glsar",
     "HetGMM": "linear._gmm",
     "hetgmm": "linear._gmm",
+    "IV": "instruments._model",
+    "iv": "instruments._model",
     "Groupwise": "scedastic._groupwise",
     "groupwise": "scedastic._groupwise",
     "HetReg": "scedastic._hetreg",
@@ -59,6 +61,7 @@ if TYPE_CHECKING:
     from hetfast import regression as regression
     from hetfast import tools as tools
     from hetfast import univariate as univariate
+    from hetfast.instruments._model import IV, iv
     from hetfast.linear._glsar import GLSAR, glsar
     from hetfast.linear._gmm import HetGMM, hetgmm
     from hetfast.scedastic._groupwise import Groupwise, groupwise
@@ -85,6 +88,7 @@ else:
 __all__ = [
     "GLS",
     "GLSAR",
+    "IV",
     "OLS",
     "WLS",
     "Groupwise",
@@ -114,6 +118,7 @@ __all__ = [
     "het_white",
     "hetgmm",
     "hetreg",
+    "iv",
     "jarque_bera",
     "load",
     "ols",

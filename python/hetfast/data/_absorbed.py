@@ -86,7 +86,7 @@ def effect_groupings(design: Design, effects: Sequence[Effect] | None = None) ->
 
 
 class Demeaned(NamedTuple):
-    """The regressors that vary, and then the response, less the absorbed effects.
+    """The regressors that vary, any excluded instruments, and the response, less the effects.
 
     Attributes
     ----------

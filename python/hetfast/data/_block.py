@@ -51,6 +51,16 @@ class Block:
     def __reduce__(self) -> tuple[Any, ...]:
         return Block, (self.argument, self._parts, self.labels, None, self._rows)
 
+    @staticmethod
+    def joined(argument: str, blocks: Sequence["Block"], labels: list[Any]) -> "Block":
+        """The blocks side by side. Only one whose rows are in an order of their own is copied."""
+        parts = [part for block in blocks for part in block.in_order()]
+        return Block(argument, parts, labels, blocks)
+
+    def in_order(self) -> Sequence[NDArray[Any]]:
+        """Arrays of just its rows."""
+        return self._parts if self._rows is None else [self.to_numpy()]
+
     @property
     def arrays(self) -> Sequence[NDArray[Any]]:
         """Those that it views, with all their rows."""

@@ -57,6 +57,7 @@ class Design:
     effects: tuple[Effect, ...] = ()
     variance_effects: tuple[Effect, ...] = ()
     dropped: Mapping[str, int] = {}
+    trailing_counts: Mapping[str, int] = {}  # for `trailing`, where there is no formula
     hides_gaps = False
     is_sharded = False
     data: Any = None
@@ -217,6 +218,23 @@ class Design:
     def with_columns(self, argument: str, positions: Sequence[int]) -> "Design":
         """The design with only these columns of that block."""
         return self._with(blocks={**self.blocks, argument: self[argument].select(positions)})
+
+    def trailing(self, argument: str) -> int:
+        """With instruments, "exog" ends in the endogenous regressors, and "instruments" has the
+        excluded instruments in their place. This is the number of such columns."""
+        encoder = self._encoders.get(argument)
+        return self.trailing_counts[argument] if encoder is None else encoder.trailing
+
+    def excluded_instruments(self) -> _core.Columns:
+        columns = self["instruments"].columns
+        return columns.take(range(columns.width - self.trailing("instruments"), columns.width))
+
+    def first_stage(self, position: int) -> "Design":
+        """The design of that column of "exog" on all the instruments."""
+        blocks = {**self.blocks, "endog": self["exog"].select([position])}
+        blocks["exog"] = blocks.pop("instruments")
+        encoders = {"exog": self._encoders["instruments"]} if self._encoders else {}
+        return self._with(blocks=blocks, _encoders=encoders)
 
     def positions(self) -> IndexArray:
         """Where each row kept is in the caller's data."""

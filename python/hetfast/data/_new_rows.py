@@ -19,6 +19,7 @@ class Encoder(Protocol):
     term_of: dict[str, str]  # the name of the term behind each column's label
     # For the label of a column that holds base levels: how many were named, and how many it holds.
     references: dict[str, tuple[int, int]]
+    trailing: int  # how many columns belong to the terms that were to come last
 
     def encode_new(self, data: Any) -> tuple[FloatArray, Any]: ...
 

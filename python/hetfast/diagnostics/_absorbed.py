@@ -14,6 +14,7 @@ from hetfast import _core
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.data._absorbed import AbsorbedEffects
+from hetfast.diagnostics._auxiliary import UntestableError
 from hetfast.diagnostics._residuals import EXACT_FIT, Residuals, Tested
 from hetfast.diagnostics._result import HypothesisTest, chi2_result, untestable
 
@@ -59,6 +60,18 @@ def absorbed_tests(given: Tested) -> dict[str, HypothesisTest]:
     return {label: white, "Breusch-Pagan": normal, "Koenker": studentised}
 
 
+def koenker_moments(given: Tested) -> tuple[_core.Columns, FloatArray, FloatArray]:
+    """The terms of Koenker's test; their sums with the standardised squares; and the covariance."""
+    absorbed, ones = given.absorbed, given.exog.constant()
+    assert absorbed is not None
+    if ones.is_remote and not absorbed.core.has_leverage:
+        raise UntestableError("The test", _NO_PROBES, "Fit data in memory.")
+    squares = _Squares(given, absorbed)
+    terms, score, normal, excess = squares.moments(squares.basis(_core.hstack(ones, given.exog)))
+    covariance = normal + squares.kurtosis * excess
+    return terms, score, (covariance + covariance.T) / 2
+
+
 class _Squares:
     """The squared whitened residuals, and their moments under equal variance.
 
@@ -101,14 +114,20 @@ class _Squares:
 
     def tests(self, basis: _core.LeastSquares, kurtoses: list[float]) -> list[HypothesisTest]:
         """The test against the columns of `basis`, for errors of each excess kurtosis."""
+        _, score, normal, excess = self.moments(basis)
+        return [_score_test(score, normal + c * excess, normal) for c in kurtoses]
+
+    def moments(
+        self, basis: _core.LeastSquares
+    ) -> tuple[_core.Columns, FloatArray, FloatArray, FloatArray]:
+        """The terms, their score, its covariance under normal errors, and what kurtosis adds."""
         df = basis.rank - 1
         terms = basis.orthonormal().take(range(1, basis.rank))
         sums = _core.cross_products(
             _core.hstack(terms, self._times_a(terms), self._values), self._counts
         )
         score = sums[:df, -1] / self._variance
-        normal, excess = 2 * sums[:df, df:-1], sums[df:-1, df:-1]
-        return [_score_test(score, normal + c * excess, normal) for c in kurtoses]
+        return terms, score, 2 * sums[:df, df:-1], sums[df:-1, df:-1]
 
     def _times_a(self, columns: _core.Columns) -> _core.Columns:
         scaled = columns * self._scale

@@ -261,8 +261,10 @@ class InstrumentedScores(RegressionScores):
         counts: Counts,
         instruments: _core.Columns,
         bread_root: FloatArray,
+        precisions: _core.Columns | None = None,
+        copies: _core.Columns | None = None,
     ) -> None:
-        super().__init__(fit, counts)
+        super().__init__(fit, counts, precisions, copies)
         self.instruments, self.bread_root = instruments, bread_root
 
     def loadings(self) -> FloatArray:

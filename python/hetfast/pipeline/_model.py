@@ -77,11 +77,15 @@ class RegressionModel(Generic[P]):
             raise ValueError("Both endog and exog are needed. For a mean alone, give exog of ones.")
         else:
             vectors, matrices = {"endog": endog, **vectors}, {"exog": exog, **matrices}
-            read_again = partial(_read_arrays, vectors, matrices, missing, absorb, absorb_var)
+            read_again = partial(self._read_arrays, vectors, matrices, missing, absorb, absorb_var)
             self._rows = Rows(read_again(), recipe, read_again)
         # Shards are first read by `fit`, which has a say in the progress bar.
         if not self._rows.in_shards:
             self._rows.build()
+
+    @staticmethod
+    def _read_arrays(vectors: dict[str, Any], matrices: dict[str, Any], *options: Any) -> Design:
+        return read_arrays(vectors, matrices, *options)
 
     def _read_formula(
         self,
@@ -334,6 +338,17 @@ def results_without_rows(kind: type[RegressionModel[Any]], record: records.Regre
     return kind._results_for(record, rows)(record, rows, model)  # noqa: SLF001
 
 
+def results_on(
+    kind: type[RegressionModel[Any]], record: records.Regression, rows: Rows[Any]
+) -> Any:
+    """The results of a fit on rows that another model has read."""
+    model = object.__new__(kind)
+    model._rows, model._lender = rows, None
+    if (formula := rows.given.formula) is not None:
+        model.formula = formula
+    return kind._results_for(record, rows)(record, rows, model)  # noqa: SLF001
+
+
 def _design_of(rows: Rows[Any]) -> Design:
     return rows.in_memory("The model's data").design
 
@@ -343,7 +358,7 @@ def _read_formula_again(before: Design) -> Design | None:
     return design
 
 
-def _read_arrays(
+def read_arrays(
     vectors: dict[str, Any],
     matrices: dict[str, Any],
     missing: str,

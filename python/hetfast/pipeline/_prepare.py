@@ -55,7 +55,11 @@ def reweighted(prepared: Prepared, precisions: _core.Columns) -> Prepared:
 def _demeaned(
     weighted: Prepared, absorbed: AbsorbedEffects, varying: list[int], constants: list[int]
 ) -> Prepared:
-    solved = absorbed.absorb(_core.hstack(weighted.exog.take(varying), weighted.endog))
+    design = weighted.design
+    instruments = [design.excluded_instruments()] if "instruments" in design.blocks else []
+    solved = absorbed.absorb(
+        _core.hstack(weighted.exog.take(varying), *instruments, weighted.endog)
+    )
     return weighted._replace(demeaned=Demeaned(absorbed, solved, varying, constants))
 
 

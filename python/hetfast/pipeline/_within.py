@@ -38,7 +38,7 @@ class Within:
         _, solved, varying, constants = demeaned
         given = design["exog"].labels_with_constant([*constants, -1][0])
         self.explained = [given[j] for j in constants]
-        self.endog = solved.columns.take([len(varying)])
+        self.endog = solved.columns.take([solved.columns.width - 1])
         self._select([given[j] for j in varying], design.layout("exog").encoder, weights)
 
     def _select(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from hetfast.inference._cov_types import COVARIANCES, HC_TYPES
 from hetfast.inference._covariance import Covariance
 from hetfast.records import _regression as records
+from hetfast.records._instruments import InstrumentalVariables
 from hetfast.saved import _file
 from hetfast.saved._codec import read_record, write_record
 from hetfast.saved._fields import DamagedError, Fields
@@ -52,6 +53,7 @@ KINDS = {
         _VARIANCE_MODELS,
         lambda fit: _is_plain(fit) and fit.cov_type in _LIKELIHOOD_TYPES,
     ),
+    "instrumental_variables": Kind(InstrumentalVariables, ("IV",)),
     "gmm_any_covariance": Kind(records.MethodOfMoments, ("HetGMM",)),
     "variance_model_any_covariance": Kind(records.VarianceModel, _VARIANCE_MODELS, _is_plain),
     "variance_model_extended": Kind(records.VarianceModel, _VARIANCE_MODELS),
@@ -88,8 +90,18 @@ def read(kind: str, content: Fields, trusted: bool) -> records.Regression:
         _shape("step", record.step, sample.rank)
     elif isinstance(record, records.VarianceModel):
         _variance(record)
+    elif isinstance(record, InstrumentalVariables):
+        _instruments(record)
     _require(sample.model in KINDS[kind].models, "its model is unknown")
     return record
+
+
+def _instruments(record: InstrumentalVariables) -> None:
+    count = len(record.endogenous)
+    _require(record.method in ("2sls", "liml", "gmm"), "its method is unknown")
+    _require(record.cov_type in COVARIANCES, "its cov_type is unknown")
+    _require(0 < count <= len(record.instruments), "it has too few instruments")
+    _require(len(record.strength.first_stages) == count, "it lacks first stages")
 
 
 def _variance(record: records.VarianceModel) -> None:

@@ -63,6 +63,7 @@ class ShardedDesign(Design):
     """
 
     is_sharded = True
+    _explained: int | None = None  # in a first stage, the column of "exog" that is the response
 
     def __init__(self, reader: Reader, survey: Survey, text: str) -> None:
         formula = reader.filter.formula
@@ -109,10 +110,18 @@ class ShardedDesign(Design):
     def settled(self) -> Design:
         selections, encoders = dict(self._selections), {}
         for key, side in self.reader.filter.formula.sides.items():
-            earlier: Any = self._encoders.get(key)
+            earlier: Any = self._encoders.get(key) if self._explained is None else None
             encoders[key] = encoder = self._survey.encoder(side, earlier)
             selections[key] = _Selection(encoder, dict(enumerate(encoder.kept_labels())))
+        if (position := self._explained) is not None:
+            origin, labels = selections["exog"]
+            selections["endog"] = _Selection(origin, {position: labels[position]})
+            selections["exog"] = selections.pop("instruments")
+            encoders["exog"] = encoders["instruments"]
         return self._with(_selections=selections, _encoders=encoders)
+
+    def first_stage(self, position: int) -> Design:
+        return self._with(_explained=position).settled()
 
     def without_zeros(self, argument: str) -> Design:
         if self.reader.filter.nonzero == argument:

@@ -13,6 +13,7 @@ from hetfast.terms._encoder import Side
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import read_numbers
 from hetfast.terms._formula_data import FormulaData, Lender
+from hetfast.terms._instruments import instrumented_sides, split_formula
 from hetfast.terms._namespace import Noted
 from hetfast.terms._parse import parse_formula, parse_side
 from hetfast.terms._source import Source
@@ -36,6 +37,8 @@ class Specification(NamedTuple):
         columns, or labels.
     namespace : mapping
         From `caller_namespace`.
+    instrumented : bool
+        Whether the formula ends in ``| d ~ z``, which gives the block "instruments" too.
     """
 
     formula: str
@@ -47,14 +50,19 @@ class Specification(NamedTuple):
     drop_cols: Any
     namespace: Mapping[str, Any]
     absorb_var: Any = None
+    instrumented: bool = False
 
     def given_vectors(self) -> dict[str, Any]:
         return {name: value for name, value in self.vectors.items() if value is not None}
 
     def parse(self) -> tuple[Expression, dict[str, Side], list[Bar]]:
         """The response, each right-hand side, and the effects of the mean and of the variance."""
-        response, terms, bar = parse_formula(self.formula)
-        right = {"exog": Side("exog", terms, self.drop_cols)}
+        parts = split_formula(self.formula) if self.instrumented else None
+        response, terms, bar = parse_formula(self.formula if parts is None else parts.main)
+        if parts is None:
+            right = {"exog": Side("exog", terms, self.drop_cols)}
+        else:
+            right = instrumented_sides(parts, terms)
         bars = [Bar("absorb", bar, self.absorb), Bar("absorb_var", (), self.absorb_var)]
         for name, side in self.sides.items():
             terms, bar = parse_side(side, name)
@@ -65,7 +73,7 @@ class Specification(NamedTuple):
                 raise ValueError(
                     f"The formula for {name}, {side!r}, cannot absorb effects after '|'."
                 )
-        for name, effects in zip(("exog", "exog_var"), bars, strict=True):
+        for name, effects in (("exog", bars[0]), ("instruments", bars[0]), ("exog_var", bars[1])):
             if name in right:
                 right[name].beside_effects = bool(effects.terms) or effects.given is not None
         return Expression(response), right, bars

@@ -41,12 +41,21 @@ _ONE = np.float64(1).tobytes()
 
 
 class Side:
-    """A right-hand side, before its levels are known. Its transforms learn when evaluated."""
+    """A right-hand side, before its levels are known. Its transforms learn when evaluated.
+
+    The columns of the terms in `last` come after all others.
+    """
 
     beside_effects = False  # which hold a constant, whatever the terms say
 
-    def __init__(self, argument: str, terms: tuple[Term, ...], drop_cols: Any = None) -> None:
-        self.argument, self.terms = argument, terms
+    def __init__(
+        self,
+        argument: str,
+        terms: tuple[Term, ...],
+        drop_cols: Any = None,
+        last: tuple[Term, ...] = (),
+    ) -> None:
+        self.argument, self.terms, self._last = argument, terms, last
         self.has_products = any(len(term) > 1 for term in terms)
         self.expressions = {code: Expression(code) for term in terms for code in term}
         names = () if drop_cols is None else drop_cols
@@ -111,8 +120,10 @@ class Side:
                 if not (value.own_order or code.startswith("C(") or CAST_TO_TEXT.search(code)):
                     check_quantities(value.levels, self._describe(code))
         encoder = SideEncoder(self, levels)
-        for term, factors in products:
+        for term, factors in sorted(products, key=lambda each: each[0] in self._last):
+            before = len(encoder.labels)
             self._add_product(encoder, term, factors, values)
+            encoder.trailing += (len(encoder.labels) - before) * (term in self._last)
         encoder.dropped = {choose("drop_cols", name, encoder.labels) for name in self._drop_cols}
         check_width(self.argument, len(encoder.kept_labels()), "Use fewer terms.")
         refuse_duplicates(encoder.kept_labels(), self.argument)
@@ -212,7 +223,7 @@ class SideEncoder:
         For each run of columns, the coding of each factor in it; None for numbers.
     labels, dropped
         Of all the columns, and of those in `drop_cols`.
-    term_of, references
+    term_of, references, trailing
         As in `Encoder`.
     indicators : dict
         Of each i(...), by its code.
@@ -226,6 +237,7 @@ class SideEncoder:
     term_of: dict[str, str] = field(default_factory=dict)
     references: dict[str, tuple[int, int]] = field(default_factory=dict)
     indicators: dict[str, Indicators] = field(default_factory=dict)
+    trailing: int = 0
 
     def kept_labels(self) -> list[str]:
         return [label for label in self.labels if label not in self.dropped]

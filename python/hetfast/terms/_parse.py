@@ -60,6 +60,16 @@ def parse_side(side: Any, argument: str) -> tuple[tuple[Term, ...], tuple[Term, 
     return parsed.terms, parsed.effects
 
 
+def outer_places(formula: str, symbol: str) -> list[int]:
+    """Where that symbol stands outside all brackets and quotes."""
+    depth, places = 0, []
+    for token in _TOKEN.finditer(formula):
+        depth += (token[0] in _OPENERS) - (token[0] in _CLOSERS)
+        if depth == 0 and token[0] == symbol:
+            places.append(token.start())
+    return places
+
+
 def _parse_and_warn(formula: Any, argument: str) -> _Parsed:
     if not isinstance(formula, str):
         raise ValueError(f"{argument} must be a string, not a {type(formula).__name__}.")
@@ -112,7 +122,7 @@ def _effects(pieces: list[str], codes: dict[str, str], formula: str) -> tuple[Te
     if "|" in pieces or "~" in pieces:
         raise NotImplementedError(
             f"The formula {formula!r} goes on after its absorbed effects. Instrumental variables "
-            "are not implemented; several effects are written 'y ~ x | a + b'."
+            "need iv(); several effects are written 'y ~ x | a + b'."
         )
     effects: dict[frozenset[str], Term] = {}
     for term in " ".join(pieces).split("+"):

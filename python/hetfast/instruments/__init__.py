@@ -1,0 +1,1 @@
+"""Regression with endogenous regressors, by instrumental variables."""
