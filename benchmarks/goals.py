@@ -4,7 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks import contenders as c
-from benchmarks import garch, garch_families, limits, long_memory, nightly, panels, specification
+from benchmarks import (
+    garch,
+    garch_families,
+    limits,
+    long_memory,
+    nightly,
+    panels,
+    spatial,
+    specification,
+)
 from benchmarks.contenders import Contender
 from benchmarks.workloads import (
     grouped,
@@ -103,6 +112,22 @@ PANEL_SPEED = [
             ("variance_effects", panels.VARIANCE_BY_FIRM, 15),
             ("variance_by_worker", panels.VARIANCE_BY_WORKER, None),
         )
+    ),
+]
+
+POINTS = Workload(spatial.scattered, 200_000, (), "200k points", 5000, "{:.1%} of the data")
+MANY_POINTS = Workload(spatial.scattered, 2_000_000, (), "2M points", 50_000, "{:.1%} of the data")
+
+SPATIAL_SPEED = [
+    Comparison("conley_10km", POINTS, spatial.ours(10), spatial.fereg(10), 1),
+    Comparison("conley_50km", POINTS, spatial.ours(50), spatial.fereg(50), 1),
+    Comparison(
+        "conley_growth",
+        MANY_POINTS,
+        spatial.ours(100),
+        spatial.a_tenth(100),
+        check=spatial.near_truth,
+        within=13,
     ),
 ]
 
@@ -258,6 +283,7 @@ AGAINST_PEERS = [
     ),
     *SPECIFICATION,
     *PANEL_SPEED,
+    *SPATIAL_SPEED,
     *GARCH_SPEED,
     *LONG_MEMORY,
     *(row for rows, _ in MEDIANS.values() for row in rows),
@@ -321,6 +347,7 @@ MEMORY = {
     "panel": (HUGE_PANEL, panels.OURS, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
     "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),
+    "conley": (MANY_POINTS, spatial.ours(100), 1),
     "garch": (LONG_SERIES, garch.OURS, 5),
 }
 
