@@ -205,6 +205,18 @@ def test_absorbed_effects_are_dummies(data):
     assert found.use_t
 
 
+def test_two_stage_least_squares_with_effects(data):
+    data = data.assign(d=data.z + np.sin(data.y), q=data.z**2)
+    options = {**NAMES, "cutoff": 100}
+    found = hetfast.iv("y ~ x | firm | d ~ z + q", data).fit("2sls", "conley", options)
+    dummies = pd.get_dummies(data.firm, dtype=float)
+    x, z = np.c_[data.x, data.d, dummies], np.c_[data.x, data.z, data.q, dummies]
+    solver = np.linalg.pinv(z @ np.linalg.pinv(z) @ x)
+    influence = (solver * (data.y.to_numpy() - x @ solver @ data.y.to_numpy()))[:2]
+    factor = len(x) / (len(x) - x.shape[1])
+    assert_same(found.cov_params(), factor * influence @ pair_weights(data, 100) @ influence.T)
+
+
 @pytest.mark.filterwarnings("ignore:.*rejects a true null")
 @pytest.mark.parametrize("method", ["ml", "twostep"])
 @pytest.mark.parametrize("model", ["hetreg", "effects", "groupwise", "many groups"])
