@@ -7,6 +7,7 @@ from benchmarks import contenders as c
 from benchmarks import (
     garch,
     garch_families,
+    instruments,
     limits,
     long_memory,
     nightly,
@@ -127,6 +128,29 @@ SPATIAL_SPEED = [
         spatial.ours(100),
         spatial.a_tenth(100),
         check=spatial.near_truth,
+        within=13,
+    ),
+]
+
+IV_PANEL, HUGE_IV_PANEL = (
+    Workload(
+        instruments.columns_used,
+        n * 1_000_000,
+        (),
+        f"n={n}M, high, 3 effects",
+        5000,
+        "{:.0%} of the columns used",
+    )
+    for n in (2, 20)
+)
+IV_SPEED = [
+    Comparison("iv", IV_PANEL, instruments.OURS, instruments.FEREG, 3, panels.same_estimates),
+    Comparison(
+        "iv_growth",
+        HUGE_IV_PANEL,
+        instruments.OURS,
+        instruments.TENTH,
+        check=instruments.near_truth,
         within=13,
     ),
 ]
@@ -284,6 +308,7 @@ AGAINST_PEERS = [
     *SPECIFICATION,
     *PANEL_SPEED,
     *SPATIAL_SPEED,
+    *IV_SPEED,
     *GARCH_SPEED,
     *LONG_MEMORY,
     *(row for rows, _ in MEDIANS.values() for row in rows),
@@ -345,6 +370,7 @@ MEMORY = {
     "reset": (MILLION, specification.TESTS["reset"][0], 0.15),
     "breusch_godfrey": (MILLION, specification.TESTS["breusch_godfrey"][0], 0.25),
     "panel": (HUGE_PANEL, panels.OURS, 1),
+    "iv": (HUGE_IV_PANEL, instruments.OURS, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
     "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),
     "conley": (MANY_POINTS, spatial.ours(100), 1),

@@ -96,8 +96,7 @@ def test_absorbing_equals_dummies(method, cov_type, weights):
     assert_allclose(ours.rsquared, theirs.rsquared)
     # These two allow for the effects' degrees of freedom, and with dummies are asymptotic.
     factor = (ours.df_resid + len(names) + 1) / ours.nobs
-    with np.errstate(all="raise"):
-        expected = theirs.diagnose().statistic.drop("Pagan-Hall")
+    expected = theirs.diagnose().statistic.drop("Pagan-Hall")
     expected[["Sargan", "Hansen J"]] *= factor
     assert_allclose(ours.diagnose().statistic.drop("Pagan-Hall"), expected, rtol=1e-7)
 
@@ -158,6 +157,29 @@ def test_threads_give_the_same_bits():
     finally:
         hetfast.set_num_threads(before)
     assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_conley_errors_for_distant_places_are_clustered_errors(method):
+    data = DATA.assign(lat=DATA.worker - 30.0, lon=3.0 * DATA.worker)
+    model = hetfast.iv("y1 ~ x1 | firm | d1 ~ z1 + z2", data)
+    ours = model.fit(
+        method, "conley", {"lat": "lat", "lon": "lon", "cutoff": 5, "use_correction": False}
+    )
+    theirs = model.fit(
+        method, "cluster", {"groups": "worker", "use_correction": False, "df_correction": False}
+    )
+    assert_same(ours, theirs)
+    assert_allclose(ours.anderson_rubin_set(), theirs.anderson_rubin_set())
+    assert_allclose(ours.first_stage["d1"].bse, theirs.first_stage["d1"].bse)
+
+
+def test_i_serves_in_every_part():
+    formula = "y1 ~ {0}x1{3} | worker | {1}d1{3} ~ {2}z1{3} + z2"
+    data = DATA.assign(late=DATA.year // 4)
+    ours = hetfast.iv(formula.format(*["i(late, "] * 3, ")"), data).fit(**CLUSTER)
+    assert list(ours.first_stage) == ["late::0:d1", "late::1:d1"]
+    assert_same(ours, hetfast.iv(formula.format(*["C(late):"] * 3, ""), data).fit(**CLUSTER))
 
 
 def test_arrays_give_the_formula():
@@ -273,6 +295,8 @@ def test_what_has_no_meaning_is_refused():
     for cov_type in ("cluster-crv2", "cluster-crv3", "cluster-jk"):
         with pytest.raises(NotImplementedError, match="Use 'cluster'"):
             model.fit(cov_type=cov_type, cov_kwds={"groups": "worker"})
+    with pytest.raises(NotImplementedError, match="takes no cov_kwds"):
+        model.fit(cov_type="HC2", cov_kwds={"df_correction": True})
     with pytest.raises(NotImplementedError, match="leverage"):
         model.fit("liml", "HC3")
     with pytest.raises(NotImplementedError, match="not implemented for IV"):

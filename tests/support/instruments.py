@@ -1,4 +1,4 @@
-"""Data for instrumental variables, and their statistics in plain NumPy, as the papers write them."""
+"""Data for instrumental variables, and their statistics in plain NumPy, from the papers."""
 
 import numpy as np
 from numpy.linalg import inv, solve

@@ -90,7 +90,7 @@ def gmm(system: System, errors: Errors) -> Estimate:
         covariance.matrix(outside, outside), covariance.matrix(outside, inside)
     )
     step = -second.bread_root @ (sums @ slopes)
-    instruments = used - spare @ slopes
+    instruments = used - spare @ slopes.astype(np.float64)
     residuals = second.residuals() - solution.exog @ step
     fit = _core.least_squares(instruments, residuals, solution.weights)
     return Estimate(second.params + step, errors.instrumented(fit, instruments, second.bread_root))

@@ -118,7 +118,7 @@ class System:
         root = np.zeros((len(kept) + 1, len(kept) + 1))
         root[: span.rank] = np.column_stack([span.r_factor, span.r_factor @ span.params])
         root[-1, -1] = np.sqrt(span.ssr)
-        self.triangle: FloatArray = np.linalg.qr(root, mode="r")
+        self.triangle = np.asarray(np.linalg.qr(root, mode="r"), dtype=np.float64)
 
     def _check_instruments(self, given: list[Any], empty: list[Any]) -> None:
         solution = self.solution
