@@ -1,5 +1,6 @@
 #include "bindings/bindings.hpp"
 #include "panel/cells.hpp"
+#include "panel/slope_basis.hpp"
 
 namespace hetfast {
 namespace {
@@ -28,13 +29,36 @@ void register_panel(py::module_& module) {
           },
           "factor"_a, py::return_value_policy::reference_internal);
 
+  py::class_<SlopeBasis>(module, "SlopeBasis", py::module_local(), py::is_final())
+      .def(py::init([](const Columns& codes, Index levels, const Columns& variables, bool has_level,
+                       const Optional& weights) {
+             const ReleasedGil released;
+             return slope_basis(only_column(codes), levels, variables, has_level,
+                                weights.value_or(Columns()));
+           }),
+           "codes"_a, "levels"_a, "variables"_a, "has_level"_a, "weights"_a)
+      .def_readonly("loadings", &SlopeBasis::loadings)
+      .def_readonly("centres", &SlopeBasis::centres)
+      .def_readonly("identified", &SlopeBasis::identified)
+      .def(
+          "coefficients",
+          [](const SlopeBasis& self, std::size_t slope) -> const Matrix& {
+            return self.coefficients.at(slope);
+          },
+          "slope"_a, py::return_value_policy::reference_internal);
+
   py::class_<Absorber>(module, "Absorber", py::module_local(), py::is_final())
-      .def(py::init(
-               [](const Columns& codes, const std::vector<Index>& levels, const Optional& weights) {
-                 const ReleasedGil released;
-                 return Absorber(factors_from(codes, levels), weights.value_or(Columns()));
-               }),
-           "codes"_a, "levels"_a, "weights"_a = py::none())
+      .def(py::init([](const Columns& codes, const std::vector<Index>& levels,
+                       const Optional& weights, const std::vector<Optional>& loadings) {
+             const ReleasedGil released;
+             std::vector<Factor> factors = factors_from(codes, levels);
+             require(loadings.size() <= factors.size(), "there are more loadings than terms");
+             for (std::size_t f = 0; f < loadings.size(); ++f) {
+               factors[f].loading = loadings[f].value_or(Columns());
+             }
+             return Absorber(std::move(factors), weights.value_or(Columns()));
+           }),
+           "codes"_a, "levels"_a, "weights"_a = py::none(), "loadings"_a = std::vector<Optional>())
       .def(
           "reweighted",
           [](const Absorber& self, const Optional& weights) {
@@ -43,9 +67,7 @@ void register_panel(py::module_& module) {
           "weights"_a, WithoutGil())
       .def("absorb", &Absorber::absorb, "columns"_a, WithoutGil())
       .def_property_readonly("other_levels", &Absorber::other_levels)
-      .def_property_readonly(
-          "has_leverage",
-          [](const Absorber& self) { return self.other_levels() <= Absorber::kFewLevels; })
+      .def_property_readonly("has_leverage", &Absorber::has_leverage)
       .def("rank", &Absorber::rank, WithoutGil())
       .def(
           "leverage",

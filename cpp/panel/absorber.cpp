@@ -9,6 +9,7 @@
 #include "panel/cells.hpp"
 #include "panel/less_effects.hpp"
 #include "panel/reduced_system.hpp"
+#include "panel/slope_basis.hpp"
 
 namespace hetfast {
 namespace {
@@ -40,32 +41,48 @@ Index component_count(const Incidence& incidence) {
 
 }  // namespace
 
+bool has_slopes(const std::vector<Factor>& factors) {
+  return std::any_of(factors.begin(), factors.end(),
+                     [](const Factor& term) { return !term.loading.empty(); });
+}
+
+bool continues(const Factor& before, const Factor& term) {
+  return !term.loading.empty() && term.codes.node == before.codes.node &&
+         term.codes.output == before.codes.output && term.levels == before.levels;
+}
+
 struct Absorber::State {
   std::vector<Factor> factors;
-  std::size_t main = 0, smallest = 0;          // they differ, if there are several factors
+  std::size_t main = 0, smallest = 0;  // they differ, if there are several factors
+  std::size_t main_terms = 1;
+  std::shared_ptr<const GroupBases> bases;     // null without slopes
   std::shared_ptr<const Incidence> incidence;  // null for one factor
   std::shared_ptr<const Cells> cells;          // in place of remote rows
   Columns weights;
   Vector group_weights;
   std::shared_ptr<const ReducedSystem> system;
 
+  bool is_main(std::size_t f) const { return main <= f && f < main + main_terms; }
+
   void weigh(Columns given) {
     require(given.size() <= 1, "the weights must be one column");
     weights = std::move(given);
     const Columns summed =
         weights.empty() ? Columns{constant_like(factors[0].codes, 1.0)} : weights;
-    if (factors.size() > 1 && is_remote(summed[0])) {
-      cells = std::make_shared<Cells>(gather_cells(factors, summed));
+    if (factors.size() > main_terms && is_remote(summed[0])) {
+      cells = std::make_shared<Cells>(has_slopes(factors) ? gather_slope_cells(factors, summed[0])
+                                                          : gather_cells(factors, summed));
       return weigh_rows(cells->factors, cells->sums);
     }
     weigh_rows(factors, weights);
   }
 
   void weigh_rows(std::vector<Factor> others, const Columns& row_weights) {
-    const Factor factor = others[main];
-    others.erase(others.begin() + main);
+    const std::vector<Factor> terms(others.begin() + main, others.begin() + main + main_terms);
+    const Factor& factor = terms[0];
+    others.erase(others.begin() + main, others.begin() + main + main_terms);
     if (!others.empty() && (cells || !incidence)) {
-      incidence = std::make_shared<Incidence>(factor, others);
+      incidence = std::make_shared<Incidence>(terms, others);
     }
     if (incidence && row_weights.empty()) {
       group_weights.resize(factor.levels);
@@ -81,11 +98,47 @@ struct Absorber::State {
     for (const double weight : group_weights) {
       if (!(weight > 0.0 && weight < kInfinity)) throw NonFiniteError();
     }
-    if (incidence) system = std::make_shared<ReducedSystem>(incidence, row_weights);
+    if (has_slopes(factors)) bases = std::make_shared<GroupBases>(terms, row_weights);
+    if (incidence) system = std::make_shared<ReducedSystem>(incidence, row_weights, bases);
+  }
+
+  // The coefficients of each of the main factor's terms in turn. `inherited` gets the squares of
+  // the fit, with those of each slope scaled up by the rounding that its loading holds.
+  std::shared_ptr<Matrix> main_fit(const Columns& columns, Vector& squares,
+                                   Vector* inherited) const {
+    const Columns weighted = shift_and_scale(columns, {}, weights);
+    Columns summed;
+    for (std::size_t f = main; is_main(f); ++f) {
+      summed = summed + shift_and_scale(weighted, {}, factors[f].loading);
+    }
+    const auto fit =
+        std::make_shared<Matrix>(group_sums(summed, factors[main].codes, factors[main].levels));
+    const Matrix by_term = bases->solve(*fit);
+    squares.setZero(by_term.rows());
+    for (Index c = 0; c < by_term.cols(); ++c) {
+      squares += by_term.col(c);
+      const Columns& loading = factors[main + c].loading;
+      if (!inherited || loading.empty()) continue;
+      *inherited += by_term.col(c) * std::pow(rounding_growth(loading[0]), 2);
+    }
+    return fit;
+  }
+
+  // Adds a result of `main_means` to the effects `removed`.
+  void remove_main(const std::shared_ptr<Matrix>& means, std::vector<Effects>& removed) const {
+    const Index k = means->rows() / static_cast<Index>(main_terms);
+    for (std::size_t c = 0; c < main_terms; ++c) {
+      const Factor& term = factors[main + c];
+      const auto own =
+          main_terms == 1 ? means : std::make_shared<Matrix>(means->middleRows(c * k, k));
+      removed.push_back({term.codes, own, term.loading});
+    }
   }
 
   // `squares` gets their weighted sums of squares.
-  std::shared_ptr<Matrix> main_means(const Columns& columns, Vector& squares) const {
+  std::shared_ptr<Matrix> main_means(const Columns& columns, Vector& squares,
+                                     Vector* inherited = nullptr) const {
+    if (bases) return main_fit(columns, squares, inherited);
     const Factor& factor = factors[main];
     const auto means = std::make_shared<Matrix>(
         group_sums(shift_and_scale(columns, {}, weights), factor.codes, factor.levels));
@@ -118,8 +171,8 @@ struct Absorber::State {
     squares.setZero(k);
     Index place = 0;
     for (std::size_t f = 0; f < factors.size(); ++f) {
-      if (f == main) continue;
-      Columns summed = weighted;
+      if (is_main(f)) continue;
+      Columns summed = shift_and_scale(weighted, {}, factors[f].loading);
       for (Index j = 0; j < k && f == smallest; ++j) {
         summed.push_back(rowwise([](Lanes a, Lanes b) { return a * b; }, columns[j], weighted[j]));
       }
@@ -138,14 +191,19 @@ struct Absorber::State {
 Absorber::Absorber(std::vector<Factor> factors, Columns weights) {
   require(!factors.empty(), "there must be at least one factor");
   const auto state = std::make_shared<State>();
-  const auto largest =
-      std::max_element(factors.begin(), factors.end(),
-                       [](const Factor& a, const Factor& b) { return a.levels < b.levels; });
-  state->main = largest - factors.begin();
-  state->factors = factors;
-  for (std::size_t f = 0; f < factors.size(); ++f) {
-    if (factors[f].levels <= factors[state->smallest].levels) state->smallest = f;
+  Index most = 0, fewest = INT64_MAX;
+  for (std::size_t first = 0, stop = 1; first < factors.size(); first = stop++) {
+    while (stop < factors.size() && continues(factors[first], factors[stop])) ++stop;
+    const Index coefficients = factors[first].levels * static_cast<Index>(stop - first);
+    if (coefficients <= most) continue;
+    most = coefficients, state->main = first, state->main_terms = stop - first;
   }
+  for (std::size_t f = 0; f < factors.size(); ++f) {
+    require(factors[f].loading.size() <= 1, "a loading must be one column");
+    if (state->is_main(f) || factors[f].levels > fewest) continue;
+    fewest = factors[f].levels, state->smallest = f;
+  }
+  state->factors = std::move(factors);
   state->weigh(std::move(weights));
   state_ = state;
 }
@@ -165,20 +223,20 @@ Index Absorber::other_levels() const { return state_->incidence ? state_->incide
 Absorbed Absorber::absorb(const Columns& columns) const {
   const State& s = *state_;
   const Index k = width(columns);
-  const Column& main_codes = s.factors[s.main].codes;
-  Vector between, within = Vector::Zero(k);
-  const auto means = s.main_means(columns, between);
+  Vector between, within = Vector::Zero(k), inherited = within;
+  const auto means = s.main_means(columns, between, &inherited);
 
   Absorbed result;
   result.effects.resize(s.factors.size());
-  std::vector<Effects> removed = {{main_codes, means}};
+  std::vector<Effects> removed;
+  s.remove_main(means, removed);
   // Kept apart from the means, since adding it to a large mean would round it away.
   std::shared_ptr<Matrix> adjustment = means;
   if (s.system) {
     Matrix effects = s.sums_by_level(less_effects(columns, removed), within);
     const auto centre_again = [&] {
       adjustment = s.main_means(less_effects(columns, removed), within);
-      removed.push_back({main_codes, adjustment});
+      s.remove_main(adjustment, removed);
       effects = s.sums_by_level(less_effects(columns, removed), within);
     };
     // A column that the main factor explains leaves only rounding, which no effects can match.
@@ -191,26 +249,32 @@ Absorbed Absorber::absorb(const Columns& columns) const {
       result.convergence = solve();
     }
     s.system->subtract_means(effects, *adjustment);
+    removed.resize(removed.size() - s.main_terms);
+    s.remove_main(adjustment, removed);
     Index place = 0;
     for (std::size_t f = 0; f < s.factors.size(); ++f) {
-      if (f == s.main) continue;
+      if (s.is_main(f)) continue;
       const auto own = std::make_shared<Matrix>(large_zeros(k, s.factors[f].levels));
       *own = effects.middleCols(place, s.factors[f].levels);
       result.effects[f] = own;
       place += s.factors[f].levels;
-      removed.push_back({s.factors[f].codes, own});
+      removed.push_back({s.factors[f].codes, own, s.factors[f].loading});
     }
   }
-  result.effects[s.main] =
-      adjustment == means ? means : std::make_shared<Matrix>(*means + *adjustment);
+  for (std::size_t c = 0; c < s.main_terms; ++c) {
+    const auto& first = removed[c].values;
+    result.effects[s.main + c] =
+        adjustment == means ? first
+                            : std::make_shared<Matrix>(*first + *removed[s.main_terms + c].values);
+  }
 
   // Rounding in a mean grows with its group, since the values are added in turn.
   const double total = s.group_weights.sum();
   const double growth = std::sqrt(static_cast<double>(row_count(columns)) / means->cols());
   Vector magnitudes(k);
   for (Index j = 0; j < k; ++j) {
-    magnitudes[j] =
-        growth * std::sqrt(between[j] / total) + kSolverNoise * std::sqrt(within[j] / total);
+    magnitudes[j] = growth * std::sqrt(between[j] / total) + std::sqrt(inherited[j] / total) +
+                    kSolverNoise * std::sqrt(within[j] / total);
   }
   result.columns = less_effects(columns, removed, std::move(magnitudes));
   return result;
@@ -218,16 +282,23 @@ Absorbed Absorber::absorb(const Columns& columns) const {
 
 Index Absorber::rank() const {
   const State& s = *state_;
-  const Index main_levels = s.factors[s.main].levels;
+  const Index main_levels = s.bases ? s.bases->rank() : s.factors[s.main].levels;
   if (!s.incidence) return main_levels;
-  if (s.incidence->others == 1) return main_levels + other_levels() - component_count(*s.incidence);
+  if (s.incidence->others == 1 && !s.bases)
+    return main_levels + other_levels() - component_count(*s.incidence);
   return other_levels() <= kFewLevels ? main_levels + s.system->dense_rank() : -1;
 }
 
+bool Absorber::has_leverage() const {
+  return other_levels() <= kFewLevels && !(state_->cells && state_->bases);
+}
+
 Column Absorber::leverage(bool frequency) const {
+  require(has_leverage(), "the leverage of these effects is not available");
   const State& s = *state_;
-  Column per_weight = s.system ? s.system->leverage_per_weight()
-                               : look_up(s.group_weights.cwiseInverse(), s.factors[0].codes);
+  Column per_weight = s.system  ? s.system->leverage_per_weight()
+                      : s.bases ? s.bases->leverage_per_weight()
+                                : look_up(s.group_weights.cwiseInverse(), s.factors[0].codes);
   if (s.cells) per_weight = s.cells->spread(per_weight);
   return frequency ? per_weight : shift_and_scale({per_weight}, {}, s.weights)[0];
 }
@@ -240,7 +311,7 @@ struct LevelSolver::Others {
 };
 
 LevelSolver::LevelSolver(const Absorber& absorber)
-    : group_weights_(absorber.state_->group_weights) {
+    : group_weights_(absorber.state_->group_weights), bases_(absorber.state_->bases) {
   const Absorber::State& s = *absorber.state_;
   for (std::size_t f = 0; f < s.main; ++f) before_ += s.factors[f].levels;
   if (s.system) others_ = std::make_unique<Others>(s.system);
@@ -248,11 +319,17 @@ LevelSolver::LevelSolver(const Absorber& absorber)
 
 LevelSolver::~LevelSolver() = default;
 
-Matrix LevelSolver::solve(Matrix sums, double size, double fall) {
+// A group's column holds the coefficients of each of its terms in turn.
+Matrix LevelSolver::main_means(const Matrix& sums, Vector& between) const {
   const Index k = sums.rows(), groups = group_weights_.size();
-  const Index after = sums.cols() - before_ - groups;
-  Matrix means(k, groups);
-  Vector between(k);
+  Matrix means(k * (bases_ ? bases_->terms() : 1), groups);
+  if (bases_) {
+    for (Index c = 0; c < bases_->terms(); ++c) {
+      means.middleRows(c * k, k) = sums.middleCols(before_ + c * groups, groups);
+    }
+    between = bases_->solve(means).rowwise().sum();
+    return means;
+  }
   const double* const main_sums = sums.data() + k * before_;
   for (Index j = 0; j < k; ++j) {
     double squares = 0.0;
@@ -264,7 +341,21 @@ Matrix LevelSolver::solve(Matrix sums, double size, double fall) {
     between[j] = squares;
   }
   if (!all_finite(between)) throw NonFiniteError();
-  if (!others_) return means;
+  return means;
+}
+
+Matrix LevelSolver::solve(Matrix sums, double size, double fall) {
+  const Index k = sums.rows(), groups = group_weights_.size(), terms = bases_ ? bases_->terms() : 1;
+  const Index after = sums.cols() - before_ - terms * groups;
+  Vector between(k);
+  Matrix means = main_means(sums, between);
+  const auto with_means = [&] {
+    for (Index c = 0; c < terms; ++c) {
+      sums.middleCols(before_ + c * groups, groups) = means.middleRows(c * k, k);
+    }
+    return std::move(sums);
+  };
+  if (!others_) return terms == 1 ? std::move(means) : with_means();
 
   const ReducedSystem& system = *others_->system;
   Matrix others(k, before_ + after);
@@ -276,8 +367,9 @@ Matrix LevelSolver::solve(Matrix sums, double size, double fall) {
       system.solve(others, Vector::Constant(k, size), tolerances, fall, others_->guide);
   if (report.outcome != Outcome::converged) throw NonFiniteError();
   system.subtract_means(others, means);
-  sums << others.leftCols(before_), means, others.rightCols(after);
-  return sums;
+  sums.leftCols(before_) = others.leftCols(before_);
+  sums.rightCols(after) = others.rightCols(after);
+  return with_means();
 }
 
 }  // namespace hetfast

@@ -10,10 +10,18 @@
 
 namespace hetfast {
 
+// A coefficient for each level. A factor with slopes is several of these terms in a row, on the
+// same codes: its effect, if it has one, and then a term for each loading of its `slope_basis`.
 struct Factor {
   Column codes;  // each row's level, a whole number below `levels`
   Index levels;
+  Columns loading = {};  // one column that the coefficient multiplies, or none
 };
+
+bool has_slopes(const std::vector<Factor>& factors);
+
+// Whether `term` is a further slope of the factor of `before`.
+bool continues(const Factor& before, const Factor& term);
 
 struct Absorbed {
   Columns columns;  // less their effects
@@ -23,12 +31,14 @@ struct Absorbed {
   Convergence convergence;
 };
 
+class GroupBases;
+
 class Absorber {
  public:
   // Every level must occur. `weights` is one column of positive values, or none.
   Absorber(std::vector<Factor> factors, Columns weights);
 
-  // The same factors under other weights.
+  // The same factors, with the same loadings, under other weights.
   Absorber reweighted(Columns weights) const;
 
   // Throws NonFiniteError at a value that is not finite. What is left of a column that the effects
@@ -40,11 +50,13 @@ class Absorber {
 
   // The number of levels beside those of the largest factor.
   Index other_levels() const;
-  // The rank of all the dummies together; -1 for three or more factors with many other levels.
+  // The rank of all the dummies together; -1 if there are many other levels, and slopes or three
+  // or more factors.
   Index rank() const;
-  // Their hat diagonal; under frequency weights, that of one copy of the row. It needs
-  // other_levels() <= kFewLevels.
+  // Their hat diagonal; under frequency weights, that of one copy of the row.
   Column leverage(bool frequency) const;
+  // It needs other_levels() <= kFewLevels and, for several factors with slopes, rows in memory.
+  bool has_leverage() const;
 
   static constexpr Index kFewLevels = 2000;
 
@@ -69,8 +81,11 @@ class LevelSolver {
  private:
   // Not the absorber itself, which would keep its column of weights alive.
   struct Others;
+  Matrix main_means(const Matrix& sums, Vector& between) const;
+
   Index before_ = 0;  // the levels of the factors before the largest
   Vector group_weights_;
+  std::shared_ptr<const GroupBases> bases_;
   std::unique_ptr<Others> others_;
 };
 

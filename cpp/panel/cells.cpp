@@ -3,6 +3,7 @@
 #include "engine/derived.hpp"
 #include "engine/groups.hpp"
 #include "engine/inspect.hpp"
+#include "engine/visit_rows.hpp"
 
 namespace hetfast {
 namespace {
@@ -28,7 +29,76 @@ Cells gather_in_stages(const std::vector<Factor>& factors, std::size_t count,
   return cells;
 }
 
+// Columns F with FF' the covariance of a cell's loadings, less what is rounding. `moments` are its
+// total weight, the sums of the loadings, and the lower triangle of their products.
+Index spread_of_cell(const Vector& moments, Vector& mean, Matrix& root) {
+  constexpr double kRounding = 1e-14;
+  const Index count = mean.size();
+  for (Index i = 0; i < count; ++i) mean[i] = moments[1 + i] / moments[0];
+  const auto product = [&](Index i, Index j) {
+    return moments[1 + count + i * (i + 1) / 2 + j] / moments[0];
+  };
+  Index rank = 0;
+  for (Index j = 0; j < count; ++j) {
+    for (Index i = 0; i < count; ++i) {
+      root(i, rank) = i < j ? 0.0 : product(i, j) - mean[i] * mean[j];
+      for (Index e = 0; e < rank && i >= j; ++e) root(i, rank) -= root(i, e) * root(j, e);
+    }
+    const double pivot = root(j, rank);
+    if (pivot > kRounding * product(j, j)) root.col(rank++) /= std::sqrt(pivot);
+  }
+  return rank;
+}
+
 }  // namespace
+
+Cells gather_slope_cells(const std::vector<Factor>& terms, const Column& weights) {
+  std::vector<Factor> factors;
+  Columns loadings;
+  for (const Factor& term : terms) {
+    if (factors.empty() || !continues(factors.back(), term)) factors.push_back(term);
+    loadings = loadings + term.loading;
+  }
+  const Index count = width(loadings), factor_count = static_cast<Index>(factors.size());
+  Columns summed = Columns{weights} + shift_and_scale(loadings, {}, {weights});
+  for (Index i = 0; i < count; ++i) {
+    summed =
+        summed + shift_and_scale({loadings.begin(), loadings.begin() + i + 1}, {}, {summed[1 + i]});
+  }
+  const Cells found = gather_cells(factors, summed);
+  Columns wanted = found.sums;
+  for (const Factor& factor : found.factors) wanted.push_back(factor.codes);
+
+  // Two rows either side of the mean along each column of the root; or one, at the mean.
+  std::vector<double> rows;
+  Vector moments(width(summed)), mean(count);
+  Matrix root(count, count);
+  visit_rows(wanted, [&](Inputs in, Index cells) {
+    for (Index cell = 0; cell < cells; ++cell) {
+      for (Index i = 0; i < moments.size(); ++i) moments[i] = in[i][cell];
+      const Index rank = spread_of_cell(moments, mean, root), points = std::max<Index>(1, 2 * rank);
+      for (Index point = 0; point < points; ++point) {
+        const double reach = (point % 2 ? -1.0 : 1.0) * std::sqrt(static_cast<double>(rank));
+        rows.push_back(moments[0] / static_cast<double>(points));
+        for (Index f = 0; f < factor_count; ++f) rows.push_back(in[moments.size() + f][cell]);
+        for (Index i = 0; i < count; ++i) rows.push_back(mean[i] + reach * root(i, point / 2));
+      }
+    }
+  });
+  const Index pitch = 1 + factor_count + count;
+  const Columns columns = table_columns(
+      Eigen::Map<const Matrix>(rows.data(), pitch, static_cast<Index>(rows.size()) / pitch));
+
+  Cells cells;
+  cells.sums = {columns[0]};
+  Index codes = 0, loading = 1 + factor_count;
+  for (std::size_t t = 0; t < terms.size(); ++t) {
+    codes += t == 0 || !continues(terms[t - 1], terms[t]);
+    cells.factors.push_back({columns[codes], terms[t].levels});
+    if (!terms[t].loading.empty()) cells.factors.back().loading = {columns[loading++]};
+  }
+  return cells;
+}
 
 Column Cells::spread(const Column& values) const {
   return look_up_key(keys, values_of(values), key);

@@ -19,4 +19,8 @@ struct Cells {
 
 Cells gather_cells(const std::vector<Factor>& factors, const Columns& summed);
 
+// With slopes, the effects depend on the mean and covariance of each cell's loadings too. So a few
+// rows with those moments stand in for it. Their weights are the `sums`, and they have no keys.
+Cells gather_slope_cells(const std::vector<Factor>& terms, const Column& weights);
+
 }  // namespace hetfast

@@ -5,10 +5,12 @@
 
 namespace hetfast {
 
-// One of `parts` shares of the groups. `weights` are in sorted order, or null.
+// One of `parts` shares of the groups. `weights` are in sorted order, or null. With slopes there
+// are `bases`, and a group's `pitch` values are shared equally among its terms.
 struct GroupRange {
   const Incidence& incidence;
   const double* weights;
+  const GroupBases* bases;
   Index part, parts;
 };
 

@@ -5,11 +5,13 @@
 #include "engine/groups.hpp"
 #include "engine/pass.hpp"
 #include "engine/visit_rows.hpp"
+#include "panel/slope_basis.hpp"
 
 namespace hetfast {
 namespace {
 
 constexpr Index kGroupsAhead = 16;
+constexpr double kRoundingPerRow = 1e-14;  // as a share of a sum of squares, with a wide margin
 
 // Whether each level has one run of rows, and the runs come in the order of the levels.
 bool is_in_order(const Factor& factor) {
@@ -44,8 +46,9 @@ bool is_in_order(const Factor& factor) {
 
 }  // namespace
 
-Incidence::Incidence(const Factor& main_factor, const std::vector<Factor>& other_factors)
-    : main(main_factor),
+Incidence::Incidence(const std::vector<Factor>& main_terms,
+                     const std::vector<Factor>& other_factors)
+    : main(main_terms[0]),
       others(static_cast<Index>(other_factors.size())),
       offsets{0},
       levels(row_count({main.codes}) * others) {
@@ -59,6 +62,11 @@ Incidence::Incidence(const Factor& main_factor, const std::vector<Factor>& other
   require(size() < INT32_MAX, "there are too many levels");
   in_order_ = is_in_order(main);
   in_order_ ? read_in_order(codes) : sort_rows(codes);
+  const auto loading_of = [&](const Factor& term) {
+    return term.loading.empty() ? std::vector<double>() : sorted(term.loading[0]);
+  };
+  for (const Factor& term : main_terms) main_loadings.push_back(loading_of(term));
+  for (const Factor& term : other_factors) loadings.push_back(loading_of(term));
 }
 
 void Incidence::require_levels(Inputs codes, Index count) const {
@@ -151,7 +159,53 @@ Column Incidence::unsorted(const std::vector<double>& values) const {
                      owner);
 }
 
+void GroupShares::orthonormal_terms(Index group, Index row, double* values) const {
+  const double* root = bases_->root(group);
+  for (Index c = 0; c < terms_; ++c) {
+    values[c] = 0.0;
+    for (Index e = 0; e <= c; ++e) {
+      values[c] += *root++ * Incidence::loading_at(incidence_.main_loadings[e], row);
+    }
+  }
+}
+
+void GroupShares::read_slopes(Index group) {
+  for (const std::int32_t level : touched) {
+    squares_[level] = left_[level] = 0.0;
+    for (Index c = 0; c < terms_; ++c) shares_[terms_ * level + c] = 0.0;
+  }
+  touched.clear();
+  ends.assign(1, 0);
+  const Index first = incidence_.starts[group], stop = incidence_.starts[group + 1];
+  for (Index f = 0; f < incidence_.others; ++f) {
+    for (Index row = first; row < stop; ++row) {
+      const std::int32_t level = incidence_.levels[row * incidence_.others + f];
+      const double own = Incidence::loading_at(incidence_.loadings[f], row);
+      const double weighted = weight_of(row) * own;
+      if (!(weighted * own > 0.0)) continue;
+      if (squares_[level] == 0.0) touched.push_back(level);
+      squares_[level] += weighted * own;
+      double values[kMostSlopes + 1];
+      orthonormal_terms(group, row, values);
+      for (Index c = 0; c < terms_; ++c) shares_[terms_ * level + c] += weighted * values[c];
+    }
+    ends.push_back(static_cast<Index>(touched.size()));
+  }
+  const double rounding = kRoundingPerRow * static_cast<double>(stop - first + 10);
+  for (const std::int32_t level : touched) {
+    double* const own = &shares_[terms_ * level];
+    const double rest = squares_[level] - std::inner_product(own, own + terms_, own, 0.0);
+    if (rest > rounding * squares_[level]) {
+      left_[level] = rest;
+    } else {
+      std::fill_n(own, terms_, 0.0);
+    }
+  }
+}
+
 void GroupShares::read(Index group) {
+  if (group % 256 == 0) check_interrupt();
+  if (bases_) return read_slopes(group);
   for (const std::int32_t level : touched) shares_[level] = 0.0;
   touched.clear();
   ends.assign(1, 0);
@@ -166,7 +220,6 @@ void GroupShares::read(Index group) {
     }
     ends.push_back(static_cast<Index>(touched.size()));
   }
-  if (group % 256 == 0) check_interrupt();
 }
 
 }  // namespace hetfast

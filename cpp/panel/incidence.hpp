@@ -1,17 +1,19 @@
 // The rows sorted by the main factor, each with its levels of the other factors. With D the dummies
 // of those levels and M the removal of the main factor's means, the system to solve is S = D'WMD.
+// With slopes, each term counts as a factor, D holds loadings, and M removes the main slopes too.
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 
 #include "engine/large_arrays.hpp"
-#include "panel/absorber.hpp"
+#include "panel/group_bases.hpp"
 
 namespace hetfast {
 
 // What does not depend on the weights.
 struct Incidence {
-  Incidence(const Factor& main_factor, const std::vector<Factor>& other_factors);
+  Incidence(const std::vector<Factor>& main_terms, const std::vector<Factor>& other_factors);
 
   Index groups() const { return static_cast<Index>(starts.size()) - 1; }
   Index size() const { return offsets.back(); }
@@ -31,6 +33,13 @@ struct Incidence {
   std::vector<Index> offsets;       // of each other factor's levels among them all, and the end
   LargeArray<std::int32_t> levels;  // `others` for each row
 
+  // In sorted order, for each term; empty for one that has none.
+  using Loadings = std::vector<std::vector<double>>;
+  Loadings main_loadings, loadings;
+  static double loading_at(const std::vector<double>& loading, Index row) {
+    return loading.empty() ? 1.0 : loading[row];
+  }
+
  private:
   void read_in_order(const Columns& codes);
   void sort_rows(const Columns& codes);
@@ -39,15 +48,33 @@ struct Incidence {
   bool in_order_ = false;  // whether the rows were sorted already
 };
 
-// The total weight of each of the other levels within one group at a time.
+// The total weight of each of the other levels within one group at a time. With slopes, which
+// `bases` stand for, it is the level's weighted sum against each of the group's orthonormal terms.
 class GroupShares {
  public:
-  GroupShares(const Incidence& incidence, const std::vector<double>& weights)
-      : incidence_(incidence), weights_(weights), shares_(incidence.size(), 0.0) {}
+  GroupShares(const Incidence& incidence, const std::vector<double>& weights,
+              const GroupBases* bases)
+      : incidence_(incidence),
+        weights_(weights),
+        bases_(bases),
+        terms_(bases ? bases->terms() : 1),
+        shares_(terms_ * incidence.size(), 0.0),
+        squares_(bases ? incidence.size() : 0, 0.0),
+        left_(squares_) {}
 
   void read(Index group);
   double weight_of(Index row) const { return weights_.empty() ? 1.0 : weights_[row]; }
   double operator[](Index level) const { return shares_[level]; }
+
+  // These need `bases`. A level that the group's terms explain has no shares, and nothing left.
+  const double* of(Index level) const { return &shares_[terms_ * level]; }
+  double squares(Index level) const { return squares_[level]; }
+  double left(Index level) const { return left_[level]; }
+  void orthonormal_terms(Index group, Index row, double* values) const;
+  double loading(Index row, Index f) const {
+    const bool counts = left_[incidence_.levels[row * incidence_.others + f]] > 0.0;
+    return counts ? Incidence::loading_at(incidence_.loadings[f], row) : 0.0;
+  }
 
   // Calls add(i, j, value) with the group's part of each element of S off the diagonal, once for
   // each pair. `across` includes the pairs of levels of different factors.
@@ -58,7 +85,12 @@ class GroupShares {
       if (!factors[f]) continue;
       for (Index a = ends[f]; a < ends[f + 1]; ++a) {
         for (Index b = across ? 0 : ends[f]; b < a; ++b) {
-          add(touched[a], touched[b], -shares_[touched[a]] * shares_[touched[b]] / total);
+          const std::int32_t i = touched[a], j = touched[b];
+          if (!bases_) {
+            add(i, j, -shares_[i] * shares_[j] / total);
+          } else if (left_[i] > 0.0 && left_[j] > 0.0) {
+            add(i, j, -std::inner_product(of(i), of(i) + terms_, of(j), 0.0));
+          }
         }
       }
     }
@@ -66,7 +98,10 @@ class GroupShares {
          ++row) {
       const std::int32_t* const own = &incidence_.levels[row * others];
       for (Index f = 1; f < others; ++f) {
-        for (Index e = 0; e < f; ++e) add(own[f], own[e], weight_of(row));
+        for (Index e = 0; e < f; ++e) {
+          const double value = weight_of(row) * (bases_ ? loading(row, f) * loading(row, e) : 1.0);
+          if (value != 0.0) add(own[f], own[e], value);
+        }
       }
     }
   }
@@ -76,9 +111,13 @@ class GroupShares {
   std::vector<Index> ends;            // factor f's are from ends[f] to ends[f + 1]
 
  private:
+  void read_slopes(Index group);
+
   const Incidence& incidence_;
   const std::vector<double>& weights_;
-  std::vector<double> shares_;
+  const GroupBases* bases_;
+  Index terms_;
+  std::vector<double> shares_, squares_, left_;
 };
 
 }  // namespace hetfast

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engine/derived.hpp"
 #include "engine/groups.hpp"
 #include "engine/simd.hpp"
 
@@ -54,19 +55,40 @@ void subtract_table(const Matrix& table, const double* codes, Index count, Input
   }
 }
 
-// The inputs are the columns, and then the codes for each table.
+void subtract_slopes(const Matrix& table, const double* codes, const double* loading, Index count,
+                     Inputs from, Outputs to) {
+  const Index k = table.rows();
+  for (Index i = 0; i < count; i += Lanes::kCount) {
+    const double* slopes[Lanes::kCount];
+    HETFAST_UNROLL
+    for (int lane = 0; lane < Lanes::kCount; ++lane) {
+      slopes[lane] = table.data() + k * static_cast<Index>(codes[i + lane]);
+    }
+    const Lanes variable = Lanes::load(loading + i);
+    for (Index j = 0; j < k; ++j) {
+      const Lanes slope = load_each([&](int lane) { return slopes[lane][j]; });
+      (Lanes::load(from[j] + i) - slope * variable).store(to[j] + i);
+    }
+  }
+}
+
+// The inputs are the columns, the codes for each table, and the loadings of those that have one.
 struct EffectsRule {
   std::vector<std::shared_ptr<const Matrix>> tables;
+  std::vector<Index> is_loaded;
 
   void operator()(Inputs in, Outputs out, Index count) const {
     const Inputs codes = in + tables[0]->rows();
+    Inputs loading = codes + tables.size();
     for (std::size_t f = 0; f < tables.size(); ++f) {
-      subtract_table(*tables[f], codes[f], count, f == 0 ? in : out, out);
+      const Inputs from = f == 0 ? in : out;
+      is_loaded[f] ? subtract_slopes(*tables[f], codes[f], *loading++, count, from, out)
+                   : subtract_table(*tables[f], codes[f], count, from, out);
     }
   }
   template <class Archive>
   void fields(Archive& archive) {
-    archive(tables);
+    archive(tables, is_loaded);
   }
 };
 
@@ -78,7 +100,9 @@ Columns less_effects(const Columns& columns, const std::vector<Effects>& all, Ve
   for (const Effects& effects : all) {
     inputs.push_back(effects.codes);
     rule.tables.push_back(effects.values);
+    rule.is_loaded.push_back(width(effects.loading));
   }
+  for (const Effects& effects : all) inputs = std::move(inputs) + effects.loading;
   return derive(std::move(inputs), width(columns), std::move(rule), std::move(magnitudes));
 }
 
@@ -88,7 +112,8 @@ Columns less_levels(const Columns& columns, const std::vector<Factor>& factors,
   std::vector<Effects> all;
   Index place = 0;
   for (const Factor& factor : factors) {
-    all.push_back({factor.codes, std::make_shared<Matrix>(table.middleCols(place, factor.levels))});
+    all.push_back({factor.codes, std::make_shared<Matrix>(table.middleCols(place, factor.levels)),
+                   factor.loading});
     place += factor.levels;
   }
   return less_effects(columns, all);
@@ -98,7 +123,8 @@ Matrix level_sums(const Columns& columns, const std::vector<Factor>& factors) {
   Matrix table(width(columns), level_count(factors));
   Index place = 0;
   for (const Factor& factor : factors) {
-    table.middleCols(place, factor.levels) = group_sums(columns, factor.codes, factor.levels);
+    table.middleCols(place, factor.levels) =
+        group_sums(shift_and_scale(columns, {}, factor.loading), factor.codes, factor.levels);
     place += factor.levels;
   }
   return table;

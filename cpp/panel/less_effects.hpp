@@ -7,6 +7,7 @@ namespace hetfast {
 struct Effects {
   Column codes;                          // in range
   std::shared_ptr<const Matrix> values;  // a column for each level
+  Columns loading = {};                  // as in Factor
 };
 
 // Each of `columns` less its row of each table of effects, in turn.

@@ -68,7 +68,8 @@ Preconditioner::Preconditioner(const Vector& diagonal) : diagonal_(diagonal), in
 Preconditioner::~Preconditioner() = default;
 
 void Preconditioner::add_couplings(const Incidence& incidence, const std::vector<double>& weights,
-                                   const std::vector<bool>& factors, bool across, Index most) {
+                                   const GroupBases* bases, const std::vector<bool>& factors,
+                                   bool across, Index most) {
   const Index size = incidence.size();
   SparseMatrix matrix(size, size);
   std::vector<Eigen::Triplet<double>> pairs;
@@ -81,7 +82,7 @@ void Preconditioner::add_couplings(const Incidence& incidence, const std::vector
     matrix.setFromTriplets(pairs.begin(), pairs.end());
     pairs.clear();
   };
-  GroupShares shares(incidence, weights);
+  GroupShares shares(incidence, weights, bases);
   for (Index group = 0; group < incidence.groups(); ++group) {
     shares.read(group);
     shares.add_pairs(group, factors, across, [&](int i, int j, double value) {

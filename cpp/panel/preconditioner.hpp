@@ -15,7 +15,8 @@ class Preconditioner {
   // Takes in the elements between levels of each factor in `factors` and, if `across`, between
   // factors. Nothing changes if they prove to be more than `most`.
   void add_couplings(const Incidence& incidence, const std::vector<double>& weights,
-                     const std::vector<bool>& factors, bool across, Index most);
+                     const GroupBases* bases, const std::vector<bool>& factors, bool across,
+                     Index most);
 
   // Solves the sparse system by inner conjugate gradients; if those are slow, as on a long chain of
   // levels, by a Cholesky factor from then on, provided that it is cheap.

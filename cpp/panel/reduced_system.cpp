@@ -38,16 +38,16 @@ struct LevelTotals {
 };
 
 LevelTotals total_groups(const Incidence& incidence, const std::vector<double>& weights,
-                         Index first, Index stop) {
+                         const GroupBases* bases, Index first, Index stop) {
   LevelTotals totals{Vector::Zero(incidence.size()), Vector::Zero(incidence.size()),
                      std::vector<double>(incidence.others + 1, 0.0)};
-  GroupShares shares(incidence, weights);
+  GroupShares shares(incidence, weights, bases);
   for (Index group = first; group < stop; ++group) {
     shares.read(group);
     const double total = shares.total, per_total = 1.0 / total;
     for (const std::int32_t level : shares.touched) {
-      const double share = shares[level];
-      totals.diagonal[level] += share * (total - share) * per_total;
+      const double share = bases ? shares.squares(level) : shares[level];
+      totals.diagonal[level] += bases ? shares.left(level) : share * (total - share) * per_total;
       totals.weights[level] += share;
     }
     const auto pairs_among = [](Index count) { return 0.5 * count * (count - 1); };
@@ -60,8 +60,10 @@ LevelTotals total_groups(const Incidence& incidence, const std::vector<double>& 
 
 }  // namespace
 
-ReducedSystem::ReducedSystem(std::shared_ptr<const Incidence> incidence, const Columns& weights)
+ReducedSystem::ReducedSystem(std::shared_ptr<const Incidence> incidence, const Columns& weights,
+                             std::shared_ptr<const GroupBases> bases)
     : incidence_(std::move(incidence)),
+      bases_(std::move(bases)),
       diagonal_(Vector::Zero(incidence_->size())),
       level_weights_(diagonal_),
       pairs_(incidence_->others, 0.0) {
@@ -69,8 +71,9 @@ ReducedSystem::ReducedSystem(std::shared_ptr<const Incidence> incidence, const C
   const Index count = part_count(*incidence_);
   std::vector<LevelTotals> parts(count);
   parallel_for(count, thread_count(), [&](int, Index part) {
-    parts[part] = total_groups(*incidence_, weights_, incidence_->first_group_of(part, count),
-                               incidence_->first_group_of(part + 1, count));
+    parts[part] =
+        total_groups(*incidence_, weights_, bases_.get(), incidence_->first_group_of(part, count),
+                     incidence_->first_group_of(part + 1, count));
   });
   for (const LevelTotals& part : parts) {
     diagonal_ += part.diagonal;
@@ -99,7 +102,7 @@ void ReducedSystem::sum_parts(
     const Index at_once = std::min(threads, parts - first);
     parallel_for(at_once, thread_count(), [&](int, Index i) {
       if (first == 0) fill_table(in, count, tables[i].data());
-      add_part({*incidence_, row_weights(), first + i, parts}, tables[i].data());
+      add_part(range(first + i, parts), tables[i].data());
     });
     parallel_for(1 + levels / kLevelsPerSum, thread_count(), [&](int, Index piece) {
       const Index start = piece * kLevelsPerSum, stop = std::min(levels, start + kLevelsPerSum);
@@ -117,7 +120,9 @@ void ReducedSystem::sum_parts(
 // Each factor's sums add up to zero, but for rounding in the main factor's means. No effects can
 // match that remainder, and the preconditioner would magnify it past the tolerance.
 void ReducedSystem::remove_totals(Matrix& block) const {
+  if (!incidence_->main_loadings[0].empty()) return;  // slopes alone hold no constant
   for (Index f = 0; f < incidence_->others; ++f) {
+    if (!incidence_->loadings[f].empty()) continue;
     const Index first = incidence_->offsets[f], stop = incidence_->offsets[f + 1];
     PerRow totals{};
     double weight = 0.0;
@@ -141,7 +146,7 @@ ReducedSystem::Guide::Guide(const ReducedSystem& system) : preconditioner(system
     linked.push_back(pairs > 0.0 && pairs < 0.5 * incidence.rows());
   }
   if (std::count(linked.begin(), linked.end(), true)) {
-    preconditioner.add_couplings(incidence, system.weights_, linked, false,
+    preconditioner.add_couplings(incidence, system.weights_, system.bases_.get(), linked, false,
                                  system.most_couplings());
   }
 }
@@ -161,8 +166,8 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes, const Vecto
     const double affordable = 200.0 * incidence_->rows();
     std::vector<bool> linked;
     for (const double pairs : pairs_) linked.push_back(pairs < affordable);
-    preconditioner.add_couplings(*incidence_, weights_, linked, all_pairs_ < affordable,
-                                 most_couplings());
+    preconditioner.add_couplings(*incidence_, weights_, bases_.get(), linked,
+                                 all_pairs_ < affordable, most_couplings());
     is_strengthened = true;
   };
 
@@ -222,7 +227,7 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes, const Vecto
 }
 
 Matrix ReducedSystem::spread(const Matrix& main_values) const {
-  const Index k = main_values.rows(), levels = incidence_->size();
+  const Index k = main_values.rows() / main_terms(), levels = incidence_->size();
   const Tables tables = tables_for(k);
   Matrix sums(k, levels);
   for (Index first = 0; first < k; first += kBlockRows) {
@@ -230,7 +235,7 @@ Matrix ReducedSystem::spread(const Matrix& main_values) const {
     const Matrix unused = Matrix::Zero(block_rows(count), levels);
     Matrix block(unused.rows(), levels);
     sum_parts(unused, count, block, tables, [&](const GroupRange& range, double* table) {
-      spread_groups(range, count, table, &main_values(first, 0), k);
+      spread_groups(range, count, table, &main_values(first, 0), main_values.rows());
     });
     sums.middleRows(first, count) = block.topRows(count);
   }
@@ -247,8 +252,8 @@ void ReducedSystem::subtract_means(const Matrix& effects, Matrix& main_effects) 
       std::fill(std::copy_n(&effects(first, j), count, entry), entry + pitch, 0.0);
     }
     parallel_for(parts, thread_count(), [&](int, Index part) {
-      subtract_group_means({*incidence_, row_weights(), part, parts}, count, table.data(),
-                           &main_effects(first, 0), main_effects.rows());
+      subtract_group_means(range(part, parts), count, table.data(), &main_effects(first, 0),
+                           main_effects.rows());
     });
   }
 }

@@ -8,8 +8,9 @@ namespace hetfast {
 
 class ReducedSystem {
  public:
-  // `weights` is one column, or none.
-  ReducedSystem(std::shared_ptr<const Incidence> incidence, const Columns& weights);
+  // `weights` is one column, or none. `bases` are null unless some factor has slopes.
+  ReducedSystem(std::shared_ptr<const Incidence> incidence, const Columns& weights,
+                std::shared_ptr<const GroupBases> bases);
 
   // `right` has a row for each column to demean, and `sizes` their sums of squares within the main
   // factor. Overwrites it with the solution.
@@ -27,6 +28,7 @@ class ReducedSystem {
                     Guide& guide) const;
 
   // The sums, in each of the other levels, of the rows' weights times their groups' values.
+  // Here and below, a group's column holds the values of each of its terms in turn.
   Matrix spread(const Matrix& main_values) const;
 
   // Takes from each group's `main_effects` its mean of the others' `effects`.
@@ -46,9 +48,15 @@ class ReducedSystem {
   Index most_couplings() const { return std::max<Index>(4 * incidence_->rows(), 1'000'000); }
   void remove_totals(Matrix& block) const;
   const double* row_weights() const { return weights_.empty() ? nullptr : weights_.data(); }
+  Index main_terms() const { return bases_ ? bases_->terms() : 1; }
+  GroupRange range(Index part, Index parts) const {
+    return {*incidence_, row_weights(), bases_.get(), part, parts};
+  }
   Factorisation dense_factors() const;
+  std::vector<double> leverage_with_slopes(const Matrix& inverse) const;
 
   std::shared_ptr<const Incidence> incidence_;
+  std::shared_ptr<const GroupBases> bases_;
   std::vector<double> weights_;
   Vector diagonal_, level_weights_;
   std::vector<double> pairs_;  // for each factor, the pairs of its levels that meet in a group

@@ -69,7 +69,8 @@ Columns without_effects(const Absorber& absorber, const Columns& columns) {
 }
 
 double dummies_log_determinant(const Absorber& absorber) {
-  require(absorber.factors().size() == 1, "the restricted likelihood takes one absorbed factor");
+  require(absorber.factors().size() == 1 && !has_slopes(absorber.factors()),
+          "the restricted likelihood takes one absorbed factor, without slopes");
   const Vector totals = level_weights(absorber, absorber.factors()[0]);
   DoubleDouble sum = 0.0;
   for (Index g = 0; g < totals.size(); ++g) sum = sum + DoubleDouble(std::log(totals[g]));
@@ -77,15 +78,23 @@ double dummies_log_determinant(const Absorber& absorber) {
 }
 
 Column residual_share(const Absorber& absorber, double df, const RowWeights& given) {
-  if (absorber.other_levels() <= Absorber::kFewLevels) {
+  if (absorber.has_leverage()) {
     return rowwise([](Lanes h) { return max(1.0 - h, 0.0); },
                    given.per_copy(absorber.leverage(false)));
   }
   const Column weights = given.per_copy(weights_or_ones(absorber));
   Column share = constant_like(weights, 1.0);
-  for (const Factor& factor : absorber.factors()) {
-    share = rowwise([](Lanes s, Lanes w, Lanes total) { return s * (1.0 - w / total); }, share,
-                    weights, look_up(level_weights(absorber, factor), factor.codes));
+  const std::vector<Factor>& terms = absorber.factors();
+  for (auto first = terms.begin(), stop = first; first != terms.end(); first = stop) {
+    stop = std::find_if(first + 1, terms.end(),
+                        [&](const Factor& next) { return !continues(*first, next); });
+    if (has_slopes({first, stop})) {
+      share = rowwise([](Lanes s, Lanes w, Lanes h) { return s * max(1.0 - w * h, 0.0); }, share,
+                      weights, Absorber({first, stop}, absorber.weights()).leverage(true));
+    } else {
+      share = rowwise([](Lanes s, Lanes w, Lanes total) { return s * (1.0 - w / total); }, share,
+                      weights, look_up(level_weights(absorber, *first), first->codes));
+    }
   }
   const double scale = (given.observations() - df) / moments({{}, given.for_sums({share})}).sums[0];
   return rowwise([scale](Lanes s) { return scale * s; }, share);

@@ -291,10 +291,15 @@ GroupCurvature GroupCurvature::with_dummies() const {
     if (!crossed_[f]) nested.push_back(factors[f]);
   }
   Columns dummies;
+  bool has_constant = std::any_of(nested.begin(), nested.end(),
+                                  [](const Factor& term) { return term.loading.empty(); });
   for (std::size_t f = 0; f < factors.size(); ++f) {
     if (!crossed_[f]) continue;
-    const Index first = nested.empty() && dummies.empty() ? 0 : 1, levels = factors[f].levels;
-    dummies = dummies + derive({factors[f].codes}, levels - first, DummiesRule{first, levels});
+    const Columns& loading = factors[f].loading;
+    const Index first = has_constant && loading.empty(), levels = factors[f].levels;
+    const Columns own = derive({factors[f].codes}, levels - first, DummiesRule{first, levels});
+    dummies = dummies + shift_and_scale(own, {}, loading);
+    has_constant |= loading.empty();
   }
   if (!nested.empty()) dummies = absorbed_or_error(Absorber(nested, weights_), dummies);
 

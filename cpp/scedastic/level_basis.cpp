@@ -55,7 +55,7 @@ Vector LevelBasis::sums(const Column& values, bool with_slopes) const {
   const Columns others = with_slopes ? working_ : Columns{};
   const Index k = width(others);
   Vector all(k + levels());
-  if (is_one_piece(values)) {
+  if (is_one_piece(values) && !has_slopes(factors_)) {
     all = sums_in_one_pass(values, others);
   } else {
     if (k > 0) all.head(k) = moments({{}, shift_and_scale(others, {}, {values})}).sums;

@@ -187,7 +187,6 @@ def test_a_solver_that_stops_short_is_an_error(monkeypatch):
         ("y ~ I(2 * firm) | firm", ValueError, "No regressor is left"),
         ("y ~ firm | firm", ValueError, "effects explain 'firm'"),
         ("y ~ x1 | worker^year", ValueError, "No rows are left"),
-        ("y ~ x1 | firm[x2]", NotImplementedError, "Varying slopes"),
         ("y ~ x1 | firm | x2 ~ w", NotImplementedError, "Instrumental"),
     ],
 )

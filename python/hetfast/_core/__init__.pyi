@@ -916,11 +916,43 @@ class Absorbed:
         """(columns, levels). Only the sum over the factors is identified."""
 
 @final
+class SlopeBasis:
+    """The variables of a factor's slopes, made orthonormal within each level."""
+
+    def __init__(
+        self,
+        codes: Columns,
+        levels: int,
+        variables: Columns,
+        has_level: bool,
+        weights: Columns | None,
+    ) -> None: ...
+    @property
+    def loadings(self) -> Columns:
+        """Of weighted mean square one in each level; or zero, where not `identified`."""
+
+    @property
+    def centres(self) -> FloatArray:
+        """(variables, levels)."""
+
+    @property
+    def identified(self) -> FloatArray:
+        """(variables, levels): one or zero."""
+
+    def coefficients(self, slope: int) -> FloatArray:
+        """(slope + 2, levels): that loading's constant, and those of the centred variables."""
+
+@final
 class Absorber:
     def __init__(
-        self, codes: Columns, levels: Sequence[int], weights: Columns | None = None
+        self,
+        codes: Columns,
+        levels: Sequence[int],
+        weights: Columns | None = None,
+        loadings: Sequence[Columns | None] = ...,
     ) -> None:
-        """A column of codes for each factor. Every level occurs, and weights are positive."""
+        """A column of codes for each factor. Every level occurs, and weights are positive. A slope
+        counts as a factor with a loading, and follows the effect on the same codes."""
 
     def reweighted(self, weights: Columns | None) -> Absorber: ...
     def absorb(self, columns: Columns) -> Absorbed: ...

@@ -180,7 +180,10 @@ class Design:
 
         `counts` are frequency weights. A missing value that this meets raises _core.NonFiniteError.
         """
-        alone = self._singletons(*codes_of(groupings), counts)
+        effects, groupings = self._with_levels(groupings)
+        if not effects:
+            return self
+        alone = self._singletons(effects, *codes_of(groupings), counts)
         if not len(alone):
             return self
         # No later pass reads these rows, and one that is incomplete must count as such.
@@ -289,14 +292,23 @@ class Design:
             dropped["singleton"] = dropped.pop("singleton")
         return self._with(nobs=nobs, dropped=dropped, **changes)
 
+    def _with_levels(self, groupings: Sequence[Grouping]) -> tuple[list[Effect], list[Grouping]]:
+        """Without the factors that have slopes alone, which need not fit a lone row."""
+        places = [j for j, effect in enumerate(self.all_effects) if effect.has_level]
+        return [self.all_effects[j] for j in places], [groupings[j] for j in places]
+
     def _singletons(
-        self, codes: _core.Columns, levels: list[int], counts: _core.Columns | None
+        self,
+        effects: Sequence[Effect],
+        codes: _core.Columns,
+        levels: list[int],
+        counts: _core.Columns | None,
     ) -> IndexArray:
         """Their positions in `codes`, unless they are all of them."""
         alone = _core.find_singletons(codes, levels, counts)
         if len(alone) == codes.nrows:
             self.complete()  # a value that is refused is the first thing to report
-            finest = self.all_effects[int(np.argmax(levels))].name
+            finest = effects[int(np.argmax(levels))].name
             raise ValueError(
                 f"No rows are left once singletons are dropped: the effects fit all {self.nobs:,} "
                 f"exactly. {finest!r} has {max(levels):,} levels: absorb a coarser factor."

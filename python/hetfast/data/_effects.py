@@ -36,6 +36,10 @@ class Effect(NamedTuple):
         The column of a formula's data that it is, if it is just that.
     read_new : callable or None
         After a formula, gives its labels in new data: a column for each part of an interaction.
+    slopes : tuple
+        For each varying slope, the key of its variable's block, and the variable's name.
+    has_level : bool
+        False for slopes alone.
     view : ndarray or None
         Without a formula, the caller's array of labels, which they may edit.
     """
@@ -44,7 +48,17 @@ class Effect(NamedTuple):
     name: Any
     column: str | None = None
     read_new: Callable[[Any], list[Any]] | None = None
+    slopes: tuple[tuple[str, str], ...] = ()
+    has_level: bool = True
     view: NDArray[Any] | None = None
+
+    @property
+    def written(self) -> str:
+        """As in a formula."""
+        listed = ", ".join(name for _, name in self.slopes)
+        if not listed:
+            return str(self.name)
+        return f"{self.name}[{listed}]" if self.has_level else f"{self.name}[[{listed}]]"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Effect, self[:-1]

@@ -8,6 +8,8 @@ short panel they are far from. These are the same score tests with the true mome
 
 from __future__ import annotations
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from hetfast import _core
@@ -24,7 +26,11 @@ _PROBES = 8
 # With fewer rows than this for each level of the other factors, the covariance is too rough.
 _FEWEST_ROWS_A_LEVEL = 8
 _SINGULAR = 1e-10
+_EXACT_ROW = 1e-12
 _NO_REGRESSORS = "there is no regressor to test against: see het_groupwise"
+_NO_LEVERAGE = (
+    "the leverage of varying slopes beside another factor is not available for data in shards"
+)
 _NO_PROBES = (
     "with over 2,000 absorbed levels beside those of the largest factor, the leverage is estimated "
     "from random signs for each row, which data in shards cannot be given"
@@ -39,7 +45,8 @@ def absorbed_tests(given: Tested) -> dict[str, HypothesisTest]:
     ones, tested = fit.residuals().constant(), given.regressors()
     nobs = given.df_resid + fit.rank + absorbed.df("fixest")
     if is_exact or not tested.width or (ones.is_remote and not absorbed.core.has_leverage):
-        reason = EXACT_FIT if is_exact else _NO_PROBES if tested.width else _NO_REGRESSORS
+        remote = _NO_LEVERAGE if absorbed.bases else _NO_PROBES
+        reason = EXACT_FIT if is_exact else remote if tested.width else _NO_REGRESSORS
         return dict.fromkeys(("White", "Breusch-Pagan", "Koenker"), untestable(reason))
     if absorbed.core.other_levels * _FEWEST_ROWS_A_LEVEL > nobs:
         warn(
@@ -76,7 +83,8 @@ class _Squares:
     """The squared whitened residuals, and their moments under equal variance.
 
     For one factor whose hat diagonal is h, A is diag(1 - 2h), plus hh' within each level. That of
-    the largest factor stands for the whole, its rows and columns scaled to the true diagonal.
+    the largest factor stands for the whole, its rows and columns scaled to the true diagonal. With
+    slopes, hh' becomes a sum of such products: one for each pair of the level's orthonormal terms.
     """
 
     def __init__(self, given: Tested, absorbed: AbsorbedEffects) -> None:
@@ -86,9 +94,21 @@ class _Squares:
         weights = given.copies if given.precisions is None else self._counted(given.precisions)
         self._values = Residuals(residuals * precision.sqrt()).column.square()
 
-        self._groups = groups = absorbed.groupings[int(np.argmax(absorbed.levels))]
+        self._largest = int(np.argmax(absorbed.sizes))
+        self._groups = groups = absorbed.groupings[self._largest]
         totals = groups.counts if weights is None else groups.sums(weights)[:, 0]
-        self._own = groups.spread(1.0 / totals) * precision
+        self._own = share = groups.spread(1.0 / totals) * precision
+        self._parts = [share]
+        if (fitted := absorbed.bases.get(self._largest)) is not None:
+            terms = absorbed.slope_basis(self._largest, fitted.loadings, weights).loadings
+            if absorbed.effects[self._largest].has_level:
+                terms = _core.hstack(ones, terms)
+            self._own = share * (terms.square() @ np.ones(terms.width))
+            pairs = combinations_with_replacement(range(terms.width), 2)
+            self._parts = [
+                share * terms.take([c]) * terms.take([d]) * (1.0 if c == d else 2**0.5)
+                for c, d in pairs
+            ]
         leverage = given.fit.leverage(True) * precision
         if absorbed.core.has_leverage:
             leverage += absorbed.leverage(True) * precision
@@ -101,9 +121,16 @@ class _Squares:
         sums = _core.cross_products(_core.hstack(ones, self._means, self._values), self._counts)
         self._variance = sums[0, 2] / sums[0, 1]
         # The fourth moment of a residual is 3 diag(A) + c diag(AA).
-        own_squares = self._own.square()
-        others = self._group_sums(own_squares) - own_squares
-        diagonal = own_means.square().square() + own_squares * others
+        diagonal, own_squares = own_means.square().square(), self._own.square()
+        if fitted is None:
+            diagonal += own_squares * (self._group_sums(own_squares) - own_squares)
+        else:
+            parts = _core.hstack(*self._parts)
+            for part in self._parts:
+                diagonal += (self._group_sums(parts * part) * parts * part) @ np.ones(parts.width)
+            diagonal -= own_squares.square()
+            # A row that its level's slopes fit exactly has only rounding, above and below.
+            self._scale *= (own_means / (own_means + _EXACT_ROW)).square()
         fourth = self._scale.square().square()
         trace = _core.cross_products(_core.hstack(fourth, diagonal), self._counts)[0, 1]
         self.kurtosis = max((sums[2, 2] / self._variance**2 - 3 * sums[1, 1]) / trace, -2.0)
@@ -131,8 +158,10 @@ class _Squares:
 
     def _times_a(self, columns: _core.Columns) -> _core.Columns:
         scaled = columns * self._scale
-        blocks = self._group_sums(scaled * self._own) * self._own
-        return (scaled * (1 - 2 * self._own) + blocks) * self._scale
+        product = scaled * (1 - 2 * self._own)
+        for part in self._parts:
+            product += self._group_sums(scaled * part) * part
+        return product * self._scale
 
     def _group_sums(self, columns: _core.Columns) -> _core.Columns:
         """In each row, the sums over its level of the largest factor."""
@@ -146,12 +175,12 @@ class _Squares:
     ) -> _core.Columns:
         """What the other factors add, per unit of weight: the mean square of what they explain
         of random signs. Its noise averages out in the sums that the tests take."""
-        groups, generator = self._groups, np.random.default_rng(0)
+        generator = np.random.default_rng(0)
         signs = generator.integers(0, 2, (_PROBES, self._own.nrows), dtype=np.int8)
         probes = _core.Columns([signs.T]) - 0.5
         if weights is not None:
             probes = probes / weights.sqrt()
-        largest = _core.Absorber(groups.codes, [len(groups.counts)], weights)
+        largest = absorbed.solver([self._largest], weights)
         probes = absorbed.absorb(probes, largest).columns
         explained = 2 * (probes - absorbed.absorb(probes).columns)
         return explained.square() @ np.full(_PROBES, 1 / _PROBES)

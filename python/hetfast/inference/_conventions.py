@@ -39,8 +39,11 @@ class Convention(NamedTuple):
         count: float = rank + absorbed.df(self.name)
         if self.spares_nested and clusters:
             nested = zip(*map(absorbed.nested_in, clusters), strict=True)
-            for factor, within in zip(absorbed.groupings, nested, strict=True):
-                count -= (len(factor.counts) - 1) * any(within)
+            # Slopes count in full, even where they are nested.
+            for effect, levels, within in zip(
+                absorbed.effects, absorbed.levels, nested, strict=True
+            ):
+                count -= (levels - 1) * (effect.has_level and any(within))
         return max(count, rank + 1)
 
     def cluster_factor(self, nobs: float, parameters: float, clusters: int, fewest: int) -> float:

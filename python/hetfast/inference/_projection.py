@@ -47,9 +47,8 @@ def project(scores: RegressionScores, clusters: Grouping | None, purpose: str) -
     if not crossing:
         return Projection(fit, np.eye(fit.rank))
 
-    count = sum(len(factor.counts) for factor in crossing.values())
-    others = nested if clusters is None else [clusters, *nested]
-    if count > (limit := _most_dummies(others)):
+    count = sum(absorbed.sizes[j] for j in crossing)
+    if count > (limit := _most_dummies(absorbed, nested, clusters)):
         names = ", ".join(repr(absorbed.names[j]) for j in crossing)
         raise NotImplementedError(
             f"{purpose} is not available with absorbed effects that have many levels and are not "
@@ -57,16 +56,17 @@ def project(scores: RegressionScores, clusters: Grouping | None, purpose: str) -
             "Cluster on groups that contain them, or use the tests of cov_type='cluster' or 'HC1'."
         )
     # One level of each factor is redundant once another factor holds the constant.
-    dummies = _core.hstack(
-        *(
-            factor.spread(np.eye(len(factor.counts))[:, int(position > 0 or bool(nested)) :])
-            for position, factor in enumerate(crossing.values())
-        )
-    )
+    parts, has_constant = [], any(absorbed.effects[j].has_level for j in nested)
+    for j, loading in (term for term in absorbed.terms if term.factor in crossing):
+        factor, identity = absorbed.groupings[j], np.eye(absorbed.levels[j])
+        if loading is not None:
+            parts.append(factor.spread(identity) * loading)
+        elif len(identity) > has_constant:
+            parts.append(factor.spread(identity[:, int(has_constant) :]))
+            has_constant = True
+    dummies = _core.hstack(*parts)
     if nested:
-        codes = _core.hstack(*(factor.codes for factor in nested))
-        solver = _core.Absorber(codes, [len(factor.counts) for factor in nested], scores.weights)
-        dummies = absorbed.absorb(dummies, solver).columns
+        dummies = absorbed.absorb(dummies, absorbed.solver(nested, scores.weights)).columns
     whole = _core.least_squares(
         _core.hstack(fit.orthonormal(), dummies), fit.residuals(), scores.weights
     )
@@ -96,24 +96,24 @@ def can_project(absorbed: AbsorbedEffects | None, clusters: Grouping) -> bool:
     if absorbed is None:
         return True
     nested, crossing = _split(absorbed, clusters)
-    count = sum(len(factor.counts) for factor in crossing.values())
-    return count <= _most_dummies([clusters, *nested])
+    return sum(absorbed.sizes[j] for j in crossing) <= _most_dummies(absorbed, nested, clusters)
 
 
-def _split(
-    absorbed: AbsorbedEffects, clusters: Grouping | None
-) -> tuple[list[Grouping], dict[int, Grouping]]:
-    """The factors nested in the clusters; and, by position, those that cross them."""
+def _split(absorbed: AbsorbedEffects, clusters: Grouping | None) -> tuple[list[int], list[int]]:
+    """The positions of the factors nested in the clusters, and of those that cross them."""
     is_nested = [False] * len(absorbed.names) if clusters is None else absorbed.nested_in(clusters)
-    nested = [absorbed.groupings[j] for j in np.flatnonzero(is_nested)]
+    nested = [j for j, within in enumerate(is_nested) if within]
+    has_constant = any(absorbed.effects[j].has_level for j in nested)
     # A factor of one level is the constant, which any other factor spans.
-    crossing = {
-        j: factor
-        for j, factor in enumerate(absorbed.groupings)
-        if not is_nested[j] and (len(factor.counts) > 1 or not nested)
-    }
+    crossing = [
+        j
+        for j, within in enumerate(is_nested)
+        if not within and (absorbed.levels[j] > 1 or j in absorbed.bases or not has_constant)
+    ]
     return nested, crossing
 
 
-def _most_dummies(others: list[Grouping]) -> int:
-    return min(_MOST_DUMMIES, _MOST_VALUES // (1 + sum(len(other.counts) for other in others)))
+def _most_dummies(absorbed: AbsorbedEffects, nested: list[int], clusters: Grouping | None) -> int:
+    others = sum(absorbed.sizes[j] for j in nested)
+    others += 0 if clusters is None else len(clusters.counts)
+    return min(_MOST_DUMMIES, _MOST_VALUES // (1 + others))

@@ -18,7 +18,13 @@ from hetfast.linear._ar_filter import ArFilter
 from hetfast.linear._assigned import assigned_note, under_assigned
 from hetfast.pipeline._effects import estimate_effects
 from hetfast.pipeline._live import Live
-from hetfast.pipeline._notes import design_warnings, grouping_notes, remarks, with_cautions
+from hetfast.pipeline._notes import (
+    design_warnings,
+    grouping_notes,
+    remarks,
+    slope_notes,
+    with_cautions,
+)
 from hetfast.pipeline._row_options import Labels, groupings_of
 from hetfast.pipeline._rows import Rows
 from hetfast.records import _regression as records
@@ -156,6 +162,7 @@ class LiveLeastSquares(Live, records.LeastSquares):
                     "The effects are too many to find their exact rank, so the degrees of freedom "
                     "count them as fixest does."
                 )
+            notes += slope_notes(solution, self.convention)
         if self.assigned is not None:
             notes.append(assigned_note(self.assigned, self.cov_type))
         notes += grouping_notes(self.cov_type, groupings_of(solution, self.labels))

@@ -31,6 +31,8 @@ class LiveAbsorbed(records.Absorbed):
         self, absorbed: AbsorbedEffects, estimate: Callable[[], Effects | None] | None
     ) -> None:
         self.names, self.level_counts, self._estimate = absorbed.names, absorbed.levels, estimate
+        if absorbed.bases:
+            self.with_slopes = [effect.written for effect in absorbed.effects]
 
     @cached_property
     def effects(self) -> Effects | None:  # type: ignore[override]

@@ -58,6 +58,25 @@ def design_warnings(solution: Solution) -> list[str]:
     return notes
 
 
+def slope_notes(solution: Solution, convention: str) -> list[str]:
+    notes, absorbed = [], solution.absorbed
+    if absorbed is None:
+        return []
+    if not absorbed.has_constant and not solution.k_constant:
+        notes.append("Slopes alone are absorbed, so the model has no constant.")
+    if count := absorbed.idle_slopes:
+        counted = (
+            "The degrees of freedom count them, as fixest does; convention='statsmodels' does not."
+            if convention == "fixest"
+            else "The degrees of freedom leave them out."
+        )
+        notes.append(
+            f"Varying slopes that their level has too few rows or too little variation to "
+            f"identify: {count:,}. {counted}"
+        )
+    return notes
+
+
 def collinear_warnings(within: Within, effects: str) -> list[str]:
     reasons = (within.explained, effects), (within.collinear, f"{effects} and earlier regressors")
     return [

@@ -32,7 +32,9 @@ class Predictions(Estimates, Generic[R]):
     def fixed_effects(self) -> dict[Any, pd.Series]:
         """For each absorbed factor, a Series of effects by level.
 
-        The first factor holds the constant, and the first level of each later one is zero.
+        The first factor holds the constant, and the first level of each later one is zero. Varying
+        slopes have keys such as ``"firm[[year]]"``, and effects hold where their variables
+        are zero.
         """
         if self._record.sample.absorbed is None:
             raise AttributeError("fixed_effects needs absorbed effects, and this model has none.")
@@ -95,7 +97,9 @@ class Predictions(Estimates, Generic[R]):
             mean, index = new.mean, new.labels
             variances = self._covariance.variances(new.regressors)
             if has_effects:
-                variances += scale / self._level_weights()[new.codes[0]]
+                # The loadings are orthonormal within each level.
+                squares = self._effects().factors[0].has_level + sum(q**2 for q in new.loadings)
+                variances += scale * squares / self._level_weights()[new.codes[0]]
         else:
             solution = self._rows.in_memory("get_prediction() without exog")
             mean, index = self._fitted(solution).values(), solution.design.row_labels

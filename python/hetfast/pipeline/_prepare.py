@@ -31,10 +31,12 @@ def prepare(design: Design, weighting: Weighting) -> Prepared:
     weighted = weighting.weigh(design)
     if not design.effects:
         return weighted
-    absorbed = AbsorbedEffects(design.effects, groupings[: len(design.effects)], weighted.weights)
+    absorbed = AbsorbedEffects(
+        design.effects, groupings[: len(design.effects)], weighted.weights, design
+    )
     exog = design["exog"]
     intercept = [0] if design.formula and exog.names[0] == "Intercept" else []
-    constants = constant_columns(exog.columns, intercept)
+    constants = constant_columns(exog.columns, intercept) if absorbed.has_constant else []
     varying = [j for j in range(exog.columns.width) if j not in intercept + constants]
     return _demeaned(weighted, absorbed, varying, constants)
 

@@ -237,7 +237,9 @@ class BaseRegressionResults(Predictions[R], Results):
             self.nobs,
             self.cov_type,
             clusters=self._record.coefficients.cluster_names or (),
-            effects=() if sample.absorbed is None else sample.absorbed.names,
+            effects=()
+            if sample.absorbed is None
+            else sample.absorbed.with_slopes or sample.absorbed.names,
         )
 
     # What they share.

@@ -121,6 +121,10 @@ class Solution:
     def k_constant(self) -> int:
         if self._hasconst is not None:
             return int(self._hasconst)
+        if self.absorbed is not None and not self.absorbed.has_constant:
+            ones = self.absorbed.absorb(self.endog.constant()).columns
+            with_ones = _core.least_squares(_core.hstack(self.exog, ones), self.endog, self.weights)
+            return int(with_ones.rank == self.rank)
         if self.constant >= 0 or self.absorbed is not None:
             return 1
         exog = self.design["exog"].columns
@@ -131,7 +135,7 @@ class Solution:
         fit, endog = self.fit, self.design["endog"].columns
         if self.whitener is not None:
             mean_fit = _core.least_squares(self.whitener.ones(endog), self.endog)
-        elif fit.constant < 0:
+        elif fit.constant < 0 or self.absorbed is not None:
             mean_fit = _core.least_squares(endog.constant(), endog, self.weights)
         else:
             return fit.ess + fit.ssr, fit.uncentered_tss

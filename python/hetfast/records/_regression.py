@@ -32,11 +32,29 @@ class Coefficients(NamedTuple):
     cluster_names: list[str] | None = None
 
 
+class Slope(NamedTuple):
+    """One of a factor's varying slopes. Each array has an entry, or a column, for each level.
+
+    It multiplies a loading: the first row of `basis`, plus each later row times a variable less
+    its centre, up to its own. Where it is not `identified` its effect is zero, and the loading is
+    within one of zero for values like those fitted. The other fields are as in `Factor`.
+    """
+
+    name: str
+    centres: Array
+    basis: Array
+    identified: Array
+    effects: Array
+    regressor_effects: Array | None
+    unidentified: Array | None
+
+
 class Factor(NamedTuple):
     """An absorbed factor. `terms` compute its labels from new data.
 
     `regressor_effects` has a row for each regressor that varies. `unidentified` is a change to the
-    effects that alters no fitted value. `weights` are the totals fitted in each level.
+    effects that alters no fitted value. `weights` are the totals fitted in each level. With
+    `slopes`, the effects hold where the loadings are zero; for slopes alone they are zero.
     """
 
     name: Label
@@ -46,6 +64,8 @@ class Factor(NamedTuple):
     regressor_effects: Array | None
     unidentified: Array | None
     weights: Array | None
+    slopes: list[Slope] = []  # noqa: RUF012
+    has_level: bool = True
 
 
 class Effects(NamedTuple):
@@ -61,14 +81,16 @@ class Effects(NamedTuple):
 
 @record
 class Absorbed:
-    """`effects` is None if a fit that failed left them undefined."""
+    """`effects` is None if a fit that failed left them undefined. If there are varying slopes,
+    `with_slopes` has the factors as a formula writes them."""
 
     names: Labels
     level_counts: list[int]
     effects: Effects | None
+    with_slopes: list[str] | None = None
 
     def describe(self) -> str:
-        factors = zip(self.names, self.level_counts, strict=True)
+        factors = zip(self.with_slopes or self.names, self.level_counts, strict=True)
         return ", ".join(f"{name} ({levels:,} levels)" for name, levels in factors)
 
 

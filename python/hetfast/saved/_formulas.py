@@ -107,13 +107,18 @@ def _read_indicators(fields: Fields, levels: list[Any]) -> Indicators:
 
 
 def write_absorbed(factor: AbsorbedFactor, rows: int) -> dict[str, Any]:
-    return {"parts": [_write_expression(part, rows) for part in factor.parts]}
+    content = {"parts": [_write_expression(part, rows) for part in factor.parts]}
+    if factor.slopes:
+        content["slopes"] = [_write_expression(each, rows) for each in factor.slopes]
+    return content
 
 
 def read_absorbed(fields: Fields, trusted: bool) -> AbsorbedFactor:
     parts = fields.sections("parts")
     factor = AbsorbedFactor(tuple(part.text("code") for part in parts))
     factor.parts = [_read_expression(part, trusted) for part in parts]
+    if fields.has("slopes"):
+        factor.slopes = [_read_expression(each, trusted) for each in fields.sections("slopes")]
     return factor
 
 

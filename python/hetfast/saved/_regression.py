@@ -40,11 +40,17 @@ def _is_plain(fit: records.VarianceModel) -> bool:
     )
 
 
+def _has_slopes(fit: records.Regression) -> bool:
+    return fit.sample.absorbed is not None and bool(fit.sample.absorbed.with_slopes)
+
+
 # A reader that knows only the earlier kinds would misread the others, so they have their own.
 KINDS = {
     "least_squares_conley": Kind(
         records.LeastSquares, _LINEAR_MODELS, lambda fit: fit.cov_type == "conley"
     ),
+    "least_squares_slopes": Kind(records.LeastSquares, _LINEAR_MODELS, _has_slopes),
+    "variance_model_slopes": Kind(records.VarianceModel, _VARIANCE_MODELS, _has_slopes),
     "least_squares": Kind(records.LeastSquares, _LINEAR_MODELS, lambda fit: fit.assigned is None),
     "least_squares_assigned_df": Kind(records.LeastSquares, _LINEAR_MODELS),
     "gmm": Kind(records.MethodOfMoments, ("HetGMM",), lambda gmm: gmm.cov_type == "HC0"),
@@ -134,6 +140,7 @@ def _variance(record: records.VarianceModel) -> None:
 
 def _absorbed(absorbed: records.Absorbed, count: int) -> None:
     _require(len(absorbed.names) == len(absorbed.level_counts) > 0, "it lacks absorbed factors")
+    _require(len(absorbed.with_slopes or absorbed.names) == len(absorbed.names), "it lacks slopes")
     if (effects := absorbed.effects) is None:
         return
     width = len(effects.varying)
@@ -149,6 +156,16 @@ def _absorbed(absorbed: records.Absorbed, count: int) -> None:
         for name in ("effects", "unidentified", "weights"):
             _shape(name, getattr(factor, name), len(factor.levels))
         _shape("regressor_effects", factor.regressor_effects, width, len(factor.levels))
+        variables = getattr(factor.terms, "slopes", ())
+        _require(len(variables) == len(factor.slopes), "its slopes do not match its formula")
+        for place, slope in enumerate(factor.slopes):
+            for name in ("centres", "identified", "effects", "unidentified"):
+                _shape(name, getattr(slope, name), len(factor.levels))
+            _shape("basis", slope.basis, place + 2, len(factor.levels))
+            _shape("regressor_effects", slope.regressor_effects, width, len(factor.levels))
+    terms = [term for factor in effects.factors for term in (factor, *factor.slopes)]
+    for name in ("regressor_effects", "unidentified"):
+        _require(len({getattr(term, name) is None for term in terms}) == 1, f"it lacks some {name}")
 
 
 def _covariance(covariance: Covariance, count: int) -> None:

@@ -53,7 +53,9 @@ class AbsorbedProblem(VarianceProblem):
         value = 1.0 if position < 0 else float(given.sample()[0, position])
         self.layout = VarianceLayout(form, layout, position, value)
         effects = self.design.variance_effects
-        self.absorbed = AbsorbedEffects(effects, effect_groupings(self.design, effects), ols.copies)
+        self.absorbed = AbsorbedEffects(
+            effects, effect_groupings(self.design, effects), ols.copies, self.design
+        )
         try:
             self.within = _VarianceWithin(
                 ols, self.layout, slopes_of(self.layout, self.design), self.absorbed
@@ -77,7 +79,8 @@ class AbsorbedProblem(VarianceProblem):
         values = np.split(found.effects, np.cumsum(self.absorbed.levels)[:-1])
         solved, kept = self.within.demeaned.solved, self.within.kept
         return from_first_levels(
-            [own - found.var_params @ solved.effects(f)[kept] for f, own in enumerate(values)]
+            [own - found.var_params @ solved.effects(f)[kept] for f, own in enumerate(values)],
+            self.absorbed,
         )
 
     def maximum(self) -> _core.AbsorbedEstimate | None:

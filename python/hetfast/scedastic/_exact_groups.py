@@ -8,8 +8,9 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import IndexArray
-from hetfast.data._absorbed import effect_groupings
+from hetfast.data._absorbed import effect_groupings, factor_terms
 from hetfast.data._design import Design
+from hetfast.data._effects import Effect
 from hetfast.data._labels import Grouping
 
 # A larger group is examined where it lies, which takes several passes over shards rather than one.
@@ -18,7 +19,7 @@ _MOST_ROWS_FETCHED = 1000
 
 def first_fitted_exactly(design: Design, grouping: Grouping, tried: IndexArray) -> int | None:
     """The first such group among `tried`. They must be small: one pass fetches all their rows."""
-    columns = _core.hstack(design["exog"].columns, design["endog"].columns)
+    columns = _columns(design)
     width = columns.width
     labels = [design[effect.argument].columns for effect in design.effects]
     wanted = _core.hstack(*[columns, *labels, grouping.codes])
@@ -27,7 +28,7 @@ def first_fitted_exactly(design: Design, grouping: Grouping, tried: IndexArray) 
         rows = values[values[:, -1] == code]
         encoded = [np.unique(each, return_inverse=True) for each in rows[:, width:-1].T]
         factors = [(_core.Columns([codes]), len(levels)) for levels, codes in encoded]
-        if _fits_exactly(_core.Columns([rows[:, :width]]), factors):
+        if _fits_exactly(_core.Columns([rows[:, :width]]), factors, design.effects):
             return int(code)
     return None
 
@@ -40,7 +41,13 @@ def is_fitted_exactly(
         return first_fitted_exactly(design, grouping, np.array([code])) is not None
     group = design.in_group(argument, grouping, code)
     factors = [(factor.codes, len(factor.counts)) for factor in effect_groupings(group)]
-    return _fits_exactly(_core.hstack(group["exog"].columns, group["endog"].columns), factors)
+    return _fits_exactly(_columns(group), factors, design.effects)
+
+
+def _columns(design: Design) -> _core.Columns:
+    """The variables of any varying slopes, the regressors and the response."""
+    keys = [key for effect in design.effects for key, _ in effect.slopes]
+    return _core.hstack(*(design[key].columns for key in (*keys, "exog", "endog")))
 
 
 def _marks(grouping: Grouping, codes: IndexArray) -> _core.Columns:
@@ -49,10 +56,22 @@ def _marks(grouping: Grouping, codes: IndexArray) -> _core.Columns:
     return grouping.spread(marks)
 
 
-def _fits_exactly(columns: _core.Columns, factors: Sequence[tuple[_core.Columns, int]]) -> bool:
-    """The response is the last column. A factor is its codes and its number of levels."""
-    if factors:
-        codes, levels = zip(*factors, strict=True)
-        columns = _core.Absorber(_core.hstack(*codes), levels).absorb(columns).columns
+def _fits_exactly(
+    columns: _core.Columns, factors: Sequence[tuple[_core.Columns, int]], effects: Sequence[Effect]
+) -> bool:
+    """The columns are as `_columns` gives them. A factor is its codes and its number of levels."""
+    terms = []
+    for (codes, levels), effect in zip(factors, effects, strict=True):
+        basis = None
+        if count := len(effect.slopes):
+            basis = _core.SlopeBasis(
+                codes, levels, columns.take(range(count)), effect.has_level, None
+            )
+            columns = columns.take(range(count, columns.width))
+        terms += [(codes, levels, loading) for loading in factor_terms(effect, basis)]
+    if terms:
+        all_codes, all_levels, loadings = zip(*terms, strict=True)
+        absorber = _core.Absorber(_core.hstack(*all_codes), all_levels, None, loadings)
+        columns = absorber.absorb(columns).columns
     last = columns.width - 1
     return _core.least_squares(columns.take(range(last)), columns.take([last])).exact_fit

@@ -102,8 +102,9 @@ def curvature_of(
         return problem.core.two_step_curvature(fit), 0
     crossed, levels = [], 0
     if (absorbed := problem.ols.absorbed) is not None:
-        crossed = [not nested for nested in absorbed.nested_in(problem.grouping)]
-        levels = int(np.dot(absorbed.levels, crossed))
+        crosses = [not nested for nested in absorbed.nested_in(problem.grouping)]
+        crossed = [crosses[term.factor] for term in absorbed.terms]
+        levels = int(np.dot(absorbed.sizes, crosses))
     return problem.core.curvature(fit, crossed, choice.cov_type == "opg"), levels
 
 

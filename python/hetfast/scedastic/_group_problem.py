@@ -60,6 +60,7 @@ class GroupProblem:
         counts = self.distinct.counts
         # Effects can fit a group of any size, if it has a level for each row.
         most = self.ols.rank + (self.ols.absorbed is not None)
+        most += sum(len(effect.slopes) for effect in self.design.effects)
         small = np.flatnonzero(counts <= most)
         if len(small):
             tried = small[np.argsort(counts[small], kind="stable")][:_MOST_GROUPS_TRIED]

@@ -134,6 +134,11 @@ class Inference:
                 "method='reml' is not implemented with several absorbed factors. Absorb the "
                 "largest and add the others as C(name), or use method='twostep'."
             )
+        if absorbed is not None and choice.method == "reml" and absorbed.bases:
+            raise NotImplementedError(
+                "method='reml' is not implemented with varying slopes. Use method='iterated' or "
+                "'twostep'."
+            )
         self.choice, self.labels, self._solution = choice, labels, solution
         self.warnings: list[str] = []
         nobs, rank = solution.nobs, solution.rank

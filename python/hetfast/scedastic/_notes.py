@@ -65,7 +65,8 @@ def fit_warnings(
         return [*notes, str(convergence)]
     if choice.method == "ml" and problem.layout.form.own is None:
         notes += _local_maximum_warnings(problem)
-    remedy = "method='reml'" if len(problem.design.effects) == 1 else "method='iterated'"
+    effects = problem.design.effects
+    remedy = "method='reml'" if len(effects) == 1 and not effects[0].slopes else "method='iterated'"
     notes += bias_warnings(problem.ols, choice, variances, remedy)
     if any(part.is_partly_undefined and part.undefined().any() for part in (mean, variance)):
         notes.append(undefined_errors(choice, "dummies that mark very few rows"))

@@ -69,6 +69,7 @@ class ShardedDesign(Design):
         formula = reader.filter.formula
         self.reader, self._remote, self._survey = reader, _remote_rows(reader), survey
         names = {"endog": formula.response.label, **formula.vectors}
+        names |= {key: variable.label for key, variable in formula.slopes.items()}
         self._selections = {key: _Selection(key, {0: name}) for key, name in names.items()}
         self._labels = dict(formula.labels)
         # The rows of each level, of the columns of labels that have been counted on these rows.
@@ -132,14 +133,17 @@ class ShardedDesign(Design):
         self, groupings: Sequence[Grouping], counts: _core.Columns | None
     ) -> Design:
         """Found among the combinations of levels. A row goes just if a level of its empties."""
+        effects, groupings = self._with_levels(groupings)
+        if not effects:
+            return self
         codes, levels = codes_of(groupings)
         weights = codes.constant() if counts is None else counts
         cells, sizes = _core.gather_cells(codes, levels, weights)
-        alone = self._singletons(cells, levels, sizes)
+        alone = self._singletons(effects, cells, levels, sizes)
         if not len(alone):
             return self
         dropped, stays = _core.take_rows(cells, alone), {}
-        for place, (effect, grouping) in enumerate(zip(self.all_effects, groupings, strict=True)):
+        for place, (effect, grouping) in enumerate(zip(effects, groupings, strict=True)):
             before, lost = (
                 _core.group_sums(part.constant(), part.take([place]), levels[place])[:, 0]
                 for part in (cells, dropped)

@@ -16,6 +16,7 @@ from hetfast.data._read import read_block
 from hetfast.shards._labels import LabelColumn
 from hetfast.shards._passes import R, ShardTask
 from hetfast.shards._shard import Shard
+from hetfast.terms._bar import slope_block
 from hetfast.terms._build import response_block
 from hetfast.terms._encoder import Side, Values
 from hetfast.terms._expression import Expression
@@ -36,6 +37,8 @@ class ShardFormula(NamedTuple):
     ----------
     vectors : mapping
         For each numeric argument beside the formula, the name of its column.
+    slopes : mapping
+        The variable of each varying slope.
     """
 
     response: Expression
@@ -43,11 +46,12 @@ class ShardFormula(NamedTuple):
     vectors: Mapping[str, str]
     labels: Mapping[str, LabelColumn]
     drops_missing: bool
+    slopes: Mapping[str, Expression] = {}
 
     def expressions(self) -> list[Expression]:
         parts = [part for column in self.labels.values() for part in column.parts]
         factors = [each for side in self.sides.values() for each in side.expressions.values()]
-        return [self.response, *factors, *parts]
+        return [self.response, *factors, *parts, *self.slopes.values()]
 
     def columns(self) -> tuple[str, ...]:
         """The columns of the data that it reads."""
@@ -57,6 +61,7 @@ class ShardFormula(NamedTuple):
     def evaluate(self, shard: Shard) -> Evaluated:
         numbers = {"endog": response_block(self.response, shard, None)}
         numbers |= {key: read_block(key, shard[name])[0] for key, name in self.vectors.items()}
+        numbers |= {key: slope_block(each, shard, None) for key, each in self.slopes.items()}
         sides = {key: side.evaluate(shard, None) for key, side in self.sides.items()}
         labels = {key: column.own(shard) for key, column in self.labels.items()}
         return Evaluated(numbers, sides, labels)

@@ -22,8 +22,9 @@ from hetfast.shards._labels import (
 from hetfast.shards._passes import Passes
 from hetfast.shards._reader import Reader
 from hetfast.shards._survey import Survey, learn_casts, learn_states
-from hetfast.terms._bar import AbsorbedFactor, Bar, refuse_slopes
+from hetfast.terms._bar import AbsorbedFactor, Bar
 from hetfast.terms._build import Specification
+from hetfast.terms._expression import Expression
 
 
 class PendingDesign:
@@ -49,9 +50,14 @@ class PendingDesign:
                 numbers[key] = column_named(key, value, data)
 
         names = column_names(data)
-        self.effects, self.variance_effects = (_effects(bar, data, names, labels) for bar in bars)
+        slopes: dict[str, Expression] = {}
+        self.effects, self.variance_effects = (
+            _effects(bar, data, names, labels, slopes) for bar in bars
+        )
 
-        self._formula = ShardFormula(response, right, numbers, labels, spec.missing == "drop")
+        self._formula = ShardFormula(
+            response, right, numbers, labels, spec.missing == "drop", slopes
+        )
         levels = index_names(data)
         for expression in self._formula.expressions():
             expression.bind(names, spec.namespace, levels)
@@ -91,19 +97,22 @@ class PendingDesign:
 
 
 def _effects(
-    bar: Bar, data: Any, names: Sequence[Any], labels: dict[str, LabelColumn]
+    bar: Bar,
+    data: Any,
+    names: Sequence[Any],
+    labels: dict[str, LabelColumn],
+    slopes: dict[str, Expression],
 ) -> tuple[Effect, ...]:
-    """Enters each factor in `labels`."""
-    option, terms, absorb = bar
+    """Enters each factor in `labels`, and its variables in `slopes`."""
+    option, _, absorb = bar
     given = absorb if isinstance(absorb, list | tuple) else [] if absorb is None else [absorb]
-    terms = (*terms, *((f"`{column_named(option, value, data)}`",) for value in given))
+    factors = bar.factors(names)
+    factors += [AbsorbedFactor((f"`{column_named(option, value, data)}`",)) for value in given]
     effects = []
-    for key, term in zip(effect_arguments(len(terms), option), terms, strict=True):
-        factor = AbsorbedFactor(term)
-        for part in factor.parts:
-            refuse_slopes(part, names)
+    for key, factor in zip(effect_arguments(len(factors), option), factors, strict=True):
         labels[key] = LabelColumn(key, factor.parts)
         effects.append(factor.effect(key, names))
+        slopes |= factor.variables(effects[-1])
     return distinct(effects, option)
 
 
