@@ -22,7 +22,7 @@ LEVELS = [
     {"records"},
     {"saved", "report", "advice"},
     {"pipeline"},
-    {"linear", "volatility"},
+    {"linear", "counts", "volatility"},
     {"instruments", "scedastic"},
     {"stats", "formula", "regression", "tools", "iolib", "univariate"},
     {"api"},

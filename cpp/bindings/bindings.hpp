@@ -103,6 +103,7 @@ void register_groupwise(py::module_& module);
 void register_labels(py::module_& module);
 void register_forecast(py::module_& module);
 void register_panel(py::module_& module);
+void register_poisson(py::module_& module);
 void register_linear(py::module_& module);
 void register_recursive(py::module_& module);
 void register_remote(py::module_& module);

@@ -45,5 +45,6 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_groups(module);
   register_labels(module);
   register_panel(module);
+  register_poisson(module);
   register_forecast(module);
 }

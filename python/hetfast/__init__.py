@@ -48,6 +48,8 @@ _DEFERRED = {
     "groupwise": "scedastic._groupwise",
     "HetReg": "scedastic._hetreg",
     "hetreg": "scedastic._hetreg",
+    "Poisson": "counts._model",
+    "poisson": "counts._model",
     "scan_parquet": "shards._parquet",
     "arch_batch": "volatility._batch",
     "garch_lm_test": "volatility._bollerslev_test",
@@ -61,6 +63,7 @@ if TYPE_CHECKING:
     from hetfast import regression as regression
     from hetfast import tools as tools
     from hetfast import univariate as univariate
+    from hetfast.counts._model import Poisson, poisson
     from hetfast.instruments._model import IV, iv
     from hetfast.linear._glsar import GLSAR, glsar
     from hetfast.linear._gmm import HetGMM, hetgmm
@@ -95,6 +98,7 @@ __all__ = [
     "HetGMM",
     "HetReg",
     "HetfastWarning",
+    "Poisson",
     "acorr_ljungbox",
     "add_constant",
     "arch_batch",
@@ -122,6 +126,7 @@ __all__ = [
     "jarque_bera",
     "load",
     "ols",
+    "poisson",
     "scan_parquet",
     "set_num_threads",
     "show_config",

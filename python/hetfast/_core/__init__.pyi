@@ -970,6 +970,42 @@ class Absorber:
     def leverage(self, frequency: bool = False) -> Columns:
         """The dummies' hat diagonal. The whole regression's is this plus the fit's own."""
 
+@final
+class CountFit:
+    @property
+    def path(self) -> list[FloatArray]:
+        """The coefficients at the start, and after each step."""
+
+    @property
+    def index(self) -> Columns:
+        """The log of the mean, less the offset."""
+
+    @property
+    def weighted_mean(self) -> Columns: ...
+    @property
+    def convergence(self) -> Convergence: ...
+    @property
+    def separated(self) -> IndexArray:
+        """Rows that must be dropped before the likelihood has a maximum."""
+
+def fit_poisson(
+    exog: Columns,
+    endog: Columns,
+    offset: Columns | None,
+    weights: Columns | None,
+    within: LeastSquares,
+    absorber: Absorber | None,
+    solved: Absorbed | None,
+    kept: Sequence[int],
+    start: FloatArray | None,
+    maxiter: int,
+    tol: float,
+) -> CountFit:
+    """`within` is a fit on `exog` less any effects. Those are the rows `kept` of `solved`."""
+
+def log_factorial(column: Columns) -> Columns:
+    """ln Gamma(x + 1), for x that is not negative."""
+
 def find_singletons(
     codes: Columns, levels: Sequence[int], counts: Columns | None = None
 ) -> IndexArray:

@@ -199,6 +199,19 @@ class Calls(NamedTuple):
         function = "hetfast.wls" if self.record.sample.weighted else "hetfast.ols"
         return call(function, formula, call(".fit", errors))
 
+    def poisson(self, logged: str, response: str) -> str | None:
+        """The same regressors for the mean of a response, of which this is the log."""
+        formula = self._formula()
+        if formula is None or self.design is None or self.design.is_sharded:
+            return None
+        left, _, right = str(self.design.formula).partition("~")
+        if left.strip() != logged or "~" in right:
+            return None
+        errors = self.own_covariance() if self.record.cov_type.startswith("cluster") else []
+        errors = [*covariance("cluster"), *errors[1:]] if errors else covariance("HC0")
+        arguments = [literal(f"{response} ~{right}"), *formula[1:]]
+        return call("hetfast.poisson", arguments, call(".fit", errors))
+
     def volatility_model(self) -> str:
         is_whitened = self.record.sample.weighted or self.record.sample.model.startswith("GLS")
         return f"hetfast.arch_model(fit.{'w' * is_whitened}resid).fit()"

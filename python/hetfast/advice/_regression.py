@@ -8,6 +8,7 @@ import numpy as np
 from hetfast import _core
 from hetfast._warnings import Withheld
 from hetfast.advice._calls import Calls
+from hetfast.advice._counts import instead_of_logs
 from hetfast.advice._driver import Drivers, find_drivers, unequal_factor
 from hetfast.advice._errors import CLASSICAL, are_correlated, leverage, standard_errors
 from hetfast.advice._evidence import Evidence
@@ -76,6 +77,7 @@ def _points(
     elif (model := _stretches(record, calls, residuals)) is None and verdict.rejects:
         text = "No one regressor stands out as the cause. Look for outliers, or a wrong mean."
         model = Point(text, [calls.on_fit('plot("residuals")')])
+    is_unequal = verdict.rejects and not weighted_by
     return [
         *first,
         Point(" ".join([verdict.text, *caveats])),
@@ -85,6 +87,7 @@ def _points(
         _by_level(record, calls, evidence, residuals),
         _band(record, calls, evidence, may_refit=not (model and any(model.calls))),
         _bias(record, verdict),
+        instead_of_logs(record, calls) if is_unequal else None,
         # A wrong variance makes the tails fat too.
         None if verdict.rejects else _tails(record, calls, verdict.shape),
     ]

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from hetfast._absent import fallback_lookup
 from hetfast.formula import api
-from hetfast.formula.api import gls, glsar, ols, wls
+from hetfast.formula.api import gls, glsar, ols, poisson, wls
 
-__all__ = ["api", "gls", "glsar", "ols", "wls"]
+__all__ = ["api", "gls", "glsar", "ols", "poisson", "wls"]
 
 if not TYPE_CHECKING:
     __getattr__ = fallback_lookup(__name__)

@@ -186,6 +186,23 @@ class Covariance:
         """A covariance that is undefined in every direction."""
         return cls(np.eye(size), undefined=np.eye(size))
 
+    def unknown_along(self, directions: FloatArray) -> Covariance:
+        """The same for estimates that may move by any multiple of each column of `directions`."""
+        inner, added = self._basis.shape[1], directions.shape[1]
+        # Each must count as much as the basis does in the estimate that it moves least.
+        lengths = np.sqrt(_squared_lengths(self._basis))[:, None]
+        shares = (lengths / np.where(directions == 0, np.inf, np.abs(directions))).max(axis=0)
+        basis = np.hstack([self._basis, directions * np.where(shares > 0, shares, 1.0)])
+        undefined = np.eye(inner + added)
+        undefined[:inner, :inner] = 0.0 if self._undefined is None else self._undefined
+        root, signs, places = self._meat_root, self._signs, [inner] * added
+        if root is not None:
+            root = np.insert(np.insert(root, places, 0.0, axis=0), places, 0.0, axis=1)
+        signs = None if signs is None else np.insert(signs, places, 1.0)
+        wider = Covariance(basis, root, undefined, signs)
+        wider.clusters = self.clusters
+        return wider
+
     @property
     def is_zero(self) -> bool:
         """Whether no combination varies at all, as after an exact fit."""

@@ -281,7 +281,12 @@ class RegressionModel(Generic[P]):
         if choice is not None and choice.keywords:
             rows, labels = labelled_rows(rows, choice)
         record = estimate(rows, labels)
+        rows = self._rows_of(record, rows)
         return self._results_for(record, rows)(record, rows, model_on(self, rows))
+
+    def _rows_of(self, record: records.Regression, rows: Rows[P]) -> Rows[P]:
+        """Those of the fit, for an estimator that may drop some."""
+        return rows
 
     @classmethod
     def _results_for(cls, record: records.Regression, rows: Rows[Any]) -> type[Any]:

@@ -19,6 +19,7 @@ _MOST_LISTED = 12
 _REASONS = {
     "missing": "for a missing value",
     "zero weight": "for a weight of zero",
+    "separated": "as separated, which is to say predicted exactly to be zero",
     "singleton": "for being alone in an absorbed level",
 }
 

@@ -11,7 +11,7 @@ from hetfast.pipeline._weighting import Prepared, Weighting
 
 
 def prepare(design: Design, weighting: Weighting) -> Prepared:
-    """Rows go for a weight of zero, a missing value and being alone in a level, in that order.
+    """Rows go for a weight of zero, a missing value, separation and being alone, in that order.
 
     Missing values in plain columns are not looked for, as the first pass meets them for nothing. It
     then raises `_core.NonFiniteError`, and `Design.checked` comes back with the complete rows.
@@ -23,10 +23,13 @@ def prepare(design: Design, weighting: Weighting) -> Prepared:
     if not (design.effects or design.variance_effects):
         return weighting.weigh(design.settled())
     groupings = effect_groupings(design, design.all_effects)
-    if any(grouping.counts.min() == 1 for grouping in groupings):
-        shared = design.without_singletons(groupings, weighting.counts(design))
-        if shared is not design:
-            design, groupings = shared, effect_groupings(shared, shared.all_effects)
+    while True:  # each kind of row that goes can leave more of the other
+        left = weighting.without_separated(design, groupings)
+        if left is design and any(grouping.counts.min() == 1 for grouping in groupings):
+            left = design.without_singletons(groupings, weighting.counts(design))
+        if left is design:
+            break
+        design, groupings = left, effect_groupings(left, left.all_effects)
     design = design.settled()
     weighted = weighting.weigh(design)
     if not design.effects:

@@ -69,7 +69,8 @@ class BaseRegressionResults(Predictions[R], Results):
 
     @property
     def dropped(self) -> dict[str, int]:
-        """The number of rows left out, by cause: "missing", "zero weight" or "singleton"."""
+        """The number of rows left out, by cause: "missing", "zero weight", "separated" or
+        "singleton"."""
         return dict(self._record.sample.dropped or {})
 
     @cached_property

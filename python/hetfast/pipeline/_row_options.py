@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hetfast import _core
 from hetfast.data._block import Block
+from hetfast.data._design import Design
 from hetfast.data._labels import Grouping, grouping_of
 from hetfast.data._places import COORDINATES, places_of, read_coordinate
 from hetfast.inference._cov_types import CovarianceChoice
@@ -40,12 +44,7 @@ def labelled_rows(rows: Rows[P], choice: CovarianceChoice) -> tuple[Rows[P], Lab
         else design.late_labels(key, value)
         for key, value in given.items()
     }
-    late = {
-        f"{key} {place}": item
-        for key, items in options.items()
-        for place, item in enumerate(items)
-        if not isinstance(item, int)
-    }
+    late = _late_blocks(options)
     gaps = {b: _core.scan(b.columns).nan_count[0] for b in late.values() if b.may_have_gaps}
     if not any(gaps.values()):
         return rows, options
@@ -54,9 +53,30 @@ def labelled_rows(rows: Rows[P], choice: CovarianceChoice) -> tuple[Rows[P], Lab
             where = block.describe_column(0)
             what = "coordinate" if block.argument in COORDINATES else "label"
             raise ValueError(f"There are no rows left: each lacks a {what} in {where}.")
+    return _prepared_again(rows, design.with_labels(late), options)
 
+
+def on_fewer_rows(
+    rows: Rows[P], labels: Labels, kept: NDArray[np.bool_], cause: str
+) -> tuple[Rows[P], Labels]:
+    """The same after an estimator has found rows that it cannot use."""
+    # The columns stay as they were settled: a new base level would change what coefficients mean.
+    design = Design.with_labels(rows.solution.prepared.design, _late_blocks(labels))
+    return _prepared_again(rows, design.keep(kept, cause), labels)
+
+
+def _late_blocks(options: Labels) -> dict[str, Any]:
+    return {
+        f"{key} {place}": item
+        for key, items in options.items()
+        for place, item in enumerate(items)
+        if not isinstance(item, int)
+    }
+
+
+def _prepared_again(rows: Rows[P], design: Design, options: Labels) -> tuple[Rows[P], Labels]:
     rows.verify()
-    rows = Rows(design.with_labels(late), rows.recipe)
+    rows = Rows(design, rows.recipe)
     left = rows.solution.design.blocks
     return rows, {
         key: [item if isinstance(item, int) else left[f"{key} {j}"] for j, item in enumerate(items)]

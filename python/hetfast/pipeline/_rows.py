@@ -179,6 +179,11 @@ class Rows(Generic[P]):
             self._derived[owner] = compute(self.solution)
         return cast(T, self._derived[owner])
 
+    def forget(self, owner: object) -> None:
+        """Let go of what was `derived` for it."""
+        if self._derived is not None:
+            self._derived.pop(owner, None)
+
     def show_progress(self, progress: object) -> None:
         choice = read_progress(progress)
         if self._given is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from hetfast._typing import FloatArray
 from hetfast._value import Value
 from hetfast.data._absorbed import Demeaned
 from hetfast.data._design import Design
+from hetfast.data._labels import Grouping
 from hetfast.data._numeric import is_sharded
 from hetfast.inference._covariance import square_matrix
 
@@ -77,6 +79,10 @@ class Weighting:
 
     def usable_rows(self, design: Design) -> Design:
         """The design without the rows of weight zero. A weight that cannot be one raises."""
+        return design
+
+    def without_separated(self, design: Design, groupings: Sequence[Grouping]) -> Design:
+        """The design without the absorbed levels whose effects have no finite estimate."""
         return design
 
     def counts(self, design: Design) -> _core.Columns | None:

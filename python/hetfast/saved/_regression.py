@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from hetfast.inference._cov_types import COVARIANCES, HC_TYPES
 from hetfast.inference._covariance import Covariance
 from hetfast.records import _regression as records
+from hetfast.records._counts import CountModel
 from hetfast.records._instruments import InstrumentalVariables
 from hetfast.saved import _file
 from hetfast.saved._codec import read_record, write_record
@@ -63,6 +64,7 @@ KINDS = {
     "gmm_any_covariance": Kind(records.MethodOfMoments, ("HetGMM",)),
     "variance_model_any_covariance": Kind(records.VarianceModel, _VARIANCE_MODELS, _is_plain),
     "variance_model_extended": Kind(records.VarianceModel, _VARIANCE_MODELS),
+    "poisson": Kind(CountModel, ("Poisson",)),
 }
 
 
@@ -96,6 +98,10 @@ def read(kind: str, content: Fields, trusted: bool) -> records.Regression:
         _shape("step", record.step, sample.rank)
     elif isinstance(record, records.VarianceModel):
         _variance(record)
+    elif isinstance(record, CountModel):
+        _require(record.cov_type in COVARIANCES, "its cov_type is unknown")
+        _shape("bread_root", record.bread_root, count, None)
+        _shape("unidentified", record.unidentified, count, None)
     elif isinstance(record, InstrumentalVariables):
         _instruments(record)
     _require(sample.model in KINDS[kind].models, "its model is unknown")
