@@ -34,6 +34,26 @@ def test_equals_the_plain_formula(effects, outlier):
     assert_allclose(results.t_test("x, z, x - 2 * z").df_denom, expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("bar", "dummies"),
+    [
+        ("g[v]", "C(g) * v"),
+        ("g[v, w] + t", "C(g) * (v + w) + C(t)"),
+        ("g[[v]] + t", "C(g):v + C(t)"),
+        ("h + t[v]", "C(h) + C(t) * v"),
+    ],
+)
+@pytest.mark.parametrize("outlier", [1, 1e3])
+def test_slopes_equal_their_dummies(bar, dummies, outlier):
+    data = panel().assign(v=np.random.default_rng(1).normal(size=240))
+    data.loc[0, "x"] *= outlier
+    found, expected = (
+        hetfast.wls(f"y ~ x + z {rest}", data, weights="w").fit(**OPTIONS).t_test("x, z").df_denom
+        for rest in (f"| {bar}", f"+ {dummies}")
+    )
+    assert_allclose(found, expected, rtol=1e-7)
+
+
 # coef_test(m, vcovCR(m, seq_len(90), "CR2", inverse_var = TRUE)), with factor() for the effects
 @pytest.mark.parametrize(
     ("bar", "weighted", "df"),
@@ -82,7 +102,7 @@ def test_flows_into_inference_and_files(tmp_path):
         model.fit(cov_type="HC3", cov_kwds={"df_correction": True})
 
 
-@pytest.mark.parametrize("bar", ["", "| unit", "| unit + t"])
+@pytest.mark.parametrize("bar", ["", "| unit", "| unit + t", "| g[w]"])
 def test_copies_units_and_shards(bar, tmp_path):
     data, formula = panel(), f"y ~ x + z {bar}"
     repeated = data.loc[data.index.repeat(data.copies)].reset_index(drop=True)
@@ -111,3 +131,5 @@ def test_other_estimators():
     assert_allclose(fit.pvalues, expected.pvalues, rtol=1e-6)
     with pytest.raises(NotImplementedError, match="hat matrix"):
         hetfast.HetGMM(data.y, data[["x"]], data[["z"]]).fit(**OPTIONS)
+    with pytest.raises(NotImplementedError, match="For IV"):
+        hetfast.iv("y ~ 1 | x ~ z", data).fit(**OPTIONS)

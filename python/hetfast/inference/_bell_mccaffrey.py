@@ -42,7 +42,8 @@ def bell_mccaffrey_df(scores: Scores, rows: FloatArray | None = None) -> FloatAr
 class _Hat:
     """H is that of an orthonormal basis, plus that of the absorbed factor with the most levels.
 
-    The latter is root(w[i] w[j]) / W within a level of total weight W, so it needs only group sums.
+    The latter is root(w[i] w[j]) z[i]'z[j] / W within a level of total weight W, for the factor's
+    loadings z, so it needs only group sums.
     """
 
     def __init__(self, scores: RegressionScores) -> None:
@@ -53,7 +54,9 @@ class _Hat:
         if (factor := self._factor) is not None:
             weights = scores.weights
             self._totals = factor.counts if weights is None else factor.sums(weights)[:, 0]
-            leverage = leverage + factor.spread(1.0 / self._totals)
+            self._loadings = loadings = _loadings(scores, factor)
+            lengths = loadings.square() @ np.ones(loadings.width)
+            leverage = leverage + lengths * factor.spread(1.0 / self._totals)
         self._leverage = scores.of_copy(leverage)
 
     def df(self, direction: FloatArray) -> float:
@@ -81,28 +84,49 @@ class _Hat:
         weighted = a if self._scores.weights is None else a * self._scores.weights
         parts = [_core.cross_products(self._basis, weighted)]
         if self._factor is not None:
-            sums = self._factor.sums(_core.hstack(weighted, self._basis * weighted))
-            parts += [sums[:, 0] / self._totals, sums[:, 1:] * np.sqrt(2 / self._totals)[:, None]]
+            count, totals = self._loadings.width, self._totals[:, None]
+            columns = _core.hstack(self._loadings, self._basis)
+            for place in range(count):
+                sums = self._factor.sums(columns * (weighted * self._loadings.take([place])))
+                parts += [sums[:, :count] / totals, sums[:, count:] * np.sqrt(2 / totals)]
         return parts
 
     def _among_heavy(self, a: _core.Columns) -> float:
         """The terms of the pairs of heavy rows, one by one. No such row has copies."""
         scores, factor = self._scores, self._factor
         weights = a.constant() if scores.weights is None else scores.weights
-        codes = a.constant() if factor is None else factor.codes
-        columns = _core.hstack(a, weights, codes, self._basis)
+        of_factor = [] if factor is None else [factor.codes, self._loadings]
+        columns, end = _core.hstack(a, weights, self._basis, *of_factor), 2 + self._basis.width
         table = _core.rows_where(a > _HEAVY, columns, _MOST_HEAVY + 1)[1]
         if len(table) > _MOST_HEAVY:
             raise NotImplementedError(
                 f"{_PURPOSE} is not available when more than {_MOST_HEAVY:,} rows with a leverage "
                 "near one decide a coefficient. Leave out df_correction."
             )
-        hat, roots = table[:, 3:] @ table[:, 3:].T, np.sqrt(table[:, 1])
+        hat, roots = table[:, 2:end] @ table[:, 2:end].T, np.sqrt(table[:, 1])
         if factor is not None:
-            levels = table[:, 2].astype(np.intp)
-            hat += (levels[:, None] == levels) / self._totals[levels]
+            levels, loadings = table[:, end].astype(np.intp), table[:, end + 1 :]
+            hat += (levels[:, None] == levels) * (loadings @ loadings.T) / self._totals[levels]
         residual_maker = np.eye(len(table)) - hat * np.outer(roots, roots)
         return float(table[:, 0] @ np.square(residual_maker) @ table[:, 0])
+
+
+def _loadings(scores: RegressionScores, factor: Grouping) -> _core.Columns:
+    """What has a coefficient in each level: a one for its effect, and the variables of its slopes.
+
+    They are orthogonal and of mean square one in each level, under the weights of the scores.
+    """
+    absorbed = scores.counts.absorbed
+    assert absorbed is not None
+    is_nested = absorbed.nested_in(factor)
+    own = [term.loading for term in absorbed.terms if is_nested[term.factor]]
+    slopes = [loading for loading in own if loading is not None]
+    ones = [factor.codes.constant()] * (len(slopes) < len(own))
+    if not slopes:
+        return ones[0]
+    variables, levels = _core.hstack(*slopes), len(factor.counts)
+    basis = _core.SlopeBasis(factor.codes, levels, variables, bool(ones), scores.weights)
+    return _core.hstack(*ones, basis.loadings)
 
 
 def _largest_factor(scores: RegressionScores) -> Grouping | None:

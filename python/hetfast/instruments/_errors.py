@@ -29,7 +29,7 @@ def choose_for(method: str, cov_type: str, cov_kwds: Mapping[str, Any] | None) -
             f"cov_type={choice.cov_type!r} is not implemented for IV: its correction is derived "
             "for least squares. Use 'cluster'."
         )
-    if choice.cov_type in HC_TYPES and choice.keywords != choice.kind.defaults:
+    if choice.cov_type in HC_TYPES and choice.keywords:
         raise NotImplementedError(
             f"For IV, cov_type={choice.cov_type!r} takes no cov_kwds: they are derived for least "
             "squares. Leave them out."
