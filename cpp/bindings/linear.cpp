@@ -47,6 +47,13 @@ void register_linear(py::module_& module) {
         return Fit(exog, only_column(endog), weights.value_or(Columns()));
       },
       "exog"_a, "endog"_a, "weights"_a = py::none(), WithoutGil());
+  module.def(
+      "least_squares_given",
+      [](const Matrix& products, const Columns& exog, const Columns& endog,
+         const std::optional<Columns>& weights) {
+        return Fit(exog, only_column(endog), weights.value_or(Columns()), products);
+      },
+      "products"_a, "exog"_a, "endog"_a, "weights"_a, WithoutGil());
 }
 
 }  // namespace hetfast

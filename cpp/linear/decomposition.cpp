@@ -200,10 +200,16 @@ Decomposition decompose(const Columns& exog, const Column& endog, const Columns&
 }
 
 Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights,
-                        const Matrix& gram) {
+                        const Matrix& gram, bool starts_with_constant) {
+  require(gram.rows() == width(exog) + 1 && gram.cols() == gram.rows(),
+          "the products must be those of [X y]");
   require_range(gram);
   const Columns data = exog + Columns{endog};
-  Decomposition d = arrange(data, weights, sample(data, 1), 0);
+  const Matrix seen = sample(data, 4);
+  const Index constant = first_constant(seen, width(exog));
+  // Only a pass can tell that a column is constant throughout.
+  if (constant >= 0 && !starts_with_constant) return decompose(exog, endog, weights);
+  Decomposition d = arrange(data, weights, seen, starts_with_constant ? 0 : -1);
   d.shifts.setZero();
   return factorised(std::move(d), gram);
 }

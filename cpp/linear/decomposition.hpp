@@ -28,8 +28,9 @@ struct Decomposition {
 
 Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights);
 
-// The same, given the weighted cross-products of [X y], where X starts with a constant.
+// The same, given the weighted cross-products of [X y], which spare the first pass. That is made
+// after all if X may have a constant, unless it is known to start with one.
 Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights,
-                        const Matrix& gram);
+                        const Matrix& gram, bool starts_with_constant);
 
 }  // namespace hetfast

@@ -12,6 +12,10 @@ namespace hetfast {
 LeastSquares::LeastSquares(const Columns& exog, const Column& endog, const Columns& weights)
     : LeastSquares(decompose(exog, endog, weights)) {}
 
+LeastSquares::LeastSquares(const Columns& exog, const Column& endog, const Columns& weights,
+                           const Matrix& gram)
+    : LeastSquares(decompose(exog, endog, weights, gram, false)) {}
+
 LeastSquares::LeastSquares(Decomposition decomposition) : d_(std::move(decomposition)) {
   const Index k = regressors();
   kept_.reserve(k);
@@ -234,7 +238,7 @@ LeastSquares LeastSquares::on_products(const Column& endog) const {
   const Matrix gram =
       cross_products_of_pairs(shift_and_scale(standardised(), {}, square_root(root)),
                               shift_and_scale({endog}, {}, root)[0]);
-  return LeastSquares(decompose(products(), endog, d_.weights, gram));
+  return LeastSquares(decompose(products(), endog, d_.weights, gram, true));
 }
 
 }  // namespace hetfast

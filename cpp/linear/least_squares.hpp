@@ -15,6 +15,9 @@ class LeastSquares {
  public:
   // `weights` is one column that is nowhere negative, or none.
   LeastSquares(const Columns& exog, const Column& endog, const Columns& weights = {});
+  // Given the weighted cross-products of [X y].
+  LeastSquares(const Columns& exog, const Column& endog, const Columns& weights,
+               const Matrix& gram);
 
   // The same regression under other weights.
   LeastSquares reweighted(const Columns& weights) const;

@@ -237,6 +237,11 @@ class LeastSquares:
 def least_squares(exog: Columns, endog: Columns, weights: Columns | None = None) -> LeastSquares:
     """Fit, in one pass unless accuracy needs more. Weights must not be negative."""
 
+def least_squares_given(
+    products: FloatArray, exog: Columns, endog: Columns, weights: Columns | None
+) -> LeastSquares:
+    """The same from the weighted `products` of [X y], which spare a pass if X has no constant."""
+
 def ar_whiten(columns: Columns, rho: FloatArray, keep_first: bool) -> Columns:
     """x[t] - rho[0] x[t-1] - ... of viewed columns. A kept first row comes last."""
 

@@ -54,8 +54,7 @@ def liml(system: System, errors: Errors) -> Estimate:
             "LIML has no finite estimate: the instruments explain a combination of the endogenous "
             "regressors no better than any residual. Use method='2sls', or stronger instruments."
         )
-    stand_ins = system.projected - excess * (system.regressors - system.projected)
-    fit = system.fit_on(stand_ins, -least[:-1] / least[-1])
+    fit = system.k_class(excess, -least[:-1] / least[-1])
     half = axes.T / np.sqrt((1 - sizes) * (1 + sizes))
     root, solution = second.bread_root @ half, system.solution
     scores = _KClassScores(

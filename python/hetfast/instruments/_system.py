@@ -54,20 +54,27 @@ class System:
         count = len(self.endogenous)
         self._spare = rotation[:, count:]
         slopes = solve_upper(upper[:count], self.triangle[z, -1] @ rotation[:, :count])
-        self.second_stage = self.fit_on(self.projected, slopes)
+        self.second_stage = self.k_class(0.0, slopes)
         if self.second_stage.rank < solution.rank:
             raise self._unidentified(directions[:, -1])
 
-    def fit_on(self, stand_ins: _core.Columns, slopes: FloatArray) -> _core.LeastSquares:
-        """The regression that has the equation's own coefficients and residuals, given the `slopes`
-        of D that leave those residuals at right angles to X and the `stand_ins` for D."""
-        solution = self.solution
-        response = solution.endog - (self.regressors - stand_ins) @ slopes
+    def k_class(self, excess: float, slopes: FloatArray) -> _core.LeastSquares:
+        """The regression that has the coefficients and residuals of the estimator whose kappa is
+        1 + `excess`, given its `slopes` of D. That replaces D by D - kappa (D - `projected`)."""
+        solution, triangle, d = self.solution, self.triangle, self.d
+        left = self.regressors - self.projected
+        stand_ins = self.projected - excess * left if excess else self.projected
+        exog = _core.hstack(self.exogenous, stand_ins)
         if solution.fit.exact_fit:  # the estimate is that of OLS, and rounding must not hide that
-            response = _core.hstack(self.exogenous, stand_ins) @ solution.fit.params
-        return _core.least_squares(
-            _core.hstack(self.exogenous, stand_ins), response, solution.weights
-        )
+            return _core.least_squares(exog, exog @ solution.fit.params, solution.weights)
+        response = solution.endog - left @ ((1 + excess) * slopes)
+        if not self._is_well_conditioned or solution.absorbed is None:
+            return _core.least_squares(exog, response, solution.weights)
+        # The triangle has the same columns in an orthonormal basis, which spares a pass.
+        columns = np.delete(triangle, self.z, axis=1)
+        columns[d, -1] -= triangle[d, d] @ ((1 + excess) * slopes)
+        columns[d, self.z.start : -1] *= -excess
+        return _core.least_squares_given(columns.T @ columns, exog, response, solution.weights)
 
     def basis(self) -> _core.Columns:
         """Orthonormal columns that span X, and then what Z adds."""
@@ -99,7 +106,7 @@ class System:
         given = _core.hstack(self.exogenous, excluded, self.regressors)
         kept, empty = list(range(given.width)), set()
         while True:
-            span = _core.least_squares(given.take(kept), solution.endog, solution.weights)
+            span = self._regression_on(given, kept)
             involved = [np.flatnonzero(dependency) for dependency in span.null_space.T]
             empty |= {kept[places[0]] for places in involved if len(places) == 1}
             redundant = {kept[places[-1]] for places in involved} & set(range(width))
@@ -115,10 +122,21 @@ class System:
         if solution.nobs - solution.effects_df("fixest") <= top:
             raise _too_few_rows(solution, top)
         self._all_instruments = given.take(kept[:top])
+        self._is_well_conditioned = span.path == "cholesky" and self.z.start == first
         root = np.zeros((len(kept) + 1, len(kept) + 1))
         root[: span.rank] = np.column_stack([span.r_factor, span.r_factor @ span.params])
         root[-1, -1] = np.sqrt(span.ssr)
         self.triangle = np.asarray(np.linalg.qr(root, mode="r"), dtype=np.float64)
+
+    def _regression_on(self, given: _core.Columns, kept: list[int]) -> _core.LeastSquares:
+        """That of y on these columns of [X Z D]."""
+        solution, first = self.solution, self.exogenous.width
+        if (within := solution.within) is None:
+            return _core.least_squares(given.take(kept), solution.endog, solution.weights)
+        start = len(within.demeaned.varying)
+        excluded = range(start, start + given.width - len(within.kept))
+        places = [*within.kept[:first], *excluded, *within.kept[first:]]
+        return within.regression_on([places[j] for j in kept])
 
     def _check_instruments(self, given: list[Any], empty: list[Any]) -> None:
         solution = self.solution

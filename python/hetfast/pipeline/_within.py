@@ -32,6 +32,7 @@ class Within:
     """
 
     needs_regressor = True
+    _products: FloatArray | None = None
 
     def __init__(self, design: Design, demeaned: Demeaned, weights: _core.Columns | None) -> None:
         self.demeaned = demeaned
@@ -39,7 +40,17 @@ class Within:
         given = design["exog"].labels_with_constant([*constants, -1][0])
         self.explained = [given[j] for j in constants]
         self.endog = solved.columns.take([solved.columns.width - 1])
+        if solved.columns.width > len(varying) + 1:  # with instruments, several fits share one pass
+            self._products = _core.cross_products(solved.columns, weights)
         self._select([given[j] for j in varying], design.layout("exog").encoder, weights)
+
+    def regression_on(self, positions: list[int]) -> _core.LeastSquares:
+        """That of the response on these of the columns from which the effects were taken."""
+        exog = self.demeaned.solved.columns.take(positions)
+        if self._products is None:
+            return _core.least_squares(exog, self.endog, self._weights)
+        products = self._products[np.ix_([*positions, -1], [*positions, -1])]
+        return _core.least_squares_given(products, exog, self.endog, self._weights)
 
     def _select(
         self, names: list[Any], encoder: Encoder | None, weights: _core.Columns | None
@@ -70,7 +81,7 @@ class Within:
                 f"{', '.join(map(repr, self.explained))}. Add one that varies within their levels."
             )
         self.kept, self.exog = kept, self.demeaned.solved.columns.take(kept)
-        self.fit = _core.least_squares(self.exog, self.endog, self._weights)
+        self.fit = self.regression_on(kept)
 
     def _independent(self) -> list[int]:
         """`kept`, without the last regressor of each dependency."""
