@@ -74,8 +74,9 @@ class Specification(NamedTuple):
                     f"The formula for {name}, {side!r}, cannot absorb effects after '|'."
                 )
         for name, effects in (("exog", bars[0]), ("instruments", bars[0]), ("exog_var", bars[1])):
-            if name in right:
-                right[name].beside_effects = bool(effects.terms) or effects.given is not None
+            if name in right and (effects.terms or effects.given is not None):
+                has_levels = (not term[-1].endswith("]]") for term in effects.terms)
+                right[name].has_constant = effects.given is not None or any(has_levels)
         return Expression(response), right, bars
 
 

@@ -46,8 +46,6 @@ class Side:
     The columns of the terms in `last` come after all others.
     """
 
-    beside_effects = False  # which hold a constant, whatever the terms say
-
     def __init__(
         self,
         argument: str,
@@ -56,6 +54,7 @@ class Side:
         last: tuple[Term, ...] = (),
     ) -> None:
         self.argument, self.terms, self._last = argument, terms, last
+        self.has_constant = () in terms  # absorbed effects overrule the terms
         self.has_products = any(len(term) > 1 for term in terms)
         self.expressions = {code: Expression(code) for term in terms for code in term}
         names = () if drop_cols is None else drop_cols
@@ -198,7 +197,7 @@ class Side:
     def _has_constant_before(self, term: Term, values: Values) -> bool:
         """fixest's rule for an i() by itself: without a constant, the first stands in for one."""
         alone = [own for own in self.terms if len(own) == 1 and isinstance(values[own[0]], Cells)]
-        return term in alone and (self.beside_effects or () in self.terms or term != alone[0])
+        return term in alone and (self.has_constant or term != alone[0])
 
     def _describe(self, code: str) -> str:
         return f"{self.argument} column {self.expressions[code].label!r}"
