@@ -1,10 +1,11 @@
 """Every goal, a row each. To add one, write its contenders and list it here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from benchmarks import contenders as c
 from benchmarks import (
+    counts,
     garch,
     garch_families,
     instruments,
@@ -151,6 +152,21 @@ IV_SPEED = [
         instruments.OURS,
         instruments.TENTH,
         check=instruments.near_truth,
+        within=13,
+    ),
+]
+
+COUNT_PANEL, HUGE_COUNT_PANEL = (
+    replace(panel, generate=counts.columns_used) for panel in (IV_PANEL, HUGE_IV_PANEL)
+)
+POISSON_SPEED = [
+    Comparison("poisson", COUNT_PANEL, counts.OURS, counts.FEREG, 3, panels.same_estimates),
+    Comparison(
+        "poisson_growth",
+        HUGE_COUNT_PANEL,
+        counts.OURS,
+        counts.TENTH,
+        check=counts.near_truth,
         within=13,
     ),
 ]
@@ -309,6 +325,7 @@ AGAINST_PEERS = [
     *PANEL_SPEED,
     *SPATIAL_SPEED,
     *IV_SPEED,
+    *POISSON_SPEED,
     *GARCH_SPEED,
     *LONG_MEMORY,
     *(row for rows, _ in MEDIANS.values() for row in rows),
@@ -370,6 +387,7 @@ MEMORY = {
     "reset": (MILLION, specification.TESTS["reset"][0], 0.15),
     "breusch_godfrey": (MILLION, specification.TESTS["breusch_godfrey"][0], 0.25),
     "panel": (HUGE_PANEL, panels.OURS, 1),
+    "poisson": (HUGE_COUNT_PANEL, counts.OURS, 1),
     "iv": (HUGE_IV_PANEL, instruments.OURS, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
     "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),

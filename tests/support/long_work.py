@@ -29,6 +29,12 @@ def panel_solver():
     return lambda: hetfast.OLS(x[::-1, 0], x, absorb=absorb).fit()
 
 
+def poisson():
+    x = sliding(100_000, 150)
+    model = hetfast.Poisson(np.exp(x[::-1, 0]), x, absorb=np.arange(100_000) // 10)
+    return partial(model.fit, maxiter=10**9, tol=1e-300)
+
+
 def wild_bootstrap():
     x = sliding(100_000, 3)
     fit = hetfast.OLS(x[::-1, 0], x).fit(cov_type="HC1")
@@ -76,7 +82,7 @@ def simulation():
 
 
 LONG_WORK = (
-    *(wide_pass, panel_solver, conley, wild_bootstrap, cr2),
+    *(wide_pass, panel_solver, conley, poisson, wild_bootstrap, cr2),
     *(garch, batch, batch_after_the_callers_share, rolling, simulation),
 )
 
