@@ -133,3 +133,5 @@ def test_other_estimators():
         hetfast.HetGMM(data.y, data[["x"]], data[["z"]]).fit(**OPTIONS)
     with pytest.raises(NotImplementedError, match="For IV"):
         hetfast.iv("y ~ 1 | x ~ z", data).fit(**OPTIONS)
+    with pytest.raises(NotImplementedError, match="for Poisson"):
+        hetfast.poisson("copies ~ x", data).fit(**OPTIONS)

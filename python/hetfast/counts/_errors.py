@@ -18,7 +18,7 @@ _UNCORRECTED = ("HC1", "HC2", "HC3")
 
 def choose_errors(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> CovarianceChoice:
     choice = choose_covariance(cov_type, cov_kwds)
-    if choice.cov_type in _OF_LEAST_SQUARES or choice.keywords.get("dof") is not None:
+    if choice.cov_type in _OF_LEAST_SQUARES or choice.kind.combination_df is not None:
         raise NotImplementedError(
             f"cov_type={cov_type!r} with these options rests on the algebra of least squares, and "
             "is not implemented for Poisson. Use 'cluster', 'hac-groupsum' or a plain HC type."
