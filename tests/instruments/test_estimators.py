@@ -174,6 +174,30 @@ def test_conley_errors_for_distant_places_are_clustered_errors(method):
     assert_allclose(ours.first_stage["d1"].bse, theirs.first_stage["d1"].bse)
 
 
+@pytest.mark.parametrize("method", ["2sls", "liml"])
+@pytest.mark.parametrize(
+    ("effects", "dummies"),
+    [
+        ("firm[year] + worker", "C(worker) + C(firm) + C(firm):year"),
+        ("firm[[year]]", "0 + C(firm):year"),
+    ],
+)
+def test_varying_slopes_equal_dummies(method, effects, dummies):
+    ours, theirs = (
+        hetfast.iv(f"y1 ~ {main} | d1 ~ z1 + z2", DATA, weights="w").fit(
+            method, "HC1", convention="statsmodels"
+        )
+        for main in (f"x1 | {effects}", f"x1 + {dummies}")
+    )
+    pd.testing.assert_frame_equal(ours.to_frame(), theirs.to_frame().loc[["x1", "d1"]])
+    assert_allclose(ours.predict(DATA), theirs.fittedvalues, atol=1e-7)
+    assert_allclose(ours.diagnose().statistic[:5], theirs.diagnose().statistic[:5])
+    assert_allclose(ours.anderson_rubin_set(), theirs.anderson_rubin_set())
+    assert_allclose(ours.first_stage["d1"].resid, theirs.first_stage["d1"].resid, atol=1e-7)
+    with pytest.raises(ValueError, match="'year' is explained by the absorbed"):
+        hetfast.iv(f"y1 ~ x1 | {effects} | d1 ~ z1 + year", DATA)
+
+
 def test_i_serves_in_every_part():
     formula = "y1 ~ {0}x1{3} | worker | {1}d1{3} ~ {2}z1{3} + z2"
     data = DATA.assign(late=DATA.year // 4)
@@ -198,6 +222,10 @@ def test_arrays_give_the_formula():
     assert bare.model.exog_names == ["const", "x1", "x2", "d1", "d2"]
     assert_same(bare, theirs)
     assert_allclose(bare.first_stage["d2"].params, theirs.first_stage["d2"].params)
+    frames = (pd.DataFrame(each.to_numpy()) for each in (exog, endog, z))
+    numbered = hetfast.IV(DATA.y, *frames).fit("LIML", "HC1", {"use_t": True})
+    assert list(numbered.params.index) == [0, 1, 2, "d1", "d2"]
+    assert numbered.use_t
     alone = hetfast.IV(DATA.y, None, endog, z, absorb=DATA.worker).fit()
     assert_same(alone, hetfast.iv("y ~ 1 | worker | d1 + d2 ~ z1 + z2 + z3 + z4", DATA).fit())
 

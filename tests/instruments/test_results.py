@@ -15,7 +15,10 @@ from support import shards
 from support.instruments import instrumented
 
 DATA = instrumented()
-FORMULAS = ["y1 ~ x1 + C(firm) | d1 ~ z1 + z2", "y ~ x1 | worker + firm | d1 + d2 ~ z1 + z2 + z3"]
+FORMULAS = [
+    "y1 ~ x1 + C(firm) | d1 ~ z1 + z2",
+    "y ~ x1 | worker + firm[x2] | d1 + d2 ~ z1 + z2 + z3",
+]
 CLUSTER = {"cov_type": "cluster", "cov_kwds": {"groups": "worker"}}
 
 
@@ -117,7 +120,7 @@ def test_tests_outlive_the_frame():
         ("parquet", "y ~ x | worker + year | d ~ z + u", "liml", {}),
         (
             "dask",
-            "y ~ x | firm | d ~ z + u",
+            "y ~ 1 | firm[x] | d ~ z + u",
             "2sls",
             {"weights": "count", "weight_type": "frequency"},
         ),

@@ -35,7 +35,6 @@ def test_matches_the_papers(endogenous, groups):
     d = DATA[endogenous].to_numpy()
     assert_allclose(found["Kleibergen-Paap"], twin.kleibergen_paap(X, d, Z, groups) / 4)
     assert_allclose(found["Cragg-Donald"], twin.cragg_donald(X, d, Z))
-    assert_allclose(found["Pagan-Hall"], twin.pagan_hall(DATA.y.to_numpy(), X, d, Z))
     assert ("Effective F" in found) == (len(endogenous) == 1)
     if len(endogenous) == 1:
         assert_allclose(found["Effective F"], twin.effective_f(X, d, Z, groups))
@@ -70,6 +69,25 @@ def test_tests_are_those_of_auxiliary_regressions(effects, options):
     assert_tests(table.loc["Wu-Hausman"], augmented, "v_d1, v_d2")
     reduced = regression("I(y - 0.9 * d1 + 2 * d2) ~ x1 + z1 + z2 + z3", DATA)
     assert_tests(fit.anderson_rubin({"d2": -2, "d1": 0.9}), reduced, "z1, z2, z3")
+
+
+@pytest.mark.parametrize("weights", [np.ones(len(DATA)), DATA.w.to_numpy()])
+def test_pagan_hall_matches_the_paper(weights):
+    y, d = DATA.y.to_numpy(), DATA[["d1", "d2"]].to_numpy()
+    found = hetfast.IV(y, X, d, Z, weights=weights).fit().diagnose()
+    assert_allclose(found.statistic["Pagan-Hall"], twin.pagan_hall(y, X, d, Z, weights))
+
+
+def test_pagan_hall_with_a_few_long_levels_is_near_that_without_effects():
+    rng = np.random.default_rng(0)
+    z, (u, v) = rng.normal(size=(20_000, 2)), rng.exponential(size=(2, 20_000)) - 1
+    d = 0.1 * z.sum(axis=1) + u * np.exp(0.5 * z[:, 0]) + v
+    y, weights = d + u * np.exp(0.05 * z[:, 1]), rng.uniform(0.8, 1.2, 20_000)
+    found = (
+        hetfast.IV(y, None, d, z, absorb=np.arange(20_000) % 2, weights=weights).fit().diagnose()
+    )
+    expected = twin.pagan_hall(y, np.ones((20_000, 1)), d[:, None], z, weights)
+    assert_allclose(found.statistic["Pagan-Hall"], expected, rtol=0.01)
 
 
 def test_exact_identification_leaves_nothing_to_test_and_gives_no_warning():

@@ -13,7 +13,6 @@ import hetfast
 from support.panels import load
 
 CASES = json.loads(Path(__file__).with_name("fixest_cases.json").read_text())
-CASES = [case for case in CASES if case["model"] == "iv"]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['formula']}: {case['r']}")

@@ -68,12 +68,17 @@ def effective_f(x, d, z, groups=None):
     return (slopes.T @ z.T @ z @ slopes).item() / np.trace(covariance @ z.T @ z)
 
 
-def pagan_hall(y, x, d, z):
+def pagan_hall(y, x, d, z, weights):
     """Pagan and Hall's (1983) general statistic, against the instruments. x starts with ones."""
     n, regressors, instruments = len(y), np.hstack([x, d]), np.hstack([x, z])
+    psi, roots = instruments[:, 1:] - instruments[:, 1:].mean(axis=0), np.sqrt(weights)
+    y, regressors, instruments = (
+        y * roots,
+        regressors * roots[:, None],
+        instruments * roots[:, None],
+    )
     fitted = regressors - less(regressors, instruments)
     u = y - regressors @ np.linalg.lstsq(fitted, y)[0]
-    psi = instruments[:, 1:] - instruments[:, 1:].mean(axis=0)
     m2, m3, m4 = (np.mean(u**power) for power in (2, 3, 4))
     moments, gamma = psi.T @ (u**2 - m2) / n, psi.T @ (regressors * u[:, None]) / n
     bread = inv(fitted.T @ fitted / n)

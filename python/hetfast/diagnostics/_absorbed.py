@@ -72,7 +72,8 @@ def koenker_moments(given: Tested) -> tuple[_core.Columns, FloatArray, FloatArra
     absorbed, ones = given.absorbed, given.exog.constant()
     assert absorbed is not None
     if ones.is_remote and not absorbed.core.has_leverage:
-        raise UntestableError("The test", _NO_PROBES, "Fit data in memory.")
+        reason = _NO_LEVERAGE if absorbed.bases else _NO_PROBES
+        raise UntestableError("The test", reason, "Fit data in memory.")
     squares = _Squares(given, absorbed)
     terms, score, normal, excess = squares.moments(squares.basis(_core.hstack(ones, given.exog)))
     covariance = normal + squares.kurtosis * excess

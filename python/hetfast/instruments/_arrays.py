@@ -39,7 +39,9 @@ def read_equation(vectors: dict[str, Any], matrices: dict[str, Any], *options: A
 
 
 def _after(exogenous: Block | None, last: Block, argument: str, letter: str) -> Block:
-    labels = last.labels or [f"{letter}{j + 1}" for j in range(last.columns.width)]
+    labels, numbers = last.labels, list(range(last.columns.width))
+    if labels is None or labels == numbers:  # a frame's default labels would clash with exog's
+        labels = [f"{letter}{j + 1}" for j in numbers]
     if exogenous is None:
         return Block.joined(argument, [last], labels)
     labels = [*(exogenous.labels or exogenous.labels_with_constant(_constant(exogenous))), *labels]

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Self
 
 from hetfast._options import choose, read_flag, reject_keywords
+from hetfast.inference._cov_types import read_cov_kwds
 from hetfast.instruments._arrays import Equation, read_equation
 from hetfast.instruments._errors import choose_for
 from hetfast.instruments._estimators import METHODS
@@ -130,7 +131,11 @@ class IV(RegressionModel[System]):
             As for `OLS.fit`.
         """
         reject_keywords("fit()", kwargs, _FIT_KEYWORDS)
-        method = choose("method", method.lower() if isinstance(method, str) else method, METHODS)
+        spelling = str(method).lower()
+        method = spelling if spelling in METHODS else choose("method", method, METHODS)
+        cov_kwds = read_cov_kwds(cov_kwds)
+        keyword_t = cov_kwds.pop("use_t", None)
+        use_t = keyword_t if use_t is None else use_t
         if use_t is not None:
             use_t = read_flag("use_t", use_t, False)
         choice = choose_for(method, cov_type, cov_kwds)

@@ -16,7 +16,13 @@ from hetfast.instruments._strength import cragg_donald, strength
 from hetfast.instruments._system import System
 from hetfast.pipeline._effects import estimate_effects
 from hetfast.pipeline._live import Live
-from hetfast.pipeline._notes import design_warnings, grouping_notes, remarks, with_cautions
+from hetfast.pipeline._notes import (
+    design_warnings,
+    grouping_notes,
+    remarks,
+    slope_notes,
+    with_cautions,
+)
 from hetfast.pipeline._row_options import Labels
 from hetfast.pipeline._rows import Rows
 from hetfast.records._instruments import InstrumentalVariables, Strength
@@ -49,6 +55,7 @@ class LiveInstruments(Live, InstrumentalVariables):
             warn(note)
         groupings = errors.groupings
         self.notes = [*grouping_notes(choice.cov_type, groupings), *warnings, *remarks(solution)]
+        self.notes += slope_notes(solution, rules.name)
         self.method, self.convention, self.ssr = method, rules.name, scores.fit.ssr
         self.endogenous, self.instruments = system.endogenous, system.instruments
         self.cragg_donald = cragg_donald(system, errors)
