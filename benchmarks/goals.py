@@ -13,6 +13,7 @@ from benchmarks import (
     long_memory,
     nightly,
     panels,
+    slopes,
     spatial,
     specification,
 )
@@ -171,6 +172,29 @@ POISSON_SPEED = [
     ),
 ]
 
+SLOPES_PANEL, HUGE_SLOPES_PANEL = (
+    Workload(
+        slopes.columns_used,
+        n * 1_000_000,
+        (),
+        f"n={n}M, high, slopes",
+        5000,
+        "{:.0%} of the columns used",
+    )
+    for n in (2, 20)
+)
+SLOPES_SPEED = [
+    Comparison("slopes", SLOPES_PANEL, slopes.OURS, slopes.FEREG, 4, panels.same_estimates),
+    Comparison(
+        "slopes_growth",
+        HUGE_SLOPES_PANEL,
+        slopes.OURS,
+        slopes.TENTH,
+        check=slopes.near_truth,
+        within=13,
+    ),
+]
+
 GARCH_SPEED = [
     Comparison(name, data, ours, peer, faster=faster, check=check)
     for name, data, ours, peer, faster, check in (
@@ -323,6 +347,7 @@ AGAINST_PEERS = [
     ),
     *SPECIFICATION,
     *PANEL_SPEED,
+    *SLOPES_SPEED,
     *SPATIAL_SPEED,
     *IV_SPEED,
     *POISSON_SPEED,
@@ -388,6 +413,7 @@ MEMORY = {
     "breusch_godfrey": (MILLION, specification.TESTS["breusch_godfrey"][0], 0.25),
     "panel": (HUGE_PANEL, panels.OURS, 1),
     "poisson": (HUGE_COUNT_PANEL, counts.OURS, 1),
+    "slopes": (HUGE_SLOPES_PANEL, slopes.OURS, 1),
     "iv": (HUGE_IV_PANEL, instruments.OURS, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
     "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),

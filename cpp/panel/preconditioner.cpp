@@ -9,8 +9,6 @@ namespace {
 
 using SparseMatrix = Eigen::SparseMatrix<double>;
 
-// S is singular: a constant can move from one factor to another.
-constexpr double kDiagonalRidge = 1e-9;
 constexpr double kInnerEnergy = 1e-6;  // the fall in r'z that ends an inner solve
 constexpr int kQuickInnerSteps = 120, kMostInnerSteps = 3000;
 constexpr Index kSmallSystem = 300;  // factorised at once
@@ -61,7 +59,8 @@ struct Preconditioner::Sparse {
   }
 };
 
-Preconditioner::Preconditioner(const Vector& diagonal) : diagonal_(diagonal), inverse_(diagonal) {
+Preconditioner::Preconditioner(const Vector& diagonal, Vector ridged)
+    : ridged_(std::move(ridged)), inverse_(diagonal) {
   for (double& value : inverse_) value = value > 0.0 ? 1.0 / value : 0.0;
 }
 
@@ -95,7 +94,7 @@ void Preconditioner::add_couplings(const Incidence& incidence, const std::vector
     if (matrix.nonZeros() > most) return;
   }
   for (int j = 0; j < size; ++j) {
-    pairs.emplace_back(j, j, diagonal_[j] > 0.0 ? diagonal_[j] * (1.0 + kDiagonalRidge) : 1.0);
+    pairs.emplace_back(j, j, inverse_[j] > 0.0 ? ridged_[j] : 1.0);
   }
   fold_in();
   sparse_ = std::make_unique<Sparse>();

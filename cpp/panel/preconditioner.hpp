@@ -8,8 +8,9 @@ namespace hetfast {
 
 class Preconditioner {
  public:
-  // The diagonal alone. It is zero for a level that the main factor explains.
-  explicit Preconditioner(const Vector& diagonal);
+  // The diagonal alone. It is zero for a level that the main factor explains. S is singular,
+  // so any further elements come with the `ridged` diagonal in its place.
+  Preconditioner(const Vector& diagonal, Vector ridged);
   ~Preconditioner();
 
   // Takes in the elements between levels of each factor in `factors` and, if `across`, between
@@ -26,7 +27,7 @@ class Preconditioner {
   struct Sparse;
   void scale(const Matrix& in, Matrix& out) const;
 
-  Vector diagonal_, inverse_;
+  Vector ridged_, inverse_;
   std::unique_ptr<Sparse> sparse_;
 };
 

@@ -11,6 +11,8 @@ namespace {
 // The error allowed in a demeaned column, relative to the column within the main factor; and the
 // relative size of a residual that is rounding alone.
 constexpr double kAbsorbTolerance = 1e-10, kResidualFloor = 1e-14;
+constexpr double kLargestSolution = 1e6;
+constexpr double kDiagonalRidge = 1e-9, kRidgeRootPerRow = 1e-6, kLargestRidge = 0.1;
 constexpr int kPatientSteps = 30, kStepsPerRound = 200, kMostRounds = 25;
 constexpr Index kLevelsPerSum = 8192;
 
@@ -138,15 +140,43 @@ void ReducedSystem::remove_totals(Matrix& block) const {
   }
 }
 
+// Slopes that few rows identify are large beside their column, and so is the rounding in their
+// products. A solution past the limit has diverged, and earns no allowance.
+double ReducedSystem::rounding_scale(const Matrix& solution, Index row) const {
+  double squares = 0.0;
+  for (Index j = 0; j < solution.cols(); ++j) {
+    squares += level_weights_[j] * solution(row, j) * solution(row, j);
+  }
+  const double size = std::sqrt(squares);
+  return size < kLargestSolution ? std::max(1.0, size) : 1.0;
+}
+
+// S is singular: a constant can move from one factor to another. Slopes leave many more directions
+// free, as a trend among year effects, and the ridge must cover the rounding in those levels' sums.
+Vector ReducedSystem::ridged_diagonal() const {
+  if (!bases_) return diagonal_ * (1.0 + kDiagonalRidge);
+  Vector ridged = diagonal_;
+  for (Index f = 0; f < incidence_->others; ++f) {
+    const Index first = incidence_->offsets[f], levels = incidence_->offsets[f + 1] - first;
+    const double rounding = kRidgeRootPerRow * static_cast<double>(incidence_->rows() / levels);
+    const double share = std::clamp(rounding * rounding, kDiagonalRidge, kLargestRidge);
+    ridged.segment(first, levels) += share * level_weights_.segment(first, levels);
+  }
+  return ridged;
+}
+
 // Where few rows link a factor's levels, the diagonal is a poor guide and the links are cheap.
-ReducedSystem::Guide::Guide(const ReducedSystem& system) : preconditioner(system.diagonal_) {
+ReducedSystem::Guide::Guide(const ReducedSystem& system)
+    : preconditioner(system.diagonal_, system.ridged_diagonal()) {
   const Incidence& incidence = *system.incidence_;
   std::vector<bool> linked;
   for (const double pairs : system.pairs_) {
     linked.push_back(pairs > 0.0 && pairs < 0.5 * incidence.rows());
   }
-  if (std::count(linked.begin(), linked.end(), true)) {
-    preconditioner.add_couplings(incidence, system.weights_, system.bases_.get(), linked, false,
+  if (const Index count = std::count(linked.begin(), linked.end(), true)) {
+    // The few rows that link a level tie its slopes to its effect.
+    const bool across = system.bases_ && count == incidence.others && count > 1;
+    preconditioner.add_couplings(incidence, system.weights_, system.bases_.get(), linked, across,
                                  system.most_couplings());
   }
 }
@@ -194,7 +224,8 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes, const Vecto
         if (diagonal_[j] > 0.0)
           plain += solver.residual(row, j) * solver.residual(row, j) / level_weights_[j];
       }
-      return plain <= kResidualFloor * kResidualFloor;
+      const double floor = kResidualFloor * (bases_ ? rounding_scale(solver.solution, row) : 1.0);
+      return plain <= floor * floor;
     };
     const auto multiply = [&](const Matrix& in, Matrix& out) {
       sum_parts(in, count, out, tables, [&](const GroupRange& range, double* table) {

@@ -46,6 +46,8 @@ class ReducedSystem {
   void sum_parts(const Matrix& in, Index count, Matrix& out, const Tables& tables,
                  const std::function<void(const GroupRange&, double*)>& add_part) const;
   Index most_couplings() const { return std::max<Index>(4 * incidence_->rows(), 1'000'000); }
+  double rounding_scale(const Matrix& solution, Index row) const;
+  Vector ridged_diagonal() const;
   void remove_totals(Matrix& block) const;
   const double* row_weights() const { return weights_.empty() ? nullptr : weights_.data(); }
   Index main_terms() const { return bases_ ? bases_->terms() : 1; }

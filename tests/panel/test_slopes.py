@@ -327,6 +327,47 @@ def test_a_long_chain_of_firms_in_any_number_of_threads():
         assert np.abs(np.bincount(factor, fits[0].resid * year)).max() < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_few_movers_leave_many_slopes_unidentified(seed):
+    rng = np.random.default_rng(seed)
+    worker, year = np.divmod(np.arange(100_000), 10)
+    moves = (rng.random(len(year)) < 0.01) * rng.integers(-434, 435, len(year))
+    firm = (worker // 23 + moves.reshape(-1, 10).cumsum(axis=1).ravel()) % 434
+    data = pd.DataFrame({"worker": worker, "year": year, "firm": firm})
+    data["x"], data["y"] = rng.normal(size=(2, len(data)))
+    fit = hetfast.ols("y ~ x | worker[year] + firm[year] + year", data).fit()
+    assert_allclose(fit.predict(data), fit.fittedvalues, atol=1e-8)
+    assert np.abs(np.bincount(firm, fit.resid * year)).max() < 1e-6
+
+
+@pytest.mark.parametrize("bar", ["worker[year] + firm", "worker[[s]]"])
+@pytest.mark.parametrize("method", ["2sls", "liml"])
+def test_instruments(bar, method):
+    data = long_panel().assign(z=lambda d: d.x2 + np.sin(d.index), v=lambda d: np.cos(d.index))
+    ours = hetfast.iv(f"y ~ x1 | {bar} | x2 ~ z + v", data)
+    exog = np.delete(regressors(data, bar), 1, axis=1)
+    theirs = hetfast.IV(data.y.values, exog, data.x2.values, data[["z", "v"]].values)
+    ours, theirs = (m.fit(method, "HC1", convention="statsmodels") for m in (ours, theirs))
+    assert_allclose(ours.params, theirs.params[[0, -1]], rtol=1e-8)
+    assert_allclose(ours.bse, theirs.bse[[0, -1]], rtol=1e-8)
+    assert_allclose(ours.rsquared, theirs.rsquared)
+    assert_allclose(ours.predict(data), theirs.fittedvalues, atol=1e-8)
+
+
+def test_event_study_with_spatial_errors_and_the_bootstrap():
+    data = long_panel(20, 6).assign(treated=lambda d: d.worker % 2, year=lambda d: d.year + 2000)
+    data = data.assign(lat=data.worker / 10, lon=data.firm / 10)
+    events = "y ~ x1 + i(year, treated, ref=2002)"
+    ours = hetfast.ols(f"{events} | worker[s] + year", data)
+    theirs = hetfast.ols(f"{events} + C(worker):s | worker + year", data)
+    places = {"lat": "lat", "lon": "lon", "cutoff": 30, "kernel": "bartlett"}
+    for options in ({"cov_type": "conley", "cov_kwds": places}, CLUSTER):
+        found, expected = (quietly(model.fit, **options) for model in (ours, theirs))
+        assert_allclose(found.bse, expected.bse[found.bse.index], rtol=1e-7)
+    tests = [quietly(fit.wild_bootstrap, "x1 = 0.8", seed=0) for fit in (found, expected)]
+    assert_allclose(tests[0].pvalue, tests[1].pvalue)
+
+
 @pytest.mark.parametrize(
     ("bar", "message"),
     [
