@@ -37,8 +37,15 @@ Ascent::Ascent(const Constraints& constraints, Vector start, double dates, Stopp
   report_.gradient = kNaN;
 }
 
-// Close to the optimum the gain is smaller than the rounding of the sum.
-double Ascent::rounding() const { return 2e-14 * (dates_ + std::abs(here_.value)); }
+// Close to the optimum the gain is smaller than the rounding of the sum. A Student density's peak
+// has a larger error where its tails are thin, the same on every date, which must not stop the last
+// Newton steps on a smooth likelihood.
+double Ascent::rounding() const {
+  const double of_sum = 2e-14 * (dates_ + std::abs(here_.value)), of_peak = 1e-12 * dates_;
+  const bool is_ending =
+      is_newton_ && is_concave_ && here_.shocks.size() == 0 && here_.score.dot(move_) < of_peak;
+  return is_ending ? of_sum + of_peak : of_sum;
+}
 
 double Ascent::wanted_gain() const {
   return kSufficientGain * share_ * here_.score.dot(move_) - rounding();
@@ -106,21 +113,52 @@ Matrix Ascent::scoring_matrix() const {
   return matrix;
 }
 
+std::vector<Index> Ascent::reached_constraints() const {
+  std::vector<Index> reached;
+  for (std::size_t c = 0; c < constraints_->size(); ++c) {
+    if ((*constraints_)[c].slack(params_) <= kActiveSlack) reached.push_back(c);
+  }
+  return reached;
+}
+
+std::optional<Step> Ascent::scoring_step(const StepProblem& problem) {
+  auto step = best_step(problem, scoring_matrix(), {});
+  if (step) report_.gradient = std::sqrt(quadratic_form(here_.outer, step->move) / dates_);
+  return step;
+}
+
+// The score is at most sqrt(T) standard errors long, so a scoring step within the tolerance gains
+// at most T times that. A feasible move along which it would gain more saves finding that step.
+bool Ascent::shows_no_maximum(const Vector& move) const {
+  const double slope = here_.score.dot(move), bend = quadratic_form(here_.outer, move);
+  return slope > 0.0 && slope * std::min(1.0, slope / bend) > 100.0 * rule_.tolerance * dates_;
+}
+
 void Ascent::plan() {
   const StepProblem problem = step_problem();
-  auto scoring = best_step(problem, scoring_matrix(), {});
-  if (!scoring) return finish(Outcome::singular);
-  report_.gradient = std::sqrt(quadratic_form(here_.outer, scoring->move) / dates_);
-  const bool on_kinks = std::all_of(problem.changes.begin(), problem.changes.end(),
-                                    [](double change) { return change == 0.0; });
-  if (report_.gradient <= rule_.tolerance && on_kinks) {
-    probes_ = 0;
-    return probe_next();
+  const bool may_step = report_.iterations < rule_.max_iterations;
+  const bool is_free = may_step && kinks_.empty() && reached_constraints().empty();
+  std::optional<Step> newton, scoring;
+  if (is_free) newton = newton_step(problem, {});
+  if (!newton || !shows_no_maximum(newton->move)) {
+    scoring = scoring_step(problem);
+    if (!scoring) return finish(Outcome::singular);
+    const bool on_kinks = std::all_of(problem.changes.begin(), problem.changes.end(),
+                                      [](double change) { return change == 0.0; });
+    if (report_.gradient <= rule_.tolerance && on_kinks) {
+      probes_ = 0;
+      return probe_next();
+    }
+    if (!may_step) return finish(Outcome::iteration_limit);
   }
-  if (report_.iterations >= rule_.max_iterations) return finish(Outcome::iteration_limit);
-
-  auto newton = newton_step(problem, *scoring);
-  fallback_ = newton ? scoring->move : Vector();
+  if (!is_free) {
+    std::vector<Index> held;
+    for (const Index c : scoring->active) {
+      if ((*constraints_)[c].slack(params_) <= kActiveSlack) held.push_back(c);
+    }
+    newton = newton_step(problem, held);
+  }
+  is_newton_ = newton.has_value();
   // Along a bent ridge one step after another must be cut, each about as much as the last.
   set_out(std::move(newton ? newton->move : scoring->move),
           short_steps_ < 2 ? 1.0 : std::min(1.0, 2.0 * share_));
@@ -128,13 +166,11 @@ void Ascent::plan() {
 
 // A cautious step adds enough of the scoring matrix to make the likelihood concave. It can creep,
 // as an outlier makes that matrix huge.
-std::optional<Step> Ascent::newton_step(const StepProblem& problem, const Step& scoring) {
-  std::vector<Index> held;
-  for (const Index c : scoring.active) {
-    if ((*constraints_)[c].slack(params_) <= kActiveSlack) held.push_back(c);
-  }
-  const auto damped = [&](double damping) {
-    Matrix sum = here_.negative_hessian;
+std::optional<Step> Ascent::newton_step(const StepProblem& problem,
+                                        const std::vector<Index>& held) {
+  Matrix sum;
+  const auto damped = [&](double damping) -> const Matrix& {
+    sum = here_.negative_hessian;
     for (Index j = 0; j < sum.cols(); ++j) {
       for (Index i = 0; damping > 0.0 && i < sum.rows(); ++i)
         sum(i, j) += damping * here_.outer(i, j);
@@ -142,8 +178,7 @@ std::optional<Step> Ascent::newton_step(const StepProblem& problem, const Step& 
     }
     return sum;
   };
-  const Matrix curvature = damped(0.0);
-  auto step = best_step(problem, curvature, held);
+  auto step = best_step(problem, damped(0.0), held);
   is_concave_ = step.has_value();
   if (is_concave_) return step;
   if (stride_ == Stride::cautious) {
@@ -153,7 +188,7 @@ std::optional<Step> Ascent::newton_step(const StepProblem& problem, const Step& 
     }
     return std::nullopt;
   }
-  auto substitute = reflected(curvature, scoring_matrix());
+  auto substitute = reflected(sum, scoring_matrix());
   if (!substitute) return std::nullopt;
   *substitute *= 1.0 / boldness_;
   return best_step(problem, *substitute, held);
@@ -189,8 +224,11 @@ void Ascent::propose(double share) {
 
 void Ascent::step_back(const Evaluation& rejected) {
   ++rejections_;
-  if (fallback_.size() && rejections_ > kNewtonRejections)
-    return set_out(std::exchange(fallback_, {}), 1.0);
+  if (is_newton_ && rejections_ > kNewtonRejections) {
+    is_newton_ = false;
+    auto scoring = scoring_step(step_problem());
+    return scoring ? set_out(std::move(scoring->move), 1.0) : finish(Outcome::singular);
+  }
   if (rejections_ > kMostRejections) return finish(Outcome::no_progress);
   if (try_nearest_kink(rejected.shocks)) return;
   // The peak of the parabola through the two values and the slope.
@@ -228,14 +266,10 @@ void Ascent::probe_next() {
   StepProblem problem = step_problem();
   problem.changes[kink] = probes_++ % 2 ? kProbeShock : -kProbeShock;
   // The shortest such move that leaves the active constraints as they are.
-  std::vector<Index> held;
-  for (std::size_t c = 0; c < constraints_->size(); ++c) {
-    if ((*constraints_)[c].slack(params_) <= kActiveSlack) held.push_back(c);
-  }
   const Vector flat = Vector::Zero(params_.size());
   auto step =
       best_step({*constraints_, params_, flat, problem.scales, problem.equalities, problem.changes},
-                scoring_matrix(), held);
+                scoring_matrix(), reached_constraints());
   if (!step) return finish(Outcome::singular);
   phase_ = Phase::probe;
   short_steps_ = 0;

@@ -35,6 +35,7 @@ class Ascent {
   const Vector& params() const { return params_; }
   const Evaluation& here() const { return here_; }
   // The gradient is the length of the best feasible scoring step, in standard errors, over sqrt(T).
+  // It is up to date only once the climb is done.
   const Convergence& convergence() const { return report_; }
   // By the slope, for the whole of the next step: twice what a parabola would give.
   double promised_gain() const { return phase_ == Phase::step ? here_.score.dot(move_) : 0.0; }
@@ -49,7 +50,10 @@ class Ascent {
   double rounding() const;
   double wanted_gain() const;
   Matrix scoring_matrix() const;
-  std::optional<Step> newton_step(const StepProblem& problem, const Step& scoring);
+  std::vector<Index> reached_constraints() const;
+  std::optional<Step> scoring_step(const StepProblem& problem);
+  std::optional<Step> newton_step(const StepProblem& problem, const std::vector<Index>& held);
+  bool shows_no_maximum(const Vector& move) const;
   void learn_from(double gain);
   void set_out(Vector move, double share);
   void propose(double share);
@@ -66,9 +70,10 @@ class Ascent {
   Phase phase_ = Phase::start;
   Convergence report_;
 
-  Vector params_, trial_, move_, fallback_;
+  Vector params_, trial_, move_;
   Evaluation here_;
   std::vector<Index> kinks_, trial_kinks_;
+  bool is_newton_ = false;  // the step under way
   bool is_concave_ = true;  // where the step under way began
   double share_ = 1.0, boldness_ = 1.0;
   int short_steps_ = 0;  // in a row

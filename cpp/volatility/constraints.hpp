@@ -14,7 +14,8 @@ struct Constraint {
   std::vector<std::pair<Index, double>> entries;
   double bound;
 
-  double dot(const Vector& values) const {
+  template <class Point>
+  double dot(const Point& values) const {
     double total = 0.0;
     for (const auto& [position, coefficient] : entries) total += coefficient * values[position];
     return total;

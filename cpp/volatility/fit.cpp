@@ -6,6 +6,7 @@
 #include "engine/pool.hpp"
 #include "volatility/covariance.hpp"
 #include "volatility/nesting.hpp"
+#include "volatility/starts.hpp"
 
 namespace hetfast {
 namespace {
@@ -29,17 +30,14 @@ class Fitting {
   }
 
   VolatilityFit finish() {
-    Search search(problem, std::move(climb), options_.rule, start_was_used_);
-    VolatilityFit fit;
-    fit.evaluations = rise_above_nested(search, data_, options_.backcast);
+    Search search(problem, std::move(climb), options_.rule, !start_is_guess_);
+    NestedFits nested(data_, options_.backcast);
     if (search.needs_both_strides()) {
-      Search second(
-          problem,
-          Ascent(problem.constraints(), start_, problem.dates(), options_.rule, Stride::cautious),
-          options_.rule, start_was_used_);
-      fit.evaluations += rise_above_nested(second, data_, options_.backcast);
-      search.adopt(second);
+      search_again(search, nested);
+    } else {
+      nested.rise_above(search);
     }
+    VolatilityFit fit;
     const Ascent& found = search.best();
     require(std::isfinite(found.here().value),
             "The likelihood is not finite at any starting value. Look for extreme outliers in y.");
@@ -55,28 +53,53 @@ class Fitting {
     fit.start_was_used = start_was_used_;
     fit.shortfall = search.shortfall();
     fit.is_stuck = fit.convergence.outcome == Outcome::iteration_limit && search.is_stuck();
-    fit.evaluations += problem.evaluations();
+    fit.evaluations =
+        problem.evaluations() + nested.evaluations() + (twin_ ? twin_->evaluations() : 0);
     fit.active = problem.active_at(found.params());
     fit.covariance = covariance_of(problem, found, fit.active, options_.covariance, jacobian);
     return fit;
   }
 
  private:
+  // Ends `bold` and adopts the best of a cautious search, which has a problem of its own so that
+  // they can run side by side.
+  void search_again(Search& bold, NestedFits& nested) {
+    VolatilityProblem& twin =
+        twin_.emplace(problem.model(), data_, options_.backcast, options_.restrictions);
+    std::optional<Search> cautious;
+    parallel_for_long(2, thread_count(), [&](int, Index task) {
+      if (task == 0) return nested.rise_above(bold);
+      cautious.emplace(
+          twin, Ascent(twin.constraints(), start_, twin.dates(), options_.rule, Stride::cautious),
+          options_.rule, !start_is_guess_);
+    });
+    nested.rise_above(*cautious);
+    bold.adopt(*cautious);
+  }
+
   Vector choose_start(const std::optional<Vector>& given) {
-    if (!given) return first_start(problem);
+    if (!given) return own_start();
     Vector start = problem.from_callers_units(*given);
     const auto& all = problem.constraints();
     start_was_used_ = std::all_of(all.begin(), all.end(),
                                   [&](const Constraint& c) { return c.slack(start) > -1e-7; });
     settle(all, start);
     start_was_used_ = start_was_used_ && std::isfinite(problem.value(start));
-    return start_was_used_ ? start : first_start(problem);
+    return start_was_used_ ? start : own_start();
+  }
+
+  Vector own_start() {
+    Vector guess = first_start(problem);
+    auto sketched = sketched_start(problem, guess);
+    start_is_guess_ = !sketched;
+    return sketched ? *sketched : guess;
   }
 
   const VolatilityData& data_;
   const FitOptions& options_;
-  bool start_was_used_ = false;
+  bool start_was_used_ = false, start_is_guess_ = false;
   Vector start_;
+  std::optional<VolatilityProblem> twin_;  // an adopted climb keeps its constraints
 
  public:
   VolatilityProblem problem;

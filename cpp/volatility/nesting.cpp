@@ -1,13 +1,15 @@
 #include "volatility/nesting.hpp"
 
-#include <map>
-#include <tuple>
+#include "engine/long_tasks.hpp"
+#include "volatility/starts.hpp"
 
 namespace hetfast {
 namespace {
 
 // Models two or more steps simpler are many. They get this many evaluations of a date's parameter.
 constexpr double kNestedWork = 1e8;
+// A longer series keeps the threads busy by itself, and its nested models would fill the memory.
+constexpr double kMostDatesSideBySide = 30000;
 
 // The models that are one step simpler. The first of the mean's regressors is its constant.
 std::vector<VolatilityModel> nested_models(const VolatilityModel& model) {
@@ -47,86 +49,99 @@ Vector embed_model(const VolatilityModel& model, const VolatilityModel& inner,
   return own;
 }
 
-class NestedFits {
- public:
-  NestedFits(const VolatilityData& data, Backcast backcast) : data_(data), backcast_(backcast) {}
-
-  Index evaluations = 0;
-
-  // Nothing below `floor`, a log likelihood, is of interest.
-  void raise(Search& search, double floor, bool is_outermost) {
-    VolatilityProblem& problem = search.problem();
-    if (search.best().converged())
-      floor = std::max(floor, problem.callers_loglike(search.best().here().value));
-    std::vector<Vector> points;
-    for (const VolatilityModel& inner : nested_models(problem.model())) {
-      const auto key = key_of(inner);
-      if (!maxima_.count(key)) {
-        const bool bare = is_bare(inner, problem.model());
-        if (bare && search.is_well_determined()) continue;
-        if (!is_outermost && (bare || work_ > kNestedWork)) continue;
-        Vector found = maximum_of(inner, search, floor, bare);
-        maxima_[key] = std::move(found);
-      }
-      if (maxima_[key].size() == 0) continue;
-      points.push_back(
-          problem.from_callers_units(embed_model(problem.model(), inner, maxima_[key])));
-      settle(problem.constraints(), points.back());
-    }
-    search.rise_above(points);
-  }
-
- private:
-  using Key = std::tuple<std::array<Index, 6>, double, std::string_view, InMean>;
-
-  static Key key_of(const VolatilityModel& model) {
-    const Process& process = *model.process;
-    const auto [p, o, q] = process.orders;
-    return {{p, o, q, process.size, model.mean_regressors, model.variance_regressors},
-            process.backcast_power(),
-            model.density().name,
-            model.in_mean};
-  }
-
-  // In the caller's units; empty if there is none.
-  Vector maximum_of(const VolatilityModel& model, const Search& outer, double floor, bool bare) {
-    const StoppingRule rule = outer.rule();
-    VolatilityData data = data_;
-    data.x.erase(data.x.begin() + model.given_regressors(), data.x.end());
-    data.x_var.erase(data.x_var.begin() + model.variance_regressors, data.x_var.end());
-    std::optional<VolatilityProblem> problem;
-    try {
-      problem.emplace(model, data, backcast_);
-    } catch (const std::invalid_argument&) {
-      return {};  // as when y varies by rounding alone, without its regressors
-    }
-    Search search(*problem,
-                  Ascent(problem->constraints(), first_start(*problem), problem->dates(), rule,
-                         outer.stride()),
-                  rule, false, floor);
-    const Ascent& best = search.best();
-    work_ += problem->evaluations() * problem->dates() * model.size();
-    if (!bare && search.may_have_missed() &&
-        problem->callers_loglike(best.here().value) > floor - kOutOfReach)
-      raise(search, floor, false);
-    evaluations += problem->evaluations();
-    if (!best.converged() || problem->has_collapsed(best.params())) return {};
-    return problem->to_callers_units(best.params());
-  }
-
-  const VolatilityData& data_;
-  Backcast backcast_;
-  std::map<Key, Vector> maxima_;
-  double work_ = 0.0;
-};
-
 }  // namespace
 
-Index rise_above_nested(Search& search, const VolatilityData& data, Backcast backcast) {
-  if (!search.may_have_missed()) return 0;
-  NestedFits fits(data, backcast);
-  fits.raise(search, -kInfinity, true);
-  return fits.evaluations;
+// The search of a nested model, before it turns to those that it nests in turn.
+struct NestedFits::InnerSearch {
+  InnerSearch(const VolatilityModel& model, VolatilityData whole, Backcast backcast,
+              const Search& outer, double floor)
+      : data(std::move(whole)) {
+    data.x.erase(data.x.begin() + model.given_regressors(), data.x.end());
+    data.x_var.erase(data.x_var.begin() + model.variance_regressors, data.x_var.end());
+    try {
+      problem.emplace(model, data, backcast);
+    } catch (const std::invalid_argument&) {
+      return;  // as when y varies by rounding alone, without its regressors
+    }
+    const StoppingRule rule = outer.rule();
+    Ascent first(problem->constraints(), first_start(*problem), problem->dates(), rule,
+                 outer.stride());
+    search.emplace(*problem, std::move(first), rule, false, floor);
+  }
+
+  VolatilityData data;
+  std::optional<VolatilityProblem> problem;
+  std::optional<Search> search;
+};
+
+void NestedFits::rise_above(Search& search) {
+  if (!search.may_have_missed()) return;
+  // Only an estimated power has maxima that one stride finds and the other misses.
+  for (auto found = maxima_.begin(); found != maxima_.end();)
+    found = found->second.estimates_power ? maxima_.erase(found) : std::next(found);
+  work_ = 0.0;
+  raise(search, -kInfinity, true);
+}
+
+void NestedFits::raise(Search& search, double floor, bool is_outermost) {
+  VolatilityProblem& problem = search.problem();
+  if (search.best().converged())
+    floor = std::max(floor, problem.callers_loglike(search.best().here().value));
+  const std::vector<VolatilityModel> models = nested_models(problem.model());
+  const auto is_wanted = [&](const VolatilityModel& inner) {
+    if (maxima_.count(key_of(inner))) return false;
+    if (is_bare(inner, problem.model())) return is_outermost && !search.is_well_determined();
+    return is_outermost || work_ <= kNestedWork;
+  };
+  std::vector<std::optional<InnerSearch>> searches(models.size());
+  const auto begin = [&](std::size_t i) {
+    if (!searches[i]) searches[i].emplace(models[i], data_, backcast_, search, floor);
+  };
+  std::vector<std::size_t> early;
+  for (std::size_t i = 0; i < models.size() && problem.dates() <= kMostDatesSideBySide; ++i) {
+    if (is_wanted(models[i])) early.push_back(i);
+  }
+  parallel_for_long(early.size(), thread_count(), [&](int, Index i) { begin(early[i]); });
+
+  std::vector<Vector> points;
+  for (std::size_t i = 0; i < models.size(); ++i) {
+    const VolatilityModel& inner = models[i];
+    const auto key = key_of(inner);
+    if (is_wanted(inner)) {
+      begin(i);
+      Vector found = maximum_of(*searches[i], floor, is_bare(inner, problem.model()));
+      maxima_[key] = {std::move(found), inner.process->power_position() >= 0};
+    }
+    searches[i].reset();
+    if (!maxima_.count(key) || maxima_[key].params.size() == 0) continue;
+    points.push_back(
+        problem.from_callers_units(embed_model(problem.model(), inner, maxima_[key].params)));
+    settle(problem.constraints(), points.back());
+  }
+  search.rise_above(points);
+}
+
+NestedFits::Key NestedFits::key_of(const VolatilityModel& model) {
+  const Process& process = *model.process;
+  const auto [p, o, q] = process.orders;
+  return {{p, o, q, process.size, model.mean_regressors, model.variance_regressors},
+          process.backcast_power(),
+          model.density().name,
+          model.in_mean};
+}
+
+Vector NestedFits::maximum_of(InnerSearch& inner, double floor, bool bare) {
+  if (!inner.search) return {};
+  Search& search = *inner.search;
+  auto& problem = inner.problem;
+  const Ascent& best = search.best();
+  work_ += problem->evaluations() * problem->dates() * problem->model().size();
+  if (!bare && search.may_have_missed() &&
+      problem->callers_loglike(best.here().value) > floor - kOutOfReach)
+    raise(search, floor, false);
+  evaluations_ += problem->evaluations();
+  if (!best.converged() || problem->has_collapsed(best.params())) return {};
+  return problem->to_callers_units(best.params());
 }
 
 }  // namespace hetfast

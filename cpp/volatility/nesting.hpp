@@ -1,12 +1,42 @@
 // A model must not end below a special case of itself.
 #pragma once
 
+#include <map>
+#include <tuple>
+
 #include "volatility/search.hpp"
 
 namespace hetfast {
 
-// If `search` may have missed its highest maximum, fits the models that are nested in its own, each
-// as a fit of that model would, and climbs on from theirs. Returns the evaluations that they took.
-Index rise_above_nested(Search& search, const VolatilityData& data, Backcast backcast);
+class NestedFits {
+ public:
+  NestedFits(const VolatilityData& data, Backcast backcast) : data_(data), backcast_(backcast) {}
+
+  // If `search` may have missed its highest maximum, fits the models that are nested in its own,
+  // each as a fit of that model would, and climbs on from theirs. Any second search must be of the
+  // same model.
+  void rise_above(Search& search);
+  // Those of the nested models.
+  Index evaluations() const { return evaluations_; }
+
+ private:
+  using Key = std::tuple<std::array<Index, 6>, double, std::string_view, InMean>;
+  struct Maximum {
+    Vector params;  // in the caller's units; empty if there is none
+    bool estimates_power;
+  };
+  struct InnerSearch;
+
+  static Key key_of(const VolatilityModel& model);
+  // Nothing below `floor`, a log likelihood, is of interest.
+  void raise(Search& search, double floor, bool is_outermost);
+  Vector maximum_of(InnerSearch& inner, double floor, bool bare);
+
+  const VolatilityData& data_;
+  Backcast backcast_;
+  std::map<Key, Maximum> maxima_;
+  double work_ = 0.0;
+  Index evaluations_ = 0;
+};
 
 }  // namespace hetfast

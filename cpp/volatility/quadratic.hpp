@@ -26,7 +26,7 @@ struct Step {
 // Sets out with `active` held, which must have no slack. Nothing if B is not positive definite in
 // the directions that are left free.
 std::optional<Step> best_step(const StepProblem& problem, const Matrix& curvature,
-                              std::vector<Index> active);
+                              const std::vector<Index>& active);
 
 // Puts a parameter exactly on a bound that it has reached, and undoes any violation by rounding.
 void settle(const Constraints& constraints, Vector& params);

@@ -1,12 +1,8 @@
 #include "volatility/search.hpp"
 
-#include <map>
-#include <random>
-#include <tuple>
-
 #include "engine/dense.hpp"
-#include "engine/pool.hpp"
 #include "volatility/covariance.hpp"
+#include "volatility/starts.hpp"
 
 namespace hetfast {
 namespace {
@@ -20,30 +16,22 @@ constexpr double kShortSeries = 750;
 constexpr int kFurtherIterations = 80;
 // The same, once one has gone up EGARCH's ridge without an end, which draws most of the others.
 constexpr int kIterationsBesideRidge = 30;
-// A later climb replaces the best only if it is higher by this much.
-constexpr double kRealGain = 1e-7;
-// The peaks between kinks differ by about 1 / T, which is nothing past this length.
-constexpr double kKinksMatterBelow = 50000;
 // Another maximum this close, in log likelihood, shows a rugged surface.
 constexpr double kCloseRival = 5.0;
 // From this length on, the further starts find a first-order model's few maxima, barring a crash.
 constexpr double kVeryShortSeries = 200;
 // From this length on, a crash hides no maximum if every start ends at the same one.
 constexpr double kAmpleSeries = 2000;
-// The cusps are searched one parameter of the mean at a time, if it has no more than these.
-constexpr Index kFewInMean = 4;
 // A residual of this many standard deviations is a crash.
 constexpr double kCrash = 6.0;
 // A nested model's maximum this far below the best is still a good start.
 constexpr double kPromising = 2.0;
-// A point this close to another, in log likelihood, is within a standard error of it.
-constexpr double kSlightShortfall = 0.5;
 // A variance that vanishes over a run of stale prices gains more than this; at one date, less.
 constexpr double kCollapseGain = 30.0;
-// A climb is checked this often for a stall among kinks.
-constexpr int kStallIterations = 10;
 // A climb that these further iterations do not finish is taken to have no end.
 constexpr int kTrialIterations = 300;
+// Under a lower limit than this, it may be the limit that stops every climb.
+constexpr int kAmpleIterations = 200;
 
 // The squared distance between two points in standard errors, by the outer product of the scores.
 double squared_distance(const Vector& a, const Vector& b, const Matrix& outer) {
@@ -88,78 +76,6 @@ bool is_far_behind(const Ascent& climb, const Ascent& best) {
          climb.here().value + 3.0 * climb.promised_gain() + kCloseRival < best.here().value;
 }
 
-bool is_between_same_kinks(const Ascent& climb, const Ascent& best) {
-  const Vector &own = climb.here().shocks, &other = best.here().shocks;
-  return climb.here().value <= best.here().value + kRealGain &&
-         std::equal(own.begin(), own.end(), other.begin(),
-                    [](double a, double b) { return a * b >= 0.0; });
-}
-
-// Whether a climb from beside the best is back between the same kinks, or cannot hope to pass it.
-bool is_falling_back(const Ascent& climb, const Ascent& best) {
-  return climb.here().value + climb.promised_gain() < best.here().value ||
-         is_between_same_kinks(climb, best);
-}
-
-template <class GiveUp>
-void step_until(VolatilityProblem& problem, Ascent& climb, GiveUp give_up) {
-  while (!climb.is_done()) {
-    climb.tell(problem.evaluate(climb.trial(), climb.trial_kinks(), climb.hurdle()));
-    if (give_up(climb)) return;
-    check_interrupt();
-  }
-}
-
-std::vector<Index> dates_of_shocks_within(const Ascent& climb, double limit) {
-  const Vector& shocks = climb.here().shocks;
-  std::vector<Index> dates;
-  for (Index t = 0; t < shocks.size(); ++t) {
-    if (std::abs(shocks[t]) <= limit) dates.push_back(t);
-  }
-  return dates;
-}
-
-// Of these dates, a few whose shocks are furthest from moving together, and which fix all the rest.
-std::vector<Index> spanning_kinks(VolatilityProblem& problem, const Vector& params,
-                                  std::vector<Index> dates) {
-  constexpr std::size_t kMostDates = 1000;
-  dates.resize(std::min(dates.size(), kMostDates));
-  const Matrix all = problem.evaluate(params, dates).shock_gradients;
-  std::vector<Index> chosen;
-  if (all.size() == 0) return chosen;
-  Matrix left = all.topRows(problem.model().process_start());
-  while (static_cast<Index>(chosen.size()) < left.rows()) {
-    Index longest = 0;
-    if (left.colwise().squaredNorm().maxCoeff(&longest) < 1e-10) break;
-    chosen.push_back(dates[longest]);
-    const Vector unit = left.col(longest).normalized();
-    for (Index j = 0; j < left.cols(); ++j) left.col(j) -= unit.dot(left.col(j)) * unit;
-  }
-  return chosen;
-}
-
-// The kinks of all the zero returns meet where the mean is zero. Steps that take one kink at a time
-// only creep towards that point, so a climb that comes close is tried on it.
-template <class GiveUp>
-void climb_until(VolatilityProblem& problem, Ascent& climb, GiveUp give_up) {
-  if (!problem.has_kinks()) return step_until(problem, climb, give_up);
-  for (bool gave_up = false; !climb.is_done();) {
-    const int pause = climb.convergence().iterations + kStallIterations;
-    step_until(problem, climb, [&](const Ascent& own) {
-      return (gave_up = give_up(own)) || own.convergence().iterations >= pause;
-    });
-    if (gave_up || climb.converged()) return;
-    const auto crowd = dates_of_shocks_within(climb, 0.1 / problem.dates());
-    if (static_cast<Index>(crowd.size()) <= problem.model().process_start() + 1) continue;
-    Ascent held = climb.holding(spanning_kinks(problem, climb.params(), crowd));
-    step_until(problem, held, [&](const Ascent& own) {
-      return own.convergence().iterations >= pause + 2 * kStallIterations;
-    });
-    if (held.here().value > climb.here().value - (held.converged() ? kRealGain : -kRealGain))
-      climb = std::move(held);
-  }
-}
-
 // Whether five residuals in a row are the same.
 bool has_stale_run(const Vector& residuals) {
   Index run = 1;
@@ -167,9 +83,6 @@ bool has_stale_run(const Vector& residuals) {
     run = std::abs(residuals[t] - residuals[t - 1]) <= kZeroShock ? run + 1 : 1;
   return run == 5;
 }
-
-bool never(const Ascent&) { return false; }
-bool never_hopeless(const Ascent&, const Ascent&) { return false; }
 
 bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
   const VolatilityModel& model = problem.model();
@@ -190,41 +103,7 @@ bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
          });
 }
 
-std::vector<Guess> further_guesses(const Process& process, bool is_doubtful, Stride stride) {
-  std::vector<Guess> guesses;
-  if (is_doubtful) {
-    guesses = {{0.02, 0.995, 0.3, 2.0}, {0.05, 0.9, 0.0, 1.0},     {0.2, 0.98, 0.8, 1.2},
-               {0.1, 0.6, -0.7, 2.5},   {0.05, 0.1, 0.3, 1.5},     {0.5, 0.8, 0.0, 0.7},
-               {0.0, 0.999, 0.0, 2.0},  {0.001, 0.9999, 0.0, 2.0}, {0.5, 0.5, 0.0, 2.0}};
-  }
-  // Few climbs find their way down to the maxima at a very low power.
-  if (is_doubtful && process.power_position() >= 0 && stride == Stride::bold)
-    guesses.insert(guesses.end(), {{0.05, 0.98, 0.9, 0.3}, {0.05, 0.9, 0.0, 0.1}});
-  // Several lags of the variance can share their weight in more than one way.
-  for (const int emphasis : {1, -1}) {
-    if (process.orders.q > 1) guesses.push_back({0.08, 0.98, 0.3, 1.5, emphasis});
-    if ((process.orders.q > 1 && emphasis < 0) || (is_doubtful && process.longest_lag() > 1))
-      guesses.push_back({0.15, 0.7, 0.0, 1.5, emphasis});
-  }
-  if (!is_doubtful) return guesses;
-  for (const Guess& guess : process.own_guesses()) guesses.push_back(guess);
-  return guesses;
-}
-
 }  // namespace
-
-Vector first_start(VolatilityProblem& problem) {
-  Vector best;
-  double highest = -kInfinity;
-  for (const Guess& guess : {Guess{0.07, 0.98, 0.5}, Guess{0.12, 0.9, 0.3}, Guess{0.2, 0.5, 0.0}}) {
-    Vector start = problem.start(guess);
-    const double value = problem.value(start);
-    if (best.size() && !(value > highest)) continue;
-    best = std::move(start);
-    highest = value;
-  }
-  return best;
-}
 
 Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given,
                double floor)
@@ -233,7 +112,7 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
       floor_(floor),
       stride_(first.stride()),
       best_(std::move(first)) {
-  climb_until(problem, best_, never);
+  climb_until(problem, best_);
   if (rule.max_iterations == 0) return;
   // Another maximum can be far higher only by explaining an outlier away.
   const auto largest_residual = [&] { return problem.residuals().cwiseAbs().maxCoeff(); };
@@ -348,7 +227,7 @@ void Search::rise_above(const std::vector<Vector>& points) {
       climb = climb.holding(spanning_kinks(problem_, *point, zeros));
     else if (value <= best_.here().value + kRealGain)
       continue;
-    climb_until(problem_, climb, never);
+    climb_until(problem_, climb);
     const bool is_tolerable = best_.converged() ? value < best_.here().value + kSlightShortfall
                                                 : climb.here().value <= best_.here().value;
     if (collapses_above(best_, climb.here().value)) continue;
@@ -374,73 +253,12 @@ double Search::shortfall() const {
 bool Search::is_stuck() {
   if (has_run_away_) return true;
   if (rule_.max_iterations < kFurtherIterations) return false;  // every climb was cut short
+  // The further climbs, which went up the same ridge, have been trial enough.
+  if (has_endless_ridge_ && rule_.max_iterations >= kAmpleIterations) return true;
   Ascent climb = best_;
   climb.resume(kTrialIterations);
-  climb_until(problem_, climb, never);
+  climb_until(problem_, climb);
   return !climb.converged();
-}
-
-// Between kinks lie many small peaks, a few shocks apart. Neighbours are tried, in opposite pairs,
-// until several in a row are no higher. Under a power below one every kink can be a peak, and
-// slopes say nothing of its height.
-void Search::try_beside_kinks() {
-  if (!problem_.has_kinks() || problem_.dates() > kKinksMatterBelow) return;
-  const VolatilityModel& model = problem_.model();
-  const Index moving = model.process_start();
-  const bool is_spiky = has_cusps();
-  if (falls_short(is_spiky ? kOutOfReach : kSlightShortfall)) return;
-  const Index patience = 4 * std::min<Index>(moving, 3) * (is_spiky ? 3 : 1);
-  std::minstd_rand random;
-  Vector direction(moving);
-  for (Index trial = 0, failures = 0;
-       failures < patience && trial < 8 * patience && best_.converged(); ++trial) {
-    for (double& element : direction)
-      element = trial % 2 ? -element : random() % 2001 / 1000.0 - 0.9995;
-    const double shocks = trial / 2 % 2 == 0 ? 1.5 : is_spiky && trial / 4 % 2 ? 18.0 : 6.0;
-    Vector start = best_.params();
-    for (Index j = 0; j < moving; ++j)
-      start[j] += shocks * direction[j] / (direction.norm() * problem_.dates());
-    failures = try_from(std::move(start), is_spiky ? is_between_same_kinks : is_falling_back)
-                   ? 0
-                   : failures + 1;
-  }
-  if (stride_ == Stride::cautious) return;  // left to the search that adopts its best
-  if (!is_spiky || moving > kFewInMean || model.is_in_mean() || model.lagged_shocks > 0) return;
-  for (Index axis = 0, failures = 0; failures < moving && best_.converged(); ++axis)
-    failures = try_highest_cusps(axis % moving) ? 0 : failures + 1;
-}
-
-bool Search::has_cusps() const {
-  const VolatilityModel& model = problem_.model();
-  return model.process->power(model.shape_of(best_.params()).data()) < 1.0;
-}
-
-// Along one parameter of the mean few cusps are within reach, so the height of each can be looked
-// up.
-bool Search::try_highest_cusps(Index axis) {
-  constexpr std::size_t kClimbs = 6;
-  const double reach = 3.0 / std::sqrt(problem_.dates());  // in standard errors, about three
-  Vector point = best_.params();
-  point[axis] += reach;
-  const Vector &shocks = best_.here().shocks, moved = problem_.evaluate(point).shocks;
-  std::map<double, Index> cusps;  // equal returns share one
-  for (Index t = 0; t < moved.size(); ++t) {
-    const double share = shocks[t] / (shocks[t] - moved[t]);
-    if (share != 0.0 && std::abs(share) < 1.0) cusps[best_.params()[axis] + share * reach] = t;
-  }
-  std::vector<std::tuple<double, double, Index>> ranked;
-  for (const auto& [mean, date] : cusps) {
-    point[axis] = mean;
-    ranked.emplace_back(-problem_.value(point), mean, date);
-  }
-  std::sort(ranked.begin(), ranked.end());
-  ranked.resize(std::min(ranked.size(), kClimbs));
-  bool has_risen = false;
-  for (const auto& [depth, mean, date] : ranked) {
-    point[axis] = mean;
-    has_risen |= try_from(point, never_hopeless, {date});
-  }
-  return has_risen;
 }
 
 }  // namespace hetfast

@@ -1,23 +1,22 @@
-// Where to start climbing, and whether one climb is enough.
+// Whether one climb is enough, and which of several is the best.
 #pragma once
 
 #include <functional>
 
-#include "volatility/ascent.hpp"
-#include "volatility/problem.hpp"
+#include "volatility/climbing.hpp"
 
 namespace hetfast {
 
 // A nested model that ends this far below, in log likelihood, is not searched any further.
 inline constexpr double kOutOfReach = 10.0;
-
-// The best of a few common guesses.
-Vector first_start(VolatilityProblem& problem);
+// A point this close to another, in log likelihood, is within a standard error of it.
+inline constexpr double kSlightShortfall = 0.5;
 
 class Search {
  public:
   // Finishes `first`. If it fails or finds the likelihood flat, or if the model is of a kind that
   // often has several maxima, climbs from further starts.
+  // `start_was_given` says that `first` did not set out from `first_start`.
   // A nested model has a `floor`, the log likelihood that it must beat, and is searched no further
   // once that is out of reach.
   Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given,
@@ -53,6 +52,8 @@ class Search {
   // Whether the climb has found a collapse of the variance that lies far above `other`.
   bool collapses_above(const Ascent& climb, double other) const;
   bool is_better(const Ascent& climb) const;
+
+  // In kink_search.cpp.
   bool has_cusps() const;
   bool try_highest_cusps(Index axis);
   void try_beside_kinks();

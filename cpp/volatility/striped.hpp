@@ -8,6 +8,19 @@
 #include "volatility/striped_kernels.hpp"
 
 namespace hetfast {
+namespace striped {
+
+inline constexpr Index kMostParameters = 40;
+// The columns of products are formed so many values at a time, within the first-level cache.
+inline constexpr Index kTile = 256;
+
+inline Index rounded_up(Index count, Index multiple) {
+  return (count + multiple - 1) / multiple * multiple;
+}
+inline const double* lagged(const double* column, Index lag) { return column - lag * kStripes; }
+inline const double* led(const double* column, Index lead) { return column + lead * kStripes; }
+
+}  // namespace striped
 
 class StripedLikelihood {
  public:
@@ -43,12 +56,16 @@ class StripedLikelihood {
   double coefficient(const Term& term) const { return own_[term.coefficient]; }
 
   bool filter(const Vector& params, bool with_derivatives);
-  bool filter_in_logs(bool with_derivatives);
+  bool filter_in_logs();
   double sum_dates(const Vector& params, bool with_partials, Cusps cusps);
+
+  // In striped_derivatives.cpp.
+  void find_news_in_logs();
   void find_adjoints(Cusps cusps);
   void find_slopes();
   void add_products(Evaluation& out);
   void add_own_curvature(Matrix& hessian) const;
+
   Evaluation evaluate(const Vector& params, const std::vector<Index>& kinks, Hurdle hurdle,
                       Cusps cusps);
 

@@ -77,6 +77,7 @@ inline constexpr int kOwn = 3, kOwnPower = 2;
 struct Partials {
   double *h, *h_h, *e, *e_e, *e_h;
   double *own[kOwn], *own_h[kOwn], *own_e[kOwn];
+  double* root;  // of the precision, if it is wanted
 };
 
 struct DateSums {
@@ -99,7 +100,7 @@ struct Loops {
   void (*power_news)(double power, const double* shocks, Index count, const News&);
   void (*tilted_news)(double power, double gamma, const double* shocks, Index count, const News&,
                       Outputs by_shape);
-  void (*standardised_news)(const double* shocks, const double* states, Index count, const News&);
+  void (*standardised_news)(const double* shocks, const double* roots, Index count, const News&);
   // By the kind of shocks; without the partials, then with them.
   void (*dates[4][2])(const DateInputs&, Index count, const Partials&, DateSums&);
 };

@@ -26,6 +26,17 @@ class LoopsOf {
   // Added at each step of a decay, which would otherwise end in slow subnormal numbers.
   static constexpr double kFloor = 1e-200;
 
+  // Summed apart, to keep the rounding of a long series small.
+  static constexpr Index kBlock = 512;
+
+  // Each logarithm or exponential has a loop of its own. Its result takes long to come, and only a
+  // short loop lets the processor start on the next few meanwhile.
+  template <class Function>
+  static HETFAST_INLINE void tabulate(Index count, double* out, Function at) {
+    for (Index i = 0; i < count; i += V::kCount) at(i).store(out + i);
+  }
+
+  static HETFAST_INLINE V or_one(V x) { return select(V(0.0) < abs(x), x, V(1.0)); }
   static HETFAST_INLINE double size_of(double x) { return x < 0.0 ? -x : x; }
   static HETFAST_INLINE bool is_finite(double x) { return x - x == 0.0; }
 
@@ -231,13 +242,18 @@ class LoopsOf {
                           const News& given, Outputs by_shape) {
     const News out = given;
     const double on_rise = -1.0 / (1.0 - gamma), on_fall = 1.0 / (1.0 + gamma);
+    double* const logs = by_shape ? by_shape[kPP] : out.value[0];  // until they are replaced
+    tabulate(count, logs, [&](Index i) {
+      const V e = or_one(V::load(shocks + i));
+      return log(abs(e) - gamma * e);
+    });
+    tabulate(count, out.value[0], [&](Index i) {
+      return masked(V(0.0) < abs(V::load(shocks + i)), exp(power * V::load(logs + i)));
+    });
+    if (!by_shape) return;
     for (Index i = 0; i < count; i += V::kCount) {
-      const V shock = V::load(shocks + i);
-      const auto moves = V(0.0) < abs(shock);
-      const V e = select(moves, shock, V(1.0)), log_size = log(abs(e) - gamma * e);
-      const V value = masked(moves, exp(power * log_size));
-      value.store(out.value[0] + i);
-      if (!by_shape) continue;
+      const V e = or_one(V::load(shocks + i));
+      const V log_size = V::load(logs + i), value = V::load(out.value[0] + i);
       const V tilt = select(e < V(0.0), V(on_fall), V(on_rise)), per_shock = 1.0 / e;
       const V slope = power * value * per_shock, by_gamma = power * tilt * value;
       const V mixed = value * multiply_add(power, log_size, 1.0);
@@ -254,11 +270,11 @@ class LoopsOf {
     }
   }
 
-  static void standardised_news(const double* shocks, const double* states, Index count,
+  static void standardised_news(const double* shocks, const double* roots, Index count,
                                 const News& given) {
     const News out = given;
     for (Index i = 0; i < count; i += V::kCount) {
-      const V e = V::load(shocks + i), root = exp(-0.5 * V::load(states + i)), z = e * root;
+      const V e = V::load(shocks + i), root = V::load(roots + i), z = e * root;
       (abs(z) - kMeanSize).store(out.value[0] + i);
       z.store(out.value[1] + i);
       if (!out.slope[0]) continue;
@@ -273,7 +289,15 @@ class LoopsOf {
   };
 
   template <bool kSkewed>
-  static HETFAST_INLINE LogDensity student(const Shape& shape, V z) {
+  static HETFAST_INLINE V student_kernel(const Shape& shape, V z) {
+    const auto &a = shape.stretch, &b = shape.shift;
+    V u = kSkewed ? multiply_add(a[0].value, z, b[0].value) : a[0].value * z;
+    if (kSkewed) u = select(u < V(0.0), multiply_add(a[1].value, z, b[1].value), u);
+    return log(multiply_add(u, u, 1.0));
+  }
+
+  template <bool kSkewed>
+  static HETFAST_INLINE LogDensity student(const Shape& shape, V z, V kernel) {
     const auto is_left = multiply_add(shape.stretch[0].value, z, shape.shift[0].value) < V(0.0);
     const auto sided = [&](double right, double left) {
       return kSkewed ? select(is_left, V(left), V(right)) : V(right);
@@ -283,7 +307,7 @@ class LoopsOf {
       return kSkewed ? multiply_add(slope, z, sided(right, left)) : slope * z;
     };
     const V stretch = sided(a[0].value, a[1].value), u = line(stretch, b[0].value, b[1].value);
-    const V base = multiply_add(u, u, 1.0), kernel = log(base), twice = 2.0 / base;
+    const V base = multiply_add(u, u, 1.0), twice = 2.0 / base;
     const V rise = u * twice, slope = shape.exponent * rise;
     const V bend = shape.exponent * twice * (twice - 1.0);
     LogDensity f;
@@ -312,13 +336,10 @@ class LoopsOf {
     return f;
   }
 
-  static HETFAST_INLINE LogDensity ged(const Shape& shape, V z) {
+  static HETFAST_INLINE LogDensity ged(const Shape& shape, V z, V log_size, V fall) {
     const Curved& width = shape.stretch[0];
     const double nu = shape.exponent;
-    const auto moves = V(0.0) < abs(z);
-    const V safe = select(moves, z, V(1.0)), per_z = 1.0 / safe;
-    const V log_size = log(abs(safe)) + width.value;
-    const V fall = masked(moves, -1.0 * exp(nu * log_size));
+    const V per_z = 1.0 / or_one(z);
     const V rate = log_size + nu * width.first[0];
     LogDensity f;
     // A NaN must not pass for a zero.
@@ -333,11 +354,51 @@ class LoopsOf {
     return f;
   }
 
+  // Of a block of dates: the log of the volatility, its inverse, and the slow parts of the density.
+  struct Tables {
+    alignas(64) double logs[kBlock], roots[kBlock], kernels[kBlock], falls[kBlock];
+  };
+
+  static void tabulate_volatility(const DateInputs& in, Index first, Index count, Tables& out) {
+    const double power = in.power, *const states = in.states + first,
+                 *const live = in.is_live + first;
+    const auto state = [&](Index i) {
+      return select(V(0.0) < V::load(live + i), V::load(states + i), V(1.0));
+    };
+    if (power == 0.0) {
+      tabulate(count, out.logs, [&](Index i) { return 0.5 * state(i); });
+    } else {
+      const double per_power = 1.0 / power;
+      tabulate(count, out.logs, [&](Index i) { return per_power * log(state(i)); });
+    }
+    if (power == 2.0)
+      return tabulate(count, out.roots, [&](Index i) { return sqrt(1.0 / state(i)); });
+    if (power == 1.0) return tabulate(count, out.roots, [&](Index i) { return 1.0 / state(i); });
+    tabulate(count, out.roots, [&](Index i) { return exp(-1.0 * V::load(out.logs + i)); });
+  }
+
+  template <Shocks kShocks>
+  static void tabulate_density(const DateInputs& in, Index first, Index count, Tables& out) {
+    const Shape shape = in.shape;
+    const double* const shocks = in.shocks + first;
+    const auto z = [&](Index i) { return V::load(shocks + i) * V::load(out.roots + i); };
+    if constexpr (kShocks == Shocks::ged) {
+      tabulate(count, out.kernels,
+               [&](Index i) { return log(abs(or_one(z(i)))) + shape.stretch[0].value; });
+      tabulate(count, out.falls, [&](Index i) {
+        return masked(V(0.0) < abs(z(i)), -1.0 * exp(shape.exponent * V::load(out.kernels + i)));
+      });
+    } else if constexpr (kShocks != Shocks::normal) {
+      tabulate(count, out.kernels,
+               [&](Index i) { return student_kernel<kShocks == Shocks::skewed>(shape, z(i)); });
+    }
+  }
+
   template <Shocks kShocks, bool kPartials>
   static void dates(const DateInputs& inputs, Index count, const Partials& columns,
                     DateSums& sums) {
     constexpr int kShapes = kShocks == Shocks::normal ? 0 : kShocks == Shocks::skewed ? 2 : 1;
-    constexpr Index kBlock = 512;  // summed apart, to keep the rounding of a long series small
+    Tables tables;
     const DateInputs in = inputs;
     const Partials out = columns;
     const double power = in.power, per_power = power == 0.0 ? 0.0 : 1.0 / power;
@@ -346,28 +407,25 @@ class LoopsOf {
     for (Index first = 0; first < count; first += kBlock) {
       V block = 0.0;
       const Index stop = first + kBlock < count ? first + kBlock : count;
+      tabulate_volatility(inputs, first, stop - first, tables);
+      tabulate_density<kShocks>(inputs, first, stop - first, tables);
       for (Index i = first; i < stop; i += V::kCount) {
+        const auto entry = [&](const double* table) { return V::load(table + (i - first)); };
         const V live = V::load(in.is_live + i);
         const V h = select(V(0.0) < live, V::load(in.states + i), V(1.0));
         least = min(least, h);
         // s is the log of the volatility.
-        V s, root, s_h;
-        if (power == 0.0) {
-          s = 0.5 * h, s_h = 0.5, root = exp(-0.5 * h);
-        } else {
-          const V per_state = 1.0 / h;
-          s = per_power * log(h), s_h = per_power * per_state;
-          root = power == 2.0 ? sqrt(per_state) : power == 1.0 ? per_state : exp(-1.0 * s);
-        }
+        const V s = entry(tables.logs), root = entry(tables.roots);
+        const V s_h = power == 0.0 ? V(0.5) : per_power * (1.0 / h);
         const V z = V::load(in.shocks + i) * root;
         LogDensity f;
         if constexpr (kShocks == Shocks::normal) {
           f.z = -1.0 * z, f.z_z = -1.0;
           f.value = multiply_add(0.5 * f.z, z, in.shape.peak.value);
         } else if constexpr (kShocks == Shocks::ged) {
-          f = ged(in.shape, z);
+          f = ged(in.shape, z, entry(tables.kernels), entry(tables.falls));
         } else {
-          f = student<kShocks == Shocks::skewed>(in.shape, z);
+          f = student<kShocks == Shocks::skewed>(in.shape, z, entry(tables.kernels));
         }
         block = multiply_add(live, f.value - s, block);
         if constexpr (kPartials) {
@@ -375,6 +433,7 @@ class LoopsOf {
           const V turn = multiply_add(z, f.z_z, f.z), by_e = live * root;
           const V l_s = -1.0 * multiply_add(z, f.z, live), l_ss = z * turn;
           const V l_se = -1.0 * by_e * turn;
+          if (out.root) root.store(out.root + i);
           (l_s * s_h).store(out.h + i);
           (s_h * s_h * multiply_add(-power, l_s, l_ss)).store(out.h_h + i);
           if (out.e) {

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from arch.data import nasdaq, sp500, vix, wti
+from support.many_fits import on_threads
 
 from hetfast import HetfastWarning, _core, arch_model
 from hetfast.volatility._fit_options import read_fit_options
@@ -206,3 +207,15 @@ def test_the_fast_kernel_serves_a_model_that_lacks_a_term(orders, dist, dates):
 def test_egarchs_ridge_is_no_collapse_that_displaces_a_maximum():
     y = 100 * np.diff(np.log(nasdaq.load()["Adj Close"].to_numpy()))[610:730]
     assert arch_model(y, vol="egarch", o=1, dist="t").fit(show_warning=False).converged
+
+
+@pytest.mark.parametrize("name", ["aparch", "asymmetric egarch", "garch22"])
+def test_threads_do_not_change_a_search_of_nested_models(name):
+    y = SP500[1400:1900].copy()
+    y[300:303] = -22.9, 5.2, 8.7
+    fits = []
+    for threads in (1, 3):
+        with on_threads(threads):
+            fits.append(arch_model(y, **MODELS[name]).fit(show_warning=False))
+    np.testing.assert_array_equal(fits[0].params, fits[1].params)
+    np.testing.assert_array_equal(fits[0].param_cov, fits[1].param_cov)
