@@ -73,7 +73,9 @@ class Fitting {
           twin, Ascent(twin.constraints(), start_, twin.dates(), options_.rule, Stride::cautious),
           options_.rule, !start_is_guess_);
     });
-    nested.rise_above(*cautious);
+    const Ascent& reached = bold.best();
+    nested.rise_above(*cautious, reached.converged() ? problem.callers_loglike(reached.here().value)
+                                                     : -kInfinity);
     bold.adopt(*cautious);
   }
 

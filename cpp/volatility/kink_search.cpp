@@ -39,20 +39,25 @@ void Search::try_beside_kinks() {
   const Index moving = model.process_start();
   const bool is_spiky = has_cusps();
   if (falls_short(is_spiky ? kOutOfReach : kSlightShortfall)) return;
-  const Index patience = 4 * std::min<Index>(moving, 3) * (is_spiky ? 3 : 1);
+  const std::size_t patience = 4 * std::min<Index>(moving, 3) * (is_spiky ? 3 : 1);
   std::minstd_rand random;
   Vector direction(moving);
-  for (Index trial = 0, failures = 0;
-       failures < patience && trial < 8 * patience && best_.converged(); ++trial) {
+  std::vector<Vector> failed;  // starts, since the best last rose
+  for (std::size_t trial = 0; failed.size() < patience && trial < 8 * patience && best_.converged();
+       ++trial) {
     for (double& element : direction)
       element = trial % 2 ? -element : random() % 2001 / 1000.0 - 0.9995;
     const double shocks = trial / 2 % 2 == 0 ? 1.5 : is_spiky && trial / 4 % 2 ? 18.0 : 6.0;
     Vector start = best_.params();
     for (Index j = 0; j < moving; ++j)
       start[j] += shocks * direction[j] / (direction.norm() * problem_.dates());
-    failures = try_from(std::move(start), is_spiky ? is_between_same_kinks : is_falling_back)
-                   ? 0
-                   : failures + 1;
+    // A mean with one parameter has only two directions.
+    const bool is_new = std::none_of(failed.begin(), failed.end(), [&](const Vector& earlier) {
+      return (earlier - start).norm() * problem_.dates() < 1e-6;
+    });
+    failed.push_back(start);
+    if (is_new && try_from(std::move(start), is_spiky ? is_between_same_kinks : is_falling_back))
+      failed.clear();
   }
   if (stride_ == Stride::cautious) return;  // left to the search that adopts its best
   if (!is_spiky || moving > kFewInMean || model.is_in_mean() || model.lagged_shocks > 0) return;

@@ -74,13 +74,14 @@ struct NestedFits::InnerSearch {
   std::optional<Search> search;
 };
 
-void NestedFits::rise_above(Search& search) {
+void NestedFits::rise_above(Search& search, double floor) {
   if (!search.may_have_missed()) return;
   // Only an estimated power has maxima that one stride finds and the other misses.
   for (auto found = maxima_.begin(); found != maxima_.end();)
     found = found->second.estimates_power ? maxima_.erase(found) : std::next(found);
+  out_of_reach_.clear();
   work_ = 0.0;
-  raise(search, -kInfinity, true);
+  raise(search, floor, true);
 }
 
 void NestedFits::raise(Search& search, double floor, bool is_outermost) {
@@ -91,7 +92,7 @@ void NestedFits::raise(Search& search, double floor, bool is_outermost) {
   const auto is_wanted = [&](const VolatilityModel& inner) {
     if (maxima_.count(key_of(inner))) return false;
     if (is_bare(inner, problem.model())) return is_outermost && !search.is_well_determined();
-    return is_outermost || work_ <= kNestedWork;
+    return is_outermost || (work_ <= kNestedWork && !out_of_reach_.count(key_of(inner)));
   };
   std::vector<std::optional<InnerSearch>> searches(models.size());
   const auto begin = [&](std::size_t i) {
@@ -102,6 +103,10 @@ void NestedFits::raise(Search& search, double floor, bool is_outermost) {
     if (is_wanted(models[i])) early.push_back(i);
   }
   parallel_for_long(early.size(), thread_count(), [&](int, Index i) { begin(early[i]); });
+  for (const std::size_t i : early) {
+    if (const auto& inner = searches[i]->search; inner && inner->falls_short(2.0 * kOutOfReach))
+      write_off_within(models[i]);
+  }
 
   std::vector<Vector> points;
   for (std::size_t i = 0; i < models.size(); ++i) {
@@ -119,6 +124,15 @@ void NestedFits::raise(Search& search, double floor, bool is_outermost) {
     settle(problem.constraints(), points.back());
   }
   search.rise_above(points);
+}
+
+// The special cases of a model that ends far below are no better. Other models nest them too.
+void NestedFits::write_off_within(const VolatilityModel& model) {
+  for (const VolatilityModel& inner : nested_models(model)) {
+    out_of_reach_.insert(key_of(inner));
+    for (const VolatilityModel& simpler : nested_models(inner))
+      out_of_reach_.insert(key_of(simpler));
+  }
 }
 
 NestedFits::Key NestedFits::key_of(const VolatilityModel& model) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <tuple>
 
 #include "volatility/search.hpp"
@@ -14,8 +15,8 @@ class NestedFits {
 
   // If `search` may have missed its highest maximum, fits the models that are nested in its own,
   // each as a fit of that model would, and climbs on from theirs. Any second search must be of the
-  // same model.
-  void rise_above(Search& search);
+  // same model. Nothing below `floor`, a log likelihood, is of interest.
+  void rise_above(Search& search, double floor = -kInfinity);
   // Those of the nested models.
   Index evaluations() const { return evaluations_; }
 
@@ -28,13 +29,14 @@ class NestedFits {
   struct InnerSearch;
 
   static Key key_of(const VolatilityModel& model);
-  // Nothing below `floor`, a log likelihood, is of interest.
   void raise(Search& search, double floor, bool is_outermost);
+  void write_off_within(const VolatilityModel& model);
   Vector maximum_of(InnerSearch& inner, double floor, bool bare);
 
   const VolatilityData& data_;
   Backcast backcast_;
   std::map<Key, Maximum> maxima_;
+  std::set<Key> out_of_reach_;
   double work_ = 0.0;
   Index evaluations_ = 0;
 };

@@ -26,6 +26,8 @@ class Search {
   StoppingRule rule() const { return rule_; }
   Stride stride() const { return stride_; }
   const Ascent& best() const { return best_; }
+  // Whether the best would be below the floor even if it were higher by `gain`.
+  bool falls_short(double gain) const;
   // Whether there is a sign of a higher maximum that no start has led to.
   bool may_have_missed() const { return may_have_missed_; }
   // Whether the series is long and its news clearly matter.
@@ -45,8 +47,6 @@ class Search {
  private:
   using Hopeless = std::function<bool(const Ascent& climb, const Ascent& best)>;
 
-  // Whether the best would be below the floor even if it were higher by `gain`.
-  bool falls_short(double gain) const;
   // The climb holds the shocks of the dates `kinks` at zero. Returns whether it is the new best.
   bool try_from(Vector start, Hopeless is_hopeless, std::vector<Index> kinks = {});
   // Whether the climb has found a collapse of the variance that lies far above `other`.
