@@ -1,28 +1,7 @@
 #include "bindings/bindings.hpp"
-#include "panel/less_effects.hpp"
 #include "poisson/newton.hpp"
 
 namespace hetfast {
-namespace {
-
-// Those rows of each factor's table, side by side.
-Matrix joined_effects(const Absorber& absorber, const Absorbed& solved,
-                      const std::vector<Index>& rows) {
-  Matrix table(static_cast<Index>(rows.size()), level_count(absorber.factors()));
-  Index place = 0;
-  for (const auto& own : solved.effects) {
-    require(place + own->cols() <= table.cols(), "the effects are not the absorber's");
-    for (Index j = 0; j < table.rows(); ++j) {
-      require(rows[j] >= 0 && rows[j] < own->rows(), "a position is out of range");
-      table.block(j, place, 1, own->cols()) = own->row(rows[j]);
-    }
-    place += own->cols();
-  }
-  require(place == table.cols(), "the effects are not the absorber's");
-  return table;
-}
-
-}  // namespace
 
 void register_poisson(py::module_& module) {
   using Optional = std::optional<Columns>;
@@ -50,13 +29,24 @@ void register_poisson(py::module_& module) {
                              offset.value_or(Columns()),
                              weights.value_or(Columns()),
                              std::nullopt,
-                             within.rank()};
+                             within.rank(),
+                             within.params()};
         if (absorber) {
           require(solved && kept.size() == exog.size() && within.rank() == width(exog),
                   "each regressor needs its effects");
+          const auto& factors = absorber->factors();
+          require(std::equal(factors.begin(), factors.end(), solved->effects.begin(),
+                             solved->effects.end(),
+                             [](const Factor& factor, const auto& own) {
+                               return factor.levels == own->cols();
+                             }),
+                  "the effects are not the absorber's");
+          for (const Index position : kept) {
+            require(position >= 0 && position < width(solved->columns),
+                    "a position is out of range");
+          }
           const Vector lengths = within.r_factor().colwise().stableNorm();
-          problem.effects = {*absorber, joined_effects(*absorber, *solved, kept),
-                             lengths / std::sqrt(within.weight_sum())};
+          problem.effects = {*absorber, *solved, kept, lengths / std::sqrt(within.weight_sum())};
         }
         return fit_poisson(problem, start, {maxiter, tol});
       },

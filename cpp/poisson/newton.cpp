@@ -14,7 +14,7 @@ namespace hetfast {
 namespace {
 
 // Steps are measured in the log of the mean, which has no units.
-constexpr double kSettledStep = 1e-4, kSafeStep = 0.1, kLongStep = 0.5;
+constexpr double kSettledStep = 1e-4, kSafeStep = 0.1, kLongStep = 0.5, kWidestGuess = 4.0;
 // The share of its error that a solve for the effects may leave.
 constexpr double kLoosestFall = 1e-2, kTightestFall = 1e-5;
 // The regressors' effects are corrected once the weights have moved so far, or steps shrink slowly.
@@ -91,8 +91,18 @@ class Newton {
                                                 : total_of(problem.weights[0]))) {
     if (!problem.effects) return;
     factors_ = problem.effects->absorber.factors();
-    exog_effects_ = problem.effects->of_exog;
-    within_ = less_levels(problem.exog, factors_, exog_effects_);
+    const CountEffects& effects = *problem.effects;
+    exog_effects_.resize(width(problem.exog), level_count(factors_));
+    Index place = 0;
+    for (const auto& own : effects.absorbed.effects) {
+      for (Index j = 0; j < exog_effects_.rows(); ++j) {
+        exog_effects_.block(j, place, 1, own->cols()) = own->row(effects.positions[j]);
+      }
+      place += own->cols();
+    }
+    for (const Index position : effects.positions) {
+      within_.push_back(effects.absorbed.columns[position]);
+    }
   }
 
   CountFit fit(const std::optional<Vector>& start, StoppingRule rule) {
@@ -126,19 +136,30 @@ class Newton {
       now_ = evaluate(at_, zero_);
       return;
     }
-    at_ = {start.value_or(Vector::Zero(width(problem_.exog))),
-           Matrix::Zero(1, level_count(factors_))};
+    const bool has_guess = !start && problem_.offset.empty() && problem_.linear_params.size();
+    // The linear slopes over the mean are near the answer, unless they make some mean extreme.
+    if (!has_guess || !begin_at(problem_.linear_params / mean_, true)) {
+      begin_at(start.value_or(Vector::Zero(width(problem_.exog))), false);
+    }
+    balance();
+  }
+
+  // Returns whether the regressors move no row by much.
+  bool begin_at(const Vector& params, bool is_guess) {
+    at_ = {params, Matrix::Zero(1, exog_effects_.cols())};
+    for (Index j = 0; j < params.size(); ++j) at_.by_level -= params[j] * exog_effects_.row(j);
+    const Column spread = values(at_);
+    const double highest = is_guess ? 0.0 : scan({plus(spread, 1.0, offset_)}).maximum[0];
     Index place = 0;
     for (const Factor& factor : factors_) {
       if (factor.loading.empty()) {
-        const double highest = scan({start ? plus(values(at_), 1.0, offset_) : offset_}).maximum[0];
-        at_.by_level.middleCols(place, factor.levels).setConstant(std::log(mean_) - highest);
+        at_.by_level.middleCols(place, factor.levels).array() += std::log(mean_) - highest;
         break;
       }
       place += factor.levels;
     }
-    now_ = evaluate(at_, zero_);
-    balance();
+    now_ = evaluate(at_, spread);
+    return now_.longest() < kWidestGuess;
   }
 
   void climb(StoppingRule rule, CountFit& result) {
@@ -149,7 +170,7 @@ class Newton {
     while (report.iterations < rule.max_iterations) {
       const double fall = std::clamp(0.1 * report.gradient, kTightestFall, kLoosestFall);
       const bool corrects =
-          report.iterations == 1 || drift > kMostDrift || progress > kSlowProgress;
+          report.iterations == 0 || drift > kMostDrift || progress > kSlowProgress;
       const bool lags = solver_.has_value();
       const Combination step =
           factors_.empty()
@@ -171,8 +192,7 @@ class Newton {
       const bool is_full = (corrects && !lags) || factors_.empty();
       const double share =
           std::max({longest, factors_.empty() ? 0.0 : fall, is_full ? 0.0 : progress});
-      if (longest < kSettledStep && length * share < rule.tolerance &&
-          (is_full || report.iterations > 1)) {
+      if (longest < kSettledStep && length * share < rule.tolerance) {
         report.outcome = Outcome::converged;
         return;
       }
@@ -244,8 +264,10 @@ class Newton {
     const Columns weights = {weights_.column};
     Vector scales(k + 1);
     scales << problem_.effects->spreads.head(k), 1.0;
-    const Columns scores = corrects ? shift_and_scale(within_, {}, weights) : Columns();
-    Matrix table = level_sums(scores + Columns{plus(counts_, -1.0, weights_.column)}, factors_);
+    Matrix table = level_sums(
+        (corrects ? shift_and_scale(std::exchange(within_, {}), {}, weights) : Columns()) +
+            Columns{plus(counts_, -1.0, weights_.column)},
+        factors_);
     for (Index j = 0; j < k; ++j) table.row(j) /= scales[j];
     if (!solver_) solver_.emplace(problem_.effects->absorber.reweighted(weights));
     table = solver_->solve(std::move(table), now_.weight, fall);
@@ -349,8 +371,8 @@ CountFit fit_poisson(const CountProblem& problem, const std::optional<Vector>& s
   if (!fit.separated.empty() || (has_settled && !newton.has_faint_zeros())) return fit;
 
   // Separation depends only on which rows are zero, and their indicator has no extreme scales.
-  const CountProblem pattern{problem.exog, exceeds(problem.endog, 0.0), {}, {}, problem.effects,
-                             problem.rank};
+  const CountProblem pattern{
+      problem.exog, exceeds(problem.endog, 0.0), {}, {}, problem.effects, problem.rank, {}};
   fit.separated = Newton(pattern).fit(std::nullopt, kSeparationRule).separated;
   if (!fit.separated.empty()) fit.convergence.outcome = Outcome::singular;
   return fit;

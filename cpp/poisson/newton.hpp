@@ -9,10 +9,9 @@ namespace hetfast {
 
 struct CountEffects {
   Absorber absorber;
-  // The regressors' effects under the absorber's weights, with a column for each level of each
-  // factor in turn.
-  Matrix of_exog;
-  Vector spreads;  // the size of each regressor less its effects
+  Absorbed absorbed;             // by that absorber
+  std::vector<Index> positions;  // of the regressors among its columns
+  Vector spreads;                // the size of each regressor less its effects
 };
 
 struct CountProblem {
@@ -20,7 +19,8 @@ struct CountProblem {
   Column endog;  // nowhere negative, and somewhere positive in every level with an effect
   Columns offset, weights;  // one column each, or none
   std::optional<CountEffects> effects;
-  Index rank;  // of the regressors
+  Index rank;            // of the regressors
+  Vector linear_params;  // those of least squares; may be empty
 };
 
 struct CountFit {
