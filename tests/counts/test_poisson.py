@@ -82,6 +82,9 @@ def test_programs_written_for_statsmodels_run():
         yield fit.get_diagnostic().test_dispersion().statistic
         yield from (fit.summary2().tables[1], fit.wald_test_terms(scalar=True).table)
         yield model.fit_constrained("x = z").params
+        yield hetfast.stats.cov_cluster(fit, DATA.firm)
+        fit.set_null_options(llnull=-2000.0)
+        yield fit.prsquared
 
     for ours, theirs in zip(program(hetfast), program(sm), strict=True):
         assert_allclose(np.asarray(ours, float), np.asarray(theirs, float), rtol=1e-6, atol=1e-10)
@@ -149,6 +152,13 @@ def test_means_far_apart_solve_the_likelihood_equations():
             fit.resid.groupby(factor).sum() / data.y.groupby(factor).sum(), 0, atol=1e-8
         )
     assert abs(fit.resid @ data.x) < 1e-10 * data.y.sum()
+
+
+@pytest.mark.parametrize("formula", FORMULAS)
+def test_an_exact_fit_has_no_robust_tests(formula):
+    fit = hetfast.poisson(formula, DATA.assign(y=np.exp(DATA.x))).fit(cov_type="HC0")
+    with pytest.warns(hetfast.HetfastWarning, match="exact"):
+        assert fit.pvalues.isna().all()
 
 
 def test_effects_alone():
@@ -221,6 +231,8 @@ def test_bad_input(tmp_path):
         model.fit(covtype="HC1")
     with pytest.raises(NotImplementedError, match="least squares"):
         model.fit(cov_type="cluster-crv2", cov_kwds={"groups": "firm"})
+    with pytest.raises(NotImplementedError, match="least squares"):
+        model.fit(cov_type="HC2", cov_kwds={"df_correction": True})
     with pytest.raises(ValueError, match="start_params"):
         model.fit([0, 1])
     with pytest.raises(ValueError, match="no column 'exposure'"):

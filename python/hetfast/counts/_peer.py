@@ -50,7 +50,7 @@ def peer_model(rows: Rows[Any], what: str) -> Any:
     if solution.absorbed is not None or solution.weights is not None:
         raise AbsentError(
             f"{what} is statsmodels', whose Poisson has no weights or absorbed effects. Use "
-            "predict() and delta_method(), or write the effects as C(name)."
+            "cov_type=, predict() and delta_method(), or write the effects as C(name)."
         )
     if find_spec("statsmodels") is None:
         raise AbsentError(f"{what} is computed by statsmodels. Install it, or use predict().")

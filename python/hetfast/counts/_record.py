@@ -110,6 +110,8 @@ class LiveCounts(Live, CountModel):
         for note in warnings + failure * request.warns:
             warn(note)
         own = [note for note in remarks(solution) if not note.startswith("The fit is exact")]
+        if working is not None and working.fit.exact_fit:
+            own.insert(0, "The fit is exact, so robust standard errors are zero.")
         self.notes = [*failure, *grouping_notes(choice.cov_type, groupings), *warnings, *own]
         super().__init__(
             model,

@@ -40,13 +40,14 @@ _DEPENDENCY_NOISE = 1e-8
 
 @borrows(
     "get_margeff get_influence get_diagnostic get_distribution predict_prob score_test im_ratio "
-    "info_criteria set_null_options summary2"
+    "info_criteria summary2"
 )
 class PoissonResults(BaseRegressionResults[CountModel]):
     """A fitted `Poisson`. As in statsmodels, `fittedvalues` is x'b and `predict()` is the mean."""
 
     method = "MLE"
     scale = 1.0
+    _given_llnull: float | None = None
 
     @cached_property
     def params(self) -> Any:
@@ -105,7 +106,15 @@ class PoissonResults(BaseRegressionResults[CountModel]):
     @property
     def llnull(self) -> float:
         """The log-likelihood of a constant, with any offset and without effects."""
-        return self._record.likelihoods.constant
+        given = self._given_llnull
+        return self._record.likelihoods.constant if given is None else given
+
+    def set_null_options(
+        self, llnull: float | None = None, attach_results: bool = True, **kwargs: Any
+    ) -> None:
+        """Use this value as `llnull`. That has a closed form, so statsmodels' other arguments,
+        which concern the search for it, have no effect."""
+        self._given_llnull = None if llnull is None else float(llnull)
 
     @property
     def llr(self) -> float:
@@ -379,6 +388,11 @@ class PoissonResults(BaseRegressionResults[CountModel]):
         if (found.get("exposure", np.ones(1)) <= 0).any():
             raise ValueError("exposure must be positive in every row to predict.")
         return found
+
+
+def as_statsmodels(results: Any, what: str) -> Any:
+    """statsmodels' results with the same estimates, for `what`."""
+    return results._peer(what)  # noqa: SLF001
 
 
 def path_of(results: PoissonResults) -> list[FloatArray]:

@@ -17,6 +17,9 @@ from hetfast.pipeline._solution import Solution
 from hetfast.records._counts import Likelihoods
 from hetfast.records._regression import Effects
 
+# Relative residuals of this size are what the search leaves of an exact fit.
+_SEARCH_NOISE = 1e-8
+
 
 class Search:
     """The options of one fit. The core's objects do not pickle, so the rows keep the `Maximum`,
@@ -79,6 +82,9 @@ class Maximum:
         prepared = solution.prepared._replace(endog=(self.endog - mean) / mean)
         try:
             working = Solution(reweighted(prepared, precisions))
+            if 0 < working.fit.ssr < _SEARCH_NOISE**2 * working.fit.weight_sum:
+                exact = prepared._replace(endog=self.endog.constant(0.0))
+                working = Solution(reweighted(exact, precisions))
         except _core.DataChangedError:
             raise
         except ValueError:
