@@ -286,7 +286,7 @@ def test_advice_on_a_heteroscedastic_log_offers_poisson():
         ("x | firm[date] + year", "x + C(firm) + C(firm):I(year - 5) + C(year)"),
         ("x | firm + year[z]", "x + C(firm) + C(year) + C(year):z"),
         ("x | firm[[z]] + year", "x + C(firm):z + C(year)"),
-        ("x | firm[[z]]", "0 + x + C(firm):z"),
+        ("x | firm[[z]]", "x + C(firm):z"),
         ("x + i(year, z, ref=0) | firm", "x + i(year, z, ref=0) + C(firm)"),
     ],
 )

@@ -79,7 +79,7 @@ def quietly(function, *arguments, **options):
 def test_equals_dummies(bar, weighted):
     data = panel()
     weights = data.w if weighted else np.ones(len(data))
-    formula = f"y ~ x1 + x2 | {bar}"
+    formula = f"y ~ 0 + x1 + x2 | {bar}"
     model = hetfast.wls(formula, data, weights="w") if weighted else hetfast.ols(formula, data)
     explicit = hetfast.WLS(data.y.to_numpy(), regressors(data, bar), weights=np.asarray(weights))
     ours, theirs = model.fit(convention="statsmodels"), explicit.fit()
@@ -107,7 +107,7 @@ def test_equals_dummies(bar, weighted):
 @pytest.mark.parametrize("bar", BARS)
 def test_estimates_add_up_to_the_fitted_values(bar):
     data = panel()
-    fit = hetfast.ols(f"y ~ x1 + x2 | {bar}", data).fit()
+    fit = hetfast.ols(f"y ~ 0 + x1 + x2 | {bar}", data).fit()
     total = data[["x1", "x2"]] @ fit.params
     for key, values in quietly(lambda: fit.fixed_effects).items():
         factor, _, variable = key.rstrip("]").partition("[[")
@@ -144,7 +144,7 @@ def test_origin_and_units_change_nothing(bar, origin, unit):
     data = panel().assign(t=lambda d: d.year)
     moved = data.assign(t=origin + unit * data.t)
     fits = [
-        hetfast.wls(f"y ~ x1 + x2 | {bar}", d, weights="w").fit(
+        hetfast.wls(f"y ~ 0 + x1 + x2 | {bar}", d, weights="w").fit(
             "pinv", "HC2", convention="statsmodels"
         )
         for d in (moved, data)
@@ -171,15 +171,20 @@ def test_regressors_that_the_slopes_explain_are_named(bar):
     assert_allclose(fit.predict(data), fit.fittedvalues, atol=1e-7)
 
 
-def test_slopes_alone_have_no_constant():
-    data = panel().assign(one=1.0)
-    fit = hetfast.ols("y ~ x1 | firm[[s]]", data).fit()
-    assert list(fit.params.index) == ["x1"]
-    assert "no constant" in " ".join(str(fit.summary()).split())
-    ours = hetfast.ols("y ~ one + x1 | firm[[s]]", data).fit()
-    theirs = hetfast.ols("y ~ x1 + C(firm):s", data).fit()
+def test_slopes_alone_leave_the_intercept():
+    data = panel()
+    ours = hetfast.wls("y ~ x1 | firm[[s]]", data, weights="w").fit()
+    theirs, without = (
+        hetfast.wls(f"y ~ {x} + C(firm):s", data, weights="w").fit() for x in ("x1", "1")
+    )
     assert_allclose(ours.params, theirs.params[["Intercept", "x1"]])
     assert_allclose([ours.rsquared, ours.df_resid], [theirs.rsquared, theirs.df_resid])
+    assert ours.df_model == ours.model.df_model == 1
+    assert_allclose([ours.fvalue, ours.mse_model / ours.scale], ours.tvalues.x1**2)
+    assert_allclose(ours.rsquared_within, 1 - theirs.ssr / without.ssr)
+    assert_allclose(ours.predict(data), theirs.fittedvalues)
+    assert ours.diagnose().loc["Koenker", "df"] == 1
+    assert hetfast.ols("y ~ 0 + x1 | firm[[s]]", data).fit().k_constant == 0
 
 
 def test_singletons_and_missing_values():
@@ -210,7 +215,7 @@ def test_prediction_intervals(bar):
     data, new = panel(), panel(1).head(9)
     terms = "C(firm) + C(firm):year + C(firm):s" if "year" in bar else "C(firm):s"
     ours = hetfast.wls(f"y ~ x1 | {bar}", data, weights="w").fit()
-    theirs = hetfast.wls(f"y ~ 0 + x1 + {terms}", data, weights="w").fit()
+    theirs = hetfast.wls(f"y ~ x1 + {terms}", data, weights="w").fit()
     frames = [fit.get_prediction(new, weights=1.0).summary_frame() for fit in (ours, theirs)]
     assert_allclose(*frames, rtol=1e-8)
 
@@ -247,7 +252,7 @@ def test_variance_models(bar, model, arguments):
     columns = regressors(data, bar)[:, 2:]
     names = [f"d{j}" for j in range(columns.shape[1])]
     data = data.join(pd.DataFrame(columns, columns=names))
-    absorbed = model(f"y ~ x1 + x2 | {bar}", data, **arguments)
+    absorbed = model(f"y ~ 0 + x1 + x2 | {bar}", data, **arguments)
     explicit = model(f"y ~ 0 + x1 + x2 + {'+'.join(names)}", data, **arguments)
     for cov_type in ("information", "robust"):
         ours, theirs = (
@@ -274,7 +279,7 @@ def test_shards(bar, kind, tmp_path):
     data = panel(workers=CUTS[-1] // 3).head(CUTS[-1])
     data.loc[3, "year"] = np.nan
     shards = as_parquet(data, tmp_path) if kind == "parquet" else as_dask(data)
-    models = [hetfast.wls(f"y ~ x1 + x2 | {bar}", d, weights="w") for d in (shards, data)]
+    models = [hetfast.wls(f"y ~ 0 + x1 + x2 | {bar}", d, weights="w") for d in (shards, data)]
     found, expected = (quietly(model.fit, **CLUSTER, convention="statsmodels") for model in models)
     assert_same(found, expected)
     assert_allclose(quietly(found.predict, data), quietly(expected.predict, data), atol=1e-6)
@@ -344,7 +349,7 @@ def test_few_movers_leave_many_slopes_unidentified(seed):
 @pytest.mark.parametrize("method", ["2sls", "liml"])
 def test_instruments(bar, method):
     data = long_panel().assign(z=lambda d: d.x2 + np.sin(d.index), v=lambda d: np.cos(d.index))
-    ours = hetfast.iv(f"y ~ x1 | {bar} | x2 ~ z + v", data)
+    ours = hetfast.iv(f"y ~ 0 + x1 | {bar} | x2 ~ z + v", data)
     exog = np.delete(regressors(data, bar), 1, axis=1)
     theirs = hetfast.IV(data.y.values, exog, data.x2.values, data[["z", "v"]].values)
     ours, theirs = (m.fit(method, "HC1", convention="statsmodels") for m in (ours, theirs))

@@ -19,6 +19,7 @@ from hetfast.records._regression import Regression, VarianceModel
 from hetfast.terms._bar import AbsorbedFactor
 from hetfast.terms._encoder import SideEncoder
 from hetfast.terms._parse import parse_formula
+from hetfast.terms._slopes import split_slopes
 
 _LONGEST_FORMULA = 200
 _DEFAULT_METHOD = "ml"
@@ -290,7 +291,13 @@ class Calls(NamedTuple):
             return None
         is_short = len(design.formula) <= _LONGEST_FORMULA
         arguments = [literal(design.formula) if is_short else "fit.model.formula", "data"]
-        if absorbed := design.effects[len(parse_formula(design.formula)[2]) :]:
+        # Terms on one factor, as in ``firm + firm[[year]]``, make one effect.
+        factors = [effect.read_new for effect in design.effects]
+        parts = [
+            p.label for each in factors if isinstance(each, AbsorbedFactor) for p in each.parts
+        ]
+        after_bar = split_slopes(parse_formula(design.formula)[2], parts)
+        if absorbed := design.effects[len(after_bar) :]:
             arguments.append(f"absorb=[{', '.join(literal(effect.name) for effect in absorbed)}]")
         if weights := self._weights_by_row():
             if name := self._weights_column():

@@ -116,7 +116,7 @@ class Poisson(RegressionModel[None]):
     @property
     def df_model(self) -> float:
         """`rank` less one, as in statsmodels; after absorbing effects, `rank`."""
-        return float(self.rank - (self._sample.absorbed is None))
+        return float(self.rank - (self._sample.absorbed is None or self._sample.own_constants))
 
     @property
     def offset(self) -> Any:

@@ -26,6 +26,7 @@ from hetfast.pipeline._notes import (
     design_warnings,
     grouping_notes,
     remarks,
+    slope_notes,
     with_cautions,
 )
 from hetfast.pipeline._row_options import Labels, groupings_of, on_fewer_rows
@@ -113,6 +114,7 @@ class LiveCounts(Live, CountModel):
         if working is not None and working.fit.exact_fit:
             own.insert(0, "The fit is exact, so robust standard errors are zero.")
         self.notes = [*failure, *grouping_notes(choice.cov_type, groupings), *warnings, *own]
+        self.notes += slope_notes(solution, convention.name)
         super().__init__(
             model,
             rows,

@@ -91,7 +91,7 @@ class PoissonResults(BaseRegressionResults[CountModel]):
     def df_model(self) -> float:
         """The rank of the regressors less one; after absorbing effects, their rank."""
         sample = self._record.sample
-        return float(sample.rank - (sample.absorbed is None))
+        return float(sample.rank - (sample.absorbed is None or sample.own_constants))
 
     @property
     def normalized_cov_params(self) -> Any:

@@ -110,7 +110,7 @@ class LiveLeastSquares(Live, records.LeastSquares):
         if about_mean == k_constant and as_fitted:
             return records.SumsOfSquares(fit.ess, fit.ess, centered, uncentered)
         explained = (centered if k_constant else uncentered) - fit.ssr
-        return records.SumsOfSquares(explained, fit.ess, centered, uncentered)
+        return records.SumsOfSquares(explained, solution.explained_within(), centered, uncentered)
 
     @cached_property
     def residuals(self) -> records.ResidualShape | None:  # type: ignore[override]
@@ -160,7 +160,8 @@ class LiveLeastSquares(Live, records.LeastSquares):
             if self.convention == "statsmodels" and solution.absorbed.exact_rank is None:
                 notes.append(
                     "The effects are too many to find their exact rank, so the degrees of freedom "
-                    "count them as fixest does."
+                    "count them as fixest does"
+                    f"{', less the slopes noted next' * bool(solution.absorbed.idle_slopes)}."
                 )
             notes += slope_notes(solution, self.convention)
         if self.assigned is not None:
@@ -179,7 +180,7 @@ def _effects(rows: Rows[Any], for_intervals: bool) -> records.Effects:
 def overall_test(record: records.LeastSquares) -> QuadraticForm:
     """The Wald test that the regressors explain nothing, beside a constant or absorbed effects."""
     sample, params = record.sample, record.coefficients.values
-    has_constant = sample.absorbed is None and sample.k_constant
+    has_constant = sample.own_constants
     rows, constant = np.eye(len(params)), sample.constant_position
     if sample.rank == bool(has_constant):
         return QuadraticForm(np.nan, 0)

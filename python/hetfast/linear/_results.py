@@ -359,8 +359,8 @@ class AbsorbedResults(RegressionResults):
 
     @property
     def df_model(self) -> float:
-        """The number of regressors kept."""
-        return float(self._record.sample.rank)
+        """The number of regressors kept, without a constant beside slopes alone."""
+        return float(self._record.sample.rank - self._record.sample.own_constants)
 
     @property
     def mse_model(self) -> float:

@@ -263,7 +263,9 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
     def _overall_df(self) -> float:
         """With a single slope, the F test is its t test."""
         each, sample = self._record.df_by_coefficient, self._record.sample
-        slopes = sample.rank - (self.k_constant if sample.absorbed is None else 0)
+        slopes = sample.rank - (
+            self.k_constant if sample.absorbed is None else sample.own_constants
+        )
         if each is None or slopes != 1 or sample.rank < len(each):
             return self._df_inference
         return float(each[1 if sample.constant_position == 0 and len(each) > 1 else 0])

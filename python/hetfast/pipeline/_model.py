@@ -202,7 +202,10 @@ class RegressionModel(Generic[P]):
     @property
     def df_model(self) -> float:
         """`rank` less `k_constant`; after absorbing effects, which hold the constant, `rank`."""
-        return float(self.rank - (self.k_constant if self._sample.absorbed is None else 0))
+        return float(
+            self.rank
+            - (self.k_constant if self._sample.absorbed is None else self._sample.own_constants)
+        )
 
     @property
     def df_resid(self) -> float:

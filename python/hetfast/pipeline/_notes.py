@@ -63,8 +63,6 @@ def slope_notes(solution: Solution, convention: str) -> list[str]:
     notes, absorbed = [], solution.absorbed
     if absorbed is None:
         return []
-    if not absorbed.has_constant and not solution.k_constant:
-        notes.append("Slopes alone are absorbed, so the model has no constant.")
     if count := absorbed.idle_slopes:
         counted = (
             "The degrees of freedom count them, as fixest does; convention='statsmodels' does not."

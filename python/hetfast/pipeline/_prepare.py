@@ -38,8 +38,11 @@ def prepare(design: Design, weighting: Weighting) -> Prepared:
         design.effects, groupings[: len(design.effects)], weighted.weights, design
     )
     exog = design["exog"]
-    intercept = [0] if design.formula and exog.names[0] == "Intercept" else []
-    constants = constant_columns(exog.columns, intercept) if absorbed.has_constant else []
+    intercept: list[int] = []
+    constants: list[int] = []
+    if absorbed.has_constant:  # beside slopes alone, a constant is a regressor like any other
+        intercept = [0] if design.formula and exog.names[0] == "Intercept" else []
+        constants = constant_columns(exog.columns, intercept)
     varying = [j for j in range(exog.columns.width) if j not in intercept + constants]
     return _demeaned(weighted, absorbed, varying, constants)
 

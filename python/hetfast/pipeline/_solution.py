@@ -43,7 +43,9 @@ class Solution:
             self.absorbed, self.fit, self.names = demeaned.absorbed, within.fit, within.names
             self.exog, self.endog = within.exog, within.endog
             self.design = design.with_columns("exog", within.positions)
-            self.rank, self.constant = self.fit.rank, self.fit.constant
+            self.rank = self.fit.rank
+            may_have_constant = self.rank > 0 and not self.absorbed.has_constant
+            self.constant = self._find_constant() if may_have_constant else -1
             return
         self.exog, self.endog = prepared.exog, prepared.endog
         self.absorbed = self.within = None
@@ -121,7 +123,7 @@ class Solution:
     def k_constant(self) -> int:
         if self._hasconst is not None:
             return int(self._hasconst)
-        if self.absorbed is not None and not self.absorbed.has_constant:
+        if self.constant < 0 and self.absorbed is not None and not self.absorbed.has_constant:
             ones = self.absorbed.absorb(self.endog.constant()).columns
             with_ones = _core.least_squares(_core.hstack(self.exog, ones), self.endog, self.weights)
             return int(with_ones.rank == self.rank)
@@ -140,6 +142,13 @@ class Solution:
         else:
             return fit.ess + fit.ssr, fit.uncentered_tss
         return mean_fit.ssr, (fit if self.absorbed is None else mean_fit).uncentered_tss
+
+    def explained_within(self) -> float:
+        """What the regressors explain beside the absorbed effects, and any constant column."""
+        if self.absorbed is None or self.constant < 0:
+            return self.fit.ess
+        alone = _core.least_squares(self.exog.take([self.constant]), self.endog, self.weights)
+        return max(alone.ssr - self.fit.ssr, 0.0)
 
     @cached_property
     def log_jacobian(self) -> float:

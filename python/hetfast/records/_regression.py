@@ -119,6 +119,11 @@ class Sample:
     dropped: Value = None
 
     @property
+    def own_constants(self) -> int:
+        """One if the regressors hold the constant, rather than any absorbed effects; else zero."""
+        return int(bool(self.k_constant) if self.absorbed is None else self.constant_position >= 0)
+
+    @property
     def layout(self) -> Layout | None:
         """Reads new rows of all the regressors that were given."""
         effects = self.absorbed and self.absorbed.effects
