@@ -180,6 +180,17 @@ def test_restrictions_are_shown_and_saved(tmp_path):
         assert_allclose(each.forecast(horizon=2).variance, fit.forecast(horizon=2).variance, 1e-5)
 
 
+def test_the_criteria_after_update_count_only_what_was_estimated(tmp_path):
+    updated = arch_model(Y[:-2], dist="t").fit(fixed={"nu": 6}).update(Y[-2:-1])
+    updated.save(tmp_path / "updated.json")
+    sample = Path(__file__).parents[1] / "saved" / "format1" / "volatility_restricted_fixed.json"
+    for each in (updated, hetfast.load(tmp_path / "updated.json"), hetfast.load(sample)):
+        for result in (each, each.update(Y[-1:])):
+            deviance = -2 * result.loglikelihood
+            assert result.aic == pytest.approx(2 * 4 + deviance)
+            assert result.bic == pytest.approx(np.log(result.nobs) * 4 + deviance)
+
+
 def test_batches_and_starting_values_keep_the_restrictions():
     options = {"fixed": {"nu": 6}, "variance_targeting": True}
     fit = arch_model(Y, dist="t").fit(**options)

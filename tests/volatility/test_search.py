@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 import pytest
 from arch.data import nasdaq, sp500, vix, wti
-from support.many_fits import on_threads
 
 from hetfast import HetfastWarning, _core, arch_model
 from hetfast.volatility._fit_options import read_fit_options
 from hetfast.volatility._model import setup_of
+from support.many_fits import on_threads
 
 SP500 = 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))
 MODELS = {
@@ -139,6 +139,24 @@ def test_an_ordinary_series_takes_one_climb(options):
 def core_fit(y, **options):
     setup = setup_of(arch_model(y, **options))
     return setup.spec.core.fit(setup.series.window(0, len(y)), read_fit_options(setup.spec))
+
+
+def test_thin_tails_do_not_stall_a_climb_at_its_maximum():
+    y = 100 * np.diff(np.log(nasdaq.load()["Adj Close"].to_numpy()))[:500]
+    # A stalled climb alone takes 300.
+    assert core_fit(y, o=1, dist="skewt").evaluations < 200
+
+
+@pytest.mark.parametrize("early_scale", [1.0, 0.05, 5.0])
+def test_a_very_long_series_ends_where_a_climb_from_the_truth_does(early_scale):
+    truth = [0.03, 0.02, 0.04, 0.08, 0.9, 6.0]
+    options = {"o": 1, "dist": "t"}
+    y = arch_model(None, **options).simulate(truth, 70_000, seed=1)["data"].to_numpy().copy()
+    y[:4500] *= early_scale  # the dates from which the start is taken
+    model = arch_model(y, **options)
+    fit, started = (model.fit(starting_values=each, show_warning=False) for each in (None, truth))
+    assert fit.converged
+    assert fit.loglikelihood == pytest.approx(started.loglikelihood, abs=1e-6)
 
 
 def test_a_crash_does_not_make_the_climbs_creep():

@@ -78,7 +78,8 @@ class Totals(NamedTuple):
 class Fixed:
     """`forecast_state` is None if the variance at the last date is not positive and finite.
 
-    So are `totals`, which early files lack too.
+    So are `totals`, which early files lack too. `fixed` has the positions of the parameters that
+    a fit was given, if any were; `update` passes them on.
     """
 
     model: ModelForm
@@ -90,12 +91,11 @@ class Fixed:
     excess_kurtosis: float
     forecast_state: ForecastState | None
     totals: Totals | None
+    fixed: list[int] | None = None
 
 
 @record
 class Fit(Fixed):
-    """`fixed` has the positions of the parameters that were given, if any were."""
-
     cov_type: str
     covariance: Array
     rsquared: float
@@ -103,7 +103,6 @@ class Fit(Fixed):
     convergence_flag: int
     on_stationarity_bound: bool
     cautions: list[str]
-    fixed: list[int] | None = None
     variance_targeting: bool = False
 
 

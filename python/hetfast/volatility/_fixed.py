@@ -433,7 +433,7 @@ class ARCHModelFixedResult(Results):
     @property
     def _fixed(self) -> list[int]:
         """The positions of the parameters that a fit was given."""
-        return (self._record.fixed or []) if isinstance(self._record, Fit) else []
+        return self._record.fixed or []
 
     def _covariance(self) -> FloatArray:
         """Given parameters have none."""

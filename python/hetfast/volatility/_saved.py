@@ -28,6 +28,7 @@ KINDS: dict[str, tuple[type[Any], Any]] = {
     "volatility_fit": (records.Fit, ARCHModelResult),
     "volatility_fixed": (records.Fixed, ARCHModelFixedResult),
     "volatility_restricted_fit": (records.Fit, ARCHModelResult),
+    "volatility_restricted_fixed": (records.Fixed, ARCHModelFixedResult),
     "volatility_arma_fit": (records.Fit, ARCHModelResult),
     "volatility_arma_fixed": (records.Fixed, ARCHModelFixedResult),
     "volatility_rolling_filled": (records.FilledRolling, ARCHRollingResult),
@@ -55,6 +56,8 @@ def save(record: records.Fixed | records.Batch, file: _file.File) -> None:
     # An earlier release would count the fixed parameters, and knows no lagged shocks.
     if isinstance(record, records.Fit) and (record.fixed or record.variance_targeting):
         kind = "volatility_restricted_fit"
+    elif isinstance(record, records.Fixed) and record.fixed:
+        kind = "volatility_restricted_fixed"
     elif isinstance(record, records.Fixed) and record.model.mean.ma:
         kind = kind.replace("volatility", "volatility_arma")
     _file.save(file, kind, content)
@@ -138,10 +141,10 @@ def _check(record: records.Fixed, setup: Setup) -> None:
         _check_state(state, spec, sample.dates - sample.start)
     if record.totals is not None:
         _shapes(record.totals, powers=(4,), variance_regressor_means=(len(spec.x_var_names),))
+    fixed = record.fixed or []
+    _require(fixed == sorted({*fixed} & {*range(count)}), "its fixed parameters do not exist")
     if isinstance(record, records.Fit):
         _shapes(record, covariance=(count, count))
-        fixed = record.fixed or []
-        _require(fixed == sorted({*fixed} & {*range(count)}), "its fixed parameters do not exist")
 
 
 def _check_state(state: records.ForecastState, spec: Specification, filtered: int) -> None:

@@ -111,6 +111,7 @@ def update(
             values[count:], shocks[-kept:], states[-kept:], state.backcast
         ),
         totals=totals,
+        fixed=record.fixed,
     )
     whole = Past(values, shocks, states, state.backcast, old)
     path = _CarriedPath(series, params, state.backcast, 0, count, whole)
