@@ -179,7 +179,7 @@ def test_conley_errors_for_distant_places_are_clustered_errors(method):
     ("effects", "dummies"),
     [
         ("firm[year] + worker", "C(worker) + C(firm) + C(firm):year"),
-        ("firm[[year]]", "0 + C(firm):year"),
+        ("firm[[year]]", "C(firm):year"),
     ],
 )
 def test_varying_slopes_equal_dummies(method, effects, dummies):
@@ -189,7 +189,7 @@ def test_varying_slopes_equal_dummies(method, effects, dummies):
         )
         for main in (f"x1 | {effects}", f"x1 + {dummies}")
     )
-    pd.testing.assert_frame_equal(ours.to_frame(), theirs.to_frame().loc[["x1", "d1"]])
+    pd.testing.assert_frame_equal(ours.to_frame(), theirs.to_frame().loc[ours.params.index])
     assert_allclose(ours.predict(DATA), theirs.fittedvalues, atol=1e-7)
     assert_allclose(ours.diagnose().statistic[:5], theirs.diagnose().statistic[:5])
     assert_allclose(ours.anderson_rubin_set(), theirs.anderson_rubin_set())

@@ -187,6 +187,12 @@ def test_slopes_alone_leave_the_intercept():
     assert hetfast.ols("y ~ 0 + x1 | firm[[s]]", data).fit().k_constant == 0
 
 
+def test_advice_keeps_the_factors_given_as_absorb():
+    data = long_panel().assign(y=lambda d: d.x1 + d.e * np.exp(d.x1))
+    fit = hetfast.ols("y ~ x1 | worker + worker[[s]]", data, absorb="firm").fit()
+    assert 'absorb=["firm"]' in str(fit.advice())
+
+
 def test_singletons_and_missing_values():
     data = panel()
     data.loc[data.index[data.worker == 5][1:], "s"] = np.nan
