@@ -1,6 +1,5 @@
 """i() in formulas, against fixest 0.14.2 and columns built by hand."""
 
-import json
 import pickle
 from pathlib import Path
 
@@ -13,8 +12,6 @@ import hetfast
 from support.panels import load
 
 TESTS = Path(__file__).parents[1]
-CASES = json.loads((TESTS / "published" / "fixest_cases.json").read_text())
-CASES = [c for c in CASES if " i(" in c["formula"] and c["model"] in ("ols", "wls")]
 
 
 @pytest.fixture
@@ -23,18 +20,6 @@ def data():
     frame = pd.DataFrame(rng.normal(size=(120, 2)), columns=["x", "y"])
     frame["f"], frame["k"], frame["r"] = (rng.integers(1, top, 120) for top in (4, 3, 7))
     return frame.assign(g=rng.choice(["a", "b"], 120), b=frame.x > 0, half=frame.f / 2)
-
-
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["r"])
-def test_matches_fixest(case):
-    model = getattr(hetfast, case["model"])(
-        case["formula"], load(case["data"].removesuffix(".csv")), **case["args"]
-    )
-    results = model.fit(**case["fit"])
-    for name in ("params", "bse"):
-        found, expected = getattr(results, name), case["expect"][name]
-        assert list(found.index) == list(expected)
-        assert_allclose(found, list(expected.values()), rtol=case["rtol"])
 
 
 def by_hand(data, name):

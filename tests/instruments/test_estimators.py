@@ -94,10 +94,10 @@ def test_absorbing_equals_dummies(method, cov_type, weights):
     assert_allclose(ours.resid, theirs.resid, atol=1e-8)
     assert_allclose(ours.predict(DATA[:9]), theirs.predict(DATA[:9]), rtol=1e-7)
     assert_allclose(ours.rsquared, theirs.rsquared)
-    # These two allow for the effects' degrees of freedom, and with dummies are asymptotic.
+    # Hansen J allows for the effects' degrees of freedom, and with dummies is asymptotic.
     factor = (ours.df_resid + len(names) + 1) / ours.nobs
     expected = theirs.diagnose().statistic.drop("Pagan-Hall")
-    expected[["Sargan", "Hansen J"]] *= factor
+    expected["Hansen J"] *= factor
     assert_allclose(ours.diagnose().statistic.drop("Pagan-Hall"), expected, rtol=1e-7)
 
 

@@ -141,3 +141,43 @@ def test_shards_give_the_fit_in_memory(source, formula, method, options, tmp_pat
     pd.testing.assert_frame_equal(*(fit.first_stage["d"].to_frame() for fit in (ours, theirs)))
     assert_allclose(ours.anderson_rubin_set(1e-9), theirs.anderson_rubin_set(1e-9))
     assert str(pickle.loads(pickle.dumps(ours)).summary()) == str(theirs.summary())
+
+
+@pytest.mark.parametrize("method", ["2sls", "liml"])
+@pytest.mark.parametrize(
+    ("effects", "dummies"),
+    [("firm", "C(firm)"), ("year[x2]", "C(year) * x2"), ("firm + year", "C(firm) + C(year)")],
+)
+def test_intervals_with_effects_are_those_with_dummies(method, effects, dummies, tmp_path):
+    ours, theirs = (
+        hetfast.iv(f"y1 ~ x1 {part} | d1 ~ z1 + z2 + z3", DATA, weights="w").fit(method)
+        for part in (f"| {effects}", f"+ {dummies}")
+    )
+    assert_allclose(*(f.get_prediction().summary_frame() for f in (ours, theirs)), rtol=1e-6)
+    if "+" not in effects:
+        ours.save(tmp_path / "fit.json")
+        new = DATA[:9].assign(d1=3.0)
+        expected = theirs.get_prediction(new).summary_frame()
+        for fit in (ours, hetfast.load(tmp_path / "fit.json")):
+            assert_allclose(fit.get_prediction(new).summary_frame(), expected, rtol=1e-6)
+    with pytest.raises(NotImplementedError, match="HC1 does not estimate"):
+        ours.model.fit(method, "HC1").get_prediction()
+
+
+def test_first_stages_have_the_values_of_the_equation():
+    rng = np.random.default_rng(0)
+    names = {"jitter": lambda x: x + rng.normal(size=len(x))}
+    fit = hetfast.iv("y1 ~ jitter(x1) + center(x2) | d1 ~ z1", DATA, eval_env=names).fit()
+    assert_allclose(fit.first_stage["d1"].model.exog[:, :3], fit.model.exog[:, :3])
+    stage = hetfast.iv("y1 ~ center(x2) | d1 ~ z1", DATA).fit().first_stage["d1"]
+    assert_allclose(stage.predict(DATA[:5]), stage.fittedvalues[:5])
+
+
+def test_slips_in_a_formula_are_named():
+    for formula in ("y1 ~ x1 + d1:x1 | d1 ~ z1", "y1 ~ x1 | d1 ~ z1 + d1:x1"):
+        with pytest.warns(hetfast.HetfastWarning, match="'d1:x1' as exogenous"):
+            hetfast.iv(formula, DATA)
+    hetfast.iv("y1 ~ x1 | d1 + d1:x1 ~ z1 + z1:x1", DATA)
+    for formula in ("y1 ~ x1 | d1 ~ y1", "y1 ~ x1 | y1 ~ z1"):
+        with pytest.raises(ValueError, match="response 'y1' is also"):
+            hetfast.iv(formula, DATA)

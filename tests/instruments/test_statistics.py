@@ -101,12 +101,18 @@ def test_tests_keep_their_size_in_a_short_unbalanced_panel():
     rng = np.random.default_rng(0)
     spells = rng.choice([2, 2, 3, 8], 250)
     worker, rejected = np.repeat(np.arange(250), spells), []
+    across = {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(len(worker)) % 200}}
+    covariances = [{}, {"cov_type": "HC1"}, across]
     for _ in range(500):
         z, (u, v) = rng.normal(size=(len(worker), 3)), rng.normal(size=(2, len(worker)))
         z[:, 0] += spells[worker]
         d = 0.3 * z.sum(axis=1) + u + 0.5 * v
-        fit = hetfast.IV(d + u, None, d, z, absorb=worker).fit(cov_type="HC1")
-        rejected.append(fit.diagnose().pvalue.to_numpy()[-3:] < 0.1)  # Sargan, J, Pagan-Hall
+        model = hetfast.IV(d + u, None, d, z, absorb=worker)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sargan's test")
+            tables = [model.fit(**options).diagnose().pvalue for options in covariances]
+        pvalues = [tables[1]["Pagan-Hall"], *(table["Hansen J"] for table in tables)]
+        rejected.append(np.array(pvalues) < 0.1)
     assert_allclose(np.mean(rejected, axis=0), 0.1, atol=0.055)
 
 

@@ -46,3 +46,15 @@ def test_matches_aer(data, formula, cov_type, statistics, pvalues):
     table = table.filter(regex="First-stage|Wu-Hausman|Sargan", axis=0)
     assert_allclose(table.statistic, statistics, rtol=1e-8)
     assert_allclose(table.pvalue, pvalues, rtol=1e-7)
+
+
+def test_sargan_with_effects_is_that_of_dummies_and_warns_where_that_decides():
+    data = load("cigarettes")
+    formula = "lpacks ~ lincome | state + year | lprice ~ salestax + excise"
+    found = hetfast.iv(formula, data).fit().diagnose().statistic
+    # The first is fixest's, and linearmodels' with dummies. The effects take half of the rows.
+    assert_allclose(found[["Sargan", "Hansen J"]], [9.676090496324125, 9.676090496324125 / 2])
+    fewer = data[data.state.isin(data.state.unique()[:42])]
+    with pytest.warns(hetfast.HetfastWarning, match="Read the row 'Hansen J'"):
+        pvalues = hetfast.iv(formula, fewer).fit().diagnose().pvalue
+    assert pvalues["Sargan"] < 0.05 < pvalues["Hansen J"]

@@ -25,4 +25,21 @@ def test_matches_fixest(case):
     for attribute in ("params", "bse"):
         ours, theirs = getattr(results, attribute), expected[attribute]
         assert set(ours.index) == theirs.keys()
+        assert case["model"] == "iv" or list(ours.index) == list(theirs)
         assert_allclose(ours[list(theirs)], list(theirs.values()), rtol=case["rtol"])
+
+
+@pytest.mark.parametrize(
+    ("weights", "classical", "clustered"),
+    [
+        (None, [75.6525845272689, 3.50149032601893], 90.6725823890489),
+        ("population", [102.837801472576, 2.63004224495868], 73.8255753803138),
+    ],
+)
+def test_iv_statistics_match_fitstat(weights, classical, clustered):
+    formula = "lpacks ~ lincome | state + year | lprice ~ salestax + excise"
+    model = hetfast.iv(formula, load("cigarettes"), weights=weights)
+    found = model.fit().diagnose().statistic
+    assert_allclose(found[["First-stage F: lprice", "Wu-Hausman"]], classical, rtol=1e-8)
+    found = model.fit(cov_type="cluster", cov_kwds={"groups": "state"}).diagnose().statistic
+    assert_allclose(found["First-stage F: lprice"], clustered, rtol=1e-8)

@@ -29,7 +29,9 @@ def read_coordinate(design: Design, argument: str, value: Any) -> Block:
     else:
         block, index = read_block(argument, value)
     require_one_column(block)
-    return on_rows(design, block, index, "coordinate")
+    block = on_rows(design, block, index, "coordinate")
+    # Tests read the places again, so the fit keeps its own, as it does of cluster labels.
+    return Block(argument, [block.columns.to_numpy()], block.labels)
 
 
 def places_of(design: Design, lat: Block, lon: Block) -> Grouping:

@@ -52,7 +52,8 @@ def _validity(record: InstrumentalVariables, tests: Mapping[str, HypothesisTest]
             "The equation is exactly identified, so no test can show that an instrument is "
             "correlated with the error."
         )
-    name = "Sargan" if record.cov_type in CLASSICAL else "Hansen J"
+    is_plain = record.cov_type in CLASSICAL and record.sample.absorbed is None
+    name = "Sargan" if is_plain else "Hansen J"
     return _finding(
         name,
         tests,

@@ -10,7 +10,7 @@ from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.inference._conventions import choose_convention
 from hetfast.inference._cov_types import CovarianceChoice
-from hetfast.instruments._errors import Errors, with_fixed_window
+from hetfast.instruments._errors import CLASSICAL, Errors, with_fixed_window
 from hetfast.instruments._estimators import METHODS
 from hetfast.instruments._strength import cragg_donald, strength
 from hetfast.instruments._system import System
@@ -87,8 +87,8 @@ class LiveInstruments(Live, InstrumentalVariables):
         return solution.total_squares()[0 if solution.k_constant else 1]
 
     def _effects(self) -> Callable[[], Effects]:
-        return partial(_effects, self._rows, self.coefficients.values)
+        return partial(_effects, self._rows, self.coefficients.values, self.cov_type in CLASSICAL)
 
 
-def _effects(rows: Rows[System], params: FloatArray) -> Effects:
-    return estimate_effects(rows.solution, params, False)
+def _effects(rows: Rows[System], params: FloatArray, for_intervals: bool) -> Effects:
+    return estimate_effects(rows.solution, params, for_intervals)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from hetfast import _core
 from hetfast._lazy import cached_property
+from hetfast._typing import FloatArray
 from hetfast.diagnostics._result import HypothesisTest, reported
 from hetfast.inference._conventions import Convention, choose_convention
 from hetfast.inference._prediction import PredictionResults, prediction_weights
@@ -16,7 +17,7 @@ from hetfast.instruments._errors import CLASSICAL
 from hetfast.instruments._first_stage import first_stages
 from hetfast.instruments._record import LiveInstruments
 from hetfast.instruments._strength import WEAK, deciding
-from hetfast.instruments._tests import f_result, run_tests
+from hetfast.instruments._tests import f_result, run_tests, warn_of_sargan
 from hetfast.pipeline._regression_results import BaseRegressionResults
 from hetfast.pipeline._solution import Solution
 from hetfast.records._instruments import InstrumentalVariables
@@ -81,7 +82,10 @@ class IVResults(BaseRegressionResults[InstrumentalVariables]):
         """
         from hetfast.diagnostics._diagnose import table_of
 
-        return table_of(self._tests("diagnose()"), "test")
+        tests = self._tests("diagnose()")
+        if self._record.sample.absorbed is not None:
+            warn_of_sargan(tests["Sargan"], self._rows.solution)
+        return table_of(tests, "test")
 
     def advice(self) -> str:
         """A few lines on what the tests found, which to trust here, and the calls to try next.
@@ -116,13 +120,21 @@ class IVResults(BaseRegressionResults[InstrumentalVariables]):
         return self._on_rows("anderson_rubin_set()", anderson_rubin_set, alpha)
 
     def get_prediction(
-        self, exog: Any = None, transform: bool = True, weights: Any = None, row_labels: Any = None
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        weights: Any = None,
+        row_labels: Any = None,
+        *,
+        absorb: Any = None,
     ) -> PredictionResults:
-        """Predictions with standard errors and intervals. The model must have no absorbed effects.
+        """Predictions with standard errors and intervals.
+
+        Absorbed effects need the classical covariance and, for new rows, a single factor.
 
         Parameters
         ----------
-        exog, transform
+        exog, transform, absorb
             As for `predict`.
         weights : float or array_like, optional
             A new observation has the variance `scale` / `weights`. The default is one, or the
@@ -138,7 +150,7 @@ class IVResults(BaseRegressionResults[InstrumentalVariables]):
                 given = 1.0 if own is None else own.values()
             return self.scale / prediction_weights(given, count, index)
 
-        return self._prediction(exog, transform, row_labels, variances)
+        return self._prediction(exog, transform, row_labels, variances, absorb)
 
     def wild_bootstrap(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not implemented for instrumental variables."""
@@ -241,10 +253,18 @@ class IVResults(BaseRegressionResults[InstrumentalVariables]):
         return solution.endog.constant(self.scale) if weights is None else self.scale / weights
 
     def _effects_variance(self) -> float:
-        raise NotImplementedError(
-            "get_prediction() is not implemented for IV with absorbed effects, whose own errors it "
-            "would need. Use predict()."
-        )
+        if self.cov_type not in CLASSICAL:
+            raise NotImplementedError(
+                "get_prediction() needs the variance of the absorbed effects, which "
+                f"{self.cov_type} does not estimate. Use predict(), or cov_type='nonrobust'."
+            )
+        return self.scale
+
+    def _variances_of_fitted(self, solution: Solution, scale: float) -> FloatArray:
+        # The effects are their own instruments, so their part is as in least squares.
+        assert solution.absorbed is not None
+        of_effects = scale * solution.absorbed.leverage(True).values()
+        return of_effects + self._covariance.variances(solution.exog.to_numpy())
 
     def _convention(self) -> Convention:
         return choose_convention(self.convention)

@@ -8,20 +8,25 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._typing import FloatArray
+from hetfast._warnings import warn
 from hetfast.diagnostics._absorbed import koenker_moments
 from hetfast.diagnostics._auxiliary import UntestableError
 from hetfast.diagnostics._residuals import EXACT_FIT, Tested
 from hetfast.diagnostics._result import HypothesisTest, chi2_result, untestable
+from hetfast.inference._conley import within_cutoff
+from hetfast.inference._conventions import FIXEST
 from hetfast.inference._cov_types import HC_TYPES
 from hetfast.inference._distributions import f_pvalue
 from hetfast.instruments._errors import Errors
 from hetfast.instruments._strength import ReducedForm
 from hetfast.instruments._system import System
+from hetfast.pipeline._solution import Solution
 from hetfast.records._instruments import FTest, InstrumentalVariables
 
 # Of a combination of endogenous regressors: a smaller share left by the first stage is rounding.
 _EXPLAINED = 1e-9
 _SINGULAR = 1e-10
+_LEVEL = 0.05
 
 
 def run_tests(
@@ -78,14 +83,42 @@ def _overidentification(system: System, errors: Errors) -> tuple[HypothesisTest,
         nothing = HypothesisTest((math.nan, math.nan), "The test", "chi2", 0)
         return nothing, nothing
     fit, counts, (spare, sums) = system.second_stage, errors.counts, system.spare_moments()
-    # Effects shrink the residuals however many rows there are: by half, with two rows a level.
-    rows = min(counts.nobs, counts.df_resid + counts.rank + 1)
-    sargan = chi2_result("The test", rows * float(sums @ sums) / fit.ssr, df)
-    if errors.is_classical:
-        return sargan, sargan
-    value, rank, reason = errors.of_moments(fit, spare).wald(np.eye(df), sums, np.zeros(df))
-    share = rows / counts.nobs if errors.choice.cov_type in HC_TYPES else 1.0
-    return sargan, chi2_result("The test", share * value, rank, undefined=reason)
+    sargan = counts.nobs * float(sums @ sums) / fit.ssr
+    value, rank, reason = sargan, df, ""
+    if not errors.is_classical:
+        value, rank, reason = errors.of_moments(fit, spare).wald(np.eye(df), sums, np.zeros(df))
+    hansen = chi2_result("The test", _share_left(errors) * value, rank, undefined=reason)
+    return chi2_result("The test", sargan, df), hansen
+
+
+def _share_left(errors: Errors) -> float:
+    """Effects shrink the residuals however many rows there are: by half, with two rows a level.
+    A covariance that sums the rows of a level together makes that good by itself."""
+    counts, absorbed, choice = errors.counts, errors.solution.absorbed, errors.choice
+    if absorbed is None:
+        return 1.0
+    effects = counts.nobs - counts.df_resid - counts.rank
+    if choice.cov_type == "cluster":
+        effects = FIXEST.parameters(0, absorbed, errors.groupings["groups"])
+    elif choice.cov_type == "conley":
+        (places,), cutoff = errors.groupings["places"], choice.keywords["cutoff"]
+        effects = absorbed.df("fixest")
+        for effect, levels in zip(absorbed.effects, absorbed.groupings, strict=True):
+            if effect.has_level and within_cutoff(levels, places, cutoff).all():
+                effects -= len(levels.counts) - 1
+    elif not (errors.is_classical or choice.cov_type in HC_TYPES):
+        return 1.0
+    return 1 - max(effects - 1, 0) / counts.nobs
+
+
+def warn_of_sargan(test: HypothesisTest, solution: Solution) -> None:
+    """Where it rejects only because it counts every row, as other programs' does."""
+    share = 1 - (solution.effects_df("fixest") - 1) / solution.nobs
+    if test.pvalue < _LEVEL <= chi2_result("The test", share * test.statistic, test.df).pvalue:
+        warn(
+            "Sargan's test makes no allowance for the absorbed effects, and with it would not "
+            f"reject at {_LEVEL:.0%}. Read the row 'Hansen J'."
+        )
 
 
 def _pagan_hall(system: System, errors: Errors) -> HypothesisTest:

@@ -79,6 +79,10 @@ class Predictions(Estimates, Generic[R]):
             "would need. Use predict() and predict_variance()."
         )
 
+    def _variances_of_fitted(self, solution: Solution, scale: float) -> FloatArray:
+        """Those of the fitted values, with absorbed effects."""
+        return (scale * solution.leverage() / (solution.precisions or 1.0)).values()
+
     # What they share.
 
     def _prediction(
@@ -104,7 +108,7 @@ class Predictions(Estimates, Generic[R]):
             solution = self._rows.in_memory("get_prediction() without exog")
             mean, index = self._fitted(solution).values(), solution.design.row_labels
             if has_effects:
-                variances = (scale * solution.leverage() / (solution.precisions or 1.0)).values()
+                variances = self._variances_of_fitted(solution, scale)
             else:
                 variances = self._covariance.variances(solution.design["exog"].to_numpy())
         return PredictionResults(

@@ -13,7 +13,7 @@ from hetfast.terms._encoder import Side
 from hetfast.terms._expression import Expression
 from hetfast.terms._factors import read_numbers
 from hetfast.terms._formula_data import FormulaData, Lender
-from hetfast.terms._instruments import instrumented_sides, split_formula
+from hetfast.terms._instruments import instrumented_sides, share_factors, split_formula
 from hetfast.terms._namespace import Noted
 from hetfast.terms._parse import parse_formula, parse_side
 from hetfast.terms._source import Source
@@ -62,7 +62,7 @@ class Specification(NamedTuple):
         if parts is None:
             right = {"exog": Side("exog", terms, self.drop_cols)}
         else:
-            right = instrumented_sides(parts, terms)
+            right = instrumented_sides(parts, response, terms)
         bars = [Bar("absorb", bar, self.absorb), Bar("absorb_var", (), self.absorb_var)]
         for name, side in self.sides.items():
             terms, bar = parse_side(side, name)
@@ -119,7 +119,10 @@ def build_design(spec: Specification, data: Any) -> Design:
         raise ValueError("data has no rows. Check subset, and any filter applied to the data.")
 
     blocks = {"endog": response_block(response, source, namespace)}
-    values = {name: side.evaluate(source, namespace) for name, side in right.items()}
+    if spec.instrumented:
+        share_factors(right["exog"], right["instruments"])
+    known: dict[Expression, Any] = {}
+    values = {name: side.evaluate(source, namespace, known) for name, side in right.items()}
     blocks |= {name: _vector_block(name, value, source) for name, value in vectors.items()}
     labels, effects = read_effects(bars, source, namespace)
     blocks |= labels

@@ -64,14 +64,25 @@ class Side:
         """The variables that it may read."""
         return [name for expression in self.expressions.values() for name in expression.names()]
 
-    def evaluate(self, source: Source, namespace: Mapping[str, Any] | None) -> Values:
-        """The value of each factor on the training data."""
+    def evaluate(
+        self,
+        source: Source,
+        namespace: Mapping[str, Any] | None,
+        known: dict[Expression, Numbers | Categories] | None = None,
+    ) -> Values:
+        """The value of each factor on the training data. `known` gathers them, so that an
+        expression which two sides share is evaluated once."""
         values: Values = {}
+        known = {} if known is None else known
         for code, expression in self.expressions.items():
+            if expression in known:
+                values[code] = known[expression]
+                continue
             value = expression.evaluate(source, namespace, as_regressor=True)
             what = self._describe(code)
             is_indicated = isinstance(value, Indicated)
             values[code] = read_cells(value, what) if is_indicated else read_factor(value, what)
+            known[expression] = values[code]
         return values
 
     def hides_gaps(self, values: Values) -> bool:

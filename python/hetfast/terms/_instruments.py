@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from hetfast._warnings import warn
 from hetfast.terms._encoder import Side
 from hetfast.terms._expression import Expression
 from hetfast.terms._parse import Term, outer_places, parse_side
@@ -45,7 +46,7 @@ def first_stage_formula(formula: str, response: str) -> str:
     return f"{response} ~ {main[start:end].strip()} + {parts.instruments} {main[end:]}".strip()
 
 
-def instrumented_sides(parts: Parts, exogenous: tuple[Term, ...]) -> dict[str, Side]:
+def instrumented_sides(parts: Parts, response: str, exogenous: tuple[Term, ...]) -> dict[str, Side]:
     """The regressors of the equation, and those of its first stages. Both start with `exogenous`,
     so that a category among the rest is coded to add only what those lack."""
     endogenous, instruments = (
@@ -57,6 +58,12 @@ def instrumented_sides(parts: Parts, exogenous: tuple[Term, ...]) -> dict[str, S
         raise ValueError(f"The formula has no {lacking} but a constant. Write it as {_PATTERN}.")
     _refuse_shared(endogenous, exogenous, "exogenous", "Leave it out before the first '|'.")
     _refuse_shared(endogenous, instruments, "an instrument", "If it is exogenous, move it.")
+    if (response,) in endogenous + instruments:
+        raise ValueError(
+            f"In the formula the response {_name((response,))!r} is also after the last '|'. It "
+            "can be neither an endogenous regressor nor an instrument."
+        )
+    _warn_of_products(endogenous, exogenous + instruments)
     # Some programs want the exogenous regressors repeated among the instruments.
     included = set(map(frozenset, exogenous))
     excluded = tuple(term for term in instruments if frozenset(term) not in included)
@@ -71,11 +78,31 @@ def instrumented_sides(parts: Parts, exogenous: tuple[Term, ...]) -> dict[str, S
     }
 
 
+def share_factors(exog: Side, instruments: Side) -> None:
+    """So that the first stages have the equation's own values, even of a random term."""
+    for code in exog.expressions.keys() & instruments.expressions.keys():
+        instruments.expressions[code] = exog.expressions[code]
+
+
+def _warn_of_products(endogenous: tuple[Term, ...], exogenous: tuple[Term, ...]) -> None:
+    for term in exogenous:
+        if inside := [own for own in endogenous if set(own) < set(term)]:
+            warn(
+                f"The formula treats {_name(term)!r} as exogenous, but it is a product of the "
+                f"endogenous {_name(inside[0])!r}. Such a term usually belongs among the "
+                "endogenous regressors, with an instrument of its own: 'y ~ x | d + d:x ~ z + z:x'."
+            )
+
+
+def _name(term: Term) -> str:
+    return ":".join(Expression(code).label for code in term)
+
+
 def _refuse_shared(
     endogenous: tuple[Term, ...], others: tuple[Term, ...], role: str, remedy: str
 ) -> None:
     known = set(map(frozenset, others))
     for term in endogenous:
         if frozenset(term) in known:
-            name = ":".join(Expression(code).label for code in term)
+            name = _name(term)
             raise ValueError(f"In the formula {name!r} is both endogenous and {role}. {remedy}")
