@@ -181,3 +181,12 @@ def test_slips_in_a_formula_are_named():
     for formula in ("y1 ~ x1 | d1 ~ y1", "y1 ~ x1 | y1 ~ z1"):
         with pytest.raises(ValueError, match="response 'y1' is also"):
             hetfast.iv(formula, DATA)
+
+
+def test_gmm_warns_of_few_clusters_for_its_spare_instruments():
+    model = hetfast.iv("y1 ~ x1 | d1 ~ z1 + z2 + z3", DATA)
+    few, enough = ({"groups": np.arange(len(DATA)) % count} for count in (19, 20))
+    with pytest.warns(hetfast.HetfastWarning, match="from 19 clusters"):
+        assert "too small" in " ".join(str(model.fit("gmm", "cluster", few).summary()).split())
+    model.fit("gmm", "cluster", enough)
+    model.fit("2sls", "cluster", few)

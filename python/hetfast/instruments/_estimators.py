@@ -14,6 +14,8 @@ from hetfast.instruments._system import System
 
 # LIML has no finite value when the best combination of [D y] gives y less than this share.
 _NO_RESPONSE = 1e-10
+# With this many, GMM's standard errors are about a tenth too small.
+_CLUSTERS_PER_SPARE = 10
 
 
 class Estimate(NamedTuple):
@@ -93,6 +95,20 @@ def gmm(system: System, errors: Errors) -> Estimate:
     residuals = second.residuals() - solution.exog @ step
     fit = _core.least_squares(instruments, residuals, solution.weights)
     return Estimate(second.params + step, errors.instrumented(fit, instruments, second.bread_root))
+
+
+def gmm_warnings(system: System, n_groups: int | tuple[int, ...] | None) -> list[str]:
+    """Each spare moment is fitted to the sums of the clusters, which shrinks them."""
+    if n_groups is None or _is_two_stage(system):
+        return []
+    spare, clusters = len(system.instruments) - len(system.endogenous), int(np.min(n_groups))
+    if clusters >= _CLUSTERS_PER_SPARE * spare:
+        return []
+    return [
+        f"GMM estimates its weights from {clusters:,} clusters, fewer than {_CLUSTERS_PER_SPARE} "
+        "for each spare instrument, so its standard errors are too small. Use method='2sls', or "
+        "fewer instruments."
+    ]
 
 
 def _is_two_stage(system: System) -> bool:

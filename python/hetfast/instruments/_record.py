@@ -11,7 +11,7 @@ from hetfast._warnings import warn
 from hetfast.inference._conventions import choose_convention
 from hetfast.inference._cov_types import CovarianceChoice
 from hetfast.instruments._errors import CLASSICAL, Errors, with_fixed_window
-from hetfast.instruments._estimators import METHODS
+from hetfast.instruments._estimators import METHODS, gmm_warnings
 from hetfast.instruments._strength import cragg_donald, strength
 from hetfast.instruments._system import System
 from hetfast.pipeline._effects import estimate_effects
@@ -51,6 +51,8 @@ class LiveInstruments(Live, InstrumentalVariables):
         params, scores, self.kappa = METHODS[method](system, errors)
         estimate = with_cautions(errors.choice.estimate(scores), choice.cov_type, solution)
         warnings = [*design_warnings(solution), *system.warnings, *estimate.warnings]
+        if method == "gmm" and choice.cov_type == "cluster":
+            warnings += gmm_warnings(system, estimate.n_groups)
         for note in warnings:
             warn(note)
         groupings = errors.groupings
