@@ -131,8 +131,9 @@ def test_beside_slopes_instruments_and_counts(data):
     def fitted(formula, model=hetfast.ols):
         return model(formula, data.assign(z=data.x + np.sin(data.index))).fit()
 
-    for bar, dummies in (("r[x]", "C(r) * x"), ("r[[x]]", "C(r):x")):  # the second has no constant
-        assert_allclose(fitted(f"y ~ i(f) | {bar}").ssr, fitted(f"y ~ C(f) + {dummies}").ssr)
+    for bar, dummies in (("r[x]", "C(r) * x"), ("r[[x]]", "C(r):x")):
+        for side in ("i(f)", "0 + i(f)"):  # slopes alone hold no constant
+            assert_allclose(fitted(f"y ~ {side} | {bar}").ssr, fitted(f"y ~ C(f) + {dummies}").ssr)
     for formula, model in (("y ~ {} | r | x ~ z", hetfast.iv), ("k ~ {} | r", hetfast.poisson)):
         found, expected = (fitted(formula.format(term), model) for term in ("i(f)", "C(f)"))
         assert_allclose(found.params, expected.params, rtol=1e-7)

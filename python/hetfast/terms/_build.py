@@ -76,7 +76,7 @@ class Specification(NamedTuple):
         for name, effects in (("exog", bars[0]), ("instruments", bars[0]), ("exog_var", bars[1])):
             if name in right and (effects.terms or effects.given is not None):
                 has_levels = (not term[-1].endswith("]]") for term in effects.terms)
-                right[name].has_constant = effects.given is not None or any(has_levels)
+                right[name].has_constant |= effects.given is not None or any(has_levels)
         return Expression(response), right, bars
 
 
