@@ -30,7 +30,9 @@ class Fitting {
   }
 
   VolatilityFit finish() {
-    Search search(problem, std::move(climb), options_.rule, !start_is_guess_);
+    const Twins twins = [this](int worker) -> VolatilityProblem& { return twin_for(worker); };
+    Search search(problem, std::move(climb), options_.rule, !start_is_guess_, -kInfinity,
+                  problem.dates() < kLongSeries ? twins : nullptr);
     NestedFits nested(data_, options_.backcast);
     if (search.needs_both_strides()) {
       search_again(search, nested);
@@ -53,19 +55,26 @@ class Fitting {
     fit.start_was_used = start_was_used_;
     fit.shortfall = search.shortfall();
     fit.is_stuck = fit.convergence.outcome == Outcome::iteration_limit && search.is_stuck();
-    fit.evaluations =
-        problem.evaluations() + nested.evaluations() + (twin_ ? twin_->evaluations() : 0);
+    fit.evaluations = problem.evaluations() + nested.evaluations();
+    for (const auto& twin : twins_) fit.evaluations += twin ? twin->evaluations() : 0;
     fit.active = problem.active_at(found.params());
     fit.covariance = covariance_of(problem, found, fit.active, options_.covariance, jacobian);
     return fit;
   }
 
  private:
+  VolatilityProblem& twin_for(int worker) {
+    auto& twin = twins_[worker - 1];
+    if (!twin)
+      twin = std::make_unique<VolatilityProblem>(problem.model(), data_, options_.backcast,
+                                                 options_.restrictions);
+    return *twin;
+  }
+
   // Ends `bold` and adopts the best of a cautious search, which has a problem of its own so that
   // they can run side by side.
   void search_again(Search& bold, NestedFits& nested) {
-    VolatilityProblem& twin =
-        twin_.emplace(problem.model(), data_, options_.backcast, options_.restrictions);
+    VolatilityProblem& twin = twin_for(1);
     std::optional<Search> cautious;
     parallel_for_long(2, thread_count(), [&](int, Index task) {
       if (task == 0) return nested.rise_above(bold);
@@ -101,7 +110,8 @@ class Fitting {
   const FitOptions& options_;
   bool start_was_used_ = false, start_is_guess_ = false;
   Vector start_;
-  std::optional<VolatilityProblem> twin_;  // an adopted climb keeps its constraints
+  std::unique_ptr<VolatilityProblem>
+      twins_[kMostClimbers - 1];  // an adopted climb keeps its constraints
 
  public:
   VolatilityProblem problem;

@@ -35,7 +35,8 @@ struct VolatilityFit {
   bool start_was_used = false;
   double shortfall = 0.0;  // of the log likelihood, below a nested model's
   bool is_stuck = false;   // at the limit on iterations, where a higher one would not help
-  Index evaluations = 0;   // of the likelihood outside the lanes, those of nested models included
+  // Of the likelihood outside the lanes, with those of nested models. Threads may waste a few more.
+  Index evaluations = 0;
 };
 
 VolatilityFit fit_volatility(const VolatilityModel& model, const VolatilityData& data,

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "engine/hints.hpp"
 #include "engine/long_tasks.hpp"
 #include "engine/small_vector.hpp"
 

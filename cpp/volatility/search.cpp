@@ -1,6 +1,9 @@
 #include "volatility/search.hpp"
 
+#include <atomic>
+
 #include "engine/dense.hpp"
+#include "engine/long_tasks.hpp"
 #include "volatility/covariance.hpp"
 #include "volatility/starts.hpp"
 
@@ -106,7 +109,7 @@ bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
 }  // namespace
 
 Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given,
-               double floor)
+               double floor, const Twins& twins)
     : problem_(problem),
       rule_(rule),
       floor_(floor),
@@ -124,9 +127,7 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
       (problem.dates() < kShortSeries && process.size > 0 && process.longest_lag() > 0) ||
       !has_clear_news(problem, best_);
   if (is_doubtful && start_was_given) try_from(first_start(problem), is_merging);
-  for (const Guess& guess : further_guesses(process, is_doubtful, stride_)) {
-    try_from(problem.start(guess), is_merging);
-  }
+  try_guesses(further_guesses(process, is_doubtful, stride_), twins);
   if (const auto guess = process.rival_guess()) {
     Vector start = problem.start(*guess);
     if (const VolatilityModel& model = problem.model(); best_.converged()) {
@@ -188,11 +189,45 @@ void Search::adopt(const Search& other) {
 }
 
 bool Search::try_from(Vector start, Hopeless is_hopeless, std::vector<Index> kinks) {
+  return consider(climb_from(problem_, std::move(start), is_hopeless, std::move(kinks)));
+}
+
+// Few climbs change the best, and until one does they are independent. Those after it are redone in
+// turn, so the threads change nothing. EGARCH is left out, as the rounding of each of its
+// evaluations depends on the one before.
+void Search::try_guesses(const std::vector<Guess>& guesses, const Twins& twins) {
+  std::vector<Vector> starts;
+  for (const Guess& guess : guesses) starts.push_back(problem_.start(guess));
+  std::vector<std::optional<Ascent>> ahead(starts.size());
+  if (twins && starts.size() > 1 && !problem_.model().process->is_logarithmic) {
+    std::atomic<bool> may_change{false};
+    parallel_for_long(starts.size(), std::min(thread_count(), kMostClimbers),
+                      [&](int worker, Index i) {
+                        if (may_change) return;
+                        const Ascent& climb = ahead[i].emplace(
+                            climb_from(worker ? twins(worker) : problem_, starts[i], is_merging));
+                        if (climb.is_done() && climb.here().value > best_.here().value + kRealGain)
+                          may_change = true;
+                      });
+  }
+  bool has_changed = false;
+  for (std::size_t i = 0; i < starts.size(); ++i) {
+    has_changed |= ahead[i] && !has_changed ? consider(std::move(*ahead[i]))
+                                            : try_from(std::move(starts[i]), is_merging);
+  }
+}
+
+Ascent Search::climb_from(VolatilityProblem& problem, Vector start, const Hopeless& is_hopeless,
+                          std::vector<Index> kinks) const {
   const int iterations = has_endless_ridge_ ? kIterationsBesideRidge : kFurtherIterations;
   const StoppingRule rule{std::min(rule_.max_iterations, iterations), rule_.tolerance};
   Ascent climb(problem_.constraints(), std::move(start), problem_.dates(), rule, stride_);
   if (!kinks.empty()) climb = climb.holding(std::move(kinks));
-  climb_until(problem_, climb, [&](const Ascent& own) { return is_hopeless(own, best_); });
+  climb_until(problem, climb, [&](const Ascent& own) { return is_hopeless(own, best_); });
+  return climb;
+}
+
+bool Search::consider(Ascent climb) {
   if (!climb.is_done()) return false;
   has_endless_ridge_ |= !climb.converged() && problem_.model().process->is_logarithmic;
   const double gain = climb.here().value - best_.here().value;

@@ -12,6 +12,10 @@ inline constexpr double kOutOfReach = 10.0;
 // A point this close to another, in log likelihood, is within a standard error of it.
 inline constexpr double kSlightShortfall = 0.5;
 
+// The problem's own copy for each further thread, as an evaluation writes to its problem.
+using Twins = std::function<VolatilityProblem&(int worker)>;
+inline constexpr int kMostClimbers = 4;
+
 class Search {
  public:
   // Finishes `first`. If it fails or finds the likelihood flat, or if the model is of a kind that
@@ -20,7 +24,7 @@ class Search {
   // A nested model has a `floor`, the log likelihood that it must beat, and is searched no further
   // once that is out of reach.
   Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool start_was_given,
-         double floor = -kInfinity);
+         double floor = -kInfinity, const Twins& twins = {});
 
   VolatilityProblem& problem() const { return problem_; }
   StoppingRule rule() const { return rule_; }
@@ -49,6 +53,11 @@ class Search {
 
   // The climb holds the shocks of the dates `kinks` at zero. Returns whether it is the new best.
   bool try_from(Vector start, Hopeless is_hopeless, std::vector<Index> kinks = {});
+  // The two halves of `try_from`.
+  Ascent climb_from(VolatilityProblem& problem, Vector start, const Hopeless& is_hopeless,
+                    std::vector<Index> kinks = {}) const;
+  bool consider(Ascent climb);
+  void try_guesses(const std::vector<Guess>& guesses, const Twins& twins);
   // Whether the climb has found a collapse of the variance that lies far above `other`.
   bool collapses_above(const Ascent& climb, double other) const;
   bool is_better(const Ascent& climb) const;

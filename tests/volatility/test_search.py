@@ -227,13 +227,21 @@ def test_egarchs_ridge_is_no_collapse_that_displaces_a_maximum():
     assert arch_model(y, vol="egarch", o=1, dist="t").fit(show_warning=False).converged
 
 
-@pytest.mark.parametrize("name", ["aparch", "asymmetric egarch", "garch22"])
-def test_threads_do_not_change_a_search_of_nested_models(name):
+@pytest.mark.parametrize(
+    ("options", "fixed"),
+    [
+        *((MODELS[name], None) for name in ("aparch", "asymmetric egarch", "garch22", "in mean")),
+        ({"vol": "figarch"}, None),
+        ({"mean": "ar", "lags": 1, "ma": 1}, None),
+        ({"o": 1, "dist": "t"}, {"nu": 6}),
+    ],
+)
+def test_threads_do_not_change_a_bit_of_a_search(options, fixed):
     y = SP500[1400:1900].copy()
     y[300:303] = -22.9, 5.2, 8.7
     fits = []
     for threads in (1, 3):
         with on_threads(threads):
-            fits.append(arch_model(y, **MODELS[name]).fit(show_warning=False))
+            fits.append(arch_model(y, **options).fit(fixed=fixed, show_warning=False))
     np.testing.assert_array_equal(fits[0].params, fits[1].params)
     np.testing.assert_array_equal(fits[0].param_cov, fits[1].param_cov)
