@@ -23,7 +23,7 @@ LEVELS = [
     {"saved", "report", "advice"},
     {"pipeline"},
     {"linear", "counts", "volatility"},
-    {"instruments", "scedastic"},
+    {"instruments", "scedastic", "many"},
     {"stats", "formula", "regression", "tools", "iolib", "univariate"},
     {"api"},
 ]

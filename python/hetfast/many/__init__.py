@@ -1,0 +1,1 @@
+"""Many regressions in one call: by group, by outcome and on rolling windows."""
