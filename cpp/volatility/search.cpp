@@ -87,6 +87,17 @@ bool has_stale_run(const Vector& residuals) {
   return run == 5;
 }
 
+// Whether stale prices have pulled omega down to its limit. A lower power may then let the variance
+// vanish over them.
+bool is_drawn_to_collapse(const VolatilityProblem& problem, const Ascent& climb) {
+  const VolatilityModel& model = problem.model();
+  if (model.process->power_position() < 0 || !has_stale_run(problem.residuals())) return false;
+  const Constraints active = problem.active_at(climb.params());
+  return std::any_of(active.begin(), active.end(), [&](const Constraint& c) {
+    return c.kind == Constraint::Kind::lower && c.entries[0].first == model.process_start();
+  });
+}
+
 bool has_clear_news(const VolatilityProblem& problem, const Ascent& climb) {
   const VolatilityModel& model = problem.model();
   const auto news = model.process->news_positions();
@@ -125,7 +136,7 @@ Search::Search(VolatilityProblem& problem, Ascent first, StoppingRule rule, bool
   const bool is_doubtful =
       !best_.converged() ||
       (problem.dates() < kShortSeries && process.size > 0 && process.longest_lag() > 0) ||
-      !has_clear_news(problem, best_);
+      !has_clear_news(problem, best_) || is_drawn_to_collapse(problem, best_);
   if (is_doubtful && start_was_given) try_from(first_start(problem), is_merging);
   try_guesses(further_guesses(process, is_doubtful, stride_), twins);
   if (const auto guess = process.rival_guess()) {

@@ -159,6 +159,13 @@ def test_a_very_long_series_ends_where_a_climb_from_the_truth_does(early_scale):
     assert fit.loglikelihood == pytest.approx(started.loglikelihood, abs=1e-6)
 
 
+def test_stale_prices_that_pull_omega_to_its_limit_are_searched_for_a_collapse():
+    y = 100 * np.diff(np.log(nasdaq.load()["Adj Close"].to_numpy()))[:1500]
+    with pytest.warns(HetfastWarning, match="collapsing"):
+        fit = arch_model(np.r_[y, np.zeros(40)], vol="fiaparch").fit()
+    assert not fit.converged
+
+
 def test_a_crash_does_not_make_the_climbs_creep():
     y = SP500.copy()
     y[1700:1703] = -22.9, 5.2, 8.7
