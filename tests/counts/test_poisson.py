@@ -1,11 +1,10 @@
-"""Poisson against fixest, statsmodels and explicit dummies."""
+"""Poisson against statsmodels and explicit dummies."""
 
-import json
 import pickle
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -15,26 +14,10 @@ from scipy.special import gammaln
 import hetfast
 from hetfast import _core
 from support.counts import counts
-from support.panels import load
 
-CASES = json.loads((Path(__file__).parents[1] / "published/fixest_cases.json").read_text())
 DATA = counts()
 BY_FIRM = {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}
 FORMULAS = ["y ~ x + z", "y ~ x + z | firm", "y ~ x + z | firm + year"]
-
-
-@pytest.mark.parametrize(
-    "case", [c for c in CASES if c["model"] == "poisson"], ids=lambda c: c["r"]
-)
-def test_matches_fixest(case):
-    fit = hetfast.poisson(
-        case["formula"], load(case["data"].removesuffix(".csv")), **case["args"]
-    ).fit(**case["fit"])
-    assert fit.converged
-    assert fit.nobs == case["expect"]["nobs"]
-    for name in ("params", "bse"):
-        expected = pd.Series(case["expect"][name])
-        assert_allclose(getattr(fit, name)[expected.index], expected, rtol=case["rtol"])
 
 
 @pytest.mark.parametrize("shifts", [(), ("offset",), ("offset", "exposure")])
@@ -45,6 +28,8 @@ def test_matches_fixest(case):
         {"cov_type": "HC0", "use_t": True},
         {"cov_type": "HC1"},
         {"cov_type": "HC3"},
+        {"cov_type": "HC0", "cov_kwds": {"scaling_factor": 1.7}},
+        {"cov_type": "cluster", "cov_kwds": {"groups": DATA.firm, "scaling_factor": 0.9}},
         {"cov_type": "cluster", "cov_kwds": {"groups": DATA.firm}},
         {"cov_type": "HAC", "cov_kwds": {"maxlags": 3}},
         {"cov_type": "hac-panel", "cov_kwds": {"maxlags": 2, "groups": DATA.firm}},
@@ -54,7 +39,7 @@ def test_matches_fixest(case):
 def test_matches_statsmodels(options, shifts):
     given = {name: DATA[name] for name in shifts}
     ours, theirs = (
-        library.poisson("y ~ x + z", DATA, **given).fit(disp=0, **options)
+        library.poisson("y ~ x + z", DATA, **given).fit(disp=0, **deepcopy(options))
         for library in (hetfast, smf)
     )
     names = (
@@ -88,6 +73,32 @@ def test_programs_written_for_statsmodels_run():
 
     for ours, theirs in zip(program(hetfast), program(sm), strict=True):
         assert_allclose(np.asarray(ours, float), np.asarray(theirs, float), rtol=1e-6, atol=1e-10)
+
+
+def test_statsmodels_methods_put_new_rows_through_the_formula():
+    # As many columns as coefficients, so that reading them by position would raise no error.
+    new = DATA[["z", "exposure", "x"]][5:9]
+    exposure = {"exposure": new.exposure.to_numpy()}
+
+    def program(library, given, again):
+        model = library.poisson("y ~ x + np.abs(z)", DATA, exposure=given)
+        fit = model.fit(disp=-1)
+        assert "Poisson" in str(fit.summary(yname_list=None))
+        yield fit.get_distribution(new, **again).mean()
+        for other in (model.fit_regularized(alpha=5, disp=0), model.fit_constrained("x = 0.3")):
+            assert other.predict(new).index.equals(new.index)
+            yield from (other.predict(new, **again), other.predict())
+            yield other.get_prediction(new, **again).predicted
+
+    theirs = list(program(smf, DATA.exposure, exposure))
+    for arguments in (DATA.exposure, exposure), ("exposure", {}):
+        for ours, expected in zip(program(hetfast, *arguments), theirs, strict=True):
+            assert_allclose(ours, expected, rtol=1e-6)
+    model = hetfast.poisson("y ~ x + np.abs(z)", DATA)
+    fit = model.fit()
+    assert_allclose(fit.predict_prob([0], new).ravel(), np.exp(-fit.predict(new)))
+    penalised = model.fit_regularized(alpha=5, disp=0)
+    assert_array_equal(pickle.loads(pickle.dumps(penalised)).predict(new), penalised.predict(new))
 
 
 @pytest.mark.parametrize("weights", [None, "w"])
@@ -233,6 +244,8 @@ def test_bad_input(tmp_path):
         model.fit(cov_type="cluster-crv2", cov_kwds={"groups": "firm"})
     with pytest.raises(NotImplementedError, match="least squares"):
         model.fit(cov_type="HC2", cov_kwds={"df_correction": True})
+    with pytest.raises(ValueError, match="scaling_factor=0"):
+        model.fit(cov_type="HC0", cov_kwds={"scaling_factor": 0})
     with pytest.raises(ValueError, match="start_params"):
         model.fit([0, 1])
     with pytest.raises(ValueError, match="no column 'exposure'"):

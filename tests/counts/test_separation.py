@@ -75,6 +75,15 @@ def test_a_regressor_that_separates_has_no_estimate(bar, unit, tmp_path):
             assert_array_equal(np.isnan(copy.predict(data)), is_out)
 
 
+def test_only_combinations_that_have_an_estimate_get_a_value():
+    is_out = (DATA.y == 0) & (DATA.index % 2 == 0)
+    data = DATA.assign(d=DATA.x + is_out)
+    assert np.isnan(quietly("y ~ x + d | firm", data).t_test("x = 0").effect).all()
+    fit, total = quietly("y ~ x + d", data), quietly("y ~ x", DATA[~is_out]).params.x
+    assert_allclose(fit.t_test("d = 0, x + d = 0").effect, [np.nan, total])
+    assert_allclose(fit.delta_method("exp(d), exp(x + d)").effect, [np.nan, np.exp(total)])
+
+
 def test_separation_by_the_only_regressor_is_an_error():
     with pytest.raises(ValueError, match=r"separated rows.*'d'"):
         quietly("y ~ d | firm", DATA.assign(d=(DATA.y == 0) * 1.0))

@@ -6,8 +6,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from hetfast._options import is_finite_number
 from hetfast.inference._conventions import FIXEST, Convention
-from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
+from hetfast.inference._cov_types import CovarianceChoice, choose_covariance, read_cov_kwds
 from hetfast.inference._covariance import Covariance
 from hetfast.inference._estimator import CovarianceEstimate
 from hetfast.inference._scores import RegressionScores
@@ -16,14 +17,29 @@ _OF_LEAST_SQUARES = ("cluster-crv2", "cluster-crv3", "cluster-jk", "pcse")
 _UNCORRECTED = ("HC1", "HC2", "HC3")
 
 
-def choose_errors(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> CovarianceChoice:
-    choice = choose_covariance(cov_type, cov_kwds)
+def choose_errors(
+    cov_type: str, cov_kwds: Mapping[str, Any] | None
+) -> tuple[CovarianceChoice, float]:
+    """The covariance, and statsmodels' "scaling_factor", which is to multiply it."""
+    keywords = read_cov_kwds(cov_kwds)
+    if (factor := keywords.pop("scaling_factor", None)) is None:
+        factor = 1.0
+    if not (is_finite_number(factor) and factor > 0):
+        raise ValueError(f"scaling_factor={factor!r} in cov_kwds must be a positive number.")
+    choice = choose_covariance(cov_type, keywords)
     if choice.cov_type in _OF_LEAST_SQUARES or choice.kind.combination_df is not None:
         raise NotImplementedError(
             f"cov_type={cov_type!r} with these options rests on the algebra of least squares, and "
             "is not implemented for Poisson. Use 'cluster', 'hac-groupsum' or a plain HC type."
         )
-    return choice
+    return choice, float(factor)
+
+
+def scaled(errors: CovarianceEstimate, factor: float) -> CovarianceEstimate:
+    if factor == 1:
+        return errors
+    keywords = {**errors.keywords, "scaling_factor": factor}
+    return errors._replace(covariance=errors.covariance.times(factor), keywords=keywords)
 
 
 def estimate_errors(

@@ -11,7 +11,7 @@ import numpy as np
 from hetfast._absent import AbsentError
 from hetfast._options import choose, read_flag, reject_keywords
 from hetfast.counts._errors import choose_errors
-from hetfast.counts._peer import borrows, peer_model
+from hetfast.counts._peer import borrows, peer_model, reading_new_rows
 from hetfast.counts._record import LiveCounts, Request, estimate
 from hetfast.counts._results import PoissonResults, path_of
 from hetfast.counts._rows import CountWeighting
@@ -37,8 +37,7 @@ _OPTIONS = (
 
 @borrows(
     "cdf pdf family loglike loglikeobs score score_obs score_factor hessian hessian_factor predict "
-    "information get_distribution fit_regularized fit_constrained cov_params_func_l1 "
-    "raise_on_perfect_prediction"
+    "information get_distribution cov_params_func_l1 raise_on_perfect_prediction"
 )
 class Poisson(RegressionModel[None]):
     """The model E[y | x] = exp(x'b + offset) * exposure, by Poisson pseudo-maximum likelihood.
@@ -134,7 +133,7 @@ class Poisson(RegressionModel[None]):
         method: str = "newton",
         maxiter: int = 35,
         full_output: bool = True,
-        disp: bool = False,
+        disp: int = False,
         callback: Callable[[Any], object] | None = None,
         *,
         cov_type: str = "nonrobust",
@@ -157,12 +156,13 @@ class Poisson(RegressionModel[None]):
         maxiter : int
         full_output : bool
             Accepted as in statsmodels. `mle_retvals` is always there.
-        disp : bool
-            Whether to print how the iteration ended.
+        disp : bool or int
+            If positive, prints how the iteration ended.
         callback : callable, optional
             Once it has ended, called with the coefficients of each iteration in turn.
         cov_type, cov_kwds, convention
             As for `OLS.fit`, but for CR2, CR3, the jackknife and panel-corrected errors.
+            A "scaling_factor" in `cov_kwds` multiplies the covariance.
         use_t : bool, optional
             By default tests use the normal distribution.
         tol : float
@@ -178,17 +178,19 @@ class Poisson(RegressionModel[None]):
         choose_convention(convention)
         if callback is not None and not callable(callback):
             raise TypeError("callback must be a function of the coefficients.")
-        choice = choose_errors(cov_type, cov_kwds)
+        choice, scaling_factor = choose_errors(cov_type, cov_kwds)
         start = start_params.copy() if hasattr(start_params, "copy") else start_params
         request = Request(
             Search(start, *read_stopping_rule(maxiter, tol)),
             choice,
+            scaling_factor,
             convention,
             read_flag("use_t", use_t, False),
             read_flag("warn_convergence", warn_convergence, True),
             self._columns,
         )
-        prints, keeps = read_flag("disp", disp, False), read_flag("retall", retall, False)
+        prints = disp > 0 if isinstance(disp, int) else read_flag("disp", disp, False)
+        keeps = read_flag("retall", retall, False)
         results: PoissonResults = self._fit(partial(estimate, type(self), request), choice, None)
         results.mle_settings |= {"start_params": start, "maxiter": maxiter, "tol": tol}
         if prints:
@@ -199,6 +201,17 @@ class Poisson(RegressionModel[None]):
             for params in path_of(results)[1:]:
                 callback(params)
         return results
+
+    def fit_regularized(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' L1-penalised fit, for a model without weights or absorbed effects."""
+        results = self._peer("fit_regularized").fit_regularized(*args, **kwargs)
+        return reading_new_rows(results, self._sample, self._columns)
+
+    def fit_constrained(self, constraints: Any, start_params: Any = None, **fit_kwds: Any) -> Any:
+        """statsmodels' fit under linear constraints, for a model without weights or effects."""
+        peer = self._peer("fit_constrained")
+        results = peer.fit_constrained(constraints, start_params, **fit_kwds)
+        return reading_new_rows(results, self._sample, self._columns)
 
     def _rows_of(self, record: Regression, rows: Rows[None]) -> Rows[None]:
         assert isinstance(record, LiveCounts)

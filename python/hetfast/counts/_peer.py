@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from inspect import signature
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from hetfast._absent import AbsentError
-from hetfast.counts._rows import SHIFTS
+from hetfast.counts._rows import SHIFTS, read_shift
 from hetfast.pipeline._rows import Rows
+from hetfast.records._regression import Sample
 
 T = TypeVar("T")
 
 _PEER = "statsmodels.discrete.discrete_model"
+_PREDICTIONS = ("predict", "predict_prob", "get_prediction", "get_distribution")
 _SHARED = "scale k_constant cov_type cov_kwds df_resid_inference mle_retvals mle_settings"
 
 
@@ -61,6 +65,37 @@ def peer_model(rows: Rows[Any], what: str) -> Any:
         exog = design.label_rows(exog).set_axis(solution.names, axis=1)
     shifts = {name: design[name].values() for name in SHIFTS if name in design.blocks}
     return import_module(_PEER).Poisson(endog, exog, **shifts)
+
+
+def reading_new_rows(peer: Any, sample: Sample, columns: tuple[str | None, str | None]) -> Any:
+    """statsmodels' results, made to put new data through our formula, which they do not know.
+
+    `columns` are the names of the offset's and the exposure's, where those were named.
+    """
+    if sample.layout is not None and sample.layout.encoder is not None:
+        for name in _PREDICTIONS:
+            if (method := getattr(peer, name, None)) is not None:
+                setattr(peer, name, partial(_on_new_rows, method, sample.regressors, columns))
+    return peer
+
+
+def _on_new_rows(
+    method: Callable[..., Any], regressors: Any, columns: Any, /, *args: Any, **kwargs: Any
+) -> Any:
+    import pandas as pd
+
+    call = signature(method).bind(*args, **kwargs)
+    if (data := call.arguments.get("exog")) is None:
+        return method(*args, **kwargs)
+    exog, index = regressors.read(data, call.arguments.get("transform", True))
+    takes_labels = index is not None and method.__name__ != "predict_prob"
+    call.arguments["exog"] = pd.DataFrame(exog, index=index) if takes_labels else exog
+    shifts = {
+        name: read_shift(name, column, data, len(exog), index)
+        for name, column in zip(SHIFTS, columns, strict=True)
+        if column is not None and name not in call.arguments and name not in kwargs
+    }
+    return method(*call.args, **call.kwargs, **shifts)
 
 
 def peer_results(model: Any, results: Any) -> Any:

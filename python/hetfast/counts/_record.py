@@ -14,7 +14,7 @@ from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.advice._text import listed
-from hetfast.counts._errors import estimate_errors
+from hetfast.counts._errors import estimate_errors, scaled
 from hetfast.counts._search import Search
 from hetfast.inference._conventions import choose_convention
 from hetfast.inference._convergence import describe
@@ -43,6 +43,7 @@ class Request(NamedTuple):
 
     search: Search
     choice: CovarianceChoice
+    scaling_factor: float
     convention: str | None
     use_t: bool
     warns: bool
@@ -97,7 +98,7 @@ class LiveCounts(Live, CountModel):
         else:
             self.bread_root = working.fit.bread_root.copy()
             errors = estimate_errors(choice, working.scores(convention, groupings), convention)
-            errors = with_cautions(errors, choice.cov_type, working)
+            errors = with_cautions(scaled(errors, request.scaling_factor), choice.cov_type, working)
 
         warnings, self.unidentified = design_warnings(solution), None
         lost = [name for name in before.names if name not in solution.names]
@@ -114,6 +115,8 @@ class LiveCounts(Live, CountModel):
         if working is not None and working.fit.exact_fit:
             own.insert(0, "The fit is exact, so robust standard errors are zero.")
         self.notes = [*failure, *grouping_notes(choice.cov_type, groupings), *warnings, *own]
+        if request.scaling_factor != 1:
+            self.notes.append(f"The covariance is multiplied by {request.scaling_factor:g}.")
         self.notes += slope_notes(solution, convention.name)
         super().__init__(
             model,

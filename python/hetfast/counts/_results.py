@@ -13,15 +13,15 @@ from hetfast._lazy import cached_property
 from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
-from hetfast.counts._peer import borrows, peer_model, peer_results
+from hetfast.counts._peer import borrows, peer_model, peer_results, reading_new_rows
 from hetfast.counts._record import LiveCounts
+from hetfast.counts._rows import read_shift
 from hetfast.counts._search import Maximum
-from hetfast.data._align import check_length, row_order
-from hetfast.data._frames import is_columnar, is_pandas, to_pandas
-from hetfast.data._numeric import numeric_array
+from hetfast.inference._contrasts import SeparateTests
 from hetfast.inference._conventions import Convention, choose_convention
 from hetfast.inference._distributions import chi2_pvalue
 from hetfast.inference._prediction import with_index
+from hetfast.inference._restrictions import read_restrictions
 from hetfast.pipeline._effects import NewRows
 from hetfast.pipeline._regression_results import BaseRegressionResults
 from hetfast.pipeline._solution import Solution
@@ -64,7 +64,7 @@ class PoissonResults(BaseRegressionResults[CountModel]):
 
     @property
     def converged(self) -> bool:
-        """Whether the maximum was found."""
+        """Whether the maximum was found, on the rows that are not separated."""
         return self.convergence.converged
 
     @cached_property
@@ -230,6 +230,19 @@ class PoissonResults(BaseRegressionResults[CountModel]):
             kwargs.setdefault("row_labels", new.labels)
         return peer.get_prediction(exog, transform=False, which=which, **kwargs)
 
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> SeparateTests:
+        """Test each restriction by itself, as for the results of `OLS`.
+
+        One that needs a coefficient with no finite estimate is NaN throughout.
+        """
+        tests = super().t_test(r_matrix, cov_p, use_t)
+        if self._record.unidentified is None:
+            return tests
+        rows, values = read_restrictions(r_matrix, self._names)
+        effects = np.where(self._lacks_estimate(rows), np.nan, tests.effect)
+        is_t = tests.distribution == "t"
+        return SeparateTests(effects, tests.sd.ravel(), values, tests.df_denom, is_t)
+
     def wald_test_terms(
         self,
         skip_single: bool = False,
@@ -288,8 +301,9 @@ class PoissonResults(BaseRegressionResults[CountModel]):
         xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        yname_list: Any = None,
     ) -> Summary:
-        """A printable account of the fit."""
+        """A printable account of the fit. As in statsmodels, `yname_list` changes nothing."""
         from hetfast.tables._format import format_count, format_number, format_pvalue
         from hetfast.tables._summary import facts_table
 
@@ -352,16 +366,25 @@ class PoissonResults(BaseRegressionResults[CountModel]):
 
     def _peer(self, what: str) -> Any:
         self._rows.require(what)
-        return self._rows.derived(
-            self._record, lambda _: peer_results(peer_model(self._rows, what), self)
-        )
+        record = self._record
+
+        def build(_: Solution) -> Any:
+            peer = peer_results(peer_model(self._rows, what), self)
+            columns = record.offset_column, record.exposure_column
+            return reading_new_rows(peer, record.sample, columns)
+
+        return self._rows.derived(record, build)
+
+    def _lacks_estimate(self, rows: FloatArray) -> Any:
+        """Whether separation leaves each of these combinations of the coefficients open."""
+        if (free := self._record.unidentified) is None:
+            return np.zeros(len(rows), dtype=bool)
+        return (np.abs(rows @ free) > _DEPENDENCY_NOISE * np.abs(rows) @ np.abs(free)).any(axis=1)
 
     def _determined(self, new: NewRows) -> FloatArray:
-        if (free := self._record.unidentified) is None or self._record.sample.absorbed is not None:
+        if self._record.unidentified is None or self._record.sample.absorbed is not None:
             return new.mean
-        noise = _DEPENDENCY_NOISE * np.abs(new.regressors) @ np.abs(free)
-        is_open = np.asarray((np.abs(new.regressors @ free) > noise).any(axis=1))
-        if is_open.any():
+        if (is_open := self._lacks_estimate(new.regressors)).any():
             warn(
                 f"The prediction is NaN in {is_open.sum():,} of {len(is_open):,} rows, because it "
                 f"needs a coefficient that has no finite estimate. The first is row "
@@ -384,7 +407,9 @@ class PoissonResults(BaseRegressionResults[CountModel]):
                 found |= {name: design[name].values()} if name in design.blocks else {}
             elif given is not None or column is not None:
                 index = labels if design is None else design.row_labels
-                found[name] = _by_row(name, column if given is None else given, exog, count, index)
+                found[name] = read_shift(
+                    name, column if given is None else given, exog, count, index
+                )
         if (found.get("exposure", np.ones(1)) <= 0).any():
             raise ValueError("exposure must be positive in every row to predict.")
         return found
@@ -398,20 +423,3 @@ def as_statsmodels(results: Any, what: str) -> Any:
 def path_of(results: PoissonResults) -> list[FloatArray]:
     """The coefficients at the start, and after each iteration."""
     return [params.copy() for params in results._maximum("The path").path]  # noqa: SLF001
-
-
-def _by_row(argument: str, given: Any, data: Any, count: int, index: Any) -> FloatArray:
-    if isinstance(given, str):
-        try:
-            given = (to_pandas(data, "the new exog") if is_columnar(data) else data)[given]
-        except (LookupError, TypeError, ValueError):
-            raise ValueError(
-                f"The new data have no column {given!r}. Add it, or give {argument}= as numbers."
-            ) from None
-    if is_pandas(given) and index is not None and len(given) == count:
-        order = row_order(argument, given.index, "the rows to predict", index)
-        given = given if order is None else given.iloc[order]
-    values = np.asarray(numeric_array(np.atleast_1d(given), argument), dtype=float).ravel()
-    if len(values) != 1:
-        check_length(argument, len(values), "the rows to predict", count)
-    return np.broadcast_to(values, count)

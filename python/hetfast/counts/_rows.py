@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from hetfast import _core
+from hetfast._typing import FloatArray
+from hetfast.data._align import check_length, row_order
 from hetfast.data._design import Design
+from hetfast.data._frames import is_columnar, is_pandas, to_pandas
 from hetfast.data._labels import Grouping
+from hetfast.data._numeric import numeric_array
 from hetfast.pipeline._weighting import RowWeighting
 
 SHIFTS = ("offset", "exposure")
@@ -53,6 +60,24 @@ def offset_of(design: Design) -> _core.Columns | None:
         return None if offset is None else offset.columns
     logs = exposure.columns.log()
     return logs if offset is None else logs + offset.columns
+
+
+def read_shift(argument: str, given: Any, data: Any, count: int, index: Any) -> FloatArray:
+    """The offset or exposure of `count` rows to predict: numbers, or a column of `data`."""
+    if isinstance(given, str):
+        try:
+            given = (to_pandas(data, "the new exog") if is_columnar(data) else data)[given]
+        except (LookupError, TypeError, ValueError):
+            raise ValueError(
+                f"The new data have no column {given!r}. Add it, or give {argument}= as numbers."
+            ) from None
+    if is_pandas(given) and index is not None and len(given) == count:
+        order = row_order(argument, given.index, "the rows to predict", index)
+        given = given if order is None else given.iloc[order]
+    values = np.asarray(numeric_array(np.atleast_1d(given), argument), dtype=float).ravel()
+    if len(values) != 1:
+        check_length(argument, len(values), "the rows to predict", count)
+    return np.broadcast_to(values, count)
 
 
 def _scan(design: Design, names: list[str]) -> _core.ColumnScan:

@@ -186,6 +186,13 @@ class Covariance:
         """A covariance that is undefined in every direction."""
         return cls(np.eye(size), undefined=np.eye(size))
 
+    def times(self, factor: float) -> Covariance:
+        """The same, multiplied by a positive number."""
+        basis = self._basis * factor**0.5
+        scaled = Covariance(basis, self._meat_root, self._undefined, self._signs)
+        scaled.clusters = self.clusters
+        return scaled
+
     def unknown_along(self, directions: FloatArray) -> Covariance:
         """The same for estimates that may move by any multiple of each column of `directions`."""
         inner, added = self._basis.shape[1], directions.shape[1]

@@ -63,6 +63,7 @@ def delta_method(
                 "method gives it no error."
             )
     linear = t_test(rows)
+    values = np.where(np.isnan(linear.effect), np.nan, values)
     use_t = linear.distribution == "t"
     return SeparateTests(values, linear.sd.ravel(), nulls, linear.df_denom, use_t)
 
