@@ -290,6 +290,8 @@ def test_advice_on_a_heteroscedastic_log_offers_poisson():
     data = DATA.assign(y=np.exp(DATA.x + noise * np.exp(0.6 * DATA.x)), even=np.exp(DATA.x + noise))
     advice = hetfast.ols("np.log(y) ~ x", data).fit().advice()
     assert 'hetfast.poisson("y ~ x", data).fit(cov_type="HC0")' in advice
+    advice = hetfast.ols("np.log(y) ~ x | firm", data).fit().advice()
+    assert '"groups": "firm"' in advice.partition("hetfast.poisson")[2]
     assert "Poisson" not in hetfast.ols("np.log(even) ~ x", data).fit().advice()
 
 

@@ -84,6 +84,19 @@ def test_only_combinations_that_have_an_estimate_get_a_value():
     assert_allclose(fit.delta_method("exp(d), exp(x + d)").effect, [np.nan, np.exp(total)])
 
 
+@pytest.mark.parametrize("bar", ["", "| firm"])
+def test_a_refit_of_the_results_model_remembers_the_separation(bar):
+    data = DATA.assign(d=DATA.x + ((DATA.y == 0) & (DATA.index % 2 == 0)))
+    formula, options = f"y ~ z + x + d {bar}", {"cov_type": "HC0"}
+    fit, direct = quietly(formula, data), quietly(formula, data, options)
+    for model in (fit.model, pickle.loads(pickle.dumps(fit)).model):
+        with pytest.warns(hetfast.HetfastWarning, match="no finite estimate|collinear"):
+            again = model.fit(**options)
+        assert np.isnan(again.params.x)
+        assert_allclose([again.params, again.bse], [direct.params, direct.bse], rtol=1e-8)
+        assert str(again.summary()) == str(direct.summary())
+
+
 def test_separation_by_the_only_regressor_is_an_error():
     with pytest.raises(ValueError, match=r"separated rows.*'d'"):
         quietly("y ~ d | firm", DATA.assign(d=(DATA.y == 0) * 1.0))

@@ -208,8 +208,11 @@ class Calls(NamedTuple):
         left, _, right = str(self.design.formula).partition("~")
         if left.strip() != logged or "~" in right:
             return None
-        errors = self.own_covariance() if self.record.cov_type.startswith("cluster") else []
-        errors = [*covariance("cluster"), *errors[1:]] if errors else covariance("HC0")
+        if self.record.cov_type.startswith("cluster"):
+            errors = [*covariance("cluster"), *self.own_covariance()[1:]]
+        else:
+            groups = self.effect(0) if self.design.effects else None
+            errors = covariance("cluster", groups) if groups else covariance("HC0")
         arguments = [literal(f"{response} ~{right}"), *formula[1:]]
         return call("hetfast.poisson", arguments, call(".fit", errors))
 

@@ -12,8 +12,8 @@ from hetfast._absent import AbsentError
 from hetfast._options import choose, read_flag, reject_keywords
 from hetfast.counts._errors import choose_errors
 from hetfast.counts._peer import borrows, peer_model, reading_new_rows
-from hetfast.counts._record import LiveCounts, Request, estimate
-from hetfast.counts._results import PoissonResults, path_of
+from hetfast.counts._record import LiveCounts, Request, Separation, estimate
+from hetfast.counts._results import PoissonResults, path_of, separation_of
 from hetfast.counts._rows import CountWeighting
 from hetfast.counts._search import Search
 from hetfast.data._numeric import is_sharded
@@ -69,6 +69,7 @@ class Poisson(RegressionModel[None]):
 
     _can_absorb = True
     _columns: tuple[str | None, str | None] = (None, None)
+    _separation: Separation | None = None
     k_extra: ClassVar[int] = 0
 
     def __init__(
@@ -188,10 +189,14 @@ class Poisson(RegressionModel[None]):
             read_flag("use_t", use_t, False),
             read_flag("warn_convergence", warn_convergence, True),
             self._columns,
+            self._separation,
         )
         prints = disp > 0 if isinstance(disp, int) else read_flag("disp", disp, False)
         keeps = read_flag("retall", retall, False)
         results: PoissonResults = self._fit(partial(estimate, type(self), request), choice, None)
+        if (separation := separation_of(results)).found:
+            # That model has only the rows that are left, and may be fitted again.
+            results.model._separation = separation  # noqa: SLF001
         results.mle_settings |= {"start_params": start, "maxiter": maxiter, "tol": tol}
         if prints:
             print(results.convergence)

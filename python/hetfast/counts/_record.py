@@ -38,6 +38,15 @@ from hetfast.records._regression import Effects
 _TOO_EXTREME = "The fitted means are too far apart to tell the regressors from each other."
 
 
+class Separation(NamedTuple):
+    """The count of rows that a search `found` separated, and the regressors before they went:
+    their names and, with effects, their positions. The rows that are left do not show these."""
+
+    found: int
+    names: list[Any]
+    positions: list[int]
+
+
 class Request(NamedTuple):
     """What `fit` was asked for. `columns` are the names of the offset's and the exposure's."""
 
@@ -48,12 +57,15 @@ class Request(NamedTuple):
     use_t: bool
     warns: bool
     columns: tuple[str | None, str | None]
+    earlier: Separation | None
 
 
 def estimate(model: type, request: Request, rows: Rows[Any], labels: Labels) -> LiveCounts:
     """Dropping separated rows may leave singletons, or show further separation."""
-    before, search = rows.solution, request.search
-    found = 0
+    first, search = rows.solution, request.search
+    positions = [] if first.within is None else first.within.positions
+    before = request.earlier or Separation(0, list(first.names), positions)
+    found = before.found
     while len(separated := search.on(rows).separated):
         found += len(separated)
         kept = np.ones(rows.solution.design.nobs, dtype=bool)
@@ -69,11 +81,12 @@ def estimate(model: type, request: Request, rows: Rows[Any], labels: Labels) -> 
                 f"The model predicts {found:,} zeros of the response exactly, and cannot be "
                 f"estimated without those separated rows. {error}"
             ) from None
-    return LiveCounts(model, request._replace(search=search), rows, labels, before, found)
+    separation = before._replace(found=found)
+    return LiveCounts(model, request._replace(search=search), rows, labels, separation)
 
 
 class LiveCounts(Live, CountModel):
-    """`before` is the solution before `found` rows were seen to be separated."""
+    """The record of a fit on rows that have a maximum."""
 
     def __init__(
         self,
@@ -81,9 +94,9 @@ class LiveCounts(Live, CountModel):
         request: Request,
         rows: Rows[Any],
         labels: Labels,
-        before: Solution,
-        found: int,
+        before: Separation,
     ) -> None:
+        self.separation, found = before, before.found
         solution, choice, self.search = rows.solution, request.choice, request.search
         maximum, groupings = self.search.on(rows), groupings_of(solution, labels)
         convention = choose_convention(request.convention, solution.absorbed is not None)
@@ -143,13 +156,13 @@ class LiveCounts(Live, CountModel):
         return partial(self.search.effects, self._rows)
 
 
-def _freed(solution: Solution, before: Solution) -> FloatArray:
+def _freed(solution: Solution, before: Separation) -> FloatArray:
     """The dependencies that the coefficients are left in once separated rows have gone."""
-    if solution.within is None or before.within is None:
+    if solution.within is None:
         return solution.fit.null_space.copy()
     kept, dependencies = solution.within.kept, solution.within.dependencies
     varying = solution.within.demeaned.varying
-    lost = [j for j, at in enumerate(varying) if j not in kept and at in before.within.positions]
+    lost = [j for j, at in enumerate(varying) if j not in kept and at in before.positions]
     free = dependencies[:, dependencies[lost].any(axis=0)][kept]
     return np.ascontiguousarray(free[:, free.any(axis=0)])
 

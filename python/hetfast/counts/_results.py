@@ -14,7 +14,7 @@ from hetfast._options import choose, reject_keywords
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
 from hetfast.counts._peer import borrows, peer_model, peer_results, reading_new_rows
-from hetfast.counts._record import LiveCounts
+from hetfast.counts._record import LiveCounts, Separation
 from hetfast.counts._rows import read_shift
 from hetfast.counts._search import Maximum
 from hetfast.inference._contrasts import SeparateTests
@@ -337,6 +337,10 @@ class PoissonResults(BaseRegressionResults[CountModel]):
     def _parameter_count(self) -> int:
         return self._record.sample.rank + self._record.effects_df
 
+    def _separation(self) -> Separation:
+        assert isinstance(self._record, LiveCounts)
+        return self._record.separation
+
     def _maximum(self, what: str) -> Maximum:
         self._rows.require(what)
         assert isinstance(self._record, LiveCounts)
@@ -418,6 +422,11 @@ class PoissonResults(BaseRegressionResults[CountModel]):
 def as_statsmodels(results: Any, what: str) -> Any:
     """statsmodels' results with the same estimates, for `what`."""
     return results._peer(what)  # noqa: SLF001
+
+
+def separation_of(results: PoissonResults) -> Separation:
+    """What a fit that still has its rows found to be separated."""
+    return results._separation()  # noqa: SLF001
 
 
 def path_of(results: PoissonResults) -> list[FloatArray]:
