@@ -96,6 +96,7 @@ Enum enum_from_name(const std::string& name, std::initializer_list<const char*> 
 
 void register_arithmetic(py::module_& module, LightClass<Columns>& type);
 void register_autoregression(py::module_& module);
+void register_batch(py::module_& module);
 void register_clusters(py::module_& module);
 void register_engine(py::module_& module);
 void register_groups(py::module_& module);

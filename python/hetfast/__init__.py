@@ -50,6 +50,7 @@ _DEFERRED = {
     "hetreg": "scedastic._hetreg",
     "Poisson": "counts._model",
     "poisson": "counts._model",
+    "ols_batch": "many._batch",
     "scan_parquet": "shards._parquet",
     "arch_batch": "volatility._batch",
     "garch_lm_test": "volatility._bollerslev_test",
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
     from hetfast.instruments._model import IV, iv
     from hetfast.linear._glsar import GLSAR, glsar
     from hetfast.linear._gmm import HetGMM, hetgmm
+    from hetfast.many._batch import ols_batch
     from hetfast.scedastic._groupwise import Groupwise, groupwise
     from hetfast.scedastic._hetreg import HetReg, hetreg
     from hetfast.shards._parquet import scan_parquet
@@ -126,6 +128,7 @@ __all__ = [
     "jarque_bera",
     "load",
     "ols",
+    "ols_batch",
     "poisson",
     "scan_parquet",
     "set_num_threads",

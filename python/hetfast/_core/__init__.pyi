@@ -270,6 +270,33 @@ def recursive_least_squares(
     """For [X y]: each row's error of prediction from those before it; the error variance over
     that error's; and, unless `first` is negative, a column of coefficients from that row on."""
 
+@final
+class GroupRows:
+    """The rows of each group. A code of NaN raises `NonFiniteError`."""
+
+    def __init__(self, codes: Columns, groups: int) -> None: ...
+    def of(self, group: int) -> slice | IndexArray: ...
+    def fit(
+        self,
+        first: int,
+        exog: Columns,
+        endog: Columns,
+        weights: Columns | None,
+        effects: Columns | None,
+        clusters: Columns | None,
+        frequency: bool,
+        errors: str,
+        fixest: bool,
+        corrects: bool,
+        windows: Sequence[FloatArray],
+        tables: Any,
+        residuals: FloatArray | None,
+    ) -> tuple[int, IndexArray, FloatArray]:
+        """Fit some groups from `first` on, into the arrays of `tables`. The reads are unchecked.
+
+        Returns the next group, those that are collinear, and their (k, k) dependencies.
+        """
+
 def partial_sum_peak(column: Columns) -> float:
     """The largest size that the running sum reaches."""
 

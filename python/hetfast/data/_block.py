@@ -101,6 +101,12 @@ class Block:
         rows = positions if self._rows is None else self._rows[positions]
         return Block(self.argument, self._parts, self.labels, self._owner, rows)
 
+    def run(self, rows: slice) -> "Block":
+        """The block on a run of its rows, which needs no list of them."""
+        if self._rows is not None:
+            return Block(self.argument, self._parts, self.labels, self._owner, self._rows[rows])
+        return Block(self.argument, [part[rows] for part in self._parts], self.labels, self._owner)
+
     def remade(self, replace: Callable[[NDArray[Any]], NDArray[Any]] | None = None) -> "Block":
         """The block under a new watch: on the same arrays, or on what `replace` gives for each."""
         if not self._is_watched:

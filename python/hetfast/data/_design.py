@@ -169,6 +169,16 @@ class Design:
             _row_labels=None,
         )
 
+    def part(self, rows: slice | IndexArray) -> "Design":
+        """A design of these rows of a settled one, which knows nothing of the others."""
+        blocks = {
+            name: block.run(rows) if isinstance(rows, slice) else block.take(rows)
+            for name, block in self.blocks.items()
+        }
+        part = Design(blocks, "drop", formula=self.formula, encoders=self._encoders)
+        part.effects = self.effects
+        return part
+
     def without_zeros(self, argument: str) -> "Design":
         """The design on the rows where that one column is not zero."""
         return self.keep(self[argument].values() != 0, "zero weight")

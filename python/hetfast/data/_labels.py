@@ -130,6 +130,13 @@ class LabelBlock(Block):
         rows = positions if self._rows is None else self._rows[positions]
         return LabelBlock(self.argument, self._parts[0], self.levels, self.labels, None, rows)
 
+    def run(self, rows: slice) -> LabelBlock:
+        if self._rows is None:
+            return LabelBlock(self.argument, self.codes[rows], self.levels, self.labels)
+        return LabelBlock(
+            self.argument, self.codes, self.levels, self.labels, None, self._rows[rows]
+        )
+
     def grouping(self) -> Grouping:
         """The groups left in these rows. A missing label raises _core.NonFiniteError."""
         name = self.labels[0] if self.labels else None

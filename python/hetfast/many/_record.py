@@ -23,12 +23,14 @@ class ShortRanks(NamedTuple):
 
 class GroupEffects(NamedTuple):
     """One absorbed factor. `cells` rise, and are group * len(levels) + level. `values` has a row
-    for each cell and a column for each outcome."""
+    for each cell and a column for each outcome. If some fit is collinear, they hold where the
+    regressors are at their `centres`, the cell's means, and not at zero."""
 
     terms: Terms
     levels: Labels
     cells: Integers
     values: Array
+    centres: Array | None = None
 
 
 @record

@@ -14,18 +14,21 @@ from hetfast.data._labels import describe_label
 from hetfast.inference._distributions import critical_value, studentize, two_sided_pvalue
 from hetfast.many._record import FITTED, ManyRegressions
 from hetfast.pipeline._notes import dropped_notes
+from hetfast.pipeline._results import SeveralResults
 from hetfast.tables._format import format_count, format_number, notebook_html, require_alpha
 from hetfast.tables._summary import Summary, Table, facts_table
 
 if TYPE_CHECKING:
+    from hetfast.report._compare import Entry
     from hetfast.saved._file import File
 
 _MOST_MESSAGES = 5
+_MOST_COMPARED = 100
 # A row follows a dependency among the regressors if it is off by less than this share of its terms.
 _DEPENDENCY_NOISE = 1e-8
 
 
-class ManyResults:
+class ManyResults(SeveralResults):
     """Regressions of one form, a row each. What could not be estimated is NaN."""
 
     _title = "Many regressions"
@@ -96,7 +99,7 @@ class ManyResults:
         return dict(self._record.dropped or {})
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals that cover 1 - `alpha`: columns (regressor, "lower") and (regressor, "upper")."""
+        """Intervals that cover 1 - `alpha`, with a "lower" and an "upper" for each regressor."""
         record = self._record
         limits = np.stack(self._limits(alpha), axis=2).reshape(len(record.params), -1)
         columns = pd.MultiIndex.from_product([record.names, ["lower", "upper"]])
@@ -179,6 +182,30 @@ class ManyResults:
     def _repr_html_(self) -> str:
         return notebook_html(self.summary().as_html())
 
+    def _entries(self) -> dict[Any, Entry]:
+        from hetfast.report._compare import Entry
+
+        record, entries = self._record, {}
+        if len(record.labels) > _MOST_COMPARED or not record.labels.is_unique:
+            raise ValueError(
+                f"compare takes up to {_MOST_COMPARED} fits of one batch, each with a label of its "
+                f"own, and this has {len(record.labels):,}. Use its summary() or to_frame()."
+            )
+        outcomes = record.outcomes or [record.response]
+        for row, label in enumerate(record.labels):
+            columns = {"coef": record.params[row], "std_err": record.std_err[row], "part": "mean"}
+            entries[", ".join(map(str, label)) if isinstance(label, tuple) else label] = Entry(
+                pd.DataFrame(columns, record.names).dropna(subset="coef"),
+                outcomes[row % len(outcomes)],
+                "WLS" if record.weighted else "OLS",
+                record.nobs[row],
+                record.cov_type,
+                rsquared=None if np.isnan(record.rsquared[row]) else record.rsquared[row],
+                clusters=record.clusters or (),
+                effects=record.absorbed or (),
+            )
+        return entries
+
     # For subclasses.
 
     def _filled(self) -> ManyRegressions:
@@ -194,21 +221,26 @@ class ManyResults:
             notes.append(f"{_fits(rest)}: see message.")
         return [*(record.notes or ()), *dropped_notes(self.dropped), *notes]
 
-    def _predicted(self, regressors: FloatArray, fits: IndexArray) -> FloatArray:
+    def _predicted(
+        self, regressors: FloatArray, fits: IndexArray, centres: FloatArray | None = None
+    ) -> FloatArray:
         """Each row by the fit at its position in `fits`. NaN for -1, and where a collinear fit
-        does not determine it."""
-        record = self._record
+        does not determine it. Any `centres` are first taken from the regressors."""
+        record, given = self._record, regressors
+        if centres is not None:
+            regressors = given - centres
         mean: FloatArray = np.vecdot(regressors, record.params[fits])
         if (short := record.short_ranks) is not None:
             places = np.full(len(record.params), -1)
             places[short.fits] = np.arange(len(short.fits))
             rows = np.flatnonzero(places[fits] >= 0)
             own, x = places[fits[rows]], regressors[rows]
+            sizes = np.abs(x) if centres is None else np.abs(given[rows]) + np.abs(centres[rows])
             found = np.vecdot(x, short.solutions[own])
             for j in np.flatnonzero(short.dependencies.any(axis=(0, 2))):
-                terms = x * short.dependencies[own, j]
-                noise = _DEPENDENCY_NOISE * np.abs(terms).sum(axis=1)
-                found[np.abs(terms.sum(axis=1)) > noise] = np.nan
+                dependency = short.dependencies[own, j]
+                noise = _DEPENDENCY_NOISE * np.vecdot(sizes, np.abs(dependency))
+                found[np.abs(np.vecdot(x, dependency)) > noise] = np.nan
             mean[rows] = found
         mean[fits < 0] = np.nan
         return mean

@@ -62,6 +62,8 @@ def _check(record: ManyRegressions) -> None:
         _require(_are_within(short.fits, fits), "its collinear fits are not among the fits")
     if (effects := record.effects) is not None:
         _shape(effects, "cells", effects.cells.size)
+        _shape(effects, "centres", effects.cells.size, k)
+        _require(bool((np.diff(effects.cells) > 0).all()), "its effects are out of order")
         _shape(effects, "values", effects.cells.size, outcomes)
 
 

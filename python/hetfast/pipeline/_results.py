@@ -48,21 +48,38 @@ class Results(ABC):
         return self._shown().as_latex()
 
 
-def compare(results: Iterable[Any] | Mapping[Any, Any], *, layout: str = "columns") -> Comparison:
+class SeveralResults(ABC):
+    """The results of many fits."""
+
+    @abstractmethod
+    def _entries(self) -> dict[Any, Entry]:
+        """What `compare` shows, by the label of each fit."""
+
+
+def compare(
+    results: Iterable[Any] | Mapping[Any, Any] | SeveralResults, *, layout: str = "columns"
+) -> Comparison:
     """Set fits side by side, with each standard error under its coefficient.
 
     Parameters
     ----------
     results : list, dict or Series
-        The results of any models. A dict's keys, or a Series' labels, name them.
+        The results of any models. A dict's keys, or a Series' labels, name them. A batch
+        of regressions, alone or among them, stands for each of its fits.
     layout : {"columns", "rows"}
         Whether each fit is printed as a column or, as in Greene's Table 11.2, as a pair of rows.
     """
     from hetfast.report._compare import Comparison, by_name
 
     choose("layout", layout, ("columns", "rows"))
-    entries = {}
+    if isinstance(results, SeveralResults):
+        return Comparison(results._entries(), layout)  # noqa: SLF001
+    entries: dict[Any, Any] = {}
     for name, fit in by_name(results).items():
+        if isinstance(fit, SeveralResults):
+            own = fit._entries()  # noqa: SLF001
+            entries |= {f"{name} {label}": entry for label, entry in own.items()}
+            continue
         if not isinstance(fit, Results):
             raise TypeError(
                 f"Entry {name} of results is of type {type(fit).__name__}. "

@@ -38,7 +38,7 @@ def hac(
     use_correction: Any,
 ) -> CovarianceEstimate:
     kernel = _kernels.choose_kernel(kernel, weights_func)
-    window = _hac_window(kernel, maxlags, bandwidth, scores.counts.nobs)
+    window = hac_window(kernel, maxlags, bandwidth, scores.counts.nobs)
     corrects = read_flag("use_correction", use_correction, scores.counts.convention is FIXEST)
     if not isinstance(prewhite, Integral | np.bool_) or int(prewhite) < 0:
         raise ValueError(f"prewhite={prewhite!r} must be True, False or the order of a VAR.")
@@ -72,7 +72,7 @@ def hac(
     )
 
 
-def _hac_window(kernel: Any, maxlags: Any, bandwidth: Any, nobs: float) -> Window | str:
+def hac_window(kernel: Any, maxlags: Any, bandwidth: Any, nobs: float) -> Window | str:
     """The window that the options fix, or the name of the rule that is to choose it."""
     if bandwidth is None and maxlags is not NOT_GIVEN:
         return Window.of_lags(kernel, _kernels.rule_of_thumb(nobs) if maxlags is None else maxlags)

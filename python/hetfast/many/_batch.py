@@ -1,0 +1,96 @@
+"""ols_batch: one regression for each group of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hetfast import _core
+from hetfast._options import choose, reject_keywords
+from hetfast.data._design import MISSING_OPTIONS
+from hetfast.data._labels import AsLabels
+from hetfast.data._numeric import is_sharded
+from hetfast.many._batch_options import read_options
+from hetfast.many._batch_record import fit_by_group
+from hetfast.many._batch_results import BatchResults
+from hetfast.many._results import warn_of_messages
+from hetfast.terms._build import Specification, build_design
+from hetfast.terms._namespace import caller_namespace
+
+
+def ols_batch(
+    formula: str,
+    data: Any,
+    by: Any = None,
+    *,
+    weights: Any = None,
+    weight_type: str = "analytic",
+    cov_type: str = "nonrobust",
+    cov_kwds: Mapping[str, Any] | None = None,
+    use_t: bool | None = None,
+    convention: str | None = None,
+    missing: str = "drop",
+    absorb: Any = None,
+    progress: bool | None = None,
+    **kwargs: Any,
+) -> BatchResults:
+    """Fit one regression for each group of rows, on all threads.
+
+    A group that cannot be fitted gets NaN and a message, and does not stop the others.
+
+    Parameters
+    ----------
+    formula : str
+        As for `ols`. Effects after ``|`` are absorbed within each group. It is evaluated once, so
+        a transform such as ``center`` sees all the rows.
+    data : frame or mapping
+    by : str, list of str or array_like
+        The columns whose labels make the groups, or the labels. The rows need not be sorted.
+    weights, weight_type
+        As for `wls`.
+    cov_type : str
+        "nonrobust", "HC0" to "HC5", "HC4m", "cluster" or "HAC", which takes each group's rows in
+        the order given.
+    cov_kwds, use_t, convention
+        As for the `fit` of one regression.
+    missing : {"drop", "raise", "none"}
+        What a missing value or label does. Only "drop" allows any.
+    absorb : optional
+        Further effects, as for `ols`.
+    progress : bool, optional
+        Force a progress bar on or off. By default long work shows one on a terminal or in a
+        notebook.
+
+    Returns
+    -------
+    BatchResults
+        `params`, `bse`, `tvalues`, `pvalues`, `nobs`, `rsquared`, `scale` and `message`, a row for
+        each group; `resid` and `predict()`.
+    """
+    namespace = caller_namespace(kwargs.pop("eval_env", None))
+    reject_keywords("ols_batch()", kwargs, ols_batch.__kwdefaults__ or ())
+    choose("missing", missing, MISSING_OPTIONS)
+    options = read_options(weights, weight_type, cov_type, cov_kwds, use_t, convention, progress)
+    vectors = options.weighting.per_row()
+    spec = Specification(formula, missing, vectors, {}, absorb, None, None, namespace)
+    if by is None or (isinstance(by, list | tuple) and not by):
+        raise ValueError("ols_batch needs by, the column or columns that make the groups.")
+    if is_sharded(data):
+        raise NotImplementedError("ols_batch needs data in memory.")
+    design = build_design(spec._replace(vectors={**vectors, "by": AsLabels("by", by)}), data)
+    _name_groups(design["by"], by)
+    record, source = _core.as_one_call(fit_by_group, design, options)
+    warn_of_messages(record)
+    return BatchResults(record, source)
+
+
+def _name_groups(block: Any, by: Any) -> None:
+    """The arrays in a dict do not know their own names."""
+    names = [by] if isinstance(by, str) else by
+    count = getattr(block.levels, "nlevels", 1)
+    if not isinstance(names, list | tuple) or len(names) != count:
+        return
+    if all(isinstance(name, str) for name in names):
+        if count > 1:
+            block.levels = block.levels.set_names(names)
+        block.labels = ["^".join(names)]
