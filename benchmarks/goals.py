@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from benchmarks import contenders as c
 from benchmarks import (
+    batches,
     counts,
     garch,
     garch_families,
@@ -17,6 +17,7 @@ from benchmarks import (
     spatial,
     specification,
 )
+from benchmarks import contenders as c
 from benchmarks.contenders import Contender
 from benchmarks.workloads import (
     grouped,
@@ -195,6 +196,35 @@ SLOPES_SPEED = [
     ),
 ]
 
+
+def batch_workload(order, millions=2, size=200):
+    label = f"n={millions}M, groups of {size:,}, {order}"
+    arguments = (size, order == "shuffled")
+    return Workload(
+        batches.groups_of, millions * 1_000_000, arguments, label, 20 * size, "{:.1%} of the data"
+    )
+
+
+SORTED_BATCH, SHUFFLED_BATCH = map(batch_workload, ("sorted", "shuffled"))
+BATCH_SPEED = [
+    *(
+        Comparison(name, data, batches.OURS, batches.POLARS_DS, faster, batches.same_estimates)
+        for name, data, faster in (
+            ("batch_sorted", SORTED_BATCH, 20),
+            ("batch_shuffled", SHUFFLED_BATCH, 8),
+        )
+    ),
+    *(
+        Comparison(name, data, ours, peer, check=batches.near_truth, within=within)
+        for name, data, ours, peer, within in (
+            ("batch_hc1", SORTED_BATCH, batches.HC1, batches.CLASSICAL, 2),
+            ("batch_growth", batch_workload("sorted", 20), batches.OURS, batches.TENTH_OF_ROWS, 13),
+            ("batch_groups", SORTED_BATCH, batches.OURS, batches.TENTH_OF_GROUPS, 1.5),
+            ("batch_two_groups", SORTED_BATCH, batches.TWO_GROUPS, batches.SMALL_GROUPS, 1.5),
+        )
+    ),
+]
+
 GARCH_SPEED = [
     Comparison(name, data, ours, peer, faster=faster, check=check)
     for name, data, ours, peer, faster, check in (
@@ -348,6 +378,7 @@ AGAINST_PEERS = [
     *SPECIFICATION,
     *PANEL_SPEED,
     *SLOPES_SPEED,
+    *BATCH_SPEED,
     *SPATIAL_SPEED,
     *IV_SPEED,
     *POISSON_SPEED,
@@ -417,6 +448,8 @@ MEMORY = {
     "iv": (HUGE_IV_PANEL, instruments.OURS, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
     "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),
+    "batch_sorted": (SORTED_BATCH, batches.OURS, 0.25),
+    "batch_shuffled": (SHUFFLED_BATCH, batches.OURS, 0.25),
     "conley": (MANY_POINTS, spatial.ours(100), 1),
     "garch": (LONG_SERIES, garch.OURS, 5),
 }

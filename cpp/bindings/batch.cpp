@@ -19,8 +19,8 @@ py::tuple fit_batch_groups(const batch::GroupRows& rows, Index first, const Colu
                            const Columns& endog, const std::optional<Columns>& weights,
                            const std::optional<Columns>& effects,
                            const std::optional<Columns>& clusters, bool frequency,
-                           const std::string& errors, bool fixest, bool corrects,
-                           std::vector<Vector> windows, const py::object& tables,
+                           bool drops_missing, const std::string& errors, bool fixest,
+                           bool corrects, std::vector<Vector> windows, const py::object& tables,
                            const py::object& residuals) {
   using namespace batch;
   const Problem problem{exog,
@@ -29,6 +29,7 @@ py::tuple fit_batch_groups(const batch::GroupRows& rows, Index first, const Colu
                         effects.value_or(Columns{}),
                         clusters.value_or(Columns{}),
                         frequency,
+                        drops_missing,
                         enum_from_name<Errors>(errors, {"nonrobust", "HC0", "HC1", "HC2", "HC3",
                                                         "cluster", "HAC", "other"}),
                         fixest,
@@ -52,6 +53,7 @@ py::tuple fit_batch_groups(const batch::GroupRows& rows, Index first, const Colu
                    floats("scale"),
                    clusters ? floats("clusters") : nullptr,
                    batch_table<std::int32_t>(tables.attr("flags"), fits),
+                   batch_table<std::int32_t>(tables.attr("missing"), rows.groups()),
                    batch_table<std::int32_t>(tables.attr("singletons"), rows.groups())};
   double* const by_row =
       residuals.is_none() ? nullptr : batch_table<double>(residuals, rows.total() * width(endog));
@@ -96,8 +98,8 @@ void register_batch(py::module_& module) {
           },
           "group"_a)
       .def("fit", fit_batch_groups, "first"_a, "exog"_a, "endog"_a, "weights"_a, "effects"_a,
-           "clusters"_a, "frequency"_a, "errors"_a, "fixest"_a, "corrects"_a, "windows"_a,
-           "tables"_a, "residuals"_a);
+           "clusters"_a, "frequency"_a, "drops_missing"_a, "errors"_a, "fixest"_a, "corrects"_a,
+           "windows"_a, "tables"_a, "residuals"_a);
 }
 
 }  // namespace hetfast

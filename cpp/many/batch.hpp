@@ -26,6 +26,7 @@ enum Flag : std::int32_t {
 struct Problem {
   Columns exog, endog, weights, effects, clusters;
   bool frequency = false;
+  bool drops_missing = false;  // rows with NaN in `exog` or `endog`; any other NaN throws
   Errors errors = Errors::classical;
   bool fixest = false;
   bool corrects = false;  // the small-sample factor of cluster and HAC errors
@@ -38,7 +39,7 @@ struct Problem {
 struct Tables {
   double *params, *covariances, *nobs, *df_resid, *rsquared, *scale, *clusters;
   std::int32_t* flags;
-  std::int32_t* singletons;  // for each group
+  std::int32_t *missing, *singletons;  // for each group
 };
 
 // Of a collinear group: a row for each combination of the regressors that is zero, padded to k x k.

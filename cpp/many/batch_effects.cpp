@@ -17,19 +17,10 @@ void GroupFitter::drop_singletons() {
         sizes[static_cast<Index>(codes[i])] += problem_.frequency && weights_ ? weights_[i] : 1.0;
       }
       if (sizes.minCoeff() > 1.0) continue;
-      for (Index i = kept_.empty() ? 0 : n_; i < n_; ++i) kept_.push_back(i);
-      Index left = 0;
-      for (Index i = 0; i < n_; ++i) {
-        if (sizes[static_cast<Index>(codes[i])] <= 1.0) continue;
-        for (double* column : raw_) column[left] = column[i];
-        kept_[left++] = kept_[i];
-      }
-      n_ = left;
+      keep_rows([&](Index i) { return sizes[static_cast<Index>(codes[i])] > 1.0; });
     }
   }
   tables_.singletons[group_] = static_cast<std::int32_t>(given - n_);
-  length_ = padded(n_);
-  for (double* column : raw_) std::fill(column + n_, column + length_, 0.0);
 }
 
 // One factor. The second round takes out what rounding left of the means.

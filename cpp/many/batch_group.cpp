@@ -64,12 +64,12 @@ void GroupFitter::fit(Index group, std::vector<Dependencies>& dependencies) {
   group_ = group;
   if (rows_.count(group) == 0) return flag_all(kTooFew);
   load();
+  if (n_ == 0) return flag_all(kTooFew);
   if (!labels_.empty()) drop_singletons();
   if (n_ == 0) return flag_all(kOnlySingletons);
   weigh();
   const Index count = choose_regressors();
   if (labels_.empty() && (count == 0 || nobs_ < static_cast<double>(count))) {
-    require_finite();
     return flag_all(count == 0 ? kZeroColumn : kTooFew);
   }
   if (clusters_) cluster_count_ = renumber_(clusters_, n_);
@@ -102,16 +102,25 @@ void GroupFitter::load() {
     }
   }
   kept_.clear();
-  // Otherwise the cross-products show a value that is not finite.
-  if (clusters_ || !labels_.empty()) require_finite();
-}
-
-void GroupFitter::require_finite() const {
   for (const double* column : raw_) {
     if (packet_sum(length_, [=](Index i) { return Lanes::load(column + i) * 0.0; }) != 0.0) {
-      throw NonFiniteError();
+      return drop_missing();
     }
   }
+}
+
+void GroupFitter::drop_missing() {
+  const Index given = n_, may_lack = problem_.drops_missing ? k_ + m_ : 0;
+  keep_rows([&](Index i) {
+    bool is_complete = true;
+    for (Index j = 0; j < static_cast<Index>(raw_.size()); ++j) {
+      if (std::isfinite(raw_[j][i])) continue;
+      if (j >= may_lack || std::isinf(raw_[j][i])) throw NonFiniteError();
+      is_complete = false;
+    }
+    return is_complete;
+  });
+  tables_.missing[group_] = static_cast<std::int32_t>(given - n_);
 }
 
 void GroupFitter::weigh() {

@@ -40,7 +40,9 @@ class GroupFitter {
 
   // batch_group.cpp
   void load();
-  void require_finite() const;
+  void drop_missing();
+  template <class Keeps>
+  void keep_rows(Keeps keeps);
   void weigh();
   Index choose_regressors();
   void flag_all(std::int32_t flags) const;
@@ -109,5 +111,18 @@ class GroupFitter {
   std::vector<bool> is_undefined_;
   double ssr_ = 0.0, ess_ = 0.0;
 };
+
+template <class Keeps>
+void GroupFitter::keep_rows(Keeps keeps) {
+  for (Index i = kept_.empty() ? 0 : n_; i < n_; ++i) kept_.push_back(i);
+  Index left = 0;
+  for (Index i = 0; i < n_; ++i) {
+    if (!keeps(i)) continue;
+    for (double* column : raw_) column[left] = column[i];
+    kept_[left++] = kept_[i];
+  }
+  n_ = left, length_ = padded(left);
+  for (double* column : raw_) std::fill(column + n_, column + length_, 0.0);
+}
 
 }  // namespace hetfast::batch

@@ -110,7 +110,6 @@ bool GroupFitter::solve_quickly(Index response) {
 }
 
 void GroupFitter::solve_carefully(Index response) {
-  require_finite();
   if (!labels_.empty() && !absorber_) absorb();
   const Index count = static_cast<Index>(active_.size());
   const Columns data = labels_.empty() ? viewed(used_) : absorbed_;

@@ -124,6 +124,23 @@ def test_large_groups_beside_small_ones(formula, shuffled):
     assert assert_as_singles(formula, frame, **options).dropped["missing"] == 1
 
 
+@pytest.mark.parametrize("formula", ["y ~ x + z", "y ~ x + z | a", "y ~ x + C(b)", "y ~ x | a[z]"])
+@pytest.mark.parametrize("cov_type", ["HC1", "HC4"])
+def test_missing_values(formula, cov_type):
+    frame = panel((60, 90, LARGE))
+    frame.loc[[0, 7, 70, 200], "x"] = frame.loc[[7, 8, 300], "y"] = np.nan
+    batch = assert_as_singles(formula, frame, cov_type=cov_type)
+    assert batch.dropped == {"missing": 6}
+    if "[" not in formula:
+        assert_allclose(batch.predict(frame.dropna()), batch.fittedvalues.dropna())
+    for options in ({"missing": "raise"}, {"data": frame.assign(y=np.nan)}):
+        with pytest.raises(ValueError, match=r"missing|NaN"):
+            ols_batch(**{"formula": formula, "data": frame, "by": "g", **options})
+    frame.loc[400, "x"] = np.inf
+    with pytest.raises(ValueError, match="inf"):
+        ols_batch(formula, frame, by="g")
+
+
 def test_same_bits_on_any_threads_and_beside_any_groups():
     frame, before = panel([30] * 900 + [LARGE]), hetfast.get_num_threads()
     found = []

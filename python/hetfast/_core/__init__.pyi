@@ -285,6 +285,7 @@ class GroupRows:
         effects: Columns | None,
         clusters: Columns | None,
         frequency: bool,
+        drops_missing: bool,
         errors: str,
         fixest: bool,
         corrects: bool,

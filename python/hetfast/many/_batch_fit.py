@@ -7,6 +7,7 @@ from enum import IntFlag
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetfast import _core
 from hetfast._limits import require_memory
@@ -49,7 +50,8 @@ class Tables:
         self.params, self.covariances = np.full((fits, k), np.nan), np.full((fits, k, k), np.nan)
         self.df_resid, self.rsquared, self.scale = (np.full(fits, np.nan) for _ in range(3))
         self.nobs, self.clusters = np.zeros(fits), np.full(fits * has_clusters, np.nan)
-        self.flags, self.singletons = np.zeros(fits, np.int32), np.zeros(groups, np.int32)
+        self.flags = np.zeros(fits, np.int32)
+        self.missing, self.singletons = np.zeros((2, groups), np.int32)
         self.dependencies: dict[int, FloatArray] = {}
         self.texts: dict[int, str] = {}
 
@@ -84,7 +86,7 @@ class Batch(NamedTuple):
         return values
 
     def fit(self, residuals: FloatArray | None = None) -> Tables:
-        """A missing value raises `_core.NonFiniteError`."""
+        """A missing value raises `_core.NonFiniteError`, unless its group can drop it."""
         design, responses = self.design, self.design["endog"].columns.width
         design.verify()  # the core reads each group's rows unchecked
         rows = _core.GroupRows(design["by"].columns, self.groups)
@@ -109,6 +111,11 @@ class Batch(NamedTuple):
                 first = stop
         return tables
 
+    def _drops_missing(self) -> bool:
+        """Within each group, which spares a list of the complete rows. Outcomes may differ in
+        theirs, so with several it is for the caller to decide."""
+        return self.design.drops_missing and self.design["endog"].columns.width == 1
+
     def _fit_in_core(
         self, rows: _core.GroupRows, first: int, tables: Tables, residuals: FloatArray | None
     ) -> int:
@@ -123,6 +130,7 @@ class Batch(NamedTuple):
             _core.hstack(*effects) if effects else None,
             design[self.clusters[0]].columns if self.clusters else None,
             prepared.frequency,
+            self._drops_missing(),
             errors.kind,
             self.rules.name == "fixest",
             errors.corrects,
@@ -145,10 +153,18 @@ class Batch(NamedTuple):
         if design["endog"].columns.width > 1:
             design = design.with_columns("endog", [response])
         try:
-            solution = Solution(prepare(design, self.weighting))
-            if "missing" in solution.design.dropped:
-                raise _core.NonFiniteError
-            tables.singletons[group] = count - solution.design.nobs
+            try:
+                solution = Solution(prepare(design, self.weighting))
+            except ValueError:
+                if (complete := self._complete_rows(design)) is None:
+                    raise
+                tables.missing[group] = count - (left := np.count_nonzero(complete))
+                if not left:
+                    tables.flags[fit] = Flag.TOO_FEW
+                    return
+                design = design.keep(complete)
+                solution = Solution(prepare(design, self.weighting))
+            tables.singletons[group] = design.nobs - solution.design.nobs
             places = self._enter_solution(solution, group, fit, tables)
             if residuals is not None:
                 if (kept := solution.design.kept_rows) is not None:
@@ -158,10 +174,20 @@ class Batch(NamedTuple):
         except (_core.NonFiniteError, _core.DataChangedError):
             raise
         except (ValueError, NotImplementedError) as error:
-            scan = _core.scan(_core.hstack(*design.columns()))
-            if scan.nan_count.any() or scan.inf_count.any():
-                raise _core.NonFiniteError from None
             tables.texts[fit] = str(error)
+
+    def _complete_rows(self, part: Design) -> NDArray[np.bool_] | None:
+        """None if all are. As in the core, only the regressors and the response may have gaps."""
+        gaps = None
+        for key, block in part.blocks.items():
+            scan = _core.scan(block.columns)
+            may_lack = key in ("exog", "endog") and self._drops_missing()
+            if scan.inf_count.any() or (scan.nan_count.any() and not may_lack):
+                raise _core.NonFiniteError
+            for j in np.flatnonzero(scan.nan_count).tolist():
+                own = np.isnan(block.columns.take([j]).values())
+                gaps = own if gaps is None else gaps | own
+        return None if gaps is None else ~gaps
 
     def _enter_solution(self, solution: Solution, group: int, fit: int, tables: Tables) -> Any:
         """Returns the places of its coefficients among the batch's."""

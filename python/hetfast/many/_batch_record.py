@@ -51,6 +51,8 @@ def fit_by_group(design: Design, options: Options) -> tuple[ManyRegressions, Bat
         return batch, batch.fit()
 
     batch, tables = design.checked(fit)[1]
+    if tables.missing.sum() == batch.design.nobs:
+        batch.design.complete()  # its error names the column that is most to blame
     if choice.cov_type == "HAC":
         _warn_if_unordered(batch.design, groups)
     use_t = (rules.always_t or choice.kind.use_t) if options.use_t is None else options.use_t
@@ -116,8 +118,9 @@ def _record(batch: Batch, tables: Tables, groups: pd.Index, use_t: bool) -> Many
     short_ranks = _set_aside_unidentified(tables, len(outcomes))
     messages, message_codes = _messages(tables, names)
     dropped = dict(design.dropped)
-    if singletons := int(tables.singletons.sum()):
-        dropped["singleton"] = singletons
+    for cause, counts in (("missing", tables.missing), ("singleton", tables.singletons)):
+        if counts.any():
+            dropped[cause] = dropped.get(cause, 0) + int(counts.sum())
     absorbed = [effect.written for effect in design.effects]
     clusters = [str((design[key].labels or ["(unnamed)"])[0]) for key in batch.clusters]
     notes = [f"Absorbed within each group: {', '.join(absorbed)}."] * bool(absorbed)

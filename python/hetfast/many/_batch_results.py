@@ -113,20 +113,20 @@ class BatchResults(ManyResults):
 
     def _find_effects(self, batch: Batch) -> GroupEffects:
         design, (effect,) = batch.design, batch.design.effects
-        block, fitted = design[effect.argument], _fitted(batch)
+        fitted = _fitted(batch)
+        rows = np.flatnonzero(~np.isnan(fitted).any(axis=1))
+        block, regressors = design[effect.argument], design["exog"].take(rows).columns
         assert isinstance(block, LabelBlock)
         assert isinstance(effect.read_new, AbsorbedFactor)
-        groups = design["by"].values().astype(np.int64)
-        cells = groups * len(block.levels) + block.values().astype(np.int64)
-        codes, cells, counts = _core.encode_labels(cells)
-        columns = _core.hstack(
-            design["exog"].columns.take(batch.regressors()), _core.Columns([np.nan_to_num(fitted)])
-        )
+        if not len(rows):  # a cell of no group stands in for the table
+            unknown = np.full((1, fitted.shape[1]), np.nan)
+            return GroupEffects(effect.read_new, block.levels, np.array([-1]), unknown)
+        groups, levels = (each.values()[rows].astype(np.int64) for each in (design["by"], block))
+        codes, cells, counts = _core.encode_labels(groups * len(block.levels) + levels)
+        columns = _core.hstack(regressors.take(batch.regressors()), _core.Columns([fitted], rows))
         means = _core.group_sums(columns, _core.Columns([codes]), len(cells)) / counts[:, None]
         centres, values = np.hsplit(means, [len(self._record.names)])
-        values[codes[np.isnan(fitted).any(axis=1)]] = np.nan
         if self._record.short_ranks is not None:
-            centres[np.isnan(values[:, 0])] = np.nan  # or a file would hold the singletons' rows
             return GroupEffects(effect.read_new, block.levels, cells, values, centres)
         values = values - self._linear_part(centres, cells // len(block.levels))
         return GroupEffects(effect.read_new, block.levels, cells, values)
