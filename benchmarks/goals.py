@@ -12,6 +12,7 @@ from benchmarks import (
     limits,
     long_memory,
     nightly,
+    outcomes,
     panels,
     slopes,
     spatial,
@@ -224,6 +225,12 @@ BATCH_SPEED = [
         )
     ),
 ]
+OUTCOMES_PANEL = Workload(
+    outcomes.columns_used, 2_000_000, (), "n=2M, 20 outcomes", 5000, "{:.0%} of the columns used"
+)
+OUTCOMES_SPEED = Comparison(
+    "batch_outcomes", OUTCOMES_PANEL, outcomes.OURS, outcomes.LOOP, 3, outcomes.same_estimates
+)
 
 GARCH_SPEED = [
     Comparison(name, data, ours, peer, faster=faster, check=check)
@@ -379,6 +386,7 @@ AGAINST_PEERS = [
     *PANEL_SPEED,
     *SLOPES_SPEED,
     *BATCH_SPEED,
+    OUTCOMES_SPEED,
     *SPATIAL_SPEED,
     *IV_SPEED,
     *POISSON_SPEED,
@@ -445,6 +453,7 @@ MEMORY = {
     "panel": (HUGE_PANEL, panels.OURS, 1),
     "poisson": (HUGE_COUNT_PANEL, counts.OURS, 1),
     "slopes": (HUGE_SLOPES_PANEL, slopes.OURS, 1),
+    "batch_outcomes": (OUTCOMES_PANEL, outcomes.OURS, 0.25),
     "iv": (HUGE_IV_PANEL, instruments.OURS, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
     "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),

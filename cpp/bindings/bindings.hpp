@@ -99,6 +99,7 @@ void register_autoregression(py::module_& module);
 void register_batch(py::module_& module);
 void register_clusters(py::module_& module);
 void register_engine(py::module_& module);
+void register_group_products(py::module_& module);
 void register_groups(py::module_& module);
 void register_groupwise(py::module_& module);
 void register_labels(py::module_& module);

@@ -48,6 +48,12 @@ void register_linear(py::module_& module) {
       },
       "exog"_a, "endog"_a, "weights"_a = py::none(), WithoutGil());
   module.def(
+      "least_squares_each",
+      [](const Columns& exog, const Columns& responses, const std::optional<Columns>& weights) {
+        return Fit::of_each(exog, responses, weights.value_or(Columns()));
+      },
+      "exog"_a, "responses"_a, "weights"_a, WithoutGil());
+  module.def(
       "least_squares_given",
       [](const Matrix& products, const Columns& exog, const Columns& endog,
          const std::optional<Columns>& weights) {

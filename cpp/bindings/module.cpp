@@ -44,6 +44,7 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_groupwise(module);
   register_volatility(module);
   register_groups(module);
+  register_group_products(module);
   register_labels(module);
   register_panel(module);
   register_poisson(module);

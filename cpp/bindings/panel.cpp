@@ -23,6 +23,9 @@ void register_panel(py::module_& module) {
       .def_readonly("columns", &Absorbed::columns)
       .def_readonly("convergence", &Absorbed::convergence)
       .def(
+          "alone", [](const Absorbed& self, Index column) { return Columns{self.alone(column)}; },
+          "column"_a)
+      .def(
           "effects",
           [](const Absorbed& self, std::size_t factor) -> const Matrix& {
             return *self.effects.at(factor);

@@ -180,11 +180,10 @@ Decomposition factorised(Decomposition d, const Matrix& gram) {
   return d;
 }
 
-}  // namespace
-
-Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights) {
+std::pair<Decomposition, Matrix> arranged_with_gram(const Columns& exog, const Columns& responses,
+                                                    const Columns& weights) {
   require(weights.size() <= 1, "the weights must be one column");
-  const Columns data = exog + Columns{endog};
+  const Columns data = exog + responses;
   const Index k = width(exog), rows = weights.empty() ? row_count(data) : row_count(data + weights);
   require(rows > 0, "there must be at least one row");
 
@@ -196,7 +195,32 @@ Decomposition decompose(const Columns& exog, const Column& endog, const Columns&
     d = arrange(data, weights, seen, first_constant(range.minimum, range.maximum));
     first = first_pass(d);
   }
-  return factorised(std::move(d), first.gram);
+  return {std::move(d), std::move(first.gram)};
+}
+
+}  // namespace
+
+Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights) {
+  auto [d, gram] = arranged_with_gram(exog, {endog}, weights);
+  return factorised(std::move(d), gram);
+}
+
+std::vector<Decomposition> decompose_each(const Columns& exog, const Columns& responses,
+                                          const Columns& weights) {
+  require(!responses.empty(), "there must be a response");
+  const auto [all, gram] = arranged_with_gram(exog, responses, weights);
+  const Index k = width(exog);
+  std::vector<Decomposition> each;
+  for (Index place = k; place < gram.rows(); ++place) {
+    Decomposition d = all;
+    d.columns[k] = all.columns[place], d.shifts[k] = all.shifts[place];
+    d.columns.resize(k + 1), d.order.resize(k), d.shifts.conservativeResize(k + 1);
+    Matrix own = gram.topLeftCorner(k + 1, k + 1);
+    for (Index j = 0; j < k; ++j) own(j, k) = own(k, j) = gram(j, place);
+    own(k, k) = gram(place, place);
+    each.push_back(factorised(std::move(d), own));
+  }
+  return each;
 }
 
 Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights,

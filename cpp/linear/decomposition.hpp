@@ -28,6 +28,10 @@ struct Decomposition {
 
 Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights);
 
+// The same for each of several responses, which share the first pass.
+std::vector<Decomposition> decompose_each(const Columns& exog, const Columns& responses,
+                                          const Columns& weights);
+
 // The same, given the weighted cross-products of [X y], which spare the first pass. That is made
 // after all if X may have a constant, unless it is known to start with one.
 Decomposition decompose(const Columns& exog, const Column& endog, const Columns& weights,

@@ -30,6 +30,15 @@ LeastSquares::LeastSquares(Decomposition decomposition) : d_(std::move(decomposi
   if (rank() < k) take_minimum_norm(steps);
 }
 
+std::vector<LeastSquares> LeastSquares::of_each(const Columns& exog, const Columns& responses,
+                                                const Columns& weights) {
+  std::vector<LeastSquares> fits;
+  for (Decomposition& d : decompose_each(exog, responses, weights)) {
+    fits.push_back(LeastSquares(std::move(d)));
+  }
+  return fits;
+}
+
 LeastSquares LeastSquares::reweighted(const Columns& weights) const {
   Columns exog(regressors());
   for (Index j = 0; j < regressors(); ++j) exog[d_.order[j]] = d_.columns[j];

@@ -19,6 +19,10 @@ class LeastSquares {
   LeastSquares(const Columns& exog, const Column& endog, const Columns& weights,
                const Matrix& gram);
 
+  // One for each response, with one pass for all unless accuracy needs more.
+  static std::vector<LeastSquares> of_each(const Columns& exog, const Columns& responses,
+                                           const Columns& weights);
+
   // The same regression under other weights.
   LeastSquares reweighted(const Columns& weights) const;
 

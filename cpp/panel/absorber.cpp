@@ -276,7 +276,13 @@ Absorbed Absorber::absorb(const Columns& columns) const {
     magnitudes[j] = growth * std::sqrt(between[j] / total) + std::sqrt(inherited[j] / total) +
                     kSolverNoise * std::sqrt(within[j] / total);
   }
-  result.columns = less_effects(columns, removed, std::move(magnitudes));
+  result.columns = less_effects(columns, removed, magnitudes);
+  result.alone = [columns, removed, magnitudes](Index j) {
+    require(0 <= j && j < width(columns), "there is no such column");
+    std::vector<Effects> own = removed;
+    for (Effects& effects : own) effects.values = std::make_shared<Matrix>(effects.values->row(j));
+    return less_effects({columns[j]}, own, magnitudes.segment(j, 1))[0];
+  };
   return result;
 }
 

@@ -2,6 +2,7 @@
 // others are found by conjugate gradients. The effects are kept, and subtracted inside each tile.
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "engine/columns.hpp"
@@ -29,6 +30,8 @@ struct Absorbed {
   std::vector<std::shared_ptr<const Matrix>> effects;
   // The gradient is the largest relative residual.
   Convergence convergence;
+  // One of `columns`, with tables of its own: reading it does not compute the others.
+  std::function<Column(Index)> alone;
 };
 
 class GroupBases;

@@ -50,6 +50,7 @@ _DEFERRED = {
     "hetreg": "scedastic._hetreg",
     "Poisson": "counts._model",
     "poisson": "counts._model",
+    "fama_macbeth": "many._fama_macbeth",
     "ols_batch": "many._batch",
     "scan_parquet": "shards._parquet",
     "arch_batch": "volatility._batch",
@@ -69,6 +70,7 @@ if TYPE_CHECKING:
     from hetfast.linear._glsar import GLSAR, glsar
     from hetfast.linear._gmm import HetGMM, hetgmm
     from hetfast.many._batch import ols_batch
+    from hetfast.many._fama_macbeth import fama_macbeth
     from hetfast.scedastic._groupwise import Groupwise, groupwise
     from hetfast.scedastic._hetreg import HetReg, hetreg
     from hetfast.shards._parquet import scan_parquet
@@ -109,6 +111,7 @@ __all__ = [
     "compare",
     "datasets",
     "durbin_watson",
+    "fama_macbeth",
     "garch_lm_test",
     "get_num_threads",
     "gls",

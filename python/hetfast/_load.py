@@ -31,6 +31,7 @@ def load(fname: File, *, trusted: bool = False) -> Any:
     ValueError
         If the file is damaged, is not hetfast's, is in a newer format, or is over 1 GiB.
     """
+    from hetfast.many import _fama_macbeth_results as _fama_macbeth
     from hetfast.many import _saved as _many
     from hetfast.saved import _file, _regression
     from hetfast.volatility import _saved
@@ -38,6 +39,7 @@ def load(fname: File, *, trusted: bool = False) -> Any:
     readers = {kind: partial(_regression_results, kind) for kind in _regression.KINDS}
     readers |= {kind: partial(_saved.read, kind) for kind in _saved.KINDS}
     readers |= {kind: partial(_many.read, kind) for kind in _many.KINDS}
+    readers[_fama_macbeth.KIND] = partial(_fama_macbeth.read)
     return _file.load(fname, trusted, readers)
 
 

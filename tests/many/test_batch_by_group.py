@@ -335,7 +335,6 @@ def test_progress_and_unordered_dates(capsys):
     ("options", "error", "text"),
     [
         ({"by": "gg"}, ValueError, "gg"),
-        ({"by": []}, ValueError, "by"),
         ({"covtype": "HC1"}, TypeError, "cov_type"),
         ({"cov_type": "HAC", "cov_kwds": {"maxlags": -1}}, ValueError, "maxlags"),
         ({"cov_type": "cluster-crv3", "cov_kwds": {"groups": "a"}}, NotImplementedError, "group"),

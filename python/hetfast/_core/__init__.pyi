@@ -237,6 +237,11 @@ class LeastSquares:
 def least_squares(exog: Columns, endog: Columns, weights: Columns | None = None) -> LeastSquares:
     """Fit, in one pass unless accuracy needs more. Weights must not be negative."""
 
+def least_squares_each(
+    exog: Columns, responses: Columns, weights: Columns | None
+) -> list[LeastSquares]:
+    """The same for each of several responses, which share the first pass."""
+
 def least_squares_given(
     products: FloatArray, exog: Columns, endog: Columns, weights: Columns | None
 ) -> LeastSquares:
@@ -945,8 +950,36 @@ class Absorbed:
     def convergence(self) -> Convergence:
         """The gradient is the largest relative residual."""
 
+    def alone(self, column: int) -> Columns:
+        """One of `columns`, which can be read without computing the others."""
+
     def effects(self, factor: int) -> FloatArray:
         """(columns, levels). Only the sum over the factors is identified."""
+
+@final
+class GroupedRows:
+    """A shard's rows, by group. `cpp/many/group_products.hpp` describes the tables."""
+
+    def __init__(
+        self,
+        columns: Columns,
+        regressors: int,
+        weights: Columns | None,
+        codes: Columns,
+        shifts: FloatArray,
+    ) -> None: ...
+    def products(self) -> tuple[FloatArray, FloatArray]:
+        """The high and low parts of each group's cross-products."""
+
+    def meats(
+        self, high: FloatArray, low: FloatArray, type: int, leverage: FloatArray, frequency: bool
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each group's meats, its projector on rows of leverage one, and its largest leverage."""
+
+def solve_group_products(
+    high: FloatArray, low: FloatArray, regressors: int, shifts: FloatArray
+) -> tuple[FloatArray, ...]:
+    """The fields of `GroupSolutions` in order, with the steps as their high and low parts."""
 
 @final
 class SlopeBasis:

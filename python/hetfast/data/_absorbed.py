@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from hetfast import _core
 from hetfast._lazy import cached_property
+from hetfast._typing import FloatArray
 from hetfast.data._design import Design
 from hetfast.data._effects import Effect
 from hetfast.data._labels import Grouping, grouping_of
@@ -161,9 +162,12 @@ class Demeaned(NamedTuple):
     ----------
     varying, constants : list of int
         Positions among all the regressors. A formula's own intercept is in neither.
+    products : ndarray or None
+        The weighted cross-products of the columns, if they are known.
     """
 
     absorbed: AbsorbedEffects
     solved: _core.Absorbed
     varying: list[int]
     constants: list[int]
+    products: FloatArray | None = None

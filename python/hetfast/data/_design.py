@@ -26,6 +26,11 @@ T = TypeVar("T")
 _columns_of = attrgetter("columns")
 
 
+def rekeyed(entries: Mapping[str, T], keys: Sequence[str], chosen: Sequence[int]) -> dict[str, T]:
+    moved = {key: entries[keys[j]] for key, j in zip(keys, chosen, strict=False)}
+    return moved | {key: value for key, value in entries.items() if key not in keys}
+
+
 class Design:
     """Every per-row argument of a model, aligned, under one row mask.
 
@@ -231,6 +236,17 @@ class Design:
     def with_columns(self, argument: str, positions: Sequence[int]) -> "Design":
         """The design with only these columns of that block."""
         return self._with(blocks={**self.blocks, argument: self[argument].select(positions)})
+
+    def on_responses(self, keys: Sequence[str], chosen: Sequence[int]) -> "Design":
+        """The design with only the `chosen` among the responses `keys`, under the first keys."""
+        return self._with(blocks=rekeyed(self.blocks, keys, chosen))
+
+    def with_response(self, block: Block) -> "Design":
+        """The design with that block, which has its rows, as "endog"."""
+        return self._with(blocks={**self.blocks, "endog": block})
+
+    def forget_data(self) -> None:
+        self.data = None
 
     def trailing(self, argument: str) -> int:
         """With instruments, "exog" ends in the endogenous regressors, and "instruments" has the

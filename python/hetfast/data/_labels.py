@@ -32,6 +32,7 @@ class AsLabels:
     """
 
     def __init__(self, argument: str, values: Any) -> None:
+        self.argument = argument
         is_list = isinstance(values, list | tuple)
         is_short = is_list and 0 < len(values) <= MOST_NAMES
         if is_short and all(map(is_column, values)):

@@ -53,6 +53,7 @@ class Tables:
         self.flags = np.zeros(fits, np.int32)
         self.missing, self.singletons = np.zeros((2, groups), np.int32)
         self.dependencies: dict[int, FloatArray] = {}
+        self.own_dependencies: dict[int, FloatArray] = {}  # by fit, for outcomes with own rows
         self.texts: dict[int, str] = {}
 
 
@@ -195,7 +196,7 @@ class Batch(NamedTuple):
         places, null_space = np.arange(k), found.null_space.T
         if (within := solution.within) is not None:
             places = np.array(within.positions, dtype=np.intp) - skipped
-            _, _, varying, constants = within.demeaned
+            varying, constants = within.demeaned.varying, within.demeaned.constants
             among = np.eye(k + skipped)[:, skipped:]
             null_space = np.vstack([within.dependencies.T @ among[varying], among[constants]])
         tables.params[fit] = 0.0

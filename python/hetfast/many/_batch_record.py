@@ -10,6 +10,7 @@ import pandas as pd
 
 from hetfast._typing import IndexArray
 from hetfast._warnings import warn
+from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._labels import LabelBlock, describe_label
 from hetfast.inference._conventions import choose_convention
@@ -17,6 +18,7 @@ from hetfast.many import _record as records
 from hetfast.many._batch_fit import Batch, Flag, Tables
 from hetfast.many._batch_options import Options, core_errors
 from hetfast.many._record import ManyRegressions, ShortRanks
+from hetfast.many._split_batch import SplitBatch
 
 _MOST_NAMED = 8
 _TEXTS = {
@@ -31,19 +33,28 @@ _TEXTS = {
 }
 
 
-def fit_by_group(design: Design, options: Options) -> tuple[ManyRegressions, Batch]:
-    """`design` has the labels in its block "by". Each column of its "endog" is an outcome."""
+def fit_by_group(
+    design: Design, options: Options, gaps_differ: bool = False
+) -> tuple[ManyRegressions, Batch]:
+    """`design` has the labels in its block "by". Each column of its "endog" is an outcome. If
+    their `gaps_differ`, a row that lacks one is left out of that outcome's fit alone."""
     design, groups = _with_occurring_groups(design)
     design, clusters = _with_clusters(design, options)
     design.data = None  # the results must not keep the caller's whole frame alive
     rules = choose_convention(options.convention, bool(design.effects))
     errors = core_errors(options, rules, len(clusters))
     weighting, choice = options.weighting, options.choice
+    endog = design["endog"]
+    if gaps_differ:  # the other columns alone decide the rows and the levels
+        design = design.with_response(Block("endog", [np.broadcast_to(0.0, design.nobs)]))
 
     def fit(given: Design) -> tuple[Batch, Tables]:
         usable = weighting.usable_rows(given)
-        usable = (usable.complete() if usable.hides_gaps else usable).settled()
-        batch = Batch(
+        usable = (usable.complete() if usable.hides_gaps or gaps_differ else usable).settled()
+        if gaps_differ:
+            rows = usable.kept_rows
+            usable = usable.with_response(endog if rows is None else endog.take(rows))
+        batch = (SplitBatch if gaps_differ else Batch)(
             usable, len(groups), weighting, rules, choice, errors, clusters, options.progress
         )
         if not batch.regressors():
@@ -56,17 +67,23 @@ def fit_by_group(design: Design, options: Options) -> tuple[ManyRegressions, Bat
     if choice.cov_type == "HAC":
         _warn_if_unordered(batch.design, groups)
     use_t = (rules.always_t or choice.kind.use_t) if options.use_t is None else options.use_t
-    return _record(batch, tables, groups, use_t), batch
+    return record_of(batch, tables, groups, use_t, endog.names), batch
+
+
+def group_index(design: Design) -> pd.Index:
+    block = design["by"]
+    assert isinstance(block, LabelBlock)
+    if isinstance(block.levels, pd.MultiIndex):
+        return block.levels
+    name = block.labels[0] if block.labels else None
+    groups: pd.Index = pd.Index(block.levels, name=name, tupleize_cols=False)
+    return groups
 
 
 def _with_occurring_groups(design: Design) -> tuple[Design, pd.Index]:
     """A group keeps its place even if all its rows are then dropped."""
-    block = design["by"]
+    block, groups = design["by"], group_index(design)
     assert isinstance(block, LabelBlock)
-    groups = block.levels
-    if not isinstance(groups, pd.MultiIndex):
-        name = block.labels[0] if block.labels else None
-        groups = pd.Index(groups, name=name, tupleize_cols=False)
     if block.counts is None:
         codes = block.codes
         known = codes == codes
@@ -111,9 +128,11 @@ def _warn_if_unordered(design: Design, groups: pd.Index) -> None:
         )
 
 
-def _record(batch: Batch, tables: Tables, groups: pd.Index, use_t: bool) -> ManyRegressions:
+def record_of(
+    batch: Batch, tables: Tables, groups: pd.Index, use_t: bool, outcomes: list[str]
+) -> ManyRegressions:
     design = batch.design
-    given, outcomes = design["exog"].names, design["endog"].names
+    given = design["exog"].names
     names = [given[j] for j in batch.regressors()]
     short_ranks = _set_aside_unidentified(tables, len(outcomes))
     messages, message_codes = _messages(tables, names)
@@ -166,11 +185,15 @@ def _by_outcome(groups: pd.Index, outcomes: list[str]) -> pd.MultiIndex:
 
 def _set_aside_unidentified(tables: Tables, outcomes: int) -> ShortRanks | None:
     """Any number would do for such a coefficient, and none should be averaged with the others'."""
-    if not tables.dependencies:
+    by_fit = tables.own_dependencies | {
+        group * outcomes + j: shared
+        for group, shared in tables.dependencies.items()
+        for j in range(outcomes)
+    }
+    if not by_fit:
         return None
-    groups = sorted(tables.dependencies)
-    fits = (np.array(groups, dtype=np.int64)[:, None] * outcomes + np.arange(outcomes)).ravel()
-    dependencies = np.array([tables.dependencies[group] for group in groups]).repeat(outcomes, 0)
+    fits = np.array(sorted(by_fit), dtype=np.int64)
+    dependencies = np.array([by_fit[fit] for fit in fits.tolist()])
     short = ShortRanks(fits, tables.params[fits], dependencies)
     places, columns = np.nonzero(dependencies.any(axis=1))
     rows = fits[places]

@@ -114,7 +114,8 @@ class BatchResults(ManyResults):
     def _find_effects(self, batch: Batch) -> GroupEffects:
         design, (effect,) = batch.design, batch.design.effects
         fitted = _fitted(batch)
-        rows = np.flatnonzero(~np.isnan(fitted).any(axis=1))
+        gaps = np.isnan(fitted)
+        fitted[gaps], rows = 0.0, np.flatnonzero(~gaps.all(axis=1))
         block, regressors = design[effect.argument], design["exog"].take(rows).columns
         assert isinstance(block, LabelBlock)
         assert isinstance(effect.read_new, AbsorbedFactor)
@@ -126,6 +127,14 @@ class BatchResults(ManyResults):
         columns = _core.hstack(regressors.take(batch.regressors()), _core.Columns([fitted], rows))
         means = _core.group_sums(columns, _core.Columns([codes]), len(cells)) / counts[:, None]
         centres, values = np.hsplit(means, [len(self._record.names)])
+        # An outcome with gaps of its own has other means, and is moved to the shared centres.
+        width, count = centres.shape[1], fitted.shape[1]
+        for j in np.flatnonzero(gaps[rows].any(axis=0)).tolist():
+            known = _core.hstack(columns, columns.constant()) * _core.Columns([~gaps[rows, j]])
+            sums = _core.group_sums(known, _core.Columns([codes]), len(cells))
+            own = sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)
+            fits = cells // len(block.levels) * count + j
+            values[:, j] = own[:, width + j] + self._predicted(centres, fits, own[:, :width])
         if self._record.short_ranks is not None:
             return GroupEffects(effect.read_new, block.levels, cells, values, centres)
         values = values - self._linear_part(centres, cells // len(block.levels))

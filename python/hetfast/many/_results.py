@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _MOST_MESSAGES = 5
 _MOST_COMPARED = 100
 # A row follows a dependency among the regressors if it is off by less than this share of its terms.
-_DEPENDENCY_NOISE = 1e-8
+DEPENDENCY_NOISE = 1e-8
 
 
 class ManyResults(SeveralResults):
@@ -239,7 +239,7 @@ class ManyResults(SeveralResults):
             found = np.vecdot(x, short.solutions[own])
             for j in np.flatnonzero(short.dependencies.any(axis=(0, 2))):
                 dependency = short.dependencies[own, j]
-                noise = _DEPENDENCY_NOISE * np.vecdot(sizes, np.abs(dependency))
+                noise = DEPENDENCY_NOISE * np.vecdot(sizes, np.abs(dependency))
                 found[np.abs(np.vecdot(x, dependency)) > noise] = np.nan
             mean[rows] = found
         mean[fits < 0] = np.nan

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hetfast.many._outcome_record import OutcomeRegressions
 from hetfast.many._record import ManyRegressions
 from hetfast.saved import _file
 from hetfast.saved._codec import read_record, write_record
 from hetfast.saved._fields import DamagedError, Fields
+from hetfast.saved._regression import check_effects
 
 
 class Kind(NamedTuple):
@@ -22,6 +24,7 @@ class Kind(NamedTuple):
 # A record is saved as the kind that has exactly its type.
 KINDS = {
     "regression_batch": Kind(ManyRegressions, "_batch_results", "BatchResults"),
+    "regression_outcomes": Kind(OutcomeRegressions, "_outcome_results", "OutcomeResults"),
 }
 
 
@@ -39,6 +42,8 @@ def read(name: str, content: Fields, trusted: bool) -> Any:
     if not isinstance(record.labels, pd.Index):
         record.labels = pd.Index(record.labels)
     _check(record)
+    if isinstance(record, OutcomeRegressions):
+        _check_outcomes(record)
     return getattr(import_module(f"hetfast.many.{kind.module}"), kind.results)(record)
 
 
@@ -65,6 +70,22 @@ def _check(record: ManyRegressions) -> None:
         _shape(effects, "centres", effects.cells.size, k)
         _require(bool((np.diff(effects.cells) > 0).all()), "its effects are out of order")
         _shape(effects, "values", effects.cells.size, outcomes)
+
+
+def _check_outcomes(record: OutcomeRegressions) -> None:
+    _shape(record, "df_by_coefficient", *record.params.shape)
+    predictors = record.predictors or []
+    is_whole = len(predictors) == len(record.outcomes or ()) == len(record.labels)
+    _require(is_whole and any(predictors), "it lacks outcomes")
+    for each in filter(None, predictors):
+        count = each.params.size
+        _shape(each, "params", count)
+        _shape(each, "dependencies", count, *each.dependencies.shape[-1:])
+        if each.effects is not None:
+            check_effects(each.effects, count)
+        else:
+            layout = each.regressors
+            _require(layout is not None and len(layout.names) == count, "it lacks regressors")
 
 
 def _are_within(positions: Any, count: int) -> bool:

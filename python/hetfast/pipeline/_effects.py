@@ -66,7 +66,7 @@ def record_effects(
     within: Within, layout: Layout, values: list[FloatArray], weights: FloatArray | None = None
 ) -> Effects:
     """The `values` of each of the absorbed terms, with all that predictions need beside them."""
-    absorbed, solved, varying, _ = within.demeaned
+    absorbed, solved, varying = within.demeaned[:3]
     free = _free_direction(absorbed)
     is_identified = all(np.abs(each).max() < _FREE_NOISE / len(free) for each in free)
     # A row for each regressor would multiply the size, and few predictions read them.

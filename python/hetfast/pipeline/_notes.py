@@ -21,6 +21,7 @@ _REASONS = {
     "zero weight": "for a weight of zero",
     "separated": "as separated, which is to say predicted exactly to be zero",
     "singleton": "for being alone in an absorbed level",
+    "unfitted period": "for being in a period that could not be fitted",
 }
 
 

@@ -31,7 +31,13 @@ class Solution:
     within: Within | None
     names: list[Any]
 
-    def __init__(self, prepared: Prepared, hasconst: bool | None = None) -> None:
+    def __init__(
+        self,
+        prepared: Prepared,
+        hasconst: bool | None = None,
+        fit: _core.LeastSquares | None = None,
+    ) -> None:
+        """`fit` is that of the prepared columns, if it is known and no effects are absorbed."""
         self.prepared, self._hasconst = prepared, hasconst
         self.design = design = prepared.design
         self.weights = weights = prepared.weights
@@ -54,7 +60,7 @@ class Solution:
                 f"There are fewer rows ({self.nobs:g}) than parameters ({self.exog.width}). "
                 "Use fewer regressors, or more rows."
             )
-        self.fit = fit = _core.least_squares(self.exog, self.endog, weights)
+        self.fit = fit = fit or _core.least_squares(self.exog, self.endog, weights)
         self.rank = fit.rank
         if self.rank == 0:
             raise ValueError(self._why_no_rank())

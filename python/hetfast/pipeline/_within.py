@@ -36,7 +36,7 @@ class Within:
 
     def __init__(self, design: Design, demeaned: Demeaned, weights: _core.Columns | None) -> None:
         self.demeaned = demeaned
-        _, solved, varying, constants = demeaned
+        _, solved, varying, constants, self._products = demeaned
         given = design["exog"].labels_with_constant([*constants, -1][0])
         self.explained = [given[j] for j in constants]
         self.endog = solved.columns.take([solved.columns.width - 1])

@@ -81,7 +81,7 @@ def read(kind: str, content: Fields, trusted: bool) -> records.Regression:
     _require(least <= sample.rank <= count == len(sample.regressor_names), "its rank is impossible")
     _require(sample.nobs > 0 and sample.constant_position < count, "its sample is impossible")
     _shape("coefficients", coefficients.values, count)
-    _covariance(coefficients.covariance, count)
+    check_covariance(coefficients.covariance, count)
     if sample.absorbed is not None:
         _absorbed(sample.absorbed, count)
     else:
@@ -130,7 +130,7 @@ def _variance(record: records.VarianceModel) -> None:
             _require(is_whole and function.form in ("exp", "power"), "it lacks variance effects")
         elif function.form != "function":
             _require(added in (0, function.constant_position < 0), "it lacks variance names")
-        _covariance(function.covariance, count)
+        check_covariance(function.covariance, count)
     else:
         assert groups is not None
         count = len(groups.levels)
@@ -141,7 +141,7 @@ def _variance(record: records.VarianceModel) -> None:
     _require(record.student is None or record.student.nu > 2, "its nu is impossible")
     if record.joint is not None:
         count += len(record.coefficients.names) + (record.student is not None)
-        _covariance(record.joint, count)
+        check_covariance(record.joint, count)
 
 
 def _absorbed(absorbed: records.Absorbed, count: int) -> None:
@@ -149,10 +149,15 @@ def _absorbed(absorbed: records.Absorbed, count: int) -> None:
     _require(len(absorbed.with_slopes or absorbed.names) == len(absorbed.names), "it lacks slopes")
     if (effects := absorbed.effects) is None:
         return
+    level_counts = [len(factor.levels) for factor in effects.factors]
+    _require(level_counts == absorbed.level_counts, "its absorbed effects do not match its levels")
+    check_effects(effects, count)
+
+
+def check_effects(effects: records.Effects, count: int) -> None:
     width = len(effects.varying)
     _require(
-        [len(factor.levels) for factor in effects.factors] == absorbed.level_counts
-        and len(effects.kept) == count
+        len(effects.kept) == count
         and all(0 <= place < width for place in effects.kept)
         and all(0 <= place < len(effects.regressors.names) for place in effects.varying),
         "its absorbed effects do not match its regressors",
@@ -174,7 +179,7 @@ def _absorbed(absorbed: records.Absorbed, count: int) -> None:
         _require(len({getattr(term, name) is None for term in terms}) == 1, f"it lacks some {name}")
 
 
-def _covariance(covariance: Covariance, count: int) -> None:
+def check_covariance(covariance: Covariance, count: int) -> None:
     basis, meat_root, undefined, signs = covariance.factors
     _shape("basis", basis, count, None)
     inner = basis.shape[1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,11 +11,12 @@ from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.data._block import Block
-from hetfast.data._design import Design
+from hetfast.data._design import Design, rekeyed
 from hetfast.data._labels import MOST_NAMES, Grouping, LabelBlock, codes_of
 from hetfast.shards._formula import RowFilter
-from hetfast.shards._labels import LabelColumn, label_column
-from hetfast.shards._reader import Reader
+from hetfast.shards._labels import LabelColumn, LevelCounts, label_column
+from hetfast.shards._passes import R
+from hetfast.shards._reader import Reader, Source
 from hetfast.shards._survey import Survey
 from hetfast.terms._encoder import SideEncoder
 
@@ -70,6 +71,7 @@ class ShardedDesign(Design):
         self.reader, self._remote, self._survey = reader, _remote_rows(reader), survey
         names = {"endog": formula.response.label, **formula.vectors}
         names |= {key: variable.label for key, variable in formula.slopes.items()}
+        names |= {key: outcome.label for key, outcome in formula.outcomes.items()}
         self._selections = {key: _Selection(key, {0: name}) for key, name in names.items()}
         self._labels = dict(formula.labels)
         # The rows of each level, of the columns of labels that have been counted on these rows.
@@ -180,6 +182,29 @@ class ShardedDesign(Design):
         columns = list(labels.items())
         chosen = _Selection(origin, dict(columns[j] for j in positions))
         return self._with(_selections={**self._selections, argument: chosen})
+
+    def on_responses(self, keys: Sequence[str], chosen: Sequence[int]) -> Design:
+        return self._with(_selections=rekeyed(self._selections, keys, chosen))
+
+    def with_every_level(self, key: str) -> ShardedDesign:
+        """The design in which those labels have the levels of the rows dropped too."""
+        column = LabelColumn(key, self._labels[key].parts)
+        task = self.reader.filter.task(column.count_all, LevelCounts.merged)
+        column.settle(self.reader.passes.reduce(task))
+        return self._with(_labels=self._labels | {key: column})
+
+    def reduce(
+        self, keys: Sequence[str], run: Callable[[_core.Columns], R], merge: Callable[[R, R], R]
+    ) -> R:
+        """One pass, in which `run` gets these blocks side by side, on the rows of each shard."""
+        sources: list[Source] = []
+        for key in keys:
+            if key in self._labels:
+                sources.append(self._labels[key])
+            else:
+                origin, labels = self._selections[key]
+                sources += [(origin, position) for position in labels]
+        return self.reader.reduce(sources, run, merge)
 
     def describe_row(self, position: int) -> str:
         return self.reader.describe_row(position)

@@ -39,6 +39,10 @@ class ShardFormula(NamedTuple):
         For each numeric argument beside the formula, the name of its column.
     slopes : mapping
         The variable of each varying slope.
+    outcomes : mapping
+        Further responses.
+    keeps_gaps : bool
+        Whether a row stays although a response is missing in it.
     """
 
     response: Expression
@@ -47,11 +51,13 @@ class ShardFormula(NamedTuple):
     labels: Mapping[str, LabelColumn]
     drops_missing: bool
     slopes: Mapping[str, Expression] = {}
+    outcomes: Mapping[str, Expression] = {}
+    keeps_gaps: bool = False
 
     def expressions(self) -> list[Expression]:
         parts = [part for column in self.labels.values() for part in column.parts]
         factors = [each for side in self.sides.values() for each in side.expressions.values()]
-        return [self.response, *factors, *parts, *self.slopes.values()]
+        return [self.response, *factors, *parts, *self.slopes.values(), *self.outcomes.values()]
 
     def columns(self) -> tuple[str, ...]:
         """The columns of the data that it reads."""
@@ -62,6 +68,7 @@ class ShardFormula(NamedTuple):
         numbers = {"endog": response_block(self.response, shard, None)}
         numbers |= {key: read_block(key, shard[name])[0] for key, name in self.vectors.items()}
         numbers |= {key: slope_block(each, shard, None) for key, each in self.slopes.items()}
+        numbers |= {key: response_block(each, shard, None) for key, each in self.outcomes.items()}
         sides = {key: side.evaluate(shard, None) for key, side in self.sides.items()}
         labels = {key: column.own(shard) for key, column in self.labels.items()}
         return Evaluated(numbers, sides, labels)
@@ -110,6 +117,10 @@ class RowFilter(NamedTuple):
         ]
         blocks += [*vectors, *values.labels.values(), *(column.own(shard) for column in self.late)]
         blocks = blocks if rows is None else [block.take(rows) for block in blocks]
+        if self.formula.keeps_gaps:
+            responses = [block for block in blocks if block.argument == "endog"]
+            missing_rows(responses, describe, allowed=self.formula.drops_missing)
+            blocks = [block for block in blocks if block.argument != "endog"]
         missing = missing_rows(blocks, describe, allowed=self.formula.drops_missing)
         if missing is None:
             return rows

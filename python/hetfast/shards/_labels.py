@@ -84,6 +84,9 @@ class LabelColumn:
         categories = [getattr(dtype, "categories", None) for dtype in types]
         return LevelCounts(pd.Series(counts, index=levels)[counts > 0], categories)
 
+    def count_all(self, shard: Shard) -> LevelCounts:
+        return self.count(shard, self.own(shard), None)
+
     def settle(self, found: LevelCounts) -> IndexArray:
         """Take over the levels of all the shards, and give their counts."""
         index, parts = found.counts.index, []

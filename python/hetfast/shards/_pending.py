@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from hetfast.data._design import Design
@@ -19,8 +20,9 @@ from hetfast.shards._labels import (
     index_names,
     label_column,
 )
-from hetfast.shards._passes import Passes
+from hetfast.shards._passes import Passes, R, ShardTask
 from hetfast.shards._reader import Reader
+from hetfast.shards._shard import Shard
 from hetfast.shards._survey import Survey, learn_casts, learn_states
 from hetfast.terms._bar import AbsorbedFactor, Bar
 from hetfast.terms._build import Specification
@@ -45,7 +47,7 @@ class PendingDesign:
         numbers, labels = {}, {}
         for key, value in spec.given_vectors().items():
             if isinstance(value, AsLabels):
-                labels[key] = label_column(key, value, data)
+                labels[key] = label_column(value.argument, value, data)
             else:
                 numbers[key] = column_named(key, value, data)
 
@@ -56,7 +58,14 @@ class PendingDesign:
         )
 
         self._formula = ShardFormula(
-            response, right, numbers, labels, spec.missing == "drop", slopes
+            response,
+            right,
+            numbers,
+            labels,
+            spec.missing == "drop",
+            slopes,
+            spec.further_responses(),
+            spec.keeps_gaps,
         )
         levels = index_names(data)
         for expression in self._formula.expressions():
@@ -64,6 +73,17 @@ class PendingDesign:
 
     def show_progress(self, progress: bool | None) -> None:
         self.passes.progress = progress
+
+    def of_responses(
+        self, run: Callable[[list[Expression], Shard], R], merge: Callable[[R, R], R]
+    ) -> R:
+        """One pass, in which `run` gets all the responses and a shard, with all its rows."""
+        formula = copy.deepcopy(self._formula)
+        learn_casts(self.passes, formula)
+        learn_states(self.passes, formula)
+        responses = [formula.response, *formula.outcomes.values()]
+        columns = tuple(dict.fromkeys(name for each in responses for name in each.columns()))
+        return self.passes.reduce(ShardTask(partial(run, responses), merge, [columns]))
 
     def read(self) -> Design:
         # Learning changes the formula, and a read that failed may be tried again.

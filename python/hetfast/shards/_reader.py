@@ -66,6 +66,9 @@ class _Rows:
     def count_levels(self, column: LabelColumn, shard: Shard) -> LevelCounts:
         return column.count(shard, column.own(shard), self.find(shard))
 
+    def apply(self, run: Callable[[_core.Columns], R], sources: list[Source], shard: Shard) -> R:
+        return run(self.columns(shard, sources))
+
     def sample(self, sources: Sequence[Source], shard: Shard) -> FloatArray:
         return self.columns(shard, sources).sample()
 
@@ -120,6 +123,12 @@ class Reader:
         sources = [self._sources[number] for number in numbers]
         answer = _Answer(self._rows, request, sources, self._starts)
         return self.passes.reduce(self._task(answer, _add_replies, sources))
+
+    def reduce(
+        self, sources: list[Source], run: Callable[[_core.Columns], R], merge: Callable[[R, R], R]
+    ) -> R:
+        task: Callable[[Shard], R] = partial(self._rows.apply, run, sources)
+        return self.passes.reduce(self._task(task, merge, sources))
 
     def head(self, numbers: Sequence[int]) -> _core.Columns:
         if max(numbers) >= self._head.shape[1]:

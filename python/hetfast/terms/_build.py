@@ -39,6 +39,10 @@ class Specification(NamedTuple):
         From `caller_namespace`.
     instrumented : bool
         Whether the formula ends in ``| d ~ z``, which gives the block "instruments" too.
+    outcomes : mapping
+        The code of each further response, by the key of its block.
+    keeps_gaps : bool
+        Whether shards keep the rows that lack only responses.
     """
 
     formula: str
@@ -51,6 +55,11 @@ class Specification(NamedTuple):
     namespace: Mapping[str, Any]
     absorb_var: Any = None
     instrumented: bool = False
+    outcomes: Mapping[str, str] = {}
+    keeps_gaps: bool = False
+
+    def further_responses(self) -> dict[str, Expression]:
+        return {key: Expression(code) for key, code in self.outcomes.items()}
 
     def given_vectors(self) -> dict[str, Any]:
         return {name: value for name, value in self.vectors.items() if value is not None}
@@ -108,6 +117,8 @@ def build_design(spec: Specification, data: Any) -> Design:
     vectors, namespace = spec.given_vectors(), spec.namespace
     response, right, bars = spec.parse()
     mentioned = response.names() + [name for side in right.values() for name in side.names()]
+    further = spec.further_responses()
+    mentioned += [name for each in further.values() for name in each.names()]
     given = [value.parts[0] if isinstance(value, AsLabels) else value for value in vectors.values()]
     mentioned += [value for value in given if isinstance(value, str)]
     mentioned += [name for bar in bars for name in bar.mentioned()]
@@ -119,6 +130,7 @@ def build_design(spec: Specification, data: Any) -> Design:
         raise ValueError("data has no rows. Check subset, and any filter applied to the data.")
 
     blocks = {"endog": response_block(response, source, namespace)}
+    blocks |= {key: response_block(each, source, namespace) for key, each in further.items()}
     if spec.instrumented:
         share_factors(right["exog"], right["instruments"])
     known: dict[Expression, Any] = {}
@@ -159,8 +171,8 @@ def response_block(
 
 def _vector_block(argument: str, value: Any, source: Source) -> Block:
     if isinstance(value, AsLabels):
-        parts = [_per_row(argument, part, source) for part in value.among(source.names)]
-        return read_crossed(argument, parts)[0]
+        parts = [_per_row(value.argument, part, source) for part in value.among(source.names)]
+        return read_crossed(value.argument, parts)[0]
     block, _ = read_block(argument, _per_row(argument, value, source))
     require_one_column(block)
     return block

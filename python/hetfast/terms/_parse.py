@@ -6,7 +6,7 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 from formulaic.errors import FormulaicError
@@ -50,6 +50,27 @@ def parse_formula(formula: Any) -> tuple[str, tuple[Term, ...], tuple[Term, ...]
     if parsed.response is None:
         raise ValueError(f"The formula {formula!r} has no response. Write it as 'y ~ x'.")
     return parsed.response, parsed.terms, parsed.effects
+
+
+def split_outcomes(formula: Any) -> tuple[list[str], str]:
+    """The code of each outcome in ``y1 + y2 ~ x``, and what follows the tilde."""
+    is_readable = isinstance(formula, str) and len(formula) <= MAX_FORMULA_LENGTH
+    tildes = outer_places(formula, "~") if is_readable else []
+    if not tildes:
+        parse_formula(formula)  # says what is wrong
+        raise _unreadable(formula, "its '~' is inside brackets")
+    left, right = formula[: tildes[0]], formula[tildes[0] + 1 :]
+    cuts = [-1, *outer_places(left, "+"), len(left)]
+    outcomes: list[str] = []
+    for start, stop in pairwise(cuts):
+        pieces, codes = _mask_code(left[start + 1 : stop])
+        if (code := codes.get("".join(pieces).lstrip("(").rstrip(")"))) is None:
+            reason = "left of '~' come outcomes joined by +, each one variable or I(an expression)"
+            raise _unreadable(formula, reason)
+        if code in outcomes:
+            raise ValueError(f"The formula {formula!r} has the outcome {code} twice. Remove one.")
+        outcomes.append(code)
+    return outcomes, right
 
 
 def parse_side(side: Any, argument: str) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
@@ -113,7 +134,9 @@ def _parse(formula: str) -> _Parsed:
     if left.strip():
         response = codes.get(left.replace("(", "").replace(")", "").strip())
         if response is None:
-            raise _unreadable(formula, "the response must be one variable, or I(an expression)")
+            reason = "the response must be one variable, or I(an expression)"
+            several = ". To fit several outcomes, use ols_batch()" * ("+" in left)
+            raise _unreadable(formula, reason + several)
     return _Parsed(response, _expand(right, codes, formula), tuple(idle_powers), effects)
 
 

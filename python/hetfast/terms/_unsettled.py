@@ -98,6 +98,9 @@ class UnsettledDesign(Design):
                 encoders[name], blocks[name] = block.settled()
         return self._with(blocks=blocks, _encoders=encoders, _before=self)
 
+    def forget_data(self) -> None:
+        self.data = self._before = None
+
     def with_labels(self, labels: Mapping[str, Block]) -> Design:
         before = self._before
         return super().with_labels(labels) if before is None else before.with_labels(labels)
