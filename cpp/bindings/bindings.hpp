@@ -109,6 +109,7 @@ void register_poisson(py::module_& module);
 void register_linear(py::module_& module);
 void register_recursive(py::module_& module);
 void register_remote(py::module_& module);
+void register_rolling(py::module_& module);
 void register_sandwich(py::module_& module);
 void register_scedastic(py::module_& module);
 void register_serial(py::module_& module);

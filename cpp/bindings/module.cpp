@@ -36,6 +36,7 @@ PYBIND11_MODULE(HETFAST_MODULE, module) {
   register_autoregression(module);
   register_recursive(module);
   register_batch(module);
+  register_rolling(module);
   register_sandwich(module);
   register_clusters(module);
   register_serial(module);

@@ -52,6 +52,7 @@ _DEFERRED = {
     "poisson": "counts._model",
     "fama_macbeth": "many._fama_macbeth",
     "ols_batch": "many._batch",
+    "ols_rolling": "many._rolling",
     "scan_parquet": "shards._parquet",
     "arch_batch": "volatility._batch",
     "garch_lm_test": "volatility._bollerslev_test",
@@ -71,6 +72,7 @@ if TYPE_CHECKING:
     from hetfast.linear._gmm import HetGMM, hetgmm
     from hetfast.many._batch import ols_batch
     from hetfast.many._fama_macbeth import fama_macbeth
+    from hetfast.many._rolling import ols_rolling
     from hetfast.scedastic._groupwise import Groupwise, groupwise
     from hetfast.scedastic._hetreg import HetReg, hetreg
     from hetfast.shards._parquet import scan_parquet
@@ -132,6 +134,7 @@ __all__ = [
     "load",
     "ols",
     "ols_batch",
+    "ols_rolling",
     "poisson",
     "scan_parquet",
     "set_num_threads",

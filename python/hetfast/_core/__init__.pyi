@@ -346,6 +346,22 @@ def slice_rows(columns: Columns, start: int, count: int) -> Columns: ...
 def panel_order(group: Columns, groups: int, period: Columns) -> tuple[IndexArray, IndexArray]:
     """The rows sorted by both codes, stably, or none if they are in order; and the repeats."""
 
+def rolling_tables(
+    columns: Columns,
+    weights: Columns | None,
+    constant_position: int,
+    constant: float,
+    order: IndexArray | None,
+    bounds: IndexArray,
+    window: int,
+    min_nobs: int,
+    expanding: bool,
+    errors: str,
+    wanted: Sequence[str],
+    report: Callable[[int], None] | None,
+) -> dict[str, Any]:
+    """Least squares on every window: "status" and the tables `wanted`, as in many/rolling.hpp."""
+
 def kernel_products(
     scores: Columns, weights: FloatArray, depth: int, places: Columns | None = None
 ) -> FloatArray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hetfast.many._outcome_record import OutcomeRegressions
 from hetfast.many._record import ManyRegressions
+from hetfast.many._rolling_record import RollingLeastSquares, RollingRegressions
 from hetfast.saved import _file
 from hetfast.saved._codec import read_record, write_record
 from hetfast.saved._fields import DamagedError, Fields
@@ -14,7 +15,7 @@ from hetfast.saved._regression import check_effects
 
 
 class Kind(NamedTuple):
-    """A record, and the module and name of the class of results that takes it."""
+    """A record, and the module and name of what makes results of it."""
 
     record: type[ManyRegressions]
     module: str
@@ -25,6 +26,8 @@ class Kind(NamedTuple):
 KINDS = {
     "regression_batch": Kind(ManyRegressions, "_batch_results", "BatchResults"),
     "regression_outcomes": Kind(OutcomeRegressions, "_outcome_results", "OutcomeResults"),
+    "rolling_regressions": Kind(RollingRegressions, "_rolling_results", "from_file"),
+    "rolling_least_squares": Kind(RollingLeastSquares, "_rolling_statistics", "from_file"),
 }
 
 
