@@ -14,6 +14,7 @@ from benchmarks import (
     nightly,
     outcomes,
     panels,
+    rolling,
     slopes,
     spatial,
     specification,
@@ -207,6 +208,30 @@ def batch_workload(order, millions=2, size=200):
 
 
 SORTED_BATCH, SHUFFLED_BATCH = map(batch_workload, ("sorted", "shuffled"))
+ROLLING = Workload(
+    rolling.series, 200_000, (), "n=200k, k=5, window=252", memory_format="{:.1%} of the data"
+)
+LONG_ROLLING = Workload(
+    rolling.series, 2_000_000, (), "n=2M, k=5, window=252", memory_format="{:.1%} of the data"
+)
+ROLLING_SPEED = [
+    *(
+        Comparison(f"rolling_{name}", ROLLING, rolling.ours(), peer, faster, check)
+        for name, peer, faster, check in (
+            ("polars_ds", rolling.POLARS_DS, 8, rolling.same_coefficients),
+            ("statsmodels", rolling.STATSMODELS, 300, rolling.same_estimates),
+        )
+    ),
+    *(
+        Comparison(f"rolling_{name}", data, ours, peer, check=rolling.near_truth, within=within)
+        for name, data, ours, peer, within in (
+            ("growth", LONG_ROLLING, rolling.ours(), rolling.TENTH, 13),
+            ("window", ROLLING, rolling.ours(window=2520), rolling.ours(), 1.5),
+            ("window_hc1", ROLLING, rolling.ours("HC1", 2520), rolling.ours("HC1"), 1.5),
+        )
+    ),
+]
+
 BATCH_SPEED = [
     *(
         Comparison(name, data, batches.OURS, batches.POLARS_DS, faster, batches.same_estimates)
@@ -386,6 +411,7 @@ AGAINST_PEERS = [
     *PANEL_SPEED,
     *SLOPES_SPEED,
     *BATCH_SPEED,
+    *ROLLING_SPEED,
     OUTCOMES_SPEED,
     *SPATIAL_SPEED,
     *IV_SPEED,
@@ -457,6 +483,8 @@ MEMORY = {
     "iv": (HUGE_IV_PANEL, instruments.OURS, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
     "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),
+    # The output is 14 columns and a byte, or 2.825 times the data.
+    "rolling": (LONG_ROLLING, rolling.ours(), 2.825 + 0.25),
     "batch_sorted": (SORTED_BATCH, batches.OURS, 0.25),
     "batch_shuffled": (SHUFFLED_BATCH, batches.OURS, 0.25),
     "conley": (MANY_POINTS, spatial.ours(100), 1),
