@@ -213,8 +213,9 @@ def test_labels_given_as_values():
     assert_array_equal(ols_batch("y ~ x", frame.set_index("g"), by="g").params, expected.params)
     batch = ols_batch("y ~ x", frame, by=frame.g.to_numpy())
     assert_allclose(batch.predict(frame, by=frame.g), expected.fittedvalues)
-    with pytest.raises(ValueError, match="as by"):
-        batch.predict(frame)
+    for by in (frame.g.to_numpy(), 3 - frame.g):  # the second is named "g", and is not that column
+        with pytest.raises(ValueError, match="as by"):
+            ols_batch("y ~ x", frame, by=by).predict(frame)
 
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC3", "HC4"])

@@ -96,17 +96,26 @@ def fit_groups(
     if is_sharded(data):
         return fit_shards_by_group(spec, data, options), None
     design, gaps_differ = OutcomeFormula(spec).joined(data)
-    _name_groups(design["by"], by)
-    return _core.as_one_call(fit_by_group, design, options, gaps_differ)
+    are_named = _name_groups(design["by"], by)
+    record, source = _core.as_one_call(fit_by_group, design, options, gaps_differ)
+    if (
+        not are_named
+    ):  # a Series such as ``data.firm % 3`` bears the name of a column that it is not
+        record.by = [None] * len(record.by)
+    return record, source
 
 
-def _name_groups(block: Any, by: Any) -> None:
-    """The arrays in a dict do not know their own names."""
-    names = [by] if isinstance(by, str) else by
+def _name_groups(block: Any, by: Any) -> bool:
+    """Whether `by` names columns. The arrays in a dict do not know their own names."""
     count = getattr(block.levels, "nlevels", 1)
+    names = by
+    if isinstance(by, str):
+        names = [by] if count == 1 else [name.strip() for name in by.split("^")]
     if not isinstance(names, list | tuple) or len(names) != count:
-        return
-    if all(isinstance(name, str) for name in names):
-        if count > 1:
-            block.levels = block.levels.set_names(names)
-        block.labels = ["^".join(names)]
+        return False
+    if not all(isinstance(name, str) for name in names):
+        return False
+    if count > 1:
+        block.levels = block.levels.set_names(names)
+    block.labels = ["^".join(names)]
+    return True

@@ -150,9 +150,7 @@ class Batch(NamedTuple):
         if count == 0:
             tables.flags[fit] = Flag.TOO_FEW
             return
-        design = self.design.part(rows)
-        if design["endog"].columns.width > 1:
-            design = design.with_columns("endog", [response])
+        design = self._part(rows, response)
         try:
             try:
                 solution = Solution(prepare(design, self.weighting))
@@ -163,7 +161,12 @@ class Batch(NamedTuple):
                 if not left:
                     tables.flags[fit] = Flag.TOO_FEW
                     return
-                design = design.keep(complete)
+                if isinstance(rows, slice):
+                    start, rows = rows.start, np.flatnonzero(complete)
+                    rows += start
+                else:
+                    rows = rows[complete]
+                design = self._part(rows, response)
                 solution = Solution(prepare(design, self.weighting))
             tables.singletons[group] = design.nobs - solution.design.nobs
             places = self._enter_solution(solution, group, fit, tables)
@@ -176,6 +179,10 @@ class Batch(NamedTuple):
             raise
         except (ValueError, NotImplementedError) as error:
             tables.texts[fit] = str(error)
+
+    def _part(self, rows: Any, response: int) -> Design:
+        part = self.design.part(rows)
+        return part if part["endog"].columns.width == 1 else part.with_columns("endog", [response])
 
     def _complete_rows(self, part: Design) -> NDArray[np.bool_] | None:
         """None if all are. As in the core, only the regressors and the response may have gaps."""
