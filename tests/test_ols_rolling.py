@@ -58,7 +58,7 @@ def test_an_outlier_is_forgotten(cov_type, column, place):
     frame.loc[place, column] = 1e9
     frame.loc[100, "b"] = np.nan if place == 99 else 0.5
     results = ols_rolling(FORMULA, frame, 50, cov_type=cov_type)
-    check(results, frame, 50, [place - 1, place + 50, place + 51, 399])
+    check(results, frame, 50, [place - 1, place + 10, place + 50, place + 51, 399])
 
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC0", "HC3"])
@@ -85,6 +85,21 @@ def test_no_row_sees_a_later_one(cov_type, window):
             results = ols_rolling(FORMULA, other, window, **options)
             assert_array_equal(results.params[:cut], whole.params[:cut])
             assert_array_equal(results.bse[:cut], whole.bse[:cut])
+
+
+def test_a_long_trend_does_not_drift():
+    frame = sample(300_000)
+    frame["a"] += np.arange(len(frame)) / 100
+    check(ols_rolling(FORMULA, frame, 252, cov_type="HC1"), frame, 252, [299_999])
+    check(ols_rolling(FORMULA, frame, None, expanding=True), frame, len(frame), [299_999])
+
+
+def test_an_error_that_rests_on_one_row():
+    frame = sample(40).assign(d=lambda f: 1.0 * (f.index == 20))
+    with pytest.warns(HetfastWarning, match="leverage of 1"):
+        results = ols_rolling("y ~ a + d", frame, 30, cov_type="HC3")
+    others = hetfast.ols("y ~ a", frame[10:].drop(index=20)).fit(cov_type="HC3")
+    assert_allclose(results.bse.loc[39], [*others.bse, np.nan])
 
 
 def test_threads_give_the_same_bits():
@@ -143,6 +158,7 @@ def test_skip_leaves_out_just_the_windows_with_a_gap():
     ("formula", "options", "message"),
     [
         ("y ~ center(a)", {}, "learns from all the rows"),
+        ("y ~ I(a * 1e-200) + b", {}, "Rescale"),
         ("y ~ a | g", {}, "cannot absorb"),
         (FORMULA, {"time": "t"}, "time repeats: row 1"),
         (FORMULA, {"window": 2}, "at least 3"),

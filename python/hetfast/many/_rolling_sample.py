@@ -18,7 +18,7 @@ from hetfast.data._date_order import as_dates, warn_if_unordered
 from hetfast.data._design import Design
 from hetfast.data._labels import LabelBlock, describe_label
 from hetfast.data._new_rows import Layout
-from hetfast.data._nonfinite import missing_rows
+from hetfast.data._nonfinite import missing_rows, out_of_range
 from hetfast.data._numeric import is_sharded
 from hetfast.inference._serial._periods import read_periods
 from hetfast.terms._build import Specification, build_design
@@ -27,6 +27,7 @@ from hetfast.terms._transforms import built_in, is_stateful
 
 MISSING = ("drop", "skip", "raise")
 
+_EXTREME = 1e70
 _OF_ALL_ROWS = re.compile(r"\.(nan)?(mean|std|var|median|sum|min|max|quantile|rank)\(|shift\(\s*-")
 _OF_EARLIER_ROWS = re.compile(r"\.(rolling|expanding|ewm)\(")
 
@@ -102,6 +103,7 @@ class Sample(NamedTuple):
             values[~gaps] = exog.to_numpy()
             exog = Block("exog", [values], exog.labels)
         weights = _read_weights(design)
+        _check_units([*(numbers | {"exog": exog}).values()])
         constant, value = _find_constant(exog.columns)
         if constant >= 0 and gaps is not None and _core.scan(exog.columns).nan_count[constant]:
             # The core does not read the constant, so the weights carry its gaps.
@@ -113,6 +115,18 @@ class Sample(NamedTuple):
         return cls(
             columns, weights, constant, value, k_constant, gaps, settled.layout("exog"), exog
         )
+
+
+def _check_units(blocks: list[Block]) -> None:
+    """Squares that underflow would pass for a collinear column, or for a variance of zero."""
+    for block in blocks:
+        sizes = np.abs(block.columns.sample())
+        is_ordinary = ((sizes > 1 / _EXTREME) & (sizes < _EXTREME)).any(axis=0)
+        for position in np.flatnonzero(~is_ordinary).tolist():
+            scan = _core.scan(block.columns.take([position]))
+            size = max(-scan.minimum[0], scan.maximum[0])
+            if size > _EXTREME or 0 < size < 1 / _EXTREME:
+                raise out_of_range([block])
 
 
 def _read_weights(design: Design) -> _core.Columns | None:

@@ -125,12 +125,12 @@ class RollingRegressionResults(ManyResults):
         return self.info_criteria("bic")
 
     def info_criteria(self, crit: str, dk_params: float = 0) -> Any:
-        """ "aic", "bic" or "hqic", counting `dk_params` more parameters than the coefficients."""
+        """The criterion "aic", "bic" or "hqic", counting `dk_params` further parameters."""
         record = self._record
         name = choose("crit", str(crit).lower(), ("aic", "bic", "hqic"))
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(record.nobs)
-            cost = {"aic": 2.0, "bic": logs, "hqic": 2 * np.log(logs)}[name]
+            cost: Any = {"aic": 2.0, "bic": logs, "hqic": 2 * np.log(logs)}[name]
             return self._wrap(cost * (record.nobs - record.df_resid + dk_params) - 2 * self._llf())
 
     @cached_property
@@ -141,8 +141,8 @@ class RollingRegressionResults(ManyResults):
             return self._wrap(_ratio(np.asarray(self.mse_model), record.scale))
         assert record.covariances is not None
         statistic = np.full(len(record.params), np.nan)
-        slopes = [j for j in range(len(record.names)) if j != record.constant]
-        if not slopes or record.k_constant > (record.constant >= 0):
+        slopes = np.flatnonzero(np.arange(len(record.names)) != record.constant)
+        if not len(slopes) or record.k_constant > (record.constant >= 0):
             return statistic
         rows = np.flatnonzero((record.std_err[:, slopes] > 0).all(axis=1))
         errors = record.std_err[np.ix_(rows, slopes)]
