@@ -8,6 +8,8 @@
 
 namespace hetfast::batch {
 
+constexpr Index kRowsAhead = 96;
+
 GroupRows::GroupRows(const Column& codes, Index groups)
     : total_(rows_in_one_piece({codes})), counts_(groups), starts_(groups) {
   require(total_ <= UINT32_MAX, "a batch takes at most 4,294,967,295 rows");
@@ -69,7 +71,10 @@ void GroupRows::read(const Column& column, Index group, std::int64_t* scratch, d
   } else {
     const std::uint32_t* const own = order_.data() + starts_[group];
     if (!view.rows && view.type == ValueType::f64) {
+      // Each value is a miss, so later ones are asked for meanwhile, into the next groups.
+      const Index last = total_ - 1 - starts_[group];
       for (Index i = 0; i < count; ++i) {
+        prefetch(view.data + own[std::min(i + kRowsAhead, last)] * view.stride);
         std::memcpy(out + i, view.data + own[i] * view.stride, sizeof(double));
       }
       return;
