@@ -20,15 +20,15 @@ void register_group_products(py::module_& module) {
           },
           WithoutGil())
       .def(
-          "meats",
-          [](const GroupedRows& rows, Matrix high, Matrix low, int type, const Matrix& leverage,
-             bool frequency) {
-            GroupMeats found =
-                group_meats(rows, {std::move(high), std::move(low)}, type, leverage, frequency);
-            return std::tuple(std::move(found.meats), std::move(found.saturated),
+          "sandwiches",
+          [](const GroupedRows& rows, Matrix high, Matrix low, const Matrix& bread_roots, int type,
+             const Matrix& leverage, bool frequency) {
+            GroupSandwiches found = group_sandwiches(rows, {std::move(high), std::move(low)},
+                                                     bread_roots, type, leverage, frequency);
+            return std::tuple(std::move(found.covariances), std::move(found.saturated),
                               std::move(found.largest_leverage));
           },
-          "high"_a, "low"_a, "type"_a, "leverage"_a, "frequency"_a, WithoutGil());
+          "high"_a, "low"_a, "bread_roots"_a, "type"_a, "leverage"_a, "frequency"_a, WithoutGil());
   module.def(
       "solve_group_products",
       [](Matrix high, Matrix low, Index regressors, const Matrix& shifts) {

@@ -1,5 +1,7 @@
 #include "many/group_products.hpp"
 
+#include <numeric>
+
 #include "engine/visit_rows.hpp"
 #include "linear/decomposition.hpp"
 
@@ -140,8 +142,9 @@ GroupSolutions solve_group_products(const SplitMatrix& products, Index k, const 
   return found;
 }
 
-GroupMeats group_meats(const GroupedRows& rows, const SplitMatrix& steps, int type,
-                       const Matrix& leverage, bool frequency) {
+GroupSandwiches group_sandwiches(const GroupedRows& rows, const SplitMatrix& steps,
+                                 const Matrix& bread_roots, int type, const Matrix& leverage,
+                                 bool frequency) {
   const Index k = rows.regressors, responses = width(rows.columns) - k - 1;
   const Index groups = rows.shifts.cols(), outputs = table_width(k + responses);
   for (const Matrix* part : {&steps.high, &steps.low}) {
@@ -149,12 +152,13 @@ GroupMeats group_meats(const GroupedRows& rows, const SplitMatrix& steps, int ty
   }
   require(responses > 0 && leverage.rows() == 2 && leverage.cols() == groups,
           "each group needs its mean and its largest leverage");
-  GroupMeats found{Matrix::Zero(responses * k * k, groups), Matrix::Zero(k * k, groups),
-                   Vector::Zero(groups)};
-  std::vector<double> turned(outputs);
+  require(bread_roots.rows() == k * k && bread_roots.cols() == groups, "the roots do not match");
+  GroupSandwiches found{Matrix::Zero(responses * k * k, groups), Matrix::Zero(k * k, groups),
+                        Vector::Zero(groups)};
+  std::vector<double> turned(outputs), influence(k);
   const auto add_square = [&](double factor, double* to) {
     for (Index j = 0; j < k; ++j) {
-      for (Index i = 0; i < k; ++i) to[j * k + i] += factor * turned[j] * turned[i];
+      for (Index i = 0; i < k; ++i) to[j * k + i] += factor * influence[j] * influence[i];
     }
   };
   visit_grouped(rows, [&](Index g, const double* values, double weight) {
@@ -175,6 +179,10 @@ GroupMeats group_meats(const GroupedRows& rows, const SplitMatrix& steps, int ty
     const double copies = frequency ? weight : 1.0;
     h /= copies;
     found.largest_leverage[g] = std::max(found.largest_leverage[g], h);
+    for (Index j = 0; j < k; ++j) {
+      const double* const root = bread_roots.data() + (g * k + j) * k;
+      influence[j] = std::inner_product(root, root + k, turned.begin(), 0.0);
+    }
     double divisor = 1.0;
     if (type >= 2) {
       const double gap = 1.0 - h, mean = leverage(0, g);
@@ -184,7 +192,8 @@ GroupMeats group_meats(const GroupedRows& rows, const SplitMatrix& steps, int ty
                             : std::pow(gap, leverage_power(type, h / mean, leverage(1, g) / mean));
     }
     for (Index r = 0; r < responses; ++r) {
-      add_square(turned[k + r] * turned[k + r] / (copies * divisor), &found.meats(r * k * k, g));
+      add_square(turned[k + r] * turned[k + r] / (copies * divisor),
+                 &found.covariances(r * k * k, g));
     }
   });
   return found;

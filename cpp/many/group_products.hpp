@@ -36,15 +36,19 @@ struct GroupSolutions {
 GroupSolutions solve_group_products(const SplitMatrix& products, Index regressors,
                                     const Matrix& shifts);
 
-struct GroupMeats {
-  Matrix meats;      // one for each response, in the orthonormal basis
-  Matrix saturated;  // the projector on the rows of leverage one
+// Sums of the squares of the rows' influence on the coefficients. A meat would be rounded relative
+// to its largest direction, and so lose a coefficient that rests on small residuals.
+struct GroupSandwiches {
+  Matrix covariances;  // one for each response
+  Matrix saturated;    // the same sum over the rows of leverage one, with residuals of one
   Vector largest_leverage;
 };
 
-// `type` is 0 to 5 for HC0 to HC5, and 6 for HC4m; HC1's factor is left out. `leverage` has each
-// group's mean and its largest, which only HC5 reads. Under `frequency` weights, it is a copy's.
-GroupMeats group_meats(const GroupedRows& rows, const SplitMatrix& steps, int type,
-                       const Matrix& leverage, bool frequency);
+// `type` is 0 to 5 for HC0 to HC5, and 6 for HC4m; HC1's factor is left out. `bread_roots` are
+// row-major. `leverage` has each group's mean and its largest, which only HC5 reads. Under
+// `frequency` weights, it is a copy's.
+GroupSandwiches group_sandwiches(const GroupedRows& rows, const SplitMatrix& steps,
+                                 const Matrix& bread_roots, int type, const Matrix& leverage,
+                                 bool frequency);
 
 }  // namespace hetfast

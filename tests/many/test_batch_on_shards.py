@@ -63,6 +63,11 @@ def test_two_columns_of_groups_and_other_formulas(frame, files, right):
     assert_allclose(ours.predict(frame[10:]), theirs.predict(frame[10:]))
 
 
+def test_one_weight_for_all_rows(frame, files):
+    assert_same("y0 ~ x", files, frame, by="store", weights=2.0)
+    assert_same("y0 ~ x", files, frame, by="store", weights=2, weight_type="frequency")
+
+
 def test_frequency_weights(frame, files):
     options = {"by": "half", "cov_type": "HC3"}
     ours = hetfast.ols_batch("y0 ~ x", files, weights="copies", weight_type="frequency", **options)
@@ -115,6 +120,13 @@ def test_groups_that_go_wrong(frame, tmp_path, cov_type):
         ours, theirs = assert_same("y0 + y1 ~ x + d", shards, data, by="store", cov_type=cov_type)
         assert_allclose(ours.predict(data), theirs.predict(data))
     assert ours.message.nunique() >= 5
+
+
+def test_errors_that_rest_on_far_smaller_residuals(frame, tmp_path):
+    data = frame.dropna().assign(y0=frame["x"] * np.where(frame["kind"] == "p", 1e-8, 1.0))
+    batch = hetfast.ols_batch("y0 ~ kind", in_files(data, tmp_path), by="half", cov_type="HC2")
+    expected = data[data["kind"] == "p"].groupby("half")["y0"].sem()
+    assert_allclose(batch.bse["Intercept"], expected, rtol=1e-6)
 
 
 def test_fama_macbeth(frame, files):

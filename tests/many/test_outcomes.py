@@ -176,6 +176,12 @@ def test_unreadable_outcomes(frame, formula, words):
         hetfast.ols_batch(formula, frame)
 
 
+@pytest.mark.parametrize("by", [None, "year"])
+def test_a_gap_can_be_an_error(frame, by):
+    with pytest.raises(ValueError, match=r"missing value.*'y2'"):
+        hetfast.ols_batch("y1 + y2 ~ z", frame, by, missing="raise")
+
+
 def test_ols_names_ols_batch(frame):
     with pytest.raises(ValueError, match="ols_batch"):
         hetfast.ols("y1 + y2 ~ x", frame)

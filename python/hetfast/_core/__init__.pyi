@@ -987,10 +987,16 @@ class GroupedRows:
     def products(self) -> tuple[FloatArray, FloatArray]:
         """The high and low parts of each group's cross-products."""
 
-    def meats(
-        self, high: FloatArray, low: FloatArray, type: int, leverage: FloatArray, frequency: bool
+    def sandwiches(
+        self,
+        high: FloatArray,
+        low: FloatArray,
+        bread_roots: FloatArray,
+        type: int,
+        leverage: FloatArray,
+        frequency: bool,
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each group's meats, its projector on rows of leverage one, and its largest leverage."""
+        """The fields of `GroupSandwiches` in order."""
 
 def solve_group_products(
     high: FloatArray, low: FloatArray, regressors: int, shifts: FloatArray

@@ -68,7 +68,7 @@ class FamaMacBethResults(Estimates, Results):
         """The number of rows left out, by cause, of which "unfitted period" is one."""
         return dict(self._record.dropped)
 
-    def predict(self, exog: Any, transform: bool = True) -> Any:
+    def predict(self, exog: Any = None, transform: bool = True) -> Any:
         """The mean coefficients times the regressors of each row.
 
         Parameters
@@ -78,6 +78,8 @@ class FamaMacBethResults(Estimates, Results):
         transform : bool
             If false, `exog` holds the columns that the formula would make.
         """
+        if exog is None:
+            raise ValueError("A Fama-MacBeth result holds no rows. Give predict() the data.")
         if self._record.regressors is None:
             raise NotImplementedError(
                 "predict() is not implemented with absorbed effects, which differ in every period. "

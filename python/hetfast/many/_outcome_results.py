@@ -53,7 +53,7 @@ class OutcomeResults(BatchResults):
         """Each outcome less `resid`, and so with any absorbed effects."""
         return self._by_row("fittedvalues", Solution.fitted)
 
-    def predict(self, exog: Any = None, *, by: Any = None) -> pd.DataFrame:
+    def predict(self, exog: Any = None, *, by: Any = None, absorb: Any = None) -> pd.DataFrame:
         """A column for each outcome: its predicted mean in each row; by default, `fittedvalues`.
 
         It includes any absorbed effects, and is NaN where the outcome's fit does not determine it.
@@ -64,13 +64,19 @@ class OutcomeResults(BatchResults):
             The variables that the formula names.
         by : None
             This batch has no groups.
+        absorb : optional
+            The labels of the new rows, if the effects were given as labels.
         """
         if by is not None:
             raise ValueError("This batch has no groups, so predict() takes no by.")
+        if absorb is not None and (exog is None or not self._record.absorbed):
+            raise ValueError(
+                "absorb labels the rows of exog, so it needs exog, and absorbed effects."
+            )
         if exog is None:
             return self.fittedvalues.copy()
         columns = {
-            j: _predicted(predictor, exog)
+            j: _predicted(predictor, exog, absorb)
             for j, predictor in enumerate(self._predictors())
             if predictor is not None
         }
@@ -136,10 +142,10 @@ def _predictor(solution: Solution) -> Predictor:
     return Predictor(params, dependencies, None, filled(estimate_effects(solution, params, False)))
 
 
-def _predicted(predictor: Predictor, data: Any) -> tuple[FloatArray, Any]:
+def _predicted(predictor: Predictor, data: Any, absorb: Any) -> tuple[FloatArray, Any]:
     params, dependencies, layout, effects = predictor
     if effects is not None:
-        new = new_rows(effects, params, data, True, None)
+        new = new_rows(effects, params, data, True, absorb)
         return new.mean, new.labels
     assert layout is not None
     regressors, index = layout.read(data)

@@ -18,7 +18,7 @@ from hetfast.inference._estimator import CovarianceEstimate
 from hetfast.many._batch_options import Options
 from hetfast.many._outcome_record import OutcomeRegressions
 from hetfast.many._outcome_results import OutcomeResults, Source
-from hetfast.many._outcome_rows import OutcomeFormula
+from hetfast.many._outcome_rows import OutcomeFormula, OutcomeSet
 from hetfast.many._record import COLLINEAR, EXACT, FITTED, NO_DF
 from hetfast.many._results import warn_of_messages
 from hetfast.many._shared_fit import SharedFit
@@ -62,10 +62,7 @@ def _fit_all(spec: Specification, data: Any, options: Options) -> OutcomeResults
     found: dict[int, _Fit | ValueError] = {}
     with Progress(options.progress, len(outcomes.labels), "outcomes") as bar:
         for each in outcomes.sets(data, options.progress):
-            try:
-                fits = _fit_or_split(each.read(), outcomes.keys[: len(each.positions)], options)
-            except ValueError as error:
-                fits = [error] * len(each.positions)
+            fits = _fit_set(each, outcomes.keys, spec.missing == "drop", options)
             found.update(zip(each.positions, fits, strict=True))
             bar.advance(len(fits))
     fits = [found[position] for position in range(len(found))]
@@ -80,6 +77,21 @@ def _fit_all(spec: Specification, data: Any, options: Options) -> OutcomeResults
     record = _record(spec.formula, outcomes.labels, fits, options)
     warn_of_messages(record)
     return OutcomeResults(record, [fit.source if isinstance(fit, _Fit) else None for fit in fits])
+
+
+def _fit_set(
+    outcomes: OutcomeSet, keys: list[str], drops_missing: bool, options: Options
+) -> list[_Fit | ValueError]:
+    keys = keys[: len(outcomes.positions)]
+    try:
+        design = outcomes.read()
+        if not drops_missing:  # then a gap is an error, and not a message
+            options.weighting.usable_rows(design).complete()
+    except ValueError as error:
+        if not drops_missing:
+            raise
+        return [error] * len(keys)
+    return _fit_or_split(design, keys, options)
 
 
 def _fit_or_split(design: Design, keys: list[str], options: Options) -> list[_Fit | ValueError]:

@@ -29,11 +29,11 @@ class GroupFits:
         (groups, k, k): each row is zeros, or a combination of the regressors that is zero.
     ranks : ndarray
         NaN where the values are too large or too small to square.
-    meats, saturated : ndarray or None
-        In that basis: HC0 to HC5 without HC1's factor; the projector on rows of leverage one.
+    sandwiches, saturated : ndarray or None
+        The HC covariances, without HC1's factor; the part of the bread in rows of leverage one.
     """
 
-    meats: FloatArray | None = None
+    sandwiches: FloatArray | None = None
     saturated: FloatArray | None = None
 
     def __init__(self, given: SetPass, table: GroupTable, k: int) -> None:
@@ -71,18 +71,15 @@ class GroupFits:
 
     def covariances(self, cov_type: str) -> tuple[FloatArray, Any]:
         """(groups, outcomes, k, k), and the errors that rest on a row of leverage one."""
-        basis, df = self.basis[:, None], self.nobs - self.ranks
-        df = np.where(df > 0, df, np.nan)
-        undefined = np.zeros(self.is_zero.shape, dtype=bool)
-        if self.meats is None or self.saturated is None:
+        df = np.where(self.nobs > self.ranks, self.nobs - self.ranks, np.nan)
+        bread = self.basis @ self.basis.swapaxes(1, 2)
+        if self.sandwiches is None or self.saturated is None:
             scale = self.ssr / df[:, None]
-            return scale[:, :, None, None] * (basis @ basis.swapaxes(2, 3)), undefined
+            return scale[:, :, None, None] * bread[:, None], np.zeros_like(self.is_zero)
         factor = (self.nobs if cov_type == "HC1" else df) / df
-        meats = self.meats * (factor[:, None] * (self.ssr > 0))[:, :, None, None]
-        resting = np.vecdot(self.basis @ self.saturated, self.basis)
-        undefined = resting > _SATURATED_SHARE * np.vecdot(self.basis, self.basis)
-        covariances = basis @ meats @ basis.swapaxes(2, 3)
-        return (covariances + covariances.swapaxes(2, 3)) / 2, undefined
+        resting, whole = (np.diagonal(each, axis1=1, axis2=2) for each in (self.saturated, bread))
+        covariances = self.sandwiches * (factor[:, None] * (self.ssr > 0))[:, :, None, None]
+        return (covariances + covariances.swapaxes(2, 3)) / 2, resting > _SATURATED_SHARE * whole
 
 
 class ShardedGroups(NamedTuple):
@@ -92,6 +89,7 @@ class ShardedGroups(NamedTuple):
     responses: Sequence[str]
     groups: int
     frequency: bool
+    weight: float | None  # that of every row, in place of the block
 
     def fit(self, sets: Sequence[Sequence[int]], cov_type: str) -> list[GroupFits]:
         """For each set of outcomes that has any rows."""
@@ -111,28 +109,31 @@ class ShardedGroups(NamedTuple):
             return fits
         largest = [np.zeros(self.groups)] * len(fits)
         if cov_type == "HC5":
-            largest = [table.maxima[:, 0] for table in self._meats(fits, "HC0", largest)]
-        for fit, table in zip(fits, self._meats(fits, cov_type, largest), strict=True):
+            largest = [table.maxima[:, 0] for table in self._sandwiches(fits, "HC0", largest)]
+        for fit, table in zip(fits, self._sandwiches(fits, cov_type, largest), strict=True):
             totals = table.totals.reshape(self.groups, -1, k, k)
-            fit.saturated, fit.meats = totals[:, 0], totals[:, 1:]
+            fit.saturated, fit.sandwiches = totals[:, 0], totals[:, 1:]
         return fits
 
     def _solved(self, sets: list[SetPass]) -> list[GroupFits]:
         k, tables = self.design["exog"].columns.width, self._sums(sets)
         return [GroupFits(s, t, k) for s, t in zip(sets, tables, strict=True) if t is not None]
 
-    def _meats(
+    def _sandwiches(
         self, fits: list[GroupFits], cov_type: str, largest: list[FloatArray]
     ) -> list[GroupTable]:
         sets = []
         for fit, most in zip(fits, largest, strict=True):
             leverage = np.column_stack([fit.ranks / np.maximum(fit.nobs, 1), most])
-            sets.append(fit.given._replace(steps=fit.steps, leverage=leverage, cov_type=cov_type))
+            steps = *fit.steps, fit.basis.reshape(self.groups, -1)
+            sets.append(fit.given._replace(steps=steps, leverage=leverage, cov_type=cov_type))
         return [table for table in self._sums(sets) if table is not None]
 
     def _sums(self, sets: list[SetPass]) -> list[GroupTable | None]:
         design = self.design
         keys = ["exog", *self.responses, "by", *["weights"] * ("weights" in design.blocks)]
-        run = GroupPass(design["exog"].columns.width, len(self.responses), self.frequency, sets)
+        run = GroupPass(
+            design["exog"].columns.width, len(self.responses), self.frequency, self.weight, sets
+        )
         every = np.arange(self.groups)
         return [None if t is None else t.on(every) for t in design.reduce(keys, run.tables, merge)]

@@ -61,22 +61,27 @@ def merge(earlier: Tables, later: Tables) -> Tables:
 class SetPass(NamedTuple):
     """What a pass needs for one set of outcomes, with a row for each group.
 
-    With `steps` it sums the meats, and otherwise the cross-products.
+    With `steps` (their two parts, and the bread's root) it sums HC covariances,
+    and otherwise the cross-products.
     """
 
     positions: Sequence[int]
     shifts: FloatArray
-    steps: tuple[FloatArray, FloatArray] | None = None
+    steps: tuple[FloatArray, FloatArray, FloatArray] | None = None
     leverage: FloatArray | None = None
     cov_type: str = "HC0"
 
 
 class GroupPass(NamedTuple):
-    """Its columns are the regressors, every outcome, the groups' codes and any weights."""
+    """Its columns are the regressors, every outcome, the groups' codes and any weights.
+
+    `weight` is that of every row, if the weights were given as one number.
+    """
 
     regressors: int
     outcomes: int
     frequency: bool
+    weight: float | None
     sets: Sequence[SetPass]
 
     def tables(self, columns: _core.Columns) -> Tables:
@@ -94,6 +99,8 @@ class GroupPass(NamedTuple):
         groups = np.flatnonzero(counts)
         own = _core.Columns([(np.cumsum(counts > 0) - 1)[codes]])
         weights = columns.take([after + 1]) if columns.width > after + 1 else None
+        if self.weight is not None:
+            weights = columns.constant(self.weight)
         responses = columns.take([k + j for j in given.positions])
         data = _core.hstack(columns.take(range(k)), columns.constant(), responses)
         rows = _core.GroupedRows(data, k, weights, own, given.shifts[groups].T)
@@ -105,7 +112,7 @@ class GroupPass(NamedTuple):
             if self.frequency and weights is not None:
                 copies = _core.group_sums(weights, own, len(groups))
             return GroupTable(groups, high.T, low.T, np.hstack([sizes, copies]), none)
-        high, low = (part[groups].T for part in given.steps)
+        high, low, roots = (part[groups].T for part in given.steps)
         kind, leverage = HC_TYPES.index(given.cov_type), given.leverage[groups].T
-        meats, saturated, largest = rows.meats(high, low, kind, leverage, self.frequency)
-        return GroupTable(groups, none, none, np.hstack([saturated.T, meats.T]), largest[:, None])
+        sums, saturated, largest = rows.sandwiches(high, low, roots, kind, leverage, self.frequency)
+        return GroupTable(groups, none, none, np.hstack([saturated.T, sums.T]), largest[:, None])

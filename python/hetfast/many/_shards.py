@@ -49,7 +49,7 @@ def fit_shards_by_group(spec: Specification, data: Any, options: Options) -> Man
     if design.dropped:  # a group keeps its place, although all its rows are dropped
         design = design.with_every_level("by")
     groups = group_index(design)
-    shards = ShardedGroups(design, formula.keys, len(groups), weighting.frequency)
+    shards = ShardedGroups(design, formula.keys, len(groups), weighting.frequency, weighting.common)
     tables = Tables(len(groups), len(formula.keys), design["exog"].columns.width, False)
     tables.flags[:] = Flag.TOO_FEW
     for fits in shards.fit(sets, choice.cov_type):

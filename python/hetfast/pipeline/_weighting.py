@@ -72,6 +72,7 @@ class Weighting:
 
     frequency = False
     mixes_rows = False
+    common: float | None = None  # the one number given for all rows
 
     def per_row(self) -> dict[str, Any]:
         """Hand over the arguments that the design must align with the rows."""
@@ -100,20 +101,20 @@ class RowWeighting(Weighting):
     def __init__(self, argument: str, given: Any, frequency: bool = False) -> None:
         self.frequency = frequency
         self._argument = argument
-        self._common = _common_value(argument, given) if _is_number(given) else None
-        self._given = given if self._common is None else None
+        self.common = _common_value(argument, given) if _is_number(given) else None
+        self._given = given if self.common is None else None
 
     def per_row(self) -> dict[str, Any]:
         given, self._given = self._given, None
         return {self._argument: given}
 
     def values(self, design: Design) -> _core.Columns:
-        if self._common is None:
+        if self.common is None:
             return design.blocks[self._argument].columns
-        return design["endog"].columns.constant(self._common)
+        return design["endog"].columns.constant(self.common)
 
     def usable_rows(self, design: Design) -> Design:
-        if self._common == 1:
+        if self.common == 1:
             return design
         scan = _core.scan(self.values(design))
         if scan.minimum[0] <= 0 or scan.nan_count[0] or scan.inf_count[0]:
@@ -121,12 +122,12 @@ class RowWeighting(Weighting):
         return self._whole_rows(design) if self.frequency else design
 
     def counts(self, design: Design) -> _core.Columns | None:
-        return self.values(design) if self.frequency and self._common != 1 else None
+        return self.values(design) if self.frequency and self.common != 1 else None
 
     def weigh(self, design: Design) -> Prepared:
         exog, endog = design.blocks["exog"].columns, design.blocks["endog"].columns
         weights, nobs = None, float(design.nobs)
-        if self._common != 1:
+        if self.common != 1:
             values = self.values(design)
             nobs = float(_core.scan(values).total[0]) if self.frequency else nobs
             weights = 1 / values if self._argument == "sigma" else values
