@@ -12,8 +12,8 @@ namespace hetfast {
 namespace {
 
 // The loadings start orthonormal, so only weights that have since vanished can come near this.
-constexpr double kSmallestPivot = 1e-13;
-constexpr Index kGroupsPerTask = 16'384;
+constexpr double kLeastSlopePivot = 1e-13;
+constexpr Index kBasesPerTask = 16'384;
 
 // Overwrites the lower triangle of a Gram matrix with its root. Returns the rank.
 Index invert_triangle(double* triangle, Index count) {
@@ -26,7 +26,7 @@ Index invert_triangle(double* triangle, Index count) {
       steps[e] = std::inner_product(earlier, earlier + e + 1, row, 0.0);
       pivot -= steps[e] * steps[e];
     }
-    const double scale = pivot > kSmallestPivot * row[c] ? 1.0 / std::sqrt(pivot) : 0.0;
+    const double scale = pivot > kLeastSlopePivot * row[c] ? 1.0 / std::sqrt(pivot) : 0.0;
     for (Index i = 0; i < c; ++i) {
       double sum = 0.0;
       for (Index e = i; e < c; ++e) sum -= steps[e] * triangle[GroupBases::row_start(e) + i];
@@ -55,11 +55,11 @@ GroupBases::GroupBases(std::vector<Factor> given, const Columns& weights)
   }
   roots_ = group_sums(products, factor.codes, factor.levels);
   if (!all_finite(roots_)) throw NonFiniteError();
-  std::vector<Index> ranks(1 + factor.levels / kGroupsPerTask);
+  std::vector<Index> ranks(1 + factor.levels / kBasesPerTask);
   parallel_for(static_cast<Index>(ranks.size()), thread_count(), [&](int, Index part) {
-    const Index stop = std::min(factor.levels, (part + 1) * kGroupsPerTask);
+    const Index stop = std::min(factor.levels, (part + 1) * kBasesPerTask);
     Index rank = 0;
-    for (Index g = part * kGroupsPerTask; g < stop; ++g) {
+    for (Index g = part * kBasesPerTask; g < stop; ++g) {
       rank += invert_triangle(&roots_(0, g), terms());
     }
     ranks[part] = rank;
@@ -69,10 +69,10 @@ GroupBases::GroupBases(std::vector<Factor> given, const Columns& weights)
 
 Matrix GroupBases::solve(Matrix& table) const {
   const Index count = terms(), k = table.rows() / count, groups = table.cols();
-  std::vector<Matrix> parts(1 + groups / kGroupsPerTask);
+  std::vector<Matrix> parts(1 + groups / kBasesPerTask);
   parallel_for(static_cast<Index>(parts.size()), thread_count(), [&](int, Index part) {
     Matrix squares = Matrix::Zero(k, count);
-    for (Index g = part * kGroupsPerTask; g < std::min(groups, (part + 1) * kGroupsPerTask); ++g) {
+    for (Index g = part * kBasesPerTask; g < std::min(groups, (part + 1) * kBasesPerTask); ++g) {
       for (Index j = 0; j < k; ++j) {
         double values[kMostSlopes + 1];
         for (Index c = 0; c < count; ++c) values[c] = table(c * k + j, g);

@@ -69,7 +69,7 @@ struct Combination {
   Matrix by_level;
 };
 
-struct Evaluation {
+struct PoissonSums {
   double loglike, weight, step_squares;
   double rise, fall;  // the most that the step raises and lowers any row
   double stray;       // the most that it does other than lower a row of zeros
@@ -210,7 +210,7 @@ class Newton {
     double share = 1.0;
     for (int halvings = 0; halvings < kMostHalvings; ++halvings) {
       Combination next{at_.params + share * step.params, at_.by_level + share * step.by_level};
-      const Evaluation found = evaluate(next, change);
+      const PoissonSums found = evaluate(next, change);
       if (!std::isfinite(found.longest())) break;
       // Where no mean rises by much, the quadratic holds, and the gain may be lost in rounding.
       if (share * found.rise < kSafeStep || found.loglike > now_.loglike) {
@@ -289,7 +289,7 @@ class Newton {
   }
 
   // Stores the weights at this point, and measures the `change` that led to it.
-  Evaluation evaluate(const Combination& point, const Column& change) const {
+  PoissonSums evaluate(const Combination& point, const Column& change) const {
     const double centre = std::log(mean_), mean = mean_;
     const Column relative =
         rowwise([centre](Lanes index, Lanes offset) { return index + offset - centre; },
@@ -352,7 +352,7 @@ class Newton {
   Columns within_;  // the regressors less those
   std::optional<LevelSolver> solver_;
   Combination at_;
-  Evaluation now_{};
+  PoissonSums now_{};
 };
 
 }  // namespace
