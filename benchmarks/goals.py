@@ -107,6 +107,10 @@ PANEL_SPEED = [
             ("rare", ("rare", THREE_EFFECTS), panels.PYFIXEST_LSMR, 8),
             ("shuffled", ("high", THREE_EFFECTS, "shuffled"), panels.PYFIXEST, None),
             ("strings", ("high", THREE_EFFECTS, "strings"), panels.PYFIXEST, None),
+            ("two_effects_fereg", ("high", TWO_EFFECTS), panels.FEREG, 5),
+            ("three_effects_fereg", ("high", THREE_EFFECTS), panels.FEREG, 4),
+            ("local_fereg", ("local", THREE_EFFECTS), panels.FEREG, 3),
+            ("rare_fereg", ("rare", THREE_EFFECTS), panels.FEREG, 4),
         )
     ),
     Comparison(

@@ -64,6 +64,15 @@ def _pyfixest(name, lsmr):
     return Contender(name, run, _with_formula, needs="pyfixest")
 
 
+def _fereg(formula, frame):
+    import fereg
+
+    # It warns of singletons.
+    with warnings.catch_warnings(action="ignore"):
+        results = fereg.feols(formula, frame, vcov={"CRV1": "worker"})
+    return np.array([results.coef(), results.se()])
+
+
 def same_estimates(ours, peer, *_):
     """Two of the true coefficients are zero, so differences are measured in standard errors."""
     np.testing.assert_allclose(ours[1], peer[1], rtol=1e-5, equal_nan=False)
@@ -82,3 +91,4 @@ VARIANCE_BY_FIRM = _variance_model("x1 | firm + year")
 VARIANCE_BY_WORKER = _variance_model("x1 | worker")
 PYFIXEST = _pyfixest("pyfixest", lsmr=False)
 PYFIXEST_LSMR = _pyfixest("pyfixest, LSMR", lsmr=True)
+FEREG = Contender("fereg", _fereg, _with_formula, needs="fereg")
