@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from benchmarks import (
     batches,
     counts,
+    everyday,
     garch,
     garch_families,
     instruments,
@@ -347,6 +348,14 @@ SIZES = [
     for n in lengths
 ]
 
+SMALL_SURVEY = Workload(everyday.one_survey, 200, (), "a frame of 200 rows")
+EVERYDAY = [
+    Comparison("frame_hc3", SMALL_SURVEY, *everyday.HC3, 4, everyday.same_tests),
+    Comparison("frame_cluster", SMALL_SURVEY, *everyday.CLUSTERED, 3, everyday.same_tests),
+    Comparison("frame_summary", SMALL_SURVEY, *everyday.SUMMARY, 10, everyday.same_summary),
+    Comparison("frame_predict", SMALL_SURVEY, *everyday.PREDICTION, 25),
+]
+
 # The other estimators where their fixed costs count most.
 SHORTEST = [
     Comparison("short_dataframe", SMALL, c.DATAFRAME, c.STATSMODELS_DATAFRAME, 1),
@@ -417,6 +426,7 @@ AGAINST_PEERS = [
     *BATCH_SPEED,
     *ROLLING_SPEED,
     OUTCOMES_SPEED,
+    *EVERYDAY,
     *SPATIAL_SPEED,
     *IV_SPEED,
     *POISSON_SPEED,

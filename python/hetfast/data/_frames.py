@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hetfast.data._numeric import numeric_array
 from hetfast.data._pandas_notes import hides_pandas_type, nullable_columns, with_pandas_types
+from hetfast.data._shortcuts import as_list
 
 # In a Series' attrs: pandas would read these integers as floats, so a gap compares as NaN does.
 GAPS_ARE_NAN = "hetfast.gaps_are_nan"
@@ -193,7 +194,8 @@ def refuse_duplicates(names: list[str], what: str) -> None:
 
 def column_labels(frame: Any) -> list[Any]:
     """A pandas frame's column labels, those of a MultiIndex joined as in statsmodels."""
-    labels: list[Any] = frame.columns.tolist()
-    if frame.columns.nlevels == 1:
+    columns = frame.columns
+    labels = as_list(columns)
+    if columns.nlevels == 1:
         return labels
     return ["_".join(str(level) for level in label if level != "") for label in labels]

@@ -11,6 +11,7 @@ from hetfast import _core
 from hetfast._typing import IndexArray
 from hetfast.data._exact_labels import exact_index
 from hetfast.data._frames import is_arrow_decimal
+from hetfast.data._shortcuts import values_of
 
 _NAT = np.iinfo(np.int64).min
 
@@ -27,7 +28,7 @@ def encode_column(argument: str, column: Any) -> Encoded:
     """Encode a one-dimensional NumPy array, or a pandas Series, Index or array."""
     dtype = column.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "biu" and np.can_cast(dtype, np.int64):
-        codes, levels, counts = _encode_integers(column)
+        codes, levels, counts = _encode_integers(values_of(column))
         return Encoded(codes, levels.astype(dtype.newbyteorder("=")), counts)
     if isinstance(column, np.ndarray) and not dtype.isnative:
         column = column.astype(dtype.newbyteorder("="))

@@ -16,6 +16,7 @@ from hetfast.data._frames import (
 )
 from hetfast.data._labels import AsLabels, read_crossed
 from hetfast.data._numeric import numeric_array
+from hetfast.data._shortcuts import numpy_columns, second_holder
 
 _TOO_WIDE = "Rows are observations: transpose it if it is the other way round."
 
@@ -50,16 +51,22 @@ def require_one_column(block: Block) -> None:
 
 
 def _read_pandas(argument: str, value: Any) -> Block:
+    plain = numpy_columns(value)
     if value.ndim == 1:
-        # A second Series on the same memory makes pandas copy when the caller writes to theirs.
-        series = value.copy(deep=False)
         name = value.name
         labels = [name] if name else None
         what = f"{argument} column {name!r}" if labels else argument
+        if plain is not None:
+            return Block(argument, (numeric_array(plain[0][0], what),), labels, plain[1])
+        series = second_holder(value)
         return Block(argument, (numeric_column(series, what),), labels, series)
-    check_width(argument, value.shape[1], _TOO_WIDE)
     labels = column_labels(value)
-    refuse_duplicates([str(label) for label in labels], argument)
+    check_width(argument, len(labels), _TOO_WIDE)
+    refuse_duplicates([*map(str, labels)], argument)
+    if plain is not None:
+        return Block(
+            argument, [numeric_array(view, argument) for view in plain[0]], labels, plain[1]
+        )
     columns = [column for _, column in value.items()]
     parts = [
         numeric_column(column, f"{argument} column {label!r}")

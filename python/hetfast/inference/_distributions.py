@@ -20,7 +20,7 @@ def critical_value(alpha: float, df: FloatArray | float | None) -> Any:
     """The half-width, in standard errors, of an interval that covers 1 - `alpha`."""
     from scipy import special
 
-    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+    if not isinstance(alpha, (float, Real)) or not 0 < alpha < 1:
         raise ValueError(f"alpha={alpha!r} must lie between 0 and 1: 0.05 gives a 95% interval.")
     return -(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
 

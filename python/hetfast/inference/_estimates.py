@@ -12,6 +12,7 @@ from hetfast._lazy import cached_property
 from hetfast._options import read_flag
 from hetfast._typing import FloatArray
 from hetfast._warnings import warn
+from hetfast.data._shortcuts import new_frame, new_series, own_index, values_of
 from hetfast.inference._contrasts import JointTest, SeparateTests
 from hetfast.inference._covariance import Covariance, square_matrix
 from hetfast.inference._distributions import interval, studentize, two_sided_pvalue
@@ -64,7 +65,8 @@ class Estimates:
     @property
     def pvalues(self) -> Any:
         """The two-sided p values of `tvalues`."""
-        return self._label(two_sided_pvalue(np.asarray(self.tvalues), self._t_df))
+        tvalues = values_of(self.tvalues) if self._labelled else self.tvalues
+        return self._label(two_sided_pvalue(tvalues, self._t_df))
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """The lower and upper limits for each coefficient, covering 1 - `alpha`."""
@@ -73,7 +75,7 @@ class Estimates:
             return limits
         import pandas as pd
 
-        return pd.DataFrame(limits, index=list(self._names))
+        return new_frame(limits, self._index.view(), pd.RangeIndex.from_range(range(2)))
 
     def cov_params(
         self,
@@ -229,10 +231,10 @@ class Estimates:
         """A vector or square matrix over the coefficients, in pandas if the input was labelled."""
         if not self._labelled:
             return values
+        if values.ndim == 1:
+            return new_series(values, self._index.view())
         import pandas as pd
 
-        if values.ndim == 1:
-            return pd.Series(values, index=self._index.view(), copy=False)
         return pd.DataFrame(values, index=self._index.view(), columns=self._index.view())
 
     @cached_property
@@ -242,7 +244,7 @@ class Estimates:
         names = self._names
         if len(names) > _FEW_NAMES or {*map(type, names)} != {str}:
             return pd.Index(names)
-        return _text_index(tuple(names)).copy(deep=True)
+        return own_index(_text_index(tuple(names)))
 
 
 @lru_cache(maxsize=32)

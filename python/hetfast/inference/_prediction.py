@@ -9,6 +9,7 @@ import numpy as np
 from hetfast._options import read_flag
 from hetfast._typing import FloatArray
 from hetfast.data._numeric import refuse_shards
+from hetfast.data._shortcuts import new_series
 from hetfast.inference._distributions import interval
 
 if TYPE_CHECKING:
@@ -120,4 +121,6 @@ def with_index(values: FloatArray, index: Any) -> Any:
         return values
     import pandas as pd
 
+    if isinstance(index, pd.Index) and type(values) is np.ndarray:
+        return new_series(values.copy(), index.view())
     return pd.Series(values, index=index)

@@ -144,6 +144,11 @@ class LiveLeastSquares(Live, records.LeastSquares):
         )
 
     @cached_property
+    def overall(self) -> QuadraticForm:
+        """Both the notes and the F statistic need it."""
+        return _overall_test(self)
+
+    @cached_property
     def notes(self) -> list[str]:  # type: ignore[override]
         solution, notes = self._rows.solution, []
         if isinstance(ar := solution.whitener, ArFilter):
@@ -168,7 +173,7 @@ class LiveLeastSquares(Live, records.LeastSquares):
             notes.append(assigned_note(self.assigned, self.cov_type))
         notes += grouping_notes(self.cov_type, groupings_of(solution, self.labels))
         notes += [*design_warnings(solution), *self._estimate.warnings, *remarks(solution)]
-        if self.cov_type != "nonrobust" and (reason := overall_test(self).reason):
+        if self.cov_type != "nonrobust" and (reason := self.overall.reason):
             notes.append(f"The F statistic is undefined: {reason}.")
         return notes
 
@@ -179,6 +184,10 @@ def _effects(rows: Rows[Any], for_intervals: bool) -> records.Effects:
 
 def overall_test(record: records.LeastSquares) -> QuadraticForm:
     """The Wald test that the regressors explain nothing, beside a constant or absorbed effects."""
+    return record.overall if isinstance(record, LiveLeastSquares) else _overall_test(record)
+
+
+def _overall_test(record: records.LeastSquares) -> QuadraticForm:
     sample, params = record.sample, record.coefficients.values
     has_constant = sample.own_constants
     rows, constant = np.eye(len(params)), sample.constant_position

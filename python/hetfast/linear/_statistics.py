@@ -165,7 +165,7 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
         inverse = np.linalg.svd(self._record.bread_root, compute_uv=False)[::-1]
         from_bread = inverse / inverse[-1] > large / large[0]
         large[from_bread] = 1 / inverse[from_bread]
-        return np.pad(np.sort(large)[::-1] ** 2, (0, len(self._params) - len(large)))
+        return np.concatenate([np.sort(large)[::-1] ** 2, np.zeros(len(self._params) - len(large))])
 
     @property
     def condition_number(self) -> float:

@@ -13,6 +13,7 @@ from hetfast import _core
 from hetfast._lazy import cached_property
 from hetfast._options import choose, read_flag
 from hetfast._typing import FloatArray
+from hetfast.data._shortcuts import values_of
 from hetfast.inference._conventions import Convention, choose_convention
 from hetfast.inference._cov_types import COVARIANCES
 from hetfast.inference._estimates import Estimates
@@ -308,7 +309,7 @@ class BaseRegressionResults(Predictions[R], Results):
     def _params_table(self, xname: Iterable[str] | None, alpha: float, title: str = "") -> Table:
         from hetfast.tables._summary import coefficient_table
 
-        columns = self._inference(alpha)
+        columns = map(values_of, self._inference(alpha))
         names = self._record.sample.regressor_names if xname is None else xname
         names = [names] if isinstance(names, str) else list(names)
         if len(names) != len(self._params):

@@ -9,6 +9,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from numbers import Real
+from operator import add
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -87,7 +88,7 @@ class Table(Printable):
         has_subheader: bool = False,
     ) -> None:
         self._has_subheader = has_subheader  # the first of `rows` continues the header
-        self._rows = [[one_line(cell) for cell in row] for row in rows]
+        self._rows = [[*map(one_line, row)] for row in rows]
         self._align = align
         self._header = [one_line(cell) for cell in header]
         self._title = one_line(title)
@@ -150,18 +151,27 @@ class Table(Printable):
         cell_width = max(map(len, padded)) - gap_count
         space = max(width - cell_width, _MIN_GAP * gap_count)
         gaps = ["", *(" " * ((space + i) // gap_count) for i in range(gap_count))]
-        lines = [
-            "".join(gap + cell for gap, cell in zip(gaps, line.split("\t"), strict=False))
-            for line in padded
-        ]
+        lines = ["".join(map(add, gaps, line.split("\t"))) for line in padded]
         if self._header:
             lines.insert(1 + self._has_subheader, "-" * (cell_width + space))
         return [self._title, *lines] if self._title else lines
 
     @cached_property
     def _padded(self) -> list[str]:
-        # Tab-separated output is padded to align, and no cell holds a tab.
-        return self._tabulate("tsv", self._rows, self._header).split("\n")
+        """Lines of cells that are padded to align, between tabs, which no cell holds."""
+        header, rows = self._header, self._rows
+        every = [header, *rows] if header else rows
+        is_regular = rows and {*map(len, every)} == {len(self._align)}
+        if "center" in self._align or not (is_regular and "".join(map("".join, every)).isascii()):
+            # tabulate knows how wide other characters print, but takes longer than a small fit.
+            return self._tabulate("tsv", rows, header).split("\n")
+        columns = []
+        for place, column in enumerate(zip(*rows, strict=True)):
+            cells, top = [*map(str.strip, column)], header[place : place + 1]
+            width = max(*map(len, cells), len(top[0]) + _MIN_GAP if top else 0)
+            pad = str.ljust if self._align[place] == "left" else str.rjust
+            columns.append([pad(cell, width) for cell in top + cells])
+        return ["\t".join(row).rstrip() for row in zip(*columns, strict=True)]
 
     def _tabulate(self, style: str, rows: list[list[str]], header: list[str]) -> str:
         from tabulate import tabulate
@@ -210,6 +220,9 @@ class Summary(Printable):
         for table in self.tables:
             lines += [*table._lines(width), "=" * width]  # noqa: SLF001
         for note in self._notes:
+            if len(note) <= width and note == note.strip():
+                lines.append(note)
+                continue
             wrapped = textwrap.wrap(note, width, subsequent_indent="    ", break_on_hyphens=False)
             lines += wrapped or [""]
         return "\n".join(lines)
@@ -259,13 +272,13 @@ def coefficient_table(
 ) -> Table:
     """A row per coefficient. `conf_int` has two columns and covers 1 - `alpha`."""
     letter = "t" if use_t else "z"
-    lower, upper = np.asarray(conf_int).T
+    lower, upper = np.asarray(conf_int).T.tolist()
     columns = {
         "": list(names),
-        "coef": [format_number(value) for value in np.asarray(params)],
-        "std err": [format_number(value) for value in np.asarray(bse)],
-        letter: [format_number(value, 3) for value in np.asarray(tvalues)],
-        f"P>|{letter}|": [format_pvalue(value) for value in np.asarray(pvalues)],
+        "coef": [format_number(value) for value in np.asarray(params).tolist()],
+        "std err": [format_number(value) for value in np.asarray(bse).tolist()],
+        letter: [format_number(value, 3) for value in np.asarray(tvalues).tolist()],
+        f"P>|{letter}|": [format_pvalue(value) for value in np.asarray(pvalues).tolist()],
         f"[{alpha / 2:.10g}": [format_number(value) for value in lower],
         f"{1 - alpha / 2:.10g}]": [format_number(value) for value in upper],
     }

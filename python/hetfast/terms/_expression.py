@@ -16,6 +16,7 @@ from hetfast._options import suggestion
 from hetfast.data._exact_labels import exact_array
 from hetfast.data._frames import is_pandas
 from hetfast.data._lookalikes import refuse_numbers_as_text
+from hetfast.data._shortcuts import second_holder
 from hetfast.terms._arithmetic import ARITHMETIC, BEFORE_CAST, Arithmetic
 from hetfast.terms._bounds import LONGEST_CODE, Bounds, refuse_text
 from hetfast.terms._code import Code, TooDeepError, compile_code
@@ -231,7 +232,7 @@ class Expression:
                 names = argument_names(compile_code(self._code).tree)[: len(arguments)]
                 return replace(value, arguments=arguments, names=names)
             if is_pandas(value):  # it may be the caller's own, which they could write to
-                value = value.copy(deep=False)
+                value = second_holder(value)
             if not as_labels and CAST_TO_TEXT.search(self._code) and _is_text(value):
                 value = Marked(value)
         return self._on_rows(value, source)

@@ -13,7 +13,10 @@ from hetfast.data._exact_labels import places_in_list
 from hetfast.data._frames import is_arrow_decimal, is_pandas, numeric_column
 from hetfast.data._lookalikes import refuse_numbers_as_text
 from hetfast.data._numeric import is_number, numeric_array
+from hetfast.data._shortcuts import as_list
 from hetfast.terms._contrasts import Contrast, Poly, Treatment, levels_expected
+
+_FEW_LABELS = 100  # which are looked up sooner than pandas could factorize them
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,12 @@ def read_numbers(value: Any, what: str) -> Numbers:
 
 def read_known_levels(value: Any, levels: list[Any], what: str) -> NDArray[Any]:
     """Each row's position in `levels`, -1 where it is missing; ValueError for any other value."""
-    codes, found = _factorize(value.data if isinstance(value, Marked) else value, what)
+    data = value.data if isinstance(value, Marked) else value
+    if data.ndim == 1 and 0 < len(data) <= _FEW_LABELS and isinstance(data.dtype, pd.StringDtype):
+        labels = as_list(data)
+        if {*map(type, labels)} == {str} and min(places := places_in_list(levels, labels)) >= 0:
+            return np.array(places)
+    codes, found = _factorize(data, what)
     lookup = np.array([*(-2 if at < 0 else at for at in places_in_list(levels, found)), -1])
     positions: NDArray[Any] = lookup[codes]
     if (positions == -2).any():

@@ -20,6 +20,7 @@ from hetfast.data._frames import (
     to_pandas,
 )
 from hetfast.data._numeric import refuse_shards
+from hetfast.data._shortcuts import as_list, column_named
 
 
 class Source:
@@ -64,7 +65,7 @@ class Source:
         if isinstance(data, np.ndarray) and data.dtype.names:
             data = {name: data[name] for name in data.dtype.names}
         if isinstance(data, pd.DataFrame):
-            self.names, self.labels, self.total = data.columns.tolist(), data.index, len(data)
+            self.names, self.labels, self.total = as_list(data.columns), data.index, len(data)
             self.levels = index_levels(data)
             self.names += self.levels
         elif data is None or isinstance(data, Mapping):
@@ -118,7 +119,7 @@ class Source:
         if name in self.levels:
             value = self.labels.get_level_values(name).to_series(index=self.labels)
         elif isinstance(self._data, pd.DataFrame):
-            value = self.read[name] = self._data[name]
+            value = self.read[name] = column_named(self._data, name, self.names.index(name))
         elif isinstance(self._data, Mapping):
             value = self.read[name] = self._data[name]
             return self.admit(value, f"data[{name!r}]") if _has_rows(value) else value

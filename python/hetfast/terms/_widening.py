@@ -12,6 +12,7 @@ import pandas as pd
 from hetfast.data._exact_labels import FLOAT_LIMIT
 from hetfast.data._frames import GAPS_ARE_NAN, is_arrow_decimal, numeric_column
 from hetfast.data._numeric import is_number, numeric_array
+from hetfast.data._shortcuts import new_series
 from hetfast.terms._arithmetic import Arithmetic, TooLargeError, as_python_numbers
 
 CAST_TO_TEXT = re.compile(r"""\.(?:(?:astype|map|apply)\((?:dtype=)?["']?str|strftime\()""")
@@ -109,9 +110,7 @@ def _widened(column: Any) -> Any:
     values = (numeric_column if is_series else numeric_array)(column, "a column")
     whole = values.dtype.kind in "iu" and values.max(initial=0) < 2**63
     values = values.astype(np.int64 if whole else np.float64, copy=False)
-    return (
-        pd.Series(values, index=column.index, name=column.name, copy=False) if is_series else values
-    )
+    return new_series(values, column.index, column.name) if is_series else values
 
 
 def _holds_numbers(column: Any) -> bool:
