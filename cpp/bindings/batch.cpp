@@ -39,7 +39,6 @@ py::tuple fit_batch_groups(const batch::GroupRows& rows, Index first, const Colu
   require(rows_in_one_piece(all) == rows.total(), "the groups are of other rows");
   for (const Column& column : all) require(!column.node->rule, "the columns must be stored");
   require(first >= 0 && first <= rows.groups(), "there is no such group");
-  require(problem.errors != Errors::hac || !problem.windows.empty(), "HAC needs weights");
   require(problem.errors != Errors::cluster || clusters.has_value(), "clusters are needed");
   const Index k = width(exog), fits = rows.groups() * width(endog);
   const auto floats = [&](const char* name, Index each = 1) {

@@ -31,6 +31,7 @@ struct Problem {
   bool fixest = false;
   bool corrects = false;  // the small-sample factor of cluster and HAC errors
   // HAC's weights from lag 0 on. Of several, a fit takes that of its rule-of-thumb number of lags.
+  // With none, it chooses Bartlett's by the rule of Newey and West (1994).
   std::vector<Vector> windows;
 };
 

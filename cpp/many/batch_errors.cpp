@@ -11,6 +11,11 @@ constexpr double kLeverageGap = 1e-10;
 constexpr double kRestingShare = 1e-14;
 // A variance below this share of the classical one, or of its own terms, needs a closer look.
 constexpr double kFaint = 1e-14, kCancelledLags = 1e-6;
+constexpr double kBartlettFactor = 1.1447;
+
+Index usual_lags(double nobs) {
+  return static_cast<Index>(4.0 * std::pow(nobs / 100.0, 2.0 / 9.0));
+}
 
 }  // namespace
 
@@ -75,8 +80,9 @@ std::int32_t GroupFitter::find_covariance(double df_resid) {
   }
   if (errors == Errors::hac) {
     const auto& windows = problem_.windows;
-    const auto lags = static_cast<std::size_t>(4.0 * std::pow(nobs_ / 100.0, 2.0 / 9.0));
-    add_lags(windows[std::min(lags, windows.size() - 1)]);
+    if (windows.empty() && !choose_window()) return kLeftToCaller;
+    const auto lags = static_cast<std::size_t>(usual_lags(nobs_));
+    add_lags(windows.empty() ? window_ : windows[std::min(lags, windows.size() - 1)]);
   }
 
   for (Index j = 0; j < count; ++j) {
@@ -134,6 +140,38 @@ void GroupFitter::sum_by_cluster() {
     for (Index i = 0; i < n_; ++i) spare_[static_cast<Index>(clusters_[i])] += scores_[j][i];
     std::swap(spare_, scores_[j]);
   }
+}
+
+// Newey and West's (1994) lags, from the sum of the scores but that of a constant, as in a single
+// fit. Returns false if it is for that to decide.
+bool GroupFitter::choose_window() {
+  const Index count = static_cast<Index>(active_.size());
+  if (rank_ < count) return false;
+  const bool is_whitened = is_quick_ && !labels_.empty();
+  Eigen::Map<Vector> series(factor_, n_);
+  series.setZero();
+  for (Index j = constant_ != 0.0 && count > 1; j < count; ++j) {
+    if (labels_.empty()) {
+      whiten(used_[j], 0.0, spare_);
+    } else if (!is_whitened) {
+      store({absorbed_[j]}, &spare_);
+    }
+    series += Eigen::Map<Vector>(is_whitened ? whitened_[j] : spare_, n_);
+  }
+  series.array() *= Eigen::Map<Vector>(residuals_, n_).array() / std::sqrt(ssr_);
+  double level = series.squaredNorm(), curvature = 0.0;
+  for (Index lag = 1; lag <= std::min(usual_lags(nobs_), n_ - 1); ++lag) {
+    const double product = 2.0 * series.head(n_ - lag).dot(series.tail(n_ - lag));
+    level += product, curvature += static_cast<double>(lag) * product;
+  }
+  const double ratio = curvature / level;
+  const double lags = std::floor(kBartlettFactor * std::cbrt(ratio * ratio * nobs_));
+  if (!(lags < nobs_)) return false;
+  window_.resize(static_cast<Index>(lags) + 1);
+  for (Index lag = 0; lag < window_.size(); ++lag) {
+    window_[lag] = 1.0 - static_cast<double>(lag) / (lags + 1.0);
+  }
+  return true;
 }
 
 // With f the scores' weighted sums over earlier rows, the lags add s'f + f's.

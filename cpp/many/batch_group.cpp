@@ -65,6 +65,14 @@ void GroupFitter::fit(Index group, std::vector<Dependencies>& dependencies) {
   if (rows_.count(group) == 0) return flag_all(kTooFew);
   load();
   if (n_ == 0) return flag_all(kTooFew);
+  try {
+    fit_loaded(dependencies);
+  } catch (const NonFiniteError&) {  // the values are finite, so their squares are out of range
+    flag_all(kLeftToCaller);
+  }
+}
+
+void GroupFitter::fit_loaded(std::vector<Dependencies>& dependencies) {
   if (!labels_.empty()) drop_singletons();
   if (n_ == 0) return flag_all(kOnlySingletons);
   weigh();
@@ -83,7 +91,7 @@ void GroupFitter::fit(Index group, std::vector<Dependencies>& dependencies) {
     if (absorber_ && !has_converged_) return flag_all(kLeftToCaller);
     report(response, (rank_ < count ? kCollinear : 0) | (count < k_ ? kZeroColumn : 0));
     if (response > 0 || rank_ == k_) continue;
-    auto& found = dependencies.emplace_back(group, Matrix::Identity(k_, k_)).second;
+    auto& found = dependencies.emplace_back(group_, Matrix::Identity(k_, k_)).second;
     for (const Index j : active_) found(j, j) = 0.0;
     for (Index d = 0; d < count - rank_; ++d) {
       for (Index j = 0; j < count; ++j) found(active_[d], active_[j]) = null_space_(j, d);

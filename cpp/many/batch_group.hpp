@@ -39,6 +39,7 @@ class GroupFitter {
   using Buffers = std::vector<double*>;
 
   // batch_group.cpp
+  void fit_loaded(std::vector<Dependencies>& dependencies);
   void load();
   void drop_missing();
   template <class Keeps>
@@ -71,6 +72,7 @@ class GroupFitter {
   std::int32_t find_covariance(double df_resid);
   std::int32_t adjust_for_leverage(double* factor);
   void sum_by_cluster();
+  bool choose_window();
   void add_lags(const Vector& window);
 
   const Problem& problem_;
@@ -98,7 +100,7 @@ class GroupFitter {
   Vector level_weights_, level_means_;
 
   // The whitened columns are `used_`, less `shifts_` or the effects, times the root weights.
-  Vector shifts_, floors_, pivots_, products_, work_;
+  Vector shifts_, floors_, pivots_, products_, work_, window_;
   std::vector<double> gram_, meat_;
   Matrix steps_, loadings_;
 

@@ -352,3 +352,43 @@ def test_bad_input(options, error, text):
     frame["wild"] = np.where(frame.index == 3, np.inf, 0.0)
     with pytest.raises(error, match=text):
         ols_batch(**{"formula": "y ~ x", "data": frame, "by": "g", **options})
+
+
+@pytest.mark.parametrize("size", [30, LARGE])
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ x | a", "y ~ x | a + b", "y + z ~ x"])
+@pytest.mark.parametrize(("column", "factor"), [("x", 1e200), ("x", 1e-200), ("y", 1e200)])
+def test_a_group_out_of_range_does_not_stop_the_rest(column, factor, formula, size):
+    frame = panel((40, size, 50))
+    frame.loc[[0, 41], "x"] = np.nan
+    before = ols_batch(formula, frame, by="g", cov_type="HC1")
+    frame.loc[frame.g == 1, column] *= factor
+    with pytest.warns(HetfastWarning, match="a problem"):
+        batch = ols_batch(formula, frame, by="g", cov_type="HC1")
+    failed = batch.message != ""
+    assert failed.sum() == (2 if "z" in formula and column == "x" else 1)
+    assert batch.message[failed].str.contains(f"'{column}'.*flow float64").all()
+    assert batch.params[failed].isna().all(axis=None)
+    assert_allclose(batch.bse[~failed], before.bse[~failed], rtol=1e-12)
+    assert batch.dropped == before.dropped
+    assert_allclose(batch.resid[frame.g != 1], before.resid[frame.g != 1], atol=1e-12)
+    frame.loc[45, "x"] = np.inf
+    with pytest.raises(ValueError, match="infinit"):
+        ols_batch(formula, frame, by="g")
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["y ~ 1", "y ~ x + z", "y ~ 0 + x + z", "y ~ x + near", "y ~ x + z | b", "y ~ x + z | b + c"],
+)
+def test_each_group_chooses_its_own_lags(formula):
+    frame = panel(range(20, 420, 25), shuffled=False)
+    frame["y"] += 3 * np.sin(frame.index / (1 + frame.g))
+    for weights in WEIGHTS[:2]:
+        assert_as_singles(formula, frame, rtol=1e-7, cov_type="HAC", **weights)
+
+
+def test_a_note_says_that_outcomes_lack_rows_of_their_own():
+    frame = panel()
+    assert "only some outcomes" not in repr(ols_batch("y + z ~ x", frame, by="g"))
+    frame.loc[3, "z"] = np.nan
+    assert "only some outcomes" in repr(ols_batch("y + z ~ x", frame, by="g"))

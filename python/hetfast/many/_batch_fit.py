@@ -16,6 +16,7 @@ from hetfast._typing import FloatArray
 from hetfast.data._block import Block
 from hetfast.data._design import Design
 from hetfast.data._labels import grouping_of
+from hetfast.data._nonfinite import out_of_range
 from hetfast.inference._conventions import Convention
 from hetfast.inference._cov_types import CovarianceChoice, choose_covariance
 from hetfast.many._batch_options import CoreErrors
@@ -175,8 +176,11 @@ class Batch(NamedTuple):
                     rows = kept + rows.start if isinstance(rows, slice) else rows[kept]
                 residuals[rows, response] = solution.residuals().values()
             self._enter_errors(solution, places, fit, tables)
-        except (_core.NonFiniteError, _core.DataChangedError):
+        except _core.DataChangedError:
             raise
+        except _core.NonFiniteError:
+            self._complete_rows(design)  # raises again if a value itself is not finite
+            tables.texts[fit] = str(out_of_range(design.blocks.values()))
         except (ValueError, NotImplementedError) as error:
             tables.texts[fit] = str(error)
 

@@ -96,10 +96,12 @@ def _hac(keywords: Mapping[str, Any], rules: Convention, frequency: bool) -> Cor
     prewhite = keywords["prewhite"]
     if not isinstance(prewhite, Integral | np.bool_) or int(prewhite) < 0:
         raise ValueError(f"prewhite={prewhite!r} must be True, False or the order of a VAR.")
-    if not isinstance(window, Window):
-        return CoreErrors("other")
+    kind = "other" if prewhite or frequency else "HAC"
+    if not isinstance(window, Window):  # given no weights, the core chooses the default's lags
+        is_default = (window, kernel) == ("newey-west", "bartlett")
+        return CoreErrors(kind if is_default else "other", corrects)
     windows = [window]
     if keywords["maxlags"] is None and keywords["bandwidth"] is None:
         windows = [Window.of_lags(kernel, lags) for lags in range(rule_of_thumb(_MOST_COPIED) + 1)]
     weights = [each.weights(_MOST_COPIED) for each in windows]
-    return CoreErrors("other" if prewhite or frequency else "HAC", corrects, weights)
+    return CoreErrors(kind, corrects, weights)

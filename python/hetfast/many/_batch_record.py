@@ -144,6 +144,8 @@ def record_of(
     clusters = [str((design[key].labels or ["(unnamed)"])[0]) for key in batch.clusters]
     notes = [f"Absorbed within each group: {', '.join(absorbed)}."] * bool(absorbed)
     notes += [f"The covariance is by {' and '.join(clusters)}."] * bool(clusters)
+    if outcomes[1:] and np.ptp(tables.nobs.reshape(-1, len(outcomes)), axis=1).any():
+        notes.append("Rows that lack only some outcomes are not counted as left out: see nobs.")
     with np.errstate(invalid="ignore"):
         std_err = np.sqrt(np.diagonal(tables.covariances, axis1=1, axis2=2))
     return ManyRegressions(
