@@ -121,3 +121,23 @@ def test_results_survive_files_and_pickles(petersen):
 def test_bad_input(petersen, formula, options, words):
     with pytest.raises(ValueError, match=words):
         hetfast.fama_macbeth(formula, petersen, **{"time": "year", **options})
+
+
+def test_plot_has_the_periods_and_the_interval_of_their_mean(petersen):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    dates = pd.to_datetime((2000 + petersen["year"]).astype(str))
+    for time in ("year", dates, dates.dt.to_period("Y"), dates.astype(str)):
+        fit = hetfast.fama_macbeth("y ~ x", petersen, time=time)
+        (panel,) = fit.plot("x", alpha=0.1).axes
+        assert_allclose(panel.lines[0].get_ydata(), fit.by_period["x"])
+        assert_allclose(panel.lines[1].get_ydata(), fit.params["x"])
+        band = panel.collections[0].get_paths()[0].vertices[:, 1]
+        assert_allclose([band.min(), band.max()], fit.conf_int(0.1).loc["x"])
+    assert len(fit.plot().axes) == 2
+    pyplot.close("all")
+
+
+def test_last_trading_days_are_a_month_apart(petersen):
+    days = pd.date_range("2020", periods=10, freq="BME")[petersen["year"] - 1]
+    dated, counted = (hetfast.fama_macbeth("y ~ x", petersen, t, maxlags=2) for t in (days, "year"))
+    assert_allclose(dated.bse, counted.bse, rtol=1e-12)

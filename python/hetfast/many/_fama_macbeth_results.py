@@ -124,6 +124,23 @@ class FamaMacBethResults(Estimates, Results):
             [*record.notes[:1], *dropped_notes(self.dropped), *record.notes[1:]],
         )
 
+    def plot(self, terms: Any = None, *, alpha: float = 0.05, ax: Any = None) -> Any:
+        """Draw each period's coefficients, and their mean with a band, and return the figure.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            The regressors to draw, a panel each. By default all.
+        alpha : float
+            The band is the mean's interval, which covers 1 - `alpha`.
+        ax : matplotlib Axes, optional
+            One for each panel.
+        """
+        from hetfast.many._plot import plot_periods
+
+        means = self.to_frame(alpha)[["coef", "lower", "upper"]].to_numpy()
+        return plot_periods(self.by_period, means, terms, alpha, ax)
+
     def save(self, fname: File) -> None:
         """Write the results as JSON, for `hetfast.load`, to a path or an open file."""
         record = self._record

@@ -7,7 +7,6 @@ import pandas as pd
 
 from hetfast._options import choose
 from hetfast._typing import FloatArray
-from hetfast.many._record import ManyRegressions
 from hetfast.report._plots._axes import GUIDE, label_dates, literal, matplotlib, panels
 
 _MOST_PANELS = 12
@@ -16,25 +15,20 @@ _MOST_STEPS = 4000
 
 
 def plot_coefficients(
-    record: ManyRegressions,
-    limits: tuple[FloatArray, FloatArray],
+    regressors: list[str],
+    labels: Any,
+    tables: tuple[FloatArray, FloatArray, FloatArray],
     terms: Any,
     alpha: float,
     ax: Any,
 ) -> Any:
     """Fits in the order of dates or numbers get a band. Others get a bar each or, if they are
-    many, are ranked by their estimates."""
-    given = record.names if terms is None else [terms] if isinstance(terms, str) else list(terms)
-    places = [record.names.index(choose("terms", term, record.names)) for term in given]
-    if not 0 < len(places) <= _MOST_PANELS:
-        raise ValueError(
-            f"A plot has 1 to {_MOST_PANELS} panels, not {len(places)}. Name some in terms."
-        )
-    axes, labels = panels(ax, len(places)), record.labels
-    along = _positions(labels)
+    many, are ranked by their estimates. `tables` are the estimates and their two limits."""
+    places = _places(terms, regressors)
+    axes, along = panels(ax, len(places)), _positions(labels)
     has_bars = len(labels) <= _MOST_BARS and (along is None or along.dtype.kind != "M")
     for panel, place in zip(axes, places, strict=True):
-        curves = [table[:, place] for table in (record.params, *limits)]
+        curves = [table[:, place] for table in tables]
         if has_bars:
             _bars(panel, labels, *curves)
         elif along is None:
@@ -43,7 +37,7 @@ def plot_coefficients(
         else:
             _band(panel, along, *curves)
         panel.axhline(0.0, **GUIDE)
-        panel.set_ylabel(literal(record.names[place]))
+        panel.set_ylabel(literal(regressors[place]))
     names = ", ".join(str(name) for name in labels.names if name is not None)
     is_ranked = along is None and not has_bars
     axes[-1].set_xlabel("Fits, ranked by each estimate" if is_ranked else literal(names))
@@ -51,6 +45,36 @@ def plot_coefficients(
     if along is not None and along.dtype.kind == "M":
         label_dates(axes[-1])
     return axes[0].figure.figure
+
+
+def plot_periods(
+    by_period: pd.DataFrame, means: FloatArray, terms: Any, alpha: float, ax: Any
+) -> Any:
+    """Each period's estimates around their mean. `means` has it and its two limits in each row."""
+    regressors, periods = list(by_period.columns), by_period.index
+    places = _places(terms, regressors)
+    axes, along = panels(ax, len(places)), _positions(periods)
+    x = np.arange(1, len(periods) + 1) if along is None else along
+    for panel, place in zip(axes, places, strict=True):
+        panel.plot(x, by_period.to_numpy()[:, place], ".-", color="0.6", linewidth=0.6)
+        _band(panel, x[[0, -1]], *np.tile(means[place], (2, 1)).T)
+        panel.axhline(0.0, **GUIDE)
+        panel.set_ylabel(literal(regressors[place]))
+    axes[-1].set_xlabel("Periods, in order" if along is None else literal(periods.name or ""))
+    axes[0].set_title(f"Coefficients, and their mean with a {100 * (1 - alpha):.10g}% interval")
+    if x.dtype.kind == "M":
+        label_dates(axes[-1])
+    return axes[0].figure.figure
+
+
+def _places(terms: Any, regressors: list[str]) -> list[int]:
+    given = regressors if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    places = [regressors.index(choose("terms", term, regressors)) for term in given]
+    if not 0 < len(places) <= _MOST_PANELS:
+        raise ValueError(
+            f"A plot has 1 to {_MOST_PANELS} panels, not {len(places)}. Name some in terms."
+        )
+    return places
 
 
 def _positions(labels: Any) -> Any:

@@ -167,7 +167,9 @@ class ManyResults(SeveralResults):
         """
         from hetfast.many._plot import plot_coefficients
 
-        return plot_coefficients(self._record, self._limits(alpha), terms, alpha, ax)
+        record = self._record
+        tables = record.params, *self._limits(alpha)
+        return plot_coefficients(record.names, record.labels, tables, terms, alpha, ax)
 
     def save(self, fname: File) -> None:
         """Write the tables as JSON, for `hetfast.load`, to a path or an open file."""
