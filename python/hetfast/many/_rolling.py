@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hetfast import _core
 from hetfast._options import choose, read_flag, reject_keywords
 from hetfast._warnings import warn
 from hetfast.data._labels import AsLabels
@@ -100,10 +101,6 @@ def ols_rolling(
     rsquared = explained_share(found["ssr"], found[tss], out=found[tss])
     with np.errstate(invalid="ignore"):
         scale = np.divide(found["ssr"], found["df_resid"], out=found["ssr"])
-    unused = design.nobs - int(sequence.bounds[-1])
-    if sample.gaps is not None:
-        order = sequence.order
-        unused += int(np.count_nonzero(sample.gaps[order] if unused else sample.gaps))
     record = RollingRegressions(
         formula=formula,
         names=names,
@@ -122,7 +119,7 @@ def ols_rolling(
         response=design["endog"].names[0],
         by=None if by is None else _column_names(by, sequence.groups.nlevels),
         weighted=weights is not None,
-        dropped={"missing": unused} if unused else None,
+        dropped=_dropped(sample, sequence),
         window=windows.length,
         time=time if isinstance(time, str) else None,
         **sequence._asdict(),
@@ -137,6 +134,22 @@ def ols_rolling(
     else:
         warn_of_messages(record, (FILLING, SKIPPED))
     return RollingResults(record)
+
+
+def _dropped(sample: Sample, sequence: Sequence) -> dict[str, int] | None:
+    """As in a single fit, a row of weight zero counts as such, whatever else it lacks."""
+    count, gaps = sample.columns.nrows, sample.gaps
+    if sequence.bounds[-1] < count:
+        gaps = np.ones(count, dtype=bool)
+        gaps[sequence.order] = False if sample.gaps is None else sample.gaps[sequence.order]
+    dropped = {}
+    if sample.weights is not None and _core.scan(sample.weights).minimum[0] == 0:
+        is_zero = sample.weights.values() == 0
+        dropped["zero weight"] = int(np.count_nonzero(is_zero))
+        gaps = None if gaps is None else gaps & ~is_zero
+    if gaps is not None and gaps.any():
+        dropped["missing"] = int(np.count_nonzero(gaps))
+    return dropped or None
 
 
 def _column_names(by: Any, count: int) -> list[str | None]:

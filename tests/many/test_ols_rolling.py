@@ -15,7 +15,7 @@ from hetfast import HetfastWarning, ols_rolling
 from hetfast.regression.rolling import RollingOLS, RollingWLS
 
 FORMULA = "y ~ a + b"
-SAVED = Path(__file__).parent / "saved" / "format1"
+SAVED = Path(__file__).parents[1] / "saved" / "format1"
 
 
 def sample(n, seed=0):
@@ -226,3 +226,13 @@ def test_against_statsmodels(labelled, cov_type):
 def test_statsmodels_results_in_a_file():
     results = RollingOLS.from_formula(FORMULA, sample(12), 8).fit()
     assert_allclose(hetfast.load(SAVED / "rolling_least_squares.json").aic, results.aic)
+
+
+def test_dropped_rows_are_counted_as_in_a_batch():
+    frame = sample(90).astype({"g": float})
+    frame.loc[[4, 5], "w"] = 0.0
+    frame.loc[[5, 6, 7], "y"] = frame.loc[[7, 8], "g"] = np.nan
+    with pytest.warns(HetfastWarning, match="in no window"):
+        rolling = ols_rolling(FORMULA, frame, 15, by="g", weights="w")
+    batch = hetfast.ols_batch(FORMULA, frame, by="g", weights="w")
+    assert rolling.dropped == batch.dropped == {"zero weight": 2, "missing": 3}
