@@ -392,3 +392,19 @@ def test_a_note_says_that_outcomes_lack_rows_of_their_own():
     assert "only some outcomes" not in repr(ols_batch("y + z ~ x", frame, by="g"))
     frame.loc[3, "z"] = np.nan
     assert "only some outcomes" in repr(ols_batch("y + z ~ x", frame, by="g"))
+
+
+def test_by_may_mix_names_and_columns():
+    frame = panel((60, 70))
+    by = ["g", frame.a % 2]
+    mixed, named = ols_batch("y ~ x", frame, by), frame.assign(odd=frame.a % 2)
+    expected = ols_batch("y ~ x", named, ["g", "odd"])
+    assert_array_equal(mixed.params, expected.params)
+    assert_array_equal(mixed.predict(frame, by=by), expected.predict(named))
+    windows = [hetfast.ols_rolling("y ~ x", named, 9, by=each) for each in (by, ["g", "odd"])]
+    assert_array_equal(windows[0].params, windows[1].params)
+    fits = [
+        hetfast.ols("y ~ x", named).fit(cov_type="cluster", cov_kwds={"groups": each})
+        for each in (["c", named.a], ["c", "a"])
+    ]
+    assert_array_equal(fits[0].bse, fits[1].bse)

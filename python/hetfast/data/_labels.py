@@ -35,7 +35,7 @@ class AsLabels:
         self.argument = argument
         is_list = isinstance(values, list | tuple)
         is_short = is_list and 0 < len(values) <= MOST_NAMES
-        if is_short and all(map(is_column, values)):
+        if is_short and (all(map(is_column, values)) or _mixes_names_and_arrays(values)):
             self.parts = list(values)
         else:
             # A formula would turn a list into an array with less care.
@@ -48,6 +48,12 @@ class AsLabels:
         if isinstance(first, str) and first not in columns:
             return [name.strip() for name in first.split("^")]
         return self._names if self._names and self._names[0] in columns else self.parts
+
+
+def _mixes_names_and_arrays(values: Any) -> bool:
+    """As in ``["firm", data.day.dt.year]``, which pandas' groupby takes."""
+    others = [value for value in values if not isinstance(value, str)]
+    return bool(others) and all(is_column(v) and hasattr(v, "dtype") for v in others)
 
 
 def is_column(value: Any) -> bool:
