@@ -104,3 +104,29 @@ def test_tables_are_padded_as_by_tabulate():
         align = rng.choice(["left", "right"], width).tolist()
         expected = tabulate(rows, header, "tsv", disable_numparse=True, colalign=align)
         assert Table(rows, align, header)._padded == expected.split("\n")
+
+
+@pytest.mark.parametrize(
+    "code", ["I(a)", "I(-a / b + 2**3)", "np.exp(a * 0.5)", "I(np.abs(a) ** 0.5)", "I(size**2 / 3)"]
+)
+def test_arithmetic_gives_what_pandas_gives(frame, code):
+    frame.iloc[4, 0] = np.nan
+    column = eval(code, {"np": np, "I": lambda value: value}, dict(frame.items()))
+    results = hetfast.ols(f"y ~ {code}", frame).fit()
+    np.testing.assert_array_equal(results.model.exog[:, 1], column.dropna())
+    expected = results.params.iloc[0] + results.params.iloc[1] * column
+    assert_series_equal(results.predict(frame), expected, check_names=False, rtol=1e-12)
+
+
+def test_a_callers_own_names_still_get_series(frame):
+    variables = {"I": lambda column: column.shift()}
+    results = hetfast.ols("y ~ I(a * 2)", frame, eval_env=variables).fit()
+    np.testing.assert_array_equal(results.model.exog[:, 1], 2 * frame["a"].iloc[:-1])
+
+
+def test_predicting_leaves_the_new_data_alone(frame):
+    results = hetfast.ols("y ~ 0 + a", frame).fit()
+    new = frame[["a"]].copy()
+    predicted = results.predict(new)
+    predicted.iloc[0] = 9.0
+    assert_frame_equal(new, frame[["a"]])

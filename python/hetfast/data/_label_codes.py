@@ -87,7 +87,8 @@ def _encode_by_type(argument: str, column: Any) -> tuple[NDArray[Any], Any, Inde
 
 def _encode_integers(values: Any) -> tuple[NDArray[np.int32], IndexArray, IndexArray]:
     dtype: Any = values.dtype.newbyteorder("=") if values.dtype.kind == "i" else np.int64
-    return _core.encode_labels(np.require(np.asarray(values), dtype, ["C", "A"]))
+    array = np.ascontiguousarray(values, dtype)
+    return _core.encode_labels(array if array.flags.aligned else array.copy())
 
 
 def _encode_times(values: Any) -> tuple[NDArray[np.int32], Any, IndexArray]:

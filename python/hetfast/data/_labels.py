@@ -220,6 +220,8 @@ def columns_of(argument: str, value: Any) -> list[Any]:
 
 
 def check_group_names(levels: Any, what: str) -> None:
+    if type(levels) is np.ndarray and levels.dtype.kind in "biu":
+        return
     from hetfast.data._lookalikes import check_spelling  # its patterns are slow to compile
 
     check_spelling(levels, what, "pass integer codes, from pandas.factorize")

@@ -51,7 +51,7 @@ def read_late_labels(design: Design, argument: str, value: Any) -> LabelBlock:
     `value` is a column's name, names joined by ``^``, a Series to match by index, or a label for
     each of the caller's rows or for each row in use.
     """
-    given = numpy_view(value)
+    given = numpy_view(value) if design.all_effects else None
     if isinstance(value, str):
         names = formula_data(design, argument, value, "labels").crossed_names(argument, value)
         if len(names) > 1:

@@ -52,6 +52,8 @@ def _pass_trial(pandas: Any) -> bool:
     frame.iloc[0, 1] = 0.0  # which must now copy
     column = _column(pandas, frame, 1, "b")
     expected = _series(pandas, np.array([0.0, 4.0]), index, "b")
+    if frame._get_column_array(1).tolist() != [0, 4]:
+        return False
     return bool(views[1][0] == 2 and expected.equals(column) and column.name == "b")
 
 
@@ -97,6 +99,17 @@ def column_named(frame: Any, name: str, position: int) -> Any:
     if pandas and type(frame) is pandas.DataFrame and _is_bare(frame):
         return _column(pandas, frame, position, name)
     return frame[name]
+
+
+def float_column(frame: Any, position: int) -> NDArray[np.float64] | None:
+    """The frame's own array, which must be neither kept nor written to; None unless it is known
+    to be of float64."""
+    pandas = _internals()
+    if not (pandas and type(frame) is pandas.DataFrame):
+        return None
+    values = frame._get_column_array(position)
+    is_plain = type(values) is np.ndarray and values.dtype == np.float64 and values.flags.aligned
+    return values if is_plain else None
 
 
 def numpy_columns(value: Any) -> tuple[list[NDArray[Any]], object] | None:

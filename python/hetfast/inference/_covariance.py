@@ -97,7 +97,7 @@ class Covariance:
     def _floors(self) -> tuple[float, float]:
         """The lengths in `meat_root` under which a direction is zero, and is not to be trusted."""
         assert self._meat_root is not None
-        largest = float(np.linalg.norm(self._meat_root, 2))
+        largest = float(np.linalg.svd(self._meat_root, compute_uv=False).max(initial=0.0))
         if not self.is_refined:
             return _ROOT_NOISE * largest, _ROOT_NOISE * largest
         noise = float(self._meat_root[0, -1])
@@ -376,6 +376,8 @@ def _eliminate(
 
     In "a = b, b = 0" both rows would be b alone, to rounding, if a were in far smaller units.
     """
+    if (rows != 0).sum(axis=0).max(initial=0) <= 1:
+        return rows, values
     system = np.column_stack([rows, values])
     sizes = np.abs(system)
     waiting = np.ones(len(system), dtype=bool)

@@ -33,7 +33,7 @@ def error_reach(alpha: float, nu: float | None) -> Any:
 def interval(centre: Any, error: Any, alpha: float, df: FloatArray | float | None) -> Any:
     """Two columns: the lower and upper limits."""
     margin = critical_value(alpha, df) * np.ravel(error)
-    return np.column_stack([centre - margin, centre + margin])
+    return np.array([centre - margin, centre + margin]).reshape(2, -1).T.copy()
 
 
 def chi2_pvalue(statistic: ArrayLike, df: float) -> Any:

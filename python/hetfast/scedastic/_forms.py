@@ -97,16 +97,18 @@ class VarianceLayout(NamedTuple):
 
     def names(self, constant: str) -> list[str]:
         """Those of z. `constant` is the name for one that has none."""
-        names, varying = self.given.names, self.varying
+        names = self.given.names
         if not self.given.named:
-            return [constant, *(f"z{number}" for number in range(1, len(varying) + 1))]
+            return [constant, *map("z{}".format, range(1, len(names) + (self.position < 0)))]
         return [
             constant if self.position < 0 else names[self.position],
-            *(names[j] for j in varying),
+            *(names[j] for j in self.varying),
         ]
 
     def columns(self, given: _core.Columns) -> _core.Columns:
         """z, from columns laid out as the caller's. Their constant is the one that is read."""
+        if self.position == 0 and self.form.name != "power":
+            return given
         varying, is_added = given.take(self.varying), self.position < 0
         constant = given.constant(self.constant_value) if is_added else given.take([self.position])
         return _core.hstack(constant, varying.log() if self.form.name == "power" else varying)
@@ -205,4 +207,4 @@ def constant_candidates(columns: _core.Columns) -> list[tuple[int, float]]:
     if len(positions) > 1:
         scan = _core.scan(columns.take(positions))
         positions = [*compress(positions, scan.minimum == scan.maximum)][:1]
-    return [*((j, first[j]) for j in positions), (-1, 1.0)]
+    return [(positions[0], first[positions[0]]), (-1, 1.0)] if positions else [(-1, 1.0)]

@@ -68,7 +68,8 @@ def fit_warnings(
     effects = problem.design.effects
     remedy = "method='reml'" if len(effects) == 1 and not effects[0].slopes else "method='iterated'"
     notes += bias_warnings(problem.ols, choice, variances, remedy)
-    if any(part.is_partly_undefined and part.undefined().any() for part in (mean, variance)):
+    may_lack_errors = mean.is_partly_undefined or variance.is_partly_undefined
+    if may_lack_errors and (mean.undefined().any() or variance.undefined().any()):
         notes.append(undefined_errors(choice, "dummies that mark very few rows"))
     return notes
 

@@ -11,6 +11,12 @@ from hetfast.terms._arithmetic import reroute
 from hetfast.terms._parse import QUOTED
 from hetfast.terms._vetting import CALLED
 
+_OF_ONE_NUMBER = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sin", "cos")
+_ARITHMETIC_NODES = (
+    *(ast.Name, ast.Load, ast.BinOp, ast.UnaryOp),
+    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub),
+)
+
 
 class Code(NamedTuple):
     compiled: CodeType
@@ -18,6 +24,7 @@ class Code(NamedTuple):
     variables: dict[str, str]  # by identifier; Python normalises those, so µ becomes another µ
     calls: tuple[str, ...]  # the function of each, if it is a bare name
     quoted: tuple[str, ...]
+    is_arithmetic: bool  # whether it gives the same numbers for arrays of floats as for Series
 
 
 class TooDeepError(ValueError):
@@ -74,4 +81,18 @@ def _read_code(code: str) -> Code:
         for node in ast.walk(tree)
         if isinstance(node, ast.Name) and not node.id.startswith(CALLED) and node.id not in local
     }
-    return Code(_compile(python), tree.body, variables, tuple(calls), tuple(quoted))
+    is_arithmetic = all(map(_is_arithmetic, ast.walk(tree.body)))
+    return Code(_compile(python), tree.body, variables, tuple(calls), tuple(quoted), is_arithmetic)
+
+
+def _is_arithmetic(node: ast.AST) -> bool:
+    match node:
+        case ast.Call(func=ast.Name(id=name), args=[_], keywords=[]):
+            return name == CALLED + "I"
+        case ast.Call(func=ast.Attribute(), args=[_], keywords=[]):
+            return True
+        case ast.Attribute(value=ast.Name(id="np"), attr=name):
+            return name in _OF_ONE_NUMBER
+        case ast.Constant(value=value):
+            return type(value) in (int, float)
+    return isinstance(node, _ARITHMETIC_NODES)

@@ -258,6 +258,9 @@ class SideEncoder:
         nrows = len(source.index)
         values: Values = {}
         for code, expression in self.side.expressions.items():
+            if code not in self.levels and (floats := expression.as_stored(source)) is not None:
+                values[code] = Numbers([floats], None)
+                continue
             known, what = self.indicators.get(code), f"{expression.label} in the new data"
             value = expression.evaluate(source, as_regressor=known is not None)
             if known is not None:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from hetfast._options import suggestion
 from hetfast.data._exact_labels import exact_array
-from hetfast.data._frames import is_pandas
+from hetfast.data._frames import is_pandas, numpy_view
 from hetfast.data._lookalikes import refuse_numbers_as_text
 from hetfast.data._shortcuts import second_holder
 from hetfast.terms._arithmetic import ARITHMETIC, BEFORE_CAST, Arithmetic
@@ -289,6 +289,10 @@ class Expression:
                 return eval(code.compiled, scope)
 
         try:
+            if code.is_arithmetic and not as_labels:
+                values = self._on_arrays(code, source, namespace)
+                if values is not None:
+                    return values
             return run_without_loss(self._code, run, as_labels)
         except (UnknownNameError, UnlearnedError, NotImplementedError, MemoryError):
             raise
@@ -297,6 +301,45 @@ class Expression:
                 if name in self._per_row and value.ndim == 1 and value.dtype.kind in "OUT":
                     refuse_numbers_as_text(value.tolist(), f"Column {name!r}")
             raise ValueError(f"Cannot evaluate {self.label} in the formula: {error}") from error
+
+    def _on_arrays(self, code: Code, source: Source, namespace: Mapping[str, Any] | None) -> Any:
+        """Arithmetic on floats without pandas, which on few rows takes far longer than the sums.
+
+        None for any other input, and where a warning or an error may be due.
+        """
+        scope: dict[str, Any] = {ARITHMETIC: Arithmetic(exact=False)}
+        for alias, name in code.variables.items():
+            value = self._stored_floats(name, source) if namespace is None else None
+            if value is None:
+                value = self._variable(name, source, namespace)
+                if name in self._per_row:
+                    value = numpy_view(value)
+                    if value is None or value.dtype != np.float64 or value.ndim != 1:
+                        return None
+                elif value is not np:
+                    return None
+            scope[alias] = value
+        if code.calls:
+            scope[CALLED + "I"] = self._function("I", namespace)
+            if scope[CALLED + "I"] is not built_in("I"):
+                return None
+        try:
+            with np.errstate(all="raise"):
+                result = eval(code.compiled, scope)
+        except (ArithmeticError, AttributeError, TypeError, ValueError):
+            return None
+        # A column that comes back as it was must stay with the Series that guards it.
+        is_new = type(result) is np.ndarray and all(result is not each for each in scope.values())
+        return result if is_new else None
+
+    def _stored_floats(self, name: str, source: Source) -> Any:
+        """After training, a variable's values if a frame holds them as float64; else None."""
+        is_column = name in self._per_row and name not in self._constants
+        return source.floats(name) if is_column else None
+
+    def as_stored(self, source: Source) -> Any:
+        """The same for the whole of it, if it is a column's name."""
+        return self._stored_floats(self._column, source) if self._is_name else None
 
     def _state(self, call: int) -> dict[str, Any] | None:
         return self._states.get(call) if self._unlearned else self._states.setdefault(call, {})

@@ -20,7 +20,7 @@ from hetfast.data._frames import (
     to_pandas,
 )
 from hetfast.data._numeric import refuse_shards
-from hetfast.data._shortcuts import as_list, column_named
+from hetfast.data._shortcuts import as_list, column_named, float_column
 
 
 class Source:
@@ -126,6 +126,12 @@ class Source:
         else:
             value = self.read[name] = frame_column(self._data, name)
         return value if self.rows is None else value.iloc[self.rows]
+
+    def floats(self, name: str) -> Any:
+        """A frame's float64 column, for use at once: it has no guard against later edits."""
+        if self.rows is not None or name in self.levels or self.names.count(name) != 1:
+            return None
+        return float_column(self._data, self.names.index(name))
 
     def check_name(self, argument: str, name: str) -> str:
         """`name`, unless the column that `argument` names is not here."""
