@@ -130,3 +130,22 @@ def test_predicting_leaves_the_new_data_alone(frame):
     predicted = results.predict(new)
     predicted.iloc[0] = 9.0
     assert_frame_equal(new, frame[["a"]])
+
+
+@pytest.mark.parametrize("dtype", ["string[pyarrow]", "large_string[pyarrow]"])
+def test_arrow_text_has_the_levels_of_python_text(frame, dtype):
+    pytest.importorskip("pyarrow")
+    words = [
+        "zebra crossing",
+        "zebra crossings",
+        "\u00e9t\u00e9",
+        "Z",
+        "\U0001f600",
+        "\uffee",
+        None,
+    ]
+    text = pd.Series(np.resize(np.array(words, dtype=object), 60), frame.index, dtype=object)
+    expected = hetfast.ols("y ~ region", frame.assign(region=text).iloc[3:]).fit().params
+    chunks = pd.concat([text.iloc[:20].astype(dtype), text.iloc[20:].astype(dtype)])
+    found = hetfast.ols("y ~ region", frame.assign(region=chunks).iloc[3:]).fit().params
+    assert_series_equal(found, expected, check_exact=True)

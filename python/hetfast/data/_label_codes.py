@@ -50,6 +50,17 @@ def encode_column(argument: str, column: Any) -> Encoded:
     return Encoded(holed, levels, None)
 
 
+def encode_arrow_text(argument: str, values: Any) -> tuple[IndexArray, list[str]] | None:
+    """Codes, -1 where missing, and sorted levels; None unless Arrow holds the Series as text."""
+    if getattr(values.dtype, "storage", None) != "pyarrow":
+        return None
+    text = values.array.__arrow_array__()
+    if (found := _encode_arrow(argument, text)) is None:
+        return None
+    codes, first_rows, _ = found
+    return codes.astype(np.int64), text.take(first_rows).to_pylist()
+
+
 def _encode_by_type(argument: str, column: Any) -> tuple[NDArray[Any], Any, IndexArray | None]:
     """Codes, -1 where missing; the levels; and their counts if those come free."""
     import pandas as pd
@@ -126,8 +137,9 @@ def _encode_arrow(
 def _buffers(chunk: Any, offset_type: Any) -> tuple[Any, Any, Any, int]:
     validity, offsets, text = chunk.buffers()
     start = chunk.offset * np.dtype(offset_type).itemsize
+    bounds = np.frombuffer(offsets, offset_type, len(chunk) + 1, start)
     return (
-        np.require(np.frombuffer(offsets, offset_type, len(chunk) + 1, start), requirements="A"),
+        bounds if bounds.flags.aligned else bounds.copy(),
         np.frombuffer(text or b"", np.uint8),
         np.frombuffer(validity, np.uint8) if chunk.null_count else None,
         chunk.offset,

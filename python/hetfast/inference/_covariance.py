@@ -403,6 +403,7 @@ def _solve(
     """
     left, singular_values, right = np.linalg.svd(root, full_matrices=False)
     kept = singular_values > floor
-    projection = target @ left[:, kept]
-    left_over = float(np.linalg.norm(target - left[:, kept] @ projection))
+    left = left[:, kept]
+    projection = target @ left
+    left_over = float(np.linalg.norm(target - left @ projection))
     return projection / singular_values[kept], right[kept], left_over

@@ -215,7 +215,7 @@ class Summary(Printable):
 
     def as_text(self) -> str:
         """The summary as plain text."""
-        width = max([_PAGE_WIDTH, *(len(line) for t in self.tables for line in t._lines())])  # noqa: SLF001
+        width = max([_PAGE_WIDTH, *(max(map(len, t._lines())) for t in self.tables)])  # noqa: SLF001
         lines = [self._title.center(width).rstrip(), "=" * width]
         for table in self.tables:
             lines += [*table._lines(width), "=" * width]  # noqa: SLF001

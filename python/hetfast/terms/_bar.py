@@ -85,8 +85,11 @@ def read_effects(
         return encoded[part.label]
 
     blocks: dict[str, Block] = {}
-    sets = []
+    sets: list[tuple[Effect, ...]] = []
     for bar in bars:
+        if not bar.terms and bar.given is None:
+            sets.append(())
+            continue
         factors, effects = _factors(bar, source), []
         arguments = effect_arguments(len(factors), bar.option)
         for argument, (name, value) in zip(arguments, factors, strict=True):

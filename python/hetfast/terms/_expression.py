@@ -34,6 +34,8 @@ from hetfast.terms._transforms import (
 from hetfast.terms._vetting import CALLED, NotListedError, Scope, Vetting, cast_type, is_text_type
 from hetfast.terms._widening import CAST_TO_TEXT, run_without_loss
 
+_QUOTED_NAME = re.compile(r"""`([^`]+)`|Q\("([^"\\]*)"\)|Q\('([^'\\]*)'\)""")
+
 
 class UnknownNameError(ValueError):
     pass
@@ -66,7 +68,7 @@ class Expression:
 
     def __init__(self, code: str) -> None:
         self._code = code
-        quoted = re.fullmatch(r"""`([^`]+)`|Q\("([^"\\]*)"\)|Q\('([^'\\]*)'\)""", code)
+        quoted = _QUOTED_NAME.fullmatch(code)
         self._column = next(filter(None, quoted.groups()), "") if quoted else code
         self._is_name = bool(quoted) or code.isidentifier()
         self.label = self._column if quoted and code[0] == "`" else code

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hetfast._typing import IndexArray
 from hetfast.data._exact_labels import places_in_list
 from hetfast.data._frames import is_arrow_decimal, is_pandas, numeric_column
+from hetfast.data._label_codes import encode_arrow_text
 from hetfast.data._lookalikes import refuse_numbers_as_text
 from hetfast.data._numeric import is_number, numeric_array
 from hetfast.data._shortcuts import as_list
@@ -165,6 +166,8 @@ def _factorize(values: Any, what: str) -> tuple[NDArray[Any], list[Any]]:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
         codes, uniques = pd.factorize(values, sort=True)
         return codes, uniques.tolist()
+    if (encoded := encode_arrow_text(what, values)) is not None:
+        return encoded
     try:
         codes, uniques = pd.factorize(values)
     except (TypeError, NotImplementedError) as error:
