@@ -7,6 +7,7 @@ from benchmarks import (
     batches,
     counts,
     everyday,
+    factors,
     garch,
     garch_families,
     instruments,
@@ -201,6 +202,23 @@ SLOPES_SPEED = [
         check=slopes.near_truth,
         within=13,
     ),
+]
+
+SURVEY_FACTORS = Workload(factors.survey_frame, 300_000, (), "n=300k", min_n=10_000)
+MANY_LEVELS = Workload(factors.many_levels, 1_000_000, (), "n=1M, 3,000 levels")
+FACTORS_SPEED = [
+    Comparison(
+        name,
+        SURVEY_FACTORS,
+        factors.ours(formula),
+        factors.pyfixest(formula),
+        faster,
+        factors.same_estimates,
+    )
+    for name, formula, faster in (
+        ("factor_500_levels", factors.TOWNS, 30),
+        ("factor_times_number", factors.STATE_SLOPES, 20),
+    )
 ]
 
 
@@ -423,6 +441,7 @@ AGAINST_PEERS = [
     *SPECIFICATION,
     *PANEL_SPEED,
     *SLOPES_SPEED,
+    *FACTORS_SPEED,
     *BATCH_SPEED,
     *ROLLING_SPEED,
     OUTCOMES_SPEED,
@@ -493,6 +512,8 @@ MEMORY = {
     "panel": (HUGE_PANEL, panels.OURS, 1),
     "poisson": (HUGE_COUNT_PANEL, counts.OURS, 1),
     "slopes": (HUGE_SLOPES_PANEL, slopes.OURS, 1),
+    # 1 GB is 31 times the frame.
+    "factor_3000_levels": (MANY_LEVELS, factors.ours(factors.TOWNS), 30),
     "batch_outcomes": (OUTCOMES_PANEL, outcomes.OURS, 0.25),
     "iv": (HUGE_IV_PANEL, instruments.OURS, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),

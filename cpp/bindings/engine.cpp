@@ -3,6 +3,7 @@
 #include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
+#include "engine/indicators.hpp"
 #include "engine/inspect.hpp"
 #include "engine/watch.hpp"
 
@@ -174,6 +175,9 @@ void register_columns(py::module_& module) {
       .def_property_readonly("nrows", row_count)
       .def_property_readonly("width", width)
       .def_property_readonly("is_remote", [](const Columns& self) { return is_remote(self.at(0)); })
+      .def_property_readonly(
+          "has_indicators",
+          [](const Columns& self) { return std::any_of(self.begin(), self.end(), is_indicator); })
       .def(
           "take",
           [](const Columns& self, const std::vector<std::size_t>& positions) {

@@ -1,6 +1,7 @@
 #include "engine/groups.hpp"
 
 #include "bindings/bindings.hpp"
+#include "engine/indicators.hpp"
 
 namespace hetfast {
 
@@ -39,6 +40,19 @@ void register_groups(py::module_& module) {
         return Columns{look_up(values, only_column(codes))};
       },
       "values"_a, "codes"_a);
+  module.def(
+      "with_indicators",
+      [](const Columns& parts, const std::vector<std::tuple<Index, Index, Index>>& layout) {
+        require_rows(parts);
+        Columns columns;
+        for (const auto& [part, level, by] : layout) {
+          const Columns multiplier = by < 0 ? Columns() : Columns{parts.at(by)};
+          columns.push_back(level < 0 ? parts.at(part)
+                                      : indicator(parts.at(part), level, multiplier));
+        }
+        return columns;
+      },
+      "parts"_a, "layout"_a);
 }
 
 }  // namespace hetfast

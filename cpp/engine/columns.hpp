@@ -62,6 +62,7 @@ struct Node {
   Rule rule;
   bool may_overwrite = false;  // whether output j may share the memory of input j
   Vector combination;  // if the rule is one linear combination of the inputs, its coefficients
+  Index level = -1;    // if the rule is an indicator's (indicators.hpp), its level
 
   // The size of the numbers that the values were computed from, where that exceeds their own:
   // it sets the level of rounding noise for the rank decision. One per output, or empty.

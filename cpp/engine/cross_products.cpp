@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engine/indicators.hpp"
 #include "engine/long_tasks.hpp"
 
 namespace hetfast {
@@ -72,6 +73,16 @@ struct MomentKernel {
 }  // namespace
 
 Moments moments(const MomentRequest& request) {
+  for (std::size_t b = 0; b < request.blocks.size(); ++b) {
+    const auto sparse = SparseColumns::of(request.blocks[b]);
+    if (!sparse) continue;
+    MomentRequest rest = request;
+    // A pass needs a column, even if all are indicators.
+    rest.blocks[b] = sparse->dense().empty() ? Columns{request.blocks[b][0]} : sparse->dense();
+    Moments result = moments(rest);
+    result.products[b] = sparse->cross_products(result.products[b]);
+    return result;
+  }
   Pass pass;
   MomentKernel kernel{{}, width(request.summed), request.constant};
   const Index checked = width(request.constant_column);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "engine/indicators.hpp"
+
 namespace hetfast {
 namespace {
 
@@ -102,7 +104,10 @@ Columns shift_and_scale(const Columns& columns, const Vector& shifts, const Colu
   require(factor.size() <= 1, "the factor must be one column");
   if (factor.empty() && (shifts.array() == 0.0).all()) return columns;
   const auto shift = [&](Index j) { return shifts.size() ? shifts[j] : 0.0; };
-  const auto changes = [&](Index j) { return !factor.empty() || shift(j) != 0.0; };
+  // An indicator that is only scaled stays one.
+  const auto changes = [&](Index j) {
+    return shift(j) != 0.0 || (!factor.empty() && !is_indicator(columns[j]));
+  };
   std::vector<double> amounts;
   Columns changing, result;
   amounts.reserve(columns.size());
@@ -113,19 +118,24 @@ Columns shift_and_scale(const Columns& columns, const Vector& shifts, const Colu
     changing.push_back(columns[j]);
   }
   const Index count = width(changing);
-  if (count == 0) return columns;
   Rule rule = factor.empty() ? Rule(ShiftRule<false>{std::move(amounts)})
                              : Rule(ShiftRule<true>{std::move(amounts)});
-  const auto node = derived_node(std::move(changing) + factor, count, std::move(rule), {}, true);
+  const auto node =
+      count ? derived_node(std::move(changing) + factor, count, std::move(rule), {}, true)
+            : nullptr;
+  IndicatorScaler scaled(factor.empty() ? Column() : factor[0]);
   result.reserve(columns.size());
   for (Index j = 0, output = 0; j < width(columns); ++j) {
-    result.push_back(changes(j) ? Column{node, output++} : columns[j]);
+    result.push_back(changes(j)       ? Column{node, output++}
+                     : factor.empty() ? columns[j]
+                                      : scaled(columns[j]));
   }
   return result;
 }
 
 Columns transform(const Columns& columns, const Matrix& coefficients) {
   require(coefficients.rows() == width(columns), "one coefficient a column is needed");
+  if (const auto sparse = SparseColumns::of(columns)) return sparse->transform(coefficients);
   // The rule skips trailing zeros, which differs from multiplying by them where a value is NaN.
   if (coefficients.cols() == 1 && !columns.empty() && coefficients(width(columns) - 1, 0) != 0.0) {
     return {{derived_node(columns, 1, TransformRule(coefficients), {}, false, coefficients)}};

@@ -15,9 +15,11 @@ namespace {
 // adding it up, and short enough to balance the threads and to answer Ctrl-C.
 constexpr Index kChunkWork = 2'000'000;
 constexpr Index kWorkPerColumn = 12;
-constexpr Index kManySums = 1'000'000, kManyChunks = 64;
+constexpr Index kManySums = 1'000'000, kManyChunks = 64, kScatteredTiles = 64;
 
 Index rows_per_chunk(const Pass& pass, Index rows) {
+  // Clearing and adding up a chunk's sums should cost no more than its rows.
+  if (pass.is_scattered) return kTileRows * std::max(kScatteredTiles, pass.sum_count / kTileRows);
   const Index row_work = pass.sum_count / 2 + kWorkPerColumn * (width(pass.columns) + 2);
   const Index fewest_tiles = pass.sum_count > kManySums ? 2 : 8;
   const Index tiles = std::max(fewest_tiles, kChunkWork / (row_work * kTileRows));

@@ -32,6 +32,7 @@ struct Pass {
   Index sum_count = 0;
   Index maximum_count = 0;
   Index scratch_columns = 0;
+  bool is_scattered = false;  // whether each row adds to only a few of the sums
 };
 
 // Chunks depend on the shape alone and are added in order, so any thread count gives the same bits.

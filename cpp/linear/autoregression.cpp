@@ -4,6 +4,7 @@
 
 #include "engine/cross_products.hpp"
 #include "engine/derived.hpp"
+#include "engine/indicators.hpp"
 #include "engine/take_rows.hpp"
 #include "linear/least_squares.hpp"
 
@@ -67,7 +68,9 @@ bool has_settled(const AutoregressionPath& path, const Vector& next_rho, double 
 }  // namespace
 
 TimeSeries::TimeSeries(Columns columns, bool keep_first)
-    : columns_(std::move(columns)), range_(scan(columns_)), keep_first_(keep_first) {
+    : columns_(with_indicators_stored(std::move(columns))),
+      range_(scan(columns_)),
+      keep_first_(keep_first) {
   for (const Column& column : columns_) {
     require(column.node->views.size() == 1, "only stored columns of one piece have lags");
   }

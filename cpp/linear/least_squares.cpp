@@ -3,6 +3,7 @@
 #include "engine/cross_products.hpp"
 #include "engine/dense.hpp"
 #include "engine/derived.hpp"
+#include "engine/indicators.hpp"
 #include "engine/long_tasks.hpp"
 #include "engine/precise_products.hpp"
 #include "linear/fourth_moments.hpp"
@@ -207,11 +208,23 @@ std::pair<Columns, Matrix> LeastSquares::working_scores(const Column& factor) co
   return {shift_and_scale(basis.columns, basis.shifts, {unit}), scale * basis.to_orthonormal};
 }
 
+// The squared length of each row of orthonormal().
+Column LeastSquares::orthonormal_norms() const {
+  if (d_.path == Path::double_double) {
+    return squared_row_norms(orthonormal(), Matrix::Identity(rank(), rank()));
+  }
+  const Columns shifted = shifted_regressors();
+  const Matrix steps = orthonormal_steps();
+  // A quadratic form loses as many digits as the cross-products did, so one pass must have
+  // sufficed.
+  const auto sparse = d_.path == Path::cholesky ? SparseColumns::of(shifted) : std::nullopt;
+  if (!sparse) return squared_row_norms(shifted, steps);
+  return sparse->quadratic_form(product(steps, steps.transpose()));
+}
+
 Column LeastSquares::leverage(bool frequency) const {
   if (rank() == 0) return constant_like(d_.columns[0], 0.0);
-  const Column norms = d_.path == Path::double_double
-                           ? squared_row_norms(orthonormal(), Matrix::Identity(rank(), rank()))
-                           : squared_row_norms(shifted_regressors(), orthonormal_steps());
+  const Column norms = orthonormal_norms();
   return frequency ? norms : shift_and_scale({norms}, {}, d_.weights)[0];
 }
 

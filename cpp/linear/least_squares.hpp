@@ -75,6 +75,7 @@ class LeastSquares {
   Index regressors() const { return static_cast<Index>(d_.order.size()); }
   Columns shifted_regressors() const;
   Columns standardised() const;
+  Column orthonormal_norms() const;
   double length(Index j) const { return std::sqrt(d_.factors.pivots[kept_[j]]); }
   Matrix normalised(const Matrix& steps) const;
   Matrix orthonormal_steps() const { return normalised(d_.factors.steps.high); }

@@ -88,8 +88,10 @@ def test_dummies_that_outgrow_the_memory_are_refused_before_they_are_built(monke
     monkeypatch.setattr(os, "sysconf", lambda name: 2**15, raising=False)  # 1 GiB
     tracemalloc.start()
     try:
-        with pytest.raises(ValueError, match=r"exog on 300,000 rows.*1 GiB.*C\(id\).*absorb it"):
-            hetfast.ols("y ~ C(id)", data)
+        with pytest.raises(
+            ValueError, match=r"exog on 300,000 rows.*1 GiB.*C\(id, Sum\).*absorb it"
+        ):
+            hetfast.ols("y ~ C(id, Sum)", data)  # plain dummies would stay as codes
         assert tracemalloc.get_traced_memory()[1] < 50e6
     finally:
         tracemalloc.stop()

@@ -58,6 +58,9 @@ class Columns:
     @property
     def width(self) -> int: ...
     @property
+    def has_indicators(self) -> bool:
+        """Whether any column is a dummy that is kept as codes."""
+    @property
     def is_remote(self) -> bool:
         """Whether the rows lie in shards, so that passes reach them and `to_numpy` does not."""
 
@@ -822,6 +825,10 @@ def group_medians(column: Columns, codes: Columns, groups: int) -> FloatArray: .
 def rows_of_group(codes: Columns, code: int) -> IndexArray: ...
 def look_up(values: FloatArray, codes: Columns) -> Columns:
     """One column: values[code] in each row."""
+
+def with_indicators(parts: Columns, layout: Sequence[tuple[int, int, int]]) -> Columns:
+    """A column for each (part, level, multiplier): the part itself if the level is -1; else one
+    where the part equals the level, times the part `multiplier` unless that is -1."""
 
 @final
 class GroupwiseFit:

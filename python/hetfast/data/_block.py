@@ -57,6 +57,10 @@ class Block:
         parts = [part for block in blocks for part in block.in_order()]
         return Block(argument, parts, labels, blocks)
 
+    def stored(self) -> "Block":
+        """The block with every column in memory, for code that reads rows without tiles."""
+        return self
+
     def in_order(self) -> Sequence[NDArray[Any]]:
         """Arrays of just its rows."""
         return self._parts if self._rows is None else [self.to_numpy()]

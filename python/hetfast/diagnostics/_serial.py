@@ -145,6 +145,8 @@ def durbin_watson_of_fit(
     fit: _core.LeastSquares, exog: _core.Columns, endog: _core.Columns
 ) -> float:
     """For stored columns: differencing them needs no vector of residuals."""
+    if exog.has_indicators:
+        return durbin_watson_of(fit.residuals().values())
     steps = _core.ar_whiten(_core.hstack(exog, endog), np.ones(1), False)
     return float(_core.cross_products(steps @ np.append(-fit.params, 1.0))[0, 0] / fit.ssr)
 

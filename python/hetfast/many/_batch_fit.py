@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from enum import IntFlag
 from typing import Any, NamedTuple
@@ -90,6 +91,10 @@ class Batch(NamedTuple):
     def fit(self, residuals: FloatArray | None = None) -> Tables:
         """A missing value raises `_core.NonFiniteError`, unless its group can drop it."""
         design, responses = self.design, self.design["endog"].columns.width
+        if design["exog"].columns.has_indicators:  # the core copies rows from stored columns
+            design = copy.copy(design)
+            design.blocks = design.blocks | {"exog": design["exog"].stored()}
+            return self._replace(design=design).fit(residuals)
         design.verify()  # the core reads each group's rows unchecked
         rows = _core.GroupRows(design["by"].columns, self.groups)
         tables = Tables(self.groups, responses, len(self.regressors()), bool(self.clusters))

@@ -97,7 +97,7 @@ class Sample(NamedTuple):
         settled = (
             design if gaps is None or not design.hides_gaps else design.keep(~gaps)
         ).settled()
-        exog = settled["exog"]
+        exog = settled["exog"].stored()
         if gaps is not None and design.hides_gaps:  # the levels are those of the complete rows
             values = np.full((design.nobs, exog.columns.width), np.nan, order="F")
             values[~gaps] = exog.to_numpy()

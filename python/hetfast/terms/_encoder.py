@@ -17,6 +17,7 @@ from hetfast._limits import MAX_COLUMNS, require_memory
 from hetfast._options import choose
 from hetfast._typing import FloatArray
 from hetfast.data._block import Block, check_width
+from hetfast.data._coded_block import Dummy, block_of
 from hetfast.data._frames import refuse_duplicates
 from hetfast.data._lookalikes import check_quantities, check_spelling
 from hetfast.data._new_rows import refuse_infinity
@@ -37,6 +38,8 @@ from hetfast.terms._widening import CAST_TO_TEXT
 Values = dict[str, Numbers | Categories]  # by the factor's code
 # Factors whose columns are multiplied together; for a category, whether every level has a column.
 _Product = dict[str, bool]
+# With fewer dummies in a term, or fewer rows, keeping them as codes gains nothing.
+FEWEST_CODED_COLUMNS, FEWEST_CODED_ROWS = 16, 4096
 _ONE = np.float64(1).tobytes()
 
 
@@ -161,7 +164,9 @@ class Side:
         row_bytes = 0
         multiplied = {code for code, v in values.items() if isinstance(v, Cells) and v.are_floats}
         for _, factors in products:
-            if len(factors) > 1 or levels.keys() & factors:  # the rest are views
+            if _stays_coded(factors, values, nrows):
+                row_bytes += 4 + 8 * _width({c: True for c in factors if c not in levels}, values)
+            elif len(factors) > 1 or levels.keys() & factors:  # the rest are views
                 is_wide = any(code not in levels or code in multiplied for code in factors)
                 row_bytes += _width(factors, values) * (8 if is_wide else 1)
         if row_bytes:
@@ -282,8 +287,12 @@ class SideEncoder:
             code: _recoded(values[code], levels, nrows) for code, levels in self.levels.items()
         }
         numbers = {code: value for code, value in values.items() if isinstance(value, Numbers)}
-        columns = []
+        columns: list[Any] = []
+        cells: dict[tuple[str, ...], NDArray[Any]] = {}
         for codings in self.products:
+            if nrows >= FEWEST_CODED_ROWS and (dummies := _dummies(codings, codes, values, cells)):
+                columns += dummies
+                continue
             factors = [
                 numbers[code].columns
                 if coding is None
@@ -302,7 +311,60 @@ class SideEncoder:
         kept = [
             c for c, label in zip(columns, self.labels, strict=True) if label not in self.dropped
         ]
-        return Block(argument, kept, self.kept_labels(), [n.owner for n in numbers.values()])
+        return block_of(argument, kept, self.kept_labels(), [n.owner for n in numbers.values()])
+
+
+def _stays_coded(factors: _Product, values: Values, nrows: int) -> bool:
+    """Whether `_dummies` is sure to serve this product."""
+    own = {code: v for code in factors if isinstance(v := values[code], Categories)}
+    return (
+        nrows >= FEWEST_CODED_ROWS
+        and all(type(v) is Categories and type(v.contrast) is Treatment for v in own.values())
+        and _width({code: factors[code] for code in own}, values) >= FEWEST_CODED_COLUMNS
+    )
+
+
+def _dummies(
+    codings: dict[str, Coding | None],
+    codes: dict[str, NDArray[np.intp]],
+    values: Values,
+    cells: dict[tuple[str, ...], NDArray[Any]],
+) -> list[Dummy]:
+    """A product's columns, if they are many and each picks out one combination of levels.
+
+    `cells` gathers each row's combination, so that products of the same categories share it.
+    """
+    matrices = {code: coding.matrix for code, coding in codings.items() if coding is not None}
+    if not matrices or prod(m.shape[1] for m in matrices.values()) < FEWEST_CODED_COLUMNS:
+        return []
+    for matrix in matrices.values():
+        if (np.count_nonzero(matrix, axis=0) != 1).any() or (matrix.max(axis=0) != 1).any():
+            return []
+    # For each of a factor's columns: its part of the combination's number, and its numbers.
+    choices: list[list[tuple[int, NDArray[Any] | None]]] = []
+    strides, count = {}, 1
+    for code in codings:
+        value = values[code]
+        if code in matrices:
+            times = value.times if isinstance(value, Cells) else None
+            choices.append([(count * at, times) for at in matrices[code].argmax(axis=0).tolist()])
+            strides[code], count = count, count * len(matrices[code])
+        elif isinstance(value, Numbers):
+            choices.append([(0, column) for column in value.columns])
+    if count > MAX_COLUMNS:
+        return []
+    if (key := tuple(matrices)) not in cells:
+        cell = reduce(np.add, (codes[code] * stride for code, stride in strides.items()))
+        cells[key] = cell.astype(np.int32)
+    multipliers: dict[tuple[int, ...], NDArray[Any] | None] = {(): None}
+    dummies = []
+    for choice in _crossed(choices):
+        numbers = [column for _, column in choice if column is not None]
+        if (which := tuple(map(id, numbers))) not in multipliers:
+            # A copy, as any other product is, which the caller's edits cannot reach.
+            multipliers[which] = reduce(_times, numbers[1:], numbers[0].astype(np.float64))
+        dummies.append(Dummy(cells[key], sum(part for part, _ in choice), multipliers[which]))
+    return dummies
 
 
 def _coded(
