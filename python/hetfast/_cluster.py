@@ -10,6 +10,8 @@ import cloudpickle
 import dask
 from dask.utils import parse_bytes
 
+from hetfast._release import release, require_release
+
 
 def fresh_key(name: str) -> str:
     """A key under which Dask has no result."""
@@ -44,7 +46,7 @@ class Submissions:
         pieces = [pickled[start : start + size] for start in range(0, len(pickled), size)]
         if len(pieces) > 1:
             pieces = [self.submit("piece", bytes, piece) for piece in pieces]
-        return self.submit("input", _unpickle, *pieces)
+        return self.submit("input", _unpickle_on_same_release, release(), *pieces)
 
     def as_finished(self, futures: Iterable[Any]) -> Iterator[Any]:
         from distributed import as_completed
@@ -63,5 +65,6 @@ def submitting(client: Any) -> Iterator[Submissions]:
             future.release()
 
 
-def _unpickle(*pieces: bytes) -> Any:
+def _unpickle_on_same_release(of_client: str, *pieces: bytes) -> Any:
+    require_release(of_client)
     return pickle.loads(b"".join(pieces))

@@ -60,9 +60,14 @@ def is_dask(value: object) -> bool:
     return type(value).__module__.partition(".")[0] in ("dask", "dask_expr")
 
 
+def is_arrow_dataset(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("pyarrow._dataset"), "Dataset", ()))
+
+
 def is_sharded(value: object) -> bool:
-    """Whether `value` comes from Dask or `scan_parquet`, found without importing either."""
-    return is_dask(value) or type(value).__module__.startswith("hetfast.shards.")
+    """Whether `value` is from Dask or `scan_parquet`, or an Arrow dataset. It imports nothing."""
+    is_scan = type(value).__module__.startswith("hetfast.shards.")
+    return is_scan or is_dask(value) or is_arrow_dataset(value)
 
 
 def refuse_shards(value: object, what: str) -> None:

@@ -14,6 +14,7 @@ from dask.task_spec import Alias, DataNode, TaskRef
 from dask.task_spec import Task as Node
 
 from hetfast._cluster import fresh_key, submitting
+from hetfast._release import release, require_release
 from hetfast.shards._passes import R, Shards, Task, merge_in_tree
 from hetfast.shards._shard import Place
 
@@ -159,7 +160,8 @@ class _Pass:
         from distributed import KilledWorker
 
         with submitting(client) as work:
-            graph, root = self._graph(TaskRef(work.hold(task).key))
+            held = work.hold(task)
+            graph, root = self._graph(TaskRef(held.key))
             keys = list(dict.fromkeys([*self._places, root]))
             futures = dict(zip(keys, work.submit_graph(graph, keys), strict=True))
             for future in work.as_finished(futures[key] for key in self._places):
@@ -169,7 +171,7 @@ class _Pass:
                     except (_Raised, KilledWorker):
                         raise
                     except Exception as error:
-                        if future.cancelled():
+                        if future.cancelled() or held.exception() is not None:
                             raise
                         raise _unreadable(self._places[future.key].name, error) from error
                 advance(1)
@@ -180,7 +182,7 @@ class _Pass:
     def _graph(self, task: Any) -> tuple[Graph, Any]:
         graph = dict(self._plan.graph)
         for key, place in self._places.items():
-            graph[key] = Node(key, _run, task, self._plan.sources[place.shard], *place)
+            graph[key] = Node(key, _run, release(), task, self._plan.sources[place.shard], *place)
         name = fresh_key("merge")
 
         def join(earlier: Any, later: Any) -> Any:
@@ -195,7 +197,11 @@ class _Raised(Exception):
     """Carries an error past the scheduler, which may otherwise reword it."""
 
 
-def _run(task: Task[R], source: Any, *where: Any) -> R:
+def _run(of_client: str, task: Task[R], source: Any, *where: Any) -> R:
+    try:
+        require_release(of_client)
+    except RuntimeError as error:
+        raise _Raised(error) from error
     place = Place(*where)
     if isinstance(source, _Recipe):
         try:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import stat
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,7 +20,7 @@ MAX_SHARD_ROWS = 1 << 19
 MIN_SHARD_ROWS = 1 << 13
 MAX_SHARD_CELLS = 1 << 23
 # Without a buffer, pyarrow loads a row group's whole column, however long.
-_BUFFER_BYTES = 1 << 16
+BUFFER_BYTES = 1 << 16
 
 
 class Stretch(NamedTuple):
@@ -34,8 +35,12 @@ class Stretch(NamedTuple):
         return [min(self.shard_rows, self.rows - start) for start in starts]
 
 
+def most_shard_rows(width: int) -> int:
+    return min(MAX_SHARD_ROWS, max(MIN_SHARD_ROWS, MAX_SHARD_CELLS // max(width, 1)))
+
+
 def _divide(group_rows: Sequence[int], width: int) -> list[Stretch]:
-    limit = min(MAX_SHARD_ROWS, max(MIN_SHARD_ROWS, MAX_SHARD_CELLS // max(width, 1)))
+    limit = most_shard_rows(width)
     stretches: list[Stretch] = []
     for group, rows in enumerate(group_rows):
         if rows == 0:
@@ -49,7 +54,15 @@ def _divide(group_rows: Sequence[int], width: int) -> list[Stretch]:
     return stretches
 
 
-def _stamp(status: os.stat_result) -> tuple[int, ...]:
+def _stamp(path: str, filesystem: Any) -> tuple[int, ...]:
+    """The size, and whatever else tells of a change."""
+    if filesystem is not None:
+        if not (entry := filesystem.get_file_info(path)).is_file:
+            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
+        return entry.size, entry.mtime_ns
+    status = os.stat(path)
+    if not stat.S_ISREG(status.st_mode):
+        raise ValueError(f"{path!r} is not a regular file, so it cannot be read as Parquet.")
     # A writer can put back the time of modification, but not that of the last change.
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
@@ -57,19 +70,17 @@ def _stamp(status: os.stat_result) -> tuple[int, ...]:
 class File:
     """What the footer said at the time of the scan. It holds nothing open."""
 
-    def __init__(self, path: str, partitions: Partitions) -> None:
+    def __init__(self, path: str, partitions: Partitions, filesystem: Any = None) -> None:
+        self._filesystem = filesystem
         self.path = path
         self.partitions = partitions
         self.name = f"the file {path!r}"
         try:
-            status = os.stat(path)
+            self._stamp = _stamp(path, filesystem)
         except OSError as error:
             kind = NoSuchFileError if isinstance(error, FileNotFoundError) else ValueError
-            raise kind(f"Cannot open {self.name}: {error.strerror}.") from error
-        if not stat.S_ISREG(status.st_mode):
-            raise ValueError(f"{path!r} is not a regular file, so it cannot be read as Parquet.")
-        self._stamp = _stamp(status)
-        self.is_blank = status.st_size == 0
+            raise kind(f"Cannot open {self.name}: {error.strerror or error}.") from error
+        self.is_blank = self._stamp[0] == 0
         self.schema = pa.schema([])
         self.nullable: set[str] = set()
         self.stretches: list[Stretch] = []
@@ -87,9 +98,10 @@ class File:
 
     def check_unchanged(self) -> None:
         try:
-            what = "" if _stamp(os.stat(self.path)) == self._stamp else "was modified or replaced"
+            is_same = _stamp(self.path, self._filesystem) == self._stamp
+            what = "" if is_same else "was modified or replaced"
         except OSError as error:
-            what = f"is no longer there ({error.strerror})"
+            what = f"is no longer there ({error.strerror or error})"
         if what:
             raise ValueError(
                 f"The data changed since the scan: {self.name} {what}. Call scan_parquet again."
@@ -100,10 +112,11 @@ class File:
         self.check_unchanged()
         try:
             # Not mapped, because a mapped file that someone shortens kills the process.
-            with pa.OSFile(self.path) as source:
+            opener = pa.OSFile if self._filesystem is None else self._filesystem.open_input_file
+            with opener(self.path) as source:
                 yield pq.ParquetFile(
                     source,
-                    buffer_size=_BUFFER_BYTES,
+                    buffer_size=BUFFER_BYTES,
                     pre_buffer=False,
                     page_checksum_verification=True,
                     # In nanoseconds, dates after 2262 wrap round, such as Spark's 9999-12-31.

@@ -101,7 +101,7 @@ class _Watched:
                     raise shard.changed()
             return _Result(self._run(shard) if shard.nrows else None, [checksums], shard.nrows)
         except ValueError as error:
-            if place.name in str(error):
+            if any(name in str(error) for name in (place.name, *dict(place.parts))):
                 raise
             raise ValueError(f"{error} This is in {place.name}.") from error
 
@@ -126,10 +126,17 @@ class Passes:
 
     def __init__(self, shards: Shards) -> None:
         self.shards = shards
-        self.places, self.lengths = shards._places, shards._lengths  # noqa: SLF001
         self.progress: bool | None = None
         self.count = self.nrows = 0
         self._checksums: dict[ColumnSet, Any] = {}
+
+    @property
+    def places(self) -> Sequence[Place]:
+        return self.shards._places  # noqa: SLF001
+
+    @property
+    def lengths(self) -> Sequence[int]:
+        return self.shards._lengths  # noqa: SLF001
 
     def reduce(self, task: ShardTask[R]) -> R:
         """The merged result of every shard."""

@@ -10,7 +10,7 @@ from typing import Any
 from hetfast.data._design import Design
 from hetfast.data._effects import Effect, distinct, effect_arguments
 from hetfast.data._labels import AsLabels
-from hetfast.data._numeric import is_dask
+from hetfast.data._numeric import is_arrow_dataset, is_dask
 from hetfast.shards._design import ShardedDesign
 from hetfast.shards._formula import RowFilter, ShardFormula
 from hetfast.shards._labels import (
@@ -37,8 +37,13 @@ class PendingDesign:
     def __init__(self, spec: Specification, data: Any) -> None:
         if spec.subset is not None:
             raise NotImplementedError(
-                "subset= is not available for data in shards. Filter a Dask frame instead."
+                "subset= is not available for data in shards. Filter the data instead, as with "
+                "scan_parquet(..., filters=)."
             )
+        if is_arrow_dataset(data):
+            from hetfast.shards._dataset import DatasetShards
+
+            data = DatasetShards(data)
         # A Dask frame's columns can be assigned to in place.
         self._data = data.copy() if is_dask(data) else data
         self.passes = Passes(_shards_of(self._data))

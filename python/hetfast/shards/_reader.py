@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
-from hetfast._core._cpu import build_signature
 from hetfast._lazy import cached_property
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.shards._formula import Evaluated, RowFilter
@@ -29,7 +28,6 @@ class _Rows:
     def __init__(self, row_filter: RowFilter, counts: IndexArray) -> None:
         self.filter = row_filter
         self.counts = counts
-        self._signature = build_signature()
 
     def find(self, shard: Shard, values: Evaluated | None = None) -> IndexArray | None:
         """Their positions; None for all."""
@@ -42,11 +40,6 @@ class _Rows:
         return rows
 
     def columns(self, shard: Shard, sources: Sequence[Source]) -> _core.Columns:
-        if self._signature != build_signature():
-            raise RuntimeError(
-                f"A worker has another build of hetfast ({build_signature()}) than the client "
-                f"({self._signature}). Install the same release, from the same compiler, on all."
-            )
         values = self.filter.formula.evaluate(shard)
         blocks = {
             key: values.numbers[key]

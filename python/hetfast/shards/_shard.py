@@ -25,13 +25,20 @@ class Place(NamedTuple):
         For messages, such as ``"the file 'a.parquet'"`` or ``"partition 3"``.
     first_row : int
         How many rows of the thing so named come before it.
+    parts : tuple
+        If it joins several files, the name of each and its number of rows.
     """
 
     shard: int
     name: str
     first_row: int = 0
+    parts: tuple[tuple[str, int], ...] = ()
 
     def describe_row(self, row: int) -> str:
+        for name, rows in self.parts:
+            if row < rows:
+                return f"row {row} of {name}"
+            row -= rows
         return f"row {self.first_row + row} of {self.name}"
 
 
