@@ -1,8 +1,10 @@
 """The table behind ``results.diagnose()``."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from hetfast import _core
+from hetfast._together import together
 from hetfast.diagnostics._absorbed import absorbed_tests
 from hetfast.diagnostics._auxiliary import UntestableError
 from hetfast.diagnostics._normality import normality_result, shape_of
@@ -32,9 +34,7 @@ def run_tests(tested: Tested, residuals: Residuals | None = None) -> dict[str, H
     """A caller that has the `tested_residuals` already spares their passes."""
     if tested.absorbed is not None:
         return absorbed_tests(tested)
-    return _plain_tests(
-        tested, residuals or tested_residuals(tested.fit, tested.precisions, tested.copies)
-    )
+    return _plain_tests(tested, residuals)
 
 
 def table_of(tests: dict[str, HypothesisTest], title: str) -> "pd.DataFrame":
@@ -51,29 +51,51 @@ def table_of(tests: dict[str, HypothesisTest], title: str) -> "pd.DataFrame":
     )
 
 
-def _plain_tests(tested: Tested, residuals: Residuals) -> dict[str, HypothesisTest]:
+def _plain_tests(tested: Tested, given: Residuals | None) -> dict[str, HypothesisTest]:
     exog = tested.regressors()
-    scan = _core.scan(exog)
+    residuals, scan = together(
+        [
+            lambda: given or tested_residuals(tested.fit, tested.precisions, tested.copies),
+            partial(_core.scan, exog),
+        ]
+    )
     if not ((scan.minimum == scan.maximum) & (scan.minimum != 0)).any():
         exog = _core.hstack(exog.constant(), exog)
 
-    tests: dict[str, HypothesisTest] = {}
-    label = "White"
-    try:
+    def white_test() -> tuple[str, HypothesisTest]:
+        label = "White"
         try:
-            tests[label] = white(residuals, exog)
-        except TooManyTermsError:
-            label = "White (fitted values)"
-            tests[label] = white_on_fitted(residuals, tested.beside_variance(tested.fit.fitted()))
-    except UntestableError as error:
-        tests[label] = untestable(error.reason)
-    for label, test in _ON_REGRESSORS.items():
-        try:
-            tests[label] = test(residuals, exog)
+            try:
+                return label, white(residuals, exog)
+            except TooManyTermsError:
+                label = "White (fitted values)"
+                fitted = tested.beside_variance(tested.fit.fitted())
+                return label, white_on_fitted(residuals, fitted)
         except UntestableError as error:
-            tests[label] = untestable(error.reason)
-    tests["Jarque-Bera"] = normality_result(*shape_of(residuals), residuals.why_constant())
-    return tests
+            return label, untestable(error.reason)
+
+    def on_regressors(label: str) -> tuple[str, HypothesisTest]:
+        try:
+            return label, _ON_REGRESSORS[label](residuals, exog)
+        except UntestableError as error:
+            return label, untestable(error.reason)
+
+    def normality() -> tuple[str, HypothesisTest]:
+        return "Jarque-Bera", normality_result(*shape_of(residuals), residuals.why_constant())
+
+    # The other tests start from the first two.
+    *_, of_sizes = together(
+        [
+            lambda: residuals.moments,
+            partial(residuals.squares_on, exog),
+            partial(on_regressors, "Glejser"),
+        ]
+    )
+    of_products, of_logarithms, of_shape = together(
+        [white_test, partial(on_regressors, "Harvey"), normality]
+    )
+    of_squares = map(on_regressors, ("Breusch-Pagan", "Koenker"))
+    return dict([of_products, *of_squares, of_sizes, of_logarithms, of_shape])
 
 
 def tested_residuals(
@@ -81,6 +103,7 @@ def tested_residuals(
 ) -> Residuals:
     if precisions is None:
         return Residuals(fit.residuals(), copies)
-    if extremes(precisions)[0] == 0:
+    # A pass over shards costs far more than the mask does.
+    if precisions.is_remote or extremes(precisions)[0] == 0:
         copies = precisions > 0 if copies is None else (precisions > 0) * copies
     return Residuals(fit.residuals() * precisions.sqrt(), copies)

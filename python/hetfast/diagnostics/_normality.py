@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from hetfast import _core
+from hetfast._typing import FloatArray
 from hetfast.diagnostics._arguments import by_series
-from hetfast.diagnostics._residuals import Residuals
+from hetfast.diagnostics._residuals import NOISE_SIZE, Residuals, unit_sized
 from hetfast.diagnostics._result import HypothesisTest, reported
 from hetfast.inference._distributions import chi2_pvalue
 
@@ -92,9 +93,27 @@ def shape_of(residuals: Residuals) -> tuple[float, float, float]:
     if residuals.why_constant():
         return np.nan, np.nan, np.nan
     nobs, mean, _ = residuals.moments
-    centred = residuals.column - mean
-    powers = _core.hstack(centred.constant(), centred, centred.square())
-    moments = _core.cross_products(powers, residuals.counts) / nobs
+    return _shape(nobs, _power_sums(residuals.column - mean, residuals.counts) / nobs)
+
+
+def shape_in_one_pass(
+    column: _core.Columns, counts: _core.Columns | None, size: float
+) -> tuple[float, float, float] | None:
+    """`shape_of`, given about their root mean square. None if they need its further passes: if
+    they may be rounding noise, or their mean is large beside their spread."""
+    if not 2 * NOISE_SIZE < size < math.inf:
+        return None
+    sums = _power_sums(unit_sized(column, size), counts)
+    moments = sums / sums[0, 0]
+    is_centred = moments[0, 1] ** 2 < 0.9 * moments[1, 1]
+    return _shape(sums[0, 0], moments) if is_centred and np.isfinite(sums).all() else None
+
+
+def _power_sums(column: _core.Columns, counts: _core.Columns | None) -> FloatArray:
+    return _core.cross_products(_core.hstack(column.constant(), column, column.square()), counts)
+
+
+def _shape(nobs: float, moments: FloatArray) -> tuple[float, float, float]:
     # The first is what rounding left of the mean. It matters when the mean dwarfs the spread.
     first, second, third, fourth = moments[0, 1], moments[1, 1], moments[1, 2], moments[2, 2]
     variance = second - first**2

@@ -10,7 +10,7 @@ from hetfast.data._absorbed import AbsorbedEffects
 EXACT_FIT = "the fit is exact (the residuals are zero, or rounding noise)"
 
 # The difference of two floats that agree but for rounding is tiny and has few significant bits.
-_NOISE_SIZE = 1e-8
+NOISE_SIZE = 1e-8
 _NOISE_BITS = 16
 _NOISE_SHARE = 0.9
 _CONSTANT_SPREAD = 1e-14
@@ -63,7 +63,7 @@ class Residuals:
     def __init__(self, column: _core.Columns, counts: _core.Columns | None = None) -> None:
         lowest, highest = extremes(column)
         peak = max(-lowest, highest)
-        self.vanish = peak == 0 or (peak < _NOISE_SIZE and _is_rounding_noise(column, peak))
+        self.vanish = peak == 0 or (peak < NOISE_SIZE and _is_rounding_noise(column, peak))
         self.column = column.constant(0.0) if self.vanish else unit_sized(column, peak)
         self.counts = counts
         self._constant = highest - lowest <= _CONSTANT_SPREAD * peak

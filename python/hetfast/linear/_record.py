@@ -102,8 +102,8 @@ class LiveLeastSquares(Live, records.LeastSquares):
     @cached_property
     def sums_of_squares(self) -> records.SumsOfSquares:  # type: ignore[override]
         solution = self._rows.solution
-        fit, k_constant = solution.fit, solution.k_constant
         centered, uncentered = solution.total_squares()
+        fit, k_constant = solution.fit, solution.k_constant
         about_mean = fit.constant >= 0
         # The fit's own sum needs no subtraction, and so keeps its digits when it is small.
         as_fitted = solution.absorbed is None and not (about_mean and solution.whitener)
@@ -117,13 +117,19 @@ class LiveLeastSquares(Live, records.LeastSquares):
         """None after an exact fit, where a row stands for several, and where absorbing has mixed
         the errors: the tests would be undefined, or wrong."""
         from hetfast.diagnostics._diagnose import tested_residuals
-        from hetfast.diagnostics._normality import shape_of
+        from hetfast.diagnostics._normality import shape_in_one_pass, shape_of
         from hetfast.diagnostics._serial import durbin_watson_of, durbin_watson_of_fit
 
         solution = self._rows.solution
         fit, has_copies = solution.fit, solution.frequency and solution.nobs != self.sample.rows
         if fit.exact_fit or solution.absorbed is not None or has_copies:
             return None
+        if self._rows.in_shards:  # which have no rows of weight zero
+            column, precisions = fit.residuals(), solution.precisions
+            column = column if precisions is None else column * precisions.sqrt()
+            size = (fit.ssr / solution.nobs) ** 0.5
+            if shape := shape_in_one_pass(column, solution.copies, size):
+                return records.ResidualShape(*shape, "", None)
         residuals = tested_residuals(fit, solution.precisions, solution.copies)
         serial = None
         if not self._rows.in_shards:

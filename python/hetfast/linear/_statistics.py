@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hetfast._lazy import cached_property
 from hetfast._options import choose
+from hetfast._together import together
 from hetfast._typing import FloatArray
 from hetfast.inference._conventions import Convention, choose_convention
 from hetfast.inference._cov_types import positive_scale
@@ -197,6 +199,11 @@ class FitStatistics(BaseRegressionResults[LeastSquares]):
         from hetfast.tables import _format as show
         from hetfast.tables._summary import facts_table
 
+        if self._record.sample.in_shards and not slim:
+            fields = ("sums_of_squares", "log_jacobian", "residuals")
+            together(
+                [lambda: self.k_constant, *(partial(getattr, self._record, f) for f in fields)]
+            )
         coefficients, name = self._params_table(xname, alpha), self._record.sample.model_name
         left = {
             **self._response(yname),

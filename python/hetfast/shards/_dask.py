@@ -10,15 +10,19 @@ import dask
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.core import get_dependencies
+from dask.dataframe.dask_expr._expr import Elemwise, Lengths
 from dask.task_spec import Alias, DataNode, TaskRef
 from dask.task_spec import Task as Node
 
 from hetfast._cluster import fresh_key, submitting
+from hetfast._lazy import cached_property
 from hetfast._release import release, require_release
 from hetfast.shards._passes import R, Shards, Task, merge_in_tree
 from hetfast.shards._shard import Place
 
 Graph = dict[Any, Any]
+# The steps of a frame that only hand on stored values.
+_STORED = {"ReadParquetFSSpec", "ReadParquetPyarrowFS", "FromPandas", "FromGraph", "Projection"}
 
 
 class DaskShards(Shards):
@@ -30,6 +34,25 @@ class DaskShards(Shards):
         self._whole = _optimize(frame)
         self._plans: dict[tuple[str, ...], _Plan] = {}
         self._places = [Place(i, f"partition {i}") for i in range(self._whole.npartitions)]
+        self._may_round = not {type(step).__name__ for step in frame.expr.walk()} <= _STORED
+
+    @cached_property
+    def _lengths(self) -> Sequence[int]:  # type: ignore[override]
+        """From the footers or the pandas frame, if every step since has kept its rows."""
+        source = self._frame.expr
+        while isinstance(source, Elemwise):
+            if not (inputs := source.dependencies()):
+                return ()
+            source = inputs[0]
+        if type(source).__name__ not in ("ReadParquetFSSpec", "FromPandas"):
+            return ()
+        if not all(isinstance(s, Elemwise) or s is source for s in self._frame.expr.walk()):
+            return ()
+        try:
+            lengths = [int(rows) for rows in Lengths(source).simplify().value]
+        except Exception:  # a pass will count them, or else say which partition is at fault
+            return ()
+        return lengths if len(lengths) == len(self._places) else ()
 
     def _reduce(self, task: Task[R], columns: Sequence[str], advance: Callable[[int], None]) -> R:
         return self._compute(task, columns, self._places, advance)

@@ -137,4 +137,6 @@ class RowFilter(NamedTuple):
         labels = [*labels, *self.late, *(column for column, _ in self.levels)]
         further = {name for column in labels for name in column.names()} - set(own)
         # Beside one of the formula's columns, so that labels cannot move among the rows unseen.
-        return ShardTask(run, merge, [own, *((own[0], name) for name in sorted(further))])
+        column_sets = [own, *((own[0], name) for name in sorted(further))]
+        exact = {name for each in (*labels, *self.formula.labels.values()) for name in each.names()}
+        return ShardTask(run, merge, column_sets, exact)

@@ -11,6 +11,7 @@ import numpy as np
 
 from hetfast import _core
 from hetfast._lazy import cached_property
+from hetfast._together import ask
 from hetfast._typing import FloatArray, IndexArray
 from hetfast.shards._formula import Evaluated, RowFilter
 from hetfast.shards._labels import LabelColumn, LevelCounts
@@ -89,9 +90,12 @@ class _Answer:
         return self._request.answer(columns, int(starts[shard.place.shard]))
 
 
-def _add_replies(earlier: bytes, later: bytes) -> bytes:
-    # The core's own functions do not pickle.
-    return _core.add_replies(earlier, later)
+def _answer_all(answers: list[_Answer], shard: Shard) -> list[bytes]:
+    return [answer(shard) for answer in answers]
+
+
+def _add_replies(earlier: list[bytes], later: list[bytes]) -> list[bytes]:
+    return list(map(_core.add_replies, earlier, later))
 
 
 class Reader:
@@ -113,9 +117,15 @@ class Reader:
         return [self._sources.index(source) for source in sources]
 
     def gather(self, request: bytes, numbers: Sequence[int]) -> bytes:
-        sources = [self._sources[number] for number in numbers]
-        answer = _Answer(self._rows, request, sources, self._starts)
-        return self.passes.reduce(self._task(answer, _add_replies, sources))
+        return ask(self, (request, tuple(numbers)))
+
+    def gather_all(self, questions: Sequence[tuple[bytes, Sequence[int]]]) -> list[bytes]:
+        answers, read = [], []
+        for request, numbers in questions:
+            sources = [self._sources[number] for number in numbers]
+            answers.append(_Answer(self._rows, request, sources, self._starts))
+            read += sources
+        return self.passes.reduce(self._task(partial(_answer_all, answers), _add_replies, read))
 
     def reduce(
         self, sources: list[Source], run: Callable[[_core.Columns], R], merge: Callable[[R, R], R]

@@ -11,6 +11,7 @@ import pandas as pd
 from hetfast import _core
 from hetfast.data._frames import index_levels, numeric_column
 from hetfast.data._labels import LabelBlock, read_labels
+from hetfast.shards._fingerprint import Fingerprint
 from hetfast.terms._source import Source
 
 
@@ -73,6 +74,12 @@ class Shard(Source):
         if not self.nrows:
             return 0
         return _core.checksum(_core.Columns([self._as_numbers(name) for name in names]))
+
+    def fingerprint(self, names: Sequence[str], earlier: Fingerprint | None = None) -> Fingerprint:
+        values = {name: np.asarray(self._as_numbers(name), np.float64).ravel() for name in names}
+        floats = [name for name in names if self[name].dtype.kind == "f"]
+        with np.errstate(all="ignore"):
+            return Fingerprint.of(values, floats, earlier)
 
     def changed(self) -> ValueError:
         return ValueError(
