@@ -39,7 +39,7 @@ def test_summary_and_diagnose(frame, scan, formula, weighted):
     statistic, _, skew, kurtosis = jarque_bera(peer.wresid)
     assert_allclose(found._record.residuals[:3], [statistic, skew, kurtosis], rtol=1e-9)
     before, table = passes(found), found.diagnose()
-    assert passes(found) - before == 3
+    assert passes(found) - before == 3 + ("region" in formula)  # whose products are collinear
     assert_allclose(table, fit(hetfast, frame, "w").diagnose(), rtol=1e-9)
     if formula == "y ~ x + z":
         assert_allclose(table.statistic["White"], het_white(peer.wresid, peer.model.exog)[0])
