@@ -394,6 +394,11 @@ def test_a_note_says_that_outcomes_lack_rows_of_their_own():
     assert "only some outcomes" in repr(ols_batch("y + z ~ x", frame, by="g"))
 
 
+def test_a_mistyped_first_name_in_by_is_named():
+    with pytest.raises(ValueError, match=r"by.*'gg'"):
+        ols_batch("y ~ x", panel((60, 70)), ["gg", "a"])
+
+
 def test_by_may_mix_names_and_columns():
     frame = panel((60, 70))
     by = ["g", frame.a % 2]

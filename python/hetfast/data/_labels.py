@@ -42,12 +42,14 @@ class AsLabels:
             self.parts = [_exact(argument, values) if is_list else values]
         self._names = list(values) if is_short and all(isinstance(v, str) for v in values) else []
 
-    def among(self, columns: Collection[Any]) -> list[Any]:
+    def among(self, columns: Collection[Any], nrows: int = 0) -> list[Any]:
         """`parts`, for data with these columns, which a list or ``"a^b"`` may name."""
         first = self.parts[0]
         if isinstance(first, str) and first not in columns:
             return [name.strip() for name in first.split("^")]
-        return self._names if self._names and self._names[0] in columns else self.parts
+        # Too few to be a label for each row, they are names, even if the first is mistyped.
+        are_names = self._names and (self._names[0] in columns or len(self._names) < nrows)
+        return self._names if are_names else self.parts
 
 
 def _mixes_names_and_arrays(values: Any) -> bool:

@@ -171,7 +171,8 @@ def response_block(
 
 def _vector_block(argument: str, value: Any, source: Source) -> Block:
     if isinstance(value, AsLabels):
-        parts = [_per_row(value.argument, part, source) for part in value.among(source.names)]
+        given = value.among(source.names, len(source.index))
+        parts = [_per_row(value.argument, part, source) for part in given]
         return read_crossed(value.argument, parts)[0]
     block, _ = read_block(argument, _per_row(argument, value, source))
     require_one_column(block)
