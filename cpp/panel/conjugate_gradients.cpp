@@ -7,27 +7,37 @@
 namespace hetfast {
 namespace {
 
-PerRow row_products(const Matrix& a, const Matrix& b) {
-  PerRow totals{};
-  for (Index row = 0; row < a.rows(); row += Lanes::kCount) {
-    Lanes total = 0.0;
-    for (Index at = row; at < a.size(); at += a.rows()) {
-      total = multiply_add(Lanes::load(a.data() + at), Lanes::load(b.data() + at), total);
+template <Index kRows>
+PerRow products_of_rows(const Matrix& a, const Matrix& b) {
+  constexpr Index kPackets = kRows / Lanes::kCount;
+  Lanes sums[kPackets];
+  for (Lanes& sum : sums) sum = 0.0;
+  for (Index first = 0; first < a.size(); first += kRows) {
+    HETFAST_UNROLL
+    for (Index p = 0; p < kPackets; ++p) {
+      const Index at = first + p * Lanes::kCount;
+      sums[p] = multiply_add(Lanes::load(a.data() + at), Lanes::load(b.data() + at), sums[p]);
     }
-    total.store(&totals[row]);
   }
+  PerRow totals{};
+  for (Index p = 0; p < kPackets; ++p) sums[p].store(&totals[p * Lanes::kCount]);
   return totals;
+}
+
+PerRow row_products(const Matrix& a, const Matrix& b) {
+  return a.rows() == kBlockRows ? products_of_rows<kBlockRows>(a, b)
+                                : products_of_rows<kBlockRows / 2>(a, b);
 }
 
 // out = base + factors * step, row by row.
 void add_rows(const Matrix& base, const PerRow& factors, const Matrix& step, Matrix& out) {
-  for (Index first = 0; first < base.size(); first += base.rows()) {
-    for (Index row = 0; row < base.rows(); row += Lanes::kCount) {
-      const Index at = first + row;
-      multiply_add(Lanes::load(&factors[row]), Lanes::load(step.data() + at),
-                   Lanes::load(base.data() + at))
-          .store(out.data() + at);
-    }
+  const double *const from = base.data(), *const along = step.data();
+  double* const to = out.data();
+  const Index size = base.size(), last_row = base.rows() - 1;  // the rows are a power of two
+  for (Index at = 0; at < size; at += Lanes::kCount) {
+    multiply_add(Lanes::load(&factors[at & last_row]), Lanes::load(along + at),
+                 Lanes::load(from + at))
+        .store(to + at);
   }
 }
 

@@ -23,6 +23,18 @@ struct Incidence {
     return std::lower_bound(starts.begin(), starts.end(), rows() * part / parts) - starts.begin();
   }
 
+  // Whether all of a group's rows have the same level of the other factor `f`.
+  bool has_one_level(Index group, Index f) const {
+    const std::int32_t* const own = levels.data() + f;
+    const std::int32_t level = own[starts[group] * others];
+    if (own[(starts[group + 1] - 1) * others] != level) return false;
+    std::int32_t differences = 0;
+    for (Index row = starts[group] + 1; row < starts[group + 1]; ++row) {
+      differences |= own[row * others] ^ level;
+    }
+    return differences == 0;
+  }
+
   // A column's values in sorted order, and the way back.
   std::vector<double> sorted(const Column& column) const;
   Column unsorted(const std::vector<double>& values) const;

@@ -24,6 +24,36 @@ class CountedCholesky : public Eigen::SimplicialLDLT<SparseMatrix> {
     for (const double count : m_nonZerosPerCol) total += count * count;
     return total;
   }
+
+  // Solves for every row of a block at once. Only the unknowns with a positive `mask` count.
+  void solve_block(const Matrix& in, const Vector& mask, Matrix& out) const {
+    const Index rows = in.rows(), size = in.cols();
+    const auto& places = permutationP().indices();
+    Matrix block(rows, size);
+    for (Index j = 0; j < size; ++j) {
+      for (Index row = 0; row < rows; ++row)
+        block(row, places[j]) = mask[j] > 0.0 ? in(row, j) : 0.0;
+    }
+    for (Index j = 0; j < size; ++j) {
+      for (Index row = 0; row < rows; row += Lanes::kCount) {
+        const Lanes known = Lanes::load(&block(row, j));
+        for (SparseMatrix::InnerIterator at(m_matrix, j); at; ++at) {
+          double* const later = &block(row, at.index());
+          multiply_add(-at.value(), known, Lanes::load(later)).store(later);
+        }
+      }
+    }
+    for (Index j = size - 1; j >= 0; --j) {
+      for (Index row = 0; row < rows; row += Lanes::kCount) {
+        Lanes sum = Lanes::load(&block(row, j)) * (1.0 / m_diag[j]);
+        for (SparseMatrix::InnerIterator at(m_matrix, j); at; ++at) {
+          sum = multiply_add(-at.value(), Lanes::load(&block(row, at.index())), sum);
+        }
+        sum.store(&block(row, j));
+      }
+    }
+    for (Index j = 0; j < size; ++j) std::copy_n(&block(0, places[j]), rows, &out(0, j));
+  }
 };
 
 struct Preconditioner::Sparse {
@@ -102,6 +132,21 @@ void Preconditioner::add_couplings(const Incidence& incidence, const std::vector
   if (size <= kSmallSystem) sparse_->try_cholesky();
 }
 
+void Preconditioner::set_couplings(const SparseMatrix& links, bool are_slow) {
+  SparseMatrix diagonal(links.rows(), links.cols());
+  diagonal.setIdentity();
+  for (Index j = 0; j < links.cols(); ++j) {
+    if (inverse_[j] > 0.0) diagonal.valuePtr()[j] = ridged_[j];
+  }
+  sparse_ = std::make_unique<Sparse>();
+  sparse_->matrix = links + diagonal;
+  sparse_->matrix.prune(
+      [&](Index i, Index j, double) { return i == j || (inverse_[i] > 0.0 && inverse_[j] > 0.0); });
+  if (are_slow || links.cols() <= kSmallSystem) sparse_->try_cholesky();
+}
+
+bool Preconditioner::is_factorised() const { return sparse_ && sparse_->cholesky; }
+
 void Preconditioner::scale(const Matrix& in, Matrix& out) const {
   for (Index j = 0; j < in.cols(); ++j) {
     for (Index row = 0; row < in.rows(); row += Lanes::kCount) {
@@ -130,12 +175,7 @@ void Preconditioner::apply(const Matrix& in, Matrix& out) {
     }
     if (!sparse_->cholesky) return out.swap(inner.solution);
   }
-  Vector right(in.cols());
-  for (Index row = 0; row < in.rows(); ++row) {
-    for (Index j = 0; j < in.cols(); ++j) right[j] = inverse_[j] > 0.0 ? in(row, j) : 0.0;
-    const Vector solved = sparse_->cholesky->solve(right);
-    for (Index j = 0; j < in.cols(); ++j) out(row, j) = solved[j];
-  }
+  sparse_->cholesky->solve_block(in, inverse_, out);
 }
 
 }  // namespace hetfast

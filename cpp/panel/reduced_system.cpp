@@ -14,6 +14,8 @@ constexpr double kAbsorbTolerance = 1e-10, kResidualFloor = 1e-14;
 constexpr double kLargestSolution = 1e6;
 constexpr double kDiagonalRidge = 1e-9, kRidgeRootPerRow = 1e-6, kLargestRidge = 0.1;
 constexpr int kPatientSteps = 30, kStepsPerRound = 200, kMostRounds = 25;
+// The diagonal alone understates the error where links are few, so it must reach a lower one.
+constexpr double kDiagonalMargin = 0.03;
 constexpr Index kLevelsPerSum = 8192;
 
 // Each part of the rows sums into tables of its own, so their number depends on the shape alone.
@@ -39,20 +41,58 @@ struct LevelTotals {
   std::vector<double> pairs;  // for each factor, and then for all together
 };
 
+double pairs_among(Index count) { return 0.5 * count * (count - 1); }
+
 LevelTotals total_groups(const Incidence& incidence, const std::vector<double>& weights,
-                         const GroupBases* bases, Index first, Index stop) {
+                         Index first, Index stop) {
+  const Index others = incidence.others;
+  LevelTotals totals{Vector::Zero(incidence.size()), Vector::Zero(incidence.size()),
+                     std::vector<double>(others + 1, 0.0)};
+  std::vector<double> shares(incidence.size(), 0.0);
+  for (Index group = first; group < stop; ++group) {
+    if (group % 256 == 0) check_interrupt();
+    const Index top = incidence.starts[group], end = incidence.starts[group + 1];
+    const double* const own = weights.empty() ? nullptr : weights.data();
+    const double total =
+        own ? std::accumulate(own + top, own + end, 0.0) : static_cast<double>(end - top);
+    const double per_total = 1.0 / total;
+    Index all_touched = 0;
+    for (Index f = 0; f < others; ++f) {
+      const std::int32_t* const levels = incidence.levels.data() + f;
+      if (incidence.has_one_level(group, f)) {
+        totals.weights[levels[top * others]] += total;
+        ++all_touched;
+        continue;
+      }
+      for (Index row = top; row < end; ++row) shares[levels[row * others]] += own ? own[row] : 1.0;
+      Index touched = 0;
+      for (Index row = top; row < end; ++row) {
+        const std::int32_t level = levels[row * others];
+        const double share = std::exchange(shares[level], 0.0);
+        if (share == 0.0) continue;
+        totals.diagonal[level] += share * (total - share) * per_total;
+        totals.weights[level] += share;
+        ++touched;
+      }
+      totals.pairs[f] += pairs_among(touched);
+      all_touched += touched;
+    }
+    totals.pairs.back() += pairs_among(all_touched);
+  }
+  return totals;
+}
+
+LevelTotals total_sloped_groups(const Incidence& incidence, const std::vector<double>& weights,
+                                const GroupBases* bases, Index first, Index stop) {
   LevelTotals totals{Vector::Zero(incidence.size()), Vector::Zero(incidence.size()),
                      std::vector<double>(incidence.others + 1, 0.0)};
   GroupShares shares(incidence, weights, bases);
   for (Index group = first; group < stop; ++group) {
     shares.read(group);
-    const double total = shares.total, per_total = 1.0 / total;
     for (const std::int32_t level : shares.touched) {
-      const double share = bases ? shares.squares(level) : shares[level];
-      totals.diagonal[level] += bases ? shares.left(level) : share * (total - share) * per_total;
-      totals.weights[level] += share;
+      totals.diagonal[level] += shares.left(level);
+      totals.weights[level] += shares.squares(level);
     }
-    const auto pairs_among = [](Index count) { return 0.5 * count * (count - 1); };
     for (Index f = 0; f < incidence.others; ++f)
       totals.pairs[f] += pairs_among(shares.ends[f + 1] - shares.ends[f]);
     totals.pairs.back() += pairs_among(shares.ends.back());
@@ -73,9 +113,10 @@ ReducedSystem::ReducedSystem(std::shared_ptr<const Incidence> incidence, const C
   const Index count = part_count(*incidence_);
   std::vector<LevelTotals> parts(count);
   parallel_for(count, thread_count(), [&](int, Index part) {
-    parts[part] =
-        total_groups(*incidence_, weights_, bases_.get(), incidence_->first_group_of(part, count),
-                     incidence_->first_group_of(part + 1, count));
+    const Index first = incidence_->first_group_of(part, count),
+                stop = incidence_->first_group_of(part + 1, count);
+    parts[part] = bases_ ? total_sloped_groups(*incidence_, weights_, bases_.get(), first, stop)
+                         : total_groups(*incidence_, weights_, first, stop);
   });
   for (const LevelTotals& part : parts) {
     diagonal_ += part.diagonal;
@@ -169,6 +210,14 @@ Vector ReducedSystem::ridged_diagonal() const {
 ReducedSystem::Guide::Guide(const ReducedSystem& system)
     : preconditioner(system.diagonal_, system.ridged_diagonal()) {
   const Incidence& incidence = *system.incidence_;
+  const Index factor = system.bases_ ? -1 : FormedSystem::linked_factor(incidence, system.pairs_);
+  if (factor >= 0) {
+    formed = std::make_unique<FormedSystem>(incidence, system.weights_, factor);
+    const bool is_slow = formed->has_long_paths();
+    preconditioner.set_couplings(formed->links(), is_slow);
+    tries_diagonal = !is_slow && !preconditioner.is_factorised();
+    return;
+  }
   std::vector<bool> linked;
   for (const double pairs : system.pairs_) {
     linked.push_back(pairs > 0.0 && pairs < 0.5 * incidence.rows());
@@ -211,23 +260,25 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes, const Vecto
         block(row, j) = diagonal_[j] > 0.0 ? right(first + row, j) * scale : 0.0;
     }
     remove_totals(block);
-    ConjugateGradients solver(std::move(block));
+    ConjugateGradients solver(block);
+    double margin = 1.0;
     PerRow errors{}, enough{};
     const auto is_done = [&](Index row, double energy) {
       errors[row] = std::sqrt(std::abs(energy));
       if (row >= count) return true;
       if (solver.iterations == 0)
         enough[row] = std::max(tolerances[first + row], fall * errors[row]);
-      if (errors[row] <= enough[row]) return true;
+      if (errors[row] <= margin * enough[row]) return true;
+      const double floor = kResidualFloor * (bases_ ? rounding_scale(solver.solution, row) : 1.0);
       double plain = 0.0;
-      for (Index j = 0; j < levels; ++j) {
+      for (Index j = 0; j < levels && plain <= floor * floor; ++j) {
         if (diagonal_[j] > 0.0)
           plain += solver.residual(row, j) * solver.residual(row, j) / level_weights_[j];
       }
-      const double floor = kResidualFloor * (bases_ ? rounding_scale(solver.solution, row) : 1.0);
       return plain <= floor * floor;
     };
     const auto multiply = [&](const Matrix& in, Matrix& out) {
+      if (guide.formed) return guide.formed->multiply(in, out);
       sum_parts(in, count, out, tables, [&](const GroupRange& range, double* table) {
         multiply_groups(range, count, table);
       });
@@ -237,7 +288,23 @@ Convergence ReducedSystem::solve(Matrix& right, const Vector& sizes, const Vecto
           multiply, [&](const Matrix& a, Matrix& b) { preconditioner.apply(a, b); }, steps,
           is_done);
     };
-    bool converged = !is_strengthened && run(kPatientSteps);
+    bool converged = false;
+    if (guide.tries_diagonal) {
+      margin = kDiagonalMargin;
+      converged = guide.tries_diagonal = solver.run(
+          multiply, [&](const Matrix& a, Matrix& b) { preconditioner.scale(a, b); }, kStepsPerRound,
+          is_done);
+      margin = 1.0;
+      // It is one inner solve taken to the end, and the steps of those are not counted.
+      solver.iterations = std::min(solver.iterations, 1);
+      if (!converged) solver = ConjugateGradients(block);
+    }
+    if (!converged && !is_strengthened) converged = run(kPatientSteps);
+    // The rows keep S singular where it should be, which the hardest systems need.
+    if (!converged && guide.formed) {
+      guide.formed.reset();
+      solver = ConjugateGradients(block);
+    }
     if (!converged && !is_strengthened) strengthen();
     // A round that does not halve the error has stalled.
     double error = kInfinity;

@@ -1,6 +1,7 @@
 // The system S v = b for the effects of the other factors, once the main one is removed.
 #pragma once
 
+#include "panel/formed_system.hpp"
 #include "panel/group_kernels.hpp"
 #include "panel/preconditioner.hpp"
 
@@ -21,6 +22,8 @@ class ReducedSystem {
     explicit Guide(const ReducedSystem& system);
     Preconditioner preconditioner;
     bool is_strengthened = false;
+    std::unique_ptr<FormedSystem> formed;  // while it serves in place of the rows
+    bool tries_diagonal = false;           // on that, before the links
   };
   // A row is solved once its error is below its `tolerances` times the root of its size, or has
   // fallen to the share `fall` of what it was at first.

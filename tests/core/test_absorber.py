@@ -162,3 +162,29 @@ def test_the_same_bits_on_any_number_of_threads(kind, years):
     d = dummies(codes)
     cosines = d.T @ answers[0] / np.outer(np.sqrt(d.sum(axis=0)), np.linalg.norm(x, axis=0))
     assert np.abs(cosines).max() < 1e-10
+
+
+@pytest.mark.parametrize("kind", ["chain", "rare moves"])
+@pytest.mark.parametrize("beside", ["nothing", "year", "year and shift"])
+@pytest.mark.parametrize("weighting", ["none", "by year", "spread"])
+def test_balanced_panels_with_few_movers(kind, beside, weighting):
+    """Their system is written out, and a run of like workers is added to it at once."""
+    rng = np.random.default_rng(7)
+    worker, year = np.divmod(np.arange(30_000), 6)
+    home, moves = worker // 10, rng.random(len(worker)) < 0.04
+    firm = np.where(moves, home + 1 if kind == "chain" else rng.integers(0, 500, len(home)), home)
+    shift = (year + worker // 700) % 4
+    codes = {
+        "nothing": compact(worker, firm),
+        "year": compact(worker, firm, year),
+        "year and shift": compact(shift, worker, firm, year),
+    }[beside]
+    weights = {
+        "none": np.ones(len(year)),
+        "by year": 1.0 + year / 3,
+        "spread": rng.lognormal(0, 2.5, len(year)),
+    }[weighting]
+    x = rng.normal(size=(len(year), 5)) + (np.sin(firm / 99) * 20 + year)[:, None]
+    found = absorber(codes, None if weighting == "none" else weights).absorb(_core.Columns([x]))
+    assert found.convergence.outcome == "converged"
+    assert_allclose(found.columns.to_numpy(), directly(x, codes, weights), atol=1e-7)
