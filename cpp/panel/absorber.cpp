@@ -8,6 +8,7 @@
 #include "engine/pool.hpp"
 #include "panel/cells.hpp"
 #include "panel/less_effects.hpp"
+#include "panel/other_sums.hpp"
 #include "panel/reduced_system.hpp"
 #include "panel/slope_basis.hpp"
 
@@ -165,6 +166,13 @@ struct Absorber::State {
 
   // D'W of the columns; `squares` gets their weighted sums of squares.
   Matrix sums_by_level(const Columns& columns, Vector& squares) const {
+    std::vector<Factor> others = factors;
+    others.erase(others.begin() + main, others.begin() + main + main_terms);
+    if (can_sum_at_once(columns, others)) {
+      const Matrix sums = sums_at_once(columns, weights, others, squares);
+      if (!all_finite(sums) || !all_finite(squares)) throw NonFiniteError();
+      return sums;
+    }
     const Index k = width(columns);
     const Columns weighted = shift_and_scale(columns, {}, weights);
     Matrix right(k, incidence->size());

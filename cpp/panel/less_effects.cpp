@@ -23,35 +23,55 @@ void subtract_row(const double* values, const double* codes, Index count, const 
 }
 
 // A packet of rows at a time, so that the arithmetic overlaps the fetching of later rows' effects.
-void subtract_table(const Matrix& table, const double* codes, Index count, Inputs from,
-                    Outputs to) {
-  const Index k = table.rows();
-  const double* const values = table.data();
-  if (k == 1) return subtract_row(values, codes, count, from[0], to[0]);
-  const auto effects_of = [=](Index row) { return values + k * static_cast<Index>(codes[row]); };
-  const auto fetch = [=](Index row) {
-    prefetch_near(effects_of(row));
-    prefetch_near(effects_of(row) + k - 1);
+// The tables are subtracted in turn, in registers.
+template <int kTables>
+void subtract_tables(const std::shared_ptr<const Matrix>* tables, Inputs all_codes, Index count,
+                     Inputs from, Outputs to) {
+  const Index k = tables[0]->rows();
+  const double *values[kTables], *codes[kTables];
+  Index fetch_until[kTables];
+  const auto effects_of = [&](int t, Index row) {
+    return values[t] + k * static_cast<Index>(codes[t][row]);
   };
-  const Index fetch_until = table.size() > kCachedValues ? count : 0;
-  for (Index row = 0; row < std::min(kEffectRowsAhead, fetch_until); ++row) fetch(row);
+  const auto fetch = [&](int t, Index row) {
+    prefetch_near(effects_of(t, row));
+    prefetch_near(effects_of(t, row) + k - 1);
+  };
+  for (int t = 0; t < kTables; ++t) {
+    values[t] = tables[t]->data(), codes[t] = all_codes[t];
+    // The processor itself fetches ahead through levels that come in order.
+    const double rise = count > 0 ? codes[t][count - 1] - codes[t][0] : 0.0;
+    const bool is_sorted = 0.0 <= rise && rise < static_cast<double>(count);
+    fetch_until[t] = tables[t]->size() > kCachedValues && !is_sorted ? count : 0;
+    for (Index row = 0; row < std::min(kEffectRowsAhead, fetch_until[t]); ++row) fetch(t, row);
+  }
   for (Index i = 0; i < count; i += Lanes::kCount) {
-    const double* effects[Lanes::kCount];
+    const double* effects[kTables][Lanes::kCount];
     HETFAST_UNROLL
-    for (int lane = 0; lane < Lanes::kCount; ++lane) effects[lane] = effects_of(i + lane);
-    if (i + kEffectRowsAhead < fetch_until) {
+    for (int t = 0; t < kTables; ++t) {
       HETFAST_UNROLL
-      for (int lane = 0; lane < Lanes::kCount; ++lane) fetch(i + kEffectRowsAhead + lane);
+      for (int lane = 0; lane < Lanes::kCount; ++lane) effects[t][lane] = effects_of(t, i + lane);
+      if (i + kEffectRowsAhead >= fetch_until[t]) continue;
+      HETFAST_UNROLL
+      for (int lane = 0; lane < Lanes::kCount; ++lane) fetch(t, i + kEffectRowsAhead + lane);
     }
-    HETFAST_UNROLL_PAIR
     for (Index j = 0; j + 1 < k; j += 2) {
-      const auto [a, b] = load_pairs([&](int lane) { return effects[lane] + j; });
-      (Lanes::load(from[j] + i) - a).store(to[j] + i);
-      (Lanes::load(from[j + 1] + i) - b).store(to[j + 1] + i);
+      Lanes first = Lanes::load(from[j] + i), second = Lanes::load(from[j + 1] + i);
+      HETFAST_UNROLL
+      for (int t = 0; t < kTables; ++t) {
+        const auto [a, b] = load_pairs([&](int lane) { return effects[t][lane] + j; });
+        first = first - a, second = second - b;
+      }
+      first.store(to[j] + i);
+      second.store(to[j + 1] + i);
     }
     if (k % 2 == 0) continue;
-    const Lanes effect = load_each([&](int lane) { return effects[lane][k - 1]; });
-    (Lanes::load(from[k - 1] + i) - effect).store(to[k - 1] + i);
+    Lanes last = Lanes::load(from[k - 1] + i);
+    HETFAST_UNROLL
+    for (int t = 0; t < kTables; ++t) {
+      last = last - load_each([&](int lane) { return effects[t][lane][k - 1]; });
+    }
+    last.store(to[k - 1] + i);
   }
 }
 
@@ -80,10 +100,19 @@ struct EffectsRule {
   void operator()(Inputs in, Outputs out, Index count) const {
     const Inputs codes = in + tables[0]->rows();
     Inputs loading = codes + tables.size();
-    for (std::size_t f = 0; f < tables.size(); ++f) {
+    for (std::size_t f = 0, stop; f < tables.size(); f = stop) {
       const Inputs from = f == 0 ? in : out;
-      is_loaded[f] ? subtract_slopes(*tables[f], codes[f], *loading++, count, from, out)
-                   : subtract_table(*tables[f], codes[f], count, from, out);
+      stop = f + 1;
+      if (is_loaded[f]) {
+        subtract_slopes(*tables[f], codes[f], *loading++, count, from, out);
+      } else if (tables[f]->rows() == 1) {
+        subtract_row(tables[f]->data(), codes[f], count, from[0], out[0]);
+      } else {
+        constexpr decltype(&subtract_tables<1>) kFused[] = {subtract_tables<1>, subtract_tables<2>,
+                                                            subtract_tables<3>};
+        while (stop < std::min(tables.size(), f + std::size(kFused)) && !is_loaded[stop]) ++stop;
+        kFused[stop - f - 1](&tables[f], codes + f, count, from, out);
+      }
     }
   }
   template <class Archive>

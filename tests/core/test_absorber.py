@@ -188,3 +188,15 @@ def test_balanced_panels_with_few_movers(kind, beside, weighting):
     found = absorber(codes, None if weighting == "none" else weights).absorb(_core.Columns([x]))
     assert found.convergence.outcome == "converged"
     assert_allclose(found.columns.to_numpy(), directly(x, codes, weights), atol=1e-7)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("columns", [1, 4, 7])
+def test_a_long_panel_is_summed_in_parts(weighted, columns):
+    rng = np.random.default_rng(3)
+    rows = 70_003
+    codes = compact(np.arange(rows) // 7, rng.integers(0, 7, rows), rng.integers(0, 90, rows))
+    weights = rng.lognormal(0, 1, rows) if weighted else np.ones(rows)
+    x = rng.normal(size=(rows, columns)) + np.sin(codes[2])[:, None]
+    found = absorber(codes, weights if weighted else None).absorb(_core.Columns([x]))
+    assert_allclose(found.columns.to_numpy(), directly(x, codes, weights), atol=1e-8)
