@@ -132,3 +132,11 @@ def test_rounding_is_no_change_but_all_else_is(frame, change):
     changes.append(change)
     with pytest.raises(ValueError, match="changed between passes: partition 1 "):
         found.get_robustcov_results("HC0").bse  # noqa: B018
+
+
+def test_sums_after_a_shuffle(frame):
+    rows = dd.from_pandas(frame[["worker", "y", "x"]], npartitions=6).shuffle("x")
+    with dask.config.set(scheduler="threads"):
+        found = hetfast.ols("y ~ x", rows.groupby("worker").sum(split_out=3)).fit(cov_type="HC1")
+    totals = frame.groupby("worker")[["y", "x"]].sum()
+    assert_same(found, smf.ols("y ~ x", totals).fit(cov_type="HC1"), ("params", "bse", "nobs"))

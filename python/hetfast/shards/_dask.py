@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -91,7 +92,10 @@ class DaskShards(Shards):
                 projected = None
             if projected is None or projected.npartitions != self._whole.npartitions:
                 projected = self._whole[list(columns)]
-            self._plans[columns] = _plan_reading(projected)
+            self._plans[columns] = plan = _plan_reading(projected)
+            if not self._may_round:  # so none of the caller's code meets read-only arrays
+                for recipe in (each for each in plan.sources if isinstance(each, _Recipe)):
+                    recipe.graph = {k: _without_copying(node) for k, node in recipe.graph.items()}
         return self._plans[columns]
 
 
@@ -99,6 +103,18 @@ def _optimize(frame: Any) -> Any:
     # Tuning joins partitions when few columns are read, but shards must be the same in every pass.
     with dask.config.set({"optimization.tune.active": False}):
         return frame.optimize()
+
+
+def _without_copying(node: Any) -> Any:
+    """A read of Parquet that leaves each column where Arrow put it, rather than in one block."""
+    if type(node) is not Node or type(node.func).__name__ != "ParquetFunctionWrapper":
+        return node
+    options = getattr(node.func, "common_kwargs", None)
+    if not isinstance(options, dict) or options.get("arrow_to_pandas"):
+        return node
+    read = copy.copy(node.func)
+    read.common_kwargs = options | {"arrow_to_pandas": {"split_blocks": True}}
+    return Node(node.key, read, *node.args, **node.kwargs)
 
 
 class _Recipe:
