@@ -10,7 +10,7 @@
 
 namespace hetfast {
 
-// Marks a lambda that captures nothing but numbers, by value, so that its bytes can travel.
+// Marks a lambda that captures nothing but 8-byte numbers, by value, so that its bytes can travel.
 template <class Function>
 struct ByValue {
   static_assert(std::is_trivially_copyable_v<Function>);
@@ -82,7 +82,11 @@ class Portable {
   struct Travel<ByValue<Function>, void> {
     static void save(const ByValue<Function>& function, Writer& writer) {
       if (kEnrolled) writer(std::string(typeid(Function).name()), sizeof function);
-      writer.write_bytes(&function, sizeof function);
+      // One without numbers is a single unset byte, which would make equal requests differ.
+      if constexpr (sizeof function == 1)
+        writer.write_bytes("", 1);
+      else
+        writer.write_bytes(&function, sizeof function);
     }
     static Portable load(Reader& reader) {
       alignas(ByValue<Function>) char bytes[sizeof(ByValue<Function>)];

@@ -4,14 +4,11 @@ Each is run until it asks for a pass, and there it is stopped. One pass then ans
 each is run again from its start, with the answers so far at hand.
 """
 
-import re
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any, Protocol
 
 _MOST_ROUNDS = 8
-# A rule without numbers travels as its size, one, and a byte that may be anything.
-_UNSET_BYTE = re.compile(rb"\x01\0{7}.", re.DOTALL)
 
 Question = tuple[bytes, tuple[int, ...]]  # the core's request, and the columns that it reads
 
@@ -36,16 +33,12 @@ class _Replay:
 _replay: ContextVar[_Replay | None] = ContextVar("replay", default=None)
 
 
-def _identity(gatherer: Gatherer, question: Question) -> object:
-    return gatherer, _UNSET_BYTE.sub(b"\x01", question[0]), question[1]
-
-
 def ask(gatherer: Gatherer, question: Question) -> bytes:
     if (replay := _replay.get()) is None:
         return gatherer.gather_all([question])[0]
     if replay.position < len(replay.answers):
         identity, answer = replay.answers[replay.position]
-        if identity == _identity(gatherer, question):
+        if identity == (gatherer, question):
             replay.position += 1
             return answer
         del replay.answers[replay.position :]  # it has taken another course, as by a cached value
@@ -72,5 +65,5 @@ def together(calls: Sequence[Callable[[], Any]]) -> list[Any]:
         for gatherer, questions in wanted.items():
             answers = gatherer.gather_all(list(questions.values()))
             for (replay, question), answer in zip(questions.items(), answers, strict=True):
-                replay.answers.append((_identity(gatherer, question), answer))
+                replay.answers.append(((gatherer, question), answer))
     return [results[place] if place in results else call() for place, call in enumerate(calls)]
