@@ -1,5 +1,7 @@
 """The contenders of the rows on factors with many levels, whose every coefficient is reported."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -40,7 +42,9 @@ def pyfixest(formula):
     def fit(frame):
         import pyfixest
 
-        results = pyfixest.feols(formula, frame, vcov="hetero")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The inplace keyword")  # from its formula parser
+            results = pyfixest.feols(formula, frame, vcov="hetero")
         return _numbers(results.coef(), results.se())
 
     return Contender("pyfixest", fit, needs="pyfixest")
