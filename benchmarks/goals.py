@@ -5,24 +5,22 @@ from dataclasses import dataclass, replace
 
 from benchmarks import (
     batches,
-    counts,
     everyday,
     factors,
     garch,
     garch_families,
-    instruments,
     limits,
     long_memory,
     nightly,
     outcomes,
     panels,
     rolling,
-    slopes,
     spatial,
     specification,
 )
 from benchmarks import contenders as c
 from benchmarks.contenders import Contender
+from benchmarks.worker_models import IV, POISSON, SLOPES
 from benchmarks.workloads import (
     grouped,
     many_series,
@@ -145,7 +143,7 @@ SPATIAL_SPEED = [
 
 IV_PANEL, HUGE_IV_PANEL = (
     Workload(
-        instruments.columns_used,
+        IV.columns_used,
         n * 1_000_000,
         (),
         f"n={n}M, high, 3 effects",
@@ -155,35 +153,35 @@ IV_PANEL, HUGE_IV_PANEL = (
     for n in (2, 20)
 )
 IV_SPEED = [
-    Comparison("iv", IV_PANEL, instruments.OURS, instruments.FEREG, 3, panels.same_estimates),
+    Comparison("iv", IV_PANEL, IV.ours, IV.fereg, 3, panels.same_estimates),
     Comparison(
         "iv_growth",
         HUGE_IV_PANEL,
-        instruments.OURS,
-        instruments.TENTH,
-        check=instruments.near_truth,
+        IV.ours,
+        IV.tenth,
+        check=IV.near_truth,
         within=13,
     ),
 ]
 
 COUNT_PANEL, HUGE_COUNT_PANEL = (
-    replace(panel, generate=counts.columns_used) for panel in (IV_PANEL, HUGE_IV_PANEL)
+    replace(panel, generate=POISSON.columns_used) for panel in (IV_PANEL, HUGE_IV_PANEL)
 )
 POISSON_SPEED = [
-    Comparison("poisson", COUNT_PANEL, counts.OURS, counts.FEREG, 3, panels.same_estimates),
+    Comparison("poisson", COUNT_PANEL, POISSON.ours, POISSON.fereg, 3, panels.same_estimates),
     Comparison(
         "poisson_growth",
         HUGE_COUNT_PANEL,
-        counts.OURS,
-        counts.TENTH,
-        check=counts.near_truth,
+        POISSON.ours,
+        POISSON.tenth,
+        check=POISSON.near_truth,
         within=13,
     ),
 ]
 
 SLOPES_PANEL, HUGE_SLOPES_PANEL = (
     Workload(
-        slopes.columns_used,
+        SLOPES.columns_used,
         n * 1_000_000,
         (),
         f"n={n}M, high, slopes",
@@ -193,13 +191,13 @@ SLOPES_PANEL, HUGE_SLOPES_PANEL = (
     for n in (2, 20)
 )
 SLOPES_SPEED = [
-    Comparison("slopes", SLOPES_PANEL, slopes.OURS, slopes.FEREG, 4, panels.same_estimates),
+    Comparison("slopes", SLOPES_PANEL, SLOPES.ours, SLOPES.fereg, 4, panels.same_estimates),
     Comparison(
         "slopes_growth",
         HUGE_SLOPES_PANEL,
-        slopes.OURS,
-        slopes.TENTH,
-        check=slopes.near_truth,
+        SLOPES.ours,
+        SLOPES.tenth,
+        check=SLOPES.near_truth,
         within=13,
     ),
 ]
@@ -510,12 +508,12 @@ MEMORY = {
     "reset": (MILLION, specification.TESTS["reset"][0], 0.15),
     "breusch_godfrey": (MILLION, specification.TESTS["breusch_godfrey"][0], 0.25),
     "panel": (HUGE_PANEL, panels.OURS, 1),
-    "poisson": (HUGE_COUNT_PANEL, counts.OURS, 1),
-    "slopes": (HUGE_SLOPES_PANEL, slopes.OURS, 1),
+    "poisson": (HUGE_COUNT_PANEL, POISSON.ours, 1),
+    "slopes": (HUGE_SLOPES_PANEL, SLOPES.ours, 1),
     # 1 GB is 31 times the frame.
     "factor_3000_levels": (MANY_LEVELS, factors.ours(factors.TOWNS), 30),
     "batch_outcomes": (OUTCOMES_PANEL, outcomes.OURS, 0.25),
-    "iv": (HUGE_IV_PANEL, instruments.OURS, 1),
+    "iv": (HUGE_IV_PANEL, IV.ours, 1),
     "variance_effects": (HIGH_PANEL, panels.VARIANCE_BY_FIRM, 1),
     "variance_by_worker": (HIGH_PANEL, panels.VARIANCE_BY_WORKER, None),
     # The output is 14 columns and a byte, or 2.825 times the data.
